@@ -1,0 +1,1 @@
+"""Group an open-pit mine's blocks into diggable cuts, and schedule them."""

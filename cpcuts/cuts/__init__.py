@@ -1,0 +1,1 @@
+"""Cutting benches: the problem, the methods that solve it, and the checker."""

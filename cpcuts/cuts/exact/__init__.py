@@ -1,0 +1,1 @@
+"""Methods that bound, prove and enumerate."""

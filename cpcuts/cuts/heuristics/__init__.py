@@ -1,0 +1,1 @@
+"""Methods that find good cuts and prove nothing."""

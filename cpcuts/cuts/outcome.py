@@ -1,0 +1,70 @@
+"""What the methods return, before the checker has seen it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from cpcuts.arrays import Ints
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A method's answer to one `Problem`.
+
+    Attributes:
+        labels: Each block's cut, from 0 up, or `REMNANT`.
+        status: `infeasible` (proven) and `unknown` come with no cuts, except that a raw
+            heuristic's cuts are `unknown` until the checker has judged them.
+        bound: No valid solution with as few remnants scores more than this.
+    """
+
+    labels: Ints
+    status: Status
+    objective: float
+    bound: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class BenchOutcome:
+    """The solution of a whole bench. `rows` are the model rows that its labels belong to."""
+
+    bench: int
+    rows: Ints
+    solution: Solution
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A run over the chosen benches.
+
+    Attributes:
+        arcs_before: For `tabu`: the precedence arcs between the cuts that it started from.
+    """
+
+    benches: tuple[BenchOutcome, ...]
+    seconds: float
+    interrupted: bool = False
+    arcs_before: int | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a run stands. The objective and the bound are those of the piece in hand."""
+
+    stage: str
+    blocks_done: int = 0
+    blocks: int = 0
+    objective: float | None = None
+    bound: float | None = None
+
+
+Listener = Callable[[Progress], None]
+
+
+def worst_status(statuses: Iterable[Status]) -> Status:
+    """The status of a whole, from those of its parts."""
+    order: list[Status] = ["optimal", "feasible", "unknown", "infeasible"]
+    return max(statuses, key=order.index, default="optimal")

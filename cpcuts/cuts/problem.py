@@ -1,0 +1,224 @@
+"""The frozen problem that every method takes: one bench, or a piece of one."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.cuts.rules import TOLERANCE, Rules
+from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.similarity import Objective, Similarity
+from cpcuts.errors import require, suggestion
+from cpcuts.mine.lookup import CellIndex
+from cpcuts.mine.model import BlockModel, take
+
+REMNANT = -1
+# The 8 neighbours, once round the block. Those in even places share an edge with it.
+RING = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Blocks to cut, numbered from 0 in raster order, so that file order changes nothing.
+
+    A solution gives each block a label: its cut from 0 up, or `REMNANT`.
+
+    Attributes:
+        rows: Each block's row in the block model.
+        zone: Blocks of different zones never share a cut.
+        span: The greatest distance on the whole bench.
+        grade, advance: Grade and mining direction, over their ranges on the whole bench.
+        below: The cut that lies under each block; -1 is none.
+    """
+
+    rules: Rules
+    similarity: Similarity
+    objective: Objective
+    rows: Ints
+    cells: Ints
+    spacing: tuple[float, float]
+    span: float
+    tonnes: Floats
+    zone: Ints
+    grade: Floats | None = None
+    advance: Floats | None = None
+    rock: Ints | None = None
+    apriori: Ints | None = None
+    below: Ints | None = None
+    values: Floats | None = None
+
+    @classmethod
+    def of_bench(
+        cls, model: BlockModel, bench: int, settings: Settings, cut_of_row: Ints | None = None
+    ) -> Self:
+        """`cut_of_row` holds the cuts made so far, by model row, for the bench-below term."""
+        require(
+            not settings.objective.value or model.values is not None,
+            f"--objective value needs values, and {model.name} has none. Name its value columns, "
+            "or give prices, recoveries and costs in a project file.",
+        )
+        rows = _raster_order(model, model.benches[bench])
+        cells = model.cells[rows, :2]
+        spacing = model.grid.size[:2]
+        return cls(
+            settings.rules,
+            settings.similarity,
+            settings.objective,
+            rows,
+            cells,
+            spacing,
+            span=_greatest_distance(cells, spacing),
+            tonnes=model.tonnes[rows],
+            zone=_zones(model, rows, settings.rules.boundaries),
+            grade=_over_range(take(model.grade, rows)),
+            advance=_advance(model, rows, settings.similarity),
+            rock=None if model.rock is None else pd.factorize(model.rock[rows])[0],
+            apriori=take(model.apriori, rows),
+            below=None if cut_of_row is None else _cuts_below(model, bench, cells, cut_of_row),
+            values=take(model.values, rows),
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def subset(self, blocks: Ints) -> Self:
+        """These blocks alone, given in rising order. Their similarities stay as they were."""
+        optional = ("grade", "advance", "rock", "apriori", "below", "values")
+        names = ("rows", "cells", "tonnes", "zone", *optional)
+        return replace(self, **{name: take(getattr(self, name), blocks) for name in names})  # type: ignore[arg-type]
+
+    @cached_property
+    def index(self) -> CellIndex:
+        return CellIndex(self.cells)
+
+    @cached_property
+    def ring(self) -> Ints:
+        """Each block's neighbours in the order of `RING`, or -1."""
+        return np.column_stack([self.partners(offset) for offset in RING])
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """The steps from a block to every other cell that could share its cut."""
+        diameter = self.rules.diameter_for(self.spacing) * (1 + TOLERANCE)
+        reach = np.minimum(diameter / np.array(self.spacing), np.ptp(self.cells, axis=0))
+        if self.rules.connected:
+            reach = np.minimum(reach, self.rules.max_size - 1)
+        across, along = reach.astype(int)
+        steps = np.mgrid[-across : across + 1, -along : along + 1].reshape(2, -1).T
+        lengths = np.hypot(*(steps * self.spacing).T)
+        return steps[(lengths > 0) & (lengths <= diameter)]
+
+    def partners(self, offset: Ints) -> Ints:
+        """The block of the same zone that lies `offset` away from each block, or -1."""
+        found = self.index.find(self.cells + offset)
+        return np.where(self.zone[found] == self.zone, found, -1)
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        """Every pair that the diameter and the boundaries let share a cut, lower block first."""
+        found = np.array([self.partners(offset) for offset in self.offsets], dtype=np.int64)
+        found = found.reshape(-1, len(self)).T
+        first, place = np.nonzero(found > np.arange(len(self))[:, None])
+        return first, found[first, place]
+
+    def pair_similarity(self, first: Ints, second: Ints) -> Floats:
+        """S for each pair of distinct blocks."""
+        terms = self.similarity
+        distance = np.hypot(*((self.cells[first] - self.cells[second]) * self.spacing).T)
+        similarity = (self.span / distance) ** terms.distance_weight
+        for level, floor, weight in (
+            (self.grade, terms.grade_floor, terms.grade_weight),
+            (self.advance, terms.direction_floor, terms.direction_weight),
+        ):
+            if level is not None:
+                similarity /= np.maximum(_difference(level[first], level[second]), floor) ** weight
+        for kind, penalty in (
+            (self.rock, terms.rock_penalty),
+            (self.apriori, terms.destination_penalty),
+            (self.below, terms.below_penalty),
+        ):
+            if kind is not None:
+                similarity[kind[first] != kind[second]] *= penalty
+        return similarity
+
+    def pieces(self) -> list[Ints]:
+        """The groups of blocks that can be solved apart, because no cut or rule joins them."""
+        if self.rules.limits_count:
+            return [np.arange(len(self))]
+        if self.rules.connected:
+            first, side = np.nonzero(self.ring[:, ::2] >= 0)
+            second = self.ring[first, 2 * side]
+        else:
+            first, second = self.pairs()
+        links = coo_array((np.ones(len(first)), (first, second)), shape=(len(self), len(self)))
+        return groups(connected_components(links, directed=False)[1])
+
+
+def groups(labels: Ints) -> list[Ints]:
+    """The blocks of each cut, in rising order of label and of block. Remnants are left out."""
+    order = np.argsort(labels, kind="stable")
+    order = order[labels[order] != REMNANT]
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def _raster_order(model: BlockModel, rows: Ints) -> Ints:
+    """Sweep along the bench's longer side, which keeps neighbours close in number."""
+    across, along = model.cells[rows, 0], model.cells[rows, 1]
+    keys = (along, across) if np.ptp(across) >= np.ptp(along) else (across, along)
+    return rows[np.lexsort(keys)]
+
+
+def _greatest_distance(cells: Ints, spacing: tuple[float, float]) -> float:
+    """The farthest two blocks each end a row of the grid."""
+    ends = pd.Series(cells[:, 1]).groupby(cells[:, 0]).agg(["min", "max"])
+    points = np.column_stack([np.tile(ends.index, 2), ends.to_numpy().T.ravel()]) * spacing
+    return max(float(np.hypot(*(points - point).T).max()) for point in points)
+
+
+def _zones(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> Ints:
+    if not boundaries:
+        return np.zeros(len(rows), dtype=np.int64)
+    for name in boundaries:
+        require(
+            name in model.columns,
+            f"{model.name} has no column '{name}' to use as a boundary. "
+            + suggestion(name, map(str, model.columns)),
+        )
+    table = model.columns.iloc[rows]
+    zones = table.groupby(list(boundaries), dropna=False, sort=False, observed=True).ngroup()
+    return zones.to_numpy(np.int64)
+
+
+def _over_range(level: Floats | None) -> Floats | None:
+    """Scaled to a range of 1. With no range there is no term."""
+    if level is None or np.isnan(level).all():
+        return None
+    extent = np.nanmax(level) - np.nanmin(level)
+    return level / extent if extent > 0 else None
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    """Two missing grades are alike; a missing and a known one are as unlike as can be."""
+    difference = np.abs(first - second)
+    return np.where(np.isnan(difference), np.isnan(first) != np.isnan(second), difference)
+
+
+def _advance(model: BlockModel, rows: Ints, similarity: Similarity) -> Floats | None:
+    if similarity.direction is None:
+        return None
+    centres = model.centres[rows, :2]
+    start, end = np.reshape(similarity.direction, (2, 2))
+    lead = ((centres - start) ** 2).sum(axis=1) - ((centres - end) ** 2).sum(axis=1)
+    return _over_range(np.sign(lead) * np.sqrt(np.abs(lead)))
+
+
+def _cuts_below(model: BlockModel, bench: int, cells: Ints, cut_of_row: Ints) -> Ints | None:
+    rows = model.benches.get(bench - 1)
+    if rows is None:
+        return None
+    found = CellIndex(model.cells[rows, :2]).find(cells)
+    return np.where(found >= 0, cut_of_row[rows[found]], -1)
