@@ -169,7 +169,7 @@ def _raster_order(model: BlockModel, rows: Ints) -> Ints:
     """Sweep along the bench's longer side, which keeps neighbours close in number."""
     across, along = model.cells[rows, 0], model.cells[rows, 1]
     keys = (along, across) if np.ptp(across) >= np.ptp(along) else (across, along)
-    return rows.take(np.lexsort(keys))
+    return rows[np.lexsort(keys)].astype(np.int64)
 
 
 def _greatest_distance(cells: Ints, spacing: tuple[float, float]) -> float:

@@ -1,0 +1,148 @@
+"""What every benchmark uses: timing a whole command, and keeping its figures.
+
+A benchmark is a function in a module of this folder, marked `@benchmark`, that yields the rows of
+one table. The rows are kept in `results/NAME.json`, and the table is written wherever a page of the
+docs has the lines `<!-- table: NAME -->` and `<!-- end -->`.
+"""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from cpcuts.files import atomic
+from cpcuts.parallel import available_cores
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "results"
+FORMAT_VERSION = 1
+
+Row = Mapping[str, Any]
+Benchmark = Callable[[], Iterable[Row]]
+BENCHMARKS: dict[str, Benchmark] = {}
+
+
+def benchmark(function: Benchmark) -> Benchmark:
+    """Register a table under its function's name. A row maps column titles to rounded figures."""
+    BENCHMARKS[function.__name__] = function
+    return function
+
+
+@dataclass(frozen=True)
+class Run:
+    """One finished command. `memory` holds (seconds, megabytes of all its processes together)."""
+
+    seconds: float
+    memory: list[tuple[float, float]]
+    out: Path
+    exit_status: int
+
+    @property
+    def megabytes(self) -> int:
+        return round(max(megabytes for _, megabytes in self.memory))
+
+    @property
+    def summary(self) -> Any:
+        return json.loads((self.out / "summary.json").read_text())
+
+
+def scratch() -> Path:
+    """A new empty folder, removed when the benchmarks end."""
+    return Path(tempfile.mkdtemp(dir=_scratch_root().name))
+
+
+def run(
+    *arguments: object,
+    out: bool = True,
+    env: Mapping[str, str] | None = None,
+    exits: tuple[int, ...] = (0,),
+) -> Run:
+    """Time `python -m cpcuts ARGUMENTS --out FOLDER` from start to exit."""
+    folder = scratch()
+    command = [sys.executable, "-m", "cpcuts", *map(str, arguments)]
+    command += ["--out", str(folder / "out")] if out else []
+    memory = [(0.0, 0.0)]
+    with (folder / "log").open("w") as log:
+        started = time.perf_counter()
+        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | dict(env or {}))
+        while process.poll() is None:
+            elapsed = time.perf_counter() - started
+            if elapsed - memory[-1][0] >= min(0.1 + elapsed / 100, 1):
+                memory.append((elapsed, _megabytes(process)))
+            time.sleep(0.005)
+        seconds = time.perf_counter() - started
+    assert process.returncode in exits, (folder / "log").read_text()[-3000:]
+    return Run(seconds, memory, folder / "out", process.returncode)
+
+
+def verdict(met: bool) -> str:
+    """For a table's last column: a missed target is reported, where a wrong answer fails."""
+    return "yes" if met else "**no**"
+
+
+def record(name: str) -> None:
+    """Run one benchmark and keep its rows."""
+    rows = []
+    for row in BENCHMARKS[name]():
+        print(f"{name}: {dict(row)}", file=sys.stderr, flush=True)
+        rows.append(dict(row))
+    figures = {
+        "format_version": FORMAT_VERSION,
+        "date": date.today().isoformat(),
+        "machine": f"{available_cores()} cores, {platform.machine()} {platform.system()}",
+        "versions": {"python": platform.python_version()}
+        | {package: version(package) for package in ("cpcuts", "ortools", "numba", "numpy")},
+        "rows": rows,
+    }
+    with atomic(RESULTS / f"{name}.json") as path:
+        path.write_text(json.dumps(figures, indent=1, default=lambda item: item.item()) + "\n")
+
+
+def with_current_tables(page: str) -> str:
+    """A page of the docs, with each marked table written afresh from `results/`."""
+
+    def table(marked: re.Match[str]) -> str:
+        path = RESULTS / f"{marked[1]}.json"
+        body = _markdown(json.loads(path.read_text())["rows"]) if path.exists() else ""
+        return f"<!-- table: {marked[1]} -->\n{body}<!-- end -->"
+
+    return re.sub(r"<!-- table: (\w+) -->\n.*?<!-- end -->", table, page, flags=re.DOTALL)
+
+
+def _markdown(rows: list[Row]) -> str:
+    titles = list(dict.fromkeys(title for row in rows for title in row))
+    lines = [titles, ["---"] * len(titles)]
+    lines += [[_cell(row.get(title)) for title in titles] for row in rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _cell(figure: Any) -> str:
+    if figure is None:
+        return ""
+    return f"{figure:,}" if type(figure) in (int, float) else str(figure)
+
+
+def _megabytes(process: psutil.Process) -> float:
+    try:
+        family = [process, *process.children(recursive=True)]
+        return float(sum(member.memory_info().rss for member in family)) / 1e6
+    except psutil.Error:  # One of them has just ended.
+        return 0.0
+
+
+@cache
+def _scratch_root() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="cpcuts-benchmarks-")
