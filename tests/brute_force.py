@@ -6,13 +6,12 @@ partition is a frozenset of cuts; the rows that it leaves out are its remnants.
 
 import math
 import random
-from dataclasses import replace
 from itertools import combinations, product
 
 from mines import random_mine
 
 from cpcuts.cuts.rules import Rules
-from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
 
 EDGES = [(1, 0), (0, 1), (-1, 0), (0, -1)]
@@ -46,7 +45,7 @@ def partition_of(rows, labels):
     return frozenset(map(frozenset, cuts.values()))
 
 
-def random_case(seed, shapes=((3, 3), (4, 3), (2, 6), (4, 4), (5, 3))):
+def random_case(seed, shapes=((3, 3), (4, 3), (2, 7), (4, 4), (4, 4), (5, 3), (3, 5))):
     """A model of one small bench, and settings with random rules, similarity and objective."""
     rng = random.Random(seed)
 
@@ -54,23 +53,23 @@ def random_case(seed, shapes=((3, 3), (4, 3), (2, 6), (4, 4), (5, 3))):
         return value if rng.random() < chance else otherwise
 
     size = rng.choice([(1.0, 1.0, 1.0), (10.0, 10.0, 5.0), (10.0, 15.0, 5.0)])
-    model = random_mine(seed, (*rng.choice(shapes), 1), rng.uniform(0.7, 0.95), size)
+    model = random_mine(seed, (*rng.choice(shapes), 1), rng.uniform(0.78, 1.0), size)
     if rng.random() < 0.3:  # The plant refuses low-grade oxide.
         model.values[(model.rock == "oxide") & (model.grade < 1), 1] = -math.inf
-    min_size = rng.choice([1, 2, 3, 3, 4, 5] if len(model) < 10 else [3, 3, 4, 5])
-    min_cuts = sometimes(0.25, rng.randint(1, 4), 0)
+    min_size = rng.choice([1, 2, 3] if len(model) < 10 else [3, 3, 4, 5])
+    min_cuts = sometimes(0.25, rng.randint(1, len(model) // min_size), 0)
     rules = Rules(
         min_size=min_size,
-        max_size=min_size + rng.randint(1, 4),
+        max_size=min_size + rng.randint(1, 6),
         min_tonnes=sometimes(0.2, 100.0 * min_size + rng.randint(0, 50), 0.0),
-        max_tonnes=sometimes(0.2, 100.0 * min_size + rng.randint(100, 300)),
+        max_tonnes=sometimes(0.2, 100.0 * min_size + rng.randint(150, 400)),
         min_cuts=min_cuts,
         max_cuts=sometimes(0.25, max(min_cuts, 1) + rng.randint(0, 2)),
-        edge_neighbours=rng.choice([0, 1, 1, 1, 1, 2]),
-        all_neighbours=rng.choice([0, 1, 1, 2, 2, 2, 3]),
-        diameter=sometimes(0.5, size[0] * rng.choice([math.sqrt(2), 2, math.sqrt(5), 3, 4])),
+        edge_neighbours=rng.choice([0, 0, 1, 1, 1, 1, 1, 2]),
+        all_neighbours=rng.choice([0, 1, 1, 1, 2, 2, 2, 2, 3]),
+        diameter=sometimes(0.5, size[0] * rng.choice([2, math.sqrt(5), 3, 4, 5])),
         connected=rng.random() < 0.65,
-        min_width=sometimes(0.15, 2, 1),
+        min_width=sometimes(0.12, 2, 1),
         boundaries=sometimes(0.2, ("phase",), ()),
     )
     similarity = Similarity(
@@ -80,8 +79,7 @@ def random_case(seed, shapes=((3, 3), (4, 3), (2, 6), (4, 4), (5, 3))):
         direction=sometimes(0.2, (-size[0], 0.0, 5 * size[0], 3 * size[1])),
     )
     objective = rng.choice([Objective()] * 3 + [Objective(0.0, 1.0), Objective(1.0, 0.5)])
-    settings = Settings(rules, similarity, objective)
-    return model, replace(settings, search=replace(settings.search, workers=1))
+    return model, Settings(rules, similarity, objective, Search(workers=1))
 
 
 def _covers(left, starting_at, remnants):
