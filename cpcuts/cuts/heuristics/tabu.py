@@ -1,0 +1,90 @@
+"""Tabu search on the borders of cuts, after Askari-Nasab, Tabesh and Badiozamani (2010).
+
+The paper maximises similarity over a power of the number of arcs to the benches below. Near the
+start, that prices an arc at `arc_weight` times the similarity per arc. The cuts take turns, those
+with most arcs first, and each turn is a short search among the moves into and out of one cut.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.heuristics.hierarchical import similarity_graph
+from cpcuts.cuts.heuristics.tabu_moves import PATIENCE, Cuts, Memory, Needs, take_turns
+from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.scoring import score
+from cpcuts.cuts.settings import Search
+from cpcuts.cuts.similarity import Objective
+
+ROUNDS = 3
+TURNS_BETWEEN_CLOCK_CHECKS = 64
+
+
+def tabu(
+    problem: Problem, labels: Ints, search: Search, budget: Budget, needed_by: Ints | None = None
+) -> Ints:
+    """Better cuts that break no rule anew, with the same remnants and no more arcs.
+
+    Args:
+        needed_by: Rows of (block, cut of a lower bench that needs it). Without them, or with an
+            `arc_weight` of 0, only similarity counts.
+    """
+    if (labels == REMNANT).all():
+        return labels.copy()
+    if needed_by is None or not search.arc_weight:
+        needed_by = np.empty((0, 2), dtype=np.int64)
+    graph = similarity_graph(problem)
+    cuts = _cuts(graph, labels)
+    needed_by = np.unique(needed_by[labels[needed_by[:, 0]] != REMNANT], axis=0)
+    arcs = _arcs_by_cut(cuts, needed_by)
+    similarity = score(replace(problem, objective=Objective()), labels) if arcs.any() else 0.0
+    needs = _needs(len(problem), needed_by, search.arc_weight * similarity / max(arcs.sum(), 1))
+    memory = Memory(
+        tabu_until=np.zeros(len(problem), dtype=np.int64),
+        left=np.full(len(problem), REMNANT),
+        trail=np.zeros((PATIENCE, 2), dtype=np.int64),
+        unsettled=cuts.size > 0,
+        clock=np.zeros(1, dtype=np.int64),
+        spare_arcs=np.zeros(1, dtype=np.int64),
+    )
+    for _ in range(math.ceil(ROUNDS * (search.effort or 1))):
+        order = np.argsort(-_arcs_by_cut(cuts, needed_by), kind="stable")
+        for first in range(0, len(order), TURNS_BETWEEN_CLOCK_CHECKS):
+            if budget.expired() or not memory.unsettled.any():
+                return cuts.labels
+            take_turns(graph, cuts, needs, memory, order[first:][:TURNS_BETWEEN_CLOCK_CHECKS])
+    return cuts.labels
+
+
+def _cuts(graph: Graph, labels: Ints) -> Cuts:
+    placed = np.flatnonzero(labels != REMNANT)
+    placed = placed[np.argsort(labels[placed], kind="stable")]
+    cut = labels[placed]
+    size = np.bincount(cut)
+    members = np.zeros((len(size), max(size.max(), graph.limits.max_size)), dtype=np.int64)
+    members[cut, np.arange(len(cut)) - np.searchsorted(cut, cut)] = placed
+    return Cuts(labels.astype(np.int64), members, size, np.bincount(cut, graph.tonnes[placed]))
+
+
+def _needs(blocks: int, needed_by: Ints, price: float) -> Needs:
+    """`needed_by` is sorted by block."""
+    block = needed_by[:, 0]
+    lower_cuts, lower = np.unique(needed_by[:, 1], return_inverse=True)
+    by_lower = np.argsort(lower, kind="stable")
+    return Needs(
+        float(price),
+        np.searchsorted(block, np.arange(blocks + 1)),
+        lower,
+        np.searchsorted(lower[by_lower], np.arange(len(lower_cuts) + 1)),
+        block[by_lower].astype(np.int64),
+    )
+
+
+def _arcs_by_cut(cuts: Cuts, needed_by: Ints) -> Ints:
+    count = len(cuts.size)
+    arcs = np.unique(needed_by[:, 1] * count + cuts.labels[needed_by[:, 0]])
+    return np.bincount(arcs % count, minlength=count)

@@ -1,0 +1,146 @@
+"""MineLib's `.prec` files: each line is a block's id, its number of predecessors, and their ids."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cpcuts.arrays import Bools, Ints
+from cpcuts.errors import InputError, require
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.precedence import bridge_air, slope_arcs
+
+DEFAULT_SLOPE = 45.0
+_CHUNK_CHARACTERS = 1 << 22
+_COMMENT = re.compile(r"[%#](?<!\S.)[^\n]*")
+_FIELD = re.compile(r"[^\0- ]+")
+_SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\x1a\xa0', " "))
+
+
+def block_arcs(
+    model: BlockModel, prec: str | Path | None = None, slope: float | None = None
+) -> Ints:
+    """Rows of (row, predecessor row): from the file named, else the slope, else the model's file.
+
+    With none of them, the walls stand at `DEFAULT_SLOPE` degrees.
+    """
+    if prec is not None:
+        return read_prec(Path(prec), model)
+    if slope is None and model.precedence_file is not None:
+        return read_prec(model.precedence_file, model)
+    return slope_arcs(model, DEFAULT_SLOPE if slope is None else slope)
+
+
+class _Lines(NamedTuple):
+    """The lines that list a block. `predecessors` holds those of all of them, end to end."""
+
+    number: Ints
+    block: NDArray[Any]
+    count: Ints
+    predecessors: NDArray[Any]
+
+
+def read_prec(path: Path, model: BlockModel) -> Ints:
+    """Arcs between model rows. Listed blocks that the model lacks are air, and pass arcs on."""
+    numeric = model.ids.dtype.kind in "iuf"
+    parts = [_parse(path, *chunk, numeric) for chunk in _chunks(_text(path, numeric))]
+    lines = _Lines(*map(np.concatenate, zip(*parts, strict=True)))
+    ids = pd.Index(model.ids if numeric else model.ids.astype(str).astype(object))
+    require(ids.is_unique, f"{path} cannot be matched to {model.name}, whose ids repeat.")
+    unlisted = ids[~ids.isin(lines.block)]
+    if len(unlisted):
+        raise InputError(
+            f"{path} has no line for {len(unlisted):,} of the blocks of {model.name}, such as "
+            f"{unlisted[0]}. Check that the file is whole and belongs to this model. "
+            f"A block with no predecessors needs the line '{unlisted[0]} 0'."
+        )
+    nodes = ids.append(pd.Index(lines.block).difference(ids))
+    arcs = np.column_stack(
+        [
+            np.repeat(nodes.get_indexer(lines.block), lines.count),
+            nodes.get_indexer(lines.predecessors),
+        ]
+    )
+    _refuse_arcs(path, lines, arcs[:, 1] < 0, "has no line of its own")
+    level = np.append(model.cells[:, 2], np.full(len(nodes) - len(model), np.nan))
+    _refuse_arcs(path, lines, level[arcs[:, 1]] < level[arcs[:, 0]], "lies below that block")
+    arcs = bridge_air(arcs, len(model))
+    return arcs[arcs[:, 0] != arcs[:, 1]]
+
+
+def _text(path: Path, numeric: bool) -> str:
+    """The lines of data, with spaces between fields. Comments and headings are left blank."""
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = _COMMENT.sub("", text.translate(_SEPARATORS)).rstrip().removesuffix("EOF") + "\n"
+    block = r"[-+\d.e]+" if numeric else r"\S+"
+    data = re.search(rf"^ *{block} +\d", text, re.MULTILINE)
+    start = data.start() if data else len(text)
+    return "\n" * text.count("\n", 0, start) + text[start:]
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+
+
+def _chunks(text: str) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines, each with the number of its first line."""
+    start, line = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        yield line, text[start:end]
+        line += text.count("\n", start, end)
+        start = end
+
+
+def _parse(path: Path, first_line: int, text: str, numeric: bool) -> _Lines:
+    line_of_field = first_line + _line_of_each_field(text)
+    number, starts, widths = np.unique(line_of_field, return_index=True, return_counts=True)
+    if not numeric:
+        fields = np.array(_FIELD.findall(text), dtype=object)
+    elif len(number) and not text.encode().translate(None, b"0123456789 \n"):
+        fields = np.fromstring(text, dtype=np.int64, sep=" ")
+    else:
+        fields = _whole_numbers(path, np.array(_FIELD.findall(text), dtype=object), line_of_field)
+    counts = pd.to_numeric(fields[starts + (widths > 1)], errors="coerce")
+    for wrong in np.flatnonzero(counts != widths - 2)[:1]:
+        raise InputError(
+            f"{path}, line {number[wrong]}: {max(widths[wrong] - 2, 0)} predecessors follow "
+            f"'{' '.join(map(str, fields[starts[wrong] :][: min(widths[wrong], 2)]))}'. A line "
+            "must give a block's id, the number of its predecessors, and then each one's id."
+        )
+    return _Lines(number, fields[starts], widths - 2, np.delete(fields, np.r_[starts, starts + 1]))
+
+
+def _line_of_each_field(text: str) -> Ints:
+    characters = np.frombuffer(b" " + text.encode(), dtype=np.uint8)
+    inked = characters > ord(" ")
+    starts = np.flatnonzero(inked[1:] & ~inked[:-1]) + 1
+    return np.searchsorted(np.flatnonzero(characters == ord("\n")), starts)
+
+
+def _whole_numbers(path: Path, fields: NDArray[Any], line_of_field: Ints) -> Ints:
+    """The slow way, for signs, `12.0` and mistakes."""
+    numbers = pd.to_numeric(fields, errors="coerce")
+    for wrong in np.flatnonzero(~np.isfinite(numbers) | (numbers != np.floor(numbers)))[:1]:
+        raise InputError(
+            f"{path}, line {line_of_field[wrong]}: '{fields[wrong][:40]}' is no whole number, "
+            "as the model's ids are. Correct it, or start the line with % if it is a comment."
+        )
+    return np.asarray(numbers, dtype=np.int64)
+
+
+def _refuse_arcs(path: Path, lines: _Lines, wrong: Bools, fault: str) -> None:
+    for arc in np.flatnonzero(wrong)[:1]:
+        line = np.searchsorted(np.cumsum(lines.count), arc, side="right")
+        raise InputError(
+            f"{path}, line {lines.number[line]}: block {lines.block[line]} needs "
+            f"{lines.predecessors[arc]}, which {fault}. Check that the file belongs to this model."
+        )
