@@ -1,4 +1,4 @@
-"""Agglomerative clustering of anything, with capped sizes, in which only touching clusters merge."""
+"""Agglomerative clustering of anything, with capped sizes. Only touching clusters merge."""
 
 import math
 from typing import Literal, NamedTuple
@@ -64,7 +64,7 @@ def agglomerate(
         Each item's cluster, numbered in the order of their first items. Ties go to the first too.
     """
     count = len(links.starts) - 1
-    leaves = 1 << max(count - 1, 1).bit_length()
+    leaves = 1 << count.bit_length()  # The last is spare, and wins the matches of no cluster.
     clusters = _Clusters(
         of_item=np.arange(count),
         next_item=np.full(count, -1),
@@ -73,7 +73,8 @@ def agglomerate(
         weight=np.zeros(count) if weights is None else np.array(weights, dtype=float),
     )
     tally = _Tally(*np.zeros((2, count), dtype=np.int64), np.zeros(count), np.zeros(count, bool))
-    bracket = _Bracket(np.full(leaves, _NO_MERGE), np.tile(np.arange(leaves), 2))
+    winner = np.r_[np.full(leaves, leaves - 1), np.arange(leaves)]
+    bracket = _Bracket(np.full(leaves, _NO_MERGE), winner)
     terms = _Terms(_LINKAGES[linkage], int(max_size or count), float(max_weight), bool(cliques))
     _merge_greedily(links, terms, clusters, tally, bracket, count - int(target))
     return np.unique(clusters.of_item, return_inverse=True)[1]

@@ -1,0 +1,47 @@
+"""scikit-learn's Ward clustering, with merges held to blocks that share an edge."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.cuts.heuristics.features import features
+from cpcuts.cuts.heuristics.hierarchical import cut_count
+from cpcuts.cuts.problem import Problem, groups
+from cpcuts.cuts.settings import Search
+
+
+def ward(problem: Problem, search: Search) -> Ints:
+    """Connected clusters of least variance. They know no size or diameter.
+
+    scikit-learn would join a bench's islands, so each gets its own tree, and the cheapest merges
+    of all the trees are made.
+    """
+    points = features(problem)
+    block, side = np.nonzero(problem.ring[:, ::2] >= 0)
+    touching = _graph(len(problem), block, problem.ring[block, 2 * side])
+    islands = groups(connected_components(touching, directed=False)[1])
+    merges = [_merges(points, touching, blocks) for blocks in islands if len(blocks) > 1]
+    if not merges:
+        return np.arange(len(problem))
+    pairs, costs = map(np.concatenate, zip(*merges, strict=True))
+    made = np.argsort(costs, kind="stable")[: len(problem) - cut_count(problem, search)]
+    merged = _graph(len(problem), pairs[made, 0], pairs[made, 1])
+    return np.asarray(connected_components(merged, directed=False)[1], dtype=np.int64)
+
+
+def _merges(points: Floats, touching: csr_array, blocks: Ints) -> tuple[Ints, Floats]:
+    """An island's merges in order: a block from either side, and the dearest cost so far."""
+    from sklearn.cluster import ward_tree
+
+    children, *_, costs = ward_tree(
+        points[blocks], connectivity=touching[blocks][:, blocks], return_distance=True
+    )
+    block_of_node = blocks.tolist()
+    for child in children[:, 0]:
+        block_of_node.append(block_of_node[child])
+    return np.array(block_of_node)[children], np.maximum.accumulate(costs)
+
+
+def _graph(blocks: int, first: Ints, second: Ints) -> csr_array:
+    return csr_array((np.ones(len(first)), (first, second)), shape=(blocks, blocks))
