@@ -1,0 +1,129 @@
+"""Solving the paper's block-to-cut model: the reference to check against, and the baseline."""
+
+from dataclasses import replace
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.cpsat import run_cp_sat
+from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel
+from cpcuts.cuts.exact.direct_model import (
+    MAX_PAIR_ROWS,
+    Assignment,
+    connect_by_flow,
+    label_count,
+    maximise_similarity,
+    maximise_value,
+)
+from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
+from cpcuts.cuts.outcome import Solution
+from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.scoring import score
+from cpcuts.cuts.settings import Search
+from cpcuts.errors import require
+from cpcuts.milp import solve as milp
+from cpcuts.milp.program import Program
+
+__all__ = ["fewest_remnants", "solve_direct"]
+
+# SCIP takes a coefficient below this share of the largest for 0.
+_SCIP_RESOLUTION = 1e-7
+_PROOF_GAP = 1e-9
+
+
+def solve_direct(problem: Problem, search: Search, budget: Budget, start: Ints | None) -> Solution:
+    """The fewest remnants, then the best objective. `start` is a valid labelling, or None."""
+    refuse_too_large(problem)
+    start = start if search.warm_start else None
+    labels, least = fewest_remnants(problem, budget.share(0.5), start, work=np.inf)
+    if labels is None or least is None:
+        nothing = np.full(len(problem), REMNANT)
+        return Solution(nothing, "infeasible" if least is None else "unknown", 0.0)
+    found, bound = None, None
+    if not budget.expired():
+        model, program = paper_model(problem, remnant_count(labels))
+        hint = None if start is None else complete_hint(model, program, labels, budget)
+        back_end = _on_scip if search.solver == "scip" else _on_cp_sat
+        point, bound = back_end(program, hint, budget, search.seed)
+        found = None if point is None else model.labels_of(point)
+    if found is not None:
+        labels = max(found, labels, key=lambda cuts: (-remnant_count(cuts), score(problem, cuts)))
+    return _judged(problem, labels, least, bound)
+
+
+def refuse_too_large(problem: Problem) -> None:
+    rows = label_count(problem) * len(problem) * (len(problem) - 1) // 2
+    require(
+        rows <= MAX_PAIR_ROWS,
+        f"The direct model of {len(problem):,} blocks would need {rows:,} constraints on pairs; "
+        f"the limit is {MAX_PAIR_ROWS:,}. Leave out --formulation direct, or set --max-cuts.",
+    )
+
+
+def paper_model(problem: Problem, remnants: int) -> tuple[Assignment, Program]:
+    """The whole model, with at most this many remnants."""
+    model = Assignment.labelled(problem)
+    model.limit_remnants(remnants)
+    if problem.rules.connected:
+        connect_by_flow(model)
+    if problem.objective.similarity:
+        maximise_similarity(model)
+    if problem.objective.value:
+        maximise_value(model)
+    return model, model.builder.build()
+
+
+def complete_hint(
+    model: Assignment, program: Program, labels: Ints, budget: Budget
+) -> Floats | None:
+    """A value for every variable, as solvers ignore or lose a partial hint.
+
+    With the blocks held in their cuts, little is left to solve, and that gives the rest.
+    """
+    point, held = np.zeros(len(program)), np.zeros(len(program), dtype=bool)
+    point[model.chosen_by(labels)] = 1
+    held[model.member] = True
+    rest, _ = _on_cp_sat(program.fixing(held, point), None, replace(budget, threads=1), seed=0)
+    if rest is None:
+        return None
+    point[~held] = rest
+    return point
+
+
+def _on_cp_sat(
+    program: Program, hint: Floats | None, budget: Budget, seed: int
+) -> tuple[Floats | None, float | None]:
+    native = NativeModel.of(program, budget)
+    if native is None:
+        return None, None
+    if hint is not None:
+        native.hint(np.arange(len(hint)), hint)
+    solver, status = run_cp_sat(
+        native.model, budget, num_workers=budget.threads, random_seed=seed, **SAFE_PRESOLVE
+    )
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None, None
+    bound = solver.best_objective_bound * native.unit + native.rounding
+    return np.array(solver.response_proto.solution, dtype=float), bound
+
+
+def _on_scip(
+    program: Program, hint: Floats | None, budget: Budget, seed: int
+) -> tuple[Floats | None, float | None]:
+    answer = milp.solve(program, "scip", budget, hint=hint, seed=seed)
+    if answer.status == "infeasible":  # Only by rounding, as a solution is known.
+        return None, None
+    sizes = np.abs(program.value)
+    return answer.point, answer.bound + sizes[sizes < _SCIP_RESOLUTION * sizes.max()].sum()
+
+
+def _judged(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
+    solution = Solution(labels, "feasible", score(problem, labels))
+    if bound is None:
+        return solution
+    closed = bound - solution.objective <= _PROOF_GAP * max(1.0, abs(solution.objective))
+    if closed and remnant_count(labels) == least:
+        return replace(solution, status="optimal", bound=solution.objective)
+    return replace(solution, bound=max(float(bound), solution.objective))

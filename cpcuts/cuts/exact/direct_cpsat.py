@@ -1,0 +1,88 @@
+"""An all-integer program as CP-SAT's own model, for enumeration and for limits on work."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.milp.program import Program
+
+# Fractions are scaled to these sizes and rounded, which loses far less than the rules' tolerance.
+_ROW_SCALE = 2.0**40
+_OBJECTIVE_SCALE = 2.0**50
+_UNLIMITED = 2.0**60
+_ROWS_BETWEEN_CHECKS = 10_000
+
+# The model by representatives is mostly clauses. Presolve and LPs cost it more than they save.
+PLAIN_SEARCH = {
+    "cp_model_presolve": False,
+    "cp_model_probing_level": 0,
+    "linearization_level": 0,
+    "symmetry_level": 0,
+}
+# With large coefficients, this step of OR-Tools 9.15's presolve loses solutions.
+SAFE_PRESOLVE = {"presolve_inclusion_work_limit": 0}
+
+
+@dataclass(frozen=True)
+class NativeModel:
+    """A CP-SAT model whose variables are numbered as the program's are.
+
+    Attributes:
+        unit: What 1 in CP-SAT's objective is worth in the program's.
+        rounding: The most by which the two objectives can differ.
+    """
+
+    model: cp_model.CpModel
+    unit: float
+    rounding: float
+
+    @classmethod
+    def of(cls, program: Program, budget: Budget) -> Self | None:
+        """None if the budget ends first, as a large model takes seconds to write."""
+        model = cp_model.CpModel()
+        for domain in np.column_stack([program.lower, program.upper]).astype(int).tolist():
+            model.proto.variables.add().domain.extend(domain)
+        if not _add_rows(model, program, budget):
+            return None
+        scored = np.flatnonzero(program.value)
+        if not len(scored):
+            return cls(model, 1.0, 0.0)
+        values = program.value[scored]
+        unit = 1.0 if (values % 1 == 0).all() else np.abs(values).sum() / _OBJECTIVE_SCALE
+        weights = (values / unit).round()
+        model.proto.objective.vars.extend(scored.tolist())
+        model.proto.objective.coeffs.extend((-weights).astype(int).tolist())
+        model.proto.objective.scaling_factor = -1  # CP-SAT minimises.
+        return cls(model, unit, float(np.abs(values - weights * unit).sum()))
+
+    def hint(self, variables: Ints, values: Floats) -> None:
+        self.model.proto.solution_hint.vars.extend(variables.tolist())
+        self.model.proto.solution_hint.values.extend(values.astype(int).tolist())
+
+
+def _add_rows(model: cp_model.CpModel, program: Program, budget: Budget) -> bool:
+    matrix = program.matrix
+    row_of = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    scale = np.ones(matrix.shape[0])
+    fractional = np.unique(row_of[matrix.data % 1 != 0])
+    if len(fractional):
+        scale[fractional] = _ROW_SCALE / abs(matrix[fractional]).max(axis=1).toarray()
+    sides = np.column_stack(
+        [np.ceil(program.row_lower * scale), np.floor(program.row_upper * scale)]
+    )
+    domains = sides.clip(-_UNLIMITED, _UNLIMITED).astype(int).tolist()
+    coefficients = (matrix.data * scale[row_of]).round().astype(int).tolist()
+    variables, starts = matrix.indices.tolist(), matrix.indptr.tolist()
+    constraints = model.proto.constraints
+    for row, domain in enumerate(domains):
+        if row % _ROWS_BETWEEN_CHECKS == 0 and budget.expired():
+            return False
+        linear = constraints.add().linear
+        linear.vars.extend(variables[starts[row] : starts[row + 1]])
+        linear.coeffs.extend(coefficients[starts[row] : starts[row + 1]])
+        linear.domain.extend(domain)
+    return True

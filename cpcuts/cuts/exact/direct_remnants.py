@@ -1,0 +1,151 @@
+"""Proving how few remnants a problem can have, on the model with no relabelled twins."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ortools.sat.python import cp_model
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cpcuts.arrays import Bools, Ints
+from cpcuts.budget import Budget
+from cpcuts.cpsat import run_cp_sat
+from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
+from cpcuts.cuts.exact.direct_model import (
+    Assignment,
+    connect_by_corners,
+    connect_by_flow,
+    fits_by_representative,
+)
+from cpcuts.cuts.problem import REMNANT, Problem, groups
+
+# Up to this many blocks, the whole problem is as quick as its windows.
+_SMALL = 40
+# How many steps around the remnants a window's core reaches, in turn.
+_MARGINS = (0, 1, 3)
+
+
+def fewest_remnants(
+    problem: Problem, budget: Budget, start: Ints | None, work: float
+) -> tuple[Ints | None, int | None]:
+    """The valid labelling with the fewest remnants found, and a number that none goes below.
+
+    The number is None where no labelling is valid. The labelling is `start` itself unless a
+    better one turns up. `work` is in CP-SAT's deterministic seconds.
+    """
+    prover, least = _Prover(budget, work), 0
+    if start is None and problem.rules.min_cuts == 0:
+        start = np.full(len(problem), REMNANT)
+    elif start is not None and len(problem) > _SMALL:
+        least = _least_by_windows(problem, start, prover)
+    if start is not None and least == remnant_count(start):
+        return start, least
+    return prover.minimise(problem, np.arange(len(problem)), start, least)
+
+
+def remnant_count(labels: Ints) -> int:
+    return int((labels == REMNANT).sum())
+
+
+def are_connected(problem: Problem, solutions: Ints) -> Bools:
+    """For each row of labels, whether every cut is one piece through shared edges."""
+    first, side = np.nonzero(problem.ring[:, :4:2] >= 0)
+    second = problem.ring[first, 2 * side]
+    solution, edge = np.nonzero(solutions[:, first] == solutions[:, second])
+    ends = solution * len(problem) + np.array([first[edge], second[edge]])
+    piece = _components(solutions.size, *ends).reshape(solutions.shape)
+    pieces = np.where(solutions == REMNANT, REMNANT, piece)
+    return np.asarray(distinct_cuts(pieces) == distinct_cuts(solutions))
+
+
+def distinct_cuts(solutions: Ints) -> Ints:
+    """How many cuts each row of labels has."""
+    return np.asarray((np.diff(np.sort(solutions), prepend=REMNANT) > 0).sum(axis=1))
+
+
+@dataclass
+class _Prover:
+    """CP-SAT runs that draw on one allowance of work."""
+
+    budget: Budget
+    work: float
+
+    def minimise(
+        self, problem: Problem, counted: Ints, start: Ints | None, least: int = 0
+    ) -> tuple[Ints | None, int | None]:
+        """As `fewest_remnants`, but only remnants among the `counted` blocks matter.
+
+        Of `start`, only the count of those is used, as the number to beat.
+        """
+        most = len(counted) + 1 if start is None else remnant_count(start[counted])
+        # Corners are much quicker than flow, and their bound is valid, but they can be fooled.
+        for connect in (connect_by_corners, connect_by_flow):
+            if self.work <= 0 or self.budget.expired() or not fits_by_representative(problem):
+                break
+            model = Assignment.by_representative(problem)
+            if problem.rules.connected:
+                connect(model)
+            remnants = model.remnant[counted]
+            model.builder.constrain("fewer", (remnants[None], 1), lower=least, upper=most - 1)
+            model.builder.maximise(remnants, -1)
+            found, bound = self._run(model)
+            if bound is None:
+                return start, None if start is None else most
+            least = max(least, min(bound, most))
+            if found is None:
+                break
+            if not problem.rules.connected or are_connected(problem, found[None])[0]:
+                return found, least
+        return start, least
+
+    def _run(self, model: Assignment) -> tuple[Ints | None, int | None]:
+        native = NativeModel.of(model.builder.build(), self.budget)
+        if native is None:
+            return None, 0
+        solver, status = run_cp_sat(
+            native.model, self.budget, max_deterministic_time=self.work, **PLAIN_SEARCH
+        )
+        self.work -= solver.deterministic_time
+        if status == cp_model.INFEASIBLE:
+            return None, None
+        if status == cp_model.UNKNOWN:
+            return None, 0
+        labels = model.labels_of(np.array(solver.response_proto.solution))
+        return labels, math.ceil(-solver.best_objective_bound - 1e-6)
+
+
+def _least_by_windows(problem: Problem, start: Ints, prover: _Prover) -> int:
+    """A bound from the neighbourhoods of the remnants, whatever the size of the bench.
+
+    A core of blocks may take what it likes from the blocks around it. Cores do not overlap, so
+    the remnants that each is still left with add up.
+    """
+    uncounted = replace(problem, rules=replace(problem.rules, min_cuts=0, max_cuts=None))
+    least = 0
+    for margin in _MARGINS:
+        if least == remnant_count(start):
+            break
+        total = 0
+        for core in _cores(problem, start == REMNANT, margin):
+            reached = problem.index.find(problem.cells[core, None] + problem.offsets)
+            window = np.union1d(core, reached[reached >= 0])
+            counted = np.searchsorted(window, core)
+            total += prover.minimise(uncounted.subset(window), counted, start[window])[1] or 0
+        least = max(least, total)
+    return least
+
+
+def _cores(problem: Problem, seeds: Bools, margin: int) -> list[Ints]:
+    """The touching groups of blocks within `margin` steps of a seed."""
+    inside = np.append(seeds, False)  # The spare place stands for "no neighbour".
+    for _ in range(margin):
+        inside[:-1] |= inside[problem.ring].any(axis=1)
+    first, side = np.nonzero(inside[:-1, None] & inside[problem.ring])
+    group = _components(len(problem), first, problem.ring[first, side])
+    return groups(np.where(inside[:-1], group, REMNANT))
+
+
+def _components(count: int, first: Ints, second: Ints) -> Ints:
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(links, directed=False)[1])
