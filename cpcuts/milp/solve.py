@@ -11,7 +11,7 @@ from scipy.sparse import diags_array
 from cpcuts.arrays import Floats
 from cpcuts.budget import Budget
 from cpcuts.cuts.outcome import Status
-from cpcuts.milp import mathopt
+from cpcuts.milp import native
 from cpcuts.milp.program import TOLERANCE, Program
 
 Solver = Literal["scip", "cp-sat"]
@@ -71,11 +71,8 @@ def solve(
     candidates = [program.lower if hint is None else hint]
     bound = rest.priced_bound()
     if len(rest) and not budget.expired():
-        parameters = options.SolveParametersProto(
-            relative_gap_tolerance=gap, absolute_gap_tolerance=0.0, random_seed=seed
-        )
-        back_end = _scip if solver == "scip" else _cp_sat
-        reply = back_end(rest, parameters, budget, None if hint is None else hint[free])
+        back_end = native.run_scip if solver == "scip" else _run_cp_sat
+        reply = back_end(rest, budget, None if hint is None else hint[free], gap, seed)
         if reply.infeasible and not program.accepts(candidates[0]):
             return INFEASIBLE
         bound = bound if reply.infeasible else min(bound, reply.bound)
@@ -106,7 +103,7 @@ def solve_relaxation(
         criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
         criteria.eps_optimal_relative = criteria.eps_optimal_absolute = 1e-5
     relaxed = program.relaxed()
-    reply = mathopt.run(relaxed, solver, parameters, budget)
+    reply = native.run_math_opt(relaxed, solver, parameters, budget)
     if reply.infeasible:
         return INFEASIBLE
     bound = min(program.priced_bound(), program.priced_bound(reply.prices))
@@ -122,27 +119,32 @@ def _plainly_infeasible(program: Program) -> bool:
     return bool(crossed or (empty & missed).any())
 
 
-def _scip(
-    program: Program, parameters: options.SolveParametersProto, budget: Budget, hint: Floats | None
-) -> mathopt.Reply:
-    parameters.gscip.bool_params["misc/catchctrlc"] = False
-    parameters.gscip.real_params["numerics/feastol"] = TOLERANCE / 2
-    return mathopt.run(program, options.SOLVER_TYPE_GSCIP, parameters, budget, hint)
+def _run_cp_sat(
+    program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
+) -> native.Reply:
+    if not program.integer.all():
+        return _run_on_grid(program, budget, hint, gap, seed)
+    parameters = options.SolveParametersProto(
+        relative_gap_tolerance=gap,
+        absolute_gap_tolerance=0.0,
+        random_seed=seed,
+        threads=budget.threads,
+    )
+    parameters.cp_sat.catch_sigint_signal = False
+    parameters.cp_sat.linearization_level = 2
+    # In 9.15 this step of presolve loses solutions when coefficients are large.
+    parameters.cp_sat.presolve_inclusion_work_limit = 0
+    return native.run_math_opt(program, options.SOLVER_TYPE_CP_SAT, parameters, budget, hint)
 
 
-def _cp_sat(
-    program: Program, parameters: options.SolveParametersProto, budget: Budget, hint: Floats | None
-) -> mathopt.Reply:
+def _run_on_grid(
+    program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
+) -> native.Reply:
     """Solve on a grid, then let an LP set the continuous variables exactly.
 
     A plain grid would cut solutions off. So each row is widened, and the bound raised, by the
     most that rounding to the grid can move it. The grid model is then a relaxation.
     """
-    parameters.threads = budget.threads
-    parameters.cp_sat.catch_sigint_signal = False
-    parameters.cp_sat.linearization_level = 2
-    if program.integer.all():
-        return mathopt.run(program, options.SOLVER_TYPE_CP_SAT, parameters, budget, hint)
     step = np.where(program.integer, 1.0, (program.upper - program.lower) / _STEPS)
     origin = np.where(program.integer, 0.0, program.lower)
     rounding = np.where(program.integer, 0.0, step / 2)
@@ -159,7 +161,7 @@ def _cp_sat(
     )
     error = float(np.abs(program.value) @ rounding)
     hint = None if hint is None else ((hint - origin) / step).round()
-    reply = _cp_sat(grid, parameters, budget.share(1 - _POLISH_SHARE), hint)
+    reply = _run_cp_sat(grid, budget.share(1 - _POLISH_SHARE), hint, gap, seed)
     points = []
     for found in reply.points[:1]:
         exact = solve_relaxation(program.fixing(program.integer, found), budget).point

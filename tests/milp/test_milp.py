@@ -79,15 +79,17 @@ def test_a_stopped_solve_keeps_the_hint_and_a_valid_bound(solver):
 
 
 @every_solver
-def test_the_stop_signal_ends_a_solve_with_no_time_limit(solver):
+def test_the_stop_signal_ends_a_solve_with_no_time_limit(solver, capfd):
     class StopsSoon:
         start = time.monotonic()
 
         def is_set(self):
             return time.monotonic() > self.start + 0.3
 
-    answer = solve(knapsack(0, items=300, rows=30), solver, Budget(stop=StopsSoon()))
+    program = knapsack(0, items=500, rows=100)  # Hours of work to prove.
+    answer = solve(program, solver, Budget(stop=StopsSoon()), hint=np.zeros(500))
     assert answer.status == "feasible"
+    assert capfd.readouterr() == ("", "")
 
 
 @every_solver
