@@ -1,1 +1,49 @@
-"""Group an open-pit mine's blocks into diggable cuts, and schedule them."""
+"""Group an open-pit mine's blocks into diggable cuts, and schedule them.
+
+>>> result = cpcuts.solve("demo", bench=15)
+>>> result.cuts
+>>> result.plot()
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cpcuts.errors import CpcutsError, InfeasibleError, InputError, NoSolutionError
+
+if TYPE_CHECKING:
+    from cpcuts.api.check import check
+    from cpcuts.api.result import Result
+    from cpcuts.api.solve import load, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CpcutsError",
+    "InfeasibleError",
+    "InputError",
+    "NoSolutionError",
+    "Result",
+    "check",
+    "load",
+    "solve",
+]
+
+# Imported on first use, so that the command line starts at once. No subpackage may share one of
+# these names: importing it would hide the function.
+_EXPORTS = {
+    "Result": "cpcuts.api.result",
+    "check": "cpcuts.api.check",
+    "load": "cpcuts.api.solve",
+    "solve": "cpcuts.api.solve",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'cpcuts' has no attribute '{name}'")
+        return getattr(import_module(_EXPORTS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

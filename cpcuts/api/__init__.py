@@ -1,0 +1,1 @@
+"""The public functions, which `cpcuts` exports. One module a feature."""

@@ -1,0 +1,86 @@
+"""The command line. Each command is a function in the module of its name.
+
+Those modules import the engine inside their functions, so that `--help` answers at once.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+import cpcuts
+from cpcuts.errors import CpcutsError
+
+COMMANDS = [
+    "solve",
+]
+
+INTERRUPTED = 130
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cpcuts {cpcuts.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Group an open-pit mine's blocks into diggable cuts, and schedule them.
+
+    Try: cpcuts solve --bench 15
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        app.command()(getattr(import_module(f"cpcuts.cli.{name}"), name))
+    return app
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        build_app()(arguments, prog_name="cpcuts")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except CpcutsError as error:
+        return _fail(str(error), error.exit_status)
+    except MemoryError:
+        return _fail("Out of memory. Take fewer benches at a time, or use fewer --workers.", 1)
+    return 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A name that the terminal cannot show is no error.
+            stream.reconfigure(errors="replace")
+    # The matrices here are tiny, and a pool of BLAS threads only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run())
+
+
+def _fail(message: str, status: int) -> int:
+    from rich.text import Text
+
+    from cpcuts.cli.console import stderr
+    from cpcuts.report.text import printable
+
+    stderr().print(Text.assemble(("Error: ", "bold red"), printable(message)), soft_wrap=True)
+    return status

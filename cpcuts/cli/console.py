@@ -1,0 +1,28 @@
+"""Where the commands print. Markup is off, so that users' text stays text."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+# A file or a pipe has no width, and its tables should not be folded to fit one.
+_UNFOLDED = 200
+
+
+def stdout() -> "Console":
+    """For results."""
+    return _console(stderr=False)
+
+
+def stderr() -> "Console":
+    """For progress, notes and errors."""
+    return _console(stderr=True)
+
+
+def _console(stderr: bool) -> "Console":
+    from rich.console import Console
+
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _UNFOLDED
+    return console

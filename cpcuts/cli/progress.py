@@ -1,0 +1,16 @@
+"""The progress display of the commands."""
+
+from contextlib import AbstractContextManager
+
+from cpcuts.cli.console import stderr
+from cpcuts.cuts.outcome import Listener
+from cpcuts.report.progress import as_bar, as_lines
+
+
+def live_progress(stage: str = "Starting") -> AbstractContextManager[Listener]:
+    """A listener whose news shows on standard error until the `with` block ends."""
+    console = stderr()
+    if console.is_interactive:
+        return as_bar(console, stage)
+    console.print(stage)
+    return as_lines(console, stage, pause=1.0)

@@ -1,0 +1,105 @@
+"""What each cut scores, worked out from the definitions."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import ConvexHull
+from scipy.spatial.distance import pdist
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.cuts.checker.layout import Layout
+from cpcuts.cuts.similarity import Similarity
+from cpcuts.errors import InputError
+from cpcuts.mine.model import BlockModel
+
+
+def similarities(layout: Layout, terms: Similarity) -> Floats:
+    """The sum of `S = R * T * C / (D^wD * G^wG * M^wM)` over the pairs of each cut."""
+    span = _spans(layout)
+    penalties = _penalty_terms(layout, terms)
+    differences = _difference_terms(layout, terms)
+    sums = np.zeros(len(layout))
+    for first, second in layout.pairs():
+        # A pair across benches may lie at no distance. It breaks a rule, and scores nothing.
+        level = layout.cells[first, 2] == layout.cells[second, 2]
+        first, second = first[level], second[level]
+        pair = (layout.distance(first, second) / span[first]) ** -terms.distance_weight
+        for kind, penalty in penalties:
+            pair *= np.where(kind[first] == kind[second], 1.0, penalty)
+        for share, floor, weight in differences:
+            pair /= np.maximum(_apart(share[first], share[second]), floor) ** weight
+        sums[first] += pair
+    return layout.total(sums)
+
+
+def best_values(layout: Layout) -> Floats:
+    """Each cut's value at the best destination that takes all its blocks."""
+    model = layout.model
+    if model.values is None:
+        raise InputError(f"--objective value needs values, and {model.name} has none.")
+    return np.max([layout.total(column) for column in model.values[layout.rows].T], axis=0)
+
+
+def _penalty_terms(layout: Layout, terms: Similarity) -> list[tuple[Ints, float]]:
+    """R, T and C: a kind for each block, and the penalty for a pair of different kinds."""
+    model, found = layout.model, []
+    if model.rock is not None:
+        found.append((pd.factorize(model.rock[layout.rows])[0], terms.rock_penalty))
+    if model.apriori is not None:
+        found.append((model.apriori[layout.rows], terms.destination_penalty))
+    if terms.below_penalty < 1:
+        below = layout.place_at((0, 0, -1))
+        found.append((np.where(below >= 0, layout.cut[below], -1), terms.below_penalty))
+    return found
+
+
+def _difference_terms(layout: Layout, terms: Similarity) -> list[tuple[Floats, float, float]]:
+    """G and M: each block's level as a share of its bench's range, the floor and the weight."""
+    model, found = layout.model, []
+    if model.grade is not None:
+        found.append((model.grade, terms.grade_floor, terms.grade_weight))
+    if terms.direction is not None:
+        found.append(
+            (_advance(model, terms.direction), terms.direction_floor, terms.direction_weight)
+        )
+    return [(_share(model, level)[layout.rows], floor, weight) for level, floor, weight in found]
+
+
+def _share(model: BlockModel, level: Floats) -> Floats:
+    """Where a bench has no range, its blocks are marked as infinite, and the term is 1."""
+    by_bench = pd.Series(level).groupby(model.cells[:, 2])
+    extent = (by_bench.transform("max") - by_bench.transform("min")).to_numpy()
+    return np.divide(level, extent, out=np.full(len(level), np.inf), where=extent > 0)
+
+
+def _apart(first: Floats, second: Floats) -> Floats:
+    """Two missing levels are alike, and a missing one is a whole range from a known one."""
+    with np.errstate(invalid="ignore"):
+        apart = np.abs(first - second)
+    apart[np.isnan(apart)] = 1.0
+    apart[np.isnan(first) & np.isnan(second)] = 0.0
+    return apart
+
+
+def _advance(model: BlockModel, direction: tuple[float, float, float, float]) -> Floats:
+    x, y, _ = model.centres.T
+    start_x, start_y, end_x, end_y = direction
+    lead = ((x - start_x) ** 2 + (y - start_y) ** 2) - ((x - end_x) ** 2 + (y - end_y) ** 2)
+    return np.copysign(np.sqrt(np.abs(lead)), lead)
+
+
+def _spans(layout: Layout) -> Floats:
+    """For each block, the greatest distance between any two blocks of its bench."""
+    model = layout.model
+    benches, position = np.unique(layout.cells[:, 2], return_inverse=True)
+    outlines = (_outline(model.cells[model.benches[bench], :2]) for bench in benches)
+    spans = [pdist(cells * model.grid.size[:2]).max(initial=0.0) for cells in outlines]
+    return np.array(spans)[position]
+
+
+def _outline(cells: Ints) -> Ints:
+    """The corners of the convex hull, or the two ends of blocks that lie in a line."""
+    ends = cells[np.lexsort(cells.T)[[0, -1]]]
+    line, offsets = ends[1] - ends[0], cells - ends[0]
+    if (offsets[:, 0] * line[1] == offsets[:, 1] * line[0]).all():
+        return ends
+    return cells[ConvexHull(offsets).vertices]

@@ -1,0 +1,177 @@
+"""Cuts that have passed through the checker, as data. Nothing is reported in any other form."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Ints
+from cpcuts.cuts.accounting import Ledger
+from cpcuts.cuts.checker import Verdict, check_cuts
+from cpcuts.cuts.numbering import number_cuts
+from cpcuts.cuts.outcome import BenchOutcome, Outcome, Status, worst_status
+from cpcuts.cuts.settings import Settings
+from cpcuts.errors import NoSolutionError
+from cpcuts.mine.model import BlockModel
+
+# How closely, relative to its size, a solver's figure must agree with the checker's.
+AGREEMENT = 1e-6
+
+
+class InvalidResultError(RuntimeError):
+    """The checker refused a solver's answer. That is a fault in cpcuts, not in the input."""
+
+    def __init__(self, finding: str) -> None:
+        super().__init__(f"The checker refused the solver's answer: {finding}. This is a bug.")
+
+
+@dataclass(frozen=True)
+class BenchResult:
+    """How one bench came out. The objective is the checker's."""
+
+    bench: int
+    status: Status
+    objective: float
+    bound: float | None = None
+    seconds: float = 0.0
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedCuts:
+    """The cuts of some or all benches, with the checker's verdict.
+
+    Attributes:
+        cut_of_row: Each model row's cut or remnant group, from 0; -1 where its bench was not cut.
+        unfinished: Benches that were asked for, but have no cuts because the run was stopped.
+        arcs, arcs_before: Precedence arcs between these cuts, and between those before `tabu`.
+    """
+
+    model: BlockModel
+    settings: Settings
+    cut_of_row: Ints
+    remnant: Bools
+    verdict: Verdict
+    benches: tuple[BenchResult, ...]
+    unfinished: tuple[int, ...] = ()
+    seconds: float = 0.0
+    interrupted: bool = False
+    arcs: int | None = None
+    arcs_before: int | None = None
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The model rows that were cut, remnants included."""
+        return np.flatnonzero(self.cut_of_row >= 0)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger.of(self.model, self.cut_of_row, self.remnant)
+
+    @property
+    def status(self) -> Status:
+        return "unknown" if self.unfinished else worst_status(b.status for b in self.benches)
+
+    @property
+    def objective(self) -> float:
+        return math.fsum(bench.objective for bench in self.benches)
+
+    @property
+    def bound(self) -> float | None:
+        bounds = [bench.bound for bench in self.benches if bench.bound is not None]
+        complete = len(bounds) == len(self.benches) and not self.unfinished
+        return math.fsum(bounds) if complete else None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def broken(self) -> dict[str, int]:
+        return self.verdict.broken
+
+
+def relative_gap(objective: float, bound: float | None) -> float | None:
+    """How far the bound lies above the objective, as a share of the objective's size."""
+    if bound is None:
+        return None
+    if bound <= objective:
+        return 0.0
+    return (bound - objective) / abs(objective) if objective else None
+
+
+def check_labels(
+    model: BlockModel, settings: Settings, labels: Ints, rows: Ints | None = None
+) -> CheckedCuts:
+    """Judge cuts made by any means. A bench is `feasible`, or `unknown` if it breaks a rule.
+
+    `labels` belong to `rows`, by default all of the model's. A label counts within its bench, and
+    a negative one marks a remnant.
+    """
+    rows = np.arange(len(model)) if rows is None else rows
+    cut_of_row, remnant = number_cuts(model, rows, labels, settings.rules.boundaries)
+    verdict = check_cuts(model, settings, cut_of_row, remnant)
+    bench_of_cut = np.zeros(len(verdict.objective), dtype=np.int64)
+    bench_of_cut[cut_of_row[rows]] = model.cells[rows, 2]
+    faulty = {int(bench) for cuts in verdict.faulty_cuts.values() for bench in bench_of_cut[cuts]}
+    faulty |= {int(bench) for benches in verdict.faulty_benches.values() for bench in benches}
+    levels, position = np.unique(bench_of_cut, return_inverse=True)
+    objectives = np.bincount(position, verdict.objective)
+    benches = tuple(
+        BenchResult(bench, "unknown" if bench in faulty else "feasible", objective)
+        for bench, objective in zip(levels.tolist(), objectives.tolist(), strict=True)
+    )
+    return CheckedCuts(model, settings, cut_of_row, remnant, verdict, benches)
+
+
+def check_outcome(model: BlockModel, settings: Settings, outcome: Outcome) -> CheckedCuts:
+    """Pass a run through the checker. Only a raw heuristic may break a rule."""
+    claims = {claim.bench: claim for claim in outcome.benches if _has_cuts(claim, settings)}
+    if not claims:
+        if outcome.interrupted:
+            raise KeyboardInterrupt
+        raise NoSolutionError("No cuts were found in the time given. Raise --time-limit.")
+    rows = np.concatenate([claim.rows for claim in claims.values()])
+    labels = np.concatenate([claim.solution.labels for claim in claims.values()])
+    if not np.array_equal(np.sort(rows), np.flatnonzero(np.isin(model.cells[:, 2], [*claims]))):
+        raise InvalidResultError("it does not place each block exactly once")
+    checked = check_labels(model, settings, labels, rows)
+    if checked.broken and not settings.search.raw:
+        raise InvalidResultError(f"it breaks the rules {checked.broken}")
+    return replace(
+        checked,
+        benches=tuple(_confirm(claims[found.bench], found, settings) for found in checked.benches),
+        unfinished=tuple(sorted(set(settings.benches or model.benches) - set(claims))),
+        seconds=outcome.seconds,
+        interrupted=outcome.interrupted,
+        arcs_before=outcome.arcs_before,
+    )
+
+
+def _has_cuts(claim: BenchOutcome, settings: Settings) -> bool:
+    solution = claim.solution
+    if solution.status in ("optimal", "feasible"):
+        return True
+    return settings.search.raw and bool((solution.labels >= 0).any())
+
+
+def _confirm(claim: BenchOutcome, found: BenchResult, settings: Settings) -> BenchResult:
+    """The solver's status and bound, once its figures agree with the checker's."""
+    if settings.search.raw:
+        return replace(found, seconds=claim.seconds)
+    solution, bound = claim.solution, claim.solution.bound
+    slack = AGREEMENT * max(abs(found.objective), 1.0)
+    where = f"bench {found.bench} scores {found.objective!r}"
+    if not abs(solution.objective - found.objective) <= slack:
+        raise InvalidResultError(f"{where}, not {solution.objective!r}")
+    if bound is not None and bound < found.objective - slack:
+        raise InvalidResultError(f"{where}, above its bound of {bound!r}")
+    if solution.status == "optimal":
+        bound = found.objective
+    elif bound is not None:
+        bound = max(float(bound), found.objective) if math.isfinite(bound) else None
+    return BenchResult(found.bench, solution.status, found.objective, bound, claim.seconds)

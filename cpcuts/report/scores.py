@@ -1,0 +1,95 @@
+"""Silhouette, Calinski-Harabasz and Davies-Bouldin, on standardised x, y and grade."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.cuts.result import CheckedCuts
+
+SCORES = ("silhouette", "calinski_harabasz", "davies_bouldin")
+# Silhouette and Davies-Bouldin take quadratic time, so a larger bench is sampled.
+SAMPLE_BLOCKS = 2500
+_SAMPLE_SEED = 0
+
+
+@dataclass(frozen=True)
+class BenchScores:
+    """The scores of one bench's `blocks` that lie in cuts. An undefined score is `None`."""
+
+    blocks: int
+    sampled: bool = False
+    silhouette: float | None = None
+    calinski_harabasz: float | None = None
+    davies_bouldin: float | None = None
+
+
+def cluster_scores(checked: CheckedCuts) -> dict[str, float | None]:
+    """The three scores of a result."""
+    return mean_scores(scores_by_bench(checked).values())
+
+
+def scores_by_bench(checked: CheckedCuts) -> dict[int, BenchScores]:
+    return {result.bench: _score_bench(checked, result.bench) for result in checked.benches}
+
+
+def mean_scores(benches: Iterable[BenchScores]) -> dict[str, float | None]:
+    """Each score's mean over the benches where it is defined, weighted by their blocks."""
+    scored = [bench for bench in benches if bench.silhouette is not None]
+    if not scored:
+        return dict.fromkeys(SCORES)
+    weights = [bench.blocks for bench in scored]
+    return {
+        name: float(np.average([getattr(bench, name) for bench in scored], weights=weights))
+        for name in SCORES
+    }
+
+
+def _score_bench(checked: CheckedCuts, bench: int) -> BenchScores:
+    rows = checked.model.benches[bench]
+    rows = rows[~checked.remnant[rows]]
+    labels = np.unique(checked.cut_of_row[rows], return_inverse=True)[1]
+    if not _can_be_scored(labels):
+        return BenchScores(len(rows))
+    sample = _patch(checked.model.centres[rows, :2], labels)
+    if not _can_be_scored(labels[sample]):
+        return BenchScores(len(rows))
+
+    from sklearn import config_context, metrics
+
+    features = _features(checked, rows)
+    with config_context(assume_finite=True, skip_parameter_validation=True, working_memory=32):
+        return BenchScores(
+            len(rows),
+            not sample.all(),
+            float(metrics.silhouette_score(features[sample], labels[sample])),
+            float(metrics.calinski_harabasz_score(features, labels)),
+            float(metrics.davies_bouldin_score(features[sample], labels[sample])),
+        )
+
+
+def _can_be_scored(labels: Ints) -> bool:
+    return 1 < len(np.unique(labels)) < len(labels)
+
+
+def _features(checked: CheckedCuts, rows: Ints) -> Floats:
+    """A missing grade counts as the mean, and a feature that never varies as 0."""
+    model = checked.model
+    columns = [*model.centres[rows, :2].T]
+    if model.grade is not None and not np.isnan(model.grade[rows]).all():
+        columns.append(model.grade[rows])
+    features = np.column_stack(columns)
+    varies = np.nanmax(features, axis=0) > np.nanmin(features, axis=0)
+    spread = np.where(varies, np.nanstd(features, axis=0), np.inf)
+    return np.nan_to_num((features - np.nanmean(features, axis=0)) / spread)
+
+
+def _patch(points: Floats, labels: Ints) -> Bools:
+    """The whole cuts nearest to a seeded one. Scattered blocks would leave no cut to score."""
+    sizes = np.bincount(labels)
+    centres = np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T])
+    middle = np.random.default_rng(_SAMPLE_SEED).choice(centres)
+    nearest_first = np.argsort(np.hypot(*(centres - middle).T), kind="stable")
+    taken = max(2, np.count_nonzero(np.cumsum(sizes[nearest_first]) <= SAMPLE_BLOCKS))
+    return np.isin(labels, nearest_first[:taken])

@@ -1,0 +1,104 @@
+"""The look that all pictures share. Nothing here touches matplotlib's global state for good."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from cpcuts.files import atomic
+from cpcuts.mine.model import BlockModel
+from cpcuts.report.text import printable
+
+INK = "#1d2733"
+MUTED = "#66717e"
+FAINT = "#e4e7eb"
+ACCENT = "#d9730d"
+# Told apart by most colour-blind readers, and light enough to carry a dark outline.
+CATEGORIES = (
+    *("#7fb2d9", "#f2c572", "#8fcbb0", "#d99bb8", "#b3a6dc"),
+    *("#e8936f", "#c3d17e", "#79c7cf", "#c9ab8a", "#a9b4c0"),
+)
+_PLANTS = ("#f0a73e", "#4fb3a5", "#d9719b", "#8f86d6", "#a8c256")
+_DUMPS = ("#d5dbe1", "#a7b2bd", "#cdc3b2", "#8593a1")
+
+_STYLE: Any = {
+    "figure.facecolor": "white",
+    "axes.facecolor": "white",
+    "font.size": 9,
+    "text.color": INK,
+    "axes.edgecolor": "#b9c0c8",
+    "axes.labelcolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "axes.titleweight": "bold",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "axes.axisbelow": True,
+    "grid.color": FAINT,
+    "legend.frameon": False,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+
+
+class Picture(Figure):
+    """A figure that a notebook shows by itself, with no need for pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with _drawing():
+            self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Build figures inside this, as a `with` block or as the decorator `@style()`."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+    """An empty figure, with its size in inches."""
+    figure = Picture(figsize=(width, height), layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic(path) as scratch, _drawing():
+        figure.savefig(scratch, dpi=130)
+
+
+def plain(text: object, longest: int = 200) -> str:
+    """Users' text as a label: never mathematics, and never hidden from a legend."""
+    label = printable(text)
+    label = label if len(label) <= longest else label[: longest - 1] + "…"
+    label = label.replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label
+
+
+def destination_colours(model: BlockModel) -> list[str]:
+    """Bright for plants, grey for dumps."""
+    colours = []
+    for index, is_plant in enumerate(model.is_plant):
+        palette = _PLANTS if is_plant else _DUMPS
+        colours.append(palette[(model.is_plant[:index] == is_plant).sum() % len(palette)])
+    return colours
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
+    with style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
