@@ -1,0 +1,33 @@
+"""Writing CSV that a spreadsheet opens as data, never as formulas."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.files import atomic
+from cpcuts.io.numerals import is_numeral
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
+    """Write UTF-8 atomically, without the index. Formula-like text gets a leading apostrophe."""
+    safe = frame.copy(deep=False)
+    for place, kind in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(place, _defused(frame.iloc[:, place]))
+    header = [str(_as_text(name)) for name in frame.columns]
+    with atomic(Path(path)) as scratch:
+        safe.to_csv(scratch, sep=separator, header=header, index=False, lineterminator="\n")
+
+
+def _defused(column: pd.Series) -> Any:
+    return np.array([_as_text(cell) for cell in column.tolist()], dtype=object)
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return cell if is_numeral(cell.strip()) or not cell.strip("-") else f"'{cell}"
+    return cell

@@ -1,0 +1,133 @@
+"""The [economics] table of a project file."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from cpcuts.arrays import Bools, Floats
+from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io.columns import find_column
+from cpcuts.io.destinations import Routing, is_dump, read_values
+from cpcuts.io.reading import Export
+from cpcuts.mine.economics import Economics, Product, Route
+from cpcuts.mine.model import Destination
+from cpcuts.options import convert
+
+
+class Prices:
+    """A checked [economics] table, ready to value the rows of an export."""
+
+    def __init__(self, table: Any) -> None:
+        table = _keys(table, "economics", ("mining_cost", "products", "destinations"))
+        products = {
+            name: _product(name, terms)
+            for name, terms in _table(table.get("products", {}), "products").items()
+        }
+        destinations = {
+            name: _keys(terms, name, ("plant", "cost", "recovery", "accepts", "value"))
+            for name, terms in _table(table.get("destinations", {}), "destinations").items()
+        }
+        routes = [_route(name, terms, products) for name, terms in destinations.items()]
+        require(
+            len({route.destination.is_plant for route in routes}) == 2,
+            "'economics' needs a dump and a plant, as [economics.destinations.dump] and "
+            "[economics.destinations.mill].",
+        )
+        routes.sort(key=lambda route: route.destination.is_plant)
+        mining_cost = convert("mining_cost", table.get("mining_cost", 0), float)
+        self.economics = Economics(tuple(routes), products, mining_cost)
+        self.value_columns = {
+            name: convert("value", terms["value"], str)
+            for name, terms in destinations.items()
+            if "value" in terms
+        }
+
+    def routing(
+        self,
+        export: Export,
+        tonnes: Floats,
+        grades: Mapping[str, Floats],
+        rock: NDArray[Any] | None,
+    ) -> Routing:
+        is_rock: Bools = tonnes > 0
+        kinds = [] if rock is None else sorted(set(rock))
+        routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
+        columns = {
+            name: find_column(export, column, f"the value at {name}")
+            for name, column in self.value_columns.items()
+        }
+        given = {name: read_values(export, c, is_rock, False) for name, c in columns.items()}
+        priced = {}
+        for name in self.economics.products:
+            column = find_column(export, name, "[economics.products]")
+            require(column in grades, f"'{name}' has a price, so --grade cannot be none.")
+            priced[name] = grades[column]
+        values = replace(self.economics, routes=routes).values(tonnes, priced, rock, given)
+        roles = {column: f"value at {name}" for name, column in columns.items()}
+        return Routing(self.economics.destinations, values, roles=roles)
+
+
+def _product(name: str, terms: Any) -> Product:
+    terms = _keys(terms, name, ("price", "per", "unit"))
+    require(
+        len(terms) == 3,
+        f"""'{name}' needs a price, a weight and its grade's unit: price = 8500, per = "t", """
+        'unit = "%".',
+    )
+    per, unit = (convert(key, terms[key], str).strip().lower() for key in ("per", "unit"))
+    return Product(convert("price", terms["price"], float), per, unit)
+
+
+def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Route:
+    require(
+        "value" not in terms or not {"cost", "recovery"} & terms.keys(),
+        f"'{name}' has a value column, so it takes no cost or recovery. Remove one or the other.",
+    )
+    recovery: dict[str, Any] = {}
+    for product, share in _table(terms.get("recovery", {}), "recovery").items():
+        recovery[_one_of(product, products, "product")] = (
+            {kind: convert(kind, part, float) for kind, part in share.items()}
+            if isinstance(share, Mapping)
+            else convert("recovery", share, float)
+        )
+    earns = bool(recovery) or ("value" in terms and not is_dump(name))
+    accepts = terms.get("accepts", [])
+    require(accepts != [] or "accepts" not in terms, f"'accepts' of {name} names no rock type.")
+    return Route(
+        Destination(name, convert("plant", terms.get("plant", earns), bool)),
+        convert("cost", terms.get("cost", 0), float),
+        recovery,
+        tuple(map(str, accepts if isinstance(accepts, list | tuple) else [accepts])),
+    )
+
+
+def _with_rock_types(route: Route, kinds: list[str]) -> Route:
+    """The route with rock types spelt as the block model spells them."""
+    recovery = {
+        product: {_one_of(kind, kinds, "rock type"): part for kind, part in share.items()}
+        if isinstance(share, Mapping)
+        else share
+        for product, share in route.recovery.items()
+    }
+    accepts = tuple(_one_of(kind, kinds, "rock type") for kind in route.accepts)
+    return replace(route, recovery=recovery, accepts=accepts)
+
+
+def _one_of(word: str, known: Iterable[str], kind: str) -> str:
+    spellings = {name.casefold(): name for name in known}
+    if str(word).casefold() not in spellings:
+        advice = suggestion(word, spellings.values()) if spellings else f"No {kind}s are given."
+        raise InputError(f"There is no {kind} '{word}'. {advice}")
+    return spellings[str(word).casefold()]
+
+
+def _keys(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
+    entries = _table(table, name).items()
+    return {_one_of(key.replace("-", "_"), known, "key"): value for key, value in entries}
+
+
+def _table(table: Any, name: str) -> Mapping[str, Any]:
+    require(isinstance(table, Mapping), f"'{name}' must be a table of keys, not {table!r}.")
+    return table

@@ -1,0 +1,192 @@
+"""Opening whatever a user names: the demo, a MineLib instance, a file, a table or a project."""
+
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpcuts.cuts.settings import OPTION_NAMES, Settings
+from cpcuts.durations import parse_duration
+from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io import minelib
+from cpcuts.io.blocks import ImportedModel, build_model
+from cpcuts.io.exports import frame_export, read_export
+from cpcuts.io.instances import INSTANCES
+from cpcuts.io.prices import Prices
+from cpcuts.io.project_file import ProjectFile, read_project_file
+from cpcuts.io.reading import READING_NAMES, Export, Reading
+from cpcuts.io.table import numbered
+from cpcuts.mine.grid_recovery import bench_at
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.synthetic import synthetic_mine
+from cpcuts.options import convert
+
+Source = str | Path | pd.DataFrame | BlockModel | None
+
+DEMO = "demo"
+MODEL_OPTION_NAMES = (*READING_NAMES, "elevation", "economics")
+# Flags of the commands themselves, which neither the model nor the settings take.
+RUN_OPTIONS: dict[str, Any] = {"out": str, "overwrite": bool, "max_solutions": int}
+SECTIONS = ("schedule", "cave")
+_PATH_KEYS = ("out", "prec")
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    """A block model, and what its project file says to do with it.
+
+    Attributes:
+        options: Flat options for `Settings.from_options`. An elevation has become its `bench`.
+        run_options: Those of `RUN_OPTIONS` that the file sets.
+        by_name: The model is a MineLib instance that was asked for by name.
+    """
+
+    model: BlockModel
+    options: Mapping[str, Any] = field(default_factory=dict)
+    run_options: Mapping[str, Any] = field(default_factory=dict)
+    file: ProjectFile | None = None
+    by_name: bool = False
+
+    @property
+    def path(self) -> Path | None:
+        """The project file, else the block model's file, if there is one."""
+        return self.file.path if self.file else self.blocks_path
+
+    @property
+    def blocks_path(self) -> Path | None:
+        source = self.model.export.source if isinstance(self.model, ImportedModel) else None
+        return source if isinstance(source, Path) else None
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that were read, which no output may replace."""
+        paths = (self.path, self.blocks_path, self.model.precedence_file)
+        return list(dict.fromkeys(path for path in paths if path))
+
+    def section(self, name: str) -> Mapping[str, Any]:
+        """A table of the project file, such as `schedule`; empty if it has none."""
+        if self.file and name in self.file.entries:
+            return self.file.entries[name]
+        is_demo = self.model.synthetic and self.model.name == DEMO
+        demo = read_project_file(Path(__file__).with_name("demo.toml")).entries if is_demo else {}
+        return demo.get(name, {})
+
+    def locating(self, section: str) -> AbstractContextManager[None]:
+        """While a section is checked, its errors gain the file and line of the key they quote."""
+        has_section = self.file and section in self.file.entries
+        return self.file.locating(section) if self.file and has_section else nullcontext()
+
+    def companion(self, suffix: str) -> Path | None:
+        """The MineLib file, such as `.cpit`, beside the blocks. A named instance's is fetched."""
+        found = self.blocks_path and minelib.beside(self.blocks_path, suffix)
+        return found or (minelib.instance_file(self.model.name, suffix) if self.by_name else None)
+
+
+def open_project(source: Source = None, **model_options: Any) -> Project:
+    """Read `source`. The options, of `MODEL_OPTION_NAMES`, win over a project file's."""
+    given = {name: value for name, value in model_options.items() if _is_given(value)}
+    for name in given.keys() - set(MODEL_OPTION_NAMES):
+        raise InputError(f"There is no option '{name}'. {suggestion(name, MODEL_OPTION_NAMES)}")
+    file, entries = None, {}
+    if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
+        file = load_project_file(Path(source).expanduser())
+        entries = file.entries
+        source = entries["blocks"]
+    chosen = {name: entries[name] for name in MODEL_OPTION_NAMES if name in entries} | given
+    elevations = convert("elevation", chosen.pop("elevation", ()), tuple[float, ...])
+    model = _model(DEMO if source is None else source, chosen)
+    options = {name: entries[name] for name in OPTION_NAMES if name in entries}
+    if elevations:
+        options["bench"] = [_bench(model, elevation) for elevation in elevations]
+    run_options = {name: entries[name] for name in RUN_OPTIONS if name in entries}
+    return Project(model, options, run_options, file, _known_name(source) in INSTANCES)
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and not (isinstance(value, list | tuple) and not value)
+
+
+def load_project_file(path: Path) -> ProjectFile:
+    """A file whose entries are known to be sound, with paths taken from its own folder."""
+    file = read_project_file(path)
+    entries = dict(file.entries)
+    known = ("blocks", "format_version", *MODEL_OPTION_NAMES, *OPTION_NAMES, *RUN_OPTIONS)
+    with file.locating():
+        for name, value in entries.items():
+            advice = suggestion(name, (*known, *SECTIONS))
+            if advice.startswith("Choose"):
+                advice = "A flag of `schedule` or `cave` goes under [schedule] or [cave]."
+            require(name in known or name in SECTIONS, f"There is no key '{name}'. {advice}")
+            require(name not in SECTIONS or isinstance(value, dict), f"Write '{name}' as [{name}].")
+        require("blocks" in entries, 'No block model is named. Add blocks = "model.csv" on top.')
+        require(not {"bench", "elevation"} <= entries.keys(), "Keep 'bench' or 'elevation'.")
+        if "time_limit" in entries:
+            entries["time_limit"] = parse_duration(entries["time_limit"])
+        Reading.from_options(entries)
+        Settings.from_options({name: entries[name] for name in OPTION_NAMES if name in entries})
+        for name, kind in (RUN_OPTIONS | {"blocks": str, "elevation": tuple[float, ...]}).items():
+            if name in entries:
+                entries[name] = convert(name, entries[name], kind)
+    if "economics" in entries:
+        with file.locating("economics"):
+            Prices(entries["economics"])
+    for name in (*_PATH_KEYS, *(() if _known_name(entries["blocks"]) else ("blocks",))):
+        if name in entries:
+            relative = Path(entries[name].replace("\\", "/")).expanduser()
+            entries[name] = str(file.path.parent / relative)
+    return replace(file, entries=entries)
+
+
+def _known_name(source: Source) -> str | None:
+    """The demo or an instance, unless a file has that very name."""
+    if isinstance(source, str) and source.lower() in (DEMO, *INSTANCES):
+        return None if Path(source).is_file() else source.lower()
+    return None
+
+
+def _model(source: Source, options: dict[str, Any]) -> BlockModel:
+    if isinstance(source, BlockModel):
+        require(
+            options.keys() <= {"cutoff"},
+            f"This block model is already read. Give {', '.join(options)} when loading it.",
+        )
+        return replace(source, cutoff=Reading.from_options(options).cutoff) if options else source
+    prices = Prices(options["economics"]) if "economics" in options else None
+    export = _export(source, Reading.from_options(options))
+    defaults = {k: v for k, v in export.defaults.items() if not (prices and k == "value")}
+    return build_model(export, Reading.from_options(defaults | options), prices)
+
+
+def _export(source: Source, reading: Reading) -> Export:
+    if isinstance(source, pd.DataFrame):
+        return frame_export(source)
+    if not isinstance(source, str | Path):
+        raise InputError(f"Give a name, a path or a DataFrame, not a {type(source).__name__}.")
+    name = _known_name(source)
+    if name == DEMO:
+        mine = synthetic_mine()
+        table, defaults = numbered(mine.columns, first=0), {"grade": tuple(mine.grades)}
+        return Export(DEMO, DEMO, table, grid=mine.grid, defaults=defaults, synthetic=True)
+    path = minelib.instance_file(name, ".blocks") if name else Path(source).expanduser()
+    if str(source).isidentifier() and not path.exists():
+        advice = suggestion(str(source), (DEMO, *INSTANCES))
+        raise InputError(f"There is no file or known mine '{source}'. {advice}")
+    return read_export(path, reading)
+
+
+def _bench(model: BlockModel, elevation: float) -> int:
+    bench, (lowest, highest) = (
+        bench_at(model.grid, elevation),
+        (min(model.benches), max(model.benches)),
+    )
+    half = model.grid.size[2] / 2
+    require(
+        bench in model.benches,
+        f"{model.title} has no blocks at --elevation {elevation:g}. Its benches lie from "
+        f"{model.grid.elevation(lowest) - half:g} to {model.grid.elevation(highest) + half:g}; "
+        "`cpcuts info` lists them.",
+    )
+    return bench

@@ -1,0 +1,270 @@
+"""Finding the grid that a table of block centres lies on."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.errors import InputError, require
+from cpcuts.mine import lattice
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.lattice import TOLERANCE
+
+MAX_CELLS_A_SIDE = 10_000
+_LEAST_ON_GRID = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class GridHints:
+    """What the file or the user says of the grid. The rest is found from the coordinates.
+
+    Attributes:
+        size: Of a parent block.
+        corner: Any corner of any parent block, in world coordinates.
+        axes: The grid's three directions, as rows.
+        corners: The coordinates are each block's lowest corner, not its centre.
+        flatten: Turn a dipping grid level, rather than refuse it.
+    """
+
+    size: tuple[float, ...] | None = None
+    azimuth: float | None = None
+    corner: tuple[float, ...] | None = None
+    axes: Floats | None = None
+    corners: bool = False
+    flatten: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A grid, and the cell of each row. Rows that are not `on_grid` have no true cell."""
+
+    grid: Grid
+    cells: Ints
+    on_grid: Bools
+    notes: tuple[str, ...] = ()
+
+
+def recover_grid(points: Floats, sides: Floats | None, hints: GridHints) -> Placement:
+    """Place rows of (x, y, z), which may be sub-blocks with their own `sides`."""
+    alike = points if sides is None else points[_commonest(sides)]
+    steps, shares, close = lattice.neighbour_steps(alike)
+    axes = lattice.square_axes(steps[shares >= 0.3]) if hints.axes is None else hints.axes
+    if axes is not None and (dip := _dip(axes)) > 0.25:
+        return _recover_dipping(points, sides, hints, axes, dip)
+
+    best = None
+    for azimuth in _azimuths(steps, shares, hints, sized=sides is not None or bool(hints.size)):
+        found = _fit(points, sides, hints, azimuth, close)
+        if found.on_grid.mean() >= _LEAST_ON_GRID and (best is None or _beats(found, best)):
+            best = found
+            # No coarser grid can exist once neighbours in plan lie in adjacent cells.
+            if best.on_grid.all() and (sides is not None or _is_dense(best, steps[shares >= 0.3])):
+                break
+    if best is None:
+        raise InputError(
+            "the blocks lie on no regular, level grid. Check --x, --y and --z. For sub-blocks, "
+            "name their sizes with --dx, --dy and --dz; for a sparse or turned grid, give "
+            "--block-size and --azimuth. A grid that dips must be re-blocked."
+        )
+    return _from_lowest_cell(best)
+
+
+def check_extent(cells: Ints) -> None:
+    extent = np.ptp(cells, axis=0) + 1
+    require(
+        extent.max() <= MAX_CELLS_A_SIDE,
+        f"the grid spans {' by '.join(f'{side:,}' for side in extent)} blocks, and the limit is "
+        f"{MAX_CELLS_A_SIDE:,} a side. Check the coordinates, or cut each pit by itself.",
+    )
+
+
+def bench_at(grid: Grid, elevation: float) -> int:
+    """The bench that holds an elevation. A bench's floor belongs to it."""
+    return math.floor((elevation - grid.origin[2]) / grid.size[2] + 0.5 + 1e-6)
+
+
+def _commonest(sides: Floats) -> Bools:
+    key = sides @ [1, math.e, math.pi]
+    kinds, counts = np.unique(key, return_counts=True)
+    return key == kinds[counts.argmax()]
+
+
+def _dip(axes: Floats) -> float:
+    return math.degrees(math.acos(min(1.0, np.abs(axes[:, 2]).max())))
+
+
+def _recover_dipping(
+    points: Floats, sides: Floats | None, hints: GridHints, axes: Floats, dip: float
+) -> Placement:
+    from scipy.spatial.transform import Rotation
+
+    require(
+        hints.flatten,
+        f"the grid dips {dip:.3g} degrees, and benches must be level. Re-block the model on a "
+        "level grid, or give --flatten to cut its tilted layers as if they were benches.",
+    )
+    up = axes[np.abs(axes[:, 2]).argmax()]
+    turn = Rotation.align_vectors([0, 0, 1], up * np.sign(up[2]))[0]
+    middle = np.median(points, axis=0)
+    level = replace(hints, axes=np.eye(3), azimuth=None, corner=None)
+    found = recover_grid(turn.apply(points - middle) + middle, sides, level)
+    note = (
+        f"The grid dips {dip:.3g} degrees and was turned level about its middle. Its benches are "
+        "tilted layers: polygons and block positions are those of the levelled model."
+    )
+    return replace(found, notes=(*found.notes, note))
+
+
+def _azimuths(steps: Floats, shares: Floats, hints: GridHints, sized: bool) -> Iterator[float]:
+    """North, then the bearings of the commonest steps between neighbours."""
+    if hints.azimuth is not None:
+        yield hints.azimuth
+        return
+    yield 0.0
+    tried = [0.0]
+    plan = np.hypot(steps[:, 0], steps[:, 1])
+    for place in np.argsort(-shares.round(1), kind="stable"):
+        if plan[place] > 0.1 * np.linalg.norm(steps[place]) and len(tried) < 8:
+            bearing = (math.degrees(math.atan2(*steps[place, :2])) + 45) % 90 - 45
+            if all(abs(bearing - other) > 0.01 for other in tried):
+                tried.append(bearing)
+                yield bearing
+                if sized:  # Which side is which now matters.
+                    yield bearing - math.copysign(90, bearing)
+    if sized:
+        yield 90.0
+
+
+def _fit(
+    points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
+) -> Placement:
+    """The best grid at about this azimuth."""
+    found = _fit_at(points, sides, hints, azimuth, close)
+    if hints.azimuth is None and found.on_grid.mean() >= 0.25:
+        whole = found.on_grid & (sides is None or np.isclose(sides, found.grid.size).all(axis=1))
+        better = _polished_azimuth(points[whole], found.cells[whole], found.grid)
+        if better != azimuth:
+            return _fit_at(points, sides, hints, better, close)
+    return found
+
+
+def _fit_at(
+    points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
+) -> Placement:
+    axes = Grid(azimuth=azimuth).to_world(np.eye(3))
+    local = points @ axes.T
+    size, notes = _block_size(local, sides, hints, close)
+    sides = np.broadcast_to(size, local.shape) if sides is None else sides
+    if hints.corners:
+        local = local + sides / 2
+    corner = None if hints.corner is None else axes @ hints.corner
+    origin = np.array(
+        [
+            _centre(local[:, n], sides[:, n], size[n], None if corner is None else corner[n])
+            for n in range(3)
+        ]
+    )
+    position = (local - origin) / size
+    cells = np.rint(position)
+    inside = np.abs(position - cells) + sides / size / 2 <= 0.5 + TOLERANCE
+    near = np.abs(cells - np.median(cells[:: len(cells) // 999 + 1], axis=0)) < MAX_CELLS_A_SIDE
+    on_grid = (inside & near).all(axis=1)
+    cells[~on_grid] = 0
+    grid = Grid(_triple(size), _triple(origin @ axes), azimuth)
+    return Placement(grid, cells.astype(np.int64), on_grid, notes)
+
+
+def _block_size(
+    local: Floats, sides: Floats | None, hints: GridHints, close: float
+) -> tuple[Floats, tuple[str, ...]]:
+    if hints.size:
+        return np.array(hints.size, dtype=float), ()
+    if sides is not None:
+        return sides.max(axis=0), ()
+    steps = [lattice.spacing(values, blur=0.1 * close) for values in local.T]
+    usual = next((step for step in steps if step), close)
+    size = np.array([_tidy_step(step or usual, local[:, n]) for n, step in enumerate(steps)])
+    unknown = " and ".join(axis for axis, step in zip("xyz", steps, strict=True) if not step)
+    note = (
+        f"The blocks have only one {unknown}, so their size that way is taken as {usual:.6g}. "
+        "Give --block-size if it is not."
+    )
+    return size, (note,) if unknown else ()
+
+
+def _tidy_step(step: float, values: Floats) -> float:
+    """The roundest step that fits the values as well as the measured one."""
+    sample = values[:: len(values) // 5_000 + 1]
+
+    def misfit(trial: float) -> float:
+        position = (sample - lattice.phase(sample, trial)) / trial
+        return float(np.minimum(np.abs(position - np.rint(position)), TOLERANCE).mean())
+
+    return _roundest(step, misfit, reach=0.02 * step)
+
+
+def _roundest(measured: float, misfit: Callable[[float], float], reach: float) -> float:
+    allowed = 1.25 * misfit(measured) + 1e-9
+    trials = (round(measured, digits) + 0.0 for digits in range(7))
+    return next(
+        (
+            t
+            for t in trials
+            if t == measured or (abs(t - measured) < reach and misfit(t) <= allowed)
+        ),
+        measured,
+    )
+
+
+def _centre(values: Floats, sides: Floats, size: float, corner: float | None) -> float:
+    """The centre of some cell along one axis. Whole blocks show it best."""
+    whole = sides >= size * (1 - 1e-6)
+    if whole.any():
+        return lattice.phase(values[whole], size)
+    return (float((values - sides / 2).min()) if corner is None else corner) + size / 2
+
+
+def _polished_azimuth(points: Floats, cells: Ints, grid: Grid) -> float:
+    """The least-squares bearing from cells to points, as round as they allow."""
+    if len(points) < 3:
+        return grid.azimuth
+    every = len(points) // 20_000 + 1
+    world = points[::every, :2] @ [1, 1j]
+    local = (cells[::every, :2] * grid.size[:2]) @ [1, 1j]
+    world, local = world - world.mean(), local - local.mean()
+    if not local.any():
+        return grid.azimuth
+
+    def misfit(azimuth: float) -> float:
+        turned = local * np.exp(-1j * math.radians(azimuth))
+        return float(np.abs(world - turned).mean() / grid.size[0])
+
+    return _roundest(-math.degrees(np.angle(np.vdot(local, world))), misfit, reach=0.5)
+
+
+def _beats(new: Placement, old: Placement) -> bool:
+    """A grid also fits finer ones at other angles, so the coarsest is the true one."""
+    if len(new.notes) != len(old.notes):
+        return len(new.notes) < len(old.notes)
+    coarser = math.prod(new.grid.size[:2]) / math.prod(old.grid.size[:2])
+    return coarser > 1.2 or (coarser > 0.8 and new.on_grid.sum() > old.on_grid.sum())
+
+
+def _is_dense(found: Placement, steps: Floats) -> bool:
+    sides = found.grid.to_world(np.eye(3)[:2]) - found.grid.origin
+    gaps = [np.abs(np.abs(steps) - np.abs(side)).max(axis=1, initial=0) for side in sides]
+    return all((gap < TOLERANCE * min(found.grid.size)).any() for gap in gaps)
+
+
+def _from_lowest_cell(found: Placement) -> Placement:
+    check_extent(found.cells[found.on_grid])
+    lowest = found.cells[found.on_grid].min(axis=0)
+    grid = replace(found.grid, origin=_triple(found.grid.to_world(lowest).round(7)))
+    return replace(found, grid=grid, cells=found.cells - lowest)
+
+
+def _triple(values: Floats) -> tuple[float, float, float]:
+    first, second, third = values.tolist()
+    return first, second, third

@@ -1,0 +1,109 @@
+"""The regularity in a cloud of block centres: its spacing along a line, and its directions."""
+
+import numpy as np
+
+from cpcuts.arrays import Floats
+
+# A centre may miss its cell's by this share of a side: rounding, not a mistake.
+TOLERANCE = 0.05
+_PATCH, _QUERIES = 20_000, 1_500
+
+
+def spacing(values: Floats, blur: float) -> float | None:
+    """The longest step that the values keep to. None if they are all one level, or keep to none.
+
+    Values closer than `blur` are one level. Levels with few rows may be mistakes, and have no say.
+    The least gap is only a multiple of the step, as a sparse model may have no adjacent levels.
+    """
+    levels, rows = _levels(values, blur)
+    if len(levels) < 2:
+        return None
+    usual = np.median(np.repeat(rows, rows))
+    enough = min(max(0.05 * usual, 2 if usual >= 4 else 1), np.sort(rows)[-2])
+    levels, rows = levels[rows >= enough], rows[rows >= enough]
+    gaps = np.diff(levels)
+    for share_on_grid in (1.0, 0.8):
+        for parts in range(1, 13):
+            least = gaps.min() if share_on_grid == 1 else np.median(gaps)
+            step = _refined_step(gaps, least / parts)
+            if step > 2 * blur and np.mean(_misfit(gaps / step) <= 2 * TOLERANCE) >= share_on_grid:
+                return step
+    return None
+
+
+def phase(values: Floats, step: float) -> float:
+    """A point of the lattice of this step that most values lie on."""
+    sample = values[:: len(values) // _PATCH + 1]
+    middle = float(np.sort(sample)[len(sample) // 2])
+    offsets = (sample - middle) / step
+    # The busiest twentieth of the cycle is safe from stray values; their median refines it.
+    busiest = np.bincount(np.rint(offsets % 1 * 20).astype(int) % 20).argmax() / 20
+    errors = (offsets - busiest + 0.5) % 1 - 0.5
+    return middle + step * (busiest + float(np.median(errors[np.abs(errors) <= 0.1])))
+
+
+def neighbour_steps(points: Floats) -> tuple[Floats, Floats, float]:
+    """The steps that recur between near points, shortest first.
+
+    Also the share of points that have each step, and the distance between close neighbours.
+    """
+    from scipy.spatial import KDTree
+
+    patch = np.unique(_patch(points), axis=0)
+    if len(patch) < 2:
+        return np.empty((0, points.shape[1])), np.empty(0), 1.0
+    queries = patch[:: len(patch) // _QUERIES + 1]
+    distances, found = KDTree(patch).query(queries, k=min(len(patch), 27))
+    close = float(np.quantile(distances[:, 1], 0.25, method="lower"))
+    steps = (patch[found[:, 1:]] - queries[:, None]).reshape(-1, points.shape[1])
+    steps = steps[np.linalg.norm(steps, axis=1) < 1e4 * close]
+    bins = np.rint(steps / (0.25 * close))
+    _, first, counts = np.unique(bins, axis=0, return_index=True, return_counts=True)
+    means, shares = [], []
+    for seed in steps[first[np.argsort(-counts, kind="stable")[:60]]]:
+        if all(min(np.abs(seed - m).max(), np.abs(seed + m).max()) > 0.2 * close for m in means):
+            alike = steps[np.abs(steps - seed).max(axis=1) <= 0.2 * close]
+            typical = np.abs(alike - np.median(alike, axis=0)).max(axis=1)
+            means.append(alike[typical <= 4 * np.quantile(typical, 0.8)].mean(axis=0))
+            shares.append(len(alike) / len(queries))
+    order = np.argsort(np.linalg.norm(means, axis=1), kind="stable")
+    return np.array(means)[order], np.array(shares)[order], close
+
+
+def square_axes(steps: Floats) -> Floats | None:
+    """The three shortest independent steps as unit vectors, if they are at right angles."""
+    axes = np.empty((0, 3))
+    for step in steps:
+        longer = np.vstack([axes, step / np.linalg.norm(step)])
+        if len(axes) < 3 and np.linalg.matrix_rank(longer, tol=0.05) > len(axes):
+            axes = longer
+    return axes if len(axes) == 3 and np.allclose(axes @ axes.T, np.eye(3), atol=0.02) else None
+
+
+def _patch(points: Floats) -> Floats:
+    """The points nearest the middle one. Unlike a random sample, they keep their neighbours."""
+    if len(points) <= _PATCH:
+        return points
+    reach = np.abs(points - np.median(points[::97], axis=0)).max(axis=1)
+    return points[np.argpartition(reach, _PATCH)[:_PATCH]]
+
+
+def _levels(values: Floats, blur: float) -> tuple[Floats, np.ndarray]:
+    ordered = np.sort(values)
+    starts = np.append(0, np.flatnonzero(np.diff(ordered) > blur) + 1)
+    rows = np.diff(starts, append=len(ordered))
+    return ordered[starts + rows // 2], rows
+
+
+def _refined_step(gaps: Floats, step: float) -> float:
+    """Average over short gaps first, so that the long ones are then counted rightly."""
+    for longest in (4, 32, 1e4):
+        multiples = np.rint(gaps / step)
+        fits = (multiples >= 1) & (multiples <= longest) & (_misfit(gaps / step) <= 0.2)
+        if fits.any():
+            step = float(gaps[fits].sum() / multiples[fits].sum())
+    return step
+
+
+def _misfit(multiples: Floats) -> Floats:
+    return np.abs(multiples - np.rint(multiples).clip(min=1))

@@ -1,0 +1,55 @@
+"""Merging sub-blocks into their parent blocks, with tonnes, metal and value conserved."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.mine.model import BlockModel
+
+Model = TypeVar("Model", bound=BlockModel)
+
+
+def merge_sub_blocks(model: Model, parent: Ints) -> Model:
+    """One block for each `parent`, which counts from 0 in order of first appearance.
+
+    Rock type and destination go by tonnage majority, other columns by the heaviest part. A part
+    with no grade adds tonnes but no metal.
+    """
+    tonnes = np.bincount(parent, model.tonnes)
+    first = np.unique(parent, return_index=True)[1]
+
+    def mean(grade: Floats) -> Floats:
+        metal = np.bincount(parent, np.nan_to_num(grade) * model.tonnes)
+        return np.where(np.bincount(parent, ~np.isnan(grade)) > 0, metal / tonnes, np.nan)
+
+    def majority(kinds: NDArray[Any] | None) -> NDArray[Any] | None:
+        if kinds is None:
+            return None
+        codes, names = pd.factorize(kinds, sort=True)
+        pairs = pd.factorize(parent * len(names) + codes)[0]
+        return kinds[_greatest(parent, np.bincount(pairs, model.tonnes)[pairs], codes)]
+
+    values = model.values
+    if values is not None:
+        values = np.column_stack([np.bincount(parent, column) for column in values.T])
+    return replace(
+        model,
+        ids=model.ids[first],
+        cells=model.cells[first],
+        tonnes=tonnes,
+        grades={element: mean(grade) for element, grade in model.grades.items()},
+        rock=majority(model.rock),
+        values=values,
+        given_destination=majority(model.given_destination),
+        columns=model.columns.iloc[_greatest(parent, model.tonnes, np.arange(len(model)))],
+    )
+
+
+def _greatest(parent: Ints, weight: Floats, tie_break: Ints) -> Ints:
+    """The row of greatest weight in each parent."""
+    order = np.lexsort((tie_break, -weight, parent))
+    return order[np.flatnonzero(np.diff(parent[order], prepend=-1))]

@@ -1,0 +1,125 @@
+"""A made-up copper and gold deposit under a hill, for the demo and for benchmarks."""
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.mine.economics import Economics, Product, Route
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.model import BlockModel, Destination
+
+DEMO_BLOCKS = 2_000
+GRID = Grid(size=(20.0, 20.0, 12.0), origin=(452_010.0, 7_310_010.0, 1_806.0))
+DENSITY = {"cover": 2.0, "oxide": 2.35, "transition": 2.55, "porphyry": 2.65, "andesite": 2.75}
+
+_BEDROCK = ("oxide", "transition", "porphyry", "andesite")
+ECONOMICS = Economics(
+    mining_cost=2.6,
+    products={"cu": Product(6_200, "t", "%"), "au": Product(1_400, "oz", "g/t")},
+    routes=(
+        Route(Destination("dump", is_plant=False)),
+        Route(
+            Destination("mill", is_plant=True),
+            cost=21.0,
+            recovery={
+                "cu": {"oxide": 0.3, "transition": 0.68, "porphyry": 0.9, "andesite": 0.86},
+                "au": 0.6,
+            },
+            accepts=_BEDROCK,
+        ),
+        Route(
+            Destination("leach", is_plant=True),
+            cost=10.0,
+            recovery={"cu": {"oxide": 0.72, "transition": 0.52, "porphyry": 0.2, "andesite": 0.2}},
+            accepts=_BEDROCK,
+        ),
+    ),
+)
+
+
+def synthetic_mine(blocks: int = DEMO_BLOCKS, seed: int = 0) -> BlockModel:
+    """A pit of exactly this many blocks. Its `columns` are the table that a planner would export.
+
+    Grades are cu (%), au (g/t) and the contaminant arsenic (ppm).
+    """
+    scale = (blocks / DEMO_BLOCKS) ** (1 / 3)
+    cells, place = _pit(blocks, scale)
+    table = _geology(place, scale, np.random.default_rng(seed))
+    tonnes, rock = table["tonnes"].to_numpy(), table["rock"].to_numpy(dtype=object)
+    grades = {element: table[element].to_numpy() for element in ("cu", "au", "arsenic")}
+    values = ECONOMICS.values(tonnes, grades, rock).round(2)
+    position = dict(zip("xyz", GRID.to_world(cells).T, strict=True))
+    worth = {
+        f"value_{destination.name}": np.where(np.isfinite(value), value, np.nan)
+        for destination, value in zip(ECONOMICS.destinations, values.T, strict=True)
+    }
+    return BlockModel(
+        name="demo" if blocks == DEMO_BLOCKS else f"demo-{blocks}",
+        ids=np.arange(blocks),
+        cells=cells,
+        tonnes=tonnes,
+        grid=GRID,
+        grades=grades,
+        rock=rock,
+        destinations=ECONOMICS.destinations,
+        values=values,
+        columns=pd.DataFrame({"id": np.arange(blocks), **position, **table, **worth}),
+        synthetic=True,
+    )
+
+
+def _ground(east: Floats, north: Floats) -> Floats:
+    """The height of the hill above the pit's floor. Lengths are metres at the demo's scale."""
+    summit = np.exp(-(((east + 35) / 135) ** 2) - ((north - 30) / 105) ** 2)
+    return 128 + 114 * summit - 0.06 * east + 5 * np.sin(east / 47) * np.cos(north / 39)
+
+
+def _pit(blocks: int, scale: float) -> tuple[Ints, Floats]:
+    """The cells of the smallest 45-degree shell that holds the blocks, and where they lie."""
+    reach, benches = int(15 * scale) + 2, int(20 * scale) + 1
+    cells = np.mgrid[:benches, -reach:reach, -reach:reach].reshape(3, -1)[::-1].T
+    place = (cells + 0.5) * GRID.size / scale
+    east, north, height = place.T
+    # The floor is a slot along the strike of the ore.
+    along = np.clip(0.87 * east + 0.5 * north, -22, 22)
+    shell = np.hypot(east - 0.87 * along, north - 0.5 * along) - height
+    shell[height > _ground(east, north)] = np.inf
+    inside = np.sort(np.argsort(shell.round(6), kind="stable")[:blocks])
+    return cells[inside] - cells[inside].min(axis=0), place[inside]
+
+
+def _geology(place: Floats, scale: float, rng: np.random.Generator) -> pd.DataFrame:
+    """A leaning porphyry stock in andesite, weathered from the surface down."""
+    east, north, height = place.T
+    patchy, golden, fault, contact = (_field(place * scale, rng) for _ in range(4))
+    lean = east - 25 + 0.3 * height
+    along, across = 0.87 * lean + 0.5 * north, 0.87 * north - 0.5 * lean
+    from_core = np.hypot(along / 105, across / 62) + 0.12 * contact
+    depth = _ground(east, north) - height + 5 * contact
+    rock = np.select(
+        [depth < 4, depth < 24, depth < 50, from_core < 0.85],
+        ["cover", "oxide", "transition", "porphyry"],
+        "andesite",
+    )
+    tenor = (0.04 + np.exp(-(from_core**2))) * np.interp(depth, [0, 15, 40, 80], [0.4, 0.7, 1.1, 1])
+    nugget = rng.normal(size=(3, len(place)))
+    copper = np.where(rock == "cover", 0.02, 0.85 * tenor) * np.exp(0.3 * patchy + 0.1 * nugget[0])
+    density = pd.Series(rock).map(DENSITY).to_numpy() * (1 + 0.01 * nugget[2])
+    return pd.DataFrame(
+        {
+            "rock": rock,
+            "tonnes": (density * np.prod(GRID.size)).round(),
+            "cu": copper.round(3),
+            "au": (0.3 * copper * np.exp(0.35 * golden + 0.2 * nugget[1])).round(3),
+            "arsenic": ((25 + 170 * copper) * np.exp(0.55 * fault + across / 150)).round(),
+            "phase": 1 + (np.hypot(east, north) > height - 45),
+        }
+    )
+
+
+def _field(place: Floats, rng: np.random.Generator, waves: int = 24) -> Floats:
+    """Smooth noise of variance 1, correlated over a few blocks: a sum of random waves."""
+    field = np.zeros(len(place))
+    for _ in range(waves):
+        field += np.cos(place @ rng.normal(0, 1 / 45, 3) + rng.uniform(0, 2 * np.pi))
+    return field * np.sqrt(2 / waves)
