@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cpcuts.api.check import check
     from cpcuts.api.result import Result
     from cpcuts.api.solve import load, solve
+    from cpcuts.api.tradeoff import TradeOff, tradeoff
 
 __version__ = "0.1.0"
 
@@ -23,18 +24,22 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Result",
+    "TradeOff",
     "check",
     "load",
     "solve",
+    "tradeoff",
 ]
 
 # Imported on first use, so that the command line starts at once. No subpackage may share one of
 # these names: importing it would hide the function.
 _EXPORTS = {
     "Result": "cpcuts.api.result",
+    "TradeOff": "cpcuts.api.tradeoff",
     "check": "cpcuts.api.check",
     "load": "cpcuts.api.solve",
     "solve": "cpcuts.api.solve",
+    "tradeoff": "cpcuts.api.tradeoff",
 }
 
 if not TYPE_CHECKING:

@@ -16,6 +16,8 @@ from cpcuts.errors import CpcutsError
 
 COMMANDS = [
     "solve",
+    "check",
+    "tradeoff",
 ]
 
 INTERRUPTED = 130

@@ -1,5 +1,6 @@
 """Where the commands print. Markup is off, so that users' text stays text."""
 
+import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -22,7 +23,13 @@ def stderr() -> "Console":
 def _console(stderr: bool) -> "Console":
     from rich.console import Console
 
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    class PatientConsole(Console):
+        def on_broken_pipe(self) -> None:
+            """A reader that has left, as `head` does, is no reason to lose the results."""
+            self.quiet = True
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+    console = PatientConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _UNFOLDED
     return console

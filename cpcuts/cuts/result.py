@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpcuts.arrays import Bools, Ints
 from cpcuts.cuts.accounting import Ledger
@@ -49,6 +51,7 @@ class CheckedCuts:
         cut_of_row: Each model row's cut or remnant group, from 0; -1 where its bench was not cut.
         unfinished: Benches that were asked for, but have no cuts because the run was stopped.
         arcs, arcs_before: Precedence arcs between these cuts, and between those before `tabu`.
+        given_names: For cuts that were read from a table: what it called each.
     """
 
     model: BlockModel
@@ -62,6 +65,7 @@ class CheckedCuts:
     interrupted: bool = False
     arcs: int | None = None
     arcs_before: int | None = None
+    given_names: NDArray[Any] | None = None
 
     @cached_property
     def rows(self) -> Ints:
@@ -71,6 +75,12 @@ class CheckedCuts:
     @cached_property
     def ledger(self) -> Ledger:
         return Ledger.of(self.model, self.cut_of_row, self.remnant)
+
+    @cached_property
+    def names(self) -> NDArray[Any]:
+        """What the user knows each cut as."""
+        ids = np.arange(len(self.verdict.objective))
+        return ids if self.given_names is None else self.given_names
 
     @property
     def status(self) -> Status:

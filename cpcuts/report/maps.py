@@ -144,7 +144,8 @@ def _number_cuts(axes: Axes, checked: CheckedCuts, rows: Ints) -> None:
         off_centre = np.hypot(*(points - points.mean(axis=0)).T)
         x, y = points[np.lexsort((off_centre, np.isin(blocks, marked)))[0]]
         size = 9 if len(cuts) <= 15 else 7
-        axes.text(x, y, str(cut), ha="center", va="center_baseline", size=size, weight="bold")
+        name = plain(checked.names[cut], 8)
+        axes.text(x, y, name, ha="center", va="center_baseline", size=size, weight="bold")
 
 
 def legend_marks(checked: CheckedCuts, layer: Layer, rows: Ints) -> list[Patch | Line2D]:

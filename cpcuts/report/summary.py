@@ -53,6 +53,8 @@ def summarise(checked: CheckedCuts) -> dict[str, Any]:
             for record in bench_records(checked)
         ],
         "parameters": checked.settings.to_options(),
+        "columns": dict(checked.model.roles),
+        "notes": list(checked.model.notes),
         "objective_weights": asdict(checked.settings.objective),
         "versions": versions(),
     }

@@ -50,6 +50,8 @@ def cut_table(checked: CheckedCuts) -> pd.DataFrame:
             "similarity": checked.verdict.similarity,
         }
     )
+    if checked.given_names is not None:
+        table["given_cut"] = checked.given_names
     if checked.verdict.faulty_cuts:
         table["broken_rules"] = _broken_rules(checked)
     return table

@@ -26,7 +26,7 @@ STATUS_STYLES = {
     "infeasible": "bold red",
 }
 _MOST_CUTS = 40
-_MOST_FAULTS = 8
+_MOST_FAULTS = 4
 
 whole = partial(figure, decimals=0)
 
@@ -102,7 +102,7 @@ def _grades(checked: CheckedCuts, most: int) -> dict[str, tuple[str, Format]]:
 
 def _by_cut(checked: CheckedCuts) -> Table:
     cuts = cut_table(checked)
-    cuts["cut"] = cuts["cut"].astype(str) + cuts["remnant"].map({0: "", 1: "*"})
+    cuts["cut"] = pd.Series(checked.names).astype(str) + cuts["remnant"].map({0: "", 1: "*"})
     table = new_table(
         cuts,
         {
@@ -177,12 +177,18 @@ def _faults(checked: CheckedCuts) -> Table:
     verdict, records = checked.verdict, []
     for noun, faults in (("cut", verdict.faulty_cuts), ("bench", verdict.faulty_benches)):
         for rule, ids in faults.items():
-            listed = ", ".join(map(str, ids[:_MOST_FAULTS])) + ", ..." * (len(ids) > _MOST_FAULTS)
+            first = [_cut_name(checked, n) if noun == "cut" else str(n) for n in ids[:_MOST_FAULTS]]
+            listed = ", ".join(first) + ", ..." * (len(ids) > _MOST_FAULTS)
             records.append((rule.replace("_", "-"), counted(len(ids), noun), listed))
     return new_table(
         pd.DataFrame(records, columns=["rule", "count", "ids"]),
         {"rule": ("Broken rule", str), "count": ("By", str), "ids": ("Which", str)},
     )
+
+
+def _cut_name(checked: CheckedCuts, cut: int) -> str:
+    where = f" on bench {checked.ledger.bench[cut]}" if len(checked.benches) > 1 else ""
+    return f"{checked.names[cut]}{where}"
 
 
 def _uniformity(summary: Mapping[str, Any]) -> list[str]:

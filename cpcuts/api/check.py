@@ -1,0 +1,92 @@
+"""Judging cuts that any tool made, and reading a result folder back."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.api.result import Result
+from cpcuts.api.solve import Source, counts_arcs, prepare, with_arcs
+from cpcuts.cuts.result import CheckedCuts, check_labels
+from cpcuts.cuts.rules import Rules
+from cpcuts.cuts.settings import PRESETS, Settings
+from cpcuts.cuts.similarity import OBJECTIVES, Similarity
+from cpcuts.errors import InputError, require
+from cpcuts.io.cut_labels import match_cuts
+from cpcuts.io.prec import block_arcs
+from cpcuts.io.project import Project
+from cpcuts.io.table import numbered, read_table
+from cpcuts.report.folder import SUMMARY
+from cpcuts.report.summary import read_summary
+
+Cuts = str | PathLike[str] | pd.DataFrame | Result
+
+
+def check(source: Source, cuts: Cuts, **options: Any) -> Result:
+    """Judge cuts against the rules, and work out their objective, accounts and scores.
+
+    Args:
+        source: The mine, as for `solve`.
+        cuts: A result folder, a `Result`, or a file or DataFrame with the columns `cut` and
+            either `id` or `x, y, z`. An empty cut, or `remnant` set to 1, marks a remnant.
+        **options: As for `solve`. By default, a folder or a `Result` keeps its own rules.
+    """
+    project, settings = prepare(source, options, recorded_options(cuts, options))
+    return Result(read_cuts(project, settings, cuts), project)
+
+
+def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
+    """These cuts of the project's mine, judged by `settings`, on its benches if it names any."""
+    model, search = project.model, settings.search
+    table, source = _table_of(cuts)
+    found = match_cuts(table, model, source)
+    benches = model.cells[found.rows, 2]
+    for bench in settings.benches:
+        require(bench in benches, f"{source} has no cuts on bench {bench}. Leave out --bench.")
+    wanted = np.isin(benches, settings.benches or benches)
+    checked = check_labels(model, settings, found.labels[wanted], found.rows[wanted])
+    names = np.empty(len(checked.verdict.objective), dtype=object)
+    names[checked.cut_of_row[found.rows[wanted]]] = found.names[wanted]
+    arcs = block_arcs(model, search.prec, search.slope) if counts_arcs(settings) else None
+    return with_arcs(replace(checked, given_names=names), arcs)
+
+
+def recorded_options(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The rules and the objective that cuts were made under, if they tell, as defaults for
+    `prepare`. A preset among `options` takes over the settings that presets are about."""
+    if isinstance(cuts, Result):
+        recorded = cuts.summary["parameters"]
+    elif isinstance(cuts, str | PathLike) and Path(cuts, SUMMARY).is_file():
+        recorded = read_summary(Path(cuts)).get("parameters")
+    else:
+        return {}
+    require(isinstance(recorded, dict), f"The summary of {cuts} has no parameters. Solve again.")
+    names = {field.name for part in (Rules, Similarity) for field in fields(part)}
+    if options.get("preset") is not None:
+        names -= {name for preset in PRESETS.values() for name in preset}
+    if recorded.get("objective") in [*OBJECTIVES]:
+        names.add("objective")
+    return {name: recorded[name] for name in names & recorded.keys()}
+
+
+def _table_of(cuts: Cuts) -> tuple[pd.DataFrame, Path | str]:
+    if isinstance(cuts, Result):
+        return cuts.blocks, "The result"
+    if isinstance(cuts, pd.DataFrame):
+        return numbered(cuts, first=0), "The DataFrame of cuts"
+    if not isinstance(cuts, str | PathLike):
+        raise InputError(f"Give cuts as a path or a DataFrame, not as a {type(cuts).__name__}.")
+    path = Path(cuts)
+    if path.is_dir():
+        if (path / SUMMARY).exists():
+            read_summary(path)  # A newer format is refused.
+        require(
+            (path / "blocks.csv").exists(),
+            f"{path} holds no blocks.csv, and so no cuts. Give the folder of a finished solve.",
+        )
+        path /= "blocks.csv"
+    return read_table(path), path

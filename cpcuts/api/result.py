@@ -1,0 +1,139 @@
+"""What `solve` and `check` return."""
+
+import io
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich.console import Console
+
+from cpcuts.cuts.outcome import Status
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.io.project import Project
+from cpcuts.options import convert
+from cpcuts.report.cut_files import write_cut_files
+from cpcuts.report.folder import RunFolder
+from cpcuts.report.summary import summarise
+from cpcuts.report.tables import block_table, cut_table, destination_table
+from cpcuts.report.terminal import headline, print_cuts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Cuts that the independent checker has judged. Printing one shows the terminal's report."""
+
+    def __init__(self, checked: CheckedCuts, project: Project) -> None:
+        self._checked = checked
+        self._project = project
+
+    @property
+    def status(self) -> Status:
+        """`optimal` (proven), `feasible`, or `unknown`: a rule is broken or a bench is not cut."""
+        return self._checked.status
+
+    @property
+    def objective(self) -> float:
+        """What the cuts score, as the checker works it out."""
+        return self._checked.objective
+
+    @property
+    def bound(self) -> float | None:
+        """No valid cuts with as few remnants score more. `None` where no bound is known."""
+        return self._checked.bound
+
+    @property
+    def gap(self) -> float | None:
+        """`(bound - objective) / abs(objective)`."""
+        return self._checked.gap
+
+    @property
+    def valid(self) -> bool:
+        """Whether every rule holds."""
+        return self._checked.verdict.valid
+
+    @property
+    def broken_rules(self) -> dict[str, int]:
+        """How many cuts break each rule; for `min_cuts` and `max_cuts`, how many benches."""
+        return self._checked.broken
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """One row a block: `id, x, y, z, bench, cut, remnant, destination`."""
+        return block_table(self._checked)
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """One row a cut or remnant group: its tonnes, grades, destination and accounts."""
+        return cut_table(self._checked)
+
+    @property
+    def benches(self) -> pd.DataFrame:
+        """One row a bench: its status, objective, bound, accounts and scores."""
+        return pd.DataFrame(self.summary["benches"])
+
+    @property
+    def destinations(self) -> pd.DataFrame:
+        """One row a destination: the tonnes and grades that it receives, remnants included."""
+        return destination_table(self._checked)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `silhouette` and the rest."""
+        return summarise(self._checked)
+
+    def plot(self, bench: int | Iterable[int] | None = None) -> "Figure":
+        """Cut outlines over grade, rock type and destination. By default, up to four benches."""
+        from cpcuts.report.maps import plot_cuts
+
+        benches = None if bench is None else convert("bench", bench, tuple[int, ...])
+        return plot_cuts(self._checked, benches)
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the files of `cpcuts solve`, and return the folder.
+
+        Earlier results there move to its `earlier/` folder, unless `overwrite` is set.
+        """
+        target = run_folder(self._project, "solve", {}, Path(folder), overwrite)
+        with target.publishing() as staging:
+            write_files(self._checked, self._project, staging, self.summary)
+        return target.path
+
+    def __repr__(self) -> str:
+        return f"<Result: {headline(self._checked).plain.replace(chr(10), '; ')}>"
+
+    def __str__(self) -> str:
+        text = io.StringIO()
+        console = Console(file=text, width=200, markup=False, emoji=False, force_jupyter=False)
+        print_cuts(console, self._checked, self.summary)
+        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="line-height: 1.3; white-space: pre">{escape(str(self))}</pre>'
+
+
+def run_folder(
+    project: Project,
+    command: str,
+    options: Mapping[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    more_inputs: Iterable[str | Path | None] = (),
+) -> RunFolder:
+    """The folder that the flags name, else the project file, else a default one."""
+    inputs = [project.path, project.blocks_path, *more_inputs]
+    out = out or project.run_options.get("out")
+    overwrite = overwrite or project.run_options.get("overwrite", False)
+    return RunFolder.choose(out, command, project.model.name, options, inputs, overwrite)
+
+
+def write_files(
+    checked: CheckedCuts, project: Project, folder: Path, summary: Mapping[str, Any] | None = None
+) -> None:
+    """Everything that a set of cuts is written as."""
+    write_cut_files(checked, folder, summary=summary)

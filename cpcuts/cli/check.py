@@ -1,0 +1,54 @@
+"""`cpcuts check`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpcuts.cli.console import stdout
+from cpcuts.cli.model_options import MODEL
+from cpcuts.cli.options import BENCH, PRECEDENCE, RULES, SIMILARITY, Instance, Overwrite, takes
+
+RULES_BROKEN = 1
+
+Cuts = Annotated[
+    Path,
+    typer.Option(
+        help="A result folder, or a table with 'cut' and either 'id' or 'x', 'y', 'z'.",
+        metavar="PATH",
+    ),
+]
+Out = Annotated[Path | None, typer.Option(help="Also write the result files here.", metavar="DIR")]
+
+
+@takes(BENCH, RULES, SIMILARITY, PRECEDENCE, MODEL)
+def check(
+    instance: Instance = None,
+    *,
+    cuts: Cuts,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Judge and score cuts made by any tool. The exit status is 1 if they break a rule."""
+    from cpcuts.api.check import read_cuts, recorded_options
+    from cpcuts.api.result import run_folder, write_files
+    from cpcuts.api.solve import prepare
+    from cpcuts.cli.running import introduce, publishing
+    from cpcuts.report.summary import summarise
+    from cpcuts.report.terminal import print_cuts
+
+    project, settings = prepare(instance, options, recorded_options(cuts, options))
+    folder = out and run_folder(project, "check", {}, out, overwrite, [cuts, cuts / "blocks.csv"])
+    introduce(project.model)
+    checked = read_cuts(project, settings, cuts)
+    summary = summarise(checked)
+    print_cuts(stdout(), checked, summary)
+    if checked.broken:
+        stdout().print("\nThese cuts are not valid.", style="bold red")
+    else:
+        stdout().print("\nThese cuts are valid: every rule holds.", style="bold green")
+    if folder:
+        with publishing(folder) as staging:
+            write_files(checked, project, staging, summary)
+    raise typer.Exit(RULES_BROKEN if checked.broken else 0)
