@@ -126,7 +126,7 @@ def run_folder(
     more_inputs: Iterable[str | Path | None] = (),
 ) -> RunFolder:
     """The folder that the flags name, else the project file, else a default one."""
-    inputs = [project.path, project.blocks_path, *more_inputs]
+    inputs = [*project.inputs, *more_inputs]
     out = out or project.run_options.get("out")
     overwrite = overwrite or project.run_options.get("overwrite", False)
     return RunFolder.choose(out, command, project.model.name, options, inputs, overwrite)

@@ -19,8 +19,10 @@ def flag(
     kind: Any, help: str, panel: str | None = None, *names: str, default: object = None, **more: Any
 ) -> Any:
     """The annotation of an optional flag. `default` is only shown: the engine has the real one."""
-    shown = False if default is None else str(default)
-    option = typer.Option(*names, help=help, rich_help_panel=panel, show_default=shown, **more)
+    help += "" if default is None else f" Default: {default}."
+    if kind is bool:
+        more["metavar"] = " "
+    option = typer.Option(*names, help=help, rich_help_panel=panel, show_default=False, **more)
     return Annotated[kind | None, option]
 
 
@@ -60,18 +62,19 @@ def without(group: Flags, *names: str) -> Flags:
 Instance = Annotated[
     str | None,
     typer.Argument(
-        help="A name (demo, newman1, kd, ...), a block-model file or a TOML project file.",
-        metavar="[INSTANCE]",
-        show_default="demo, a synthetic mine",
+        help="A name (demo, newman1, kd, ...), a block-model file or a TOML project file. "
+        "Default: demo, a synthetic mine.",
+        metavar="INSTANCE",
+        show_default=False,
     ),
 ]
 Out = Annotated[
     Path | None,
-    typer.Option(help="The folder for results.", metavar="DIR", show_default="in results/runs/"),
+    typer.Option(help="The folder for results. Default: one in results/runs/.", metavar="DIR"),
 ]
 Overwrite = Annotated[
     bool,
-    typer.Option("--overwrite", help="Replace earlier results, and do not keep them in earlier/."),
+    typer.Option("--overwrite", help="Delete the results that these replace.", metavar=" "),
 ]
 
 BENCH = {

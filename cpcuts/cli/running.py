@@ -20,7 +20,8 @@ def introduce(model: BlockModel) -> None:
     size = f"{counted(len(model), 'block')} on {counted(len(model.benches), 'bench')}"
     lines = [f"{model.title}: {size}"]
     if model.roles:
-        lines.append("Columns: " + ", ".join(f"{k} = {v}" for k, v in model.roles.items()))
+        roles = (name if name == role else f"{name} ({role})" for name, role in model.roles.items())
+        lines.append(f"Columns: {', '.join(roles)}")
     for line in lines:
         stderr().print(printable(line), style="dim", soft_wrap=True)
     for note in model.notes:

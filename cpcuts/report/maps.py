@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,9 +43,8 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
     )
     rows = np.concatenate([checked.model.benches[bench] for bench in shown])
     layers = list(standard_layers(checked, rows).values())
-    picture, panels, keys = page(
-        [bench_aspect(checked.model, bench) for bench in shown], len(layers)
-    )
+    extent = _extent(checked.model, rows)
+    picture, panels, keys = page([_aspect(extent)] * len(shown), len(layers))
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             draw_bench(axes, checked, bench, layer, numbered=layer is layers[-1])
@@ -52,6 +52,9 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
             axes.tick_params(labelleft=layer is layers[0])
         if len(done) > 1:
             row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    for axes in chain(*panels):  # One scale for all benches.
+        axes.update_datalim(extent)
+        axes.autoscale_view()
     for axes, layer in zip(keys, layers, strict=True):
         draw_key(axes, layer, legend_marks(checked, layer, rows))
     _head(picture, checked, len(shown))
@@ -85,7 +88,9 @@ def draw_bench(
     axes.add_collection(
         PolyCollection(remnants, facecolors="none", edgecolors=MUTED, linewidths=0, hatch="/////")  # type: ignore[arg-type]
     )
-    axes.plot(*_outlines(checked, rows, corners).T, color=INK, lw=weight, solid_capstyle="round")
+    axes.plot(
+        *_outlines(checked, rows, corners).T, color=INK, lw=weight, solid_capstyle="projecting"
+    )
     if layer.title == "Destination":
         _mark_misplaced(axes, checked, rows, weight)
     if numbered:
@@ -93,7 +98,7 @@ def draw_bench(
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.03)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
 
 def _corners(model: BlockModel, rows: Ints) -> Floats:
@@ -174,7 +179,16 @@ def benches_to_show(checked: CheckedCuts) -> list[int]:
 
 def bench_aspect(model: BlockModel, bench: int) -> float:
     """The height of a panel that suits a bench, over its width."""
-    width, height = np.ptp(_corners(model, model.benches[bench]).reshape(-1, 2), axis=0)
+    return _aspect(_extent(model, model.benches[bench]))
+
+
+def _extent(model: BlockModel, rows: Ints) -> Floats:
+    corners = _corners(model, rows).reshape(-1, 2)
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _aspect(extent: Floats) -> float:
+    width, height = extent[1] - extent[0]
     return float(np.clip(height / width, 0.4, 1.35))
 
 
@@ -200,7 +214,7 @@ def page(aspects: list[float], columns: int) -> tuple[Figure, list[list[Axes]], 
 def _head(picture: Figure, checked: CheckedCuts, shown: int) -> None:
     figures, count = totals(checked), len(checked.benches)
     where = scope([result.bench for result in checked.benches])
-    where = where if shown == count else f"{shown} of {where}"
+    where = where if shown == count else f"{where}, of which {shown} shown"
     facts = [counted(figures["cuts"], "cut"), "breaks rules" if checked.broken else checked.status]
     if checked.gap:
         facts.append(f"gap {percent(checked.gap, 2)}")
