@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cpcuts.arrays import Bools, Ints
 from cpcuts.errors import InputError, require
+from cpcuts.io.text import read_text
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import bridge_air, slope_arcs
 
@@ -18,7 +19,7 @@ DEFAULT_SLOPE = 45.0
 _CHUNK_CHARACTERS = 1 << 22
 _COMMENT = re.compile(r"[%#](?<!\S.)[^\n]*")
 _FIELD = re.compile(r"[^\0- ]+")
-_SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\x1a\xa0', " "))
+_SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\xa0', " "))
 
 
 def block_arcs(
@@ -74,20 +75,12 @@ def read_prec(path: Path, model: BlockModel) -> Ints:
 
 def _text(path: Path, numeric: bool) -> str:
     """The lines of data, with spaces between fields. Comments and headings are left blank."""
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
-    text = _COMMENT.sub("", text.translate(_SEPARATORS)).rstrip().removesuffix("EOF") + "\n"
+    text = _COMMENT.sub("", read_text(path).translate(_SEPARATORS))
+    text = text.rstrip().removesuffix("EOF") + "\n"
     block = r"[-+\d.e]+" if numeric else r"\S+"
     data = re.search(rf"^ *{block} +\d", text, re.MULTILINE)
     start = data.start() if data else len(text)
     return "\n" * text.count("\n", 0, start) + text[start:]
-
-
-def read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
 
 
 def _chunks(text: str) -> Iterator[tuple[int, str]]:
