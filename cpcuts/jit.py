@@ -12,11 +12,12 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(**options)(function)
     return cast(Function, compiled)
 
 
@@ -30,6 +31,11 @@ def hot_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def subroutine(function: Function) -> Function:
+    """A step that only hot kernels call. Their machine code holds it, so it needs no cache."""
+    return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: Function) -> Function:
-    """A step of a hot kernel. Inlining saves passing dozens of arrays at each call."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """A subroutine in an inner loop, where inlining saves passing dozens of arrays at each call."""
+    return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)

@@ -26,6 +26,11 @@ class Workers:
     count: int
     stop: StopSignal
 
+    @property
+    def inline(self) -> bool:
+        """Whether tasks run in this very process, and so need not be pickled."""
+        return isinstance(self.executor, _InlineExecutor)
+
 
 def available_cores() -> int:
     """The cores that this process may use, which a container can set below the machine's."""

@@ -1,10 +1,13 @@
 """What the methods return, before the checker has seen it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
 
 from cpcuts.arrays import Ints
+from cpcuts.cuts.problem import REMNANT, Problem
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
@@ -24,6 +27,23 @@ class Solution:
     status: Status
     objective: float
     bound: float | None = None
+
+    @classmethod
+    def none(cls, blocks: int, status: Status) -> Self:
+        return cls(np.full(blocks, REMNANT), status, 0.0)
+
+    @classmethod
+    def all_remnants(cls, problem: Problem) -> Self:
+        """The answer to a problem that is proven to have no valid cut."""
+        if problem.rules.min_cuts:
+            return cls.none(len(problem), "infeasible")
+        return replace(cls.none(len(problem), "optimal"), bound=0.0)
+
+    def spread(self, blocks: Ints, total: int) -> Self:
+        """As a solution for `total` blocks, of which these were solved and the rest are remnants."""
+        labels = np.full(total, REMNANT)
+        labels[blocks] = np.unique(np.append(self.labels, REMNANT), return_inverse=True)[1][:-1] - 1
+        return replace(self, labels=labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +82,10 @@ class Progress:
 
 
 Listener = Callable[[Progress], None]
+
+
+def ignore(progress: Progress) -> None:
+    """The listener for those who do not care."""
 
 
 def worst_status(statuses: Iterable[Status]) -> Status:

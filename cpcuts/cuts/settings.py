@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
+from cpcuts.durations import parse_duration
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.options import build, convert
 
@@ -96,6 +97,8 @@ class Settings:
         for name in given.keys() - set(OPTION_NAMES):
             raise InputError(f"There is no option '{name}'. {suggestion(name, OPTION_NAMES)}")
         given = _choose("preset", given.get("preset", "default"), PRESETS) | given
+        if "time_limit" in given:
+            given["time_limit"] = parse_duration(given["time_limit"])
         return cls(
             build(Rules, given),
             build(Similarity, given),

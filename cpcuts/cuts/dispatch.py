@@ -1,0 +1,109 @@
+"""Handing the pieces of a mine to workers, each with its share of the time."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, replace
+
+from threadpoolctl import threadpool_limits
+
+from cpcuts.budget import Budget, StopSignal
+from cpcuts.cuts.checkpoint import Checkpoint
+from cpcuts.cuts.methods import solve_problem
+from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Search
+from cpcuts.parallel import Workers
+
+_POLL_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    seconds: float
+
+
+def solve_piece(
+    problem: Problem,
+    search: Search,
+    seconds: float | None,
+    stop: StopSignal,
+    threads: int = 1,
+    listener: Listener | None = None,
+) -> Solved:
+    """What a worker runs."""
+    started = time.perf_counter()
+    # Threads in linear algebra would make rounding, and so the cuts, depend on the machine.
+    with threadpool_limits(1):
+        solution = solve_problem(problem, search, Budget.of(seconds, stop, threads), listener)
+    return Solved(solution, time.perf_counter() - started)
+
+
+class Dispatcher:
+    """Solves batches of pieces within one budget for `blocks` blocks in all."""
+
+    def __init__(
+        self,
+        workers: Workers,
+        search: Search,
+        budget: Budget,
+        blocks: int,
+        checkpoint: Checkpoint,
+        listener: Listener,
+    ) -> None:
+        self._workers, self._search, self._budget = workers, search, budget
+        self._checkpoint, self._listener = checkpoint, listener
+        self._blocks, self._done, self._waiting = blocks, 0, blocks
+
+    def solve(self, pieces: Sequence[Problem]) -> list[Solved]:
+        solved: dict[int, Solved] = {}
+        queue = []
+        for number in self._order(pieces):
+            if (kept := self._checkpoint.load(pieces[number])) is None:
+                queue.append(number)
+            else:
+                solved[number] = Solved(kept, 0.0)
+                self._done += len(pieces[number])
+                self._waiting -= len(pieces[number])
+        queue.reverse()
+        running: dict[Future[Solved], int] = {}
+        while queue or running:
+            while queue and len(running) < self._workers.count:
+                running[self._submit(pieces[queue[-1]])] = queue[-1]
+                queue.pop()
+            self._relay(Progress("cutting"))
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                number = running.pop(future)
+                solved[number] = self._finish(pieces[number], future.result())
+            if self._budget.stop.is_set():
+                self._workers.stop.set()
+        return [solved[number] for number in range(len(pieces))]
+
+    def _order(self, pieces: Sequence[Problem]) -> list[int]:
+        """The large ones first, to end together; but the small ones first where time is shared
+        out, as they finish early and leave theirs to the rest."""
+        order = sorted(range(len(pieces)), key=lambda number: len(pieces[number]))
+        return order if self._budget.timed and self._search.effort is None else order[::-1]
+
+    def _submit(self, piece: Problem) -> Future[Solved]:
+        seconds = None
+        if self._budget.timed:
+            share = self._workers.count * len(piece) / self._waiting
+            fixed_effort = self._search.effort is not None
+            seconds = self._budget.remaining() * (1 if fixed_effort else min(1, share))
+        self._waiting -= len(piece)
+        submit: Callable[..., Future[Solved]] = self._workers.executor.submit
+        if self._workers.inline:
+            here = (self._budget.stop, self._budget.threads, self._relay)
+            return submit(solve_piece, piece, self._search, seconds, *here)
+        return submit(solve_piece, piece, self._search, seconds, self._workers.stop)
+
+    def _finish(self, piece: Problem, solved: Solved) -> Solved:
+        self._done += len(piece)
+        if solved.solution.status == "optimal" or not self._budget.stop.is_set():
+            self._checkpoint.save(piece, solved.solution)
+        return solved
+
+    def _relay(self, progress: Progress) -> None:
+        self._listener(replace(progress, blocks_done=self._done, blocks=self._blocks))

@@ -1,0 +1,224 @@
+"""The default engine: search for cuts, price the blocks for a bound, and let CP-SAT close the gap.
+
+`docs/method.md` explains the stages. All work is counted, in sweeps, nodes and CP-SAT's
+deterministic time, so that a seed and an effort decide the result unless the clock cuts in.
+"""
+
+import math
+
+import numpy as np
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact.direct import fewest_remnants
+from cpcuts.cuts.exact.pricing import can_price, unplaceable
+from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
+from cpcuts.cuts.exact.recombine import Pool
+from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
+from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.local_search import LocalSearch
+from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
+from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Search
+
+# Up to this many blocks, the default effort includes a proof.
+_SMALL = 150
+_PROOF_CUTS, _PROOF_WORK = 40_000, 3.0
+_REMNANT_WORK = 0.1
+_ROUNDS_SMALL, _ROUNDS_LARGE = 80, 8
+_NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
+# The band of the master problem, in entries: for the default effort, and with time to spare.
+_DEFAULT_BAND, _LARGEST_BAND = 4_000_000, 50_000_000
+_WINDOW_BLOCKS, _WINDOW_SWEEPS = 200, 500
+# A bound this near to the objective, relatively, is a proof.
+_PROOF_TOLERANCE = 1e-9
+
+
+def optimise(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+    """`--mode cop` with the default formulation."""
+    blocks = coverable(problem, budget)
+    if not len(blocks):
+        return Solution.all_remnants(problem)
+    engine = Engine(problem.subset(blocks), search, budget, listener)
+    return engine.run().spread(blocks, len(problem))
+
+
+def coverable(problem: Problem, budget: Budget) -> Ints:
+    """The blocks that are not proven to lie outside every valid cut."""
+    blocks = placeable(problem)
+    if not len(blocks):
+        return blocks
+    graph = build_graph(problem.subset(blocks))
+    on_the_rim = np.flatnonzero((graph.ring < 0).any(axis=1))
+    return np.delete(blocks, unplaceable(graph, on_the_rim, budget.share(0.1)))
+
+
+class Engine:
+    """One run on a problem. Each stage leaves a valid layout and a valid bound."""
+
+    def __init__(
+        self, problem: Problem, search: Search, budget: Budget, listener: Listener
+    ) -> None:
+        self._budget, self._listener = budget, listener
+        self._small = len(problem) <= _SMALL
+        self._open_ended = budget.timed and search.effort is None
+        listener(Progress("annealing"))
+        self._local = LocalSearch(problem, search, budget.share(0.8))
+        self.graph, self.best = self._local.graph, self._local.best
+        self.relaxation: Relaxation | None = None
+        # No solution has fewer remnants than this; None where there is no solution at all.
+        self.least_remnants: int | None = 0
+        self._bound = math.inf
+
+    def run(self) -> Solution:
+        """Work at the given effort; with only a time limit, go on at doubling effort."""
+        effort = self._local.effort
+        work = self._budget.share(0.9 if self._is_pure_value else 1)
+        self._pass(effort, work)
+        while self._open_ended and not (work.expired() or self._settled):
+            effort = min(2 * effort, 64)
+            self._pass(effort, work)
+        return self._solution()
+
+    def _pass(self, effort: float, budget: Budget) -> None:
+        self._anneal(effort, budget.share(0.4))
+        self._minimise_remnants(effort, budget.share(0.3))
+        if self.best.layout.missing or self._settled:
+            return
+        self._price(effort, budget.share(0.7))
+        if not self._small:
+            self._recombine(effort, budget)
+        if len(self.graph.key) <= _SMALL * math.sqrt(effort) or self._small:
+            self._prove(effort, budget)
+
+    def _anneal(self, effort: float, budget: Budget) -> None:
+        for _ in range(int(min(effort, 8))):
+            if not budget.expired():
+                self._report("annealing")
+                self._local.restart(budget)
+
+    def _minimise_remnants(self, effort: float, budget: Budget) -> None:
+        """Search first. CP-SAT then places the rest or proves that it cannot."""
+        if not self._fewest_remnants:
+            self._local.place_remnants(budget)
+        if self._fewest_remnants or budget.expired() or effort < 0.5:
+            return
+        self._report("placing remnants")
+        start = None if self.best.layout.missing else self.best.layout.labels
+        work = effort * (_PROOF_WORK if self._small else _REMNANT_WORK)
+        labels, least = fewest_remnants(self._local.problem, budget, start, work)
+        self.least_remnants = least and max(least, self.least_remnants or 0)
+        if labels is not None:
+            self.best.offer(Layout.of(self.graph, labels))
+
+    def _price(self, effort: float, budget: Budget) -> None:
+        blocks = len(self.graph.key)
+        if self.relaxation is None or self.relaxation.remnants != self.best.layout.remnants:
+            if not can_price(self.graph) or self._band > min(_DEFAULT_BAND * effort, _LARGEST_BAND):
+                return
+            self.relaxation = Relaxation(
+                self.graph, self.best.layout, self._annealed_cuts(), self._local.scale
+            )
+        relaxation = self.relaxation
+        rounds = (_ROUNDS_SMALL if self._small else _ROUNDS_LARGE) * effort
+        nodes = (
+            relaxation.nodes + (_NODES_SMALL if self._small else _NODES_A_BLOCK * blocks) * effort
+        )
+        searching = budget.share(0.7)
+        for _ in range(int(rounds)):
+            if searching.expired() or relaxation.nodes > nodes or self._priced_enough(relaxation):
+                break
+            self._report("pricing")
+            relaxation.advance(searching)
+        if rounds >= 1 and not relaxation.exhaustive:
+            relaxation.certify(int(_NODES_A_BLOCK * effort), budget)
+
+    def _priced_enough(self, relaxation: Relaxation) -> bool:
+        """More rounds are in vain once the prices are far surer than the gap is wide."""
+        gap = self.bound - self.best.layout.objective
+        return self._closed or relaxation.converged(gap / 500)
+
+    def _recombine(self, effort: float, budget: Budget) -> None:
+        """CP-SAT on windows, with every promising cut that the other stages have come upon."""
+        if self._closed or budget.expired() or effort < 0.5:
+            return
+        columns, prices = self._annealed_cuts(), plain_certificate(self.graph).prices.blocks
+        if self.relaxation is not None:
+            prices = self.relaxation.prices.blocks
+            columns = Columns.joined(columns, self.relaxation.columns)
+            if effort > 1:
+                listed = promising_cuts(self.best, self.relaxation.certificate, budget.share(0.3))
+                columns = Columns.joined(columns, listed)
+        pool, rng = Pool(columns.distinct(), prices), self._local.rng
+        cuts = max(4, _WINDOW_BLOCKS // self.graph.limits.max_size)
+        for _ in range(math.ceil(min(effort, 4))):
+            self._report("windows")
+            for window in covering_windows(self.best, cuts, rng):
+                if budget.expired():
+                    return
+                fresh = reanneal(window, self._local.scale, _WINDOW_SWEEPS, rng, budget)
+                layout = pool.recombine(window, fresh, budget)
+                if layout.beats(window.layout):
+                    self.best.replace(window, layout)
+
+    def _prove(self, effort: float, budget: Budget) -> None:
+        if self.relaxation is None or self._closed or budget.expired():
+            return
+        self._report("proving")
+        most = int(_PROOF_CUTS * min(effort, 8))
+        bound = prove(self.best, self.relaxation.certificate, most, _PROOF_WORK * effort, budget)
+        self._bound = min(self._bound, bound)
+
+    @property
+    def bound(self) -> float:
+        """Holds for as many remnants as the incumbent has, which only ever get fewer."""
+        if self._bound == math.inf:
+            self._bound = plain_certificate(self.graph).bound(self.graph, self.best.layout.remnants)
+        if self.relaxation is not None:
+            self._bound = min(self._bound, self.relaxation.bound)
+        return max(self._bound, self.best.layout.objective)
+
+    @property
+    def _closed(self) -> bool:
+        tolerance = _PROOF_TOLERANCE if self._is_pure_value else ROUNDING
+        return self.bound - self.best.layout.objective <= tolerance * abs(self.bound)
+
+    @property
+    def _fewest_remnants(self) -> bool:
+        layout = self.best.layout
+        return not layout.missing and layout.remnants == self.least_remnants
+
+    @property
+    def _settled(self) -> bool:
+        return self.least_remnants is None or (self._fewest_remnants and self._closed)
+
+    @property
+    def _is_pure_value(self) -> bool:
+        return not self._local.problem.objective.similarity
+
+    @property
+    def _band(self) -> int:
+        position = self.graph.cells[:, 0]
+        last = np.searchsorted(position, position + self.graph.reach[0], side="right")
+        return len(position) * int((last - np.arange(len(position))).max())
+
+    def _annealed_cuts(self) -> Columns:
+        layouts = [self.best.layout, *self._local.runs]
+        return Columns.joined(*(Columns.of(self.graph, layout.labels) for layout in layouts))
+
+    def _report(self, stage: str) -> None:
+        self._listener(Progress(stage, objective=self.best.layout.objective, bound=self.bound))
+
+    def _solution(self) -> Solution:
+        if self.best.layout.missing:
+            impossible = self.least_remnants is None
+            return Solution.none(len(self.graph.key), "infeasible" if impossible else "unknown")
+        self._local.break_ties(self._budget)
+        layout = self.best.layout
+        if self._settled:
+            return Solution(layout.labels, "optimal", layout.objective, layout.objective)
+        return Solution(layout.labels, "feasible", layout.objective, self.bound)

@@ -1,0 +1,365 @@
+"""Compiled branch and bound over the valid cuts that hold a given block, the anchor.
+
+The blocks within the diameter of the anchor are its candidates, and a set of them is one machine
+word. A cut's profit is its score less the prices of its blocks.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros as _first
+from numba.extending import intrinsic
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.cuts.graph import Graph
+from cpcuts.jit import hot_kernel, inlined
+
+MAX_CANDIDATES = 63
+ABANDONED = -1
+
+
+class Query(NamedTuple):
+    """What to look for, and room for the answer.
+
+    Attributes:
+        floors: For each anchor, the profit to exceed. With `rising`, each cut found raises it.
+        lowest: Whether the anchor must be the lowest-numbered block of the cut.
+        keep: How many cuts to keep for an anchor: the last if `rising`, else the first.
+        nodes: For each anchor, the nodes that its search took, or `ABANDONED`.
+        cuts: One row for each cut found, padded with -1. `scores` are theirs.
+        tally: The cuts found, the nodes spent, a flag to halt, and the next cut to overwrite.
+    """
+
+    prices: Floats
+    anchors: Ints
+    floors: Floats
+    rising: bool
+    lowest: bool
+    keep: int
+    node_limit: int
+    nodes: Ints
+    cuts: Ints
+    scores: Floats
+    tally: Ints
+
+
+class Workspace(NamedTuple):
+    """One anchor's candidates, numbered from 0 (the anchor), and the stack of the search.
+
+    Attributes:
+        ranked, ranked_weights: Each candidate's partners, heaviest first, ended by -1.
+        compatible, edges, around, square: Sets of candidates, for each candidate.
+        links: By depth: what each candidate would add to the profit of the blocks chosen.
+        chosen, open, profit: By depth: the blocks in the cut, those undecided, and its profit.
+    """
+
+    blocks: Ints
+    weights: Floats
+    ranked: Ints
+    ranked_weights: Floats
+    compatible: Ints
+    edges: Ints
+    around: Ints
+    square: Ints
+    links: Floats
+    chosen: Ints
+    open: Ints
+    profit: Floats
+    hopes: Floats
+    best_hopes: Floats
+    number: Ints
+
+
+@hot_kernel
+def search(graph: Graph, query: Query, space: Workspace) -> None:
+    """Answer the query for each anchor, until the room for cuts runs out."""
+    for turn in range(len(query.anchors)):
+        query.nodes[turn] = ABANDONED
+        if query.tally[2] or query.tally[0] == len(query.cuts):
+            continue
+        count = _gather(graph, space, query.anchors[turn], query.lowest)
+        if count == ABANDONED:
+            continue
+        _relate(graph, space, count)
+        first, nodes, finished = query.tally[0], 0, True
+        for destination in range(graph.values.shape[1]):
+            spent = _branch(graph, query, space, turn, count, destination, first)
+            finished &= spent >= 0
+            nodes += abs(spent)
+        query.tally[1] += nodes
+        if finished:
+            query.nodes[turn] = nodes
+        elif query.lowest and not query.rising:  # A list with a hole in it is of no use.
+            query.tally[2] = 1
+
+
+@inlined
+def _branch(
+    graph: Graph,
+    query: Query,
+    space: Workspace,
+    turn: int,
+    count: int,
+    destination: int,
+    first: int,
+) -> int:
+    """Depth first: take the most hopeful block, then do without it.
+
+    Returns the nodes spent, negated if the search was cut short.
+    """
+    for candidate in range(count):
+        block = space.blocks[candidate]
+        space.links[0, candidate] = graph.values[block, destination] - query.prices[block]
+    space.chosen[0], space.open[0], space.profit[0] = 0, ~(-1 << count), 0.0
+    depth, taken, nodes = 0, 0, 0
+    while True:
+        nodes += 1
+        if nodes > query.node_limit or query.tally[2]:
+            return -nodes
+        if taken >= 0:
+            _take(space, depth, taken, count)
+            depth += 1
+            if space.profit[depth] > query.floors[turn] and _valid(
+                graph, space, depth, destination
+            ):
+                if not _record(graph, query, space, turn, depth, first):
+                    return -nodes
+        elif depth == 1:
+            return nodes
+        else:
+            depth -= 1
+        taken = _next_block(graph, space, depth, query.floors[turn])
+
+
+@inlined
+def _take(space: Workspace, depth: int, taken: int, count: int) -> None:
+    space.open[depth] &= ~(1 << taken)
+    space.open[depth + 1] = space.open[depth] & space.compatible[taken]
+    space.chosen[depth + 1] = space.chosen[depth] | 1 << taken
+    space.profit[depth + 1] = space.profit[depth] + space.links[depth, taken]
+    for candidate in range(count):
+        space.links[depth + 1, candidate] = (
+            space.links[depth, candidate] + space.weights[taken, candidate]
+        )
+
+
+@inlined
+def _next_block(graph: Graph, space: Workspace, depth: int, floor: float) -> int:
+    """The block to branch on, or -1 if no larger cut from here can exceed the floor."""
+    chosen, room = space.chosen[depth], graph.limits.max_size - depth
+    undecided = _usable(graph, space, chosen, space.open[depth]) if room else 0
+    while undecided and depth + _size(undecided) >= graph.limits.min_size:
+        hope, last_place = _hope(space, depth, undecided, room)
+        spare = space.profit[depth] + hope - floor
+        if spare <= 0:
+            return -1
+        hopeless, best, rest = 0, -1, undecided
+        while rest:
+            candidate = _first(rest)
+            rest &= rest - 1
+            if space.hopes[candidate] <= last_place - spare:
+                hopeless |= 1 << candidate
+            elif (space.edges[candidate] & chosen or not graph.limits.connected) and (
+                best < 0 or space.hopes[candidate] > space.hopes[best]
+            ):
+                best = candidate
+        if not hopeless:
+            space.open[depth] = undecided
+            return best
+        undecided = _usable(graph, space, chosen, undecided & ~hopeless)
+    return -1
+
+
+@inlined
+def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[float, float]:
+    """The most that `room` more blocks can add, and the share in it of the last of them.
+
+    A block adds at most its links to the chosen, and half its heaviest pairs with the others.
+    """
+    best = space.best_hopes
+    for place in range(room):
+        best[place] = 0.0
+    rest = undecided
+    while rest:
+        candidate = _first(rest)
+        rest &= rest - 1
+        pairs, wanted, rank = 0.0, room - 1, 0
+        while wanted and space.ranked[candidate, rank] >= 0:
+            present = undecided >> space.ranked[candidate, rank] & 1
+            pairs += present * space.ranked_weights[candidate, rank]
+            wanted -= present
+            rank += 1
+        hope = space.hopes[candidate] = space.links[depth, candidate] + pairs / 2
+        if hope > best[room - 1]:
+            for place in range(room):
+                best[place], hope = max(best[place], hope), min(best[place], hope)
+    total = 0.0
+    for place in range(room):
+        total += best[place]
+    return total, best[room - 1]
+
+
+@inlined
+def _usable(graph: Graph, space: Workspace, chosen: int, undecided: int) -> int:
+    """The undecided blocks that could still join; none if a chosen block can never be valid."""
+    possible = chosen | undecided
+    if graph.limits.connected:
+        reached = frontier = chosen
+        while frontier:
+            fresh = space.edges[_first(frontier)] & possible & ~reached
+            frontier = frontier & frontier - 1 | fresh
+            reached |= fresh
+        possible = reached
+    supported = _supported(graph, space, possible)
+    return 0 if chosen & ~supported else supported & undecided
+
+
+@inlined
+def _supported(graph: Graph, space: Workspace, members: int) -> int:
+    """Those of a set that meet the smoothness and width rules within it."""
+    smooth, wide, rest = 0, 0, members
+    while rest:
+        member = _first(rest)
+        rest &= rest - 1
+        enough = (_size(space.edges[member] & members) >= graph.limits.edge_neighbours) & (
+            _size(space.around[member] & members) >= graph.limits.all_neighbours
+        )
+        smooth |= int(enough) << member
+        wide |= space.square[member] if space.square[member] & ~members == 0 else 0
+    return smooth & wide
+
+
+@inlined
+def _valid(graph: Graph, space: Workspace, depth: int, destination: int) -> bool:
+    """Whether the chosen blocks are a cut, and this the first of its best destinations."""
+    chosen, limits = space.chosen[depth], graph.limits
+    if depth < limits.min_size or _supported(graph, space, chosen) != chosen:
+        return False
+    tonnes, best, best_value = 0.0, 0, -np.inf
+    for other in range(graph.values.shape[1]):
+        tonnes, value, rest = 0.0, 0.0, chosen
+        while rest:
+            block = space.blocks[_first(rest)]
+            rest &= rest - 1
+            tonnes += graph.tonnes[block]
+            value += graph.values[block, other]
+        if value > best_value:
+            best, best_value = other, value
+    return best == destination and limits.min_tonnes <= tonnes <= limits.max_tonnes
+
+
+@inlined
+def _record(
+    graph: Graph, query: Query, space: Workspace, turn: int, depth: int, first: int
+) -> bool:
+    """Write the chosen cut down, and say whether there is room to go on."""
+    row = query.tally[0]
+    if row - first < query.keep:
+        query.tally[0] += 1
+    else:
+        row = first + query.tally[3] % query.keep
+    query.tally[3] = row - first + 1
+    score, rest = space.profit[depth], space.chosen[depth]
+    for place in range(query.cuts.shape[1]):
+        query.cuts[row, place] = -1
+        if rest:
+            query.cuts[row, place] = space.blocks[_first(rest)]
+            score += query.prices[query.cuts[row, place]]
+            rest &= rest - 1
+    query.scores[row] = score
+    if query.rising:
+        query.floors[turn] = space.profit[depth]
+        return True
+    return query.tally[0] - first < query.keep and query.tally[0] < len(query.cuts)
+
+
+@inlined
+def _gather(graph: Graph, space: Workspace, anchor: int, lowest: bool) -> int:
+    """List the anchor's candidates and return their number, or `ABANDONED` if they are too many."""
+    space.blocks[0], count = anchor, 1
+    start = anchor
+    while not lowest and start and _within(graph, anchor, start - 1, 0):
+        start -= 1
+    for block in range(start, len(graph.key)):
+        if not _within(graph, anchor, block, 0):
+            break
+        if block != anchor and _weight(graph, anchor, block) > -np.inf:
+            space.number[block] = -2
+    head = 0
+    while head < count and graph.limits.connected:
+        for side in range(0, 8, 2):
+            block = graph.ring[space.blocks[head], side]
+            if block >= 0 and space.number[block] == -2:
+                space.blocks[count], space.number[block] = block, -1
+                count += 1
+        head += 1
+    for block in range(start, len(graph.key)):
+        if not _within(graph, anchor, block, 0):
+            break
+        if space.number[block] == -2 and not graph.limits.connected:
+            space.blocks[count] = block
+            count += 1
+        space.number[block] = -1
+    return count if count <= MAX_CANDIDATES else ABANDONED
+
+
+@inlined
+def _within(graph: Graph, first: int, second: int, axis: int) -> bool:
+    return abs(graph.cells[first, axis] - graph.cells[second, axis]) <= graph.reach[axis]
+
+
+@inlined
+def _weight(graph: Graph, first: int, second: int) -> float:
+    if not (_within(graph, first, second, 0) and _within(graph, first, second, 1)):
+        return -np.inf
+    slot = graph.slots[graph.key[second] - graph.key[first] + len(graph.slots) // 2]
+    return graph.weights[first, slot]
+
+
+@inlined
+def _relate(graph: Graph, space: Workspace, count: int) -> None:
+    """Fill in the candidates' weights and sets."""
+    for candidate in range(count):
+        space.number[space.blocks[candidate]] = candidate
+    for candidate in range(count):
+        block = space.blocks[candidate]
+        edges = around = square = 0
+        for side in range(8):
+            other = graph.ring[block, side]
+            if other >= 0 and space.number[other] >= 0:
+                around |= 1 << space.number[other]
+                edges |= (1 - side % 2) << space.number[other]
+        for other in graph.squares[block]:
+            square |= 1 << space.number[other] if other >= 0 and space.number[other] >= 0 else -1
+        space.edges[candidate], space.around[candidate] = edges, around
+        space.square[candidate] = square
+        _rank_partners(graph, space, candidate, count)
+    for candidate in range(count):
+        space.number[space.blocks[candidate]] = -1
+
+
+@inlined
+def _rank_partners(graph: Graph, space: Workspace, candidate: int, count: int) -> None:
+    ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
+    compatible = listed = 0
+    for other in range(count):
+        weight = _weight(graph, space.blocks[candidate], space.blocks[other])
+        space.weights[candidate, other] = max(weight, 0.0)
+        compatible |= int(weight >= 0) << other
+        if weight > 0:
+            rank = listed
+            while rank and heaviest[rank - 1] < weight:
+                ranked[rank], heaviest[rank] = ranked[rank - 1], heaviest[rank - 1]
+                rank -= 1
+            ranked[rank], heaviest[rank] = other, weight
+            listed += 1
+    ranked[listed] = -1
+    space.compatible[candidate] = compatible
+
+
+def _popcount(_: Any, members: Any) -> Any:
+    """The number of set bits, as one machine instruction."""
+    return members(members), lambda _context, builder, _signature, bits: builder.ctpop(bits[0])
+
+
+_size: Any = intrinsic(_popcount)

@@ -1,0 +1,108 @@
+"""Column generation: prices for the blocks, and the bound that any prices give.
+
+Each cut has one lowest-numbered block, and each block is that of at most one cut. So no solution
+scores more than all the prices, plus the best profit of a cut at each block where there is one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpcuts.arrays import Floats
+from cpcuts.budget import Budget
+from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact.master import Prices, solve_master
+from cpcuts.cuts.exact.pricing import best_cuts
+from cpcuts.cuts.graph import Graph, best_links, shares
+from cpcuts.cuts.layout import Layout
+
+_FIRST_NODE_LIMIT = 150
+_COLUMNS_A_BLOCK = 8
+_LEEWAY = 0.3
+_SAMPLE_STEP = 31
+_HARDEST_BLOCK = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Prices, and for each block the most profit that a cut which starts there can make."""
+
+    prices: Prices
+    profits: Floats
+
+    def bound(self, graph: Graph, remnants: int) -> float:
+        """No solution with at most so many remnants scores more."""
+        return self.prices.total(graph.limits, remnants) + float(self.profits.sum())
+
+
+def plain_certificate(graph: Graph) -> Certificate:
+    """Needs no search: price each block as if it had its best partners and destination."""
+    prices = best_links(graph) / 2 + graph.values.max(axis=1)
+    return Certificate(Prices(prices), np.zeros(len(prices)))
+
+
+class Relaxation:
+    """Alternates between pricing cuts and pricing blocks, and keeps the best certificate.
+
+    Attributes:
+        doubt: The profit that the last round found. It falls to 0 as the prices converge.
+        nodes: The branch-and-bound nodes spent, as a repeatable measure of work.
+    """
+
+    def __init__(self, graph: Graph, layout: Layout, columns: Columns, scale: Floats) -> None:
+        self.graph, self.columns, self.remnants = graph, columns, layout.remnants
+        self.certificate = plain_certificate(graph)
+        self.doubt, self.nodes, self.exhaustive = np.inf, 0, False
+        self._start = Columns.of(graph, layout.labels)  # They keep the master feasible.
+        self._leeway = _LEEWAY * scale
+        self._node_limit = _FIRST_NODE_LIMIT
+        self.prices = Prices(shares(graph, layout.labels))
+        self._magnitude = max(float(np.abs(self.prices.blocks).sum()), float(scale.sum()))
+        self._gap = self._drift = 0.05 * self._magnitude
+
+    @property
+    def bound(self) -> float:
+        return self.certificate.bound(self.graph, self.remnants)
+
+    def converged(self, tolerance: float) -> bool:
+        """Whether the bound is within about `tolerance` of the best that prices can give."""
+        least = 1e-11 * self._magnitude
+        return self.exhaustive and max(self.doubt, self._drift) <= max(tolerance, least)
+
+    def advance(self, budget: Budget) -> None:
+        """One round. Early ones cut the search short, as any profitable cut will do for them."""
+        self._price(self._node_limit, budget)
+        if not self.exhaustive and self.doubt < 2e-3 * self._magnitude:
+            self._node_limit = min(4 * self._node_limit, 10**7)
+        if budget.expired():
+            return
+        self._gap = max(min(self._gap, max(self.doubt, self._drift) / 10), 1e-13 * self._magnitude)
+        before = self.prices
+        self.prices, strain = solve_master(
+            self.columns, self.graph.limits, self.remnants, before, self._leeway, self._gap, budget
+        )
+        self._leeway = np.where(strain > 0.05, 1.5, 1) * self._leeway
+        self._drift = self._gap + float(strain[strain > 1e-3] @ self._leeway[strain > 1e-3])
+
+    def certify(self, nodes_a_block: int, budget: Budget) -> None:
+        """Search the present prices to the end, if a sample says that this is affordable."""
+        sample = np.arange(0, len(self._leeway), _SAMPLE_STEP)
+        limit = _HARDEST_BLOCK * nodes_a_block
+        prices, floor = self.prices.blocks, self.prices.cut
+        trial = best_cuts(self.graph, prices, floor, limit // 5, budget, sample)
+        if trial.nodes <= nodes_a_block * len(sample):
+            self._price(limit, budget)
+
+    def _price(self, node_limit: int, budget: Budget) -> None:
+        """Look for profitable cuts. A search that finishes everywhere certifies a bound."""
+        found = best_cuts(self.graph, self.prices.blocks, self.prices.cut, node_limit, budget)
+        certificate = Certificate(self.prices, found.floors - self.prices.cut)
+        self.doubt, self.exhaustive = float(certificate.profits.sum()), bool(found.finished.all())
+        self.nodes += found.nodes
+        if self.exhaustive and certificate.bound(self.graph, self.remnants) < self.bound:
+            self.certificate = certificate
+        room = _COLUMNS_A_BLOCK * len(self._leeway) + 1000
+        if len(self.columns) > room:
+            best_first = np.argsort(-self.columns.profits(self.prices.blocks), kind="stable")
+            self.columns = self.columns[best_first[:room]]
+        self.columns = Columns.joined(self.columns, found.columns, self._start).distinct()

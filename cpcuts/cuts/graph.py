@@ -1,0 +1,182 @@
+"""A problem as the flat arrays that compiled code reads."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.cuts.problem import Problem, groups
+from cpcuts.cuts.rules import TOLERANCE
+from cpcuts.errors import require
+
+# 2 GB of weights.
+MAX_PAIRS = 250_000_000
+
+
+class Limits(NamedTuple):
+    """`Rules` in numbers alone."""
+
+    min_size: int
+    max_size: int
+    min_tonnes: float
+    max_tonnes: float
+    min_cuts: int
+    max_cuts: int
+    edge_neighbours: int
+    all_neighbours: int
+    connected: bool
+    min_width: int
+
+
+class Graph(NamedTuple):
+    """Blocks in raster order, with the worth of every pair that could share a cut.
+
+    The weight of blocks b and c is `weights[b, slots[key[c] - key[b] + len(slots) // 2]]`: minus
+    infinity where the rules keep them apart. That holds up to one step beyond `reach`.
+
+    Attributes:
+        cells: The grid cells, with the axis that the blocks are sorted along first.
+        reach: How many cells a cut can span along each of those axes, less one.
+        ring: The 8 neighbours, as `Problem.ring`.
+        values: By destination, times the objective's weight. One column of zeros if that is 0.
+        squares: The minimum-width square that starts at each block, or a row of -1.
+        squares_over: The starts of the squares that hold each block, padded with -1.
+    """
+
+    limits: Limits
+    cells: Ints
+    reach: Ints
+    key: Ints
+    slots: Ints
+    weights: Floats
+    ring: Ints
+    tonnes: Floats
+    values: Floats
+    squares: Ints
+    squares_over: Ints
+
+
+def build_graph(problem: Problem) -> Graph:
+    limits = _limits(problem)
+    axes = [0, 1] if (np.diff(problem.cells[:, 0]) >= 0).all() else [1, 0]
+    cells, offsets = problem.cells[:, axes], problem.offsets[:, axes]
+    reach = np.abs(offsets).max(axis=0, initial=0)
+    strides = np.array([2 * reach[1] + 3, 1])
+    slots = np.full((2 * reach + 3).prod(), len(offsets) + 1)
+    slots[offsets @ strides + len(slots) // 2] = np.arange(len(offsets))
+    slots[len(slots) // 2] = len(offsets)
+    return Graph(
+        limits,
+        np.ascontiguousarray(cells),
+        reach,
+        cells @ strides,
+        slots,
+        _weights(problem),
+        np.array(problem.ring),
+        np.array(problem.tonnes, dtype=float),
+        _values(problem),
+        *squares(problem.ring, limits.min_width),
+    )
+
+
+def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
+    """These blocks alone, given in rising order, on a bench that keeps `other_cuts` elsewhere."""
+    places = np.searchsorted(blocks, graph.ring[blocks]).clip(max=len(blocks) - 1)
+    ring = np.where(blocks[places] == graph.ring[blocks], places, -1)
+    limits = graph.limits._replace(
+        min_cuts=max(0, graph.limits.min_cuts - other_cuts),
+        max_cuts=graph.limits.max_cuts - other_cuts,
+    )
+    return Graph(
+        limits,
+        graph.cells[blocks],
+        graph.reach,
+        graph.key[blocks],
+        graph.slots,
+        graph.weights[blocks],
+        ring,
+        graph.tonnes[blocks],
+        graph.values[blocks],
+        *squares(ring, limits.min_width),
+    )
+
+
+def shares(graph: Graph, labels: Ints) -> Floats:
+    """What each block adds to the objective of a valid labelling, with each pair split evenly."""
+    added = np.zeros(len(labels))
+    for cut in groups(labels):
+        key, values = graph.key[cut], graph.values[cut]
+        slots = graph.slots[key - key[:, None] + len(graph.slots) // 2]
+        pairs = graph.weights[cut[:, None], slots].sum(axis=1) / 2
+        added[cut] = pairs + values[:, values.sum(axis=0).argmax()]
+    return added
+
+
+def best_links(graph: Graph) -> Floats:
+    """The most that each block's pairs in one cut could weigh."""
+    partners = min(graph.limits.max_size - 1, graph.weights.shape[1])
+    if partners == 0:
+        return np.zeros(len(graph.key))
+    heaviest = np.partition(graph.weights, -partners, axis=1)[:, -partners:]
+    return np.asarray(heaviest.clip(min=0).sum(axis=1))
+
+
+def _limits(problem: Problem) -> Limits:
+    rules = problem.rules
+    return Limits(
+        rules.min_size,
+        min(rules.max_size, len(problem), len(problem.offsets) + 1),
+        rules.min_tonnes * (1 - TOLERANCE),
+        (rules.max_tonnes or math.inf) * (1 + TOLERANCE),
+        rules.min_cuts,
+        min(rules.max_cuts or len(problem), len(problem)),
+        rules.edge_neighbours,
+        rules.all_neighbours,
+        rules.connected,
+        rules.min_width,
+    )
+
+
+def _weights(problem: Problem) -> Floats:
+    """One column an offset, then one for the block itself and one for all that is too far."""
+    pairs = len(problem) * len(problem.offsets)
+    require(
+        pairs <= MAX_PAIRS,
+        f"A piece of {len(problem):,} blocks has {pairs:,} pairs within the diameter; the limit is "
+        f"{MAX_PAIRS:,}. Lower --max-size or --diameter, or divide the bench with --boundary.",
+    )
+    weights = np.full((len(problem), len(problem.offsets) + 2), -np.inf)
+    weights[:, -2] = 0
+    # The offsets come in opposite pairs, from both ends of their list.
+    for slot, offset in enumerate(problem.offsets[: len(problem.offsets) // 2]):
+        partners = problem.partners(offset)
+        blocks = np.flatnonzero(partners >= 0)
+        weight = problem.objective.similarity * problem.pair_similarity(blocks, partners[blocks])
+        weights[blocks, slot] = weights[partners[blocks], -3 - slot] = weight
+    return weights
+
+
+def _values(problem: Problem) -> Floats:
+    """A forbidden destination gets a finite value, so low that no cut would go there."""
+    if problem.values is None or not problem.objective.value:
+        return np.zeros((len(problem), 1))
+    allowed = np.isfinite(problem.values)
+    ruinous = -2 * problem.rules.max_size * np.abs(problem.values[allowed]).max() - 1
+    return np.ascontiguousarray(
+        np.where(allowed, problem.values, ruinous) * problem.objective.value
+    )
+
+
+def squares(ring: Ints, width: int) -> tuple[Ints, Ints]:
+    """`Graph.squares` and `Graph.squares_over`."""
+    across, along = (np.append(ring[:, side], -1) for side in (0, 2))  # -1 leads to -1
+    corners = [np.arange(len(ring))]
+    for place in range(1, width * width):
+        corners.append(along[corners[-1]] if place % width else across[corners[-width]])
+    members = np.column_stack(corners)
+    whole = np.flatnonzero((members >= 0).all(axis=1))
+    members[(members < 0).any(axis=1)] = -1
+    over = np.full_like(members, -1)
+    over[members[whole], np.arange(width * width)] = whole[:, None]
+    return members, over

@@ -1,0 +1,117 @@
+"""One run of simulated annealing, from a labelling or from seeds, to valid cuts."""
+
+import numpy as np
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.graph import Graph, best_links
+from cpcuts.cuts.heuristics import moves
+from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.problem import REMNANT
+
+# The temperature, the fine for a misshapen block and the fine for a misfit cut, at the start and
+# at the end. They were tuned together on several mines, for small and for large cuts.
+_HOT = np.array([2.7, 0.7, 0.25])
+_COLD = np.array([0.11, 1.7, 1.7])
+_FINE_GROWTH, _FINE_DECAY = 1.1, 0.988
+_REMNANT_FINE = 20.0
+_PROHIBITIVE = 1e12
+
+_STAGES = 20
+_MOVES_BETWEEN_CLOCK_CHECKS = 1_000_000
+_CLOSING_SWEEPS = 30
+_OVERFLOW = 4
+
+
+def move_scale(graph: Graph) -> Floats:
+    """What a typical move is worth around each block. It sets temperatures and fines."""
+    scale = best_links(graph) / 4
+    if graph.values.shape[1] > 1:
+        ranked = np.sort(graph.values, axis=1)
+        regret = ranked[:, -1] - ranked[:, -2]
+        scale = scale + np.minimum(regret, np.quantile(regret, 0.75)) / 2
+    around = np.where(graph.ring >= 0, scale[graph.ring], scale[:, None]).mean(axis=1)
+    return np.maximum((scale + 2 * around) / 3, 1e-9 * scale.mean() or 1.0)
+
+
+class Annealer:
+    """Anneals one graph, as often as asked."""
+
+    def __init__(self, graph: Graph, scale: Floats, rng: np.random.Generator) -> None:
+        self._graph, self._scale, self._rng = graph, scale, rng
+        self._remnant_fine = _REMNANT_FINE * float(scale.max())
+
+    def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> Layout:
+        """Melt any labelling and cool it. Cuts can vanish on the way, but none is born."""
+        return self._cool(self._loaded(labels), sweeps, budget)
+
+    def from_seeds(self, cuts: int, sweeps: int, budget: Budget) -> Layout:
+        """Start afresh with so many cuts, or as near to that as the rules allow."""
+        limits = self._graph.limits
+        cuts = min(max(cuts, limits.min_cuts), limits.max_cuts, len(self._scale))
+        state = self._empty_state(cuts)
+        moves.grow(self._graph, state, self._rng.permutation(len(self._scale))[:cuts])
+        return self._cool(state, sweeps, budget)
+
+    def mended(self, labels: Ints) -> Layout:
+        """Make any labelling valid, moving blocks only where it breaks a rule."""
+        return self._close(self._loaded(labels), mending=True)
+
+    def _cool(self, state: moves.State, sweeps: int, budget: Budget) -> Layout:
+        stride = max(1, min(sweeps // _STAGES, _MOVES_BETWEEN_CLOCK_CHECKS // len(self._scale)))
+        allowed = budget.remaining()
+        for done in range(0, sweeps, stride):
+            if budget.expired():
+                break
+            # Cool faster where the time would run out before the sweeps do.
+            late = 1 - budget.remaining() / allowed if budget.timed else 0
+            progress = max(done / max(1, sweeps - stride), late - 0.02)
+            heat = _HOT * (_COLD / _HOT) ** progress
+            climate = moves.Climate(*heat, _FINE_GROWTH, _FINE_DECAY, self._remnant_fine, False)
+            moves.sweep(self._graph, state, climate, stride)
+        return self._close(state, mending=False)
+
+    def _close(self, state: moves.State, mending: bool) -> Layout:
+        """Raise the fines until few breaches are left, and give up the blocks that cause those."""
+        closing = moves.Climate(*_COLD, 1.3, 1.0, self._remnant_fine, mending)
+        moves.sweep(self._graph, state, closing, _CLOSING_SWEEPS)
+        moves.settle(self._graph, state)
+        strict = closing._replace(temperature=0.0, block_fine=_PROHIBITIVE, cut_fine=_PROHIBITIVE)
+        moves.sweep(self._graph, state, strict, _CLOSING_SWEEPS // 2)
+        objective = moves.settle(self._graph, state)
+        return Layout.of(self._graph, state.labels, objective)
+
+    def _loaded(self, labels: Ints) -> moves.State:
+        cuts, dense = np.unique(np.append(labels, REMNANT), return_inverse=True)
+        dense = dense[:-1] - 1
+        largest_first = np.argsort(-np.bincount(dense[dense != REMNANT]), kind="stable")
+        dense[np.isin(dense, largest_first[self._graph.limits.max_cuts :])] = REMNANT
+        state = self._empty_state(len(cuts) - 1)
+        moves.load(self._graph, state, dense)
+        return state
+
+    def _empty_state(self, cuts: int) -> moves.State:
+        graph, blocks = self._graph, len(self._scale)
+
+        def counters(*shape: int) -> Ints:
+            return np.zeros(shape, dtype=np.int64)
+
+        return moves.State(
+            labels=np.full(blocks, REMNANT),
+            members=counters(cuts, graph.limits.max_size + _OVERFLOW),
+            place=counters(blocks),
+            size=counters(cuts),
+            tonnes=np.zeros(cuts),
+            values=np.zeros((cuts, graph.values.shape[1])),
+            edge_mates=counters(blocks),
+            mates=counters(blocks),
+            whole=counters(blocks),
+            cover=counters(blocks),
+            scale=self._scale,
+            block_fine=np.ones(blocks),
+            cut_scale=np.zeros(cuts),
+            cut_fine=np.ones(cuts),
+            census=counters(1),
+            random=self._rng.integers(2**63, size=1, dtype=np.uint64),
+            trail=counters(blocks + 2, 2),
+        )

@@ -1,0 +1,102 @@
+"""The search that every optimising mode starts with: warm start, annealing, and windows."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from cpcuts.budget import Budget
+from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
+from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.heuristics.tabu import tabu
+from cpcuts.cuts.heuristics.windows import covering_windows, place_remnants, reanneal, seed_count
+from cpcuts.cuts.layout import Incumbent, Layout
+from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.settings import Search
+from cpcuts.cuts.similarity import Objective
+
+_SWEEPS = 4000
+_WINDOW_SWEEPS = 1000
+_WINDOW_CUTS = 6
+_SEED_SURPLUS = 2.0
+_MENDING_TRIES = 16
+
+
+class LocalSearch:
+    """Holds the best layout of a problem, and the random stream that improves it."""
+
+    def __init__(self, problem: Problem, search: Search, budget: Budget) -> None:
+        self.problem, self.graph = problem, build_graph(problem)
+        self._search, self.effort = search, search.effort or 1.0
+        self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
+        self._annealer = Annealer(self.graph, self.scale, self.rng)
+        warm_start = tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
+        self.runs = [self._annealer.from_labels(warm_start, self._sweeps, budget.share(0.6))]
+        self.best = Incumbent(self.graph, self.runs[0])
+        self.place_remnants(budget)
+
+    @property
+    def _sweeps(self) -> int:
+        return round(_SWEEPS * min(self.effort, np.sqrt(self.effort)))
+
+    def restart(self, budget: Budget) -> None:
+        """Anneal afresh from random seeds, and keep the result if it is the best yet."""
+        seeds = seed_count(self.graph, _SEED_SURPLUS)
+        rival = Incumbent(self.graph, self._annealer.from_seeds(seeds, self._sweeps, budget))
+        place_remnants(rival, self.scale, _MENDING_TRIES // 4, self.rng, budget)
+        self.runs = [*self.runs[-7:], rival.layout]
+        self.best.graft(rival.layout)
+
+    def place_remnants(self, budget: Budget) -> None:
+        place_remnants(self.best, self.scale, _MENDING_TRIES, self.rng, budget)
+
+    def anneal_windows(self, budget: Budget) -> None:
+        """Recut every neighbourhood once. Unlike a restart, each gain is kept on its own."""
+        for window in covering_windows(self.best, _WINDOW_CUTS, self.rng):
+            if budget.expired():
+                return
+            layout = reanneal(window, self.scale, _WINDOW_SWEEPS, self.rng, budget)
+            if layout.beats(window.layout):
+                self.best.replace(window, layout)
+
+    def break_ties(self, budget: Budget) -> None:
+        """Value alone cares nothing for shapes. Recut within each destination, for similarity."""
+        problem, labels = self.problem, self.best.layout.labels.copy()
+        placed = np.flatnonzero(labels != REMNANT)
+        if problem.objective.similarity or not len(placed) or budget.expired():
+            return
+        zone = problem.zone * self.graph.values.shape[1]
+        for cut in groups(labels):
+            zone[cut] += self.graph.values[cut].sum(axis=0).argmax()
+        by_similarity = replace(problem, zone=zone, objective=Objective()).subset(placed)
+        shaping = LocalSearch(by_similarity, self._search, budget)
+        shaping.best.graft(Layout.of(shaping.graph, labels[placed]))
+        shaping.anneal_windows(budget)
+        labels[placed] = shaping.best.layout.labels
+        self.best.layout = Layout.of(self.graph, labels)
+
+
+def anneal(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+    """`--mode anneal`: the local search alone, with no bound."""
+    blocks = placeable(problem)
+    if not len(blocks):
+        return Solution.all_remnants(problem)
+    listener(Progress("annealing"))
+    work = budget.share(1 if problem.objective.similarity else 0.9)
+    local = LocalSearch(problem.subset(blocks), search, work)
+    passes = range(round(np.sqrt(local.effort)))
+    for _ in count() if work.timed and search.effort is None else passes:
+        if work.expired():
+            break
+        listener(Progress("annealing", objective=local.best.layout.objective))
+        local.restart(work.share(0.7))
+        local.anneal_windows(work)
+        local.place_remnants(work)
+    if local.best.layout.missing:
+        return Solution.none(len(problem), "unknown")
+    local.break_ties(budget)
+    layout = local.best.layout
+    return Solution(layout.labels, "feasible", layout.objective).spread(blocks, len(problem))

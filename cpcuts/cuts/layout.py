@@ -1,0 +1,116 @@
+"""Valid cuts as the search holds them, and the best of them so far."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cpcuts.arrays import Ints
+from cpcuts.cuts.graph import Graph, shares, subgraph
+from cpcuts.cuts.problem import REMNANT, groups
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Cuts that are each valid. The least number of cuts may still want `missing` more."""
+
+    labels: Ints
+    objective: float
+    cuts: int
+    remnants: int
+    missing: int
+
+    @classmethod
+    def of(cls, graph: Graph, labels: Ints, objective: float | None = None) -> Self:
+        if objective is None:
+            objective = float(shares(graph, labels).sum())
+        placed = labels[labels != REMNANT]
+        cuts = len(np.unique(placed))
+        missing = max(0, graph.limits.min_cuts - cuts)
+        return cls(labels, objective, cuts, len(labels) - len(placed), missing)
+
+    def mends(self, other: "Layout") -> bool:
+        """Whether it is better on what counts before the objective."""
+        return (self.missing, self.remnants) < (other.missing, other.remnants)
+
+    def beats(self, other: "Layout") -> bool:
+        gains = self.objective > other.objective + 1e-13 * abs(other.objective)
+        return self.mends(other) or (gains and not other.mends(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A few neighbouring cuts and the remnants among them, as a problem of their own."""
+
+    blocks: Ints
+    graph: Graph
+    layout: Layout
+
+
+class Incumbent:
+    """The best layout of a graph so far, which can be improved a window at a time."""
+
+    def __init__(self, graph: Graph, layout: Layout) -> None:
+        self.graph, self.layout = graph, layout
+        self._sweep_position = np.ascontiguousarray(graph.cells[:, 0])
+
+    def offer(self, layout: Layout) -> None:
+        if layout.beats(self.layout):
+            self.layout = layout
+
+    def graft(self, rival: Layout) -> None:
+        """Take a rival's cuts in each region where they are better.
+
+        A region is a set of blocks that both layouts cover with whole cuts.
+        """
+        mine, theirs = self.layout.labels, rival.labels
+        region = _common_regions(mine, theirs)
+        placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
+        gain = np.bincount(region, shares(self.graph, theirs) - shares(self.graph, mine))
+        taken = ((placed > 0) | ((placed == 0) & (gain > 0)))[region]
+        apart = np.where(theirs == REMNANT, REMNANT, theirs + mine.max() + 1)
+        grafted = Layout.of(self.graph, np.where(taken, apart, mine))
+        self.offer(rival)
+        if grafted.cuts <= self.graph.limits.max_cuts:
+            self.offer(grafted)
+
+    def window(self, centre: int, cuts: int) -> Window:
+        """The cuts nearest to a block."""
+        graph, labels = self.graph, self.layout.labels
+        radius = np.sqrt(cuts * graph.limits.max_size) + 1
+        reach = (radius + graph.reach[0]) * np.array([-1, 1])
+        start, end = np.searchsorted(self._sweep_position, graph.cells[centre, 0] + reach)
+        distance = np.hypot(*(graph.cells[start:end] - graph.cells[centre]).T)
+        near = np.flatnonzero(distance < radius)
+        near = start + near[np.argsort(distance[near], kind="stable")]
+
+        found, first_met = np.unique(labels[near], return_index=True)
+        first_met = np.sort(first_met[found != REMNANT])[:cuts]
+        within = near[: first_met.max(initial=0) + 2 * graph.limits.max_size]
+        members = start + np.flatnonzero(np.isin(labels[start:end], labels[near[first_met]]))
+        blocks = np.union1d(members, within[labels[within] == REMNANT])
+        part = subgraph(graph, blocks, self.layout.cuts - len(first_met))
+        return Window(blocks, part, Layout.of(part, labels[blocks]))
+
+    def replace(self, window: Window, layout: Layout) -> None:
+        """Put new cuts in place of a window's."""
+        now, old = self.layout, window.layout
+        labels = now.labels.copy()
+        fresh = layout.labels + labels.max() + 1
+        labels[window.blocks] = np.where(layout.labels == REMNANT, REMNANT, fresh)
+        self.layout = Layout(
+            labels,
+            now.objective + layout.objective - old.objective,
+            now.cuts + layout.cuts - old.cuts,
+            now.remnants + layout.remnants - old.remnants,
+            layout.missing,
+        )
+
+
+def _common_regions(*layouts: Ints) -> Ints:
+    cuts = [cut for labels in layouts for cut in groups(labels)] or [np.arange(1)]
+    heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
+    links = coo_array((np.ones(len(heads)), (heads, np.concatenate(cuts))), (len(layouts[0]),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)

@@ -1,0 +1,74 @@
+"""Every way to cut a problem, behind one function."""
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.heuristics.local_search import anneal
+from cpcuts.cuts.heuristics.repair import repair
+from cpcuts.cuts.heuristics.tabu import tabu
+from cpcuts.cuts.outcome import Listener, Progress, Solution, ignore
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.scoring import score
+from cpcuts.cuts.settings import Search
+
+
+def solve_problem(
+    problem: Problem, search: Search, budget: Budget, listener: Listener | None = None
+) -> Solution:
+    """Cut one bench, or one piece of it, by the method that `search` names."""
+    listener = listener or ignore
+    if search.mode == "anneal":
+        return anneal(problem, search, budget, listener)
+    if search.mode not in ("cop", "csp"):
+        listener(Progress(search.mode))
+        start = _clustered(problem, search, budget)
+        return refine(problem, start, search, budget) if search.mode == "tabu" else start
+    if search.formulation == "direct":
+        return _direct(problem, search, budget, listener)
+    from cpcuts.cuts.engine import optimise  # OR-Tools is slow to import.
+
+    return optimise(problem, search, budget, listener)
+
+
+def refine(
+    problem: Problem, start: Solution, search: Search, budget: Budget, needed_by: Ints | None = None
+) -> Solution:
+    """Tabu search, which keeps valid cuts valid."""
+    labels = tabu(problem, start.labels, search, budget, needed_by)
+    return Solution(labels, start.status, score(problem, labels), start.bound)
+
+
+def _clustered(problem: Problem, search: Search, budget: Budget) -> Solution:
+    labels = _raw_labels(problem, search, budget.share(0.8))
+    if search.raw:
+        return Solution(labels, "unknown", score(problem, labels))
+    return repair(problem, labels, search.seed, budget)
+
+
+def _raw_labels(problem: Problem, search: Search, budget: Budget) -> Ints:
+    # Imported on demand, as scikit-learn alone takes a second.
+    if search.mode == "kmeans":
+        from cpcuts.cuts.heuristics.kmeans import kmeans
+
+        return kmeans(problem, search, budget)
+    if search.mode == "fuzzy":
+        from cpcuts.cuts.heuristics.fuzzy import fuzzy
+
+        return fuzzy(problem, search, budget)
+    if search.mode == "ward":
+        from cpcuts.cuts.heuristics.ward import ward
+
+        return ward(problem, search)
+    return hierarchical(problem, search)
+
+
+def _direct(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+    from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct
+
+    refuse_too_large(problem)
+    start = None
+    if search.warm_start:
+        warm = refine(problem, _clustered(problem, search, budget), search, budget)
+        start = warm.labels if warm.status in ("feasible", "optimal") else None
+    listener(Progress(f"direct model on {search.solver}"))
+    return solve_direct(problem, search, budget, start)
