@@ -17,6 +17,8 @@ from cpcuts.errors import CpcutsError
 COMMANDS = [
     "solve",
     "check",
+    "info",
+    "init",
     "tradeoff",
 ]
 

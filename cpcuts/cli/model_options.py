@@ -34,7 +34,7 @@ MODEL = {
     "missing": _model(list[float], "A number that means 'no value', beside -99 and -999.", "X"),
     "block_size": _model(tuple[float, float, float], "The size of a parent block.", "DX DY DZ"),
     "azimuth": _model(float, "Bearing of the grid's y axis, clockwise from north.", "DEGREES"),
-    "corners": _model(bool, "Coordinates are of each block's lowest corner.", None),
+    "position": _model(str, "Coordinates give a block's centre, lowest or highest corner.", "NAME"),
     "flatten": _model(bool, "Cut a dipping grid's layers as if they were level.", None),
     "drop_off_grid": _model(bool, "Leave out rows that are off the grid.", None),
     "encoding": _model(str, "The file's code page, such as cp1251.", "NAME"),

@@ -37,11 +37,13 @@ class ImportedModel(BlockModel):
 
     Attributes:
         rows: Where each row of the table lies, air and sub-blocks too.
+        is_rock: Which rows of the table are part of a block.
         recognised: The columns that were used.
     """
 
     export: Export
     rows: Rows
+    is_rock: Bools
     recognised: Columns
 
 
@@ -87,6 +89,7 @@ def build_model(export: Export, reading: Reading, prices: Prices | None = None) 
         notes=tuple(notes),
         export=export,
         rows=rows,
+        is_rock=is_rock,
         recognised=columns,
     )
     return _with_unique_ids(_merged(model), reading)

@@ -54,6 +54,14 @@ _VALUE_WORDS = ("value", "val", "profit", "valor")
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]\s*$|[\s_]+(m|ft|t|m3|t[/_]?m3)$", re.IGNORECASE)
 
 
+class SeveralGradesError(InputError):
+    """The user must choose the primary grade from among the `candidates`."""
+
+    def __init__(self, message: str, candidates: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.candidates = candidates
+
+
 @dataclass(frozen=True)
 class Columns:
     """The column of each role that has one, and the grade columns with the primary one first."""
@@ -169,9 +177,10 @@ def _grades(
         fractional = [n for n in possible if table[n].dtype.kind == "f" and (table[n] % 1).any()]
         chosen = priced[:1] or by_name or fractional
         if len(chosen) > 1:
-            raise InputError(
+            raise SeveralGradesError(
                 f"{export.source} has several columns that could be the grade: {_listed(chosen)}. "
-                f"Choose the primary one with --grade, as in --grade {_quoted(chosen[0])}."
+                f"Choose the primary one with --grade, as in --grade {_quoted(chosen[0])}.",
+                tuple(chosen),
             )
     # "cu_rec" may be a recovered grade or a recovery, so it is carried only when asked for.
     clean = [n for n in by_name if table[n].dtype.kind in "fi" and "rec" not in words(n)]

@@ -28,7 +28,7 @@ def read_export(path: Path, reading: Reading) -> Export:
     elif is_gslib(text):
         export = read_gslib(text, name, path)
     else:
-        export = read_vendor_table(text, name, path, reading.decimal)
+        export = read_vendor_table(text, name, path, reading)
     return replace(export, notes=(*notes, *export.notes))
 
 

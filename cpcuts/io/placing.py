@@ -81,7 +81,7 @@ def _find_grid(
         export.hints,
         size=reading.block_size or export.hints.size,
         azimuth=export.hints.azimuth if reading.azimuth is None else reading.azimuth,
-        corners=reading.corners,
+        position=reading.position or export.hints.position,
         flatten=reading.flatten,
     )
     if all(key(columns.by_role[axis]) in INDEX_NAMES for axis in "xy"):

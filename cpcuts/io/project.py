@@ -13,11 +13,12 @@ from cpcuts.durations import parse_duration
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io import minelib
 from cpcuts.io.blocks import ImportedModel, build_model
+from cpcuts.io.columns import SeveralGradesError
 from cpcuts.io.exports import frame_export, read_export
 from cpcuts.io.instances import INSTANCES
 from cpcuts.io.prices import Prices
 from cpcuts.io.project_file import ProjectFile, read_project_file
-from cpcuts.io.reading import READING_NAMES, Export, Reading
+from cpcuts.io.reading import NO_COLUMN, READING_NAMES, Export, Reading
 from cpcuts.io.table import numbered
 from cpcuts.mine.grid_recovery import bench_at
 from cpcuts.mine.model import BlockModel
@@ -29,7 +30,14 @@ Source = str | Path | pd.DataFrame | BlockModel | None
 DEMO = "demo"
 MODEL_OPTION_NAMES = (*READING_NAMES, "elevation", "economics")
 # Flags of the commands themselves, which neither the model nor the settings take.
-RUN_OPTIONS: dict[str, Any] = {"out": str, "overwrite": bool, "max_solutions": int}
+RUN_OPTIONS: dict[str, Any] = {
+    "out": str,
+    "overwrite": bool,
+    "max_solutions": int,
+    "max_disk": str,
+    "best": int,
+    "within": float,
+}
 SECTIONS = ("schedule", "cave")
 _PATH_KEYS = ("out", "prec")
 
@@ -103,6 +111,18 @@ def open_project(source: Source = None, **model_options: Any) -> Project:
         options["bench"] = [_bench(model, elevation) for elevation in elevations]
     run_options = {name: entries[name] for name in RUN_OPTIONS if name in entries}
     return Project(model, options, run_options, file, _known_name(source) in INSTANCES)
+
+
+def open_for_a_look(source: Source, options: Mapping[str, Any]) -> tuple[Project, tuple[str, ...]]:
+    """Open a source even if its grade is yet to be chosen, and return the candidates too."""
+    try:
+        return open_project(source, **options), ()
+    except SeveralGradesError as error:
+        if "cutoff" in options:
+            raise
+        project = open_project(source, **{**options, "grade": NO_COLUMN})
+        notes = (*(note for note in project.model.notes if "--grade" not in note), str(error))
+        return replace(project, model=replace(project.model, notes=notes)), error.candidates
 
 
 def _is_given(value: Any) -> bool:

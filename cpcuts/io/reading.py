@@ -11,7 +11,7 @@ import pandas as pd
 from cpcuts.errors import require
 from cpcuts.io.delimited import TextTable
 from cpcuts.mine.grid import Grid
-from cpcuts.mine.grid_recovery import GridHints
+from cpcuts.mine.grid_recovery import GridHints, Position
 from cpcuts.options import build
 
 NO_COLUMN = "none"
@@ -43,7 +43,7 @@ class Reading:
     missing: tuple[float, ...] = ()
     block_size: tuple[float, ...] = ()
     azimuth: float | None = None
-    corners: bool = False
+    position: Position | None = None
     flatten: bool = False
     drop_off_grid: bool = False
     encoding: str | None = None

@@ -6,33 +6,36 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpcuts.errors import require
+from cpcuts.errors import InputError, require
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.layout import Layout, Row, count_numerals, sniff
 from cpcuts.io.numerals import is_numeral, to_number
-from cpcuts.io.reading import Export
+from cpcuts.io.reading import Export, Reading
 from cpcuts.io.table import with_decimal
 from cpcuts.io.text import read_text
-from cpcuts.mine.grid_recovery import GridHints
+from cpcuts.mine.grid_recovery import GridHints, Position
 
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
+_POSITIONS: dict[Position, str] = {
+    "centre": "^cent",
+    "highest": "top|upper|right",
+    "lowest": "bottom|lower|left|corner",
+}
 _FOOTER = re.compile(r"(grand )?totals?\b.*|sum|end|\(?\d+ (rows|records)\b.*", re.IGNORECASE)
 
 
-def read_vendor_table(text: bytes, name: str, path: Path, decimal: str | None) -> Export:
+def read_vendor_table(text: bytes, name: str, path: Path, reading: Reading) -> Export:
     layout = sniff(text)
     hints = _leapfrog_hints(layout, path)
     layout, has_types = _past_descriptions(layout)
-    corners = False
-    if has_types and layout.data and _is_micromine_grid(layout.data[0]):
-        layout, hints, corners = _past_micromine_grid(layout)
+    if has_types and _starts_with_micromine_grid(layout):
+        layout, hints = _past_micromine_grid(layout, path, reading.position)
     text, notes = _without_footer(text, layout)
-    source = with_decimal(TextTable(path, text, layout), decimal)
+    source = with_decimal(TextTable(path, text, layout), reading.decimal)
     table = source.typed()
-    if hints.corner is None:
+    if hints.corner is None and len(table):
         hints = replace(hints, corner=_datamine_corner(table))
-    defaults = {"corners": True} if corners else {}
-    return Export(name, path, table, source, hints=hints, defaults=defaults, notes=notes)
+    return Export(name, path, table, source, hints=hints, notes=notes)
 
 
 def _past_descriptions(layout: Layout) -> tuple[Layout, bool]:
@@ -49,22 +52,44 @@ def _describes(row: Row) -> bool:
     return count_numerals(row) == 0 or row[0].lower().startswith("variable ")
 
 
-def _is_micromine_grid(row: Row) -> bool:
+def _starts_with_micromine_grid(layout: Layout) -> bool:
     """`originX, sizeX, originY, sizeY, originZ, sizeZ, position`."""
-    position = len(row) == 7 and re.match("cent|corner", row[6], re.IGNORECASE)
-    return bool(position) and count_numerals(row) == 6
+    row, *others = layout.data or [[]]
+    if len(row) != 7 or count_numerals(row[:6]) != 6 or not others:
+        return False
+    unlike_data = 7 not in map(len, others) and len(layout.names) != 7
+    return unlike_data or (_position(row[6]) is not None and row[6:] != others[-1][6:])
 
 
-def _past_micromine_grid(layout: Layout) -> tuple[Layout, GridHints, bool]:
+def _position(word: str) -> Position | None:
+    found = (name for name, pattern in _POSITIONS.items() if re.search(pattern, word.lower()))
+    return next(found, None)
+
+
+def _past_micromine_grid(
+    layout: Layout, path: Path, position: Position | None
+) -> tuple[Layout, GridHints]:
     row = layout.data[0]
     size = tuple(to_number(cell, layout.decimal or ".") for cell in row[1:6:2])
     layout = replace(layout, start=layout.rows.index(row) + 1)
-    # A turned model has one more short row. Its angle is found from the blocks themselves.
-    following = layout.data
-    if len(following) > 1 and len(following[0]) < min(map(len, following[1:])):
-        layout = replace(layout, start=layout.rows.index(following[0], layout.start) + 1)
-    hints = GridHints(size if min(size) > 0 else None)
-    return layout, hints, row[6].lower().startswith("corner")
+    position = position or _position(row[6])
+    if position is None:
+        raise InputError(
+            f"{path}, line {layout.start}: the block position '{row[6]}' is unknown. Say what the "
+            "coordinates give, with --position centre, lowest or highest."
+        )
+    # A turned model has a row of angles next. The blocks themselves show the bearing.
+    angles, *blocks = layout.data
+    if blocks and count_numerals(angles) == len(angles) <= 6 and _is_odd(angles, blocks[0], layout):
+        layout = replace(layout, start=layout.rows.index(angles, layout.start) + 1)
+    return layout, GridHints(size if min(size) > 0 else None, position=position)
+
+
+def _is_odd(angles: Row, block: Row, layout: Layout) -> bool:
+    """Unlike a block's row: of another shape, or with no turn about x and y."""
+    level = [to_number(cell, ".") for cell in angles[1:3]] == [0, 0]
+    same_shape = len(angles) == len(block) == count_numerals(block)
+    return not same_shape or (level and angles[1:3] != block[1:3])
 
 
 def _leapfrog_hints(layout: Layout, path: Path) -> GridHints:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cpcuts.errors import InputError, require
 from cpcuts.mine import lattice
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.lattice import TOLERANCE
+
+Position = Literal["centre", "lowest", "highest"]
 
 MAX_CELLS_A_SIDE = 10_000
 _LEAST_ON_GRID = 0.75
@@ -24,7 +27,7 @@ class GridHints:
         size: Of a parent block.
         corner: Any corner of any parent block, in world coordinates.
         axes: The grid's three directions, as rows.
-        corners: The coordinates are each block's lowest corner, not its centre.
+        position: Which point of a block its coordinates give: the centre, or a corner.
         flatten: Turn a dipping grid level, rather than refuse it.
     """
 
@@ -32,7 +35,7 @@ class GridHints:
     azimuth: float | None = None
     corner: tuple[float, ...] | None = None
     axes: Floats | None = None
-    corners: bool = False
+    position: Position = "centre"
     flatten: bool = False
 
 
@@ -157,8 +160,8 @@ def _fit_at(
     local = points @ axes.T
     size, notes = _block_size(local, sides, hints, close)
     sides = np.broadcast_to(size, local.shape) if sides is None else sides
-    if hints.corners:
-        local = local + sides / 2
+    if hints.position != "centre":
+        local = local + sides * (0.5 if hints.position == "lowest" else -0.5)
     corner = None if hints.corner is None else axes @ hints.corner
     origin = np.array(
         [

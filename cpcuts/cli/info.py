@@ -1,0 +1,16 @@
+"""`cpcuts info`"""
+
+from typing import Any
+
+from cpcuts.cli.console import stdout
+from cpcuts.cli.model_options import MODEL
+from cpcuts.cli.options import Instance, takes, without
+
+
+@takes(without(MODEL, "elevation"))
+def info(instance: Instance = None, **options: Any) -> None:
+    """List a mine's benches, and what each column is taken for."""
+    from cpcuts.io.project import open_for_a_look
+    from cpcuts.report.model_info import print_model
+
+    print_model(stdout(), open_for_a_look(instance, options)[0].model)

@@ -1,0 +1,66 @@
+"""What a planner takes away: dig polygons, their own table with the cuts added, and the report."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.arrays import Ints
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.io import polygons
+from cpcuts.io.write_back import write_back
+from cpcuts.mine.outlines import outline_cuts
+from cpcuts.report.html import Section
+from cpcuts.report.html_cuts import write_report
+from cpcuts.report.summary import summarise
+from cpcuts.report.tables import cut_table
+
+
+def write_exports(
+    checked: CheckedCuts,
+    folder: Path,
+    summary: Mapping[str, Any] | None = None,
+    *,
+    period: Ints | None = None,
+    destination: Ints | None = None,
+    sections: Iterable[Section] = (),
+) -> None:
+    """Write the polygons in four formats, `input_with_cuts.csv` and `report.html`.
+
+    Args:
+        summary: The run's summary, if the caller has it already.
+        period: From a schedule: when each model row is mined, from 1; 0 is never.
+        destination: From a schedule: where each model row goes, as an index; -1 is nowhere.
+        sections: More for the report, such as a schedule's charts.
+    """
+    model, rows = checked.model, checked.rows
+    names = [place.name for place in model.destinations]
+    cuts = cut_table(checked)
+    blocks = cuts[["cut", "remnant", "destination"]].iloc[checked.cut_of_row[rows]].set_axis(rows)
+    if destination is not None:
+        blocks["destination"] = np.array([*names, None], dtype=object)[destination[rows]]
+        # The accounts of a cut belong to its best destination, which a schedule need not choose.
+        cuts = cuts.drop(columns=["value", "dilution", "ore_loss"])
+        cuts["destination"] = _by_tonnage(blocks, "destination", model.tonnes[rows])
+    blocks["period"] = pd.Series(0 if period is None else period[rows], rows, "Int64")
+    blocks["period"] = blocks["period"].mask(blocks["period"] == 0)
+    if period is not None:
+        cuts["period"] = blocks.groupby("cut")["period"].min()
+
+    outlines = outline_cuts(model.grid, model.cells[rows], checked.cut_of_row[rows])
+    polygons.write_dxf(outlines, cuts, names, 0.4 * min(model.grid.size[:2]), folder / "cuts.dxf")
+    polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str")
+    polygons.write_geojson(outlines, cuts, folder / "cuts.geojson")
+    polygons.write_vertices(outlines, cuts, folder / "polygons.csv")
+    write_back(model, blocks, folder / "input_with_cuts.csv")
+    summary = summary or summarise(checked)
+    write_report(checked, cuts, summary, folder / "report.html", period, destination, sections)
+
+
+def _by_tonnage(blocks: pd.DataFrame, column: str, tonnes: np.ndarray) -> pd.Series:
+    """For each cut, the entry that most of its tonnes have."""
+    weights = blocks.assign(tonnes=tonnes).groupby(["cut", column], as_index=False)["tonnes"].sum()
+    heaviest = weights.sort_values("tonnes", ascending=False, kind="stable").drop_duplicates("cut")
+    return heaviest.set_index("cut")[column]

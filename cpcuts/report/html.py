@@ -1,0 +1,97 @@
+"""One self-contained HTML page. The template escapes all text, so users' words stay words."""
+
+import base64
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import cpcuts
+from cpcuts.files import atomic
+from cpcuts.report.text import ABSENT, figure, printable, significant
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A part of a page. Whichever of its pieces are given appear in this order.
+
+    Attributes:
+        facts: Headline figures, already formatted, by their labels.
+    """
+
+    title: str
+    text: str = ""
+    facts: Mapping[str, str] = field(default_factory=dict)
+    notes: Iterable[str] = ()
+    figure: "Figure | None" = None
+    table: pd.DataFrame | None = None
+
+
+def write_page(
+    path: Path,
+    title: str,
+    sections: Iterable[Section],
+    lead: Section | None = None,
+    plan: Mapping[str, Any] | None = None,
+) -> None:
+    """`lead` stands under the title, and `plan` is the data of a bench map that follows it."""
+    from jinja2 import Environment, PackageLoader
+
+    templates = Environment(
+        loader=PackageLoader("cpcuts.report", "html_assets"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"picture": _picture, "columns": _columns, "printable": printable}
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = templates.get_template("page.html").generate(
+        title=title, lead=lead, plan=plan, sections=sections, version=cpcuts.__version__
+    )
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as stream:
+        stream.writelines(page)
+
+
+def heading(name: object) -> str:
+    """`Ore loss` for `ore_loss`."""
+    text = str(name).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def _picture(chart: "Figure") -> str:
+    from cpcuts.report.theme import style
+
+    image = io.BytesIO()
+    with style():
+        chart.savefig(image, format="png", dpi=130)
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each column that has anything in it, as a heading and formatted cells."""
+    return [
+        {"heading": heading(name), "numeric": _is_numeric(column), "cells": _cells(column)}
+        for name, column in table.items()
+        if column.notna().any()
+    ]
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf" or bool(column.dropna().astype(str).str.endswith("%").all())
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind not in "iuf":
+        return [ABSENT if pd.isna(cell) else printable(cell) for cell in column]
+    amounts = column.astype(float)
+    if amounts.abs().max() >= 1e4 or (amounts.dropna() % 1 == 0).all():
+        return [figure(amount, 0) for amount in amounts]
+    if amounts.abs().max() >= 100:
+        return [figure(amount, 1) for amount in amounts]
+    return [significant(amount) for amount in amounts]

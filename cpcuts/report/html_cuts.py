@@ -1,0 +1,86 @@
+"""The report of a set of cuts: headline figures, the bench map, totals, and how it was made."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpcuts.arrays import Ints
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.io.placing import describe
+from cpcuts.report.html import Section, heading, write_page
+from cpcuts.report.html_plan import plan_data
+from cpcuts.report.text import counted, figure, percent, scope
+
+_ACCOUNTS = ("value", "dilution", "ore_loss")
+
+
+def write_report(
+    checked: CheckedCuts,
+    cuts: pd.DataFrame,
+    summary: Mapping[str, Any],
+    path: Path,
+    period: Ints | None = None,
+    destination: Ints | None = None,
+    more: Iterable[Section] = (),
+) -> None:
+    """Where a schedule chose the destinations, its own sections give the accounts."""
+    accounts = _ACCOUNTS if destination is None else ()
+    sections = list(more)
+    if accounts and summary.get("destinations"):
+        table = pd.DataFrame(summary["destinations"])
+        sections.append(Section("By destination", "Remnants are included.", table=table))
+    sections += [_benches(summary, accounts), _input(checked), _settings(checked)]
+    title = f"{checked.model.title}, {scope([bench.bench for bench in checked.benches])}"
+    plan = plan_data(checked, cuts, period, destination)
+    write_page(path, title, sections, _lead(checked, summary, accounts), plan)
+
+
+def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
+    facts = {
+        "Cuts": figure(summary["cuts"], 0),
+        "Tonnes": figure(summary["tonnes"], 0),
+        "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
+    }
+    for name in accounts:
+        if summary[name] is not None:
+            facts[heading(name) + " (t)" * (name != "value")] = figure(summary[name], 0)
+    text = f"The cuts are {checked.status}: {checked.settings.objective.name} "
+    text += figure(checked.objective)
+    if checked.bound is not None and checked.status != "optimal":
+        text += f", at most {percent(checked.gap, 2)} from the best possible"
+    text += "."
+    if len(facts) > 3 and summary["remnant_blocks"]:
+        text += " Value, dilution and ore loss leave out the remnants."
+    notes = [f"Rule {rule} is broken {counted(n, 'time')}." for rule, n in checked.broken.items()]
+    if checked.unfinished:
+        notes.append(f"The run was stopped with {scope(checked.unfinished)} not yet cut.")
+    return Section("", text.replace("are unknown", "are not complete and valid"), facts, notes)
+
+
+def _benches(summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
+    shown = ["bench", "elevation", "status", "gap", "blocks", "cuts", "remnant_blocks", "tonnes"]
+    table = pd.DataFrame(summary["benches"][::-1]).reindex(columns=[*shown, *accounts])
+    table["gap"] = [None if pd.isna(gap) else percent(gap, 2) for gap in table["gap"]]
+    return Section("By bench", table=table)
+
+
+def _input(checked: CheckedCuts) -> Section:
+    model = checked.model
+    roles = ", ".join(f"{column} = {role}" for column, role in model.roles.items())
+    text = f"{counted(len(model), 'block')} of {describe(model.grid)}."
+    return Section("Input", f"{text} Columns: {roles}." if roles else text, notes=model.notes)
+
+
+def _settings(checked: CheckedCuts) -> Section:
+    """Those that differ from the defaults, beside the few that always matter."""
+    settings = checked.settings
+    defaults = type(settings)().to_options()
+    always = ("min_size", "max_size", "mode", "objective", "seed")
+    shown = [
+        f"{name.replace('_', ' ')} {value}"
+        for name, value in settings.to_options().items()
+        if name != "bench" and (name in always or value != defaults[name])
+    ]
+    return Section("Settings", f"{', '.join(shown).capitalize()}. All others are the defaults.")
