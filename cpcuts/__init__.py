@@ -12,6 +12,7 @@ from cpcuts.errors import CpcutsError, InfeasibleError, InputError, NoSolutionEr
 
 if TYPE_CHECKING:
     from cpcuts.api.check import check
+    from cpcuts.api.compare import Comparison, compare
     from cpcuts.api.result import Result
     from cpcuts.api.solve import load, solve
     from cpcuts.api.tradeoff import TradeOff, tradeoff
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "CpcutsError",
     "InfeasibleError",
     "InputError",
@@ -26,6 +28,7 @@ __all__ = [
     "Result",
     "TradeOff",
     "check",
+    "compare",
     "load",
     "solve",
     "tradeoff",
@@ -34,9 +37,11 @@ __all__ = [
 # Imported on first use, so that the command line starts at once. No subpackage may share one of
 # these names: importing it would hide the function.
 _EXPORTS = {
+    "Comparison": "cpcuts.api.compare",
     "Result": "cpcuts.api.result",
     "TradeOff": "cpcuts.api.tradeoff",
     "check": "cpcuts.api.check",
+    "compare": "cpcuts.api.compare",
     "load": "cpcuts.api.solve",
     "solve": "cpcuts.api.solve",
     "tradeoff": "cpcuts.api.tradeoff",

@@ -19,6 +19,7 @@ COMMANDS = [
     "check",
     "info",
     "init",
+    "compare",
     "tradeoff",
 ]
 

@@ -1,0 +1,155 @@
+"""Several sets of cuts of the same blocks in one table, which says where each of them wins."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cpcuts.cuts.measures import uniformity
+from cpcuts.cuts.result import AGREEMENT, CheckedCuts, relative_gap
+from cpcuts.cuts.settings import Settings
+from cpcuts.report.scores import cluster_scores
+from cpcuts.report.tables import totals
+
+# The method that the others are held against.
+REFERENCE = "cop"
+HIGH, NEITHER, LOW = 1, 0, -1
+CV_PREFIX = "cv_"
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row. A method that found nothing has no `checked`, and given cuts have no `seconds`."""
+
+    name: str
+    checked: CheckedCuts | None
+    seconds: float | None = None
+    npv: float | None = None
+
+
+class Measure(NamedTuple):
+    """A column's name for people, and whether it is better `HIGH`, `LOW` or `NEITHER`."""
+
+    label: str
+    better: int
+
+
+MEASURES = {
+    "objective": Measure("objective", HIGH),
+    "gap": Measure("gap to the bound", NEITHER),
+    "broken_rules": Measure("broken rules", NEITHER),
+    "cuts": Measure("cuts", NEITHER),
+    "remnant_blocks": Measure("remnant blocks", LOW),
+    "value": Measure("value", HIGH),
+    "dilution": Measure("dilution", LOW),
+    "ore_loss": Measure("ore loss", LOW),
+    "silhouette": Measure("silhouette", HIGH),
+    "calinski_harabasz": Measure("Calinski-Harabasz", HIGH),
+    "davies_bouldin": Measure("Davies-Bouldin", LOW),
+    "rock_unity": Measure("rock unity", HIGH),
+    "destination_purity": Measure("destination purity", HIGH),
+    "arcs": Measure("arcs", LOW),
+    "npv": Measure("NPV", HIGH),
+    "seconds": Measure("time", LOW),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Standings:
+    """The entries of a comparison, of which at least one has cuts. `inputs` are their files."""
+
+    entries: tuple[Entry, ...]
+    settings: Settings
+    inputs: tuple[Path, ...] = ()
+    interrupted: bool = False
+
+    @property
+    def cuts(self) -> dict[str, CheckedCuts]:
+        return {entry.name: entry.checked for entry in self.entries if entry.checked}
+
+    @property
+    def bound(self) -> float | None:
+        """The least that any method proved."""
+        return min((c.bound for c in self.cuts.values() if c.bound is not None), default=None)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row an entry. `beats_cop` names the measures in which it does better than `cop`."""
+        records = {entry.name: _record(entry, self.bound) for entry in self.entries}
+        columns = max(records.values(), key=len).keys()
+        table = pd.DataFrame([*records.values()], pd.Index([*records], name="method"), [*columns])
+        empty = [name for name in measures_of(table) if table[name].dtype == object]
+        table = table.astype(dict.fromkeys(empty, float))
+        if REFERENCE in self.cuts:
+            table["beats_cop"] = [", ".join(_beats(table, name, REFERENCE)) for name in records]
+        return table
+
+
+def measures_of(table: pd.DataFrame) -> dict[str, Measure]:
+    """The columns of a table that hold figures, in order."""
+    variations = {
+        name: Measure(f"CV of {name.removeprefix(CV_PREFIX)}", LOW)
+        for name in table.columns
+        if name.startswith(CV_PREFIX)
+    }
+    known = MEASURES | variations
+    return {name: known[name] for name in table.columns if name in known}
+
+
+def leaders(table: pd.DataFrame, column: str) -> list[str]:
+    """The rows that are best in a measure, unless all are. Valid cuts are judged apart."""
+    valid = table[table["broken_rules"] == 0]
+    rivals = (valid if len(valid) else table).dropna(subset=[column])
+    scores = measures_of(table)[column].better * rivals[column]
+    if column == "objective":  # Fewer remnants come first.
+        scores = scores[rivals["remnant_blocks"] == rivals["remnant_blocks"].min()]
+    best = [name for name in scores.index if not _ahead(scores.max(), scores[name])]
+    return best if len(best) < len(rivals) else []
+
+
+def _beats(table: pd.DataFrame, name: str, other: str) -> Iterator[str]:
+    for column, measure in measures_of(table).items():
+        figures = measure.better * table[column]
+        if _ahead(figures[name], figures[other]):
+            yield measure.label
+
+
+def _ahead(score: float, other: float) -> bool:
+    """A lead within rounding is a tie, and a missing figure neither wins nor loses."""
+    return bool(score > other and not math.isclose(score, other, rel_tol=1e-9, abs_tol=1e-9))
+
+
+def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
+    checked = entry.checked
+    if checked is None:
+        return {"status": "unknown", "seconds": entry.seconds}
+    accounts = totals(checked)
+    uniform = uniformity(checked.model, checked.cut_of_row, checked.remnant)
+    return {
+        "status": checked.status,
+        "objective": checked.objective,
+        "gap": _gap(checked, bound),
+        "broken_rules": sum(checked.broken.values()),
+        "cuts": accounts["cuts"],
+        "remnant_blocks": accounts["remnant_blocks"],
+        # With the remnants, so that every row accounts for the same rock.
+        **{name: accounts[f"{name}_with_remnants"] for name in ("value", "dilution", "ore_loss")},
+        **cluster_scores(checked),
+        "rock_unity": uniform["rock_unity"],
+        "destination_purity": uniform["destination_purity"],
+        **{CV_PREFIX + element: cv for element, cv in uniform["grade_cv"].items()},
+        "arcs": checked.arcs,
+        "npv": entry.npv,
+        "seconds": entry.seconds,
+    }
+
+
+def _gap(checked: CheckedCuts, bound: float | None) -> float | None:
+    """The bound says nothing of cuts that break rules, or that pass it by leaving more remnants."""
+    if bound is None or checked.broken or checked.objective > bound + AGREEMENT * abs(bound):
+        return None
+    return relative_gap(checked.objective, bound)

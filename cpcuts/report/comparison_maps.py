@@ -1,0 +1,60 @@
+"""One bench as each method cuts it, side by side."""
+
+import math
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.errors import require
+from cpcuts.report.layers import draw_key, layer_named, standard_layers
+from cpcuts.report.maps import bench_aspect, draw_bench, legend_marks, page
+from cpcuts.report.tables import totals
+from cpcuts.report.text import counted, figure
+from cpcuts.report.theme import MUTED, plain, style
+
+_MOST_COLUMNS = 3
+
+
+@style()
+def plot_comparison(
+    cuts: Mapping[str, CheckedCuts], bench: int | None = None, layer: str | None = None
+) -> Figure:
+    """By default the largest bench, coloured by destination where the mine has any."""
+    first = next(iter(cuts.values()))
+    model, done = first.model, [result.bench for result in first.benches]
+    bench = max(done, key=lambda level: len(model.benches[level])) if bench is None else bench
+    require(bench in done, f"Choose one of the benches that were compared: {done}.")
+    rows = model.benches[bench]
+    layer = layer or [*standard_layers(first, rows)][-1]
+    lines = math.ceil(len(cuts) / _MOST_COLUMNS)
+    columns = math.ceil(len(cuts) / lines)
+    picture, grid, keys = page([bench_aspect(model, bench)] * lines, columns)
+    panels = [axes for line in grid for axes in line]
+    marks = {}
+    for place, (name, checked) in enumerate(cuts.items()):
+        axes, colours = panels[place], layer_named(checked, layer, rows)
+        draw_bench(axes, checked, bench, colours)
+        axes.set_title(plain(name, 36), pad=17)
+        axes.text(0, 1.015, _facts(checked, bench), transform=axes.transAxes, size=8.5, color=MUTED)
+        axes.tick_params(labelleft=place % columns == 0, labelbottom=place + columns >= len(cuts))
+        marks |= {mark.get_label(): mark for mark in legend_marks(checked, colours, rows)}
+    for unused in (*panels[len(cuts) :], *keys[1:]):
+        unused.remove()
+    draw_key(keys[0], colours, [*marks.values()])
+    title = f"{plain(model.title, 60)}, bench {bench}: {plain(colours.title.lower(), 40)}"
+    top = 1 - 0.42 / picture.get_figheight()
+    picture.text(keys[0].get_position(original=True).x0, top, title, size=15, weight="bold")
+    return picture
+
+
+def _facts(checked: CheckedCuts, bench: int) -> str:
+    """Of this bench alone."""
+    result = next(result for result in checked.benches if result.bench == bench)
+    accounts = totals(checked, checked.ledger.bench == bench)
+    facts = [
+        counted(accounts["cuts"], "cut"),
+        "breaks rules" if result.status == "unknown" else result.status,
+        f"{checked.settings.objective.name} {figure(result.objective, 0)}",
+    ]
+    return "  ·  ".join(facts)
