@@ -136,4 +136,8 @@ def write_files(
     checked: CheckedCuts, project: Project, folder: Path, summary: Mapping[str, Any] | None = None
 ) -> None:
     """Everything that a set of cuts is written as."""
+    from cpcuts.report.exports import write_exports
+
+    summary = summary or summarise(checked)
     write_cut_files(checked, folder, summary=summary)
+    write_exports(checked, folder, summary)

@@ -13,7 +13,7 @@ from cpcuts.arrays import Ints
 from cpcuts.cuts.outcome import Listener
 from cpcuts.cuts.result import CheckedCuts, check_outcome
 from cpcuts.cuts.settings import OPTION_NAMES, Settings
-from cpcuts.durations import parse_duration
+from cpcuts.enumeration import limits
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import MODEL_OPTION_NAMES, Project, open_project
@@ -49,7 +49,11 @@ def solve(source: Source = None, **options: Any) -> Result:
         InfeasibleError: The rules cannot all be met.
         NoSolutionError: Nothing was found in time.
     """
-    project, settings = prepare(source, options)
+    project, settings, listing = prepare_solve(source, options)
+    if settings.search.mode == "csp":
+        from cpcuts.api.solutions import enumerate_project
+
+        return enumerate_project(project, settings, listing)
     with shown_if_slow() as listener:
         return Result(cut_project(project, settings, listener), project)
 
@@ -64,10 +68,25 @@ def prepare(
     reading = {name: value for name, value in given.items() if name in MODEL_OPTION_NAMES}
     project = open_project(Path(source) if isinstance(source, PathLike) else source, **reading)
     merged = {**(defaults or {}), **project.options, **given}
-    if merged.get("time_limit") is not None:
-        merged["time_limit"] = parse_duration(merged["time_limit"])
     settings = Settings.from_options({name: merged.get(name) for name in OPTION_NAMES})
     return project, settings
+
+
+def prepare_solve(
+    source: Source, options: Mapping[str, Any]
+) -> tuple[Project, Settings, dict[str, Any]]:
+    """`prepare`, and apart from the rest, the options that only `csp` takes."""
+    _refuse_unknown(options, (*OPTION_NAMES, *MODEL_OPTION_NAMES, *limits.OPTION_NAMES))
+    others = {name: value for name, value in options.items() if name not in limits.OPTION_NAMES}
+    project, settings = prepare(source, others)
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - others.keys():
+        require(
+            settings.search.mode == "csp",
+            f"--{name.replace('_', '-')} belongs to --mode csp. Add that, or leave it out.",
+        )
+    merged = {**project.run_options, **given}
+    return project, settings, {name: merged[name] for name in merged.keys() & limits.OPTION_NAMES}
 
 
 def cut_project(

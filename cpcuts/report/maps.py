@@ -29,7 +29,7 @@ _MOST_BLOCKS = 120_000  # Past this, one picture takes fewer benches.
 _CORNERS = np.array([(-0.5, -0.5, 0), (0.5, -0.5, 0), (0.5, 0.5, 0), (-0.5, 0.5, 0)])
 _BEYOND = np.array([(0, -1, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0)])
 # The layout, in inches. It is set by hand because a solved layout doubles the drawing time.
-_PANEL, _LEFT, _GUTTER, _HEAD, _ROW_GAP, _KEY = 4.0, 0.85, 0.3, 1.2, 0.6, 0.65
+_PANEL, _LEFT, _GUTTER, _HEAD, _ROW_GAP, _KEY = 4.0, 0.95, 0.3, 1.2, 0.6, 0.65
 
 
 @style()
