@@ -19,6 +19,9 @@ from cpcuts.report.tables import totals
 REFERENCE = "cop"
 HIGH, NEITHER, LOW = 1, 0, -1
 CV_PREFIX = "cv_"
+ACCOUNTS = tuple(
+    name + ending for ending in ("", "_with_remnants") for name in ("value", "dilution", "ore_loss")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,11 @@ MEASURES = {
     "broken_rules": Measure("broken rules", NEITHER),
     "cuts": Measure("cuts", NEITHER),
     "remnant_blocks": Measure("remnant blocks", LOW),
-    "value": Measure("value", HIGH),
-    "dilution": Measure("dilution", LOW),
-    "ore_loss": Measure("ore loss", LOW),
+    # Accounts are judged with the remnants, so that every row covers the same rock.
+    "value": Measure("value without remnants", NEITHER),
+    "value_with_remnants": Measure("value", HIGH),
+    "dilution_with_remnants": Measure("dilution", LOW),
+    "ore_loss_with_remnants": Measure("ore loss", LOW),
     "silhouette": Measure("silhouette", HIGH),
     "calinski_harabasz": Measure("Calinski-Harabasz", HIGH),
     "davies_bouldin": Measure("Davies-Bouldin", LOW),
@@ -82,8 +87,7 @@ class Standings:
         records = {entry.name: _record(entry, self.bound) for entry in self.entries}
         columns = max(records.values(), key=len).keys()
         table = pd.DataFrame([*records.values()], pd.Index([*records], name="method"), [*columns])
-        empty = [name for name in measures_of(table) if table[name].dtype == object]
-        table = table.astype(dict.fromkeys(empty, float))
+        table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
         if REFERENCE in self.cuts:
             table["beats_cop"] = [", ".join(_beats(table, name, REFERENCE)) for name in records]
         return table
@@ -136,8 +140,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
         "broken_rules": sum(checked.broken.values()),
         "cuts": accounts["cuts"],
         "remnant_blocks": accounts["remnant_blocks"],
-        # With the remnants, so that every row accounts for the same rock.
-        **{name: accounts[f"{name}_with_remnants"] for name in ("value", "dilution", "ore_loss")},
+        **{name: accounts[name] for name in ACCOUNTS},
         **cluster_scores(checked),
         "rock_unity": uniform["rock_unity"],
         "destination_purity": uniform["destination_purity"],

@@ -19,7 +19,7 @@ def write_comparison(standings: Standings, folder: Path) -> None:
     for entry in standings.entries:
         if entry.checked and entry.seconds is not None:
             write_cut_files(entry.checked, folder / entry.name)
-    # The figures at the top are those of the best cuts: valid, with fewest remnants, most objective.
+    # The summary speaks for the best cuts: valid, then with fewest remnants, then by objective.
     ranks = table.assign(invalid=table["broken_rules"] != 0, loss=-table["objective"])
     best = ranks.sort_values(["invalid", "remnant_blocks", "loss"], kind="stable").iloc[0]
     model = standings.cuts[best["method"]].model

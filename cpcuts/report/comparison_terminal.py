@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cpcuts.report.comparison import REFERENCE, Standings, leaders, measures_of
+from cpcuts.report.comparison import ACCOUNTS, REFERENCE, Standings, leaders, measures_of
 from cpcuts.report.terminal import STATUS_STYLES, Format, print_table, whole
 from cpcuts.report.text import counted, figure, percent, printable, scope
 
@@ -21,9 +21,9 @@ _FORMATS: dict[str, Format] = {
     "destination_purity": percent,
     "seconds": figure,
     **dict.fromkeys(("broken_rules", "cuts", "remnant_blocks", "arcs"), whole),
-    **dict.fromkeys(("value", "dilution", "ore_loss", "npv"), whole),
+    **dict.fromkeys((*ACCOUNTS, "npv"), whole),
 }
-_UNITS = {"dilution": ", t", "ore_loss": ", t", "seconds": ", s"}
+_UNITS = {"dilution_with_remnants": ", t", "ore_loss_with_remnants": ", t", "seconds": ", s"}
 
 
 def print_comparison(console: Console, standings: Standings) -> None:
