@@ -8,7 +8,11 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from ortools.linear_solver.python import model_builder_helper
 from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, result_pb2, solution_pb2
 from ortools.math_opt.core.python import solver as math_opt
-from ortools.math_opt.parameters_pb2 import SolveParametersProto, SolverInitializerProto
+from ortools.math_opt.parameters_pb2 import (
+    SOLVER_TYPE_PDLP,
+    SolveParametersProto,
+    SolverInitializerProto,
+)
 from ortools.util.python.solve_interrupter import SolveInterrupter
 from scipy.sparse import coo_array, csr_matrix, diags_array
 
@@ -88,6 +92,7 @@ def run_math_opt(
             np.array(found.variable_values.values)
             for found in primal
             if found.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
+            or (solver == SOLVER_TYPE_PDLP and found.variable_values.values)
         ],
         prices=np.array(dual[0]) * scale / row_scale if dual and dual[0] else None,
     )

@@ -125,7 +125,7 @@ class Builder:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = 1.0,
         *,
-        integer: bool = False,
+        integer: ArrayLike = False,
         where: ArrayLike = True,
     ) -> Ints:
         """An array of new variables, as their numbers. It is `ABSENT` where `where` is false."""

@@ -46,6 +46,7 @@ def improve(
     budget: Budget,
     *,
     seconds_each: float = 5.0,
+    gap: float = 1e-6,
     on_better: Callable[[float], None] | None = None,
 ) -> Floats:
     """Solve one window of variables at a time, holding the rest, until a round gains nothing.
@@ -61,7 +62,7 @@ def improve(
                 break
             before = program.objective(point)
             part = holding(program, ~free, point)
-            answer = solve(part, solver, at_most(budget, seconds_each), hint=point, gap=1e-6)
+            answer = solve(part, solver, at_most(budget, seconds_each), hint=point, gap=gap)
             if answer.point is not None and answer.objective > before + 1e-9 * abs(before):
                 point[:] = answer.point
                 gained |= answer.objective > before + 1e-5 * abs(before)

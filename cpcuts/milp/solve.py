@@ -84,30 +84,38 @@ def solve(
 
 
 def solve_relaxation(
-    program: Program, budget: Budget, method: Literal["simplex", "first-order"] = "simplex"
+    program: Program,
+    budget: Budget,
+    method: Literal["simplex", "first-order"] = "simplex",
+    *,
+    tolerance: float = 1e-5,
+    iterations: int | None = None,
 ) -> Answer:
     """Solve without integrality. The bound is valid even if time runs out.
 
-    The first-order method suits large programs. Its point holds only to about 1e-4.
+    The first-order method suits large programs. Its point holds only to about `tolerance`, and is
+    merely its last iterate if time or `iterations` run out. So it proves nothing: the bound does.
     """
     if _plainly_infeasible(program):
         return INFEASIBLE
     if not len(program):
         return Answer.of(program, program.lower, program.offset)
-    parameters = options.SolveParametersProto()
+    parameters = options.SolveParametersProto(iteration_limit=iterations)
     if method == "simplex":
         solver = options.SOLVER_TYPE_GLOP
         parameters.lp_algorithm = options.LP_ALGORITHM_DUAL_SIMPLEX
     else:
         solver = options.SOLVER_TYPE_PDLP
         criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
-        criteria.eps_optimal_relative = criteria.eps_optimal_absolute = 1e-5
+        criteria.eps_optimal_relative = criteria.eps_optimal_absolute = tolerance
     relaxed = program.relaxed()
     reply = native.run_math_opt(relaxed, solver, parameters, budget)
     if reply.infeasible:
         return INFEASIBLE
     bound = min(program.priced_bound(), program.priced_bound(reply.prices))
     point = relaxed.tidy(reply.points[0]) if reply.points else None
+    if method == "first-order" and point is not None:
+        return Answer("unknown", point, program.objective(point), bound, reply.prices)
     return replace(Answer.of(relaxed, point, bound), prices=reply.prices)
 
 

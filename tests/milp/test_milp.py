@@ -119,3 +119,10 @@ def test_absent_variables_count_as_zero():
     builder.maximise(some, [1, 5, 2])
     builder.constrain("one", (some[None], 1), upper=1)
     assert values_of(some, solve(builder.build(), "scip", Budget()).point).tolist() == [0, 0, 1]
+
+
+def test_a_first_order_solve_that_is_cut_short_still_has_a_point_and_a_valid_bound():
+    program = knapsack(0, items=200, rows=40)
+    answer = solve_relaxation(program, Budget(), "first-order", iterations=10)
+    assert len(answer.point) == 200
+    assert highs_optimum(program.relaxed()) < answer.bound < program.priced_bound()
