@@ -3,6 +3,7 @@
 Those modules import the engine inside their functions, so that `--help` answers at once.
 """
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -78,7 +79,12 @@ def main() -> NoReturn:
             stream.reconfigure(errors="replace")
     # The matrices here are tiny, and a pool of BLAS threads only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run())
+    # Imports make a million objects that never die. Searching them for garbage, again and again
+    # and once more at the exit, would be a fifth of a short run.
+    gc.set_threshold(200_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _fail(message: str, status: int) -> int:
