@@ -15,7 +15,7 @@ from cpcuts.cuts.outcome import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project import Project
 from cpcuts.options import convert
-from cpcuts.report.cut_files import write_cut_files
+from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
@@ -101,7 +101,7 @@ class Result:
         """
         target = run_folder(self._project, "solve", {}, Path(folder), overwrite)
         with target.publishing() as staging:
-            write_files(self._checked, self._project, staging, self.summary)
+            write_results(self._checked, staging, self.summary)
         return target.path
 
     def __repr__(self) -> str:
@@ -136,8 +136,4 @@ def write_files(
     checked: CheckedCuts, project: Project, folder: Path, summary: Mapping[str, Any] | None = None
 ) -> None:
     """Everything that a set of cuts is written as."""
-    from cpcuts.report.exports import write_exports
-
-    summary = summary or summarise(checked)
-    write_cut_files(checked, folder, summary=summary)
-    write_exports(checked, folder, summary)
+    write_results(checked, folder, summary)

@@ -32,9 +32,10 @@ def check(
 ) -> None:
     """Judge and score cuts made by any tool. The exit status is 1 if they break a rule."""
     from cpcuts.api.check import read_cuts, recorded_options
-    from cpcuts.api.result import run_folder, write_files
+    from cpcuts.api.result import run_folder
     from cpcuts.api.solve import prepare
     from cpcuts.cli.running import introduce, publishing
+    from cpcuts.report.cut_files import write_results
     from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import print_cuts
 
@@ -50,5 +51,5 @@ def check(
         stdout().print("\nThese cuts are valid: every rule holds.", style="bold green")
     if folder:
         with publishing(folder) as staging:
-            write_files(checked, project, staging, summary)
+            write_results(checked, staging, summary)
     raise typer.Exit(RULES_BROKEN if checked.broken else 0)

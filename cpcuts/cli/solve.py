@@ -23,10 +23,11 @@ def solve(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Group a bench, or a whole mine, into cuts."""
-    from cpcuts.api.result import run_folder, write_files
+    from cpcuts.api.result import run_folder
     from cpcuts.api.solve import cut_project, prepare_solve
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
+    from cpcuts.report.cut_files import write_results
     from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import print_cuts
 
@@ -42,5 +43,5 @@ def solve(
     with publishing(folder) as staging:
         summary = summarise(checked)
         print_cuts(stdout(), checked, summary)
-        write_files(checked, project, staging, summary)
+        write_results(checked, staging, summary)
     finish(folder, checked.interrupted, bool(checked.unfinished))

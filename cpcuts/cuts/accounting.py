@@ -68,6 +68,13 @@ class Ledger:
     def __len__(self) -> int:
         return len(self.blocks)
 
+    @property
+    def value_lost(self) -> Floats | None:
+        """What digging each cut as a unit costs."""
+        if self.value is None or self.free_value is None:
+            return None
+        return self.free_value - self.value
+
 
 class _Cuts:
     """Sums, means and majorities by cut, of columns that have a row for each block."""

@@ -23,7 +23,6 @@ class Point:
     """A solution, and what its cuts score on each of the two aims."""
 
     cuts: CheckedCuts
-    remnants: int
     similarity: float
     value: float
 
@@ -32,7 +31,7 @@ class Point:
         ledger = cuts.ledger
         assert ledger.value is not None
         value = float(ledger.value[~ledger.remnant].sum())
-        return cls(cuts, int(cuts.remnant.sum()), float(cuts.verdict.similarity.sum()), value)
+        return cls(cuts, float(cuts.verdict.similarity.sum()), value)
 
 
 @dataclass(frozen=True)
@@ -83,8 +82,7 @@ def trace_frontier(
 
 
 def non_dominated(points: Iterable[Point]) -> list[Point]:
-    """The points that no other beats, and of equal ones the first. Fewer remnants come before
-    either aim: value won by leaving waste out of every cut is no gain."""
+    """The points that no other beats, and of equal ones the first."""
     kept: list[Point] = []
     for point in points:
         if not any(_at_least_as_good(other, point) for other in kept):
@@ -93,8 +91,6 @@ def non_dominated(points: Iterable[Point]) -> list[Point]:
 
 
 def _at_least_as_good(first: Point, second: Point) -> bool:
-    if first.remnants != second.remnants:
-        return first.remnants < second.remnants
     aims = ((first.similarity, second.similarity), (first.value, second.value))
     return all(ours >= theirs - _TIE * abs(theirs) for ours, theirs in aims)
 

@@ -1,4 +1,5 @@
-"""The files that every set of cuts is written as."""
+"""The files that a set of cuts is written as. A caller that has the summary already passes it,
+as its scores take time."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,22 +13,27 @@ from cpcuts.report.summary import summarise, write_summary
 from cpcuts.report.tables import block_table, cut_table
 
 
-def write_cut_files(
-    checked: CheckedCuts,
-    folder: Path,
-    extra_summary: Mapping[str, Any] | None = None,
-    summary: Mapping[str, Any] | None = None,
+def write_results(
+    checked: CheckedCuts, folder: Path, summary: Mapping[str, Any] | None = None
 ) -> None:
-    """The three tables, the picture and the summary, with `extra_summary` laid over it.
+    """Everything: `write_cut_files`, and the polygons, the returned table and the report."""
+    from cpcuts.report.exports import write_exports
 
-    A caller that has the `summary` already passes it, as its scores take time.
-    """
+    summary = summary or summarise(checked)
+    write_cut_files(checked, folder, summary=summary)
+    write_exports(checked, folder, summary)
+
+
+def write_cut_files(
+    checked: CheckedCuts, folder: Path, *, summary: Mapping[str, Any] | None = None
+) -> None:
+    """The three tables, the picture and the summary."""
     from cpcuts.report.maps import plot_cuts
     from cpcuts.report.theme import save_figure
 
-    summary = summarise(checked) if summary is None else summary
+    summary = summary or summarise(checked)
     write_csv(block_table(checked), folder / "blocks.csv")
     write_csv(cut_table(checked), folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
     save_figure(plot_cuts(checked), folder / "cuts.png")
-    write_summary({**summary, **(extra_summary or {})}, folder)
+    write_summary(summary, folder)

@@ -116,11 +116,10 @@ def totals(checked: CheckedCuts, among: Bools | None = None) -> dict[str, Any]:
         "remnant_tonnes": _sum(ledger.tonnes, remnants),
         "similarity": _sum(checked.verdict.similarity, cuts),
     }
-    lost = None if ledger.value is None else np.maximum(ledger.free_value - ledger.value, 0)  # type: ignore[operator]
     for name, amounts in (
         ("value", ledger.value),
         ("free_value", ledger.free_value),
-        ("value_lost", lost),
+        ("value_lost", ledger.value_lost),
         ("dilution", ledger.dilution),
         ("ore_loss", ledger.ore_loss),
     ):

@@ -10,10 +10,10 @@ from cpcuts.cuts.frontier import Frontier
 from cpcuts.cuts.outcome import worst_status
 from cpcuts.cuts.settings import Settings
 from cpcuts.io.csv_writer import write_csv
-from cpcuts.report.cut_files import write_cut_files
+from cpcuts.report.cut_files import write_results
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
 from cpcuts.report.tables import totals
-from cpcuts.report.terminal import new_table, print_table, whole
+from cpcuts.report.terminal import Format, new_table, print_table, whole
 from cpcuts.report.text import counted, percent, printable, scope
 
 _TOTALS = ("similarity", "value", "value_lost", "dilution", "ore_loss", "cuts", "remnant_blocks")
@@ -45,17 +45,18 @@ def print_tradeoff(console: Console, frontier: Frontier) -> None:
         f"from {counted(frontier.solves, 'blend')}",
         style="bold",
     )
-    columns = {
+    columns: dict[str, tuple[str, Format]] = {
         "solution": ("No.", whole),
         "similarity": ("Similarity", whole),
         "value": ("Value", whole),
         "dilution": ("Dilution", whole),
         "ore_loss": ("Ore loss", whole),
         "cuts": ("Cuts", whole),
+        "remnant_blocks": ("Remn.", whole),
         "status": ("Status", str),
         "gap": ("Gap", partial(percent, decimals=2)),
     }
-    print_table(console, new_table(tradeoff_table(frontier), columns))  # type: ignore[arg-type]
+    print_table(console, new_table(tradeoff_table(frontier), columns))
     if frontier.complete:
         console.print("\nNo other blend of the two has a better solution than these.")
 
@@ -69,7 +70,7 @@ def write_tradeoff(frontier: Frontier, settings: Settings, folder: Path) -> None
     write_csv(table, folder / "tradeoff.csv")
     save_figure(plot_tradeoff(frontier), folder / "tradeoff.png")
     for number, point in enumerate(frontier.points):
-        write_cut_files(point.cuts, folder / f"solution-{number}")
+        write_results(point.cuts, folder / f"solution-{number}")
     summary = {
         "format_version": FORMAT_VERSION,
         "instance": first.model.name,

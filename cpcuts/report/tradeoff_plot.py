@@ -1,6 +1,7 @@
 """Value against similarity, for the solutions of a trade-off."""
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpcuts.cuts.frontier import Frontier
@@ -11,7 +12,7 @@ from cpcuts.report.theme import ACCENT, MUTED, new_figure, plain, style
 
 @style()
 def plot_tradeoff(frontier: Frontier) -> Figure:
-    picture = new_figure(7.5, 5)
+    picture = new_figure(7.5, 5, ConstrainedLayoutEngine(w_pad=0.2, h_pad=0.2))
     axes = picture.add_subplot()
     places = [(point.similarity, point.value) for point in frontier.points]
     axes.plot(*zip(*places, strict=True), ":", color=MUTED, lw=1)
@@ -31,7 +32,9 @@ def plot_tradeoff(frontier: Frontier) -> Figure:
     cuts = frontier.points[0].cuts
     where = f"{plain(cuts.model.title, 40)}, {scope([result.bench for result in cuts.benches])}"
     axes.set(title=f"{where}: value against similarity", xlabel="Similarity")
-    axes.set_ylabel(f"Value in cuts (by free blocks: {figure(totals(cuts)['free_value'], 0)})")
+    axes.set_ylabel(
+        f"Value in cuts (with free choice of blocks: {figure(totals(cuts)['free_value'], 0)})"
+    )
     axes.margins(0.08)
     axes.grid()
     axes.legend(loc="lower left")
