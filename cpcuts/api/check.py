@@ -11,12 +11,13 @@ import pandas as pd
 
 from cpcuts.api.result import Result
 from cpcuts.api.solve import Source, counts_arcs, prepare, with_arcs
+from cpcuts.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts, check_labels
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
 from cpcuts.errors import InputError, require
-from cpcuts.io.cut_labels import match_cuts
+from cpcuts.io.cut_labels import match_cuts, refuse_gaps
 from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import Project
 from cpcuts.io.table import numbered, read_table
@@ -40,10 +41,19 @@ def check(source: Source, cuts: Cuts, **options: Any) -> Result:
 
 
 def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
-    """These cuts of the project's mine, judged by `settings`, on its benches if it names any."""
+    """These cuts of the project's mine, judged by `settings`, on its benches if it names any.
+
+    A schedule cuts the pit alone, so its cuts come back with a model of the pit alone.
+    """
     model, search = project.model, settings.search
+    of_a_schedule = "npv" in _summary_of(cuts)
     table, source = _table_of(cuts)
     found = match_cuts(table, model, source)
+    arcs = block_arcs(model, search.prec, search.slope) if counts_arcs(settings) else None
+    if of_a_schedule:
+        model, arcs = model.subset(found.rows), None if arcs is None else _among(arcs, found.rows)
+        found = replace(found, rows=np.arange(len(model)))
+    refuse_gaps(found.rows, model, source)
     benches = model.cells[found.rows, 2]
     for bench in settings.benches:
         require(bench in benches, f"{source} has no cuts on bench {bench}. Leave out --bench.")
@@ -51,26 +61,33 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
     checked = check_labels(model, settings, found.labels[wanted], found.rows[wanted])
     names = np.empty(len(checked.verdict.objective), dtype=object)
     names[checked.cut_of_row[found.rows[wanted]]] = found.names[wanted]
-    arcs = block_arcs(model, search.prec, search.slope) if counts_arcs(settings) else None
     return with_arcs(replace(checked, given_names=names), arcs)
 
 
 def recorded_options(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:
     """The rules and the objective that cuts were made under, if they tell, as defaults for
     `prepare`. A preset among `options` takes over the settings that presets are about."""
-    if isinstance(cuts, Result):
-        recorded = cuts.summary["parameters"]
-    elif isinstance(cuts, str | PathLike) and Path(cuts, SUMMARY).is_file():
-        recorded = read_summary(Path(cuts)).get("parameters")
-    else:
-        return {}
-    require(isinstance(recorded, dict), f"The summary of {cuts} has no parameters. Solve again.")
+    recorded = _summary_of(cuts).get("parameters", {})
+    require(isinstance(recorded, dict), f"The summary of {cuts} is damaged. Solve again.")
     names = {field.name for part in (Rules, Similarity) for field in fields(part)}
     if options.get("preset") is not None:
         names -= {name for preset in PRESETS.values() for name in preset}
     if recorded.get("objective") in [*OBJECTIVES]:
         names.add("objective")
     return {name: recorded[name] for name in names & recorded.keys()}
+
+
+def _summary_of(cuts: Cuts) -> Mapping[str, Any]:
+    if isinstance(cuts, Result):
+        return cuts.summary
+    if isinstance(cuts, str | PathLike) and Path(cuts, SUMMARY).is_file():
+        return read_summary(Path(cuts))
+    return {}
+
+
+def _among(arcs: Ints, rows: Ints) -> Ints:
+    """The arcs within these sorted rows, in terms of their places."""
+    return np.searchsorted(rows, arcs[np.isin(arcs, rows).all(axis=1)])
 
 
 def _table_of(cuts: Cuts) -> tuple[pd.DataFrame, Path | str]:
@@ -82,8 +99,6 @@ def _table_of(cuts: Cuts) -> tuple[pd.DataFrame, Path | str]:
         raise InputError(f"Give cuts as a path or a DataFrame, not as a {type(cuts).__name__}.")
     path = Path(cuts)
     if path.is_dir():
-        if (path / SUMMARY).exists():
-            read_summary(path)  # A newer format is refused.
         require(
             (path / "blocks.csv").exists(),
             f"{path} holds no blocks.csv, and so no cuts. Give the folder of a finished solve.",

@@ -22,10 +22,11 @@ def introduce(model: BlockModel) -> None:
     if model.roles:
         roles = (name if name == role else f"{name} ({role})" for name, role in model.roles.items())
         lines.append(f"Columns: {', '.join(roles)}")
+    console = stderr()
     for line in lines:
-        stderr().print(printable(line), style="dim", soft_wrap=True)
+        console.print(printable(line), style="dim", soft_wrap=not console.is_terminal)
     for note in model.notes:
-        stderr().print(printable(f"Note: {note}"), style="yellow", soft_wrap=True)
+        console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
 
 
 @contextmanager
@@ -46,10 +47,11 @@ def publishing(folder: RunFolder) -> Iterator[Path]:
     with stop_on_interrupt(interrupted), folder.publishing() as staging:
         yield staging
         names = sorted(path.name for path in staging.iterdir())
-    lines = ["", f"Results are in {folder.path}: {', '.join(names)}"]
-    if folder.latest_earlier() != kept_before:
-        lines.append(f"What was there before is now in {folder.latest_earlier()}")
-    stdout().print(printable("\n".join(lines)), soft_wrap=True)
+    console = stdout()
+    console.print(printable(f"\nResults are in {folder.path}"), style="bold", soft_wrap=True)
+    console.print(printable(", ".join(names)), style="dim")
+    if (kept := folder.latest_earlier()) != kept_before:
+        console.print(printable(f"What was there before is now in {kept}"), soft_wrap=True)
     if interrupted.is_set():
         raise KeyboardInterrupt
 

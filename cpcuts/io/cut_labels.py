@@ -25,7 +25,7 @@ _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n", "")
 
 @dataclass(frozen=True, eq=False)
 class CutLabels:
-    """The model rows of whole benches, with each one's label, which is -1 for a remnant.
+    """Model rows in rising order, with each one's label, which is -1 for a remnant.
 
     `names` holds the table's own word for each row's cut.
     """
@@ -52,9 +52,7 @@ def match_cuts(table: pd.DataFrame, model: BlockModel, source: Path | str) -> Cu
     # Rows of air within a block of rock have no cut, and no say.
     kept = kept[(name[kept] != "") | ~np.isin(rows[kept], rows[name != ""])]
     found = CutLabels(rows[kept], np.where(is_remnant, -1, codes)[kept], name[kept])
-    found = _one_row_each(found, table.index[kept], model, source)
-    _refuse_gaps(found.rows, done, model, source)
-    return found
+    return _one_row_each(found, table.index[kept], model, source)
 
 
 def _recognise(table: pd.DataFrame, source: Path | str) -> dict[str, str]:
@@ -88,7 +86,11 @@ def _flagged(table: pd.DataFrame, column: str | None, source: Path | str) -> Boo
 
 
 def _find_blocks(
-    table: pd.DataFrame, columns: dict[str, str], model: BlockModel, needed: Bools, source: Any
+    table: pd.DataFrame,
+    columns: dict[str, str],
+    model: BlockModel,
+    needed: Bools,
+    source: Path | str,
 ) -> Ints:
     """The model row of each table row, or -1. Those that are `needed` must have one."""
     positions = _grid_positions(table, columns, model, source)
@@ -107,13 +109,13 @@ def _find_blocks(
     if (lost := needed & (rows < 0)).any():
         raise InputError(
             f"{source}, {lines(table.index[lost], most=3)}: {model.title} has no such block. "
-            "Name the block model that these cuts were made for."
+            "Mend the table, or name the block model that these cuts were made for."
         )
     return rows
 
 
 def _grid_positions(
-    table: pd.DataFrame, columns: dict[str, str], model: BlockModel, source: Any
+    table: pd.DataFrame, columns: dict[str, str], model: BlockModel, source: Path | str
 ) -> Floats | None:
     axes = "xy" if len(model.benches) == 1 and "z" not in columns else "xyz"
     if not set(axes) <= columns.keys():
@@ -135,7 +137,9 @@ def _by_id(column: pd.Series, model: BlockModel) -> Ints:
     return np.array([row_of.get(word.casefold(), -1) for word in words], dtype=np.int64)[codes]
 
 
-def _one_row_each(found: CutLabels, index: pd.Index, model: BlockModel, source: Any) -> CutLabels:
+def _one_row_each(
+    found: CutLabels, index: pd.Index, model: BlockModel, source: Path | str
+) -> CutLabels:
     """Sub-blocks may repeat a block, if they agree on its cut."""
     rows, first, group = np.unique(found.rows, return_index=True, return_inverse=True)
     for clash in found.rows[found.labels != found.labels[first][group]][:1]:
@@ -146,7 +150,9 @@ def _one_row_each(found: CutLabels, index: pd.Index, model: BlockModel, source: 
     return CutLabels(rows, found.labels[first], found.names[first])
 
 
-def _refuse_gaps(rows: Ints, benches: Ints, model: BlockModel, source: Any) -> None:
+def refuse_gaps(rows: Ints, model: BlockModel, source: Path | str) -> None:
+    """A bench is judged whole, so a block that a table forgets is an error."""
+    benches = np.unique(model.cells[rows, 2])
     absent = np.setdiff1d(np.flatnonzero(np.isin(model.cells[:, 2], benches)), rows)
     if len(absent):
         raise InputError(

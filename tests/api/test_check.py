@@ -90,3 +90,17 @@ def test_an_unreadable_folder_is_refused(mine, tmp_path, summary, message):
     (tmp_path / "summary.json").write_text(summary)
     with pytest.raises(cpcuts.InputError, match=message):
         cpcuts.check(mine, tmp_path)
+
+
+def test_the_folder_of_a_schedule_is_judged_on_its_pit(mine, tmp_path):
+    CUTS.query("cut == 'east'").to_csv(tmp_path / "blocks.csv", index=False)
+    (tmp_path / "summary.json").write_text('{"format_version": 1, "npv": 0}')
+    summary = cpcuts.check(mine, tmp_path, slope=45).summary
+    assert [summary[name] for name in ("valid", "blocks", "arcs")] == [True, 12, 1]
+
+
+def test_the_returned_table_reads_back(tmp_path):
+    """Its input has a column `cut` of its own, which is not the one to read."""
+    mine = cpcuts.load(BLOCKS.assign(cut=range(24)))
+    folder = cpcuts.check(mine, CUTS, bench=1).save(tmp_path)
+    assert cpcuts.check(mine, folder / "input_with_cuts.csv").cuts.blocks.tolist() == [6, 6]
