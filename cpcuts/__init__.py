@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cpcuts.api.check import check
     from cpcuts.api.compare import Comparison, compare
     from cpcuts.api.result import Result
+    from cpcuts.api.solutions import Solutions
     from cpcuts.api.solve import load, solve
     from cpcuts.api.tradeoff import TradeOff, tradeoff
 
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "NoSolutionError",
     "Result",
+    "Solutions",
     "TradeOff",
     "check",
     "compare",
@@ -39,6 +41,7 @@ __all__ = [
 _EXPORTS = {
     "Comparison": "cpcuts.api.compare",
     "Result": "cpcuts.api.result",
+    "Solutions": "cpcuts.api.solutions",
     "TradeOff": "cpcuts.api.tradeoff",
     "check": "cpcuts.api.check",
     "compare": "cpcuts.api.compare",

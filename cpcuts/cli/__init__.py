@@ -17,6 +17,7 @@ from cpcuts.errors import CpcutsError
 
 COMMANDS = [
     "solve",
+    "solutions",
     "check",
     "info",
     "init",

@@ -22,6 +22,7 @@ PLAIN_SEARCH = {
     "cp_model_probing_level": 0,
     "linearization_level": 0,
     "symmetry_level": 0,
+    "use_sat_inprocessing": False,
 }
 # With large coefficients, this step of OR-Tools 9.15's presolve loses solutions.
 SAFE_PRESOLVE = {"presolve_inclusion_work_limit": 0}

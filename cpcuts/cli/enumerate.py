@@ -1,0 +1,83 @@
+"""`cpcuts solve --mode csp`"""
+
+import shlex
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from cpcuts.cli.console import stdout
+from cpcuts.cli.options import flag
+
+if TYPE_CHECKING:
+    from cpcuts.cuts.settings import Settings
+    from cpcuts.enumeration.limits import Limits
+    from cpcuts.io.project import Project
+    from cpcuts.report.folder import RunFolder
+
+_PANEL = "Listing solutions (--mode csp)"
+ENUMERATION = {
+    "max_solutions": flag(int, "Stop when this many are stored.", _PANEL, metavar="N"),
+    "max_disk": flag(str, "Stop when the store is this large: 500MB, 2GB.", _PANEL, metavar="SIZE"),
+    "best": flag(int, "List only the best N, with a proof.", _PANEL, metavar="N"),
+    "within": flag(str, "List all within this percentage of the optimum.", _PANEL, metavar="X%"),
+}
+
+_SHOWN = 5
+_ADVICE = {
+    "time": "Stopped at the time limit. The same command goes on from here.",
+    "solutions": "Stopped at --max-solutions. Raise it, and the same command goes on from here.",
+    "disk": "Stopped for lack of room. Raise --max-disk or free some space, and the same command "
+    "goes on from here.",
+    "interrupt": "Stopped by Ctrl-C. The same command goes on from here.",
+    "unproven": "Pricing cannot prove this list: the cuts are too large, or too many are in "
+    "question. Ask for fewer, or leave out --best and --within and rank what is listed.",
+}
+
+
+def run_enumeration(
+    project: "Project", settings: "Settings", options: Mapping[str, Any], folder: "RunFolder"
+) -> None:
+    """Fill the folder's store, and write its best solution as the result."""
+    from cpcuts.api.solutions import EnumerationResult, Solutions
+    from cpcuts.cli.progress import live_progress
+    from cpcuts.cli.running import publishing, recording_failure
+    from cpcuts.enumeration.limits import Limits
+    from cpcuts.enumeration.run import enumerate_bench
+    from cpcuts.enumeration.store import FILE_NAME
+    from cpcuts.report.cut_files import write_results
+    from cpcuts.report.solutions_terminal import print_solutions
+    from cpcuts.report.terminal import print_cuts
+    from cpcuts.report.text import printable
+    from cpcuts.report.theme import save_figure
+
+    limits, path, console = Limits.from_options(options), folder.path / FILE_NAME, stdout()
+    with recording_failure(folder, settings.to_options()), live_progress() as listener:
+        session = enumerate_bench(project.model, settings, limits, path, listener, folder.overwrite)
+    with publishing(folder) as staging:
+        solutions = Solutions(path)
+        best = EnumerationResult(solutions, project, settings, session)
+        print_cuts(console, best._checked, best.summary)
+        console.print(f"\n{printable(solutions._title)}", style="bold", soft_wrap=True)
+        print_solutions(console, solutions.best(_SHOWN))
+        write_results(best._checked, staging, best.summary)
+        save_figure(solutions.plot(), staging / "solutions.png")
+
+    added = f", {len(solutions) - session.before:,} of them new" if session.before else ""
+    lines = [
+        f"The store holds {len(solutions):,}{added}, in {path.stat().st_size / 1e6:,.1f} MB. "
+        f"Ask it more with: cpcuts solutions {shlex.quote(str(folder.path))}",
+        _advice(session.ending, limits, settings.search.time_limit, solutions._optimum),
+    ]
+    console.print(printable("\n".join(lines).strip()), soft_wrap=True)
+    if session.ending == "interrupt":
+        raise KeyboardInterrupt
+
+
+def _advice(ending: str, limits: "Limits", time_limit: float | None, optimum: float | None) -> str:
+    if ending in ("time", "interrupt") and limits.ranked and optimum is None:
+        return "Stopped before the list was proven. Run it again with a longer --time-limit."
+    if ending == "time" and time_limit is None:
+        return (
+            f"Stopped after {limits.seconds(None)} s, as no limit was given. The same command "
+            "goes on from here; add --time-limit 8h for a night's run."
+        )
+    return _ADVICE.get(ending, "")

@@ -1,0 +1,101 @@
+"""Handing waiting parts to the workers, and storing what they find."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.settings import Search
+from cpcuts.enumeration.explore import Explorer, Finding, Task
+from cpcuts.enumeration.store import Store
+from cpcuts.parallel import Workers, available_cores, open_workers
+
+_QUEUED_A_WORKER = 4
+_POLL_SECONDS = 0.1
+# Patches start small, so that even a short run sees many parts.
+_FIRST_PATCH = 20.0
+_PATCH_STEP = 0.25
+_PATCH_SETBACK = 1.5
+# Solutions in a part, at the median.
+_AIM = 700
+# Work that this process does alone, as a small bench is done before workers could start.
+_TASKS_ALONE = 4
+
+
+@dataclass
+class Harvest:
+    """Explores a store's parts until none waits, it holds `most` solutions, or the budget ends.
+
+    `report` hears the best objective of each batch that is stored.
+    """
+
+    store: Store
+    explorer: Explorer
+    search: Search
+    most: int | None
+    budget: Budget
+    report: Callable[[float], None]
+    patch: float = _FIRST_PATCH
+
+    def run(self, known: Ints | None) -> None:
+        """`known` is a solution, for a store in which the whole bench still waits."""
+        if known is not None and (task := self._next_task(set())):
+            self._keep(task, self.explorer(replace(task, known=known), self.budget))
+        count = self.search.workers or available_cores()
+        alone = count == 1 and self.search.scheduler is None
+        done = 0
+        while (
+            (alone or done < _TASKS_ALONE) and self._wanted() and (task := self._next_task(set()))
+        ):
+            self._keep(task, self.explorer(task, self.budget))
+            done += 1
+        if self._wanted() and not self.store.finished:
+            with open_workers(count, self.search.scheduler) as workers:
+                try:
+                    self._spread(workers)
+                finally:
+                    workers.stop.set()
+
+    def _spread(self, workers: Workers) -> None:
+        """Findings are kept in the order of asking, so that a seed gives the same list again."""
+        running: deque[tuple[Task, Future[Finding | None]]] = deque()
+        budget = Budget(stop=workers.stop)
+        while self._wanted():
+            while len(running) < _QUEUED_A_WORKER * workers.count and (
+                task := self._next_task({task.number for task, _ in running})
+            ):
+                running.append((task, workers.executor.submit(self.explorer, task, budget)))
+            if not running:
+                return
+            if wait([running[0][1]], _POLL_SECONDS).done:
+                task, future = running.popleft()
+                self._keep(task, future.result())
+
+    def _wanted(self) -> bool:
+        return not self.budget.expired() and (self.most is None or len(self.store) < self.most)
+
+    def _next_task(self, taken: set[int]) -> Task | None:
+        waiting = self.store.waiting_part(taken)
+        if waiting is None:
+            return None
+        number, tries, decisions = waiting
+        return Task(number, decisions, self.search.seed, self.patch, tries)
+
+    def _keep(self, task: Task, finding: Finding | None) -> None:
+        if finding is None:
+            if not self.budget.expired():
+                self.store.postpone(task.number)
+            return
+        self.store.settle(task.number, finding.chain, finding.batch, self.most)
+        if finding.batch is not None:
+            self._steer(task, finding, len(finding.batch))
+            self.report(float(finding.batch.measures[0, 0]))
+
+    def _steer(self, task: Task, finding: Finding, found: int) -> None:
+        """Towards patches that repay their setting up, and are still many and varied."""
+        if finding.shrunk:
+            self.patch = max(2.0, min(self.patch, task.patch - _PATCH_SETBACK * finding.shrunk))
+        elif finding.chain:
+            self.patch = max(2.0, self.patch + (_PATCH_STEP if found < _AIM else -_PATCH_STEP))

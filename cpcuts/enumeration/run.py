@@ -1,0 +1,210 @@
+"""One run of `--mode csp`: start or resume a store, and fill it until a limit is met."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget, stop_on_interrupt
+from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
+from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
+from cpcuts.cuts.kernels import compile_kernels
+from cpcuts.cuts.methods import solve_problem
+from cpcuts.cuts.outcome import Listener, Progress
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Settings
+from cpcuts.enumeration.explore import Explorer, PatchExplorer
+from cpcuts.enumeration.harvest import Harvest
+from cpcuts.enumeration.limits import Limits
+from cpcuts.enumeration.ranked import Leaders
+from cpcuts.enumeration.snapshot import describe_blocks, describe_rules, restore_blocks
+from cpcuts.enumeration.store import ROOT, Store, StoreFullError, as_json
+from cpcuts.errors import InfeasibleError, InputError, NoSolutionError, require
+from cpcuts.mine.model import BlockModel
+
+Ending = Literal["finished", "time", "solutions", "disk", "interrupt", "unproven"]
+
+_START_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Session:
+    """How one run went. `before` counts the solutions of earlier runs."""
+
+    ending: Ending
+    before: int
+    seconds: float
+
+
+def enumerate_bench(
+    model: BlockModel,
+    settings: Settings,
+    limits: Limits,
+    path: Path,
+    listener: Listener,
+    overwrite: bool = False,
+) -> Session:
+    """Add solutions to the store at `path`. `overwrite` lets one of another request be replaced."""
+    bench = _only_bench(model, settings)
+    problem = Problem.of_bench(model, bench, settings)
+    refuse_conflicting_rules(settings.rules, model)
+    refuse_impossible_count(problem, bench)
+    facts = {
+        "name": model.name,
+        "synthetic": model.synthetic,
+        "blocks": describe_blocks(model, problem.rows, settings.rules.boundaries),
+        "rules": describe_rules(settings, bench) | {"best": limits.best, "within": limits.within},
+    }
+    resuming = _can_resume(path, facts, overwrite)
+    compile_kernels(replace(settings.search, mode="cop" if limits.ranked else "anneal"), listener)
+    run = _Run(facts, settings, limits, listener)
+    with stop_on_interrupt(run.budget.stop):
+        ending = run.resume(path) if resuming else run.begin(path)
+    return Session(ending, run.before, time.monotonic() - run.began)
+
+
+def _only_bench(model: BlockModel, settings: Settings) -> int:
+    benches = settings.benches or tuple(model.benches)
+    known = f"{model.name} has benches {min(model.benches)} to {max(model.benches)}"
+    require(len(benches) == 1, f"--mode csp takes one bench. Give one --bench: {known}.")
+    require(benches[0] in model.benches, f"Bench {benches[0]} has no blocks: {known}.")
+    require(
+        settings.similarity.below_penalty == 1,
+        "--below-penalty needs the cuts of the bench below, and --mode csp takes one bench alone.",
+    )
+    return benches[0]
+
+
+def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
+    """Whether `path` holds work on this request. Work on another is refused, not lost."""
+    if not path.exists():
+        return False
+    with closing(Store(path)) as store:
+        if not len(store):
+            return False
+        was, now = store.fact("rules"), facts["rules"]
+        changed = [name for name in now if as_json(was.get(name)) != as_json(now[name])]
+        if not changed and as_json(store.fact("blocks")) == as_json(facts["blocks"]):
+            # A ranking that was cut short has nothing to build on.
+            return store.fact("optimum") is not None or now["best"] is now["within"] is None
+        if overwrite:
+            return False
+    flags = ", ".join(f"--{name.replace('_', '-')}" for name in changed)
+    raise InputError(
+        f"{path} holds solutions for {f'another {flags}' if changed else 'other block data'}. To "
+        "resume it, give what it was started with. Or choose another --out, or add --overwrite."
+    )
+
+
+class _Run:
+    """The work of one command. It sees the bench as the store records it."""
+
+    def __init__(
+        self, facts: dict[str, Any], settings: Settings, limits: Limits, listener: Listener
+    ) -> None:
+        self.facts, self.search, self.limits, self.listener = (
+            facts,
+            settings.search,
+            limits,
+            listener,
+        )
+        self.model = restore_blocks(facts["blocks"], facts["name"], facts["synthetic"])
+        self.problem = Problem.of_bench(self.model, facts["rules"]["bench"], settings)
+        self.budget = Budget.of(limits.seconds(self.search.time_limit))
+        self.began, self.before = time.monotonic(), 0
+
+    def begin(self, path: Path) -> Ending:
+        start = self._first_solution()
+        facts = self.facts | {"remnants": remnant_count(start)}
+        if self.limits.ranked:
+            return self._begin_ranked(path, facts, start)
+        with closing(Store.create(path, facts)) as store:
+            explorer = PatchExplorer(self.model, self.problem, remnant_count(start))
+            return self._harvest(store, explorer, start)
+
+    def resume(self, path: Path) -> Ending:
+        with closing(Store(path)) as store:
+            self.before = len(store)
+            explorer: Explorer | None = None
+            if not self.limits.ranked:
+                explorer = PatchExplorer(self.model, self.problem, store.fact("remnants"))
+            elif self.limits.within is not None and not store.finished:
+                explorer = self._within(self._leaders(store.batch_with(0)[1].labels(0)))
+            return self._harvest(store, explorer, None)
+
+    def _first_solution(self) -> Ints:
+        """A good solution, with a number of remnants that is proven to be the least."""
+        self.listener(Progress("Finding the fewest remnants"))
+        search = replace(self.search, mode="anneal", effort=self.search.effort or 1.0)
+        found = solve_problem(self.problem, search, self.budget.share(_START_SHARE))
+        start = found.labels if found.status in ("optimal", "feasible") else None
+        labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
+        if least is None:
+            raise InfeasibleError(
+                "No way to cut this bench has as many cuts as --min-cuts asks for. "
+                "Lower it, or allow smaller cuts."
+            )
+        if labels is not None and remnant_count(labels) == least:
+            return labels
+        if self.budget.stop.is_set():
+            raise KeyboardInterrupt
+        remedy = "Raise --time-limit" if self.budget.expired() else "Allow smaller cuts"
+        raise NoSolutionError(
+            f"Only solutions with the fewest remnants are listed, and that number (at least "
+            f"{least}) is not proven. {remedy}, or use --mode cop."
+        )
+
+    def _begin_ranked(self, path: Path, facts: dict[str, Any], start: Ints) -> Ending:
+        leaders, explorer = self._leaders(start), None
+        uncuttable = remnant_count(start) == len(start)
+        proven = uncuttable or leaders.prove(self.limits.best or 1, self.budget, self.listener)
+        if proven and not uncuttable and self.limits.within is not None:
+            explorer = self._within(leaders)
+            proven = explorer is not None
+        facts["optimum"] = leaders.objective if proven else None
+        with closing(Store.create(path, facts)) as store:
+            if explorer is not None:
+                return self._harvest(store, explorer, leaders.found.labels(0))
+            store.limit_size(self.limits.max_disk)
+            store.settle(ROOT, [], leaders.found, None)
+            return "finished" if proven else self._why_stopped(store)
+
+    def _leaders(self, start: Ints) -> Leaders:
+        self.listener(Progress("Pricing cuts"))
+        return Leaders(self.model, self.problem, start)
+
+    def _within(self, leaders: Leaders) -> Explorer | None:
+        slack = abs(leaders.objective) * (self.limits.within or 0) / 100
+        return leaders.above(leaders.objective - slack, self.budget)
+
+    def _harvest(self, store: Store, explorer: Explorer | None, known: Ints | None) -> Ending:
+        most, best = self.limits.max_solutions, store.best_objective()
+
+        def report(objective: float) -> None:
+            nonlocal best
+            count, best = len(store), objective if best is None else max(best, objective)
+            rate = (count - self.before) / (time.monotonic() - self.began)
+            self.listener(Progress(f"{count:,} solutions, {rate:,.0f} a second", objective=best))
+
+        try:
+            store.limit_size(self.limits.max_disk)
+            store.release_surplus(most)
+            if explorer is not None:
+                Harvest(store, explorer, self.search, most, self.budget, report).run(known)
+        except StoreFullError:
+            if not len(store):
+                raise
+            return "disk"
+        if store.finished and not self.budget.stop.is_set():
+            return "finished"
+        return self._why_stopped(store)
+
+    def _why_stopped(self, store: Store) -> Ending:
+        if self.budget.stop.is_set():
+            return "interrupt"
+        if self.budget.expired():
+            return "time"
+        return "solutions" if len(store) >= (self.limits.max_solutions or math.inf) else "unproven"

@@ -1,0 +1,39 @@
+"""A list of solutions in the terminal."""
+
+import pandas as pd
+from rich.console import Console
+
+from cpcuts.report.terminal import Format, new_table, print_table, whole
+from cpcuts.report.text import figure
+
+_BAR = 40
+
+
+def print_solutions(console: Console, solutions: pd.DataFrame) -> None:
+    """Rows of measures. The objective is not shown twice."""
+    columns: dict[str, tuple[str, Format]] = {
+        "solution": ("Solution", "{:d}".format),
+        "objective": ("Objective", figure),
+        "similarity": ("Similarity", figure),
+        "value": ("Value", whole),
+        "dilution": ("Dilution", whole),
+        "ore_loss": ("Ore loss", whole),
+        "cuts": ("Cuts", whole),
+    }
+    for measure in ("similarity", "value"):
+        if solutions[measure].equals(solutions["objective"]):
+            del columns[measure]
+    print_table(console, new_table(solutions.reset_index(), columns))
+
+
+def print_histogram(console: Console, histogram: pd.DataFrame) -> None:
+    """A range that holds any solution gets at least one mark."""
+    counts = histogram["solutions"]
+    bars = ["#" * length for length in -(-_BAR * counts // counts.max())]
+    columns: dict[str, tuple[str, Format]] = {
+        "from": ("Objective from", figure),
+        "to": ("to", figure),
+        "solutions": ("Solutions", whole),
+        "bar": ("", str),
+    }
+    print_table(console, new_table(histogram.assign(bar=bars), columns))
