@@ -74,7 +74,8 @@ def refuse_impossible_count(problem: Problem, bench: int) -> None:
     if rules.max_cuts is not None and rules.max_cuts * rules.max_size < blocks:
         raise InfeasibleError(
             f"{has}, too many for --max-cuts {rules.max_cuts} with --max-size {rules.max_size}. "
-            f"Raise --max-cuts to {math.ceil(blocks / rules.max_size)} or more, or raise --max-size."
+            f"Raise --max-cuts to {math.ceil(blocks / rules.max_size)} or more, "
+            "or raise --max-size."
         )
 
 

@@ -8,28 +8,26 @@ import math
 
 import numpy as np
 
-from cpcuts.arrays import Ints
 from cpcuts.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.direct import fewest_remnants
-from cpcuts.cuts.exact.pricing import can_price, unplaceable
+from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
 from cpcuts.cuts.exact.recombine import Pool
 from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
-from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
 from cpcuts.cuts.layout import Layout
 from cpcuts.cuts.outcome import Listener, Progress, Solution
-from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 
 # Up to this many blocks, the default effort includes a proof.
 _SMALL = 150
 _PROOF_CUTS, _PROOF_WORK = 40_000, 3.0
-_REMNANT_WORK = 0.1
-_ROUNDS_SMALL, _ROUNDS_LARGE = 80, 8
+_REMNANT_WORK, _WORK_A_BLOCK = 0.1, 5e-4
+_ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
 _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # The band of the master problem, in entries: for the default effort, and with time to spare.
 _DEFAULT_BAND, _LARGEST_BAND = 4_000_000, 50_000_000
@@ -45,16 +43,6 @@ def optimise(problem: Problem, search: Search, budget: Budget, listener: Listene
         return Solution.all_remnants(problem)
     engine = Engine(problem.subset(blocks), search, budget, listener)
     return engine.run().spread(blocks, len(problem))
-
-
-def coverable(problem: Problem, budget: Budget) -> Ints:
-    """The blocks that are not proven to lie outside every valid cut."""
-    blocks = placeable(problem)
-    if not len(blocks):
-        return blocks
-    graph = build_graph(problem.subset(blocks))
-    on_the_rim = np.flatnonzero((graph.ring < 0).any(axis=1))
-    return np.delete(blocks, unplaceable(graph, on_the_rim, budget.share(0.1)))
 
 
 class Engine:
@@ -73,6 +61,8 @@ class Engine:
         # No solution has fewer remnants than this; None where there is no solution at all.
         self.least_remnants: int | None = 0
         self._bound = math.inf
+        self._destinations: DestinationModel | None = None
+        self._magnitude = float(np.abs(plain_certificate(self.graph).prices.blocks).sum())
 
     def run(self) -> Solution:
         """Work at the given effort; with only a time limit, go on at doubling effort."""
@@ -87,6 +77,8 @@ class Engine:
     def _pass(self, effort: float, budget: Budget) -> None:
         self._anneal(effort, budget.share(0.4))
         self._minimise_remnants(effort, budget.share(0.3))
+        if self._is_pure_value and not self.best.layout.missing:
+            self._decide_destinations(effort, budget.share(0.6))
         if self.best.layout.missing or self._settled:
             return
         self._price(effort, budget.share(0.7))
@@ -114,6 +106,23 @@ class Engine:
         self.least_remnants = least and max(least, self.least_remnants or 0)
         if labels is not None:
             self.best.offer(Layout.of(self.graph, labels))
+
+    def _decide_destinations(self, effort: float, budget: Budget) -> None:
+        if self._closed or budget.expired() or effort < 0.5:
+            return
+        if self._destinations is None:
+            remnants = self.best.layout.remnants
+            self._destinations = DestinationModel(self._local.problem, self.graph, remnants)
+        model, blocks = self._destinations, len(self.graph.key)
+        work, ruled_out = effort * (_PROOF_WORK if self._small else _WORK_A_BLOCK * blocks), True
+        while ruled_out and work > 0 and not (self._closed or budget.expired()):
+            self._report("choosing destinations")
+            work = model.refine(work, budget.share(0.8))
+            self._bound = min(self._bound, model.bound)
+            if model.choice is None:
+                return
+            labels, ruled_out = model.cut_regions(budget)
+            self._local.adopt(labels, budget)
 
     def _price(self, effort: float, budget: Budget) -> None:
         blocks = len(self.graph.key)
@@ -185,7 +194,7 @@ class Engine:
     @property
     def _closed(self) -> bool:
         tolerance = _PROOF_TOLERANCE if self._is_pure_value else ROUNDING
-        return self.bound - self.best.layout.objective <= tolerance * abs(self.bound)
+        return self.bound - self.best.layout.objective <= tolerance * self._magnitude
 
     @property
     def _fewest_remnants(self) -> bool:

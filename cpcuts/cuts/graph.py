@@ -58,7 +58,7 @@ class Graph(NamedTuple):
 
 
 def build_graph(problem: Problem) -> Graph:
-    limits = _limits(problem)
+    limits = limits_of(problem)
     axes = [0, 1] if (np.diff(problem.cells[:, 0]) >= 0).all() else [1, 0]
     cells, offsets = problem.cells[:, axes], problem.offsets[:, axes]
     reach = np.abs(offsets).max(axis=0, initial=0)
@@ -122,7 +122,7 @@ def best_links(graph: Graph) -> Floats:
     return np.asarray(heaviest.clip(min=0).sum(axis=1))
 
 
-def _limits(problem: Problem) -> Limits:
+def limits_of(problem: Problem) -> Limits:
     rules = problem.rules
     return Limits(
         rules.min_size,

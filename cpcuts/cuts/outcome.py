@@ -40,7 +40,7 @@ class Solution:
         return replace(cls.none(len(problem), "optimal"), bound=0.0)
 
     def spread(self, blocks: Ints, total: int) -> Self:
-        """As a solution for `total` blocks, of which these were solved and the rest are remnants."""
+        """As a solution for `total` blocks, of which all but these are remnants."""
         labels = np.full(total, REMNANT)
         labels[blocks] = np.unique(np.append(self.labels, REMNANT), return_inverse=True)[1][:-1] - 1
         return replace(self, labels=labels)

@@ -32,7 +32,7 @@ from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.parallel import available_cores, open_workers
 
-# With fewer blocks than this outside the largest piece, starting processes costs more than it saves.
+# With fewer blocks than this outside the largest piece, processes cost more than they save.
 _WORTH_PROCESSES = 150
 
 

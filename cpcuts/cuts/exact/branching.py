@@ -10,34 +10,46 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros as _first
 from numba.extending import intrinsic
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.arrays import Bools, Floats, Ints
 from cpcuts.cuts.graph import Graph
 from cpcuts.jit import hot_kernel, inlined
 
 MAX_CANDIDATES = 63
-ABANDONED = -1
+_UNLIMITED = 2**62
+# The entries of `Query.tally`. Another thread may set `HALT`.
+FOUND, NODES, HALT, _NEXT_TO_REPLACE = range(4)
+
+
+class Task(NamedTuple):
+    """What to look for at each anchor.
+
+    Attributes:
+        rising: Whether each cut found raises the profit that the next must exceed.
+        lowest: Whether the anchor must be the lowest-numbered block of the cut.
+        keep: How many cuts to keep for an anchor: the last if `rising`, else the first.
+    """
+
+    rising: bool
+    lowest: bool
+    keep: int = _UNLIMITED
+    nodes_each: int = _UNLIMITED
+    nodes_in_all: int = _UNLIMITED
 
 
 class Query(NamedTuple):
-    """What to look for, and room for the answer.
+    """A task, and room for its answer.
 
     Attributes:
-        floors: For each anchor, the profit to exceed. With `rising`, each cut found raises it.
-        lowest: Whether the anchor must be the lowest-numbered block of the cut.
-        keep: How many cuts to keep for an anchor: the last if `rising`, else the first.
-        nodes: For each anchor, the nodes that its search took, or `ABANDONED`.
-        cuts: One row for each cut found, padded with -1. `scores` are theirs.
-        tally: The cuts found, the nodes spent, a flag to halt, and the next cut to overwrite.
+        floors: For each anchor, the profit to exceed.
+        finished: For each anchor, whether its search ran to the end.
+        cuts: One row for each cut found, anchor first, padded with -1. `scores` are theirs.
     """
 
+    task: Task
     prices: Floats
     anchors: Ints
     floors: Floats
-    rising: bool
-    lowest: bool
-    keep: int
-    node_limit: int
-    nodes: Ints
+    finished: Bools
     cuts: Ints
     scores: Floats
     tally: Ints
@@ -74,23 +86,24 @@ class Workspace(NamedTuple):
 def search(graph: Graph, query: Query, space: Workspace) -> None:
     """Answer the query for each anchor, until the room for cuts runs out."""
     for turn in range(len(query.anchors)):
-        query.nodes[turn] = ABANDONED
-        if query.tally[2] or query.tally[0] == len(query.cuts):
-            continue
-        count = _gather(graph, space, query.anchors[turn], query.lowest)
-        if count == ABANDONED:
+        spent = query.tally[NODES]
+        last_node = min(spent + query.task.nodes_each, query.task.nodes_in_all)
+        if query.tally[HALT] or query.tally[FOUND] == len(query.cuts) or spent > last_node:
+            return
+        count = _gather(graph, space, query.anchors[turn], query.task.lowest)
+        if count > MAX_CANDIDATES:
             continue
         _relate(graph, space, count)
-        first, nodes, finished = query.tally[0], 0, True
+        first_row, finished = query.tally[FOUND], True
         for destination in range(graph.values.shape[1]):
-            spent = _branch(graph, query, space, turn, count, destination, first)
-            finished &= spent >= 0
-            nodes += abs(spent)
-        query.tally[1] += nodes
-        if finished:
-            query.nodes[turn] = nodes
-        elif query.lowest and not query.rising:  # A list with a hole in it is of no use.
-            query.tally[2] = 1
+            for candidate in range(count):
+                block = space.blocks[candidate]
+                space.links[0, candidate] = graph.values[block, destination] - query.prices[block]
+            space.open[0] = ~(-1 << count)
+            finished = finished and _branch(
+                graph, query, space, turn, destination, first_row, last_node
+            )
+        query.finished[turn] = finished
 
 
 @inlined
@@ -99,36 +112,29 @@ def _branch(
     query: Query,
     space: Workspace,
     turn: int,
-    count: int,
     destination: int,
-    first: int,
-) -> int:
-    """Depth first: take the most hopeful block, then do without it.
-
-    Returns the nodes spent, negated if the search was cut short.
-    """
-    for candidate in range(count):
-        block = space.blocks[candidate]
-        space.links[0, candidate] = graph.values[block, destination] - query.prices[block]
-    space.chosen[0], space.open[0], space.profit[0] = 0, ~(-1 << count), 0.0
-    depth, taken, nodes = 0, 0, 0
-    while True:
-        nodes += 1
-        if nodes > query.node_limit or query.tally[2]:
-            return -nodes
+    first_row: int,
+    last_node: int,
+) -> bool:
+    """Depth first: take the most hopeful block, then do without it. False if cut short."""
+    count = _size(space.open[0])
+    depth = taken = count - count  # A literal 0 would compile every callee twice.
+    while query.tally[NODES] <= last_node and not query.tally[HALT]:
+        query.tally[NODES] += 1
         if taken >= 0:
             _take(space, depth, taken, count)
             depth += 1
-            if space.profit[depth] > query.floors[turn] and _valid(
+            wanted = space.profit[depth] > query.floors[turn] and _valid(
                 graph, space, depth, destination
-            ):
-                if not _record(graph, query, space, turn, depth, first):
-                    return -nodes
+            )
+            if wanted and not _record(query, space, turn, depth, first_row):
+                return False
         elif depth == 1:
-            return nodes
+            return True
         else:
             depth -= 1
         taken = _next_block(graph, space, depth, query.floors[turn])
+    return False
 
 
 @inlined
@@ -249,16 +255,14 @@ def _valid(graph: Graph, space: Workspace, depth: int, destination: int) -> bool
 
 
 @inlined
-def _record(
-    graph: Graph, query: Query, space: Workspace, turn: int, depth: int, first: int
-) -> bool:
+def _record(query: Query, space: Workspace, turn: int, depth: int, first: int) -> bool:
     """Write the chosen cut down, and say whether there is room to go on."""
-    row = query.tally[0]
-    if row - first < query.keep:
-        query.tally[0] += 1
+    row = query.tally[FOUND]
+    if row - first < query.task.keep:
+        query.tally[FOUND] += 1
     else:
-        row = first + query.tally[3] % query.keep
-    query.tally[3] = row - first + 1
+        row = first + query.tally[_NEXT_TO_REPLACE] % query.task.keep
+    query.tally[_NEXT_TO_REPLACE] = row - first + 1
     score, rest = space.profit[depth], space.chosen[depth]
     for place in range(query.cuts.shape[1]):
         query.cuts[row, place] = -1
@@ -267,21 +271,21 @@ def _record(
             score += query.prices[query.cuts[row, place]]
             rest &= rest - 1
     query.scores[row] = score
-    if query.rising:
+    if query.task.rising:
         query.floors[turn] = space.profit[depth]
         return True
-    return query.tally[0] - first < query.keep and query.tally[0] < len(query.cuts)
+    return query.tally[FOUND] - first < query.task.keep and query.tally[FOUND] < len(query.cuts)
 
 
 @inlined
 def _gather(graph: Graph, space: Workspace, anchor: int, lowest: bool) -> int:
-    """List the anchor's candidates and return their number, or `ABANDONED` if they are too many."""
+    """List the anchor's candidates and return their number."""
     space.blocks[0], count = anchor, 1
     start = anchor
-    while not lowest and start and _within(graph, anchor, start - 1, 0):
+    while not lowest and start and _in_reach(graph, anchor, start - 1):
         start -= 1
     for block in range(start, len(graph.key)):
-        if not _within(graph, anchor, block, 0):
+        if not _in_reach(graph, anchor, block):
             break
         if block != anchor and _weight(graph, anchor, block) > -np.inf:
             space.number[block] = -2
@@ -294,23 +298,25 @@ def _gather(graph: Graph, space: Workspace, anchor: int, lowest: bool) -> int:
                 count += 1
         head += 1
     for block in range(start, len(graph.key)):
-        if not _within(graph, anchor, block, 0):
+        if not _in_reach(graph, anchor, block):
             break
         if space.number[block] == -2 and not graph.limits.connected:
             space.blocks[count] = block
             count += 1
         space.number[block] = -1
-    return count if count <= MAX_CANDIDATES else ABANDONED
+    return count
 
 
 @inlined
-def _within(graph: Graph, first: int, second: int, axis: int) -> bool:
-    return abs(graph.cells[first, axis] - graph.cells[second, axis]) <= graph.reach[axis]
+def _in_reach(graph: Graph, first: int, second: int) -> bool:
+    """Whether two blocks are near enough along the axis that they are sorted by."""
+    return abs(graph.cells[first, 0] - graph.cells[second, 0]) <= graph.reach[0]
 
 
 @inlined
 def _weight(graph: Graph, first: int, second: int) -> float:
-    if not (_within(graph, first, second, 0) and _within(graph, first, second, 1)):
+    across = abs(graph.cells[first, 1] - graph.cells[second, 1])
+    if across > graph.reach[1] or not _in_reach(graph, first, second):
         return -np.inf
     slot = graph.slots[graph.key[second] - graph.key[first] + len(graph.slots) // 2]
     return graph.weights[first, slot]

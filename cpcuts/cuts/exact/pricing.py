@@ -8,11 +8,21 @@ import numpy as np
 from cpcuts.arrays import Bools, Floats, Ints
 from cpcuts.budget import Budget
 from cpcuts.cpsat import run_stoppable
-from cpcuts.cuts.exact.branching import ABANDONED, MAX_CANDIDATES, Query, Workspace, search
+from cpcuts.cuts.exact.branching import (
+    FOUND,
+    HALT,
+    MAX_CANDIDATES,
+    NODES,
+    Query,
+    Task,
+    Workspace,
+    search,
+)
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.graph import Graph, build_graph
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import Problem
 
-UNLIMITED = 2**62
 _KEPT_BY_ANCHOR = 3
 _NODES_TO_PLACE_A_BLOCK = 20_000
 
@@ -34,25 +44,16 @@ def can_price(graph: Graph) -> bool:
     return bool((graph.weights[:, later] >= 0).sum(axis=1).max() < MAX_CANDIDATES)
 
 
-def best_cuts(
-    graph: Graph,
-    prices: Floats,
-    floor: float,
-    node_limit: int,
-    budget: Budget,
-    blocks: Ints | None = None,
-) -> Found:
+def best_cuts(graph: Graph, prices: Floats, floor: float, node_limit: int, budget: Budget) -> Found:
     """For each block, the most profitable cuts above `floor` whose lowest-numbered block it is."""
-    blocks = np.arange(len(prices)) if blocks is None else blocks
 
     def price(anchors: Ints) -> Found:
-        floors = np.full(len(anchors), floor)
-        room = _KEPT_BY_ANCHOR * len(anchors) + 1
-        task = (True, True, _KEPT_BY_ANCHOR, node_limit)
-        return _ask(graph, prices, anchors, floors, task, room, budget)
+        floors, room = np.full(len(anchors), floor), _KEPT_BY_ANCHOR * len(anchors) + 1
+        task = Task(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
+        return _ask(graph, task, prices, anchors, floors, room, budget)
 
     # Dealt out in turn, as neighbouring anchors are about equally hard.
-    shares = [blocks[first :: budget.threads].copy() for first in range(budget.threads)]
+    shares = [np.arange(first, len(prices), budget.threads) for first in range(budget.threads)]
     with ThreadPoolExecutor(budget.threads) as threads:
         answers = list(threads.map(price, shares))
     in_order = np.argsort(np.concatenate(shares))
@@ -66,46 +67,66 @@ def best_cuts(
 
 
 def all_cuts(
-    graph: Graph, prices: Floats, floors: Floats, most: int, node_limit: int, budget: Budget
-) -> Found:
-    """Every cut whose profit exceeds the floor of its lowest-numbered block, up to `most` cuts."""
-    task = (False, True, UNLIMITED, node_limit)
-    return _ask(graph, prices, np.arange(len(prices)), floors.copy(), task, most + 1, budget)
-
-
-def unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
-    """Those of the suspects that are proven to lie in no valid cut."""
-    floors = np.full(len(suspects), -np.inf)
-    task = (False, False, 1, _NODES_TO_PLACE_A_BLOCK)
-    prices = np.zeros(len(graph.key))
-    # A search that finds its one cut stops there, unfinished.
-    return suspects[_ask(graph, prices, suspects, floors, task, len(suspects), budget).finished]
-
-
-def _ask(
     graph: Graph,
     prices: Floats,
     anchors: Ints,
     floors: Floats,
-    task: tuple[bool, bool, int, int],
+    most: int,
+    nodes: int,
+    budget: Budget,
+) -> Columns | None:
+    """Every cut that starts at an anchor and makes more profit than that anchor's floor.
+
+    None if that takes more than `most` cuts, so many nodes, or the budget.
+    """
+    task = Task(rising=False, lowest=True, nodes_in_all=nodes)
+    found = _ask(graph, task, prices, anchors, floors, most + 1, budget)
+    return found.columns if found.finished.all() else None
+
+
+def coverable(problem: Problem, budget: Budget) -> Ints:
+    """The blocks that are not proven to lie outside every valid cut."""
+    blocks = placeable(problem)
+    if not len(blocks):
+        return blocks
+    graph = build_graph(problem.subset(blocks))
+    on_the_rim = np.flatnonzero((graph.ring < 0).any(axis=1))
+    return np.delete(blocks, _unplaceable(graph, on_the_rim, budget.share(0.1)))
+
+
+def _unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
+    """Those of the suspects that are proven to lie in no valid cut."""
+    task = Task(rising=False, lowest=False, keep=1, nodes_each=_NODES_TO_PLACE_A_BLOCK)
+    prices, floors = np.zeros(len(graph.key)), np.full(len(suspects), -np.inf)
+    # A search that finds its one cut stops there, unfinished.
+    return suspects[_ask(graph, task, prices, suspects, floors, len(suspects), budget).finished]
+
+
+def _ask(
+    graph: Graph,
+    task: Task,
+    prices: Floats,
+    anchors: Ints,
+    floors: Floats,
     room: int,
     budget: Budget,
 ) -> Found:
     query = Query(
+        task,
         prices,
         anchors,
         floors,
-        *task,
-        nodes=np.empty_like(anchors),
+        finished=np.zeros(len(anchors), dtype=bool),
         cuts=np.empty((room, graph.limits.max_size), dtype=np.int64),
         scores=np.empty(room),
         tally=np.zeros(4, dtype=np.int64),
     )
     space = _workspace(graph)
-    run_stoppable(lambda: search(graph, query, space), lambda: query.tally.put(2, 1), budget)
-    found, nodes = query.tally[:2]
+    if not budget.expired():
+        run_stoppable(lambda: search(graph, query, space), lambda: query.tally.put(HALT, 1), budget)
+    found = query.tally[FOUND]
     columns = Columns(query.cuts[:found].copy(), query.scores[:found].copy())
-    return Found(columns, floors, query.nodes != ABANDONED, int(nodes))
+    return Found(columns, floors, query.finished, int(query.tally[NODES]))
 
 
 def _workspace(graph: Graph) -> Workspace:

@@ -16,7 +16,7 @@ _FIRST_STEP = 2**-7
 _FEW_CUTS = 200
 _GROWTH = 2
 _PROMISING_A_BLOCK = 40
-_NODES_A_CUT = 30
+_NODES_A_CUT = 200
 
 
 def cuts_within(
@@ -29,8 +29,8 @@ def cuts_within(
     prices = certificate.prices
     margin = ROUNDING * np.abs(prices.blocks).sum() + 1e-300
     floors = prices.cut + certificate.profits - slack - margin
-    found = all_cuts(graph, prices.blocks, floors, most, _NODES_A_CUT * most, budget)
-    return found.columns if found.finished.all() else None
+    anchors, nodes = np.arange(len(floors)), _NODES_A_CUT * most
+    return all_cuts(graph, prices.blocks, anchors, floors, most, nodes, budget)
 
 
 def prove(

@@ -12,15 +12,16 @@ from cpcuts.arrays import Floats
 from cpcuts.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Prices, solve_master
-from cpcuts.cuts.exact.pricing import best_cuts
+from cpcuts.cuts.exact.pricing import all_cuts, best_cuts
 from cpcuts.cuts.graph import Graph, best_links, shares
 from cpcuts.cuts.layout import Layout
 
-_FIRST_NODE_LIMIT = 150
+_FIRST_NODE_LIMIT = 40
 _COLUMNS_A_BLOCK = 8
-_LEEWAY = 0.3
+_LEEWAY = 0.045
 _SAMPLE_STEP = 31
-_HARDEST_BLOCK = 200
+_PROFITABLE_A_BLOCK = 20
+_MARKUPS = (0, 0.01, 0.04, 0.16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,13 @@ def plain_certificate(graph: Graph) -> Certificate:
     return Certificate(Prices(prices), np.zeros(len(prices)))
 
 
+def _first_prices(graph: Graph, layout: Layout, scale: Floats) -> Prices:
+    """What each block earns in a good layout, blurred so that no trace of its cuts' rims stays."""
+    earned = shares(graph, layout.labels) / scale
+    around = np.where(graph.ring >= 0, earned[graph.ring], earned[:, None])
+    return Prices(scale * (earned + around.sum(axis=1)) / 9)
+
+
 class Relaxation:
     """Alternates between pricing cuts and pricing blocks, and keeps the best certificate.
 
@@ -54,9 +62,9 @@ class Relaxation:
         self.certificate = plain_certificate(graph)
         self.doubt, self.nodes, self.exhaustive = np.inf, 0, False
         self._start = Columns.of(graph, layout.labels)  # They keep the master feasible.
-        self._leeway = _LEEWAY * scale
+        self._scale, self._leeway = scale, _LEEWAY * scale
         self._node_limit = _FIRST_NODE_LIMIT
-        self.prices = Prices(shares(graph, layout.labels))
+        self.prices = _first_prices(graph, layout, scale)
         self._magnitude = max(float(np.abs(self.prices.blocks).sum()), float(scale.sum()))
         self._gap = self._drift = 0.05 * self._magnitude
 
@@ -72,8 +80,8 @@ class Relaxation:
     def advance(self, budget: Budget) -> None:
         """One round. Early ones cut the search short, as any profitable cut will do for them."""
         self._price(self._node_limit, budget)
-        if not self.exhaustive and self.doubt < 2e-3 * self._magnitude:
-            self._node_limit = min(4 * self._node_limit, 10**7)
+        if not self.exhaustive and max(self.doubt, self._drift) < 0.01 * self._magnitude:
+            self._node_limit = min(3 * self._node_limit, 10**7)
         if budget.expired():
             return
         self._gap = max(min(self._gap, max(self.doubt, self._drift) / 10), 1e-13 * self._magnitude)
@@ -85,13 +93,44 @@ class Relaxation:
         self._drift = self._gap + float(strain[strain > 1e-3] @ self._leeway[strain > 1e-3])
 
     def certify(self, nodes_a_block: int, budget: Budget) -> None:
-        """Search the present prices to the end, if a sample says that this is affordable."""
-        sample = np.arange(0, len(self._leeway), _SAMPLE_STEP)
-        limit = _HARDEST_BLOCK * nodes_a_block
-        prices, floor = self.prices.blocks, self.prices.cut
-        trial = best_cuts(self.graph, prices, floor, limit // 5, budget, sample)
-        if trial.nodes <= nodes_a_block * len(sample):
-            self._price(limit, budget)
+        """Get a bound from prices that have not converged.
+
+        List every profitable cut, and raise prices by the least that takes those profits away.
+        No other cut can become profitable by that. Prices so low that the list would be long are
+        first marked up, as a sample of the blocks shows.
+        """
+        old = self.prices
+        for markup in _MARKUPS:
+            raised = Prices(old.blocks + markup * self._scale, old.cut)
+            if self._profitable(raised, _SAMPLE_STEP, nodes_a_block, budget) is None:
+                continue
+            if (listed := self._profitable(raised, 1, 2 * nodes_a_block, budget)) is None:
+                continue
+            uncounted = self.graph.limits._replace(min_cuts=0, max_cuts=len(self._scale))
+            net = Columns(listed.blocks, listed.scores - old.cut)
+            none, gap = np.zeros(len(self._scale)), 1e-3 * self._magnitude
+            lifted = solve_master(net, uncounted, 0, raised, none, gap, budget)[0].blocks
+            prices = Prices(np.maximum(lifted, raised.blocks), old.cut)
+            profits = np.zeros(len(self._scale))
+            np.maximum.at(profits, net.blocks[:, 0], net.profits(prices.blocks))
+            self._consider(Certificate(prices, profits))
+            return
+
+    def _profitable(
+        self, prices: Prices, step: int, nodes_a_block: int, budget: Budget
+    ) -> Columns | None:
+        """All the profitable cuts that start at every `step`th block, if they are few enough."""
+        anchors = np.arange(0, len(self._scale), step)
+        floors = np.full(len(anchors), prices.cut)
+        most, nodes = (
+            _PROFITABLE_A_BLOCK * len(anchors) * (1 + (step == 1)),
+            nodes_a_block * len(anchors),
+        )
+        return all_cuts(self.graph, prices.blocks, anchors, floors, most, nodes, budget)
+
+    def _consider(self, certificate: Certificate) -> None:
+        if certificate.bound(self.graph, self.remnants) < self.bound:
+            self.certificate = certificate
 
     def _price(self, node_limit: int, budget: Budget) -> None:
         """Look for profitable cuts. A search that finishes everywhere certifies a bound."""
@@ -99,8 +138,8 @@ class Relaxation:
         certificate = Certificate(self.prices, found.floors - self.prices.cut)
         self.doubt, self.exhaustive = float(certificate.profits.sum()), bool(found.finished.all())
         self.nodes += found.nodes
-        if self.exhaustive and certificate.bound(self.graph, self.remnants) < self.bound:
-            self.certificate = certificate
+        if self.exhaustive:
+            self._consider(certificate)
         room = _COLUMNS_A_BLOCK * len(self._leeway) + 1000
         if len(self.columns) > room:
             best_first = np.argsort(-self.columns.profits(self.prices.blocks), kind="stable")

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from cpcuts.arrays import Ints
 from cpcuts.budget import Budget
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
@@ -43,9 +44,16 @@ class LocalSearch:
         return round(_SWEEPS * min(self.effort, np.sqrt(self.effort)))
 
     def restart(self, budget: Budget) -> None:
-        """Anneal afresh from random seeds, and keep the result if it is the best yet."""
+        """Anneal afresh from random seeds, and keep the result where it is the best yet."""
         seeds = seed_count(self.graph, _SEED_SURPLUS)
-        rival = Incumbent(self.graph, self._annealer.from_seeds(seeds, self._sweeps, budget))
+        self._learn_from(self._annealer.from_seeds(seeds, self._sweeps, budget), budget)
+
+    def adopt(self, labels: Ints, budget: Budget) -> None:
+        """Mend cuts from elsewhere, and keep them where they are the best yet."""
+        self._learn_from(self._annealer.mended(labels), budget)
+
+    def _learn_from(self, layout: Layout, budget: Budget) -> None:
+        rival = Incumbent(self.graph, layout)
         place_remnants(rival, self.scale, _MENDING_TRIES // 4, self.rng, budget)
         self.runs = [*self.runs[-7:], rival.layout]
         self.best.graft(rival.layout)

@@ -205,7 +205,7 @@ def _misfit(graph: Graph, state: State, size: int, tonnes: float) -> float:
 
 @inlined
 def _ring_change(graph: Graph, state: State, block: int, target: int) -> tuple[int, int, float]:
-    """Which neighbours lie in the source and the target, as bits, and the smoothness fines saved."""
+    """Which neighbours lie in the source and the target, as bits, and the fines saved."""
     source = state.labels[block]
     with_source = with_target = edge_mates = mates = 0
     relief = 0.0

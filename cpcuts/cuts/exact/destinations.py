@@ -1,0 +1,166 @@
+"""For the value objective: decide where each block goes first, and the shapes of cuts after.
+
+Value depends on destinations alone, so a great many layouts tie and listing them is hopeless.
+Here CP-SAT chooses destinations under the rules that regions inherit from their cuts, which bounds
+the value. Each region is then cut. Where that is proven impossible, a clause rules the cause out.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cpsat import run_cp_sat
+from cpcuts.cuts.exact.direct import fewest_remnants
+from cpcuts.cuts.exact.pricing import coverable
+from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.heuristics.local_search import LocalSearch
+from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.settings import Search
+from cpcuts.cuts.similarity import Objective
+
+_RESOLUTION = 2.0**40
+_TILING = Search(effort=0.25)
+_TILING_WORK = 0.2
+
+
+class DestinationModel:
+    """One variable for each block and destination.
+
+    Attributes:
+        bound: On the value of any solution with at most the given number of remnants.
+        choice: The latest destination of each block, or `REMNANT`.
+    """
+
+    def __init__(self, problem: Problem, graph: Graph, remnants: int) -> None:
+        uncounted = replace(problem.rules, min_cuts=0, max_cuts=None)
+        self._problem, self._graph = replace(problem, rules=uncounted, objective=Objective()), graph
+        self._model = cp_model.CpModel()
+        blocks, destinations = graph.values.shape
+        # The last column stands for being a remnant, which earns nothing.
+        worth = np.column_stack([graph.values, np.zeros(blocks)])[
+            :, : destinations + (remnants > 0)
+        ]
+        self._goes = [[self._model.new_bool_var("") for _ in row] for row in worth]
+        self._numbers = np.arange(worth.size).reshape(worth.shape)
+        self.choice: Ints | None = None
+        self.bound = self._free_value = float(worth.max(axis=1).sum())
+
+        for options in self._goes:
+            self._model.add_exactly_one(options)
+        if remnants:
+            self._model.add(sum(options[-1] for options in self._goes) <= remnants)
+        for destination in range(destinations):
+            self._keep_regions_smooth(destination)
+            self._keep_regions_wide(destination)
+        regret = worth.max(axis=1, keepdims=True) - worth
+        self._unit = float(regret.max() or 1) / _RESOLUTION
+        losses = np.floor(regret / self._unit).astype(int).ravel().tolist()  # Down, to stay valid.
+        variables = [variable for options in self._goes for variable in options]
+        self._model.minimize(cp_model.LinearExpr.weighted_sum(variables, losses))
+
+    def refine(self, work: float, budget: Budget) -> float:
+        """Choose, and rule out what no cut can hold, until a choice stands. Return the work left."""
+        while work > 0 and not budget.expired():
+            solver, status = run_cp_sat(
+                self._model,
+                budget,
+                max_deterministic_time=work,
+                linearization_level=2,
+                cp_model_presolve=False,
+                cp_model_probing_level=0,
+            )
+            work -= solver.deterministic_time + 1e-5 * len(self._goes)
+            if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+                break
+            least_loss = solver.best_objective_bound * self._unit
+            self.bound = min(self.bound, self._free_value - least_loss)
+            values = np.array(solver.response_proto.solution)[self._numbers]
+            picked = values.argmax(axis=1)
+            self.choice = np.where(picked < self._graph.values.shape[1], picked, REMNANT)
+            if not self._rule_out_stranded_blocks(self.choice, budget):
+                return work
+        return 0
+
+    def cut_regions(self, budget: Budget) -> tuple[Ints, bool]:
+        """Cuts that follow the choice, and whether a region was ruled out as impossible to cut."""
+        assert self.choice is not None
+        labels, ruled_out = np.full(len(self.choice), REMNANT), False
+        sent, regions = self._regions(self.choice)
+        for piece in regions.pieces() if len(sent) else []:
+            region, blocks = regions.subset(piece), sent[piece]
+            own = LocalSearch(region, _TILING, budget).best.layout.labels
+            if (own == REMNANT).any():
+                better, least = fewest_remnants(region, budget, own, _TILING_WORK)
+                own = own if better is None else better
+                if least:
+                    self._demand_change(self.choice, blocks, self._rim(blocks))
+                    ruled_out = True
+            labels[blocks] = np.where(own == REMNANT, REMNANT, own + labels.max() + 1)
+        return labels, ruled_out
+
+    def _keep_regions_smooth(self, destination: int) -> None:
+        limits = self._graph.limits
+        for block, ring in enumerate(self._graph.ring):
+            for around, least in (
+                (ring[::2], limits.edge_neighbours),
+                (ring, limits.all_neighbours),
+            ):
+                mates = [self._goes[other][destination] for other in around[around >= 0]]
+                self._model.add(sum(mates) >= least * self._goes[block][destination])
+
+    def _keep_regions_wide(self, destination: int) -> None:
+        if self._graph.limits.min_width == 1:
+            return
+        whole = {}
+        for start in np.flatnonzero(self._graph.squares[:, 0] >= 0):
+            whole[start] = self._model.new_bool_var("")
+            for block in self._graph.squares[start]:
+                self._model.add_implication(whole[start], self._goes[block][destination])
+        for options, starts in zip(self._goes, self._graph.squares_over, strict=True):
+            holders = [whole[start] for start in starts[starts >= 0]]
+            self._model.add_bool_or([~options[destination], *holders])
+
+    def _rule_out_stranded_blocks(self, choice: Ints, budget: Budget) -> bool:
+        """A block that fits no cut of its region needs the region to grow somewhere near it."""
+        sent, regions = self._regions(choice)
+        stranded = np.delete(sent, coverable(regions, budget)) if len(sent) else sent
+        for block in stranded:
+            self._demand_change(choice, np.array([block]), self._growth_near(choice, block))
+        return len(stranded) > 0
+
+    def _demand_change(self, choice: Ints, blocks: Ints, outside: Ints) -> None:
+        """One of these blocks leaves their destination, or one of those outside joins it."""
+        destination = choice[blocks[0]]
+        leaves = [~self._goes[block][destination] for block in blocks]
+        self._model.add_bool_or(leaves + [self._goes[block][destination] for block in outside])
+
+    def _growth_near(self, choice: Ints, block: int) -> Ints:
+        """Blocks of other destinations, one of which every cut that holds `block` must take."""
+        near = self._partners(np.array([block]))
+        if not self._problem.rules.connected:
+            return near[choice[near] != choice[block]]
+        reached = np.array([block])
+        while True:
+            rim = np.intersect1d(self._rim(reached), near)
+            if not (alike := choice[rim] == choice[block]).any():
+                return rim
+            reached = np.union1d(reached, rim[alike])
+
+    def _rim(self, blocks: Ints) -> Ints:
+        """The blocks outside a set through which a cut could leave it."""
+        if not self._problem.rules.connected:
+            return self._partners(blocks)
+        return np.setdiff1d(self._graph.ring[blocks, ::2], np.append(blocks, -1))
+
+    def _partners(self, blocks: Ints) -> Ints:
+        found = self._problem.index.find(self._problem.cells[blocks, None] + self._problem.offsets)
+        return np.setdiff1d(found, np.append(blocks, -1))
+
+    def _regions(self, choice: Ints) -> tuple[Ints, Problem]:
+        """The blocks that are sent somewhere, as a problem whose boundaries follow destinations."""
+        sent = np.flatnonzero(choice != REMNANT)
+        zone = self._problem.zone * self._graph.values.shape[1] + choice
+        return sent, replace(self._problem, zone=zone).subset(sent)
