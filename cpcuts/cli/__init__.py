@@ -19,10 +19,12 @@ COMMANDS = [
     "solve",
     "solutions",
     "check",
+    "schedule",
     "info",
     "init",
     "compare",
     "tradeoff",
+    "cave",
 ]
 
 INTERRUPTED = 130

@@ -1,0 +1,98 @@
+"""Bringing connected clusters within their quotas, by passing columns across their borders."""
+
+from collections import deque
+from itertools import pairwise
+
+import numpy as np
+
+from cpcuts.arrays import Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.heuristics.agglomerate import Links
+
+Border = tuple[int, int]
+
+
+def rebalance(labels: Ints, quotas: Ints, links: Links, budget: Budget) -> Ints | None:
+    """Labels with no cluster over its quota and each still connected, or `None` if stuck.
+
+    A cluster that is over hands a column to a neighbour, and that to the next, as far as the
+    nearest cluster with room.
+    """
+    layout = _Layout(labels, links)
+    blocked: set[Border] = set()
+    while (excess := layout.sizes() - quotas).max() > 0:
+        chain = layout.chain_to_room(int(excess.argmax()), excess, blocked)
+        if chain is None or budget.expired():
+            return None
+        stuck = next((border for border in pairwise(chain) if not layout.hand_over(*border)), None)
+        # Each round lowers the excess or blocks one more border, so the loop ends.
+        blocked = set() if stuck is None else blocked | {stuck}
+    return np.array(layout.labels)
+
+
+class _Layout:
+    def __init__(self, labels: Ints, links: Links) -> None:
+        self.labels: list[int] = labels.tolist()
+        self._members: list[set[int]] = [set() for _ in range(labels.max() + 1)]
+        for column, cluster in enumerate(self.labels):
+            self._members[cluster].add(column)
+        partner, similarity = links.partner.tolist(), links.similarity.tolist()
+        self._neighbours: list[dict[int, float]] = [
+            dict(zip(partner[start:end], similarity[start:end], strict=True))
+            for start, end in pairwise(links.starts.tolist())
+        ]
+
+    def sizes(self) -> Ints:
+        return np.array([len(members) for members in self._members])
+
+    def chain_to_room(self, start: int, excess: Ints, blocked: set[Border]) -> list[int] | None:
+        """The shortest chain of touching clusters from `start` to one below its quota."""
+        chains, queue = {start: [start]}, deque([start])
+        while queue:
+            cluster = queue.popleft()
+            if excess[cluster] < 0:
+                return chains[cluster]
+            for other in sorted(self._touching(cluster), key=lambda other: (excess[other], other)):
+                if other not in chains and (cluster, other) not in blocked:
+                    chains[other] = [*chains[cluster], other]
+                    queue.append(other)
+        return None
+
+    def hand_over(self, giver: int, taker: int) -> bool:
+        """Move the border column that is most like the taker and least like the giver, if any."""
+        border = [
+            column
+            for column in self._members[giver]
+            if not self._members[taker].isdisjoint(self._neighbours[column])
+        ]
+        border.sort(
+            key=lambda column: (self._pull(column, giver) - self._pull(column, taker), column)
+        )
+        column = next(filter(self._leaves_one_piece, border), None)
+        if column is None:
+            return False
+        self._members[giver].remove(column)
+        self._members[taker].add(column)
+        self.labels[column] = taker
+        return True
+
+    def _touching(self, cluster: int) -> set[int]:
+        members = self._members[cluster]
+        return {self.labels[other] for column in members for other in self._neighbours[column]}
+
+    def _pull(self, column: int, cluster: int) -> float:
+        links = self._neighbours[column].items()
+        return sum(similarity for other, similarity in links if self.labels[other] == cluster)
+
+    def _leaves_one_piece(self, column: int) -> bool:
+        """Whether the column's neighbours in its cluster still reach each other without it."""
+        members = self._members[self.labels[column]]
+        unreached = members.intersection(self._neighbours[column])
+        queue = deque([unreached.pop()] if unreached else [])
+        seen = {column, *queue}
+        while queue and unreached:
+            found = members.intersection(self._neighbours[queue.popleft()]) - seen
+            seen |= found
+            unreached -= found
+            queue.extend(found)
+        return not unreached

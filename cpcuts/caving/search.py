@@ -1,0 +1,157 @@
+"""The search for a schedule: annealing finds them, and branching lowers the bound to meet them."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.caving.anneal import anneal
+from cpcuts.caving.diagnosis import explain_infeasible
+from cpcuts.caving.problem import CaveProblem
+from cpcuts.caving.settings import Search
+from cpcuts.caving.tree import Node, Tree
+from cpcuts.cuts.outcome import Listener, Progress, Status
+from cpcuts.errors import InfeasibleError, NoSolutionError, require
+from cpcuts.milp.program import ABSENT, values_of
+from cpcuts.milp.search import at_most, improve
+from cpcuts.milp.solve import Answer, solve
+
+MAX_CLUSTER_PERIODS = 100_000
+
+_SWEEPS = 30
+_MARGINS = (0.03, 0.01, 0.1, 0.0)
+_BRANCHES_A_ROUND = 4
+# SCIP takes over a node with no more free opening variables than this.
+_SMALL = 150
+# Windows are slow, and worth it only where a narrow gap is asked for.
+_ROUNDS_BEFORE_WINDOWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterSchedule:
+    """`shares[c, t]` is the share of cluster `c` drawn in period `t`."""
+
+    shares: Floats
+    status: Status
+    npv: float
+    bound: float
+
+
+def schedule_clusters(
+    problem: CaveProblem, aim: Search, budget: Budget, listener: Listener | None = None
+) -> ClusterSchedule:
+    """The best schedule known once it is near enough to the bound, or the budget has ended."""
+    require(
+        len(problem) * problem.limits.periods <= MAX_CLUSTER_PERIODS,
+        f"{len(problem):,} clusters times {problem.limits.periods} periods is past the limit of "
+        f"{MAX_CLUSTER_PERIODS:,}. Lower --max-clusters, or use fewer and longer periods.",
+    )
+    tree = Tree(problem)
+    search = _Search(tree, aim, budget, listener or (lambda _: None))
+    search.run()
+    if search.best is not None:
+        answer = Answer.of(tree.program, search.best, search.bound)
+        shares = tree.variables.shares(search.best, problem.least)
+        return ClusterSchedule(shares, answer.status, answer.objective, answer.bound)
+    if search.bound == -math.inf:
+        search.listener(Progress("No schedule exists. Finding the limits that conflict"))
+        raise InfeasibleError(explain_infeasible(tree, budget))
+    raise NoSolutionError(
+        "No schedule was found in the time given, though one may exist. Raise --time-limit, or "
+        "loosen a limit: most often --min-capacity or --min-grade."
+    )
+
+
+class _Search:
+    def __init__(self, tree: Tree, aim: Search, budget: Budget, listener: Listener) -> None:
+        self.tree, self.gap, self.budget, self.listener = tree, aim.gap, budget, listener
+        self._random = np.random.default_rng(aim.seed)
+        self.best: Floats | None = None
+        self.npv = -math.inf
+        self._root = tree.root()
+        self._open: list[tuple[float, int, Node]] = []
+        self._arrivals = count()
+        self._settled_bound = -math.inf
+        self._improved: Floats | None = None
+        self._push(self._root)
+
+    @property
+    def bound(self) -> float:
+        """Every schedule lies in a node that is open or settled."""
+        return max(self.npv, self._settled_bound, -self._open[0][0] if self._open else -math.inf)
+
+    @property
+    def finished(self) -> bool:
+        near = self.best is not None and self.bound - self.npv <= self.gap * abs(self.npv)
+        return near or not self._open or self.budget.expired()
+
+    def run(self) -> None:
+        self.listener(Progress("Scheduling"))
+        attempts = count()
+        for rounds_done in count():
+            steps = [lambda: self._anneal(next(attempts))] * 2
+            steps += [self._branch] * _BRANCHES_A_ROUND
+            steps += [self._improve] * (rounds_done >= _ROUNDS_BEFORE_WINDOWS)
+            for step in steps:
+                if self.finished:
+                    return
+                step()
+                self._report()
+
+    def _anneal(self, attempt: int) -> None:
+        """With the openings fixed, SCIP settles the closings and the draws in a moment."""
+        lap, turn = divmod(attempt, len(_MARGINS))
+        sweeps = _SWEEPS * min(lap + 1, 8)
+        opening = anneal(self.tree.problem, sweeps, _MARGINS[turn], self._random, self.budget)
+        program = self.tree.program_of(replace(self._root, earliest=opening, latest=opening))
+        self._offer(solve(program, "scip", self.budget.share(0.5), gap=self.gap / 20 + 1e-4).point)
+
+    def _branch(self) -> None:
+        """Work on the node that holds the bound up."""
+        node = heapq.heappop(self._open)[2]
+        if node.choices <= _SMALL:
+            program = self.tree.program_of(node)
+            answer = solve(program, "scip", self.budget, hint=self.best, gap=self.gap)
+            self._offer(answer.point)
+            self._settled_bound = max(self._settled_bound, min(node.bound, answer.bound))
+            return
+        for child in [node] if node is self._root else self.tree.branch(node):
+            self._push(self.tree.relax(child, self.budget))
+
+    def _improve(self) -> None:
+        if self.best is None or self.best is self._improved:
+            return
+        budget = at_most(self.budget, 60)
+        self._offer(improve(self.tree.program, self.best, self._windows, "scip", budget, gap=1e-3))
+        self._improved = self.best
+
+    def _windows(self, point: Floats) -> Iterator[Bools]:
+        """Any cluster may open a period later, or then earlier, and close a period either way."""
+        v = self.tree.variables
+
+        def near(switches: Ints, *offsets: int) -> Bools:
+            first = (values_of(switches, point) < 0.5).sum(axis=1, keepdims=True)
+            return np.isin(np.arange(switches.shape[1]) - first, offsets)
+
+        for offset in (0, -1):
+            free = ~self.tree.program.integer
+            free[v.opened[near(v.opened, offset)]] = True
+            free[v.closed[near(v.closed, -1, 0) & (v.closed != ABSENT)]] = True
+            yield free
+
+    def _push(self, node: Node) -> None:
+        if node.bound > self.npv:
+            heapq.heappush(self._open, (-node.bound, next(self._arrivals), node))
+
+    def _offer(self, point: Floats | None) -> None:
+        if point is not None and self.tree.program.objective(point) > self.npv:
+            self.best, self.npv = point, self.tree.program.objective(point)
+
+    def _report(self) -> None:
+        npv = None if self.best is None else self.npv
+        self.listener(Progress("Scheduling", objective=npv, bound=self.bound))
