@@ -44,11 +44,15 @@ class Answer:
         if point is None:
             return cls("unknown", None, -math.inf, bound)
         objective = program.objective(point)
-        proven = bound - objective <= PROOF_GAP * max(1.0, abs(objective))
-        return cls("optimal" if proven else "feasible", point, objective, max(bound, objective))
+        status: Status = "optimal" if is_proven(objective, bound) else "feasible"
+        return cls(status, point, objective, max(bound, objective))
 
 
 INFEASIBLE = Answer("infeasible", None, -math.inf, -math.inf)
+
+
+def is_proven(objective: float, bound: float) -> bool:
+    return bound - objective <= PROOF_GAP * max(1.0, abs(objective))
 
 
 def solve(

@@ -1,0 +1,167 @@
+"""Simulated annealing of a schedule, and if it is given shapes to change, of its cuts too."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from cpcuts.arrays import Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.cuts.graph import Limits
+from cpcuts.scheduling import moves
+from cpcuts.scheduling.cones import Neighbours
+from cpcuts.scheduling.units import Choice, Units
+
+# Energies are in units of what it costs to move a typical parcel by one period, and loads in
+# units of a typical parcel's.
+P = dict(
+    hot=2.0,
+    cold=0.05,
+    rho=0.5,
+    eta=0.2,
+    fine_at=0.75,
+    up=1.1,
+    down=0.98,
+    step=20,
+    mix=(0, 10, 20, 75, 80, 30),
+)
+_LEAST_ROUNDS, _MOST_MOVES_A_ROUND = 500, 100_000
+_MOST_SWEEPS = 200_000
+# More than sums drift by in a round, and less than any checker would notice.
+_ROUNDING = 1e-7
+
+
+class Layout(NamedTuple):
+    """Each parcel's cut, period and destination."""
+
+    cut: Ints
+    period: Ints
+    destination: Ints
+
+
+def anneal_schedule(
+    units: Units, start: Choice, budget: Budget, seed: int, report: Callable[[float], None]
+) -> Choice | None:
+    """The best schedule of these cuts that was met, if any kept to the limits."""
+    count = len(units.values)
+    no_rules = Limits(0, 0, 0.0, 0.0, 0, 0, 0, 0, False, 1)
+    nothing = np.zeros((0, 8), np.int64), np.zeros((0, 2)), np.zeros(0), np.zeros(0, np.int64)
+    fixed = moves.Shapes(no_rules, 0.0, np.zeros(count, dtype=bool), *nothing)
+    layout = Layout(units.unit_of_parcel, start.period[units.unit_of_parcel], start.destination)
+    best = Annealer(units, fixed, np.arange(count)).run(layout, budget, seed, report)
+    return best and Choice(best.period[units.first_parcel], best.destination)
+
+
+class Annealer:
+    """Anneals the parcels of some units. `kinds` says which of a cut's share a destination."""
+
+    def __init__(self, units: Units, shapes: moves.Shapes, kinds: Ints) -> None:
+        problem, values, sides = units.problem, units.open_values, units.sides
+        delay = max(problem.discount_rate / (1 + problem.discount_rate), 0.02)
+        self._scale = _typical(values.max(axis=1)) * delay
+        usage = units.usage[np.isfinite(values)]
+        sizes = np.array([_typical(usage @ side.weights) for side in sides])
+        weights = np.reshape([side.weights for side in sides], (len(sides), usage.shape[1]))
+        entries = [(period, place) for place, side in enumerate(sides) for period in side.periods]
+        by_period = Neighbours.of(np.reshape(entries, (-1, 2)), problem.periods + 1 + len(sides))
+        arcs = units.first_parcel[units.arcs]
+        self._room = [side.room for side in sides] / sizes + _ROUNDING
+        self._discount = problem.discount[[side.periods[-1] for side in sides]]
+        self._shapes = shapes
+        self._site = moves.Site(
+            above=Neighbours.of(arcs, len(values)),
+            below=Neighbours.of(arcs[:, ::-1], len(values)),
+            values=np.ascontiguousarray(values / self._scale),
+            usage=np.ascontiguousarray(units.usage),
+            latest=problem.periods - units.required[units.unit_of_parcel].astype(np.int64),
+            kind=kinds,
+            routable=np.isfinite(values).sum(axis=1) > 1,
+            discount=np.append(problem.discount, 0),
+            sides=by_period,
+            weights=(weights / sizes[:, None])[by_period.nodes],
+        )
+
+    def run(
+        self, start: Layout, budget: Budget, seed: int, report: Callable[[float], None]
+    ) -> Layout | None:
+        """One run on each core. `report` hears the best NPV so far."""
+        bests = [
+            moves.Best(*(part.copy() for part in start), np.array([-np.inf, 0.0]))
+            for _ in range(budget.threads)
+        ]
+
+        def tell() -> None:
+            if (npv := max(best.npv[0] for best in bests)) > -np.inf:
+                report(npv * self._scale)
+
+        def cool(number: int) -> None:
+            self._cool(self._state(start, (seed, number)), bests[number], budget, tell)
+
+        with ThreadPoolExecutor(budget.threads) as threads:
+            list(threads.map(cool, range(budget.threads)))
+        best = max(bests, key=lambda best: best.npv[0])
+        return Layout(*best[:3]) if best.npv[0] > -np.inf else None
+
+    def _cool(
+        self, state: moves.State, best: moves.Best, budget: Budget, tell: Callable[[], None]
+    ) -> None:
+        """Cool over the budget, or sooner where more moves would find nothing more."""
+        count, allowed = len(state.cut), budget.remaining()
+        total = count * min(_MOST_SWEEPS, 200 * count)
+        step = min(1 + total // _LEAST_ROUNDS, P["step"] * count, _MOST_MOVES_A_ROUND)
+        self._recount(state, best)
+        moves.keep_if_best(state, best)
+        for done in range(0, total, step):
+            if budget.expired():
+                break
+            progress = max(done / total, 1 - budget.remaining() / allowed if budget.timed else 0)
+            temperature = P["hot"] * (P["cold"] / P["hot"]) ** progress
+            moves.anneal(
+                self._site, self._shapes, state, best, temperature, step, np.array(P["mix"], float)
+            )
+            self._recount(state, best)
+            self._adapt_penalties(state, fining=progress > P["fine_at"])
+            tell()
+
+    def _adapt_penalties(self, state: moves.State, fining: bool) -> None:
+        """Prices tend to the limits' duals. Near the end, fines grow wherever an excess lasts."""
+        state.price[:] = (state.price + P["eta"] * state.stiffness * state.excess).clip(min=0)
+        if fining:
+            raised = np.minimum((state.fine + 0.01 * self._discount) * P["up"], 1e6)
+            state.fine[:] = np.where(state.excess > 0, raised, state.fine * P["down"])
+
+    def _recount(self, state: moves.State, best: moves.Best) -> None:
+        state.excess[:] = -self._room
+        best.npv[1] = moves.tally(self._site, state)
+
+    def _state(self, start: Layout, seed: tuple[int, int]) -> moves.State:
+        count, sides, shapes = len(start.cut), len(self._room), self._shapes
+        size = np.bincount(start.cut)[start.cut]
+        order = np.argsort(start.cut, kind="stable")
+        first = np.searchsorted(start.cut[order], start.cut[order])
+        mate = np.empty(count, dtype=np.int64)
+        mate[order] = order[first + (np.arange(count) - first + 1) % size[order]]
+        heads = order[np.unique(first)]
+        benches = shapes.bench.max(initial=0) + 1
+        census = np.bincount(shapes.bench[heads[shapes.loose[heads]]], minlength=benches)
+        return moves.State(
+            *(part.copy() for part in start),
+            mate=mate,
+            size=size,
+            census=np.append(census, start.cut.max() + 1),
+            excess=np.zeros(sides),
+            price=np.zeros(sides),
+            stiffness=P["rho"] * self._discount,
+            fine=np.zeros(sides),
+            moving=np.zeros(count, dtype=np.int64),
+            routed=np.zeros(count, dtype=np.int64),
+            members=np.zeros(2 * count, dtype=np.int64),
+            seen=np.zeros(count, dtype=bool),
+            loads=np.zeros((2, self._site.usage.shape[2])),
+            random=np.random.default_rng(seed).integers(1, 2**63, size=1, dtype=np.uint64),
+        )
+
+
+def _typical(amounts: Floats) -> float:
+    return float(np.abs(amounts[amounts != 0]).mean()) if amounts.any() else 1.0

@@ -1,0 +1,155 @@
+"""The one mixed-integer model of a schedule, which every back end solves.
+
+It follows Tabesh and Askari-Nasab's multi-destination model, with variables for what is mined *by*
+a period, whose LP is far tighter than for what is mined *in* it. A parcel goes to its most valuable
+destination unless it is diverted, so a parcel with no choice costs no variable.
+"""
+
+from itertools import groupby
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.milp.program import ABSENT, Builder, values_of
+from cpcuts.scheduling.reductions import Reductions
+from cpcuts.scheduling.sides import Side
+from cpcuts.scheduling.units import Choice, Units, totals
+
+# A smaller share of a parcel is a solver's rounding.
+_DUST = 1e-9
+
+
+class Formulation:
+    """The program, and the translation between its points and schedules.
+
+    Attributes:
+        mined_by: The share of each unit that is out by the end of each period.
+        started_by: Whether any of it may be. For whole cuts these are the same variables.
+        active: Whether a unit is worked in a period, where the number of such periods is limited.
+        diverted: The share of a parcel that goes to a destination other than its best, by period.
+    """
+
+    def __init__(self, units: Units, max_fractions: int, reductions: Reductions) -> None:
+        self.units, self._builder = units, Builder()
+        self._best = units.open_values.argmax(axis=1)
+        self._declare(max_fractions, reductions)
+        self._net_present_value()
+        self._mined_stays_mined()
+        self._slopes(reductions.arcs)
+        self._fractions(max_fractions)
+        self._routing()
+        self._limits()
+        self._reserves()
+        self.program = self._builder.build()
+
+    def point(self, choice: Choice) -> Floats:
+        """Every variable's value in a schedule of whole cuts."""
+        periods = np.arange(self.units.problem.periods)
+        point = np.zeros(len(self.program) + 1)  # ABSENT lands on the extra place.
+        point[self.mined_by] = point[self.started_by] = choice.period[:, None] <= periods
+        point[self.active] = choice.period[:, None] == periods
+        point[self.diverted] = self.units.shares(choice)
+        return point[:-1]
+
+    def shares(self, point: Floats) -> Floats:
+        """The share of each parcel that goes to each destination in each period."""
+        mined = np.diff(point[self.mined_by], prepend=0)[self.units.unit_of_parcel]
+        shares = values_of(self.diverted, point)
+        shares[np.arange(len(shares)), self._best] = mined - shares.sum(axis=1)
+        return np.where(shares > _DUST, shares, 0.0)
+
+    def variables_of(self, units: Bools, periods: range) -> Bools:
+        """The variables that say what happens to these units in these periods."""
+        mask = np.zeros(len(self.program) + 1, dtype=bool)
+        for variables in (self.mined_by, self.started_by, self.active):
+            mask[variables[units][:, periods]] = True
+        mask[self.diverted[units[self.units.unit_of_parcel]][:, :, periods]] = True
+        return mask[:-1]
+
+    def _declare(self, max_fractions: int, reductions: Reductions) -> None:
+        units, new, whole = self.units, self._builder.variables, max_fractions == 1
+        shape, bounds = reductions.overdue.shape, (reductions.overdue, ~reductions.too_early)
+        self.mined_by = new(shape, *bounds, integer=whole | units.knotted[:, None])
+        self.started_by = self.mined_by if whole else new(shape, *bounds, integer=True)
+        workable = ~reductions.too_early & ~_before(reductions.overdue, False)
+        self.active = new(shape, integer=True, where=workable & (1 < max_fractions < shape[1]))
+        routes = reductions.routes & workable[units.unit_of_parcel, None]
+        routes[np.arange(len(routes)), self._best] = False
+        self.diverted = new(routes.shape, integer=whole, where=routes)
+
+    def _total(self, amounts: Floats, weights: Floats) -> tuple[Ints, Floats]:
+        """Terms that sum `amounts`, by parcel and destination, with a weight on each period."""
+        at_best = amounts[np.arange(len(amounts)), self._best]
+        steps = -np.diff(weights, append=0)
+        by, during = np.flatnonzero(steps), np.flatnonzero(weights)
+        mined = np.outer(totals(self.units.unit_of_parcel, at_best), steps[by])
+        diverted = (amounts - at_best[:, None])[:, :, None] * weights[during]
+        return np.append(self.mined_by[:, by], self.diverted[:, :, during]), np.append(
+            mined, diverted
+        )
+
+    def _net_present_value(self) -> None:
+        values = np.nan_to_num(self.units.values, neginf=0)
+        self._builder.maximise(*self._total(values, self.units.problem.discount))
+
+    def _mined_stays_mined(self) -> None:
+        self._at_most("order", self.mined_by[:, :-1], self.mined_by[:, 1:])
+        if self.started_by is not self.mined_by:
+            self._at_most("order", self.started_by[:, :-1], self.started_by[:, 1:])
+            self._at_most("started", self.mined_by, self.started_by)
+
+    def _slopes(self, arcs: Ints) -> None:
+        self._at_most("slopes", self.started_by[arcs[:, 0]], self.mined_by[arcs[:, 1]])
+
+    def _fractions(self, max_fractions: int) -> None:
+        counted = self.active != ABSENT
+        mined = (self.mined_by[counted], 1), (_before(self.mined_by, ABSENT)[counted], -1)
+        self._builder.constrain("active", *mined, (self.active[counted], -1), upper=0)
+        self._builder.constrain("fractions", (self.active[counted.any(1)], 1), upper=max_fractions)
+
+    def _routing(self) -> None:
+        """No more of a parcel is diverted than is mined, and none to where it is refused."""
+        parcel, period = np.nonzero((self.diverted != ABSENT).any(axis=1))
+        when = self.units.unit_of_parcel[parcel], period
+        mined = (self.mined_by[when], -1), (_before(self.mined_by, ABSENT)[when], 1)
+        self._builder.constrain("routing", (self.diverted[parcel, :, period], 1), *mined, upper=0)
+        self._builder.constrain("rock", (self.diverted[np.isinf(self.units.values)], 1), upper=0)
+
+    def _limits(self) -> None:
+        for name, group in groupby(self.units.sides, key=lambda side: side.name):
+            sides = list(group)
+            rows = [self._row(number, side) for number, side in enumerate(sides)]
+            numbers, variables, coefficients = map(np.concatenate, zip(*rows, strict=True))
+            self._builder.constrain_sparse(
+                name,
+                len(sides),
+                (numbers, variables, coefficients),
+                upper=[side.room for side in sides],
+                labels=[side.periods[-1] for side in sides],
+            )
+
+    def _row(self, number: int, side: Side) -> tuple[Ints, Ints, Floats]:
+        counts = 1.0 * np.isin(np.arange(self.units.problem.periods), side.periods)
+        variables, coefficients = self._total(self.units.usage @ side.weights, counts)
+        kept = (variables != ABSENT) & (coefficients != 0)
+        return np.full(kept.sum(), number), variables[kept], coefficients[kept]
+
+    def _reserves(self) -> None:
+        """One row each: the units are all out, less any ore that was dumped."""
+        units, finished = self.units, self.mined_by[:, -1]
+        if units.problem.mine_everything:
+            terms = finished[None], 1
+            self._builder.constrain("mining everything", terms, lower=len(units), labels=[None])
+        if units.ore.any():
+            with_ore = finished[np.unique(units.unit_of_parcel[units.ore])]
+            dumped = self.diverted[units.ore][:, ~units.problem.model.is_plant]
+            both = (with_ore[None], 1), (dumped[None], -1)
+            self._builder.constrain("processing all ore", *both, lower=len(with_ore), labels=[None])
+
+    def _at_most(self, name: str, smaller: Ints, larger: Ints) -> None:
+        self._builder.constrain(name, (smaller.ravel(), 1), (larger.ravel(), -1), upper=0)
+
+
+def _before(by_period: Ints | Bools, at_first: int) -> Ints:
+    """Each period's entry of the period before."""
+    return np.insert(by_period[:, :-1], 0, at_first, axis=1)

@@ -1,0 +1,141 @@
+"""The LP of a schedule, solved by maximum closures: a bound, and the order that it mines in.
+
+NPV is a weighted sum of what has been earned by the end of each period. Each of those earnings is
+at most the value of the best pit within the limits pooled up to that period. Prices on the limits
+make that a maximum closure, so any prices give a bound, and column generation finds the best.
+With a single capacity this is exactly the schedule's LP (Chicoisne and others, 2012); with more,
+it is a little looser.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.budget import Budget
+from cpcuts.milp.program import Builder
+from cpcuts.milp.solve import solve_relaxation
+from cpcuts.scheduling.closure import PitFinder
+from cpcuts.scheduling.cones import top_down
+from cpcuts.scheduling.sides import pooled
+from cpcuts.scheduling.units import Choice, Units, totals
+
+_GAP = 1e-4
+# A limit that cannot be met is missed, at this many times the mine's value for the whole of it.
+_FINE = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Attributes:
+    mined_by: The share of each unit that is out by the end of each period.
+    prices: Of the measures, by period.
+    """
+
+    bound: float
+    mined_by: Floats
+    prices: Floats
+
+
+def relax(units: Units, budget: Budget) -> Relaxation:
+    """The bound is valid whenever the budget ends."""
+    pits = _Pits(units)
+    weight = -np.diff(np.append(units.problem.discount, 0))
+    best = np.full(len(weight), pits.price(np.zeros(units.usage.shape[2])))
+    while True:
+        mix, multipliers, reached = pits.mix()
+        prices = np.einsum("ts,tsm->tm", multipliers, pits.weights)
+        gaps = weight * (best - reached)
+        if gaps.sum() <= _GAP * abs(weight @ best) or budget.expired():
+            return Relaxation(float(weight @ best), np.transpose(pits.found) @ mix.T, prices)
+        period = gaps.argmax()
+        alike = (pits.weights == pits.weights[period]).all(axis=(1, 2))
+        bounds = pits.price(prices[period]) + pits.room @ multipliers[period]
+        best[alike] = np.minimum(best, bounds)[alike]
+        if pits.repeated:  # Rounding hides what is left of the gap.
+            return Relaxation(float(weight @ best), np.transpose(pits.found[:-1]) @ mix.T, prices)
+
+
+def follow(units: Units, relaxation: Relaxation) -> Choice:
+    """Mine in the LP's order, in each period for as long as the capacities allow."""
+    periods = units.problem.periods
+    order = top_down(units.arcs, len(units))
+    lateness = (1 - relaxation.mined_by).sum(axis=1).round(9)
+    order = order[np.argsort(lateness[order], kind="stable")]
+    period = np.full(len(units), periods)
+    destination = units.open_values.argmax(axis=1)
+    loads = np.zeros((periods, units.usage.shape[2]))
+    for now in range(periods):
+        routes = _routes(units, relaxation.prices[now])
+        usage = totals(units.unit_of_parcel, units.usage[np.arange(len(routes)), routes])
+        running = usage[order].cumsum(axis=0)
+        fits = (relaxation.mined_by[order, : now + 1] > 1e-9).any(axis=1) | units.required[order]
+        for side in units.sides:
+            if now in side.periods and (side.weights >= 0).all():
+                fits &= (loads[side.periods].sum(axis=0) + running) @ side.weights <= side.room
+        taken, order = np.split(order, [np.append(fits, False).argmin()])
+        period[taken], loads[now] = now, usage[taken].sum(axis=0)
+        destination = np.where(period[units.unit_of_parcel] == now, routes, destination)
+    overdue = np.flatnonzero(units.required[order])
+    period[order[: overdue.max(initial=-1) + 1]] = periods - 1
+    return Choice(period, destination)
+
+
+def _routes(units: Units, prices: Floats) -> Ints:
+    return (units.open_values - units.usage @ prices).argmax(axis=1)
+
+
+class _Pits:
+    """The pits found so far, and the pooled limits of each period that they are mixed to meet."""
+
+    def __init__(self, units: Units) -> None:
+        self._units, self._finder = units, PitFinder(units.arcs, len(units))
+        periods, measures = units.problem.periods, units.usage.shape[2]
+        names = list(dict.fromkeys(side.name for side in units.sides))
+        self.weights = np.zeros((periods, len(names), measures))
+        self.room = np.zeros((periods, len(names)))
+        for period in range(periods):
+            for side in pooled(units.sides, range(period + 1), units.signed):
+                place = period, names.index(side.name)
+                self.weights[place], self.room[place] = side.weights, side.room
+        self._extent = np.abs(self.weights) @ np.abs(units.usage).max(axis=1).sum(axis=0) + 1
+        self._extent += np.abs(self.room)
+        self.found: list[Bools] = [np.zeros(len(units), dtype=bool)]
+        self._sums = [np.zeros(1 + measures)]  # Each pit's value, then its measures.
+        self.repeated = False
+
+    def price(self, prices: Floats) -> float:
+        """Add the best pit at these prices, and return its priced value."""
+        units = self._units
+        routed = np.arange(len(units.values)), _routes(units, prices)
+        amounts = np.column_stack([units.values[routed], units.usage[routed]])
+        amounts = totals(units.unit_of_parcel, amounts)
+        priced = amounts @ np.append(1, -prices)
+        pit = self._finder.best_pit(priced)
+        sums = amounts[pit].sum(axis=0)
+        self.repeated = any((sums == known).all() for known in self._sums)
+        self.found.append(pit)
+        self._sums.append(sums)
+        return float(priced[pit].sum())
+
+    def mix(self) -> tuple[Floats, Floats, Floats]:
+        """For each period: the best mix of pits, the prices of its limits, and its value."""
+        sums = np.array(self._sums)
+        fine = _FINE * (np.abs(sums[:, 0]).max() + 1)
+        builder = Builder()
+        mix = builder.variables((len(self.room), len(sums)), upper=2)
+        missed = builder.variables(self.room.shape, upper=2)
+        builder.maximise(mix, sums[:, 0])
+        builder.maximise(missed, -fine)
+        builder.constrain("mix", (mix, 1), lower=1, upper=1)
+        builder.constrain(
+            "pooled",
+            (mix.repeat(self.room.shape[1], axis=0), np.vstack(self.weights @ sums[:, 1:].T)),
+            (missed.ravel(), -self._extent.ravel()),
+            upper=self.room.ravel(),
+        )
+        answer = solve_relaxation(builder.build(), Budget())
+        assert answer.point is not None and answer.prices is not None
+        reached = answer.point[mix] @ sums[:, 0] - fine * answer.point[missed].sum(axis=1)
+        multipliers = answer.prices[len(mix) :].reshape(self.room.shape).clip(min=0)
+        return answer.point[mix], multipliers, reached

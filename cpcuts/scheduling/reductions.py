@@ -1,0 +1,104 @@
+"""What can be ruled out before solving, with no effect on the optimum."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.milp.program import TOLERANCE
+from cpcuts.scheduling.cones import cone_sums
+from cpcuts.scheduling.sides import pooled
+from cpcuts.scheduling.units import Units, totals
+
+
+@dataclass(frozen=True, eq=False)
+class Reductions:
+    """The arcs and the choices that a model keeps.
+
+    Attributes:
+        routes: Whether a parcel may go to a destination in a period.
+        too_early: Whether a unit cannot be started by the end of a period.
+        overdue: Whether a unit must be finished by the end of a period.
+    """
+
+    arcs: Ints
+    routes: Bools
+    too_early: Bools
+    overdue: Bools
+
+    @classmethod
+    def none(cls, units: Units) -> Self:
+        periods = units.problem.periods
+        never = np.zeros((len(units), periods), dtype=bool)
+        return cls(
+            units.inherited_arcs, np.ones((*units.values.shape, periods), bool), never, never
+        )
+
+    @classmethod
+    def of(cls, units: Units, whole: bool) -> Self:
+        """`whole` says that no unit is spread over periods."""
+        routes = _possible_routes(units) & ~_useless_routes(units)[:, :, None]
+        return cls(units.arcs, routes, _too_early(units, whole), _overdue(units, whole))
+
+
+def _possible_routes(units: Units) -> Bools:
+    """Not to a destination that refuses the rock, nor to one that is shut in that period."""
+    routes = np.isfinite(units.open_values)[:, :, None].repeat(units.problem.periods, axis=2)
+    for side in units.sides:
+        if side.room <= 0 and ((use := units.usage @ side.weights) >= 0).all():
+            routes[:, :, side.periods] &= (use == 0)[:, :, None]
+    return routes
+
+
+def _useless_routes(units: Units) -> Bools:
+    """The destinations that ease no limit, compared with the parcel's most valuable one."""
+    best = units.usage[np.arange(len(units.usage)), units.open_values.argmax(axis=1)]
+    useless = np.ones(units.values.shape, dtype=bool)
+    for weights in {tuple(side.weights) for side in units.sides}:
+        useless &= (units.usage - best[:, None]) @ weights >= 0
+    return useless
+
+
+def _too_early(units: Units, whole: bool) -> Bools:
+    """The predecessor cone: all that lies above a unit must fit the capacity up to then."""
+    spans = [range(period + 1) for period in range(units.problem.periods)]
+    overfull = _overfull_cones(units, units.arcs, np.ones(len(units)), spans, whole)
+    return np.logical_or.accumulate(overfull[:, ::-1], axis=1)[:, ::-1]
+
+
+def _overdue(units: Units, whole: bool) -> Bools:
+    """The successor cone: whatever below a unit has to be mined must fit the capacity left."""
+    periods = units.problem.periods
+    spans = [range(period + 1, periods) for period in range(periods)]
+    overdue = _overfull_cones(units, units.arcs[:, ::-1], 1.0 * units.required, spans, whole)
+    overdue[:, -1] = units.required
+    return np.logical_or.accumulate(overdue, axis=1)
+
+
+def _overfull_cones(
+    units: Units, arcs: Ints, counted: Floats, spans: list[range], with_itself: bool
+) -> Bools:
+    """Whether the least that each unit's cone can use is more than each span has room for."""
+    overfull = np.zeros((len(units), len(spans)), dtype=bool)
+    cones: dict[bytes, Floats | None] = {}
+    for place, span in enumerate(spans if counted.any() else ()):
+        for side in pooled(units.sides, span, units.signed):
+            if side.weights.tobytes() not in cones:
+                cones[side.weights.tobytes()] = _least_use(
+                    units, arcs, counted, side.weights, with_itself
+                )
+            if (cone := cones[side.weights.tobytes()]) is not None:
+                overfull[:, place] |= cone > side.room + TOLERANCE * abs(side.room)
+    return overfull
+
+
+def _least_use(
+    units: Units, arcs: Ints, counted: Floats, weights: Floats, with_itself: bool
+) -> Floats | None:
+    """None where some rock eases the limit, as then a larger pit might fit where a cone does not."""
+    use = np.where(np.isfinite(units.open_values), units.usage @ weights, np.inf).min(axis=1)
+    if (use < 0).any() or not use.any():
+        return None
+    own = totals(units.unit_of_parcel, use) * counted
+    return cone_sums(arcs, own[:, None])[:, 0] + with_itself * own

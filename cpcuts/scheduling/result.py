@@ -1,0 +1,57 @@
+"""A schedule that has passed through the checker, as data. None is reported in any other form."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cpcuts.cuts.outcome import Status
+from cpcuts.cuts.result import CheckedCuts, relative_gap
+from cpcuts.milp.program import Size
+from cpcuts.milp.solve import is_proven
+from cpcuts.scheduling.options import Options
+from cpcuts.scheduling.problem import Plan, ScheduleProblem
+
+Cutting = Literal["schedule-aware", "similarity", "given"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduled:
+    """`problem`, `cuts` and `plan` are all in terms of the pit's blocks alone.
+
+    Attributes:
+        bound: No schedule of these cuts is worth more.
+        block_bound: Nor is any schedule of single blocks, within `block_bound_for`.
+        ultimate_pit: Its blocks and its undiscounted value. Given cuts have a pit of their own.
+        sizes: Of the model before and after its reductions, if it was built.
+    """
+
+    problem: ScheduleProblem
+    options: Options
+    cuts: CheckedCuts
+    cutting: Cutting
+    plan: Plan
+    npv: float
+    bound: float
+    block_bound: float
+    block_bound_for: Literal["the mine", "this pit"]
+    ultimate_pit: tuple[int, float]
+    sizes: tuple[Size, Size] | None
+    seconds: float
+    interrupted: bool
+
+    @property
+    def status(self) -> Status:
+        """Optimal means for these cuts."""
+        return "optimal" if is_proven(self.npv, self.bound) else "feasible"
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.npv, self.bound)
+
+    @property
+    def block_gap(self) -> float | None:
+        return relative_gap(self.npv, self.block_bound)
+
+    @property
+    def processing(self) -> str:
+        """How destinations were decided."""
+        return "fixed" if self.problem.destinations_are_fixed else self.options.processing
