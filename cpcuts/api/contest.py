@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -11,13 +12,14 @@ import pandas as pd
 
 from cpcuts.api.check import Cuts, read_cuts
 from cpcuts.api.result import Result
+from cpcuts.api.schedule import Job
 from cpcuts.api.solve import Source, prepare, with_arcs
 from cpcuts.arrays import Ints
 from cpcuts.cuts.contenders import DEFAULT_METHODS, Allowance, running_order, searches
 from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.cuts.result import CheckedCuts, check_outcome
 from cpcuts.cuts.settings import Search, Settings
-from cpcuts.errors import NoSolutionError, require
+from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import Project
 from cpcuts.options import convert
@@ -31,6 +33,7 @@ class Contest:
     Attributes:
         given: The cuts from elsewhere, already judged. `inputs` are their files.
         arcs: Between blocks; None for a single bench, which has none to count.
+        job: The schedule to make of each set of cuts, where NPV is asked for.
     """
 
     project: Project
@@ -39,7 +42,7 @@ class Contest:
     given: dict[str, CheckedCuts]
     inputs: tuple[Path, ...]
     arcs: Ints | None
-    npv: bool
+    job: Job | None
 
     @classmethod
     def prepare(
@@ -61,13 +64,14 @@ class Contest:
         given = {name: _read(project, settings, name, cuts) for name, cuts in sources.items()}
         paths = tuple(Path(cuts) for cuts in sources.values() if isinstance(cuts, str | PathLike))
         arcs = block_arcs(model, search.prec, search.slope) if len(benches) > 1 else None
-        return cls(project, settings, named, given, paths, arcs, npv)
+        job = Job.of(project, settings) if npv else None
+        return cls(project, settings, named, given, paths, arcs, job)
 
     def run(self, listener: Listener) -> Standings:
         entries = {
             name: Entry(name, with_arcs(cuts, self.arcs)) for name, cuts in self.given.items()
         }
-        schedules = self.npv * (len(self.methods) + len(self.given))
+        schedules = len(self.methods) + len(self.given) if self.job else 0
         allowance = Allowance(self.settings.search.time_limit, len(self.methods) + schedules)
         interrupted = False
         try:
@@ -92,7 +96,15 @@ class Contest:
             yield entry
             if interrupted:
                 raise KeyboardInterrupt
-        # NPV
+        if self.job is None:
+            return
+        for name, entry in [*entries.items()]:
+            started, limit = time.perf_counter(), allowance.next_limit()
+            entry, interrupted = _with_npv(entry, self.job, limit, _about(name, listener))
+            allowance.charge(time.perf_counter() - started)
+            yield entry
+            if interrupted:
+                raise KeyboardInterrupt
 
     def _cut(self, name: str, seconds: float | None, listener: Listener) -> tuple[Entry, bool]:
         """A method's entry, and whether Ctrl-C ended it."""
@@ -107,6 +119,17 @@ class Contest:
             return Entry(name, None, time.perf_counter() - started), False
         whole = None if checked.unfinished else checked
         return Entry(name, whole, checked.seconds), checked.interrupted
+
+
+def _with_npv(
+    entry: Entry, job: Job, seconds: float | None, listener: Listener
+) -> tuple[Entry, bool]:
+    """Limits that one set of cuts cannot meet may yet be met by another, so the contest goes on."""
+    if entry.checked is not None:
+        with suppress(InfeasibleError, NoSolutionError):
+            plan = job.run(listener, entry.checked, seconds)
+            return replace(entry, npv=plan.npv, npv_bound=plan.bound), plan.interrupted
+    return entry, False
 
 
 def _about(name: str, listener: Listener) -> Listener:

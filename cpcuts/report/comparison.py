@@ -32,6 +32,7 @@ class Entry:
     checked: CheckedCuts | None
     seconds: float | None = None
     npv: float | None = None
+    npv_bound: float | None = None
 
 
 class Measure(NamedTuple):
@@ -59,6 +60,7 @@ MEASURES = {
     "destination_purity": Measure("destination purity", HIGH),
     "arcs": Measure("arcs", LOW),
     "npv": Measure("NPV", HIGH),
+    "npv_bound": Measure("bound on NPV", NEITHER),
     "seconds": Measure("time", LOW),
 }
 
@@ -147,6 +149,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
         **{CV_PREFIX + element: cv for element, cv in uniform["grade_cv"].items()},
         "arcs": checked.arcs,
         "npv": entry.npv,
+        "npv_bound": entry.npv_bound,
         "seconds": entry.seconds,
     }
 

@@ -21,7 +21,7 @@ _FORMATS: dict[str, Format] = {
     "destination_purity": percent,
     "seconds": figure,
     **dict.fromkeys(("broken_rules", "cuts", "remnant_blocks", "arcs"), whole),
-    **dict.fromkeys((*ACCOUNTS, "npv"), whole),
+    **dict.fromkeys((*ACCOUNTS, "npv", "npv_bound"), whole),
 }
 _UNITS = {"dilution_with_remnants": ", t", "ore_loss_with_remnants": ", t", "seconds": ", s"}
 

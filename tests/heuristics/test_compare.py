@@ -158,3 +158,18 @@ def test_time_that_a_method_leaves_goes_to_the_rest():
     assert allowance.next_limit() == 14
     allowance.charge(40)
     assert 0 < allowance.next_limit() < 0.01
+
+
+def test_npv_is_that_of_scheduling_the_same_cuts(tmp_path):
+    project = tmp_path / "pit.toml"
+    blocks = pd.DataFrame(MINE.cells, columns=[*"xyz"]).assign(tonnes=MINE.tonnes)
+    blocks[["value_dump", "value_plant"]] = MINE.values + np.array([0, 150])
+    blocks.to_csv(tmp_path / "pit.csv", index=False)
+    project.write_text(
+        'blocks = "pit.csv"\n[schedule]\nperiods = 3\ndiscount_rate = 0.1\nmining = { max = 3000 }'
+    )
+    compared = cpcuts.compare(project, methods=["tabu", "kmeans-raw"], npv=True, max_size=8)
+    for name, result in compared.results.items():
+        plan = cpcuts.schedule(project, cuts=result)
+        assert compared.table["npv"][name] == pytest.approx(plan.npv)
+        assert 0 < plan.npv <= compared.table["npv_bound"][name] * (1 + 1e-9)
