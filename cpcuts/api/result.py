@@ -130,10 +130,3 @@ def run_folder(
     out = out or project.run_options.get("out")
     overwrite = overwrite or project.run_options.get("overwrite", False)
     return RunFolder.choose(out, command, project.model.name, options, inputs, overwrite)
-
-
-def write_files(
-    checked: CheckedCuts, project: Project, folder: Path, summary: Mapping[str, Any] | None = None
-) -> None:
-    """Everything that a set of cuts is written as."""
-    write_results(checked, folder, summary)

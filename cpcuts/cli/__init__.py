@@ -39,7 +39,7 @@ def _show_version(wanted: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+        typer.Option("--version", help="Show the version.", callback=_show_version, metavar=" "),
     ] = False,
 ) -> None:
     """Group an open-pit mine's blocks into diggable cuts, and schedule them.

@@ -16,7 +16,7 @@ class Ledger:
     """One array row a cut, remnant groups included. What the model cannot tell is `None`.
 
     Attributes:
-        grades: Means by tonnage, over the blocks whose grade is known.
+        grades: Means by tonnage. A block with no grade has no metal; NaN is a cut with none.
         rock: The rock type with the most tonnes.
         destination: An index into the model's destinations.
         free_value: What the blocks would earn if each went to its own best destination.
@@ -88,9 +88,9 @@ class _Cuts:
         return np.bincount(self.cut, amounts[self.rows]).astype(float)
 
     def mean(self, levels: Floats) -> Floats:
-        known_tonnes = self.model.tonnes * ~np.isnan(levels)
-        with np.errstate(invalid="ignore"):
-            return self.total(known_tonnes * np.nan_to_num(levels)) / self.total(known_tonnes)
+        tonnes = self.model.tonnes
+        means = self.total(tonnes * np.nan_to_num(levels)) / self.total(tonnes)
+        return np.where(self.total(tonnes * ~np.isnan(levels)) > 0, means, np.nan)
 
     def majority(self, kinds: NDArray[Any]) -> NDArray[Any]:
         """The kind with the most tonnes. A tie goes to the one that sorts first."""

@@ -47,7 +47,8 @@ class RunFolder:
         A folder that cannot take the results is refused now, before any work is done.
         """
         given = tuple(Path(path).resolve() for path in inputs if path is not None)
-        path = RUNS / _default_name(command, name, options) if out is None else Path(out)
+        asked = {**options, "inputs": given}
+        path = RUNS / _default_name(command, name, asked) if out is None else Path(out)
         folder = cls(path.expanduser(), given, overwrite)
         folder._refuse_if_unfit()
         return folder

@@ -141,8 +141,9 @@ def grade_column(element: str) -> str:
 
 def _mean_grade(model: BlockModel, element: str, rows: Ints) -> float:
     grade, tonnes = model.grades[element][rows], model.tonnes[rows]
-    known = ~np.isnan(grade)
-    return float(np.average(grade[known], weights=tonnes[known])) if known.any() else np.nan
+    if np.isnan(grade).all():
+        return np.nan
+    return float(np.average(np.nan_to_num(grade), weights=tonnes))
 
 
 def _broken_rules(checked: CheckedCuts) -> list[str]:

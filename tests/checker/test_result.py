@@ -68,7 +68,7 @@ def test_accounts_by_value():
 
 
 def test_destination_by_mean_grade_then_by_tonnage():
-    tonnes, grades = np.array([1.0, 3, 1, 1]), {"cu": np.array([2.0, 0.5, 1.0, np.nan])}
+    tonnes, grades = np.array([1.0, 3, 1, 1]), {"cu": np.array([2.0, 0.5, 2.0, np.nan])}
     model, labels = drawn("aabb", tonnes=tonnes, grades=grades, cutoff=1.0)
     ledger = check_labels(model, Settings(), labels).ledger
     assert (ledger.grades["cu"].tolist(), ledger.destination.tolist()) == ([0.875, 1], [0, 1])
