@@ -12,7 +12,7 @@ from cpcuts.errors import InputError, require
 from cpcuts.io.columns import Columns, recognise
 from cpcuts.io.destinations import from_value_columns, with_given
 from cpcuts.io.numerals import is_numeral, to_number
-from cpcuts.io.placing import Rows, cell_keys, place_rows
+from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
 from cpcuts.io.prices import Prices
 from cpcuts.io.reading import NO_COLUMN, Export, Reading
 from cpcuts.io.table import check_rows, labels, lines, numbers
@@ -56,7 +56,9 @@ def build_model(export: Export, reading: Reading, prices: Prices | None = None) 
     notes = [*export.notes, *rows.notes]
     tonnes = _tonnes(export, columns, reading, rows, notes)
     is_rock = tonnes > 0
-    require(is_rock.any(), f"{export.source} has no block with tonnes above 0. Check --tonnes.")
+    require(
+        bool(is_rock.any()), f"{export.source} has no block with tonnes above 0. Check --tonnes."
+    )
     grades = _grades(export, columns, reading, is_rock, notes)
     rock = _text(table[roles["rock"]]) if "rock" in roles else None
     if prices and not reading.value:
@@ -182,8 +184,9 @@ def _merged(model: ImportedModel) -> ImportedModel:
     if len(parents) == len(model):
         return model
     note = (
-        f"{len(model):,} rows with sub-blocks were merged into {len(parents):,} parent blocks. "
-        "Tonnes and metal are conserved."
+        f"{len(model):,} rows with sub-blocks were merged into {len(parents):,} parent blocks "
+        f"of {describe(model.grid)}. Tonnes and metal are conserved. For other parents, give "
+        "--block-size."
     )
     return replace(merge_sub_blocks(model, parent), notes=(*model.notes, note))
 

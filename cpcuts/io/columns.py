@@ -81,7 +81,7 @@ def recognise(export: Export, reading: Reading, priced: Iterable[str] = ()) -> C
         if name is not None and not is_none(export, name)
     }
     chosen = [find_column(export, g, "--grade") for g in reading.grade if not is_none(export, g)]
-    free = [name for name in export.table if name not in (*by_role.values(), *chosen)]
+    free = [name for name in export.table.columns if name not in (*by_role.values(), *chosen)]
     for role in USUAL_NAMES:
         if named[role] is None and (found := _usual_column(export, role, free, by_role)):
             by_role[role] = found
@@ -100,7 +100,7 @@ def recognise(export: Export, reading: Reading, priced: Iterable[str] = ()) -> C
 
 def find_column(export: Export, name: str, asker: str) -> str:
     """The column that a user means by `name`, whatever its letter case."""
-    columns = list(export.table)
+    columns = list(export.table.columns)
     for spelling in (str, str.casefold, key):
         matches = [column for column in columns if spelling(column) == spelling(name.strip())]
         if len(matches) == 1:
@@ -133,6 +133,8 @@ def destination_of(column: str) -> str | None:
 
 
 def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, str]) -> str | None:
+    if role in "xyz":
+        free = _without_indices(export.table, free, " ".join(USUAL_NAMES[role][:-1]).split())
     for group in USUAL_NAMES[role]:
         matches = [name for name in free if key(name) in group.split()]
         if role == "z" and key(taken.get("x", "")) not in INDEX_NAMES:
@@ -140,8 +142,6 @@ def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, s
             matches = [name for name in matches if key(name) != "k"]
         if role == "destination" and group is not USUAL_NAMES[role][0]:
             matches = [name for name in matches if export.table[name].nunique() <= 2]
-        if len(matches) > 1 and role in "xyz":
-            matches = _without_indices(export.table, matches)
         distinct = [n for n in matches[1:] if not export.table[n].equals(export.table[matches[0]])]
         require(
             not distinct,
@@ -153,13 +153,16 @@ def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, s
     return None
 
 
-def _without_indices(table: pd.DataFrame, names: list[str]) -> list[str]:
+def _without_indices(table: pd.DataFrame, free: list[str], usual: list[str]) -> list[str]:
     """Where both stand under usual names, world coordinates win over those that count by one."""
 
     def counts_by_one(column: pd.Series) -> bool:
-        return column.dtype.kind == "i" and column.max() - column.min() < 2 * column.nunique()
+        whole = column.dtype.kind in "if" and not (column % 1).any()
+        return whole and 0 < column.max() - column.min() < 2 * (column.nunique() - 1)
 
-    return [name for name in names if not counts_by_one(table[name])] or names
+    rivals = [name for name in free if key(name) in usual]
+    indices = [name for name in rivals if len(rivals) > 1 and counts_by_one(table[name])]
+    return free if indices == rivals else [name for name in free if name not in indices]
 
 
 def _grades(

@@ -1,5 +1,6 @@
 """Writing CSV that a spreadsheet opens as data, never as formulas."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from cpcuts.files import atomic
 from cpcuts.io.numerals import is_numeral
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SUSPECT = re.compile(r"\x00([=+@\t\r]|-(?![\d.]*\x00))")
 
 
 def write_csv(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
@@ -24,7 +26,11 @@ def write_csv(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
 
 
 def _defused(column: pd.Series) -> Any:
-    return np.array([_as_text(cell) for cell in column.tolist()], dtype=object)
+    cells = column.tolist()
+    # One search of the whole column spares nearly all of them a look at each cell.
+    if not _SUSPECT.search("\0".join(["", *map(str, cells), ""])):
+        return column
+    return np.array([_as_text(cell) for cell in cells], dtype=object)
 
 
 def _as_text(cell: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.errors import require, suggestion
+from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import destination_of, find_column, is_none, words
 from cpcuts.io.reading import Export, Reading
 from cpcuts.io.table import labels, lines, numbers
@@ -42,7 +42,11 @@ def is_dump(name: str, dumps: tuple[str, ...] = ()) -> bool:
 def from_value_columns(export: Export, reading: Reading, is_rock: Bools) -> Routing:
     """One destination for each value column, whether named or recognised."""
     named = [find_column(export, n, "--value") for n in reading.value if not is_none(export, n)]
-    columns = named if reading.value else [n for n in export.table if destination_of(n) is not None]
+    columns = (
+        named
+        if reading.value
+        else [n for n in export.table.columns if destination_of(n) is not None]
+    )
     names = {column: destination_of(column) or column for column in columns}
     dumps = [n for n in columns if is_dump(names[n], reading.dump) or n in reading.dump]
     if not named:
@@ -74,8 +78,7 @@ def read_values(export: Export, column: str, is_rock: Bools, required: bool) -> 
     values = numbers(export.table[column], export.source)
     wrong = is_rock & ((np.isnan(values) & required) | (values >= -FORBIDDEN_BELOW))
     if wrong.any():
-        require(
-            False,
+        raise InputError(
             f"{export.source}, {lines(export.table.index[wrong])}: column '{column}' holds no "
             "usable value. Fill it in, or give --value none.",
         )
@@ -123,9 +126,10 @@ def _place(
     name: str, dump: bool, destinations: tuple[Destination, ...], export: Export, column: str
 ) -> int:
     """The destination of this name, else the only one of its kind."""
-    for place, destination in enumerate(destinations):
-        if words(destination.name) == words(name):
-            return place
+    for spelling in (str, words):
+        for place, destination in enumerate(destinations):
+            if spelling(destination.name) == spelling(name):
+                return place
     alike = [place for place, other in enumerate(destinations) if other.is_plant != dump]
     require(
         len(alike) == 1 or (dump and bool(alike)),

@@ -20,11 +20,11 @@ _PLAIN = str.maketrans("\u2212dD", "-ee", _SPACERS)
 
 
 def is_numeral(text: str) -> bool:
-    return _NUMERAL.fullmatch(text) is not None
+    return _NUMERAL.fullmatch(_sign_first(text)) is not None
 
 
 def is_ambiguous(text: str) -> bool:
-    return _EITHER.fullmatch(text) is not None
+    return _EITHER.fullmatch(_sign_first(text)) is not None
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
@@ -36,9 +36,16 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 def to_number(text: str, decimal: str) -> float:
     """The value of a numeral. `decimal` settles only what the numeral itself leaves open."""
-    decimal = _proven_mark(text) or decimal
+    text, decimal = _sign_first(text), _proven_mark(text) or decimal
     grouping = "." if decimal == "," else ","
     return float(text.translate(_PLAIN).replace(grouping, "").replace(decimal, "."))
+
+
+def _sign_first(text: str) -> str:
+    """Accountants write a loss as (12.5) or 12.5-."""
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
 
 
 def _proven_mark(text: str) -> str | None:

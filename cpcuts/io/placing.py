@@ -34,10 +34,12 @@ def place_rows(export: Export, columns: Columns, reading: Reading) -> Rows:
         if axis in roles:
             points[:, place] = numbers(table[roles[axis]], export.source)
     sides = _sides(export, columns)
-    usable = (np.abs(points) < _FARTHEST).all(axis=1)
+    usable: Bools = np.abs(points).max(axis=1) < _FARTHEST
     if sides is not None:
         usable &= ((sides > 0) & (sides < _FARTHEST)).all(axis=1)
-    require(usable.any(), f"{export.source} has no row with coordinates. Check --x, --y and --z.")
+    require(
+        bool(usable.any()), f"{export.source} has no row with coordinates. Check --x, --y and --z."
+    )
     try:
         found = _find_grid(
             export, columns, reading, points[usable], None if sides is None else sides[usable]

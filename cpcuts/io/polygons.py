@@ -100,7 +100,7 @@ def write_vertices(outlines: list[Outline], cuts: pd.DataFrame, path: Path) -> N
     kept = [name for name in ("cut", "bench", "remnant", "destination", "period") if name in cuts]
     vertices = (
         cuts[kept]
-        .iloc[cut]
+        .take(cut)
         .assign(
             part=part,
             ring=place,

@@ -7,10 +7,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from cpcuts.arrays import Bools, Floats
+from cpcuts.cuts.settings import OPTION_NAMES
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import find_column
 from cpcuts.io.destinations import Routing, is_dump, read_values
-from cpcuts.io.reading import Export
+from cpcuts.io.project_file import plain_key
+from cpcuts.io.reading import READING_NAMES, Export
 from cpcuts.mine.economics import Economics, Product, Route
 from cpcuts.mine.model import Destination
 from cpcuts.options import convert
@@ -20,14 +22,14 @@ class Prices:
     """A checked [economics] table, ready to value the rows of an export."""
 
     def __init__(self, table: Any) -> None:
-        table = _keys(table, "economics", ("mining_cost", "products", "destinations"))
+        table = keys_of(table, "economics", ("mining_cost", "products", "destinations"))
         products = {
             name: _product(name, terms)
-            for name, terms in _table(table.get("products", {}), "products").items()
+            for name, terms in table_of(table.get("products", {}), "products").items()
         }
         destinations = {
-            name: _keys(terms, name, ("plant", "cost", "recovery", "accepts", "value"))
-            for name, terms in _table(table.get("destinations", {}), "destinations").items()
+            name: keys_of(terms, name, ("plant", "cost", "recovery", "accepts", "value"))
+            for name, terms in table_of(table.get("destinations", {}), "destinations").items()
         }
         routes = [_route(name, terms, products) for name, terms in destinations.items()]
         require(
@@ -53,7 +55,10 @@ class Prices:
     ) -> Routing:
         is_rock: Bools = tonnes > 0
         kinds = [] if rock is None else sorted(set(rock))
-        routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
+        try:
+            routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
+        except InputError as error:
+            raise InputError(f"[economics] does not fit {export.source}. {error}") from None
         columns = {
             name: find_column(export, column, f"the value at {name}")
             for name, column in self.value_columns.items()
@@ -70,7 +75,7 @@ class Prices:
 
 
 def _product(name: str, terms: Any) -> Product:
-    terms = _keys(terms, name, ("price", "per", "unit"))
+    terms = keys_of(terms, name, ("price", "per", "unit"))
     require(
         len(terms) == 3,
         f"""'{name}' needs a price, a weight and its grade's unit: price = 8500, per = "t", """
@@ -86,8 +91,8 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
         f"'{name}' has a value column, so it takes no cost or recovery. Remove one or the other.",
     )
     recovery: dict[str, Any] = {}
-    for product, share in _table(terms.get("recovery", {}), "recovery").items():
-        recovery[_one_of(product, products, "product")] = (
+    for product, share in table_of(terms.get("recovery", {}), "recovery").items():
+        recovery[one_of(product, products, "product")] = (
             {kind: convert(kind, part, float) for kind, part in share.items()}
             if isinstance(share, Mapping)
             else convert("recovery", share, float)
@@ -106,16 +111,17 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
 def _with_rock_types(route: Route, kinds: list[str]) -> Route:
     """The route with rock types spelt as the block model spells them."""
     recovery = {
-        product: {_one_of(kind, kinds, "rock type"): part for kind, part in share.items()}
+        product: {one_of(kind, kinds, "rock type"): part for kind, part in share.items()}
         if isinstance(share, Mapping)
         else share
         for product, share in route.recovery.items()
     }
-    accepts = tuple(_one_of(kind, kinds, "rock type") for kind in route.accepts)
+    accepts = tuple(one_of(kind, kinds, "rock type") for kind in route.accepts)
     return replace(route, recovery=recovery, accepts=accepts)
 
 
-def _one_of(word: str, known: Iterable[str], kind: str) -> str:
+def one_of(word: str, known: Iterable[str], kind: str) -> str:
+    """The known word that is meant, whatever its letter case."""
     spellings = {name.casefold(): name for name in known}
     if str(word).casefold() not in spellings:
         advice = suggestion(word, spellings.values()) if spellings else f"No {kind}s are given."
@@ -123,11 +129,17 @@ def _one_of(word: str, known: Iterable[str], kind: str) -> str:
     return spellings[str(word).casefold()]
 
 
-def _keys(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
-    entries = _table(table, name).items()
-    return {_one_of(key.replace("-", "_"), known, "key"): value for key, value in entries}
+def keys_of(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
+    """A table that has only the known keys, with those keys spelt plainly."""
+    entries = {plain_key(key): value for key, value in table_of(table, name).items()}
+    for key in entries.keys() & {*OPTION_NAMES, *READING_NAMES} - set(known):
+        raise InputError(f"'{key}' is no key of this table. Move it above the first [table].")
+    return {one_of(key, known, "key"): value for key, value in entries.items()}
 
 
-def _table(table: Any, name: str) -> Mapping[str, Any]:
+def table_of(table: Any, name: str) -> Mapping[str, Any]:
     require(isinstance(table, Mapping), f"'{name}' must be a table of keys, not {table!r}.")
     return table
+
+
+_keys, _table, _one_of = keys_of, table_of, one_of

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,26 +29,27 @@ class ProjectFile:
 
     @contextmanager
     def locating(self, table: str | None = None) -> Iterator[None]:
-        """Prefix an error with the file and line of the first key or word that it quotes."""
+        """Prefix an error with the file, and the line that has the most of what it quotes."""
         try:
             yield
         except InputError as error:
-            mentions = re.findall(r"'([^' ]+)'|--([\w-]+)", str(error))
-            found = (self._line_of(quoted or flag, table) for quoted, flag in mentions)
-            line = next(filter(None, found), None)
-            where = f"{self.path}, line {line}" if line else self.path
+            complaint = str(error).partition("Did you mean")[0]
+            mentions = re.findall(r"'([^' ]+)'|--([\w-]+)", complaint)
+            hits = Counter(
+                number for quoted, flag in mentions for number in self._lines(quoted or flag, table)
+            )
+            where = f"{self.path}, line {hits.most_common(1)[0][0]}" if hits else self.path
             raise InputError(f"{where}: {error}") from None
 
-    def _line_of(self, word: str, table: str | None) -> int | None:
+    def _lines(self, word: str, table: str | None) -> Iterator[int]:
         pattern = re.compile(rf"(?<!\w){re.escape(plain_key(word))}(?!\w)")
         inside = table is None
         for number, line in enumerate(self.lines, start=1):
-            line = line.partition("#")[0].strip().lower().replace("-", "_")
+            line = plain_key(line.partition("#")[0])
             if table and line.startswith("["):
                 inside = line.lstrip("[ ").startswith(table)
             if inside and pattern.search(line):
-                return number
-        return None
+                yield number
 
 
 def read_project_file(path: Path) -> ProjectFile:

@@ -34,6 +34,7 @@ def write_project(
         *_columns(model, options, candidates),
         *_cuts(),
         *_economics(model, candidates),
+        *_schedule(model),
     ]
     with atomic(path) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -68,7 +69,9 @@ def _columns(
         yield _comment("density = 2.7       # a number or a column, to weigh the blocks")
     if model.apriori is None:
         yield _comment("cutoff = 0.5        # the least primary grade that is ore")
-    unused = [name for name in model.columns if name not in model.roles and name not in candidates]
+    unused = [
+        name for name in model.columns.columns if name not in model.roles and name not in candidates
+    ]
     if unused:
         yield _comment(f"Not used: {', '.join(unused)}")
 
@@ -87,7 +90,7 @@ def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[st
     grade = next(iter((*model.grades, *candidates)), None)
     if grade is None or model.values is not None:
         return
-    product = grade if re.fullmatch(r"[\w-]+", grade, re.ASCII) else _toml(grade)
+    product = _key(grade)
     yield from ("", _comment("To value the blocks, put in your own figures and remove each #."))
     yield from map(
         _comment,
@@ -103,6 +106,26 @@ def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[st
     )
     if model.rock is not None:
         yield _comment(_entry("accepts", sorted(set(model.rock))[:20]))
+
+
+def _schedule(model: ImportedModel) -> Iterator[str]:
+    plant = "mill" if model.values is None else model.destinations[model.is_plant.argmax()].name
+    yearly = float(f"{model.tonnes.sum() / 8:.2g}")
+    yield from ("", _comment("For `cpcuts schedule`. Limits are tonnes in a period."))
+    yield from map(
+        _comment,
+        (
+            "[schedule]",
+            "periods = 10",
+            "discount_rate = 0.08",
+            f"mining = {{ max = {yearly:.10g} }}",
+            f"destinations.{_key(plant)}.tonnes = {{ max = {yearly / 2:.10g} }}",
+        ),
+    )
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _toml(name)
 
 
 def _as_seen_from(folder: Path, file: Path) -> str:

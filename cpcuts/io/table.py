@@ -2,6 +2,7 @@
 
 import csv
 import importlib
+import unicodedata
 from dataclasses import replace
 from io import BytesIO, StringIO
 from pathlib import Path
@@ -60,12 +61,12 @@ def read_parquet(content: bytes, path: Path) -> pd.DataFrame:
     parquet = import_extra("pyarrow.parquet", "parquet", path)
     try:
         file = parquet.ParquetFile(BytesIO(content))
-        rows = file.metadata.num_rows
-        table = file.read().to_pandas() if rows <= MAX_ROWS else None
+        check_rows(file.metadata.num_rows, path)
+        return numbered(file.read().to_pandas(), first=1)
+    except InputError:
+        raise
     except (OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"Cannot read {path} as Parquet: {error} Export it again.") from None
-    check_rows(rows, path)
-    return numbered(table, first=1)
 
 
 def numbered(table: pd.DataFrame, first: int) -> pd.DataFrame:
@@ -132,7 +133,9 @@ def lines(index: pd.Index, most: int = 10) -> str:
 def _label(cell: Any) -> str:
     if pd.isna(cell):
         return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell).strip())
 
 
 def _worksheet(content: bytes, path: Path, sheet: str | None) -> bytes:

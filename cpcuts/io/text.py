@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from cpcuts.errors import InputError, require
 MAX_BYTES = 2**30
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
 
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _STREAMS: dict[bytes, Callable[[BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -72,17 +75,32 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
                 encoding is None,
                 f"{path} is not {encoding} text throughout. Save it again, or give --encoding.",
             )
-            text = content.decode("cp1252", errors="replace")
+            text = _with_windows_bytes(content)
             notes.append(
-                "The file is not UTF-8, and was read as Windows-1252. "
+                "Text that is not UTF-8 was read as Windows-1252. "
                 "If names look wrong, give --encoding."
             )
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a\x00")
-    require(b"\x00" not in content, f"{path} is not a text file. Export it as CSV.")
+    if b"\x00" in content:  # Fixed-width exports pad with these; binary files have others too.
+        require(not _BINARY.search(content[:4096]), f"{path} is not a text file. Export it as CSV.")
+        content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if content.startswith(b"```"):  # Copied from a page, with its code fence.
+        content = re.sub(rb"(?m)^```.*", b"", content)
     return content, notes
+
+
+def _with_windows_bytes(content: bytes) -> str:
+    """Windows-1252, unless the text is mostly UTF-8 and only a few bytes were pasted in."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if strays > len(content) - len(text):
+        return content.decode("cp1252", errors="replace")
+    return _STRAY_BYTE.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -25,7 +25,7 @@ def write_back(model: BlockModel, added: pd.DataFrame, path: Path) -> None:
         own = pd.DataFrame({"id": model.ids, "x": x, "y": y, "z": z})
         own = own.drop(columns=list(model.columns), errors="ignore")
         table, block_of_row = pd.concat([own, _plain(model.columns)], axis=1), np.arange(len(model))
-    added = added.convert_dtypes(convert_string=False).reindex(block_of_row)
+    added = added.astype(dict.fromkeys(added.select_dtypes(int), "Int64")).reindex(block_of_row)
     taken = {str(name).casefold() for name in table.columns}
     added = added.rename(columns=lambda name: _free_name(name, taken))
     write_csv(pd.concat([_plain(table), _plain(added)], axis=1), path, separator)

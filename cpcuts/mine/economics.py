@@ -63,7 +63,7 @@ class Route:
             for share in recovery.values() if isinstance(recovery, Mapping) else [recovery]:
                 require(
                     0 <= share <= 1,
-                    f"The 'recovery' of {product} at {self.destination.name} is {share:g}. "
+                    f"The 'recovery' of {product} at {self.destination.name} is '{share:g}'. "
                     "Give a fraction from 0 to 1, such as 0.85 for 85%.",
                 )
 

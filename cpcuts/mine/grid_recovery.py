@@ -145,11 +145,12 @@ def _fit(
 ) -> Placement:
     """The best grid at about this azimuth."""
     found = _fit_at(points, sides, hints, azimuth, close)
-    if hints.azimuth is None and found.on_grid.mean() >= 0.25:
+    for _ in range(3 if hints.azimuth is None and found.on_grid.mean() >= 0.25 else 0):
         whole = found.on_grid & (sides is None or np.isclose(sides, found.grid.size).all(axis=1))
         better = _polished_azimuth(points[whole], found.cells[whole], found.grid)
-        if better != azimuth:
-            return _fit_at(points, sides, hints, better, close)
+        if better == found.grid.azimuth:
+            break
+        found = _fit_at(points, sides, hints, better, close)
     return found
 
 
@@ -186,7 +187,8 @@ def _block_size(
         return np.array(hints.size, dtype=float), ()
     if sides is not None:
         return sides.max(axis=0), ()
-    steps = [lattice.spacing(values, blur=0.1 * close) for values in local.T]
+    steps = [lattice.spacing(values, blur=0.1 * close) for values in local.T[:2]]
+    steps.append(lattice.bench_height(local[:, 2], blur=0.1 * close))
     usual = next((step for step in steps if step), close)
     size = np.array([_tidy_step(step or usual, local[:, n]) for n, step in enumerate(steps)])
     unknown = " and ".join(axis for axis, step in zip("xyz", steps, strict=True) if not step)
@@ -252,7 +254,8 @@ def _beats(new: Placement, old: Placement) -> bool:
     if len(new.notes) != len(old.notes):
         return len(new.notes) < len(old.notes)
     coarser = math.prod(new.grid.size[:2]) / math.prod(old.grid.size[:2])
-    return coarser > 1.2 or (coarser > 0.8 and new.on_grid.sum() > old.on_grid.sum())
+    gain = new.on_grid.mean() - old.on_grid.mean()
+    return (coarser > 1.2 and gain > -0.08) or (coarser > 0.8 and gain > 0) or gain > 0.08
 
 
 def _is_dense(found: Placement, steps: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.arrays import Floats
+from cpcuts.arrays import Bools, Floats, Ints
 
 # A centre may miss its cell's by this share of a side: rounding, not a mistake.
 TOLERANCE = 0.05
@@ -18,17 +18,23 @@ def spacing(values: Floats, blur: float) -> float | None:
     levels, rows = _levels(values, blur)
     if len(levels) < 2:
         return None
-    usual = np.median(np.repeat(rows, rows))
-    enough = min(max(0.05 * usual, 2 if usual >= 4 else 1), np.sort(rows)[-2])
-    levels, rows = levels[rows >= enough], rows[rows >= enough]
-    gaps = np.diff(levels)
-    for share_on_grid in (1.0, 0.8):
+    trusted = _well_filled(rows)
+    gaps = np.diff(levels[trusted])
+    for gap, share_on_grid in ((gaps.min(), 1.0), (np.median(gaps), 0.8)):
         for parts in range(1, 13):
-            least = gaps.min() if share_on_grid == 1 else np.median(gaps)
-            step = _refined_step(gaps, least / parts)
-            if step > 2 * blur and np.mean(_misfit(gaps / step) <= 2 * TOLERANCE) >= share_on_grid:
-                return step
+            step = _refined_step(gaps, gap / parts)
+            if step > blur and np.mean(_misfit(gaps / step) <= 2 * TOLERANCE) >= share_on_grid:
+                return step * _common_multiple(gaps / step, rows[trusted])
     return None
+
+
+def bench_height(elevations: Floats, blur: float) -> float | None:
+    """Like `spacing`, but thin benches may lie closer than the neighbours of a sparse model."""
+    levels, _ = _levels(elevations, blur / 8)
+    thin = spacing(elevations, blur / 8)
+    if thin and np.ptp(levels) / thin < 1.5 * len(levels):
+        return thin
+    return spacing(elevations, blur)
 
 
 def phase(values: Floats, step: float) -> float:
@@ -59,7 +65,8 @@ def neighbour_steps(points: Floats) -> tuple[Floats, Floats, float]:
     steps = steps[np.linalg.norm(steps, axis=1) < 1e4 * close]
     bins = np.rint(steps / (0.25 * close))
     _, first, counts = np.unique(bins, axis=0, return_index=True, return_counts=True)
-    means, shares = [], []
+    means: list[Floats] = []
+    shares = []
     for seed in steps[first[np.argsort(-counts, kind="stable")[:60]]]:
         if all(min(np.abs(seed - m).max(), np.abs(seed + m).max()) > 0.2 * close for m in means):
             alike = steps[np.abs(steps - seed).max(axis=1) <= 0.2 * close]
@@ -88,11 +95,27 @@ def _patch(points: Floats) -> Floats:
     return points[np.argpartition(reach, _PATCH)[:_PATCH]]
 
 
-def _levels(values: Floats, blur: float) -> tuple[Floats, np.ndarray]:
+def _levels(values: Floats, blur: float) -> tuple[Floats, Ints]:
     ordered = np.sort(values)
     starts = np.append(0, np.flatnonzero(np.diff(ordered) > blur) + 1)
     rows = np.diff(starts, append=len(ordered))
     return ordered[starts + rows // 2], rows
+
+
+def _well_filled(rows: Ints) -> Bools:
+    """The levels with too many rows to be mistakes. Mistakes are few, or they are none."""
+    usual = np.median(np.repeat(rows, rows))
+    enough = min(max(0.15 * usual, 2 if usual >= 4 else 1), np.sort(rows)[-2])
+    return rows >= (enough if rows[rows < enough].sum() <= 0.08 * rows.sum() else 0)
+
+
+def _common_multiple(gaps: Floats, rows: Ints) -> int:
+    """Where levels are many, nearly all rows on every second or third of them is no accident."""
+    places = np.rint(np.append(0, gaps.cumsum())).astype(np.int64)
+    multiples = range(12, 1, -1) if len(places) >= 16 else ()
+    return next(
+        (m for m in multiples if np.bincount(places % m, rows).max() >= 0.95 * rows.sum()), 1
+    )
 
 
 def _refined_step(gaps: Floats, step: float) -> float:

@@ -19,7 +19,7 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
     Rock type and destination go by tonnage majority, other columns by the heaviest part. A part
     with no grade adds tonnes but no metal.
     """
-    tonnes = np.bincount(parent, model.tonnes)
+    tonnes = np.bincount(parent, model.tonnes).astype(float)
     first = np.unique(parent, return_index=True)[1]
 
     def mean(grade: Floats) -> Floats:
@@ -49,7 +49,7 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
     )
 
 
-def _greatest(parent: Ints, weight: Floats, tie_break: Ints) -> Ints:
+def _greatest(parent: Ints, weight: NDArray[Any], tie_break: Ints) -> Ints:
     """The row of greatest weight in each parent."""
     order = np.lexsort((tie_break, -weight, parent))
     return order[np.flatnonzero(np.diff(parent[order], prepend=-1))]

@@ -61,6 +61,6 @@ def write_exports(
 
 def _by_tonnage(blocks: pd.DataFrame, column: str, tonnes: np.ndarray) -> pd.Series:
     """For each cut, the entry that most of its tonnes have."""
-    weights = blocks.assign(tonnes=tonnes).groupby(["cut", column], as_index=False)["tonnes"].sum()
+    weights = blocks.assign(tonnes=tonnes).groupby(["cut", column])["tonnes"].sum().reset_index()
     heaviest = weights.sort_values("tonnes", ascending=False, kind="stable").drop_duplicates("cut")
     return heaviest.set_index("cut")[column]

@@ -25,10 +25,10 @@ def plan_data(
     layers = _layers(checked, period, destination)
     codes = [_codes(layer) for layer in layers]
     figures = cuts.drop(columns=["bench", "similarity"]).dropna(axis="columns", how="all")
-    cuts_of_bench = cuts.groupby("bench").indices
+    numbers = [result.bench for result in reversed(checked.benches)]
     benches = []
-    for bench in sorted(cuts_of_bench, reverse=True):  # type: ignore[type-var]
-        rows, own = model.benches[bench], cuts_of_bench[bench]  # type: ignore[index]
+    for bench in numbers:
+        rows, own = model.benches[bench], np.flatnonzero(checked.ledger.bench == bench)
         table = figures.iloc[own].round(_DECIMALS)
         data = {
             "i": model.cells[rows, 0].tolist(),
@@ -37,11 +37,11 @@ def plan_data(
             "layers": [code[rows].tolist() for code in codes],
             "cuts": table.astype(object).where(table.notna(), None).to_numpy().tolist(),
         }
-        label = f"Bench {bench}, elevation {model.grid.elevation(bench):.6g}"  # type: ignore[arg-type]
+        label = f"Bench {bench}, elevation {model.grid.elevation(bench):.6g}"
         benches.append({"number": bench, "label": label, "data": data})
     return {
         "benches": benches,
-        "first": max(benches, key=lambda bench: len(bench["data"]["i"]))["number"],  # type: ignore[index]
+        "first": max(numbers, key=lambda bench: len(model.benches[bench])),
         "common": {
             "grid": vars(model.grid),
             "layers": [_key(layer) for layer in layers],

@@ -57,8 +57,8 @@ def _benches(model: BlockModel) -> pd.DataFrame:
         tonnes = model.tonnes[rows]
         record = {"bench": bench, "elevation": model.grid.elevation(bench), "blocks": len(rows)}
         record |= {"tonnes": tonnes.sum(), "grade": np.nan, "ore": np.nan}
-        if model.grade is not None and (known := ~np.isnan(model.grade[rows])).any():
-            record["grade"] = np.average(model.grade[rows][known], weights=tonnes[known])
+        if model.grade is not None and not np.isnan(model.grade[rows]).all():
+            record["grade"] = np.average(np.nan_to_num(model.grade[rows]), weights=tonnes)
         if model.apriori is not None:
             record["ore"] = np.average(model.is_plant[model.apriori[rows]], weights=tonnes)
         records.append(record)
