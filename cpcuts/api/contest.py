@@ -165,6 +165,10 @@ def _default_name(cuts: Cuts) -> str:
 
 def _read(project: Project, settings: Settings, name: str, cuts: Cuts) -> CheckedCuts:
     checked = read_cuts(project, settings, cuts)
+    require(
+        checked.model is project.model,
+        f"The cuts '{name}' are a schedule's, and cover its pit alone. Give cuts of whole benches.",
+    )
     covered = [result.bench for result in checked.benches]
     require(
         set(covered) == set(settings.benches or project.model.benches),

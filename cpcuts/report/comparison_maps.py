@@ -42,7 +42,7 @@ def plot_comparison(
     for unused in (*panels[len(cuts) :], *keys[1:]):
         unused.remove()
     draw_key(keys[0], colours, [*marks.values()])
-    title = f"{plain(model.title, 60)}, bench {bench}: {plain(colours.title.lower(), 40)}"
+    title = f"{plain(model.title, 60)}, bench {bench}  ·  {plain(colours.title, 40)}"
     top = 1 - 0.42 / picture.get_figheight()
     picture.text(keys[0].get_position(original=True).x0, top, title, size=15, weight="bold")
     return picture
