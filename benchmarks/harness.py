@@ -9,7 +9,6 @@ import json
 import os
 import platform
 import re
-import subprocess
 import sys
 import tempfile
 import time
@@ -75,9 +74,11 @@ def run(
     command = [sys.executable, "-m", "cpcuts", *map(str, arguments)]
     command += ["--out", str(folder / "out")] if out else []
     memory = [(0.0, 0.0)]
+    # An installed package keeps its bytecode.
+    variables = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(env or {})}
     with (folder / "log").open("w") as log:
         started = time.perf_counter()
-        process = psutil.Popen(command, stdout=log, stderr=log, env=os.environ | dict(env or {}))
+        process = psutil.Popen(command, stdout=log, stderr=log, env=variables)
         while process.poll() is None:
             elapsed = time.perf_counter() - started
             if elapsed - memory[-1][0] >= min(0.1 + elapsed / 100, 1):

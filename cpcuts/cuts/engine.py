@@ -24,9 +24,9 @@ from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 
 # Up to this many blocks, the default effort includes a proof.
-_SMALL = 150
+_SMALL, _TINY = 150, 40
 _PROOF_CUTS, _PROOF_WORK = 40_000, 3.0
-_REMNANT_WORK, _WORK_A_BLOCK = 0.1, 5e-4
+_WORK_A_BLOCK = 5e-4
 _ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
 _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # The band of the master problem, in entries: for the default effort, and with time to spare.
@@ -52,7 +52,9 @@ class Engine:
         self, problem: Problem, search: Search, budget: Budget, listener: Listener
     ) -> None:
         self._budget, self._listener = budget, listener
-        self._small = len(problem) <= _SMALL
+        # Proving a satellite of a large bench would take long and barely narrow the bench's gap.
+        satellite = len(problem) < problem.bench_size / 10
+        self._small = len(problem) <= (_TINY if satellite else _SMALL)
         self._open_ended = budget.timed and search.effort is None
         listener(Progress("annealing"))
         self._local = LocalSearch(problem, search, budget.share(0.8))
@@ -76,7 +78,8 @@ class Engine:
 
     def _pass(self, effort: float, budget: Budget) -> None:
         self._anneal(effort, budget.share(0.4))
-        self._minimise_remnants(effort, budget.share(0.3))
+        if self._provable(effort) or self._closed or self.best.layout.missing:
+            self._minimise_remnants(effort, budget.share(0.3))
         if self._is_pure_value and not self.best.layout.missing:
             self._decide_destinations(effort, budget.share(0.6))
         if self.best.layout.missing or self._settled:
@@ -84,25 +87,26 @@ class Engine:
         self._price(effort, budget.share(0.7))
         if not self._small:
             self._recombine(effort, budget)
-        if len(self.graph.key) <= _SMALL * math.sqrt(effort) or self._small:
+        if self._provable(effort):
             self._prove(effort, budget)
+
+    def _provable(self, effort: float) -> bool:
+        return self._small or (effort > 1 and len(self.graph.key) <= _SMALL * math.sqrt(effort))
 
     def _anneal(self, effort: float, budget: Budget) -> None:
         for _ in range(int(min(effort, 8))):
             if not budget.expired():
                 self._report("annealing")
                 self._local.restart(budget)
+        self._local.place_remnants(budget)
 
     def _minimise_remnants(self, effort: float, budget: Budget) -> None:
-        """Search first. CP-SAT then places the rest or proves that it cannot."""
-        if not self._fewest_remnants:
-            self._local.place_remnants(budget)
+        """CP-SAT places the remnants that search has left, or proves that it cannot."""
         if self._fewest_remnants or budget.expired() or effort < 0.5:
             return
         self._report("placing remnants")
         start = None if self.best.layout.missing else self.best.layout.labels
-        work = effort * (_PROOF_WORK if self._small else _REMNANT_WORK)
-        labels, least = fewest_remnants(self._local.problem, budget, start, work)
+        labels, least = fewest_remnants(self._local.problem, budget, start, _PROOF_WORK * effort)
         self.least_remnants = least and max(least, self.least_remnants or 0)
         if labels is not None:
             self.best.offer(Layout.of(self.graph, labels))

@@ -31,7 +31,7 @@ class Problem:
     Attributes:
         rows: Each block's row in the block model.
         zone: Blocks of different zones never share a cut.
-        span: The greatest distance on the whole bench.
+        bench_size, span: The blocks, and the greatest distance, on the whole bench.
         grade, advance: Grade and mining direction, over their ranges on the whole bench.
         below: The cut that lies under each block; -1 is none.
     """
@@ -42,6 +42,7 @@ class Problem:
     rows: Ints
     cells: Ints
     spacing: tuple[float, float]
+    bench_size: int
     span: float
     tonnes: Floats
     zone: Ints
@@ -72,6 +73,7 @@ class Problem:
             rows,
             cells,
             spacing,
+            bench_size=len(rows),
             span=_greatest_distance(cells, spacing),
             tonnes=model.tonnes[rows],
             zone=_zones(model, rows, settings.rules.boundaries),
@@ -169,7 +171,7 @@ def _raster_order(model: BlockModel, rows: Ints) -> Ints:
     """Sweep along the bench's longer side, which keeps neighbours close in number."""
     across, along = model.cells[rows, 0], model.cells[rows, 1]
     keys = (along, across) if np.ptp(across) >= np.ptp(along) else (across, along)
-    return rows[np.lexsort(keys)].astype(np.int64)
+    return rows[np.lexsort(keys)]
 
 
 def _greatest_distance(cells: Ints, spacing: tuple[float, float]) -> float:
@@ -190,7 +192,7 @@ def _zones(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> Ints:
         )
     table = model.columns.iloc[rows]
     zones = table.groupby(list(boundaries), dropna=False, sort=False, observed=True).ngroup()
-    return zones.to_numpy(np.int64)
+    return np.asarray(zones, dtype=np.int64)
 
 
 def _over_range(level: Floats | None) -> Floats | None:

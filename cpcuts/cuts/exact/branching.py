@@ -7,7 +7,7 @@ word. A cut's profit is its score less the prices of its blocks.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros as _first
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from cpcuts.arrays import Bools, Floats, Ints
@@ -368,4 +368,5 @@ def _popcount(_: Any, members: Any) -> Any:
     return members(members), lambda _context, builder, _signature, bits: builder.ctpop(bits[0])
 
 
+_first: Any = trailing_zeros
 _size: Any = intrinsic(_popcount)

@@ -62,7 +62,7 @@ class DestinationModel:
         self._model.minimize(cp_model.LinearExpr.weighted_sum(variables, losses))
 
     def refine(self, work: float, budget: Budget) -> float:
-        """Choose, and rule out what no cut can hold, until a choice stands. Return the work left."""
+        """Choose and rule out in turn, until a choice stands. Return the work that is left."""
         while work > 0 and not budget.expired():
             solver, status = run_cp_sat(
                 self._model,

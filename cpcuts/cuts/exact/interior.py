@@ -71,7 +71,7 @@ def _step(
         shortfalls = matrix.T @ prices - mispriced
         levels = pull - ratio * shortfalls
         primal, dual = (
-            fraction / max(fraction, (-change / now).max())
+            fraction / max(fraction, float((-change / now).max()))
             for now, change in ((at.levels, levels), (at.shortfalls, shortfalls))
         )
         reached = Point(
@@ -83,7 +83,7 @@ def _step(
 
     predicted, curvature = towards(np.zeros(len(ratio)), 1.0)
     gap = at.levels @ at.shortfalls
-    centring = max((predicted.levels @ predicted.shortfalls / gap) ** 2, 0.03)
+    centring = max(float(predicted.levels @ predicted.shortfalls / gap) ** 2, 0.03)
     return towards(centring * gap / len(ratio) - curvature, _STEP_FRACTION)[0]
 
 

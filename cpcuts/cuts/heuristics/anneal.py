@@ -66,14 +66,19 @@ class Annealer:
             # Cool faster where the time would run out before the sweeps do.
             late = 1 - budget.remaining() / allowed if budget.timed else 0
             progress = max(done / max(1, sweeps - stride), late - 0.02)
-            heat = _HOT * (_COLD / _HOT) ** progress
-            climate = moves.Climate(*heat, _FINE_GROWTH, _FINE_DECAY, self._remnant_fine, False)
-            moves.sweep(self._graph, state, climate, stride)
+            moves.sweep(self._graph, state, self._climate(progress), stride)
         return self._close(state, mending=False)
+
+    def _climate(self, progress: float) -> moves.Climate:
+        temperature, block_fine, cut_fine = (_HOT * (_COLD / _HOT) ** progress).tolist()
+        adaptation = _FINE_GROWTH, _FINE_DECAY
+        return moves.Climate(
+            temperature, block_fine, cut_fine, *adaptation, self._remnant_fine, False
+        )
 
     def _close(self, state: moves.State, mending: bool) -> Layout:
         """Raise the fines until few breaches are left, and give up the blocks that cause those."""
-        closing = moves.Climate(*_COLD, 1.3, 1.0, self._remnant_fine, mending)
+        closing = self._climate(1)._replace(growth=1.3, decay=1.0, mending=mending)
         moves.sweep(self._graph, state, closing, _CLOSING_SWEEPS)
         moves.settle(self._graph, state)
         strict = closing._replace(temperature=0.0, block_fine=_PROHIBITIVE, cut_fine=_PROHIBITIVE)

@@ -406,7 +406,7 @@ def settle(graph: Graph, state: State) -> float:
             offender = _offender(graph, state, cut)
             if offender < 0:
                 break
-            _move(graph, state, offender, np.int64(REMNANT))
+            _move(graph, state, offender, int(REMNANT))
             _keep_one_piece(graph, state, cut)
         for block in state.members[cut, : state.size[cut]]:
             objective += _link(graph, state, block, cut) / 2
@@ -450,7 +450,7 @@ def _keep_one_piece(graph: Graph, state: State, cut: int) -> None:
                 reached += 1
         head += 1
     while state.size[cut] > reached:
-        _move(graph, state, members[state.size[cut] - 1], np.int64(REMNANT))
+        _move(graph, state, members[state.size[cut] - 1], int(REMNANT))
 
 
 @inlined

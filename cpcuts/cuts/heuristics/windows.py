@@ -50,7 +50,7 @@ def place_remnants(
 
 def _trouble_spots(best: Incumbent, rng: np.random.Generator) -> Iterator[int]:
     """The remnants, and while cuts are too few, any blocks: a cut must be split somewhere."""
-    yield from np.flatnonzero(best.layout.labels == REMNANT)
+    yield from np.flatnonzero(best.layout.labels == REMNANT).tolist()
     for block in rng.permutation(len(best.layout.labels)) if best.layout.missing else ():
         if best.layout.missing:
             yield block

@@ -1,0 +1,98 @@
+"""Large benches under a time limit, whole mines at the default effort, and a million blocks."""
+
+from collections.abc import Iterator
+
+import cpcuts
+from benchmarks.harness import Row, Run, benchmark, run, scratch, verdict
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Settings
+from cpcuts.mine.synthetic import synthetic_mine
+
+# The set-partitioning LP of these KD benches, computed apart from this code.
+RELAXED = {3: 431_291.19, 6: 2_551_181.82}
+WIDE = {"min_size": 25, "max_size": 60, "min_width": 3}
+# Reading, checking and writing come on top of a time limit.
+OVERHEAD_SECONDS = 3
+
+
+@benchmark
+def large_benches() -> Iterator[Row]:
+    run("solve", "kd", "--bench", 0)  # Compiles.
+    for bench, seconds, target in ((3, 10, 1), (6, 10, 1), (3, 30, 3), (6, 30, 3), (12, 60, 5)):
+        finished = run("solve", "kd", "--bench", bench, "--time-limit", seconds - OVERHEAD_SECONDS)
+        summary = finished.summary
+        assert summary["valid"]
+        assert summary["objective"] <= RELAXED.get(bench, summary["bound"])
+        below = 1 - summary["objective"] / RELAXED[bench] if bench in RELAXED else None
+        figure, name = (below, "below the LP") if seconds == 10 else (summary["gap"], "gap")
+        yield {
+            "KD bench": bench,
+            "Blocks": summary["blocks"],
+            "Seconds": round(finished.seconds, 1),
+            "Objective": round(summary["objective"]),
+            "Below the reference LP": below and f"{below:.2%}",
+            "Reported gap": f"{summary['gap']:.2%}",
+            "Target": f"{target}% {name} in {seconds} s",
+            "Met": verdict(figure <= target / 100 and finished.seconds <= seconds),
+        }
+
+
+@benchmark
+def whole_mines() -> Iterator[Row]:
+    kd = run("solve", "kd")
+    yield _whole("KD", kd, _unplaceable("kd")) | {
+        "Target": "30 s",
+        "Met": verdict(kd.seconds <= 30),
+    }
+    wide = run(
+        "solve", "kd", *(f"--{name.replace('_', '-')}={rule}" for name, rule in WIDE.items())
+    )
+    yield _whole("KD, sizes 25 to 60, width 3", wide, _unplaceable("kd", **WIDE))
+    yield _whole(
+        "KD, `--objective value`", run("solve", "kd", "--objective", "value"), _unplaceable("kd")
+    )
+    large = run("solve", "mclaughlin_limit")
+    met = verdict(large.seconds <= 240 and large.megabytes <= 2000)
+    row = _whole("mclaughlin_limit", large, _unplaceable("mclaughlin_limit"))
+    yield row | {"Target": "240 s, 2,000 MB", "Met": met}
+
+
+@benchmark
+def scaling(sizes: tuple[int, int] = (100_000, 1_000_000)) -> Iterator[Row]:
+    runs = []
+    for blocks in sizes:
+        path = scratch() / "synthetic.csv"
+        synthetic_mine(blocks).columns.to_csv(path, index=False)
+        runs.append(run("solve", path, "--grade", "cu"))
+        assert runs[-1].summary["blocks"] == blocks
+        ratios = runs[-1].seconds / runs[0].seconds, runs[-1].megabytes / runs[0].megabytes
+        yield (
+            _whole("synthetic", runs[-1])
+            | {"Time, memory": "{:.1f}, {:.1f} times".format(*ratios)}
+            | ({"Target": "12 times", "Met": verdict(max(ratios) <= 12)} if len(runs) > 1 else {})
+        )
+
+
+def _whole(label: str, finished: Run, unplaceable: int | None = None) -> dict[str, object]:
+    summary = finished.summary
+    assert summary["valid"]
+    assert summary["remnant_blocks"] >= (unplaceable or 0)
+    known = {} if unplaceable is None else {"Of them, fit no cut": unplaceable}
+    return {
+        "Mine": label,
+        "Blocks": summary["blocks"],
+        "Cuts": summary["cuts"],
+        "Remnants": f"{summary['remnant_blocks']:,} ({summary['remnant_share']:.2%})",
+        **known,
+        "Gap": f"{summary['gap']:.1%}",
+        "Seconds": round(finished.seconds, 1),
+        "MB": finished.megabytes,
+    }
+
+
+def _unplaceable(name: str, **rules: int) -> int:
+    """A floor under the remnants: the blocks that counting alone shows to fit no cut."""
+    mine, settings = cpcuts.load(name), Settings.from_options(rules)
+    benches = (Problem.of_bench(mine, bench, settings) for bench in mine.benches)
+    return len(mine) - sum(len(placeable(bench)) for bench in benches)
