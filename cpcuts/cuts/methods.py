@@ -58,7 +58,7 @@ def _raw_labels(problem: Problem, search: Search, budget: Budget) -> Ints:
     if search.mode == "ward":
         from cpcuts.cuts.heuristics.ward import ward
 
-        return ward(problem, search)
+        return ward(problem, search, budget)
     return hierarchical(problem, search)
 
 

@@ -41,7 +41,7 @@ class _Lines(NamedTuple):
 
     number: Ints
     block: NDArray[Any]
-    count: Ints
+    lengths: Ints
     predecessors: NDArray[Any]
 
 
@@ -62,7 +62,7 @@ def read_prec(path: Path, model: BlockModel) -> Ints:
     nodes = ids.append(pd.Index(lines.block).difference(ids))
     arcs = np.column_stack(
         [
-            np.repeat(nodes.get_indexer(lines.block), lines.count),
+            np.repeat(nodes.get_indexer(lines.block), lines.lengths),
             nodes.get_indexer(lines.predecessors),
         ]
     )
@@ -132,7 +132,7 @@ def _whole_numbers(path: Path, fields: NDArray[Any], line_of_field: Ints) -> Int
 
 def _refuse_arcs(path: Path, lines: _Lines, wrong: Bools, fault: str) -> None:
     for arc in np.flatnonzero(wrong)[:1]:
-        line = np.searchsorted(np.cumsum(lines.count), arc, side="right")
+        line = np.searchsorted(np.cumsum(lines.lengths), arc, side="right")
         raise InputError(
             f"{path}, line {lines.number[line]}: block {lines.block[line]} needs "
             f"{lines.predecessors[arc]}, which {fault}. Check that the file belongs to this model."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from cpcuts.cuts.result import CheckedCuts
@@ -31,7 +32,7 @@ def plot_comparison(
     columns = math.ceil(len(cuts) / lines)
     picture, grid, keys = page([bench_aspect(model, bench)] * lines, columns)
     panels = [axes for line in grid for axes in line]
-    marks = {}
+    marks: dict[object, Artist] = {}
     for place, (name, checked) in enumerate(cuts.items()):
         axes, colours = panels[place], layer_named(checked, layer, rows)
         draw_bench(axes, checked, bench, colours)

@@ -19,7 +19,7 @@ from cpcuts.cuts.settings import Search
 
 METHODS = {
     "hierarchical": lambda problem, search, budget: hierarchical(problem, search),
-    "ward": lambda problem, search, budget: ward(problem, search),
+    "ward": ward,
     "kmeans": kmeans,
     "fuzzy": fuzzy,
 }
@@ -68,7 +68,7 @@ def test_ward_is_scikit_learns_on_a_bench_of_one_piece():
     problem = bench()
     touching = np.abs(problem.cells[:, None] - problem.cells).sum(axis=2) == 1
     expected = AgglomerativeClustering(7, connectivity=touching).fit_predict(features(problem))
-    assert adjusted_rand_score(ward(problem, Search(target_cuts=7)), expected) == 1
+    assert adjusted_rand_score(ward(problem, Search(target_cuts=7), Budget()), expected) == 1
 
 
 @pytest.mark.parametrize("name", ["hierarchical", "ward"])

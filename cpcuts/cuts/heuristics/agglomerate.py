@@ -72,7 +72,8 @@ def agglomerate(
         size=np.ones(count, dtype=np.int64),
         weight=np.zeros(count) if weights is None else np.array(weights, dtype=float),
     )
-    tally = _Tally(*np.zeros((2, count), dtype=np.int64), np.zeros(count), np.zeros(count, bool))
+    met, pairs = np.zeros((2, count), dtype=np.int64)
+    tally = _Tally(met, pairs, np.zeros(count), np.zeros(count, dtype=bool))
     winner = np.r_[np.full(leaves, leaves - 1), np.arange(leaves)]
     bracket = _Bracket(np.full(leaves, _NO_MERGE), winner)
     terms = _Terms(_LINKAGES[linkage], int(max_size or count), float(max_weight), bool(cliques))

@@ -58,5 +58,5 @@ def _links(problem: Problem, graph: Graph) -> Links:
     for slot, offset in enumerate(problem.offsets):
         partner[:, slot] = problem.partners(offset)
     touches[:, np.flatnonzero(np.abs(problem.offsets).sum(axis=1) == 1)] = True
-    starts = np.arange(len(problem) + 1) * partner.shape[1]
+    starts = np.arange(len(problem) + 1) * len(partner[0])
     return Links(starts, partner.ravel(), graph.weights.ravel(), touches.ravel())

@@ -67,7 +67,8 @@ def _cuts(graph: Graph, labels: Ints) -> Cuts:
     size = np.bincount(cut)
     members = np.zeros((len(size), max(size.max(), graph.limits.max_size)), dtype=np.int64)
     members[cut, np.arange(len(cut)) - np.searchsorted(cut, cut)] = placed
-    return Cuts(labels.astype(np.int64), members, size, np.bincount(cut, graph.tonnes[placed]))
+    tonnes = np.bincount(cut, graph.tonnes[placed]).astype(float)
+    return Cuts(labels.astype(np.int64), members, size, tonnes)
 
 
 def _needs(blocks: int, needed_by: Ints, price: float) -> Needs:

@@ -5,23 +5,28 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Floats, Ints
+from cpcuts.budget import Budget
 from cpcuts.cuts.heuristics.features import features
 from cpcuts.cuts.heuristics.hierarchical import cut_count
 from cpcuts.cuts.problem import Problem, groups
 from cpcuts.cuts.settings import Search
 
 
-def ward(problem: Problem, search: Search) -> Ints:
+def ward(problem: Problem, search: Search, budget: Budget) -> Ints:
     """Connected clusters of least variance. They know no size or diameter.
 
     scikit-learn would join a bench's islands, so each gets its own tree, and the cheapest merges
-    of all the trees are made.
+    of all the trees are made. A tree cannot be cut short, but none is begun once time is up.
     """
     points = features(problem)
     block, side = np.nonzero(problem.ring[:, ::2] >= 0)
     touching = _graph(len(problem), block, problem.ring[block, 2 * side])
     islands = groups(connected_components(touching, directed=False)[1])
-    merges = [_merges(points, touching, blocks) for blocks in islands if len(blocks) > 1]
+    merges = [
+        _merges(points, touching, blocks)
+        for blocks in islands
+        if len(blocks) > 1 and not budget.expired()
+    ]
     if not merges:
         return np.arange(len(problem))
     pairs, costs = map(np.concatenate, zip(*merges, strict=True))
