@@ -8,6 +8,7 @@ import math
 import random
 from itertools import combinations, product
 
+import pytest
 from mines import random_mine
 
 from cpcuts.cuts.rules import Rules
@@ -43,6 +44,17 @@ def partition_of(rows, labels):
         if label >= 0:
             cuts.setdefault(label, set()).add(int(row))
     return frozenset(map(frozenset, cuts.values()))
+
+
+def assert_optimal(solution, rows, partitions):
+    """A solver's answer is a best one of `partitions`, and says so."""
+    if not partitions:
+        assert solution.status == "infeasible", solution
+        return
+    best = pytest.approx(max(partitions.values()), rel=1e-9)
+    assert solution.status == "optimal", solution
+    assert partitions[partition_of(rows, solution.labels)] == best, solution
+    assert (solution.objective, solution.bound) == (best, best), solution
 
 
 def random_case(seed, shapes=((3, 3), (4, 3), (2, 7), (4, 4), (4, 4), (5, 3), (3, 5))):

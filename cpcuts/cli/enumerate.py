@@ -46,7 +46,7 @@ def run_enumeration(
     from cpcuts.report.cut_files import write_results
     from cpcuts.report.solutions_terminal import print_solutions
     from cpcuts.report.terminal import print_cuts
-    from cpcuts.report.text import printable
+    from cpcuts.report.text import counted, printable
     from cpcuts.report.theme import save_figure
 
     limits, path, console = Limits.from_options(options), folder.path / FILE_NAME, stdout()
@@ -63,7 +63,7 @@ def run_enumeration(
 
     added = f", {len(solutions) - session.before:,} of them new" if session.before else ""
     lines = [
-        f"The store holds {len(solutions):,}{added}, in {path.stat().st_size / 1e6:,.1f} MB. "
+        f"The store holds {counted(len(solutions), 'solution')}{added}, in {path.stat().st_size / 1e6:,.2f} MB. "
         f"Ask it more with: cpcuts solutions {shlex.quote(str(folder.path))}",
         _advice(session.ending, limits, settings.search.time_limit, solutions._optimum),
     ]

@@ -138,9 +138,8 @@ def _closing_in(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
     """
     cuts = groups(known)
     sizes = np.array([len(cut) for cut in cuts], dtype=np.int64)
-    orders = (
-        np.array([ranks[:, cut].min(axis=1) for cut in cuts]).reshape(-1, len(ranks)).T.argsort()
-    )
+    nearest = np.array([ranks[:, cut].min(axis=1) for cut in cuts]).reshape(-1, len(ranks))
+    orders = nearest.T.argsort()
     counts = np.maximum(2, (sizes[orders].cumsum(axis=1) <= patch).sum(axis=1))
     room = patch - (sizes[orders] * (np.arange(len(cuts)) < counts[:, None])).sum(axis=1)
     place = np.where(room >= 0, room, patch - room).argmin()

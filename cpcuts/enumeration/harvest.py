@@ -1,7 +1,8 @@
 """Handing waiting parts to the workers, and storing what they find."""
 
+import itertools
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 
@@ -16,12 +17,12 @@ _QUEUED_A_WORKER = 4
 _POLL_SECONDS = 0.1
 # Patches start small, so that even a short run sees many parts.
 _FIRST_PATCH = 20.0
-_PATCH_STEP = 0.25
+_PATCH_GAIN = 0.01
 _PATCH_SETBACK = 1.5
-# Solutions in a part, at the median.
-_AIM = 700
+# Solutions in a part, as a geometric mean.
+_AIM = 300
 # Work that this process does alone, as a small bench is done before workers could start.
-_TASKS_ALONE = 4
+_TASKS_BEFORE_WORKERS, _TASKS_WHILE_WORKERS_START = 8, 16
 
 
 @dataclass
@@ -37,26 +38,33 @@ class Harvest:
     most: int | None
     budget: Budget
     report: Callable[[float], None]
-    patch: float = _FIRST_PATCH
+
+    def __post_init__(self) -> None:
+        self.patch = _FIRST_PATCH
 
     def run(self, known: Ints | None) -> None:
         """`known` is a solution, for a store in which the whole bench still waits."""
         if known is not None and (task := self._next_task(set())):
             self._keep(task, self.explorer(replace(task, known=known), self.budget))
         count = self.search.workers or available_cores()
-        alone = count == 1 and self.search.scheduler is None
-        done = 0
-        while (
-            (alone or done < _TASKS_ALONE) and self._wanted() and (task := self._next_task(set()))
-        ):
-            self._keep(task, self.explorer(task, self.budget))
-            done += 1
+        if count == 1 and self.search.scheduler is None:
+            self._work_alone(itertools.count())
+        self._work_alone(range(_TASKS_BEFORE_WORKERS))
         if self._wanted() and not self.store.finished:
             with open_workers(count, self.search.scheduler) as workers:
                 try:
+                    for _ in range(workers.count):
+                        workers.executor.submit(_warm_up, self.explorer)
+                    self._work_alone(range(_TASKS_WHILE_WORKERS_START))
                     self._spread(workers)
                 finally:
                     workers.stop.set()
+
+    def _work_alone(self, turns: Iterable[int]) -> None:
+        for _ in turns:
+            if not self._wanted() or (task := self._next_task(set())) is None:
+                return
+            self._keep(task, self.explorer(task, self.budget))
 
     def _spread(self, workers: Workers) -> None:
         """Findings are kept in the order of asking, so that a seed gives the same list again."""
@@ -98,4 +106,8 @@ class Harvest:
         if finding.shrunk:
             self.patch = max(2.0, min(self.patch, task.patch - _PATCH_SETBACK * finding.shrunk))
         elif finding.chain:
-            self.patch = max(2.0, self.patch + (_PATCH_STEP if found < _AIM else -_PATCH_STEP))
+            self.patch = max(2.0, self.patch * (_AIM / found) ** _PATCH_GAIN)
+
+
+def _warm_up(explorer: Explorer) -> None:
+    """Receiving an explorer makes a worker import all that it needs, which takes seconds."""

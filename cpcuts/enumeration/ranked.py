@@ -23,6 +23,8 @@ from cpcuts.mine.model import BlockModel
 MAX_CUTS = 200_000
 # Objectives closer than this, relative to the sum of the block prices, are a tie.
 _TIE = 1e-10
+# How the slack below the best widens. The cuts in question multiply, so it slows down.
+_FAST_GROWTH, _SLOW_GROWTH, _SLOWEST_GROWTH = 3.0, 1.4, 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,17 +107,20 @@ class Leaders:
 
     def prove(self, count: int, budget: Budget, listener: Listener) -> bool:
         """Lower a floor from the best known until `count` solutions stand above it."""
-        slack, lowest = 0.0, _lowest_objective(self._problem)
-        while (pool := self.above(self.objective - slack, budget)) is not None:
-            if not self._collect(pool, count, budget):
+        settled, growth, lowest = 0.0, _FAST_GROWTH, _lowest_objective(self._problem)
+        while growth > _SLOWEST_GROWTH and not budget.expired():
+            pool = self.above(self.objective - growth * settled, budget)
+            if pool is None and settled:
+                growth **= 0.5
+                continue
+            if pool is None or not self._collect(pool, count, budget):
                 break
-            if self._reach(pool.floor) >= count or pool.floor < lowest:
+            proven = int((self.found.measures[:, 0] >= pool.floor).sum())
+            if proven == count or pool.floor < lowest:
                 return True
-            stage = f"Proven the best {self._reach(pool.floor):,} of {count:,}"
-            listener(Progress(stage, objective=self.objective))
-            # The number of cuts in question grows steeply, so slow down once solutions turn up.
-            growth = 1.4 if self._reach(pool.floor) > 2 else 4
-            slack = max(growth * slack, 100 * _tie(pool.prices))
+            listener(Progress(f"Proven the best {proven:,} of {count:,}", objective=self.objective))
+            settled = max(growth * settled, 100 * _tie(pool.prices))
+            growth = min(growth, _SLOW_GROWTH) if proven > max(2, count / 20) else growth
         return False
 
     def above(self, floor: float, budget: Budget) -> PoolExplorer | None:
@@ -143,9 +148,6 @@ class Leaders:
                 return True
             pool = replace(pool, floor=self.found.measures[-1, 0] + _tie(pool.prices))
         return False
-
-    def _reach(self, floor: float) -> int:
-        return int((self.found.measures[:, 0] >= floor).sum())
 
 
 def _tie(prices: Floats) -> float:

@@ -15,7 +15,7 @@ from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.cuts.problem import Problem
-from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.settings import Mode, Settings
 from cpcuts.enumeration.explore import Explorer, PatchExplorer
 from cpcuts.enumeration.harvest import Harvest
 from cpcuts.enumeration.limits import Limits
@@ -26,8 +26,6 @@ from cpcuts.errors import InfeasibleError, InputError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 
 Ending = Literal["finished", "time", "solutions", "disk", "interrupt", "unproven"]
-
-_START_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,10 @@ def enumerate_bench(
         "rules": describe_rules(settings, bench) | {"best": limits.best, "within": limits.within},
     }
     resuming = _can_resume(path, facts, overwrite)
-    compile_kernels(replace(settings.search, mode="cop" if limits.ranked else "anneal"), listener)
+    # A ranking must start from the optimum. A list may start from any solution.
+    mode: Mode = "cop" if limits.ranked else "anneal"
+    settings = replace(settings, search=replace(settings.search, mode=mode))
+    compile_kernels(settings.search, listener)
     run = _Run(facts, settings, limits, listener)
     with stop_on_interrupt(run.budget.stop):
         ending = run.resume(path) if resuming else run.begin(path)
@@ -138,8 +139,9 @@ class _Run:
     def _first_solution(self) -> Ints:
         """A good solution, with a number of remnants that is proven to be the least."""
         self.listener(Progress("Finding the fewest remnants"))
-        search = replace(self.search, mode="anneal", effort=self.search.effort or 1.0)
-        found = solve_problem(self.problem, search, self.budget.share(_START_SHARE))
+        search = replace(self.search, effort=self.search.effort or 1.0)
+        share = 0.6 if self.limits.ranked else 0.25
+        found = solve_problem(self.problem, search, self.budget.share(share), self.listener)
         start = found.labels if found.status in ("optimal", "feasible") else None
         labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
         if least is None:

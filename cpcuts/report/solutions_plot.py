@@ -31,7 +31,8 @@ def plot_solutions(
     if panels == 2:
         _scatter(axes[1], shown, leaders)
     for ax in axes:
-        ax.xaxis.set_major_locator(MaxNLocator(5))
+        # Long figures need room, and those of the best solutions differ only in their last digits.
+        ax.xaxis.set_major_locator(MaxNLocator(5 if max(map(abs, ax.get_xlim())) < 1e8 else 3))
         for axis in (ax.xaxis, ax.yaxis):
             if np.ptp(axis.get_view_interval()) >= 30:
                 axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -42,7 +43,7 @@ def _histogram(ax: Axes, objectives: pd.Series, name: str) -> None:
     bins = int(np.clip(2 * np.sqrt(len(objectives)), 5, 80))
     low, high = objectives.min(), objectives.max()
     margin = 0.0 if high - low > 1e-9 * abs(high) else max(0.5, 1e-3 * abs(high))
-    ax.hist(objectives, bins, (low - margin, high + margin), color=CATEGORIES[0])
+    ax.hist(objectives, bins, range=(low - margin, high + margin), color=CATEGORIES[0])
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(title="Objective values", xlabel=name.capitalize(), ylabel="Solutions")
     ax.grid(axis="y")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from brute_force import Bench, all_partitions, partition_of, random_case
+from brute_force import Bench, all_partitions, assert_optimal, partition_of, random_case
 from mines import problem_of, random_mine
 from ortools.sat.python import cp_model
 
@@ -33,22 +33,12 @@ def drawn(*lines):
     return BlockModel("drawn", np.arange(len(cells)), np.array(cells), np.ones(len(cells)))
 
 
-def assert_best(solution, problem, partitions):
-    if not partitions:
-        assert solution.status == "infeasible"
-        return
-    best = pytest.approx(max(partitions.values()), rel=1e-9)
-    assert solution.status == "optimal"
-    assert partitions[partition_of(problem.rows, solution.labels)] == best
-    assert (solution.objective, solution.bound) == (best, best)
-
-
 @pytest.mark.parametrize("seed", range(45))
 def test_cp_sat_agrees_with_brute_force(seed):
     model, settings = random_case(seed)
     problem = Problem.of_bench(model, 0, settings)
     solution = solve_direct(problem, Search(formulation="direct"), Budget(), None)
-    assert_best(solution, problem, all_partitions(model, settings))
+    assert_optimal(solution, problem.rows, all_partitions(model, settings))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -58,7 +48,7 @@ def test_scip_agrees_with_brute_force(seed):
     worst = min(partitions, key=partitions.get, default=None)
     start = labels_of(problem, worst) if worst is not None and seed % 2 else None
     solution = solve_direct(problem, Search(formulation="direct", solver="scip"), Budget(), start)
-    assert_best(solution, problem, partitions)
+    assert_optimal(solution, problem.rows, partitions)
 
 
 @pytest.mark.parametrize("seed", range(60, 90))
