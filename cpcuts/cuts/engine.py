@@ -114,8 +114,8 @@ class Engine:
     def _decide_destinations(self, effort: float, budget: Budget) -> None:
         if self._closed or budget.expired() or effort < 0.5:
             return
-        if self._destinations is None:
-            remnants = self.best.layout.remnants
+        remnants = self.best.layout.remnants
+        if self._destinations is None or self._destinations.remnants != remnants:
             self._destinations = DestinationModel(self._local.problem, self.graph, remnants)
         model, blocks = self._destinations, len(self.graph.key)
         work, ruled_out = effort * (_PROOF_WORK if self._small else _WORK_A_BLOCK * blocks), True

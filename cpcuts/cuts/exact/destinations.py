@@ -37,7 +37,7 @@ class DestinationModel:
     def __init__(self, problem: Problem, graph: Graph, remnants: int) -> None:
         uncounted = replace(problem.rules, min_cuts=0, max_cuts=None)
         self._problem, self._graph = replace(problem, rules=uncounted, objective=Objective()), graph
-        self._model = cp_model.CpModel()
+        self._model, self.remnants = cp_model.CpModel(), remnants
         blocks, destinations = graph.values.shape
         # The last column stands for being a remnant, which earns nothing.
         worth = np.column_stack([graph.values, np.zeros(blocks)])[

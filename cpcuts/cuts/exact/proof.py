@@ -58,6 +58,8 @@ def prove(
             best.offer(choice.layout)
             if not choice.proven:
                 return bound
+            if slack == gap:
+                break
             bound, work = ceiling - slack, work - choice.work
         slack *= 2
     return best.layout.objective
