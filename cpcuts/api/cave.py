@@ -103,7 +103,8 @@ class Cave:
         return target.path
 
     def __repr__(self) -> str:
-        return headline(self._checked).plain
+        notes = (f"Note: {note}" for note in self._checked.columns.notes)
+        return "\n".join([headline(self._checked).plain, *notes])
 
 
 def cave(source: Source = None, **options: Any) -> Cave:
@@ -156,8 +157,8 @@ def prepare_cave(source: Source, options: Mapping[str, Any]) -> CaveJob:
         given = {name: entries[name] for name in _KNOWN if name in entries} | section | given
         with file.locating("cave"):
             _refuse_unknown(section)
-            _settings(given)
-    settings = _settings(given)
+            CaveSettings.from_options(given)
+    settings = CaveSettings.from_options(given)
     reading = {name: given[name] for name in TABLE_OPTION_NAMES if name in given}
 
     if source is None or (isinstance(source, str) and source == DEMO and not Path(DEMO).is_file()):
@@ -172,10 +173,6 @@ def prepare_cave(source: Source, options: Mapping[str, Any]) -> CaveJob:
         raise InputError(f"Give a path or a DataFrame, not a {type(source).__name__}.")
     columns, roles = build_columns(export, reading)
     return CaveJob(columns, settings, roles, entries, inputs)
-
-
-def _settings(options: Mapping[str, Any]) -> CaveSettings:
-    return CaveSettings.from_options({name: options.get(name) for name in OPTION_NAMES})
 
 
 def _refuse_unknown(options: Mapping[str, Any]) -> None:

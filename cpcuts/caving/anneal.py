@@ -17,7 +17,7 @@ from cpcuts.scheduling.cones import Neighbours
 
 # From the first round to the last, with the richest cluster worth 1 and the mean one weighing 1.
 _TEMPERATURE = (2e-2, 5e-5)
-_STIFFNESS = (0.05, 2.0)
+_STIFFNESS = (0.05, 10.0)
 _ROUNDS = 1000
 _PRICE_STEP = 0.2
 # One cluster too many counts as this much of a cluster's tonnes.

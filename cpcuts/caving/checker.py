@@ -40,6 +40,7 @@ def check_schedule(
     limits = settings.limits
     if drawn.shape != (len(columns), limits.periods) or not (drawn >= 0).all():
         return [Violation("draw", "each column needs tonnes, 0 or more, for each period")]
+    # A cluster's first column speaks for it, and the others are held to that one's shares.
     leader, cluster = np.unique(cluster, return_index=True, return_inverse=True)[1:]
     active = drawn[leader] > 0
     places = [

@@ -17,7 +17,7 @@ MAX_NEIGHBOURS = 100
 def refuse_count(count: int, source: object) -> None:
     require(
         0 < count <= MAX_COLUMNS,
-        f"{source} has {count:,} rows. A cave has one for each draw column, from 1 to {MAX_COLUMNS:,}.",
+        f"{source} has {count:,} rows. Give one for each draw column, from 1 to {MAX_COLUMNS:,}.",
     )
 
 

@@ -1,6 +1,7 @@
 """Saying which limit cannot be met, and what would mend it."""
 
 import math
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -74,15 +75,29 @@ def refuse_impossible(problem: CaveProblem) -> None:
 
 def explain_infeasible(tree: Tree, budget: Budget) -> str:
     """For a cave that is proven to have no schedule."""
-    conflict = find_conflict(tree.program, at_most(budget, _CONFLICT_SECONDS))
-    limits = [
-        f"{flag(name)} {getattr(tree.problem.limits, name):,.10g} in {_runs(periods)}"
+    budget, limits = at_most(budget, _CONFLICT_SECONDS), tree.problem.limits
+    tree = _first_periods_that_fail(tree, budget)
+    conflict = find_conflict(tree.program_of(tree.root()), budget)
+    named = [
+        f"{flag(name)} {getattr(limits, name):,.10g} in {_runs(periods)}"
         for name, periods in conflict.items()
     ]
     return (
-        "No schedule of these clusters exists. With the draw rates and the order of advance, "
-        f"these limits cannot all hold: {'; '.join(limits)}. Loosen one of them."
+        "No schedule of these clusters exists. Given the draw rates, the order of advance and "
+        f"how many clusters may open, these limits cannot all hold: {'; '.join(named)}. "
+        "Loosen one. With --min-capacity 0 and --min-new 0 there is always a schedule."
     )
+
+
+def _first_periods_that_fail(tree: Tree, budget: Budget) -> Tree:
+    """The start of a schedule is a schedule, and a conflict is found far sooner in a short one."""
+    problem, periods = tree.problem, 1
+    while periods < problem.limits.periods and not budget.expired():
+        short = Tree(replace(problem, limits=replace(problem.limits, periods=periods)))
+        if short.relax(short.root(), budget).bound == -math.inf:
+            return short
+        periods *= 2
+    return tree
 
 
 def _runs(periods: list) -> str:

@@ -104,10 +104,12 @@ class _Search:
                 self._report()
 
     def _anneal(self, attempt: int) -> None:
-        """With the openings fixed, SCIP settles the closings and the draws in a moment."""
         lap, turn = divmod(attempt, len(_MARGINS))
-        sweeps = _SWEEPS * min(lap + 1, 8)
-        opening = anneal(self.tree.problem, sweeps, _MARGINS[turn], self._random, self.budget)
+        sweeps, margin = _SWEEPS * min(lap + 1, 8), _MARGINS[turn]
+        self._try_openings(anneal(self.tree.problem, sweeps, margin, self._random, self.budget))
+
+    def _try_openings(self, opening: Ints) -> None:
+        """With the openings fixed, SCIP settles the closings and the draws in a moment."""
         program = self.tree.program_of(replace(self._root, earliest=opening, latest=opening))
         self._offer(solve(program, "scip", self.budget.share(0.5), gap=self.gap / 20 + 1e-4).point)
 

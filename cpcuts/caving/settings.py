@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 from cpcuts.durations import parse_duration
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import require
 from cpcuts.options import build
 
 STAGES = ("advance", "draw rate", "grade")
@@ -166,10 +166,8 @@ class CaveSettings:
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Build from options named as the flags are, with underscores. `None` is "not given"."""
+        """Build from options named as the flags are, with underscores. Others are passed over."""
         given = {name: value for name, value in options.items() if value is not None}
-        for name in given.keys() - set(OPTION_NAMES):
-            raise InputError(f"A cave has no option '{name}'. {suggestion(name, OPTION_NAMES)}")
         if "time_limit" in given:
             given["time_limit"] = parse_duration(given["time_limit"])
         return cls(

@@ -70,7 +70,7 @@ def _roles(export: Export, options: Mapping[str, Any]) -> dict[str, str]:
     rest = replace(export, table=export.table.drop(columns=[rate] if rate else []))
     reading = table_reading(options)
     found = recognise(rest, reading)
-    roles = found.by_role | {"grade": name for name in found.grades[:1]}
+    roles = found.by_role | ({"grade": found.grades[0]} if found.grades else {})
     if "id" not in roles and (name := _column(export, reading.id, _ID_NAMES, "--id")):
         roles["id"] = name
     for role in ("tonnes", "grade"):

@@ -117,7 +117,8 @@ def _draw_plan(axes: Axes, cells: np.ndarray, labels: Ints) -> PolyCollection:
         [shapely.get_coordinates(cell) for cell in cells], edgecolor="face", linewidth=0.3
     )
     shapes = [shapely.union_all(cells[labels == label]) for label in range(labels.max() + 1)]
-    rings = shapely.get_rings(shapely.get_parts(shapes))
+    hair = 1e-3 * np.sqrt(shapely.area(cells).mean())  # Closes the cracks that rounding leaves.
+    rings = shapely.get_rings(shapely.get_parts(shapely.buffer(shapes, hair, quad_segs=1)))
     axes.add_collection(fill)
     axes.add_collection(
         LineCollection(list(map(shapely.get_coordinates, rings)), color=INK, linewidth=0.6)

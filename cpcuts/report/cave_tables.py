@@ -106,6 +106,7 @@ def summarise(checked: CheckedCave) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "instance": columns.name,
         "synthetic": columns.synthetic,
+        "notes": list(columns.notes),
         "status": checked.schedule.status,
         "objective": checked.npv,
         "npv": checked.npv,
