@@ -25,6 +25,9 @@ from cpcuts.io.project import Project
 from cpcuts.options import convert
 from cpcuts.report.comparison import Entry, Standings
 
+# A method that used this share of its time was stopped by it. The rest goes to repair.
+_NEARLY_ALL = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Contest:
@@ -91,6 +94,9 @@ class Contest:
     ) -> Iterator[Entry]:
         """Each entry as it is made, and again once it has an NPV."""
         for name in running_order(self.methods):
+            if allowance.spent and any(entry.checked for entry in entries.values()):
+                yield Entry(name, None, cut_short=True)
+                continue
             entry, interrupted = self._cut(name, allowance.next_limit(), _about(name, listener))
             allowance.charge(entry.seconds or 0)
             yield entry
@@ -99,6 +105,8 @@ class Contest:
         if self.job is None:
             return
         for name, entry in [*entries.items()]:
+            if allowance.spent:
+                return
             started, limit = time.perf_counter(), allowance.next_limit()
             entry, interrupted = _with_npv(entry, self.job, limit, _about(name, listener))
             allowance.charge(time.perf_counter() - started)
@@ -118,7 +126,9 @@ class Contest:
         except NoSolutionError:
             return Entry(name, None, time.perf_counter() - started), False
         whole = None if checked.unfinished else checked
-        return Entry(name, whole, checked.seconds), checked.interrupted
+        late = seconds is not None and checked.seconds >= _NEARLY_ALL * seconds
+        cut_short = (late or checked.interrupted) and checked.status != "optimal"
+        return Entry(name, whole, checked.seconds, cut_short), checked.interrupted
 
 
 def _with_npv(

@@ -55,6 +55,10 @@ class Allowance:
     seconds: float | None
     stages: int
 
+    @property
+    def spent(self) -> bool:
+        return self.seconds is not None and self.seconds <= 0
+
     def next_limit(self) -> float | None:
         return None if self.seconds is None else max(self.seconds / self.stages, _LEAST_SECONDS)
 

@@ -31,6 +31,7 @@ class Entry:
     name: str
     checked: CheckedCuts | None
     seconds: float | None = None
+    cut_short: bool = False
     npv: float | None = None
     npv_bound: float | None = None
 
@@ -132,7 +133,7 @@ def _ahead(score: float, other: float) -> bool:
 def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
     checked = entry.checked
     if checked is None:
-        return {"status": "unknown", "seconds": entry.seconds}
+        return {"status": "unknown", "seconds": entry.seconds, "cut_short": entry.cut_short}
     accounts = totals(checked)
     uniform = uniformity(checked.model, checked.cut_of_row, checked.remnant)
     return {
@@ -151,6 +152,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
         "npv": entry.npv,
         "npv_bound": entry.npv_bound,
         "seconds": entry.seconds,
+        "cut_short": entry.cut_short,
     }
 
 

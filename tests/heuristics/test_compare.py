@@ -173,3 +173,9 @@ def test_npv_is_that_of_scheduling_the_same_cuts(tmp_path):
         plan = cpcuts.schedule(project, cuts=result)
         assert compared.table["npv"][name] == pytest.approx(plan.npv)
         assert 0 < plan.npv <= compared.table["npv_bound"][name] * (1 + 1e-9)
+
+
+def test_no_method_is_begun_once_the_time_is_spent():
+    compared = cpcuts.compare(MINE, methods=["hierarchical", "ward"], time_limit=1e-6)
+    assert compared.table["status"].tolist() == ["feasible", "unknown"]
+    assert "Out of time, so not at their best: hierarchical, ward" in str(compared)
