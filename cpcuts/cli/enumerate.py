@@ -62,8 +62,9 @@ def run_enumeration(
         save_figure(solutions.plot(), staging / "solutions.png")
 
     added = f", {len(solutions) - session.before:,} of them new" if session.before else ""
+    size = f"{path.stat().st_size / 1e6:,.2f} MB"
     lines = [
-        f"The store holds {counted(len(solutions), 'solution')}{added}, in {path.stat().st_size / 1e6:,.2f} MB. "
+        f"The store holds {counted(len(solutions), 'solution')}{added}, in {size}.",
         f"Ask it more with: cpcuts solutions {shlex.quote(str(folder.path))}",
         _advice(session.ending, limits, settings.search.time_limit, solutions._optimum),
     ]

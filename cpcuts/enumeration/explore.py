@@ -78,9 +78,10 @@ class PatchExplorer:
         rng = np.random.default_rng([task.seed, task.number, task.tries])
         known = self._by_repair(part, rng, budget) if task.known is None else task.known[part.free]
         if known is None:
-            work = _FINDING_WORK * 2**task.tries
+            # Each try gets more work, and room to pass over more rings with islands.
+            work, most = _FINDING_WORK * 2 ** min(task.tries, 20), 8 ** min(task.tries, 4)
             search = {"random_seed": int(rng.integers(2**31)), "max_deterministic_time": work}
-            found = list_part(part, self.remnants, 8**task.tries, budget, **search)
+            found = list_part(part, self.remnants, most, budget, **search)
             if not len(found.labels):
                 return Finding() if found.complete else None
             known = found.labels[0]

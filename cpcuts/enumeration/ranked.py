@@ -118,7 +118,7 @@ class Leaders:
             proven = int((self.found.measures[:, 0] >= pool.floor).sum())
             if proven == count or pool.floor < lowest:
                 return True
-            listener(Progress(f"Proven the best {proven:,} of {count:,}", objective=self.objective))
+            listener(Progress(f"proven the best {proven:,} of {count:,}", objective=self.objective))
             settled = max(growth * settled, 100 * _tie(pool.prices))
             growth = min(growth, _SLOW_GROWTH) if proven > max(2, count / 20) else growth
         return False

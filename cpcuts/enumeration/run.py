@@ -138,11 +138,11 @@ class _Run:
 
     def _first_solution(self) -> Ints:
         """A good solution, with a number of remnants that is proven to be the least."""
-        self.listener(Progress("Finding the fewest remnants"))
         search = replace(self.search, effort=self.search.effort or 1.0)
         share = 0.6 if self.limits.ranked else 0.25
         found = solve_problem(self.problem, search, self.budget.share(share), self.listener)
         start = found.labels if found.status in ("optimal", "feasible") else None
+        self.listener(Progress("proving the fewest remnants"))
         labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
         if least is None:
             raise InfeasibleError(
@@ -175,7 +175,7 @@ class _Run:
             return "finished" if proven else self._why_stopped(store)
 
     def _leaders(self, start: Ints) -> Leaders:
-        self.listener(Progress("Pricing cuts"))
+        self.listener(Progress("pricing"))
         return Leaders(self.model, self.problem, start)
 
     def _within(self, leaders: Leaders) -> Explorer | None:

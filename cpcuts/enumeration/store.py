@@ -232,7 +232,7 @@ class Store:
             kind = getattr(error, "sqlite_errorname", "")
             if kind in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_FSYNC"):
                 raise StoreFullError(
-                    f"There is no room for {self.path}. Free some space."
+                    f"There is no room for {self.path}. Free some space, or raise --max-disk."
                 ) from None
             raise InputError(
                 f"Cannot use {self.path}: {error}. If it is damaged, or no store of solutions, "

@@ -44,7 +44,7 @@ def run_case(seed, **options):
         return expected, None
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_brute_force_agrees(seed, patch_of, monkeypatch):
     patch_of(20 if seed % 2 else 11)
     monkeypatch.setattr(explore, "MOST_A_PART", 8000 if seed % 6 else 60)

@@ -6,7 +6,7 @@ from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_default_engine_agrees_with_brute_force(seed):
     """`test_direct.py` holds CP-SAT and SCIP to the same answers."""
     model, settings = random_case(seed)

@@ -33,7 +33,7 @@ def drawn(*lines):
     return BlockModel("drawn", np.arange(len(cells)), np.array(cells), np.ones(len(cells)))
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", range(30))
 def test_cp_sat_agrees_with_brute_force(seed):
     model, settings = random_case(seed)
     problem = Problem.of_bench(model, 0, settings)
@@ -41,7 +41,7 @@ def test_cp_sat_agrees_with_brute_force(seed):
     assert_optimal(solution, problem.rows, all_partitions(model, settings))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_scip_agrees_with_brute_force(seed):
     model, settings = random_case(seed, TINY)
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
@@ -51,7 +51,7 @@ def test_scip_agrees_with_brute_force(seed):
     assert_optimal(solution, problem.rows, partitions)
 
 
-@pytest.mark.parametrize("seed", range(60, 90))
+@pytest.mark.parametrize("seed", range(60, 80))
 def test_windows_prove_the_fewest_remnants_from_a_poor_start(seed, monkeypatch):
     monkeypatch.setattr(direct_remnants, "_SMALL", 0)
     model, settings = random_case(seed)

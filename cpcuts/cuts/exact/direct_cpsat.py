@@ -1,7 +1,7 @@
 """An all-integer program as CP-SAT's own model, for enumeration and for limits on work."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -17,7 +17,7 @@ _UNLIMITED = 2.0**60
 _ROWS_BETWEEN_CHECKS = 10_000
 
 # The model by representatives is mostly clauses. Presolve and LPs cost it more than they save.
-PLAIN_SEARCH = {
+PLAIN_SEARCH: dict[str, Any] = {
     "cp_model_presolve": False,
     "cp_model_probing_level": 0,
     "linearization_level": 0,
@@ -25,7 +25,7 @@ PLAIN_SEARCH = {
     "use_sat_inprocessing": False,
 }
 # With large coefficients, this step of OR-Tools 9.15's presolve loses solutions.
-SAFE_PRESOLVE = {"presolve_inclusion_work_limit": 0}
+SAFE_PRESOLVE: dict[str, Any] = {"presolve_inclusion_work_limit": 0}
 
 
 @dataclass(frozen=True)
