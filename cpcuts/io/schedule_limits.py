@@ -8,9 +8,7 @@ import numpy as np
 
 from cpcuts.arrays import Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.prices import _keys as keys_of
-from cpcuts.io.prices import _one_of as one_of
-from cpcuts.io.prices import _table as table_of
+from cpcuts.io.prices import keys_of, one_of, table_of
 from cpcuts.mine.model import BlockModel
 from cpcuts.options import convert
 from cpcuts.scheduling.problem import (

@@ -13,22 +13,18 @@ from cpcuts.scheduling import moves
 from cpcuts.scheduling.cones import Neighbours
 from cpcuts.scheduling.units import Choice, Units
 
-# Energies are in units of what it costs to move a typical parcel by one period, and loads in
-# units of a typical parcel's.
-P = dict(
-    hot=2.0,
-    cold=0.05,
-    rho=0.5,
-    eta=0.2,
-    fine_at=0.75,
-    up=1.1,
-    down=0.98,
-    step=20,
-    mix=(0, 10, 20, 75, 80, 30),
-)
-_LEAST_ROUNDS, _MOST_MOVES_A_ROUND = 500, 100_000
+# Energies count in what it costs to delay a typical parcel by a period, and loads in typical
+# parcels. These figures were tuned together on three MineLib mines and the demo.
+_HOT, _COLD = 3.0, 0.05
+# A block that changes its destination along with its cut risks its whole margin, not its interest.
+_HEAT_FOR_DILUTION = 6.0
+_STIFFNESS, _PRICE_STEP = 0.5, 0.05
+_FINES_BEGIN, _FINE_GROWTH, _FINE_DECAY = 0.75, 1.3, 0.97
 _MOST_SWEEPS = 200_000
-# More than sums drift by in a round, and less than any checker would notice.
+# Penalties adapt between rounds. They need this many, whatever the time or the machine.
+_LEAST_ROUNDS, _SWEEPS_A_ROUND, _SLOW_MOVES_A_SECOND = 1000, 4, 3e6
+_MOST_MOVES_A_ROUND, _ROUNDS_A_RECOUNT = 200_000, 20
+# More than sums drift by between recounts, and less than any checker would notice.
 _ROUNDING = 1e-7
 
 
@@ -68,7 +64,9 @@ class Annealer:
         arcs = units.first_parcel[units.arcs]
         self._room = [side.room for side in sides] / sizes + _ROUNDING
         self._discount = problem.discount[[side.periods[-1] for side in sides]]
-        self._shapes = shapes
+        self._shapes, routable = shapes, np.isfinite(values).sum(axis=1) > 1
+        dilutes = routable.any() and len(np.unique(kinds)) < len(kinds)
+        self._heat = _HEAT_FOR_DILUTION if dilutes else 1.0
         self._site = moves.Site(
             above=Neighbours.of(arcs, len(values)),
             below=Neighbours.of(arcs[:, ::-1], len(values)),
@@ -76,7 +74,7 @@ class Annealer:
             usage=np.ascontiguousarray(units.usage),
             latest=problem.periods - units.required[units.unit_of_parcel].astype(np.int64),
             kind=kinds,
-            routable=np.isfinite(values).sum(axis=1) > 1,
+            routable=routable,
             discount=np.append(problem.discount, 0),
             sides=by_period,
             weights=(weights / sizes[:, None])[by_period.nodes],
@@ -109,27 +107,27 @@ class Annealer:
         """Cool over the budget, or sooner where more moves would find nothing more."""
         count, allowed = len(state.cut), budget.remaining()
         total = count * min(_MOST_SWEEPS, 200 * count)
-        step = min(1 + total // _LEAST_ROUNDS, P["step"] * count, _MOST_MOVES_A_ROUND)
+        affordable = min(total, allowed * _SLOW_MOVES_A_SECOND) / _LEAST_ROUNDS
+        step = 1 + int(min(affordable, _SWEEPS_A_ROUND * count, _MOST_MOVES_A_ROUND))
         self._recount(state, best)
         moves.keep_if_best(state, best)
-        for done in range(0, total, step):
+        for number, done in enumerate(range(0, total, step), 1):
             if budget.expired():
                 break
             progress = max(done / total, 1 - budget.remaining() / allowed if budget.timed else 0)
-            temperature = P["hot"] * (P["cold"] / P["hot"]) ** progress
-            moves.anneal(
-                self._site, self._shapes, state, best, temperature, step, np.array(P["mix"], float)
-            )
-            self._recount(state, best)
-            self._adapt_penalties(state, fining=progress > P["fine_at"])
-            tell()
+            temperature = self._heat * _HOT * (_COLD / _HOT) ** progress
+            moves.anneal(self._site, self._shapes, state, best, temperature, step)
+            self._adapt_penalties(state, fining=progress > _FINES_BEGIN)
+            if number % _ROUNDS_A_RECOUNT == 0:
+                self._recount(state, best)
+                tell()
 
     def _adapt_penalties(self, state: moves.State, fining: bool) -> None:
         """Prices tend to the limits' duals. Near the end, fines grow wherever an excess lasts."""
-        state.price[:] = (state.price + P["eta"] * state.stiffness * state.excess).clip(min=0)
+        state.price[:] = np.maximum(state.price + _PRICE_STEP * state.stiffness * state.excess, 0)
         if fining:
-            raised = np.minimum((state.fine + 0.01 * self._discount) * P["up"], 1e6)
-            state.fine[:] = np.where(state.excess > 0, raised, state.fine * P["down"])
+            raised = np.minimum((state.fine + 0.01 * self._discount) * _FINE_GROWTH, 1e6)
+            state.fine[:] = np.where(state.excess > 0, raised, state.fine * _FINE_DECAY)
 
     def _recount(self, state: moves.State, best: moves.Best) -> None:
         state.excess[:] = -self._room
@@ -152,7 +150,7 @@ class Annealer:
             census=np.append(census, start.cut.max() + 1),
             excess=np.zeros(sides),
             price=np.zeros(sides),
-            stiffness=P["rho"] * self._discount,
+            stiffness=_STIFFNESS * self._discount,
             fine=np.zeros(sides),
             moving=np.zeros(count, dtype=np.int64),
             routed=np.zeros(count, dtype=np.int64),

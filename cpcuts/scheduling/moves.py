@@ -17,6 +17,10 @@ from cpcuts.scheduling.cones import Neighbours
 
 # In place of a block of the cut to join.
 _SAME_CUT, _NEW_CUT = -1, -2
+# Where each kind of move ends on a die of 100 faces. On the rest, a few blocks change their cut.
+_WHOLE_CUT, _CARVE, _ONE_BLOCK, _MERGE = 6, 25, 75, 80
+# Moves within a period mostly just make room for others, so only this many in 100 are tried.
+_WITHIN_PERIOD = 20
 
 
 class Site(NamedTuple):
@@ -100,39 +104,25 @@ class Best(NamedTuple):
 
 @hot_kernel
 def anneal(
-    site: Site,
-    shapes: Shapes,
-    state: State,
-    best: Best,
-    temperature: float,
-    moves: int,
-    mix: Floats,
+    site: Site, shapes: Shapes, state: State, best: Best, temperature: float, moves: int
 ) -> None:
     """Try so many moves, and keep the best schedule seen."""
-    count = len(state.cut)
-    jammed, shakes, unsaved = 0, 0, count
+    count = unsaved = len(state.cut)
     for _ in range(moves):
-        block = _draw(state, count)
-        if shakes:
-            shakes -= 1
-            block = _near(shapes, state, jammed)
-        size, host, period = _propose(site, shapes, state, block, shakes > 0, mix)
         unsaved += 1
+        size, host, period = _propose(site, shapes, state, _draw(state, count))
         if size == 0:
             continue
-        before = state.period[block]
+        before = state.period[state.moving[0]]
         gain = _gain(site, state, size, before, period)
         if gain == -np.inf:
             continue
-        relief = _book(site, state, before, period, 1.0)
-        chance = (_draw(state, 2**30) + 1) / 2.0**30
-        wanted = gain + relief >= temperature * site.discount[min(before, period)] * math.log(
-            chance
-        )
+        # Discounting the temperature makes all periods freeze together.
+        heat = temperature * site.discount[min(before, period)]
+        least_gain = heat * math.log((_draw(state, 2**30) + 1) / 2.0**30)
+        wanted = gain + _book(site, state, before, period, 1.0) >= least_gain
         if not (wanted and (host == _SAME_CUT or _recut(shapes, state, size, host))):
             _book(site, state, before, period, -1.0)
-            if wanted and period != before and not shakes:
-                jammed, shakes = block, int(mix[0])
             continue
         for place in range(size):
             state.period[state.moving[place]] = period
@@ -170,39 +160,41 @@ def keep_if_best(state: State, best: Best) -> bool:
 
 
 @inlined
-def _propose(
-    site: Site, shapes: Shapes, state: State, block: int, shaking: bool, mix: Floats
-) -> tuple[int, int, int]:
+def _propose(site: Site, shapes: Shapes, state: State, block: int) -> tuple[int, int, int]:
     """Fill `state.moving` and `state.routed`. Returns their size, the host and the period."""
     period, dice = state.period[block], _draw(state, 100)
-    if not shapes.loose[block] or dice < mix[1]:
-        reroute = site.routable[block] and _draw(state, 2) == 0
-        period += _draw(state, 3) - 1 if reroute else 2 * _draw(state, 2) - 1
-        return _take_cut(site, state, block, period, reroute), _SAME_CUT, period
-    if dice < mix[2]:
+    destination = state.destination[block]
+    if (dice < _CARVE or not shapes.loose[block]) and site.routable[block] and _draw(state, 2):
+        destination = _draw(state, site.values.shape[1])
+    if dice < _WHOLE_CUT or not shapes.loose[block]:
+        same_place = destination == state.destination[block]
+        period += 2 * _draw(state, 2) - 1 if same_place else _draw(state, 3) - 1
+        return _take_cut(site, state, block, period, destination), _SAME_CUT, period
+    if dice < _CARVE:
         host, period = _NEW_CUT, period + _draw(state, 3) - 1
         wanted = shapes.rules.min_size + _draw(state, 3)
     else:
         host = shapes.ring[block, 2 * _draw(state, 4)]
         if host < 0 or state.cut[host] == state.cut[block]:
             return 0, host, period
-        period = state.period[host]
-        wanted = 1 if dice < mix[3] else state.size[block] if dice < mix[4] else 2 + _draw(state, 3)
-    if period == state.period[block] and not shaking and _draw(state, 100) >= mix[5]:
+        period, few = state.period[host], 2 + _draw(state, 3)
+        wanted = 1 if dice < _ONE_BLOCK else state.size[block] if dice < _MERGE else few
+    if period == state.period[block] and _draw(state, 100) >= _WITHIN_PERIOD:
         return 0, host, period
     size = _take_patch(site, shapes, state, block, period, wanted)
     for place in range(size):
-        state.routed[place] = _destination_with(site, state, state.moving[place], host)
+        member = state.moving[place]
+        own = destination if site.kind[member] == site.kind[block] else state.destination[member]
+        state.routed[place] = _destination_with(site, state, member, host, own)
     return size, host, period
 
 
 @inlined
-def _take_cut(site: Site, state: State, block: int, period: int, reroute: bool) -> int:
+def _take_cut(site: Site, state: State, block: int, period: int, destination: int) -> int:
     """A whole cut for another period, or one of its parcels for another destination, or both."""
     stays = period == state.period[block]
     if not _may_take(site, state, block, period) or (stays and site.discount[period] == 0):
         return 0
-    destination = _draw(state, site.values.shape[1]) if reroute else state.destination[block]
     size, member = 0, block
     for _ in range(state.size[block]):
         if not _may_take(site, state, member, period):
@@ -255,14 +247,14 @@ def _may_take(site: Site, state: State, block: int, period: int) -> bool:
 
 
 @inlined
-def _destination_with(site: Site, state: State, block: int, host: int) -> int:
-    """Where a block goes once it is in the host's cut."""
+def _destination_with(site: Site, state: State, block: int, host: int, own: int) -> int:
+    """Where a block goes in the host's cut: with the others of its kind, else to `own`."""
     if host >= 0 and site.routable[block]:
         for _ in range(state.size[host]):
             if site.kind[host] == site.kind[block]:
                 return state.destination[host]
             host = state.mate[host]
-    return state.destination[block]
+    return own
 
 
 @inlined
@@ -435,14 +427,6 @@ def _unmark(state: State, members: Ints) -> int:
         marked += state.seen[block]
         state.seen[block] = False
     return marked
-
-
-@inlined
-def _near(shapes: Shapes, state: State, block: int) -> int:
-    for _ in range(3):
-        other = shapes.ring[block, _draw(state, 8)]
-        block = other if other >= 0 else block
-    return block
 
 
 @inlined

@@ -56,8 +56,11 @@ def relax(units: Units, budget: Budget) -> Relaxation:
             return Relaxation(float(weight @ best), np.transpose(pits.found[:-1]) @ mix.T, prices)
 
 
-def follow(units: Units, relaxation: Relaxation) -> Choice:
-    """Mine in the LP's order, in each period for as long as the capacities allow."""
+def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choice:
+    """Mine in the LP's order, in each period for as long as the capacities allow.
+
+    With `blending` the head grades hold too, even if that leaves most of the pit unmined.
+    """
     periods = units.problem.periods
     order = top_down(units.arcs, len(units))
     lateness = (1 - relaxation.mined_by).sum(axis=1).round(9)
@@ -70,10 +73,15 @@ def follow(units: Units, relaxation: Relaxation) -> Choice:
         usage = totals(units.unit_of_parcel, units.usage[np.arange(len(routes)), routes])
         running = usage[order].cumsum(axis=0)
         fits = (relaxation.mined_by[order, : now + 1] > 1e-9).any(axis=1) | units.required[order]
-        for side in units.sides:
-            if now in side.periods and (side.weights >= 0).all():
-                fits &= (loads[side.periods].sum(axis=0) + running) @ side.weights <= side.room
-        taken, order = np.split(order, [np.append(fits, False).argmin()])
+        blends = np.ones(len(order), dtype=bool)
+        for side in (side for side in units.sides if now in side.periods):
+            holds = (loads[side.periods].sum(axis=0) + running) @ side.weights <= side.room
+            if (side.weights >= 0).all():
+                fits &= holds
+            elif blending and side.room >= 0:
+                blends &= holds
+        ends = np.flatnonzero(np.logical_and.accumulate(fits) & blends)
+        taken, order = np.split(order, [ends.max(initial=-1) + 1])
         period[taken], loads[now] = now, usage[taken].sum(axis=0)
         destination = np.where(period[units.unit_of_parcel] == now, routes, destination)
     overdue = np.flatnonzero(units.required[order])

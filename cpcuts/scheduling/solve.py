@@ -57,6 +57,9 @@ def solve_cuts(
 
     if start is None:
         start = anneal_schedule(units, follow(units, relaxation), budget.share(0.3), seed, report)
+    cautious = follow(units, relaxation, blending=True)
+    starts = filter(None, (start, cautious if units.keeps_limits(cautious) else None))
+    start = max(starts, key=lambda choice: units.npv(units.shares(choice)), default=None)
     rows = (len(units.inherited_arcs) + len(units) + units.values.size) * units.problem.periods
     if rows <= MAX_ROWS:
         return _Search(units, options, listener, seed, relaxation.bound).run(start, budget)

@@ -105,6 +105,10 @@ class Units:
         earned = np.einsum("pd,pdt->t", np.nan_to_num(self.values, neginf=0), shares)
         return float(earned @ self.problem.discount)
 
+    def keeps_limits(self, choice: Choice) -> bool:
+        loads = np.einsum("pdm,pdt->tm", self.usage, self.shares(choice))
+        return all(loads[s.periods].sum(axis=0) @ s.weights <= s.room for s in self.sides)
+
     def choice(self, period_of_row: Ints, destination_of_row: Ints) -> Choice:
         """From a block schedule that keeps each unit and each parcel together."""
         rows = np.unique(self.parcel_of_row, return_index=True)[1]

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from tiny_pits import ARCS, tiny_model
+
+import cpcuts
+from cpcuts.api.schedule import Job
+from cpcuts.budget import Budget
+from cpcuts.io.minelib_problem import read_problem
+from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.nested_pits import relax
+from cpcuts.scheduling.units import Units
+
+PCPSP = f"""% A comment
+NAME: tiny
+TYPE: PCPSP
+NBLOCKS: 10
+NPERIODS: 2
+NDESTINATIONS: 2
+NRESOURCE SIDE CONSTRAINTS: 1
+NGENERAL_SIDE_CONSTRAINTS: 0
+DISCOUNT_RATE: 0.1
+RESOURCE CONSTRAINT LIMITS:
+0 0 I 1 5
+0 1 G 2
+OBJECTIVE_FUNCTION:
+0 -5.36E+19 -1
+{chr(10).join(f"{block} {block} -1" for block in range(9, 0, -1))}
+RESOURCE_CONSTRAINT_COEFFICIENTS:
+3 0 0 2.5
+EOF
+"""
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    path = tmp_path / "tiny.pcpsp"
+    path.write_bytes(text.encode(encoding))
+    return read_problem(path, tiny_model(0), ARCS)
+
+
+@pytest.mark.parametrize(
+    ("name", "pit_value", "published_lp"),
+    [
+        ("newman1", 26_086_899, 24_486_184),
+        ("kd", 652_195_037, 409.5e6),
+        ("marvin", 1_415_655_436, 863.9e6),
+    ],
+)
+def test_ultimate_pits_and_lp_bounds_match_the_published_ones(
+    minelib, name, pit_value, published_lp
+):
+    problem = Job.prepare(minelib / f"{name}.blocks", None, None, {}).problem
+    pit = problem.subset(ultimate_pit(problem.values, problem.arcs))
+    assert round(pit.values.max(axis=1).sum()) == pit_value
+    assert pit.destinations_are_fixed
+    assert 1 - 1e-5 <= relax(Units.of_blocks(pit), Budget()).bound / published_lp <= 1.0005
+
+
+def test_the_cpit_is_the_pcpsp_with_each_block_at_its_best_destination(minelib):
+    fixed, free = (
+        Job.prepare("newman1", minelib / f"newman1.{kind}", None, {}).problem
+        for kind in ("cpit", "pcpsp")
+    )
+    assert fixed.values[fixed.allowed] == pytest.approx(free.values[fixed.allowed])
+    assert [limit.name for limit in free.limits] == ["tonnes mined", "tonnes to plant"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "ending"), [("utf-8", "\n"), ("utf-16", "\r\n"), ("utf-8-sig", "\r")]
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
+    problem = read(tmp_path, PCPSP.replace("\n", ending), encoding)
+    (limit,) = problem.limits
+    assert [place.is_plant for place in problem.model.destinations] == [True, False]
+    assert problem.values[:, 0].tolist() == [-np.inf, *range(1, 10)]
+    assert (limit.lower.tolist(), limit.upper.tolist()) == ([1, 2], [5, np.inf])
+    assert (limit.amount[3, 0], limit.amount.sum()) == (2.5, 2.5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("EOF", "", "may be cut short"),
+        ("TYPE: PCPSP", "TYPE: UPIT", "of type UPIT"),
+        ("TYPE: PCPSP", "", "no 'TYPE:' line"),
+        ("RATE: 0.1", "RATE: 10", "8% is 0.08"),
+        ("0 1 G 2", "0 2 G 2", "line 12: the period must be a whole number from 0 to 1"),
+        ("0 1 G 2", "0 1 X 2", "line 12: a limit is"),
+        ("I 1 5", "I 6 5", "line 11: the least is above the most"),
+        ("3 0 0 2.5", "3 0 0 2,5", "line 25: 5 fields"),
+        ("3 0 0 2.5", "3 0 0 many", "line 25: 'many' is no number"),
+        ("4 4 -1", "5 4 -1", "line 20: it repeats"),
+        ("4 4 -1\n", "", "values for 9 blocks"),
+        ("EOF", "GENERAL_CONSTRAINT_COEFFICIENTS:\n0 0 0 0 1\nEOF", "general side constraints"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
+    with pytest.raises(cpcuts.InputError, match=message):
+        read(tmp_path, PCPSP.replace(old, new))
+
+
+def test_another_mines_problem_is_refused(minelib):
+    with pytest.raises(cpcuts.InputError, match="belongs to this model"):
+        read_problem(minelib / "newman1.cpit", tiny_model(0), ARCS)
