@@ -128,7 +128,9 @@ def _tonnes(
         if "density" in roles:
             tonnes = volume * amount("density")
         elif is_numeral(reading.density or ""):
-            tonnes = volume * to_number(str(reading.density), ".")
+            density = to_number(str(reading.density), "," if "," in str(reading.density) else ".")
+            require(density > 0, f"--density must be above 0, not {reading.density}.")
+            tonnes = volume * density
         else:
             tonnes = volume / cell_volume
             notes.append(

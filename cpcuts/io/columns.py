@@ -23,7 +23,7 @@ USUAL_NAMES = {
     "dx": (_SIDE.format("x") + " _east",),
     "dy": (_SIDE.format("y") + " _north",),
     "dz": (_SIDE.format("z") + " _rl",),
-    "id": ("id blockid", "block blockno blocknumber bid ijk"),
+    "id": ("id blockid", "block blockno blocknumber bid", "ijk"),
     "tonnes": (
         "tonnes tonne tons ton tonn tonnage mass toneladas tonelaje",
         "totton tottonnes totaltonnes totaltons totaltonnage rocktonnes blocktonnes weight",
@@ -32,8 +32,8 @@ USUAL_NAMES = {
     "volume": ("volume vol", "totvol totalvolume blockvolume"),
     "rock": (
         "rock rocktype rockcode rtype",
-        "lith litho lithology litologia geology geol",
-        "type material domain",
+        "lith litho lithology litologia",
+        *("geology geol", "material", "type", "domain"),
     ),
     "destination": ("destination dest destino", "ore isore oreflag orewaste"),
 }
@@ -48,7 +48,7 @@ _GRADE_WORDS = re.compile(
 _NOT_GRADE_WORDS = re.compile(
     r"k?var|variance|lagrange|std|sd|error|dist|distance|samples|count|pass|flag|class|zone|domain"
     r"|recovery|price|cost|metal|tonnes|tons?|vol|volume|[xyz]?m?orig|origin|n[xyz]"
-    r"|value|val|profit|revenue|nsr|phase|period|bench|cut"
+    r"|value|val|profit|revenue|nsr|phase|period|bench"
 )
 _VALUE_WORDS = ("value", "val", "profit", "valor")
 _UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]\s*$|[\s_]+(m|ft|t|m3|t[/_]?m3)$", re.IGNORECASE)
@@ -170,6 +170,8 @@ def _grades(
 ) -> tuple[str, ...]:
     table = export.table
     possible = [name for name in free if not any(map(_NOT_GRADE_WORDS.fullmatch, words(name)))]
+    # CuT is total copper, unless it holds the numbers of cuts.
+    possible = [n for n in possible if key(n) != "cut" or _is_fractional(table[n])]
     by_name = [
         name
         for name in possible
@@ -177,7 +179,7 @@ def _grades(
         and _has_numbers(table[name])
     ]
     if not chosen:
-        fractional = [n for n in possible if table[n].dtype.kind == "f" and (table[n] % 1).any()]
+        fractional = [n for n in possible if _is_fractional(table[n])]
         chosen = priced[:1] or by_name or fractional
         if len(chosen) > 1:
             raise SeveralGradesError(
@@ -188,6 +190,10 @@ def _grades(
     # "cu_rec" may be a recovered grade or a recovery, so it is carried only when asked for.
     clean = [n for n in by_name if table[n].dtype.kind in "fi" and "rec" not in words(n)]
     return tuple(dict.fromkeys([*chosen, *priced, *clean]))
+
+
+def _is_fractional(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and bool((column % 1).any())
 
 
 def _has_numbers(column: pd.Series) -> bool:

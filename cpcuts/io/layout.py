@@ -42,8 +42,9 @@ class Layout:
 def sniff(content: bytes) -> Layout:
     """The layout of UTF-8 text with plain line ends."""
     lines = first_lines(content)
-    separator = _separator([line for line in lines if line.strip()])
-    rows = [split(line, separator) for line in lines]
+    records = _records(lines)
+    separator = _separator([record for record in records if record.strip()])
+    rows = [split(record, separator) for record in records]
     names, start = _header(rows)
     decimal = decimal_mark(cell for row in rows[start:] for cell in row)
     return Layout(lines, rows, separator, names, start, decimal)
@@ -71,11 +72,24 @@ def count_numerals(row: Row) -> int:
     return sum(map(is_numeral, row))
 
 
+def _records(lines: list[str]) -> list[str]:
+    """The lines, with a quoted cell that runs over several joined on to the first of them."""
+    records = list(lines)
+    for first, line in enumerate(records):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t| ])"[^"]', line + " "):
+            closing = (n for n in range(first + 1, len(records)) if records[n].count('"') % 2)
+            last = next(closing, first)
+            joined = " ".join(records[first : last + 1])
+            records[first : last + 1] = [joined] + [""] * (last - first)
+    return records
+
+
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the most text standing as numbers."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)):
         return declared[1]
-    lines = [line for line in lines if not line.startswith(COMMENT_MARKS)][-40:]
+    plain = [line for line in lines if not line.startswith(COMMENT_MARKS)]
+    lines = (plain if len(plain) > 1 else lines)[-40:]
 
     def merit(separator: str) -> tuple[float, int]:
         rows = [row for line in lines if len(row := split(line, separator)) > 1]
@@ -113,7 +127,10 @@ def _header(rows: list[Row]) -> tuple[Row, int]:
 
 
 def _is_comment(row: Row) -> bool:
-    return bool(row) and row[0].startswith(COMMENT_MARKS)
+    """A row of data may also begin with the mark, as in `#12` or `#N/A`."""
+    if not row or not row[0].startswith(COMMENT_MARKS):
+        return False
+    return not (re.fullmatch(r"#\S+", row[0]) and count_numerals(row) >= 2)
 
 
 def _uncommented(row: Row, width: int) -> Row:

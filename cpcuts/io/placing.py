@@ -12,6 +12,7 @@ from cpcuts.io.reading import Export, Reading
 from cpcuts.io.table import lines, numbers
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, Placement, check_extent, recover_grid
+from cpcuts.mine.lattice import bench_height
 
 _FARTHEST = 1e9
 
@@ -33,7 +34,7 @@ def place_rows(export: Export, columns: Columns, reading: Reading) -> Rows:
     for place, axis in enumerate("xyz"):
         if axis in roles:
             points[:, place] = numbers(table[roles[axis]], export.source)
-    sides = _sides(export, columns)
+    sides = _sides(export, columns, reading, points[:, 2])
     usable: Bools = np.abs(points).max(axis=1) < _FARTHEST
     if sides is not None:
         usable &= ((sides > 0) & (sides < _FARTHEST)).all(axis=1)
@@ -67,11 +68,21 @@ def describe(grid: Grid) -> str:
     return " x ".join(f"{side:.6g}" for side in grid.size) + turned
 
 
-def _sides(export: Export, columns: Columns) -> Floats | None:
-    names = [columns.by_role.get(role) for role in ("dx", "dy", "dz")]
-    if not all(names):
+def _sides(export: Export, columns: Columns, reading: Reading, z: Floats) -> Floats | None:
+    """Each row's size. A model that is sub-blocked in plan alone may give no heights."""
+    roles = columns.by_role
+    if not {"dx", "dy"} <= roles.keys():
         return None
-    return np.column_stack([numbers(export.table[name], export.source) for name in names])
+    sides = [
+        numbers(export.table[roles[r]], export.source) for r in ("dx", "dy", "dz") if r in roles
+    ]
+    if len(sides) == 2:
+        if np.ptp(sides, axis=1).max() == 0 or not (sides[0] > 0).any():
+            return None
+        width = float(sides[0][sides[0] > 0].max())
+        stated = reading.block_size[2:] or (bench_height(np.nan_to_num(z), 0.01 * width) or width,)
+        sides.append(np.full(len(z), stated[0]))
+    return np.column_stack(sides)
 
 
 def _find_grid(
@@ -120,7 +131,8 @@ def _off_grid_notes(
         reading.drop_off_grid,
         f"{export.source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
         f"or beyond its limit of {MAX_CELLS_A_SIDE:,} blocks a side. The first is at ({first}). "
-        "Mend the coordinates, or leave these rows out with --drop-off-grid.",
+        "Mend the coordinates, or leave these rows out with --drop-off-grid. "
+        "Sub-blocks need their sizes, in --dx, --dy and --dz.",
     )
     return (f"Left out as off the grid: {where}.",)
 
@@ -143,5 +155,6 @@ def _refuse_overlaps(export: Export, rows: Rows, points: Floats) -> None:
     place = ", ".join(f"{value:.12g}" for value in points[clash][0])
     raise InputError(
         f"{export.source}, {lines(index[clash])}: the same block, at ({place}), is given more "
-        "than once. Keep one row for each block, or check --x, --y and --z."
+        f"than once, on a grid of {describe(rows.grid)}. Keep one row for each block, or check "
+        "the columns of coordinates and sizes."
     )

@@ -140,6 +140,3 @@ def keys_of(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
 def table_of(table: Any, name: str) -> Mapping[str, Any]:
     require(isinstance(table, Mapping), f"'{name}' must be a table of keys, not {table!r}.")
     return table
-
-
-_keys, _table, _one_of = keys_of, table_of, one_of

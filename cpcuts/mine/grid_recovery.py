@@ -52,19 +52,13 @@ class Placement:
 def recover_grid(points: Floats, sides: Floats | None, hints: GridHints) -> Placement:
     """Place rows of (x, y, z), which may be sub-blocks with their own `sides`."""
     alike = points if sides is None else points[_commonest(sides)]
-    steps, shares, close = lattice.neighbour_steps(alike)
-    axes = lattice.square_axes(steps[shares >= 0.3]) if hints.axes is None else hints.axes
-    if axes is not None and (dip := _dip(axes)) > 0.25:
+    near = lattice.neighbours(alike)
+    axes = lattice.square_axes(near.usual) if hints.axes is None else hints.axes
+    dip = 0.0 if axes is None else _dip(axes)
+    # Noise can pass for a slight dip, so a level grid that takes every row is believed first.
+    best = _best_level_grid(points, sides, hints, near) if dip < 3 else None
+    if axes is not None and dip > 0.25 and (best is None or not best.on_grid.all()):
         return _recover_dipping(points, sides, hints, axes, dip)
-
-    best = None
-    for azimuth in _azimuths(steps, shares, hints, sized=sides is not None or bool(hints.size)):
-        found = _fit(points, sides, hints, azimuth, close)
-        if found.on_grid.mean() >= _LEAST_ON_GRID and (best is None or _beats(found, best)):
-            best = found
-            # No coarser grid can exist once neighbours in plan lie in adjacent cells.
-            if best.on_grid.all() and (sides is not None or _is_dense(best, steps[shares >= 0.3])):
-                break
     if best is None:
         raise InputError(
             "the blocks lie on no regular, level grid. Check --x, --y and --z. For sub-blocks, "
@@ -86,6 +80,22 @@ def check_extent(cells: Ints) -> None:
 def bench_at(grid: Grid, elevation: float) -> int:
     """The bench that holds an elevation. A bench's floor belongs to it."""
     return math.floor((elevation - grid.origin[2]) / grid.size[2] + 0.5 + 1e-6)
+
+
+def _best_level_grid(
+    points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Neighbours
+) -> Placement | None:
+    best = None
+    for azimuth in _azimuths(
+        near.steps, near.shares, hints, sized=sides is not None or bool(hints.size)
+    ):
+        found = _fit(points, sides, hints, azimuth, near.distance)
+        if found.on_grid.mean() >= _LEAST_ON_GRID and (best is None or _beats(found, best)):
+            best = found
+            # No coarser grid can exist once neighbours in plan lie in adjacent cells.
+            if best.on_grid.all() and (sides is not None or _is_dense(best, near.usual)):
+                break
+    return best
 
 
 def _commonest(sides: Floats) -> Bools:
@@ -172,7 +182,10 @@ def _fit_at(
     )
     position = (local - origin) / size
     cells = np.rint(position)
-    inside = np.abs(position - cells) + sides / size / 2 <= 0.5 + TOLERANCE
+    overhang = np.abs(position - cells) + sides / size / 2 - 0.5
+    # Rounding shows in many rows alike. A row that misses by much more than they do is a mistake.
+    rounding = np.quantile(overhang[:: len(cells) // 9_999 + 1], 0.85, axis=0, method="lower")
+    inside = overhang <= np.clip(3 * rounding, TOLERANCE / 3, 2 * TOLERANCE)
     near = np.abs(cells - np.median(cells[:: len(cells) // 999 + 1], axis=0)) < MAX_CELLS_A_SIDE
     on_grid = (inside & near).all(axis=1)
     cells[~on_grid] = 0
@@ -212,7 +225,7 @@ def _tidy_step(step: float, values: Floats) -> float:
 
 def _roundest(measured: float, misfit: Callable[[float], float], reach: float) -> float:
     allowed = 1.25 * misfit(measured) + 1e-9
-    trials = (round(measured, digits) + 0.0 for digits in range(7))
+    trials = (round(measured * parts) / parts for parts in (1, 2, 4, *(10**n for n in range(1, 7))))
     return next(
         (
             t

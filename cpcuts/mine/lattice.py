@@ -1,12 +1,33 @@
 """The regularity in a cloud of block centres: its spacing along a line, and its directions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cpcuts.arrays import Bools, Floats, Ints
 
-# A centre may miss its cell's by this share of a side: rounding, not a mistake.
+# Rounding may move a centre by up to this share of a block's side.
 TOLERANCE = 0.05
 _PATCH, _QUERIES = 20_000, 1_500
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """How near points lie to each other.
+
+    Attributes:
+        steps: The vectors that recur between them, shortest first.
+        shares: The share of points that have each step.
+        distance: Between close neighbours.
+    """
+
+    steps: Floats
+    shares: Floats
+    distance: float
+
+    @property
+    def usual(self) -> Floats:
+        return self.steps[self.shares >= 0.3]
 
 
 def spacing(values: Floats, blur: float) -> float | None:
@@ -16,7 +37,7 @@ def spacing(values: Floats, blur: float) -> float | None:
     The least gap is only a multiple of the step, as a sparse model may have no adjacent levels.
     """
     levels, rows = _levels(values, blur)
-    if len(levels) < 2:
+    if rows.max() >= 0.99 * rows.sum():
         return None
     trusted = _well_filled(rows)
     gaps = np.diff(levels[trusted])
@@ -48,16 +69,12 @@ def phase(values: Floats, step: float) -> float:
     return middle + step * (busiest + float(np.median(errors[np.abs(errors) <= 0.1])))
 
 
-def neighbour_steps(points: Floats) -> tuple[Floats, Floats, float]:
-    """The steps that recur between near points, shortest first.
-
-    Also the share of points that have each step, and the distance between close neighbours.
-    """
+def neighbours(points: Floats) -> Neighbours:
     from scipy.spatial import KDTree
 
     patch = np.unique(_patch(points), axis=0)
     if len(patch) < 2:
-        return np.empty((0, points.shape[1])), np.empty(0), 1.0
+        return Neighbours(np.empty((0, 3)), np.empty(0), 1.0)
     queries = patch[:: len(patch) // _QUERIES + 1]
     distances, found = KDTree(patch).query(queries, k=min(len(patch), 27))
     close = float(np.quantile(distances[:, 1], 0.25, method="lower"))
@@ -74,7 +91,7 @@ def neighbour_steps(points: Floats) -> tuple[Floats, Floats, float]:
             means.append(alike[typical <= 4 * np.quantile(typical, 0.8)].mean(axis=0))
             shares.append(len(alike) / len(queries))
     order = np.argsort(np.linalg.norm(means, axis=1), kind="stable")
-    return np.array(means)[order], np.array(shares)[order], close
+    return Neighbours(np.array(means)[order], np.array(shares)[order], close)
 
 
 def square_axes(steps: Floats) -> Floats | None:

@@ -14,6 +14,7 @@ from cpcuts.report.html_plan import plan_data
 from cpcuts.report.text import counted, figure, percent, scope
 
 _ACCOUNTS = ("value", "dilution", "ore_loss")
+_STATUS_WORDS = {"optimal": "proven optimal", "feasible": "valid"}
 
 
 def write_report(
@@ -38,7 +39,8 @@ def write_report(
 
 
 def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
-    facts = {
+    facts = {} if summary.get("npv") is None else {"NPV": figure(summary["npv"], 0)}
+    facts |= {
         "Cuts": figure(summary["cuts"], 0),
         "Tonnes": figure(summary["tonnes"], 0),
         "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
@@ -46,17 +48,17 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     for name in accounts:
         if summary[name] is not None:
             facts[heading(name) + " (t)" * (name != "value")] = figure(summary[name], 0)
-    text = f"The cuts are {checked.status}: {checked.settings.objective.name} "
-    text += figure(checked.objective)
+    verdict = _STATUS_WORDS.get(checked.status, "not complete and valid")
+    text = f"The cuts are {verdict}: {checked.settings.objective.name} {figure(checked.objective)}"
     if checked.bound is not None and checked.status != "optimal":
         text += f", at most {percent(checked.gap, 2)} from the best possible"
     text += "."
-    if len(facts) > 3 and summary["remnant_blocks"]:
+    if accounts and checked.ledger.dilution is not None and summary["remnant_blocks"]:
         text += " Value, dilution and ore loss leave out the remnants."
     notes = [f"Rule {rule} is broken {counted(n, 'time')}." for rule, n in checked.broken.items()]
     if checked.unfinished:
         notes.append(f"The run was stopped with {scope(checked.unfinished)} not yet cut.")
-    return Section("", text.replace("are unknown", "are not complete and valid"), facts, notes)
+    return Section("", text, facts, notes)
 
 
 def _benches(summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from cpcuts.arrays import Ints
@@ -59,8 +60,7 @@ def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None)
         layers["destination"] = Layer.categories("Destination", codes, names, colours)
     if period is not None:
         last = max(int(period.max()), 1)
-        ramp = Layer.smooth("", period, (1, last), "viridis").colours
-        colours = ["white", *(to_hex(ramp(share)) for share in np.linspace(1, 0.25, last))]
+        colours = ["white", *map(to_hex, colormaps["turbo"](np.linspace(0.1, 0.9, last)))]
         names = ["not mined", *map(str, range(1, last + 1))]
         layers["period"] = Layer.categories("Period", period, names, colours)
     return [replace(layer, title=printable(layer.title)) for layer in layers.values()]

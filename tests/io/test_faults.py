@@ -33,7 +33,7 @@ def test_a_sparse_grid_of_blocks_that_are_not_cubes(tmp_path):
 def test_a_few_mistyped_rows_among_thousands(tmp_path):
     table = block_table((25, 20, 5))
     table.loc[10, "x"] += 5
-    table.loc[700, "y"] -= 3.3
+    table.loc[700, "y"] -= 0.7
     table.loc[2400, "z"] += 1
     with pytest.raises(InputError, match=r"lines 12, 702 and 2402: .*10 x 20 x 5.*--drop-off-grid"):
         read(tmp_path, table)
@@ -197,3 +197,33 @@ def test_an_id_that_repeats_gives_way_to_row_numbers(tmp_path):
     assert read(tmp_path, TABLE.assign(block=1)).ids.tolist() == list(range(60))
     with pytest.raises(InputError, match="different blocks have the id '1'"):
         read(tmp_path, TABLE.assign(block=1), id="block")
+
+
+@pytest.mark.parametrize("form", ["whole metres", "noise"])
+def test_coarse_rounding_is_neither_another_grid_nor_a_dip(form):
+    table = block_table((10, 10, 3), size=(12.5, 12.5, 15))
+    noise = np.random.default_rng(1).uniform(-0.3, 0.3, (len(table), 3))
+    centres = table[["x", "y", "z"]]
+    model = cpcuts.load(centres.round() if form == "whole metres" else centres + noise)
+    assert model.grid.size == pytest.approx((12.5, 12.5, 15), abs=0.05)
+    assert (model.cells == np.argwhere(np.ones((10, 10, 3)))).all()
+
+
+def test_a_mistyped_elevation_is_no_second_bench(tmp_path):
+    table = block_table((15, 10, 1))
+    table.loc[7, "z"] += 3
+    with pytest.raises(InputError, match="line 9: off the grid"):
+        read(tmp_path, table)
+
+
+def test_sub_blocks_in_plan_need_no_heights(tmp_path):
+    halves = [
+        TABLE[:1].assign(x=TABLE.x[0] + shift, dx=5, tonnes=TABLE.tonnes[0] / 2)
+        for shift in (-2.5, 2.5)
+    ]
+    assert_holds(read(tmp_path, pd.concat([*halves, TABLE[1:].assign(dx=10)]).assign(dy=20)), TABLE)
+
+
+def test_total_copper_is_a_grade_and_a_cut_number_is_not(tmp_path):
+    assert list(read(tmp_path, TABLE.rename(columns={"cu": "CuT"})).grades) == ["CuT"]
+    assert list(read(tmp_path, TABLE.assign(cut=3)).grades) == ["cu"]

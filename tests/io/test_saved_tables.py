@@ -61,6 +61,7 @@ SAVED = {
     "spaces round cells": CLEAN.replace(",", " , "),
     "trailing separators": CLEAN.replace("\n", ",,,\n"),
     "row numbers": TABLE.to_csv(),
+    "ids with a hash": TABLE.set_axis([f"#{n}" for n in TABLE.index]).to_csv(index_label="id"),
     "upper case": HEADER.upper() + BODY,
     "units in names": "X (m),Y (m),Z [m],Tonnes (t),Cu (%),Rock Type\n" + BODY,
     "units row": HEADER + "m,m,m,t,%,\n" + BODY,
@@ -129,6 +130,11 @@ def test_text_that_looks_like_something_else_stays_text(tmp_path):
     model = read(tmp_path, "id,x,y,z,rock\n007,0,0,0,NA\n008,1,0,0,Oxide\n009,2,0,0,OXIDE\n")
     assert list(model.ids) == ["007", "008", "009"]
     assert list(model.rock) == ["NA", "OXIDE", "OXIDE"]
+
+
+def test_a_line_break_in_the_very_first_cell(tmp_path):
+    model = read(tmp_path, 'id,x,y,z\n"two\nlines",0,0,0\nb,1,0,0\nc,2,0,0\n')
+    assert list(model.ids) == ["two\nlines", "b", "c"]
 
 
 def test_line_numbers_survive_titles_blanks_and_broken_cells(tmp_path):
