@@ -40,7 +40,7 @@ def print_comparison(console: Console, standings: Standings) -> None:
     console.print("\n* best; cuts that break rules do not compete with valid ones", style="dim")
     console.print("Value, dilution and ore loss count the remnants too.", style="dim")
     if stopped := ", ".join(table.index[table["cut_short"]]):
-        console.print(f"Out of time, so not at their best: {stopped}", style="yellow")
+        console.print(f"Stopped early, so not at their best: {stopped}", style="yellow")
     for heading, lines in (
         (f"Where others beat {REFERENCE}", [*_wins(table)]),
         ("Cuts that break each rule", [*_faults(standings)]),

@@ -178,4 +178,4 @@ def test_npv_is_that_of_scheduling_the_same_cuts(tmp_path):
 def test_no_method_is_begun_once_the_time_is_spent():
     compared = cpcuts.compare(MINE, methods=["hierarchical", "ward"], time_limit=1e-6)
     assert compared.table["status"].tolist() == ["feasible", "unknown"]
-    assert "Out of time, so not at their best: hierarchical, ward" in str(compared)
+    assert "Stopped early, so not at their best: hierarchical, ward" in str(compared)

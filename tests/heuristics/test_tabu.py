@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from mines import problem_of, random_mine
 
+import cpcuts
 from cpcuts.budget import Budget
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
@@ -117,3 +118,10 @@ def test_with_no_time_left_the_start_comes_back():
     problem = problem_of(random_mine(0, (10, 10, 1)))
     start = hierarchical(problem, Search())
     assert (tabu(problem, start, Search(), Budget.of(0)) == start).all()
+
+
+@pytest.mark.usefixtures("minelib")
+def test_tabu_lowers_the_arc_count_of_kd():
+    table = cpcuts.compare("kd", bench=range(9), methods=["hierarchical", "tabu"], workers=1).table
+    assert table["arcs"]["tabu"] < 0.95 * table["arcs"]["hierarchical"]
+    assert (table["broken_rules"] == 0).all()
