@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
+# Tools that signal both a process and its group deliver one Ctrl-C twice.
+_ECHO_SECONDS = 0.5
+
 
 class StopSignal(Protocol):
     """The part of `threading.Event` that also works between processes and machines."""
@@ -58,8 +61,13 @@ def stop_on_interrupt(stop: StopSignal) -> Iterator[None]:
         yield
         return
 
+    first = math.inf
+
     def handle(*_: object) -> None:
-        signal.signal(signal.SIGINT, previous)
+        nonlocal first
+        if time.monotonic() > first + _ECHO_SECONDS:
+            raise KeyboardInterrupt
+        first = min(first, time.monotonic())
         stop.set()
 
     signal.signal(signal.SIGINT, handle)

@@ -26,6 +26,12 @@ class NoSolutionError(CpcutsError):
     exit_status = 4
 
 
+class WorkerLostError(CpcutsError):
+    """The system killed a worker process."""
+
+    exit_status = 1
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else all of them."""
     choices = list(known)

@@ -6,14 +6,16 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from cpcuts.budget import StopSignal
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, WorkerLostError
+
+Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
 
@@ -30,6 +32,17 @@ class Workers:
     def inline(self) -> bool:
         """Whether tasks run in this very process, and so need not be pickled."""
         return isinstance(self.executor, _InlineExecutor)
+
+
+def result_of(future: Future[Answer]) -> Answer:
+    """A finished task's answer. The loss of a local worker is told in plain words."""
+    try:
+        return future.result()
+    except BrokenExecutor:
+        raise WorkerLostError(
+            "A worker process was killed, most likely for lack of memory. Finished work is kept: "
+            "run the same command again, with fewer --workers."
+        ) from None
 
 
 def available_cores() -> int:

@@ -73,7 +73,18 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), error.exit_status)
     except MemoryError:
         return _fail("Out of memory. Take fewer benches at a time, or use fewer --workers.", 1)
+    except Exception as error:
+        if not _caused_by_interrupt(error):
+            raise
+        return INTERRUPTED
     return 0
+
+
+def _caused_by_interrupt(error: BaseException | None) -> bool:
+    """A compiled module that is interrupted while it loads reports some error of its own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def main() -> NoReturn:

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
+from functools import cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from cpcuts.budget import Budget, StopSignal
 from cpcuts.cuts.checkpoint import Checkpoint
@@ -13,7 +14,7 @@ from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.outcome import Listener, Progress, Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
-from cpcuts.parallel import Workers
+from cpcuts.parallel import Workers, result_of
 
 _POLL_SECONDS = 0.1
 
@@ -35,9 +36,16 @@ def solve_piece(
     """What a worker runs."""
     started = time.perf_counter()
     # Threads in linear algebra would make rounding, and so the cuts, depend on the machine.
-    with threadpool_limits(1):
+    with _thread_pools().limit(limits=1):
         solution = solve_problem(problem, search, Budget.of(seconds, stop, threads), listener)
     return Solved(solution, time.perf_counter() - started)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  Only libraries that are loaded can be found.
+
+    return ThreadpoolController()
 
 
 class Dispatcher:
@@ -75,7 +83,7 @@ class Dispatcher:
             self._relay(Progress("cutting"))
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 number = running.pop(future)
-                solved[number] = self._finish(pieces[number], future.result())
+                solved[number] = self._finish(pieces[number], result_of(future))
             if self._budget.stop.is_set():
                 self._workers.stop.set()
         return [solved[number] for number in range(len(pieces))]

@@ -129,6 +129,9 @@ class Engine:
             self._local.adopt(labels, budget)
 
     def _price(self, effort: float, budget: Budget) -> None:
+        rounds = int((_ROUNDS_SMALL if self._small else _ROUNDS_LARGE) * effort)
+        if budget.expired() or not rounds:
+            return
         blocks = len(self.graph.key)
         if self.relaxation is None or self.relaxation.remnants != self.best.layout.remnants:
             if not can_price(self.graph) or self._band > min(_DEFAULT_BAND * effort, _LARGEST_BAND):
@@ -137,17 +140,16 @@ class Engine:
                 self.graph, self.best.layout, self._annealed_cuts(), self._local.scale
             )
         relaxation = self.relaxation
-        rounds = (_ROUNDS_SMALL if self._small else _ROUNDS_LARGE) * effort
         nodes = (
             relaxation.nodes + (_NODES_SMALL if self._small else _NODES_A_BLOCK * blocks) * effort
         )
         searching = budget.share(0.7)
-        for _ in range(int(rounds)):
+        for _ in range(rounds):
             if searching.expired() or relaxation.nodes > nodes or self._priced_enough(relaxation):
                 break
             self._report("pricing")
             relaxation.advance(searching)
-        if rounds >= 1 and not relaxation.exhaustive:
+        if not relaxation.exhaustive:
             relaxation.certify(int(_NODES_A_BLOCK * effort), budget)
 
     def _priced_enough(self, relaxation: Relaxation) -> bool:

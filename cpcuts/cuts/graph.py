@@ -1,6 +1,7 @@
 """A problem as the flat arrays that compiled code reads."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,9 @@ class Graph(NamedTuple):
     squares_over: Ints
 
 
+@lru_cache(maxsize=1)
 def build_graph(problem: Problem) -> Graph:
+    """Kept for the latest problem, as each stage of a solve asks. Nobody writes to a graph."""
     limits = limits_of(problem)
     axes = [0, 1] if (np.diff(problem.cells[:, 0]) >= 0).all() else [1, 0]
     cells, offsets = problem.cells[:, axes], problem.offsets[:, axes]

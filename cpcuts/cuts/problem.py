@@ -90,6 +90,8 @@ class Problem:
 
     def subset(self, blocks: Ints) -> Self:
         """These blocks alone, given in rising order. Their similarities stay as they were."""
+        if len(blocks) == len(self):
+            return self
         optional = ("grade", "advance", "rock", "apriori", "below", "values")
         names = ("rows", "cells", "tonnes", "zone", *optional)
         return replace(self, **{name: take(getattr(self, name), blocks) for name in names})  # type: ignore[arg-type]

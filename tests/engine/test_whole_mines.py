@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 from mines import problem_of, random_mine
 
-from cpcuts.budget import Budget
+from cpcuts.budget import Budget, stop_on_interrupt
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.result import check_outcome
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.solve import cut_mine
-from cpcuts.errors import InputError
+from cpcuts.errors import CpcutsError, InputError
+from cpcuts.parallel import open_workers, result_of
 
 RULES = [
     {},
@@ -130,3 +131,19 @@ def test_dask_gives_the_local_cuts_though_a_worker_is_killed():
         address = cluster.scheduler_address
         assert cut(mine, kill_midway, effort=1, scheduler=address).cut_of_row.tolist() == local
         assert not victims
+
+
+def test_a_killed_local_worker_gets_a_plain_message():
+    with open_workers(2) as workers, pytest.raises(CpcutsError, match="fewer --workers"):
+        result_of(workers.executor.submit(os._exit, 1))
+
+
+def test_one_ctrl_c_delivered_twice_only_stops_the_search():
+    budget = Budget()
+    with stop_on_interrupt(budget.stop):
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        assert budget.expired()
+        time.sleep(0.6)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)

@@ -87,7 +87,7 @@ def all_cuts(
 def coverable(problem: Problem, budget: Budget) -> Ints:
     """The blocks that are not proven to lie outside every valid cut."""
     blocks = placeable(problem)
-    if not len(blocks):
+    if not len(blocks) or budget.expired():
         return blocks
     graph = build_graph(problem.subset(blocks))
     on_the_rim = np.flatnonzero((graph.ring < 0).any(axis=1))
