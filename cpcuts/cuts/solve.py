@@ -33,7 +33,7 @@ from cpcuts.mine.precedence import cut_arcs
 from cpcuts.parallel import available_cores, open_workers
 
 # With fewer blocks than this outside the largest piece, processes cost more than they save.
-_WORTH_PROCESSES = 150
+_WORTH_PROCESSES = {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
 
 
 def cut_mine(
@@ -98,8 +98,7 @@ def _pieces(problem: Problem, settings: Settings) -> list[Ints]:
 
 
 def _worth_processes(sizes: list[int], settings: Settings) -> bool:
-    quick = settings.search.mode in ("hierarchical", "tabu", "ward")
-    return sum(sizes) - max(sizes) >= _WORTH_PROCESSES * (100 if quick else 1)
+    return sum(sizes) - max(sizes) >= _WORTH_PROCESSES.get(settings.search.mode, 15_000)
 
 
 def _cut(

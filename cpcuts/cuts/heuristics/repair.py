@@ -12,7 +12,7 @@ from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 
-_TRIES = 8
+_TRIES = 16
 
 
 def repair(problem: Problem, labels: Ints, seed: int = 0, budget: Budget | None = None) -> Solution:
