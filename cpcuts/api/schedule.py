@@ -87,7 +87,7 @@ class Job:
         if cuts is None:
             cuts = _section(project).get("cuts")
         if cuts is not None and (recorded := recorded_options(cuts, others)):
-            merged = settings.to_options() | recorded | project.options | _given(others)
+            merged = {"mode": "anneal", **recorded, **project.options, **_given(others)}
             settings = cutting.Settings.from_options(
                 {name: merged.get(name) for name in cutting.OPTION_NAMES}
             )

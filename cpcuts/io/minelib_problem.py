@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.text import read_text
 from cpcuts.mine.model import BlockModel, Destination
@@ -201,7 +201,7 @@ def _fixed_destinations(model: BlockModel, values: Floats) -> Ints:
 
 def _with_destinations(model: BlockModel, values: Floats) -> BlockModel:
     """The model with the file's destinations, in the file's order. A plant can make a profit."""
-    is_plant = (values > 0).any(axis=0)
+    is_plant = values.max(axis=0) > 0
     if np.array_equal(is_plant, model.is_plant):
         return model
     destinations = tuple(
@@ -211,7 +211,7 @@ def _with_destinations(model: BlockModel, values: Floats) -> BlockModel:
     return replace(model, destinations=destinations, values=values, given_destination=None)
 
 
-def _names(model: BlockModel, amounts: Floats, allowed: Floats) -> list[str]:
+def _names(model: BlockModel, amounts: Floats, allowed: Bools) -> list[str]:
     """The file only numbers its resources. Name those that are plainly tonnes."""
     tonnes = model.tonnes[:, None] * allowed
     meanings = {MINED: tonnes} | {

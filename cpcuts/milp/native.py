@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from ortools.linear_solver import linear_solver_pb2, pywraplp
+from ortools.linear_solver import linear_solver_pb2, pywraplp  # type: ignore[attr-defined]
 from ortools.linear_solver.python import model_builder_helper
 from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, result_pb2, solution_pb2
 from ortools.math_opt.core.python import solver as math_opt
@@ -111,7 +112,7 @@ def _scaled(program: Program) -> tuple[Program, Floats, float]:
 
 
 def _as_wrapper_proto(program: Program, hint: Floats | None) -> linear_solver_pb2.MPModelProto:
-    helper = model_builder_helper.ModelBuilderHelper()
+    helper: Any = model_builder_helper.ModelBuilderHelper()
     sides = program.row_lower, program.row_upper
     helper.fill_model_from_sparse_data(
         program.lower, program.upper, program.value, *sides, csr_matrix(program.matrix)

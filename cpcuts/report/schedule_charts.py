@@ -1,4 +1,4 @@
-"""A schedule period by period: tonnes, strip ratio, cash flow and head grades, with their limits."""
+"""A schedule by period: tonnes, strip ratio, cash flow and head grades, with their limits."""
 
 import math
 

@@ -75,7 +75,8 @@ def _draw_section(axes: Axes, scheduled: Scheduled, layer: Layer, rows: Ints, al
     left, bottom = origin + (low - 0.5) * np.array(grid.size)[shown]
     right, top = origin + (high + 0.5) * np.array(grid.size)[shown]
     axes.imshow(image, origin="lower", extent=(left, right, bottom, top), interpolation="nearest")
-    name, other = ("xy" if grid.azimuth == 0 else "ij")[:: 1 - 2 * along]
+    names = "xy" if grid.azimuth == 0 else "ij"
+    name, other = names[along], names[1 - along]
     at = (model.centres if grid.azimuth == 0 else model.cells)[rows[0], 1 - along]
     label = name if grid.azimuth == 0 else f"Distance along the grid's {name} axis"
     axes.set(title=f"At {other} = {at:,.10g}", xlabel=label, ylabel="z")

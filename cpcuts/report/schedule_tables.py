@@ -29,8 +29,8 @@ def period_table(scheduled: Scheduled) -> pd.DataFrame:
     }
     for number, place in enumerate(model.destinations):
         table[tonnes_column(place.name)] = by_period(tonnes * (plan.destination == number))
-    table["strip_ratio"] = _ratio(table["tonnes"] - processed, processed)
-    for number in np.flatnonzero(model.is_plant):
+    table["strip_ratio"] = _ratio(by_period(tonnes) - processed, processed)
+    for number in np.flatnonzero(model.is_plant).tolist():
         for element, grade in model.grades.items():
             assayed = tonnes * (plan.destination == number) * ~np.isnan(grade[plan.row])
             metal = assayed * np.nan_to_num(grade[plan.row])

@@ -35,6 +35,9 @@ class Layout(NamedTuple):
     period: Ints
     destination: Ints
 
+    def copy(self) -> "Layout":
+        return Layout(self.cut.copy(), self.period.copy(), self.destination.copy())
+
 
 def anneal_schedule(
     units: Units, start: Choice, budget: Budget, seed: int, report: Callable[[float], None]
@@ -84,10 +87,7 @@ class Annealer:
         self, start: Layout, budget: Budget, seed: int, report: Callable[[float], None]
     ) -> Layout | None:
         """One run on each core. `report` hears the best NPV so far."""
-        bests = [
-            moves.Best(*(part.copy() for part in start), np.array([-np.inf, 0.0]))
-            for _ in range(budget.threads)
-        ]
+        bests = [moves.Best(*start.copy(), np.array([-np.inf, 0.0])) for _ in range(budget.threads)]
 
         def tell() -> None:
             if (npv := max(best.npv[0] for best in bests)) > -np.inf:
@@ -139,12 +139,12 @@ class Annealer:
         order = np.argsort(start.cut, kind="stable")
         first = np.searchsorted(start.cut[order], start.cut[order])
         mate = np.empty(count, dtype=np.int64)
-        mate[order] = order[first + (np.arange(count) - first + 1) % size[order]]
+        mate[order] = order.take(first + (np.arange(count) - first + 1) % size[order])
         heads = order[np.unique(first)]
         benches = shapes.bench.max(initial=0) + 1
         census = np.bincount(shapes.bench[heads[shapes.loose[heads]]], minlength=benches)
         return moves.State(
-            *(part.copy() for part in start),
+            *start.copy(),
             mate=mate,
             size=size,
             census=np.append(census, start.cut.max() + 1),

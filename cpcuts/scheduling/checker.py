@@ -1,11 +1,11 @@
-"""The judge of a schedule. It reads the problem and the plan block by block, and no solver's data."""
+"""The judge of a schedule. It reads the problem and the plan by block, and no solver's data."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.arrays import Bools, Floats, Ints
 from cpcuts.scheduling.options import Options
 from cpcuts.scheduling.problem import Limit, Plan, ScheduleProblem
 
@@ -28,7 +28,7 @@ def check_plan(problem: ScheduleProblem, plan: Plan, cut_of_row: Ints, options: 
         return Audit(np.nan, ("a period lies outside the horizon",))
     values = problem.values[plan.row, plan.destination]
     npv = (values * plan.fraction / (1 + problem.discount_rate) ** plan.period).sum()
-    mined = np.bincount(plan.row, plan.fraction, len(cut_of_row))
+    mined = np.bincount(plan.row, plan.fraction, len(cut_of_row)).astype(float)
     counts = {
         "fractions are not above 0": (plan.fraction <= 0).sum(),
         "blocks are mined more than once": (mined > 1 + TOLERANCE).sum(),
@@ -80,7 +80,7 @@ def _divided(
 
 
 def _reserves_left(problem: ScheduleProblem, plan: Plan, cut_of_row: Ints) -> dict[str, int]:
-    def short_of_whole(fractions: Floats) -> Floats:
+    def short_of_whole(fractions: Floats) -> Bools:
         return (np.bincount(plan.row, fractions, len(cut_of_row)) < 1 - TOLERANCE)[cut_of_row >= 0]
 
     unmined = short_of_whole(plan.fraction)

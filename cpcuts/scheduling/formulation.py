@@ -129,7 +129,7 @@ class Formulation:
             )
 
     def _row(self, number: int, side: Side) -> tuple[Ints, Ints, Floats]:
-        counts = 1.0 * np.isin(np.arange(self.units.problem.periods), side.periods)
+        counts = np.isin(np.arange(self.units.problem.periods), side.periods).astype(float)
         variables, coefficients = self._total(self.units.usage @ side.weights, counts)
         kept = (variables != ABSENT) & (coefficients != 0)
         return np.full(kept.sum(), number), variables[kept], coefficients[kept]

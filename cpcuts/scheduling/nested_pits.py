@@ -27,9 +27,11 @@ _FINE = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """Attributes:
-    mined_by: The share of each unit that is out by the end of each period.
-    prices: Of the measures, by period.
+    """The LP's answer.
+
+    Attributes:
+        mined_by: The share of each unit that is out by the end of each period.
+        prices: Of the measures, by period.
     """
 
     bound: float

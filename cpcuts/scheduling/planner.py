@@ -192,8 +192,8 @@ def _pit_of_cuts(problem: ScheduleProblem, options: Options, given: CheckedCuts)
     block, needed = cut_of_row[problem.arcs.T]
     for row in problem.arcs[(block >= 0) & (needed < 0), 1][:1]:
         raise InputError(
-            f"These cuts lie under blocks that have none, as on bench {problem.model.cells[row, 2]}."
-            " Cut every bench, or leave out --cuts."
+            "These cuts lie under blocks that have none, as on bench "
+            f"{problem.model.cells[row, 2]}. Cut every bench, or leave out --cuts."
         )
     rows = np.flatnonzero(cut_of_row >= 0)
     units = Units.of(problem.subset(rows), cut_of_row[rows], options.processing)

@@ -73,7 +73,7 @@ class ScheduleProblem:
 
     @cached_property
     def discount(self) -> Floats:
-        return (1.0 + self.discount_rate) ** -np.arange(self.periods)
+        return np.power(1 + self.discount_rate, -np.arange(self.periods), dtype=float)
 
     @cached_property
     def allowed(self) -> Bools:

@@ -71,7 +71,9 @@ def _overdue(units: Units, whole: bool) -> Bools:
     """The successor cone: whatever below a unit has to be mined must fit the capacity left."""
     periods = units.problem.periods
     spans = [range(period + 1, periods) for period in range(periods)]
-    overdue = _overfull_cones(units, units.arcs[:, ::-1], 1.0 * units.required, spans, whole)
+    overdue = _overfull_cones(
+        units, units.arcs[:, ::-1], units.required.astype(float), spans, whole
+    )
     overdue[:, -1] = units.required
     return np.logical_or.accumulate(overdue, axis=1)
 
@@ -96,7 +98,7 @@ def _overfull_cones(
 def _least_use(
     units: Units, arcs: Ints, counted: Floats, weights: Floats, with_itself: bool
 ) -> Floats | None:
-    """None where some rock eases the limit, as then a larger pit might fit where a cone does not."""
+    """None where some rock eases the limit, as a larger pit might then fit where a cone does not."""
     use = np.where(np.isfinite(units.open_values), units.usage @ weights, np.inf).min(axis=1)
     if (use < 0).any() or not use.any():
         return None

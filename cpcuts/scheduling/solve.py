@@ -1,4 +1,4 @@
-"""The best schedule of given cuts: an LP-guided start, annealing, windows, and a proof if it can."""
+"""The best schedule of given cuts: an LP-guided start, annealing, windows, and perhaps a proof."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -30,9 +30,11 @@ _EASY, _PROVABLE = 200, 2_000
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """Attributes:
-    shares: Of each parcel, by destination and period.
-    sizes: Of the model before and after its reductions, if it was built.
+    """A schedule and its bound, before the checker has seen them.
+
+    Attributes:
+        shares: Of each parcel, by destination and period.
+        sizes: Of the model before and after its reductions, if it was built.
     """
 
     shares: Floats
@@ -103,8 +105,9 @@ class _Search:
         program = self._program.fixing(
             self._program.lower == self._program.upper, self._program.lower
         )
-        method = "simplex" if self._point is None else "first-order"
-        answer = solve_relaxation(program, budget.share(0.3), method)
+        answer = solve_relaxation(
+            program, budget.share(0.3), "simplex" if self._point is None else "first-order"
+        )
         if answer.status != "infeasible":
             self._bound = min(self._bound, answer.bound)
         elif self._point is None:

@@ -54,7 +54,7 @@ class Units:
             cut_of_row * len(kinds) + kinds, return_index=True, return_inverse=True
         )
         usage, sides = linearise(problem)
-        ore = totals(parcel_of_row, problem.is_ore * float(problem.process_all_ore)) > 0
+        ore = totals(parcel_of_row, problem.is_ore & problem.process_all_ore) > 0
         unit_of_parcel = unit_of_row[first]
         return cls(
             problem,
@@ -64,7 +64,7 @@ class Units:
             totals(parcel_of_row, usage),
             sides,
             ore,
-            required=(totals(unit_of_parcel, 1.0 * ore) > 0) | problem.mine_everything,
+            required=(totals(unit_of_parcel, ore) > 0) | problem.mine_everything,
             knotted=np.bincount(unit_of_cut) > 1,
             inherited_arcs=cut_arcs(problem.arcs, unit_of_row),
         )
@@ -130,7 +130,7 @@ def routing_kinds(problem: ScheduleProblem, processing: Processing) -> Ints:
     return np.unique(problem.allowed, axis=0, return_inverse=True)[1].ravel()
 
 
-def totals(group: Ints, amounts: Floats) -> Floats:
+def totals(group: Ints, amounts: Floats | Bools) -> Floats:
     """The sums of `amounts` along its first axis, by group."""
     members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     flat = amounts.reshape(len(group), int(np.prod(amounts.shape[1:])))

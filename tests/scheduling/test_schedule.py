@@ -102,7 +102,7 @@ def test_the_demo_needs_no_arguments_and_its_tables_add_up(tmp_path, capsys):
     assert periods["grade_arsenic_at_mill"].max() <= 240.001
     assert summary["npv"] <= summary["bound"] <= summary["block_bound"]
     assert summary["silhouette"] is not None
-    assert {"schedule.png", "plans.png", "sections.png", "report.html"} <= {*os.listdir(tmp_path)}
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"schedule", "plans", "sections"}
     assert "demo (synthetic): NPV" in capsys.readouterr().out
 
 
