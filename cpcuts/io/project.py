@@ -137,8 +137,8 @@ def load_project_file(path: Path) -> ProjectFile:
     with file.locating():
         for name, value in entries.items():
             advice = suggestion(name, (*known, *SECTIONS))
-            if advice.startswith("Choose"):
-                advice = "A flag of `schedule` or `cave` goes under [schedule] or [cave]."
+            advice = "" if advice.startswith("Choose") else f"{advice} "
+            advice += "The flags of schedule and cave go under [schedule] and [cave]."
             require(name in known or name in SECTIONS, f"There is no key '{name}'. {advice}")
             require(name not in SECTIONS or isinstance(value, dict), f"Write '{name}' as [{name}].")
         require("blocks" in entries, 'No block model is named. Add blocks = "model.csv" on top.')

@@ -5,6 +5,7 @@ import importlib
 import unicodedata
 from dataclasses import replace
 from io import BytesIO, StringIO
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from cpcuts.arrays import Floats
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.delimited import TextTable
-from cpcuts.io.layout import sniff
+from cpcuts.io.layout import count_numerals, sniff
 from cpcuts.io.numerals import MISSING_WORDS, decimal_mark, is_numeral, to_number
 from cpcuts.io.text import read_bytes, to_utf8
 
@@ -143,16 +144,26 @@ def _worksheet(content: bytes, path: Path, sheet: str | None) -> bytes:
     openpyxl = import_extra("openpyxl", "xlsx", path)
     try:
         book = openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: page for page in book.worksheets if next(page.values, None)}
+        sheets = {page.title: page for page in book.worksheets}
+        for page in sheets.values():
+            page.reset_dimensions()  # Some programs state a smaller range than they fill.
+        tables = [title for title, page in sheets.items() if _holds_numbers(page)]
+        titles = tables if tables and sheet is None else list(sheets)
         text = StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        for row in sheets[_choose_sheet(list(sheets), sheet, path)].values:
+        for row in sheets[_choose_sheet(titles, sheet, path)].values:
             writer.writerow(c.replace("\n", " ") if isinstance(c, str) else c for c in row)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
         raise InputError(f"Cannot read {path} as a workbook: {error}. Save it again.") from None
     return text.getvalue().encode()
+
+
+def _holds_numbers(page: Any) -> bool:
+    """Unlike a sheet of notes."""
+    rows = islice(page.values, 100)
+    return sum(count_numerals([str(cell) for cell in row]) >= 2 for row in rows) >= 2
 
 
 def _choose_sheet(titles: list[str], sheet: str | None, path: Path) -> str:

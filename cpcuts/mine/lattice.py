@@ -8,7 +8,7 @@ from cpcuts.arrays import Bools, Floats, Ints
 
 # Rounding may move a centre by up to this share of a block's side.
 TOLERANCE = 0.05
-_PATCH, _QUERIES = 20_000, 1_500
+_PATCH, _QUERIES = 8_000, 500
 
 
 @dataclass(frozen=True, eq=False)

@@ -181,17 +181,20 @@ def test_limits_hold_for_what_is_unpacked(tmp_path, monkeypatch):
         open_project(TABLE)
 
 
-def test_a_workbook_with_a_title_and_two_sheets(tmp_path):
+def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
     path = tmp_path / "model.xlsx"
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"Read me": ["first"]}).to_excel(book, sheet_name="Notes", index=False)
-        TABLE.to_excel(book, sheet_name="Blocks", index=False, startrow=2)
-        book.sheets["Blocks"]["A1"] = "North pit"
-    with pytest.raises(InputError, match=r"Notes, Blocks.*--sheet"):
-        open_project(path)
-    model = open_project(path, sheet="blocks").model
+        TABLE.to_excel(book, sheet_name="Blocks", index=False, startrow=2, startcol=1)
+        book.sheets["Blocks"]["B2"] = "North pit"
+    model = open_project(path).model
     assert_holds(model, TABLE)
     assert model.columns.index[0] == 4
+    with pd.ExcelWriter(path, mode="a") as book:
+        TABLE[:9].to_excel(book, sheet_name="Old", index=False)
+    with pytest.raises(InputError, match=r"Blocks, Old.*--sheet"):
+        open_project(path)
+    assert_holds(open_project(path, sheet="old").model, TABLE[:9])
 
 
 def test_parquet_and_the_extra_that_it_needs(tmp_path, monkeypatch):
