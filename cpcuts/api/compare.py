@@ -78,7 +78,7 @@ def compare(
     *,
     methods: str | Iterable[str] | None = None,
     cuts: Cuts | Iterable[Cuts] | Mapping[str, Cuts] = (),
-    npv: bool = False,
+    npv: bool | None = None,
     **options: Any,
 ) -> Comparison:
     """Cut the same blocks by several methods. Ctrl-C returns the methods run so far.
@@ -91,6 +91,6 @@ def compare(
         npv: Also schedule the whole mine on each set of cuts.
         **options: Those of `solve`, but for `mode`. The methods share a time limit.
     """
-    contest = Contest.prepare(source, methods, cuts, convert("npv", npv, bool), options)
+    contest = Contest.prepare(source, methods, cuts, npv, options)
     with shown_if_slow() as listener:
         return Comparison(contest.run(listener), contest.project)

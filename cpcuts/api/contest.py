@@ -49,13 +49,15 @@ class Contest:
 
     @classmethod
     def prepare(
-        cls, source: Source, methods: Any, cuts: Any, npv: bool, options: Mapping[str, Any]
+        cls, source: Source, methods: Any, cuts: Any, npv: bool | None, options: Mapping[str, Any]
     ) -> Self:
         require(options.get("mode") is None, "Name the methods to compare, and leave out 'mode'.")
         project, settings = prepare(source, {**options, "mode": "cop", "raw": False})
         model, search = project.model, settings.search
         raw = options.get("raw", project.options.get("raw"))
-        names = DEFAULT_METHODS if methods is None else convert("method", methods, tuple[str, ...])
+        methods = project.run_options.get("method", DEFAULT_METHODS) if methods is None else methods
+        npv = project.run_options.get("npv", False) if npv is None else convert("npv", npv, bool)
+        names = convert("method", methods, tuple[str, ...])
         named = searches(names, search, bool(convert("raw", raw, bool | None)))
         sources = _named(cuts, taken=named)
         require(bool(named or sources), "There is nothing to compare. Name a method.")

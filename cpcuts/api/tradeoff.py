@@ -64,28 +64,30 @@ class TradeOff:
         return self.table.to_html(index=False)
 
 
-def tradeoff(source: Source = None, *, points: int = DEFAULT_POINTS, **options: Any) -> TradeOff:
+def tradeoff(source: Source = None, *, points: int | None = None, **options: Any) -> TradeOff:
     """Solve blends of similarity and value, and keep the solutions that no other beats in both.
 
     Args:
         source: What `solve` takes. The mine must have values.
-        points: The most blends to solve, the two ends included.
+        points: The most blends to solve, the two ends included. By default 8.
         **options: Those of `solve`, but for `objective`. A time limit is for all blends together.
     """
     require("objective" not in options, "A trade-off sets the objective itself. Leave it out.")
     project, settings = prepare(source, options)
     with shown_if_slow() as listener:
-        frontier = trace_project(project, settings, convert("points", points, int), listener)
+        frontier = trace_project(project, settings, points, listener)
     return TradeOff(frontier, project, settings)
 
 
 def trace_project(
     project: Project,
     settings: Settings,
-    points: int,
+    points: int | None,
     listener: Listener,
     checkpoint: Path | None = None,
 ) -> Frontier:
+    asked = project.run_options.get("points", DEFAULT_POINTS) if points is None else points
+    points = int(convert("points", asked, int))
     require(points >= 2, f"--points must be at least 2, for the two ends, not {points}.")
     require(
         settings.search.mode in ("cop", "anneal"),

@@ -54,9 +54,13 @@ def compare(
     methods, cuts = options.pop("method", None), options.pop("cuts", ())
     if methods is not None:
         methods = [name for names in methods for name in names.split(",")]
-    contest = Contest.prepare(instance, methods, cuts, npv, options)
+    contest = Contest.prepare(instance, methods, cuts, npv or None, options)
     parameters = contest.settings.to_options()
-    asked = options | parameters | {"methods": [*contest.methods, *contest.given], "npv": npv}
+    asked = (
+        options
+        | parameters
+        | {"methods": [*contest.methods, *contest.given], "npv": bool(contest.job)}
+    )
     folder = run_folder(contest.project, "compare", asked, out, overwrite, contest.inputs)
     introduce(contest.project.model)
     with recording_failure(folder, parameters), live_progress() as listener:

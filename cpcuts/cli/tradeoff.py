@@ -1,8 +1,6 @@
 """`cpcuts tradeoff`"""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from cpcuts.cli.console import stdout
 from cpcuts.cli.model_options import MODEL
@@ -20,6 +18,7 @@ from cpcuts.cli.options import (
     without,
 )
 
+_POINTS = {"points": flag(int, "The most blends to solve.", default="8", metavar="N")}
 _METHOD = {
     "mode": flag(str, "cop or anneal.", "Method", default="cop", metavar="NAME"),
     "effort": SEARCH["effort"],
@@ -27,10 +26,9 @@ _METHOD = {
 }
 
 
-@takes(BENCH, LIMITS, RULES, without(SIMILARITY, "objective"), _METHOD, MODEL)
+@takes(_POINTS, BENCH, LIMITS, RULES, without(SIMILARITY, "objective"), _METHOD, MODEL)
 def tradeoff(
     instance: Instance = None,
-    points: Annotated[int, typer.Option(help="The most blends to solve.", metavar="N")] = 8,
     out: Out = None,
     overwrite: Overwrite = False,
     **options: Any,
@@ -43,6 +41,7 @@ def tradeoff(
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.report.tradeoff import print_tradeoff, write_tradeoff
 
+    points = options.pop("points", None)
     project, settings = prepare(instance, options)
     parameters = settings.to_options()
     folder = run_folder(project, "tradeoff", options | parameters, out, overwrite)

@@ -37,6 +37,9 @@ RUN_OPTIONS: dict[str, Any] = {
     "max_disk": str,
     "best": int,
     "within": float,
+    "points": int,
+    "method": tuple[str, ...],
+    "npv": bool,
 }
 SECTIONS = ("schedule", "cave")
 _PATH_KEYS = ("out", "prec")

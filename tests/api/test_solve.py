@@ -46,3 +46,12 @@ def test_a_result_shows_itself_in_a_notebook():
     assert result.plot()._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(cpcuts.InputError, match="benches that were cut"):
         result.plot(bench=7)
+
+
+def test_a_project_file_serves_compare_and_tradeoff_too(tmp_path):
+    project = tmp_path / "mine.toml"
+    project.write_text('blocks = "demo"\nbench = 19\nmethod = ["ward", "tabu"]\npoints = 1\n')
+    assert list(cpcuts.compare(project).table.index) == ["ward", "tabu"]
+    assert list(cpcuts.compare(project, methods="tabu").table.index) == ["tabu"]
+    with pytest.raises(cpcuts.InputError, match="--points must be at least 2"):
+        cpcuts.tradeoff(project)
