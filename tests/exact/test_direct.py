@@ -113,8 +113,17 @@ def test_a_stopped_solve_keeps_valid_cuts(solver, ended_by):
     solution = solve_direct(problem, Search(formulation="direct", solver=solver), budget, start)
     assert solution.status == "feasible"
     assert solution.objective >= score(problem, start)
-    assert solution.bound is None or solution.bound > solution.objective
+    assert solution.bound > solution.objective
     assert all(map(Bench(model, Settings()).is_valid, partition_of(problem.rows, solution.labels)))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 6, 12, 14, 19])
+def test_with_no_time_the_bound_is_still_valid(seed):
+    model, settings = random_case(seed)
+    problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
+    start = labels_of(problem, min(partitions, key=partitions.get))
+    solution = solve_direct(problem, Search(formulation="direct"), Budget.of(0), start)
+    assert solution.bound >= max(partitions.values())
 
 
 def test_a_large_bench_is_refused():

@@ -121,9 +121,16 @@ def _on_scip(
 
 def _judged(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
     solution = Solution(labels, "feasible", score(problem, labels))
-    if bound is None:
-        return solution
+    bound = _plain_bound(problem) if bound is None else bound
     closed = bound - solution.objective <= _PROOF_GAP * max(1.0, abs(solution.objective))
     if closed and remnant_count(labels) == least:
         return replace(solution, status="optimal", bound=solution.objective)
     return replace(solution, bound=max(float(bound), solution.objective))
+
+
+def _plain_bound(problem: Problem) -> float:
+    """For a solver that had no time: every pair shares a cut, and every block goes its own way."""
+    bound = problem.objective.similarity * problem.pair_similarity(*problem.pairs()).sum()
+    if problem.values is not None:
+        bound += problem.objective.value * problem.values.max(axis=1).clip(min=0).sum()
+    return float(bound)
