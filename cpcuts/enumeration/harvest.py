@@ -11,7 +11,7 @@ from cpcuts.budget import Budget
 from cpcuts.cuts.settings import Search
 from cpcuts.enumeration.explore import Explorer, Finding, Task
 from cpcuts.enumeration.store import Store
-from cpcuts.parallel import Workers, available_cores, open_workers
+from cpcuts.parallel import Workers, available_cores, open_workers, result_of
 
 _QUEUED_A_WORKER = 4
 _POLL_SECONDS = 0.1
@@ -79,7 +79,7 @@ class Harvest:
                 return
             if wait([running[0][1]], _POLL_SECONDS).done:
                 task, future = running.popleft()
-                self._keep(task, future.result())
+                self._keep(task, result_of(future))
 
     def _wanted(self) -> bool:
         return not self.budget.expired() and (self.most is None or len(self.store) < self.most)
