@@ -95,7 +95,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million objects that never die. Searching them for garbage, again and again
     # and once more at the exit, would be a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     status = run()
     gc.freeze()
     sys.exit(status)

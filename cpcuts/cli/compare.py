@@ -56,11 +56,8 @@ def compare(
         methods = [name for names in methods for name in names.split(",")]
     contest = Contest.prepare(instance, methods, cuts, npv or None, options)
     parameters = contest.settings.to_options()
-    asked = (
-        options
-        | parameters
-        | {"methods": [*contest.methods, *contest.given], "npv": bool(contest.job)}
-    )
+    names = [*contest.methods, *contest.given]
+    asked = options | parameters | {"methods": names, "npv": bool(contest.job)}
     folder = run_folder(contest.project, "compare", asked, out, overwrite, contest.inputs)
     introduce(contest.project.model)
     with recording_failure(folder, parameters), live_progress() as listener:

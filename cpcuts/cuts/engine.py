@@ -11,7 +11,7 @@ import numpy as np
 from cpcuts.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
-from cpcuts.cuts.exact.direct import fewest_remnants
+from cpcuts.cuts.exact.direct_remnants import fewest_remnants
 from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
 from cpcuts.cuts.exact.recombine import Pool

@@ -13,7 +13,7 @@ from ortools.sat.python import cp_model
 from cpcuts.arrays import Ints
 from cpcuts.budget import Budget
 from cpcuts.cpsat import run_cp_sat
-from cpcuts.cuts.exact.direct import fewest_remnants
+from cpcuts.cuts.exact.direct_remnants import fewest_remnants
 from cpcuts.cuts.exact.pricing import coverable
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.local_search import LocalSearch
@@ -24,6 +24,8 @@ from cpcuts.cuts.similarity import Objective
 _RESOLUTION = 2.0**40
 _TILING = Search(effort=0.25)
 _TILING_WORK = 0.2
+# What a round costs outside CP-SAT, in its deterministic seconds.
+_WORK_A_ROUND = 0.03
 
 
 class DestinationModel:
@@ -72,7 +74,7 @@ class DestinationModel:
                 cp_model_presolve=False,
                 cp_model_probing_level=0,
             )
-            work -= solver.deterministic_time + 1e-5 * len(self._goes)
+            work -= solver.deterministic_time + _WORK_A_ROUND + 1e-5 * len(self._goes)
             if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 break
             least_loss = solver.best_objective_bound * self._unit
