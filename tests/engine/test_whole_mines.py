@@ -147,3 +147,10 @@ def test_one_ctrl_c_delivered_twice_only_stops_the_search():
         time.sleep(0.6)
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize("mode", ["cop", "anneal"])
+def test_costly_waste_is_not_shed_as_remnants(mode):
+    box = random_mine(0, (20, 15, 1), 1.0)
+    barren = replace(box, values=np.column_stack([-100 * box.tonnes] * 2))
+    assert not cut(barren, objective="value", mode=mode).remnant.any()

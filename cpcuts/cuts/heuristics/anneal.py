@@ -29,7 +29,9 @@ def move_scale(graph: Graph) -> Floats:
     if graph.values.shape[1] > 1:
         ranked = np.sort(graph.values, axis=1)
         regret = ranked[:, -1] - ranked[:, -2]
-        scale = scale + np.minimum(regret, np.quantile(regret, 0.75)) / 2
+        if regret.any():  # The largest are those of forbidden destinations, and mean nothing.
+            usual = min(np.quantile(regret[regret > 0], 0.75), 2 * np.abs(ranked[:, -1]).max())
+            scale = scale + np.minimum(regret, usual) / 2
     around = np.where(graph.ring >= 0, scale[graph.ring], scale[:, None]).mean(axis=1)
     return np.maximum((scale + 2 * around) / 3, 1e-9 * scale.mean() or 1.0)
 
@@ -39,7 +41,9 @@ class Annealer:
 
     def __init__(self, graph: Graph, scale: Floats, rng: np.random.Generator) -> None:
         self._graph, self._scale, self._rng = graph, scale, rng
-        self._remnant_fine = _REMNANT_FINE * float(scale.max())
+        # A remnant scores nothing, which would tempt the blocks that cost money to mine.
+        costliest = max(0.0, -float(graph.values.max(axis=1).min()))
+        self._remnant_fine = _REMNANT_FINE * float(scale.max()) + 2 * costliest
 
     def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> Layout:
         """Melt any labelling and cool it. Cuts can vanish on the way, but none is born."""
