@@ -38,7 +38,7 @@ def headline(scheduled: Scheduled) -> Text:
         f" from {scheduled.cutting} cuts\n",
         (status + " for these cuts" * (status == "optimal"), STATUS_STYLES[status]),
         f", checked block by block against {printable(scheduled.problem.source)}, ",
-        format_duration(scheduled.seconds),
+        format_duration(scheduled.seconds) + ", stopped early" * scheduled.interrupted,
     )
 
 
@@ -65,7 +65,9 @@ def remarks(scheduled: Scheduled, summary: Mapping[str, Any]) -> list[str]:
     if scheduled.cutting == "given":
         lines.append("The pit is the best that takes each given cut whole or not at all.")
     elif scheduled.options.schedule_aware and scheduled.cutting != "schedule-aware":
-        lines.append("Shaping found no whole cuts that keep to the limits, so none was reshaped.")
+        lines.append(
+            "No cut was reshaped: in its time, that search found no plan within the limits."
+        )
     if broken := scheduled.cuts.broken:
         lines.append(f"These cuts break rules: {', '.join(broken)}. 'cpcuts check' lists them.")
     return lines

@@ -15,10 +15,10 @@ from cpcuts.scheduling.units import Choice, Units
 
 # Energies count in what it costs to delay a typical parcel by a period, and loads in typical
 # parcels. These figures were tuned together on three MineLib mines and the demo.
-_HOT, _COLD = 3.0, 0.05
+_HOT, _COLD, _QUENCH = 3.0, 0.03, 0.05
 # A block that changes its destination along with its cut risks its whole margin, not its interest.
 _HEAT_FOR_DILUTION = 6.0
-_STIFFNESS, _PRICE_STEP = 0.5, 0.05
+_STIFFNESS, _PRICE_STEP = 0.4, 0.1
 _FINES_BEGIN, _FINE_GROWTH, _FINE_DECAY = 0.75, 1.3, 0.97
 _MOST_SWEEPS = 200_000
 # Penalties adapt between rounds. They need this many, whatever the time or the machine.
@@ -58,7 +58,8 @@ class Annealer:
     def __init__(self, units: Units, shapes: moves.Shapes, kinds: Ints) -> None:
         problem, values, sides = units.problem, units.open_values, units.sides
         delay = max(problem.discount_rate / (1 + problem.discount_rate), 0.02)
-        self._scale = _typical(values.max(axis=1)) * delay
+        # A root mean square, as in a skewed deposit the few rich parcels decide the schedule.
+        self._scale = _typical(values.max(axis=1) ** 2) ** 0.5 * delay
         usage = units.usage[np.isfinite(values)]
         sizes = np.array([_typical(usage @ side.weights) for side in sides])
         weights = np.reshape([side.weights for side in sides], (len(sides), usage.shape[1]))
@@ -116,6 +117,7 @@ class Annealer:
                 break
             progress = max(done / total, 1 - budget.remaining() / allowed if budget.timed else 0)
             temperature = self._heat * _HOT * (_COLD / _HOT) ** progress
+            temperature *= min(1.0, (1 - progress) / _QUENCH)
             moves.anneal(self._site, self._shapes, state, best, temperature, step)
             self._adapt_penalties(state, fining=progress > _FINES_BEGIN)
             if number % _ROUNDS_A_RECOUNT == 0:
@@ -137,9 +139,9 @@ class Annealer:
         count, sides, shapes = len(start.cut), len(self._room), self._shapes
         size = np.bincount(start.cut)[start.cut]
         order = np.argsort(start.cut, kind="stable")
-        first = np.searchsorted(start.cut[order], start.cut[order])
+        first: Ints = np.searchsorted(start.cut[order], start.cut[order])
         mate = np.empty(count, dtype=np.int64)
-        mate[order] = order.take(first + (np.arange(count) - first + 1) % size[order])
+        mate[order] = order[first + (np.arange(count) - first + 1) % size[order]]
         heads = order[np.unique(first)]
         benches = shapes.bench.max(initial=0) + 1
         census = np.bincount(shapes.bench[heads[shapes.loose[heads]]], minlength=benches)

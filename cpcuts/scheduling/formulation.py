@@ -10,13 +10,13 @@ from itertools import groupby
 import numpy as np
 
 from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.milp.program import ABSENT, Builder, values_of
+from cpcuts.milp.program import ABSENT, TOLERANCE, Builder, values_of
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.sides import Side
 from cpcuts.scheduling.units import Choice, Units, totals
 
 # A smaller share of a parcel is a solver's rounding.
-_DUST = 1e-9
+_DUST = 3 * TOLERANCE
 
 
 class Formulation:
@@ -53,10 +53,11 @@ class Formulation:
 
     def shares(self, point: Floats) -> Floats:
         """The share of each parcel that goes to each destination in each period."""
+        point = np.where(np.abs(point - point.round()) < _DUST, point.round(), point)
         mined = np.diff(point[self.mined_by], prepend=0)[self.units.unit_of_parcel]
         shares = values_of(self.diverted, point)
         shares[np.arange(len(shares)), self._best] = mined - shares.sum(axis=1)
-        return np.where(shares > _DUST, shares, 0.0)
+        return np.where(shares > _DUST, shares.round(12), 0.0)
 
     def variables_of(self, units: Bools, periods: range) -> Bools:
         """The variables that say what happens to these units in these periods."""

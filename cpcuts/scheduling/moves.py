@@ -117,8 +117,9 @@ def anneal(
         gain = _gain(site, state, size, before, period)
         if gain == -np.inf:
             continue
-        # Discounting the temperature makes all periods freeze together.
-        heat = temperature * site.discount[min(before, period)]
+        # Discounted heat makes all periods freeze together. Leaving the plan gets no heat at all,
+        # as a pit that has shrunk by chance seldom grows back.
+        heat = temperature * site.discount[min(before, period)] * (site.discount[period] > 0)
         least_gain = heat * math.log((_draw(state, 2**30) + 1) / 2.0**30)
         wanted = gain + _book(site, state, before, period, 1.0) >= least_gain
         if not (wanted and (host == _SAME_CUT or _recut(shapes, state, size, host))):

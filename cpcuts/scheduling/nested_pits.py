@@ -31,7 +31,7 @@ class Relaxation:
 
     Attributes:
         mined_by: The share of each unit that is out by the end of each period.
-        prices: Of the measures, by period.
+        prices: Of the measures, pooled up to each period.
     """
 
     bound: float
@@ -42,7 +42,7 @@ class Relaxation:
 def relax(units: Units, budget: Budget) -> Relaxation:
     """The bound is valid whenever the budget ends."""
     pits = _Pits(units)
-    weight = -np.diff(np.append(units.problem.discount, 0))
+    weight = _weights(units)
     best = np.full(len(weight), pits.price(np.zeros(units.usage.shape[2])))
     while True:
         mix, multipliers, reached = pits.mix()
@@ -63,7 +63,7 @@ def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choi
 
     With `blending` the head grades hold too, even if that leaves most of the pit unmined.
     """
-    periods = units.problem.periods
+    periods, weight = units.problem.periods, _weights(units)
     order = top_down(units.arcs, len(units))
     lateness = (1 - relaxation.mined_by).sum(axis=1).round(9)
     order = order[np.argsort(lateness[order], kind="stable")]
@@ -71,7 +71,9 @@ def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choi
     destination = units.open_values.argmax(axis=1)
     loads = np.zeros((periods, units.usage.shape[2]))
     for now in range(periods):
-        routes = _routes(units, relaxation.prices[now])
+        # What a period uses up is missed in every later one.
+        price = np.average(relaxation.prices[now:], axis=0, weights=weight[now:])
+        routes = _routes(units, price)
         usage = totals(units.unit_of_parcel, units.usage[np.arange(len(routes)), routes])
         running = usage[order].cumsum(axis=0)
         fits = (relaxation.mined_by[order, : now + 1] > 1e-9).any(axis=1) | units.required[order]
@@ -89,6 +91,11 @@ def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choi
     overdue = np.flatnonzero(units.required[order])
     period[order[: overdue.max(initial=-1) + 1]] = periods - 1
     return Choice(period, destination)
+
+
+def _weights(units: Units) -> Floats:
+    """What the earnings up to the end of each period count for in the NPV."""
+    return -np.diff(units.problem.discount, append=0)
 
 
 def _routes(units: Units, prices: Floats) -> Ints:

@@ -98,8 +98,8 @@ class _Planner:
         block_bound = relax(blocks, self.budget.share(0.2)).bound
         # A bound below the worst conceivable NPV proves that no cuts can meet the limits.
         hopeless = block_bound < -np.abs(self.pit.values[self.pit.allowed]).sum()
-        layout = None
-        if self.given is None and options.schedule_aware and not (hopeless or cuts.remnant.all()):
+        futile, layout = hopeless or cuts.remnant.all() or self.budget.expired(), None
+        if self.given is None and options.schedule_aware and not futile:
             layout = self._reshape(blocks, cuts, block_bound)
         if layout is not None:
             cuts, cutting = self._recut(cuts, layout), "schedule-aware"

@@ -98,7 +98,7 @@ def _overfull_cones(
 def _least_use(
     units: Units, arcs: Ints, counted: Floats, weights: Floats, with_itself: bool
 ) -> Floats | None:
-    """None where some rock eases the limit, as a larger pit might then fit where a cone does not."""
+    """None where some rock eases the limit: a larger pit might fit where a cone does not."""
     use = np.where(np.isfinite(units.open_values), units.usage @ weights, np.inf).min(axis=1)
     if (use < 0).any() or not use.any():
         return None
