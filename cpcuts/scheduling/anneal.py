@@ -139,9 +139,10 @@ class Annealer:
         count, sides, shapes = len(start.cut), len(self._room), self._shapes
         size = np.bincount(start.cut)[start.cut]
         order = np.argsort(start.cut, kind="stable")
-        first: Ints = np.searchsorted(start.cut[order], start.cut[order])
+        first = np.searchsorted(start.cut[order], start.cut[order])
         mate = np.empty(count, dtype=np.int64)
-        mate[order] = order[first + (np.arange(count) - first + 1) % size[order]]
+        following = np.arange(1, count + 1)
+        mate[order] = order[np.where(following < first + size[order], following, first)]
         heads = order[np.unique(first)]
         benches = shapes.bench.max(initial=0) + 1
         census = np.bincount(shapes.bench[heads[shapes.loose[heads]]], minlength=benches)

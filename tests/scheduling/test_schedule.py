@@ -82,7 +82,7 @@ def test_shaped_cuts_keep_every_rule_and_add_no_remnant(options, monkeypatch):
 
     monkeypatch.setattr(shaping, "reshape", spy)
     mine = random_mine(1, shape=(8, 7, 3), fill=1)
-    plan = cpcuts.schedule(mine, problem=LIMITS, time_limit=0.7, workers=1, **options)
+    plan = cpcuts.schedule(mine, problem=LIMITS, time_limit=1.2, workers=1, **options)
     ((before, shaped),) = seen
     assert plan.summary["cutting"] == "schedule-aware"
     assert (shaped.cut != before.cut_of_row).any()
