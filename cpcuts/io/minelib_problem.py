@@ -27,11 +27,6 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
     file = _File(path)
     kind = file.text("TYPE").upper()
     require(kind in ("CPIT", "PCPSP"), f"{path} is of type {kind}. Give a .cpit or .pcpsp file.")
-    require(
-        not file.lines.get("GENERAL_CONSTRAINT_COEFFICIENTS"),
-        f"{path} has general side constraints, which cpcuts does not read. "
-        "State them as resource constraints.",
-    )
     periods, rate = file.count("NPERIODS", MAX_PERIODS), file.number("DISCOUNT_RATE")
     require(
         periods > 0 and 0 <= rate < 1,
@@ -42,6 +37,7 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
     values = _values(file, destinations)
     amounts = _amounts(file, (*values.shape, resources), by_destination=kind == "PCPSP")
     rows = _rows(file, model, values, amounts)
+    general = _general_limits(file, values.shape, periods, rows) if kind == "PCPSP" else []
     values, amounts = values[rows], amounts[rows]
     if kind == "CPIT":
         fixed = _fixed_destinations(model, values[:, 0])[:, None]
@@ -49,9 +45,11 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
         amounts = amounts * np.isfinite(values)[:, :, None]
     else:
         model = _with_destinations(model, values)
-    lower, upper = _bounds(file, resources, periods)
+    lower, upper = _bounds(
+        file, "RESOURCE_CONSTRAINT_LIMITS", {"resource": resources, "period": periods}
+    )
     names = _names(model, amounts, np.isfinite(values))
-    limits = tuple(map(Limit, names, np.moveaxis(amounts, 2, 0), lower, upper))
+    limits = (*map(Limit, names, np.moveaxis(amounts, 2, 0), lower, upper), *general)
     return ScheduleProblem(model, values, arcs, periods, rate, limits, source=path.name)
 
 
@@ -153,24 +151,61 @@ def _amounts(file: _File, shape: tuple[int, ...], by_destination: bool) -> Float
     return amounts.reshape(shape)
 
 
-def _bounds(file: _File, resources: int, periods: int) -> tuple[Floats, Floats]:
-    lower, upper = np.full((resources, periods), -np.inf), np.full((resources, periods), np.inf)
-    for line, fields in file.lines.get("RESOURCE_CONSTRAINT_LIMITS", ()):
-        sense = "".join(fields[2:3]).upper()
-        if len(fields) != {"L": 4, "G": 4, "I": 5}.get(sense):
-            file.refuse(
-                line, "a limit is a resource, a period, and 'L most', 'G least' or 'I least most'."
-            )
-        numbers = [file.parse(field, line) for field in fields[:2] + fields[3:]]
-        resource = file.index(numbers[0], resources, "the resource", line)
-        place = resource, file.index(numbers[1], periods, "the period", line)
+def _bounds(file: _File, heading: str, keys: dict[str, int]) -> tuple[Floats, Floats]:
+    """A section whose lines give these keys, and then a least, a most or both."""
+    lower, upper = np.full([*keys.values()], -np.inf), np.full([*keys.values()], np.inf)
+    for line, fields in file.lines.get(heading, ()):
+        sense, figures = "".join(fields[len(keys) : len(keys) + 1]).upper(), fields[len(keys) + 1 :]
+        if len(figures) != {"L": 1, "G": 1, "I": 2}.get(sense):
+            named = ", ".join(f"a {key}" for key in keys)
+            file.refuse(line, f"a limit is {named}, and 'L most', 'G least' or 'I least most'.")
+        place = tuple(
+            file.index(file.parse(field, line), count, f"the {key}", line)
+            for field, (key, count) in zip(fields, keys.items(), strict=False)
+        )
         if sense != "L":
-            lower[place] = max(lower[place], numbers[2])
+            lower[place] = max(lower[place], file.parse(figures[0], line))
         if sense != "G":
-            upper[place] = min(upper[place], numbers[-1])
+            upper[place] = min(upper[place], file.parse(figures[-1], line))
         if lower[place] > upper[place]:
             file.refuse(line, "the least is above the most. Lower the first or raise the second.")
     return lower, upper
+
+
+def _general_limits(file: _File, shape: tuple[int, ...], periods: int, rows: Ints) -> list[Limit]:
+    """The general side constraints. Those that differ in their period alone become one limit."""
+    coefficients, declared = "GENERAL_CONSTRAINT_COEFFICIENTS", "NGENERAL_SIDE_CONSTRAINTS"
+    count = file.count(declared, _MAX_COLUMNS * MAX_PERIODS) if declared in file.lines else 0
+    if not count and not file.lines.get(coefficients):
+        return []
+    require(count > 0, f"{file.path} has general side constraints. Count them in {declared}.")
+    file.text(coefficients)
+    keys = {"block": shape[0], "destination": shape[1], "period": periods, "row": count}
+    places, figures = file.table(coefficients, keys, 1)
+    lower, upper = _bounds(file, "GENERAL_CONSTRAINT_LIMITS", {"row": count})
+    limits: dict[tuple[bytes, bool], Limit] = {}
+    for row in np.unique(places[:, 3]):
+        own = places[:, 3] == row
+        spanned, place = np.unique(places[own, 2], return_inverse=True)
+        amounts = np.zeros((len(spanned), *shape))
+        amounts[place, places[own, 0], places[own, 1]] = figures[own, 0]
+        period, cumulative = spanned[-1], len(spanned) > 1
+        require(
+            not cumulative or (len(spanned) == period + 1 and (amounts == amounts[0]).all()),
+            f"{file.path}: general side constraint {row} weighs several periods unequally. "
+            "State it for one period, or alike for all periods from the first.",
+        )
+        free = np.full(periods, np.inf)
+        fresh = Limit(f"general constraint {row}", amounts[0, rows], -free, free, cumulative)
+        limit = limits.setdefault((fresh.amount.tobytes(), cumulative), fresh)
+        limit.lower[period] = max(limit.lower[period], lower[row])
+        limit.upper[period] = min(limit.upper[period], upper[row])
+    require(
+        len(limits) <= _MAX_COLUMNS,
+        f"{file.path} has {len(limits):,} kinds of general side constraint; "
+        f"the limit is {_MAX_COLUMNS}. Leave some out.",
+    )
+    return list(limits.values())
 
 
 def _rows(file: _File, model: BlockModel, values: Floats, amounts: Floats) -> Ints:

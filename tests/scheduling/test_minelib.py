@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from tiny_pits import ARCS, tiny_model
 
@@ -101,3 +102,42 @@ def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
 def test_another_mines_problem_is_refused(minelib):
     with pytest.raises(cpcuts.InputError, match="belongs to this model"):
         read_problem(minelib / "newman1.cpit", tiny_model(0), ARCS)
+
+
+def with_general(coefficients, limits):
+    """A row of six blocks that pay 1 to 6 at the plant, with no other limit."""
+    values = "\n".join(f"{block} -1 {block + 1}" for block in range(6))
+    return (
+        "TYPE: PCPSP\nNBLOCKS: 6\nNPERIODS: 2\nNDESTINATIONS: 2\nNRESOURCE_SIDE_CONSTRAINTS: 0\n"
+        f"NGENERAL_SIDE_CONSTRAINTS: {len(limits)}\nDISCOUNT_RATE: 0.25\nOBJECTIVE_FUNCTION:\n"
+        f"{values}\nGENERAL CONSTRAINT COEFFICIENTS:\n"
+        + "".join(f"{block} 1 {period} {row} 1\n" for block, period, row in coefficients)
+        + "GENERAL CONSTRAINT LIMITS:\n"
+        + "".join(f"{row} {limit}\n" for row, limit in enumerate(limits))
+        + "EOF\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("periods_of_rows", "limits", "npv"),
+    [
+        ([[0], [1]], ["L 2", "L 1"], 6 + 5 + 4 / 1.25),
+        ([[1]], ["G 2"], 18 + 3 / 1.25),
+        ([[0], [0, 1]], ["L 1", "I 0 3"], 6 + 9 / 1.25),
+    ],
+)
+def test_general_side_constraints_bind(tmp_path, periods_of_rows, limits, npv):
+    rows = enumerate(periods_of_rows)
+    entries = [(block, period, row) for row, span in rows for period in span for block in range(6)]
+    path = tmp_path / "row.pcpsp"
+    path.write_text(with_general(entries, limits))
+    blocks = pd.DataFrame({"x": range(6), "y": 0, "z": 0, "tonnes": 1})
+    single = {"min_size": 1, "max_size": 1, "edge_neighbours": 0, "all_neighbours": 0}
+    assert cpcuts.schedule(blocks, problem=path, time_limit=2, **single).npv == pytest.approx(npv)
+
+
+def test_a_general_constraint_that_weighs_periods_unequally_is_refused(tmp_path):
+    uneven = "GENERAL_CONSTRAINT_COEFFICIENTS:\n0 0 0 0 1\n1 0 1 0 1\nEOF"
+    text = PCPSP.replace("NGENERAL_SIDE_CONSTRAINTS: 0", "NGENERAL_SIDE_CONSTRAINTS: 1")
+    with pytest.raises(cpcuts.InputError, match="constraint 0 weighs several periods unequally"):
+        read(tmp_path, text.replace("EOF", uneven))
