@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.cuts.outcome import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project import Project
 from cpcuts.options import convert
@@ -20,6 +19,7 @@ from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
 from cpcuts.report.terminal import headline, print_cuts
+from cpcuts.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

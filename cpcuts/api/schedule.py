@@ -15,7 +15,7 @@ from cpcuts.api.check import Cuts, read_cuts, recorded_options
 from cpcuts.api.result import Result, run_folder
 from cpcuts.api.solve import Source, prepare
 from cpcuts.cuts import settings as cutting
-from cpcuts.cuts.outcome import Listener, Status
+from cpcuts.cuts.outcome import Listener
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.minelib_problem import read_problem
@@ -31,6 +31,7 @@ from cpcuts.scheduling.options import OPTION_NAMES, Options
 from cpcuts.scheduling.planner import plan_mine
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.result import Scheduled
+from cpcuts.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

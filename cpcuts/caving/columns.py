@@ -43,7 +43,7 @@ class DrawColumns:
 
     def __post_init__(self) -> None:
         refuse_count(len(self), self.name)
-        self._require(np.isfinite(self.positions).all(axis=1), "needs a position")
+        self._require(np.isfinite(self.positions.sum(axis=1)), "needs a position")
         self._require(np.isfinite(self.tonnes) & (self.tonnes > 0), "needs tonnes above 0")
         self._require((self.grade >= 0) & (self.grade <= 100), "needs a grade from 0 to 100%")
         self._require(self.draw_rate > 0, "needs a draw rate above 0")

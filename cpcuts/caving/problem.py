@@ -36,7 +36,7 @@ class CaveProblem:
     def of(cls, columns: DrawColumns, cluster: Ints, settings: CaveSettings) -> Self:
         """With `cluster` counting up from 0. A cluster for each column is the drawpoint model."""
         limits, economics = settings.limits, settings.economics
-        tonnes = np.bincount(cluster, columns.tonnes)
+        tonnes = np.bincount(cluster, columns.tonnes).astype(float)
         grade = np.bincount(cluster, columns.tonnes * columns.grade) / tonnes
         value = tonnes * (grade / 100 * economics.recovery * economics.price - economics.cost)
         least, steady = np.zeros(len(tonnes)), np.full(len(tonnes), np.inf)

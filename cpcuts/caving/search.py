@@ -15,11 +15,12 @@ from cpcuts.caving.diagnosis import explain_infeasible
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.settings import Search
 from cpcuts.caving.tree import Node, Tree
-from cpcuts.cuts.outcome import Listener, Progress, Status
+from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.milp.program import ABSENT, values_of
 from cpcuts.milp.search import at_most, improve
 from cpcuts.milp.solve import Answer, solve
+from cpcuts.status import Status
 
 MAX_CLUSTER_PERIODS = 100_000
 

@@ -1,15 +1,14 @@
 """What the methods return, before the checker has seen it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from cpcuts.arrays import Ints
 from cpcuts.cuts.problem import REMNANT, Problem
-
-Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+from cpcuts.status import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +85,3 @@ Listener = Callable[[Progress], None]
 
 def ignore(progress: Progress) -> None:
     """The listener for those who do not care."""
-
-
-def worst_status(statuses: Iterable[Status]) -> Status:
-    """The status of a whole, from those of its parts."""
-    order: list[Status] = ["optimal", "feasible", "unknown", "infeasible"]
-    return max(statuses, key=order.index, default="optimal")

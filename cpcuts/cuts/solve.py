@@ -16,21 +16,14 @@ from cpcuts.cuts.dispatch import Dispatcher, Solved
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import refine
 from cpcuts.cuts.numbering import number_cuts
-from cpcuts.cuts.outcome import (
-    BenchOutcome,
-    Listener,
-    Outcome,
-    Progress,
-    Solution,
-    ignore,
-    worst_status,
-)
+from cpcuts.cuts.outcome import BenchOutcome, Listener, Outcome, Progress, Solution, ignore
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.parallel import available_cores, open_workers
+from cpcuts.status import worst_status
 
 # With fewer blocks than this outside the largest piece, processes cost more than they save.
 _WORTH_PROCESSES = {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}

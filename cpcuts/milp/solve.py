@@ -10,9 +10,9 @@ from scipy.sparse import diags_array
 
 from cpcuts.arrays import Floats
 from cpcuts.budget import Budget
-from cpcuts.cuts.outcome import Status
 from cpcuts.milp import native
 from cpcuts.milp.program import TOLERANCE, Program
+from cpcuts.status import Status
 
 Solver = Literal["scip", "cp-sat"]
 

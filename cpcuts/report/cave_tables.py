@@ -14,7 +14,7 @@ from cpcuts.report.summary import FORMAT_VERSION, versions
 
 def drawpoint_table(checked: CheckedCave) -> pd.DataFrame:
     columns, stages, active = checked.columns, checked.clusters.stages + 1, checked.drawn > 0
-    opens = pd.Series(active.argmax(axis=1) + 1, dtype="Int64").where(active.any(axis=1))
+    opens = pd.Series(active.argmax(axis=1) + 1, dtype="Int64").where(active.sum(axis=1) > 0)
     return pd.DataFrame(
         {
             "id": columns.ids,

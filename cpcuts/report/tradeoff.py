@@ -7,7 +7,6 @@ import pandas as pd
 from rich.console import Console
 
 from cpcuts.cuts.frontier import Frontier
-from cpcuts.cuts.outcome import worst_status
 from cpcuts.cuts.settings import Settings
 from cpcuts.io.csv_writer import write_csv
 from cpcuts.report.cut_files import write_results
@@ -15,6 +14,7 @@ from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
 from cpcuts.report.tables import totals
 from cpcuts.report.terminal import Format, new_table, print_table, whole
 from cpcuts.report.text import counted, percent, printable, scope
+from cpcuts.status import worst_status
 
 _TOTALS = ("similarity", "value", "value_lost", "dilution", "ore_loss", "cuts", "remnant_blocks")
 

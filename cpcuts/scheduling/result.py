@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from cpcuts.cuts.outcome import Status
 from cpcuts.cuts.result import CheckedCuts, relative_gap
 from cpcuts.milp.program import Size
 from cpcuts.milp.solve import is_proven
 from cpcuts.scheduling.options import Options
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
+from cpcuts.status import Status
 
 Cutting = Literal["schedule-aware", "similarity", "given"]
 
