@@ -33,7 +33,7 @@ from cpcuts.report.text import counted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from cpcuts.enumeration.run import Session
+    from cpcuts.enumeration.run import Stint
 
 _PLOTTED = 500_000
 
@@ -189,15 +189,15 @@ class EnumerationResult(Result):
     """The best solution that an enumeration found, and in `solutions` all the others."""
 
     def __init__(
-        self, solutions: Solutions, project: Project, settings: Settings, session: "Session"
+        self, solutions: Solutions, project: Project, settings: Settings, stint: "Stint"
     ) -> None:
         self.solutions = solutions
         self._number = int(solutions.best(1).index[0])
         checked = solutions._checked(self._number, project, settings)
-        benches = (replace(checked.benches[0], seconds=session.seconds),)
-        interrupted = session.ending == "interrupt"
+        benches = (replace(checked.benches[0], seconds=stint.seconds),)
+        interrupted = stint.ending == "interrupt"
         super().__init__(
-            replace(checked, benches=benches, seconds=session.seconds, interrupted=interrupted),
+            replace(checked, benches=benches, seconds=stint.seconds, interrupted=interrupted),
             project,
         )
 
@@ -226,7 +226,7 @@ def enumerate_project(
     path = _store_path(folder or convert("store", store, str))
     try:
         with shown_if_slow() as listener:
-            session = enumerate_bench(project.model, settings, limits, path, listener)
+            stint = enumerate_bench(project.model, settings, limits, path, listener)
         solutions = Solutions(path)
     except BaseException:
         if folder:
@@ -234,7 +234,7 @@ def enumerate_project(
         raise
     if folder:
         weakref.finalize(solutions, shutil.rmtree, folder, ignore_errors=True)
-    return EnumerationResult(solutions, project, settings, session)
+    return EnumerationResult(solutions, project, settings, stint)
 
 
 def _store_path(path: str | PathLike[str]) -> Path:

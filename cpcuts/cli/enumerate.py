@@ -51,25 +51,25 @@ def run_enumeration(
 
     limits, path, console = Limits.from_options(options), folder.path / FILE_NAME, stdout()
     with recording_failure(folder, settings.to_options()), live_progress() as listener:
-        session = enumerate_bench(project.model, settings, limits, path, listener, folder.overwrite)
+        stint = enumerate_bench(project.model, settings, limits, path, listener, folder.overwrite)
     with publishing(folder) as staging:
         solutions = Solutions(path)
-        best = EnumerationResult(solutions, project, settings, session)
+        best = EnumerationResult(solutions, project, settings, stint)
         print_cuts(console, best._checked, best.summary)
         console.print(f"\n{printable(solutions._title)}", style="bold", soft_wrap=True)
         print_solutions(console, solutions.best(_SHOWN))
         write_results(best._checked, staging, best.summary)
         save_figure(solutions.plot(), staging / "solutions.png")
 
-    added = f", {len(solutions) - session.before:,} of them new" if session.before else ""
+    added = f", {len(solutions) - stint.before:,} of them new" if stint.before else ""
     size = f"{path.stat().st_size / 1e6:,.2f} MB"
     lines = [
         f"The store holds {counted(len(solutions), 'solution')}{added}, in {size}.",
         f"Ask it more with: cpcuts solutions {shlex.quote(str(folder.path))}",
-        _advice(session.ending, limits, settings.search.time_limit, solutions._optimum),
+        _advice(stint.ending, limits, settings.search.time_limit, solutions._optimum),
     ]
     console.print(printable("\n".join(lines).strip()), soft_wrap=True)
-    if session.ending == "interrupt":
+    if stint.ending == "interrupt":
         raise KeyboardInterrupt
 
 

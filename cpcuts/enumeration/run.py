@@ -29,7 +29,7 @@ Ending = Literal["finished", "time", "solutions", "disk", "interrupt", "unproven
 
 
 @dataclass(frozen=True)
-class Session:
+class Stint:
     """How one run went. `before` counts the solutions of earlier runs."""
 
     ending: Ending
@@ -44,7 +44,7 @@ def enumerate_bench(
     path: Path,
     listener: Listener,
     overwrite: bool = False,
-) -> Session:
+) -> Stint:
     """Add solutions to the store at `path`. `overwrite` lets one of another request be replaced."""
     bench = _only_bench(model, settings)
     problem = Problem.of_bench(model, bench, settings)
@@ -64,7 +64,7 @@ def enumerate_bench(
     run = _Run(facts, settings, limits, listener)
     with stop_on_interrupt(run.budget.stop):
         ending = run.resume(path) if resuming else run.begin(path)
-    return Session(ending, run.before, time.monotonic() - run.began)
+    return Stint(ending, run.before, time.monotonic() - run.began)
 
 
 def _only_bench(model: BlockModel, settings: Settings) -> int:

@@ -112,16 +112,16 @@ def _scaled(program: Program) -> tuple[Program, Floats, float]:
 
 
 def _as_wrapper_proto(program: Program, hint: Floats | None) -> linear_solver_pb2.MPModelProto:
-    helper: Any = model_builder_helper.ModelBuilderHelper()
+    builder: Any = model_builder_helper.ModelBuilderHelper()
     sides = program.row_lower, program.row_upper
-    helper.fill_model_from_sparse_data(
+    builder.fill_model_from_sparse_data(
         program.lower, program.upper, program.value, *sides, csr_matrix(program.matrix)
     )
-    helper.set_maximize(True)
-    helper.set_objective_offset(program.offset)
+    builder.set_maximize(True)
+    builder.set_objective_offset(program.offset)
     for variable in np.flatnonzero(program.integer).tolist():
-        helper.set_var_integrality(variable, True)
-    model = model_builder_helper.to_mpmodel_proto(helper)
+        builder.set_var_integrality(variable, True)
+    model = model_builder_helper.to_mpmodel_proto(builder)
     if hint is not None:
         model.solution_hint.var_index.extend(range(len(hint)))
         model.solution_hint.var_value.extend(hint.tolist())

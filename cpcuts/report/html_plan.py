@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from cpcuts.arrays import Ints
@@ -13,7 +12,7 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.report.html import heading
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.text import printable, significant
-from cpcuts.report.theme import destination_colours
+from cpcuts.report.theme import destination_colours, period_colours
 
 _SHADES = 64
 _DECIMALS = 6
@@ -60,7 +59,7 @@ def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None)
         layers["destination"] = Layer.categories("Destination", codes, names, colours)
     if period is not None:
         last = max(int(period.max()), 1)
-        colours = ["white", *map(to_hex, colormaps["turbo"](np.linspace(0.1, 0.9, last)))]
+        colours = ["white", *period_colours(last)]
         names = ["not mined", *map(str, range(1, last + 1))]
         layers["period"] = Layer.categories("Period", period, names, colours)
     return [replace(layer, title=printable(layer.title)) for layer in layers.values()]

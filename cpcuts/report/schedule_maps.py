@@ -3,10 +3,8 @@
 import math
 from collections.abc import Sequence
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from cpcuts.arrays import Ints
@@ -14,7 +12,7 @@ from cpcuts.errors import require
 from cpcuts.report.layers import Layer, draw_key
 from cpcuts.report.maps import draw_bench
 from cpcuts.report.schedule_tables import by_block
-from cpcuts.report.theme import FAINT, new_figure, plain, style
+from cpcuts.report.theme import FAINT, new_figure, period_colours, plain, style
 from cpcuts.scheduling.result import Scheduled
 
 _USUAL_PLANS, _MOST_PLANS, _COLUMNS = 6, 24, 3
@@ -87,7 +85,7 @@ def _period_layer(scheduled: Scheduled) -> Layer:
     last = max(int(period.max()), 1)
     if last > _MOST_SWATCHES:
         return Layer.smooth("Period", np.where(period > 0, period, np.nan), (1, last), "turbo")
-    colours = [to_hex(colour) for colour in mpl.colormaps["turbo"](np.linspace(0.1, 0.9, last))]
+    colours = period_colours(last)
     names = [*map(str, range(1, last + 1)), *["never"] * bool((period == 0).any())]
     return Layer.categories(
         "Period", np.where(period > 0, period - 1, last), names, [*colours, FAINT]

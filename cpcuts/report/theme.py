@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from cpcuts.files import atomic
@@ -86,6 +88,11 @@ def plain(text: object, longest: int = 200) -> str:
     label = label if len(label) <= longest else label[: longest - 1] + "…"
     label = label.replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
+
+
+def period_colours(periods: int) -> list[str]:
+    shades = mpl.colormaps["turbo"](np.linspace(0.1, 0.9, periods))
+    return [to_hex(shade) for shade in shades]
 
 
 def destination_colours(model: BlockModel) -> list[str]:
