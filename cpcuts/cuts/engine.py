@@ -23,10 +23,10 @@ from cpcuts.cuts.outcome import Listener, Progress, Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 
-# Up to this many blocks, the default effort includes a proof.
+# Up to this many blocks, the default effort includes a proof: for a piece, and for a satellite.
 _SMALL, _TINY = 150, 40
-_PROOF_CUTS, _PROOF_WORK = 40_000, 3.0
-_WORK_A_BLOCK = 5e-4
+# What an effort of 1 allows. Work is in CP-SAT's deterministic seconds, and nodes are of pricing.
+_PROOF_CUTS, _PROOF_WORK, _WORK_A_BLOCK = 40_000, 3.0, 5e-4
 _ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
 _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # The band of the master problem, in entries: for the default effort, and with time to spare.
@@ -190,7 +190,12 @@ class Engine:
 
     @property
     def bound(self) -> float:
-        """Holds for as many remnants as the incumbent has, which only ever get fewer."""
+        """Holds for as many remnants as the incumbent has.
+
+        They only ever get fewer, once there are enough cuts. Until then, any block may be one.
+        """
+        if self.best.layout.missing:
+            return plain_certificate(self.graph).bound(self.graph, len(self.graph.key))
         if self._bound == math.inf:
             self._bound = plain_certificate(self.graph).bound(self.graph, self.best.layout.remnants)
         if self.relaxation is not None:

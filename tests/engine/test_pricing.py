@@ -7,6 +7,7 @@ from mines import problem_of, random_mine
 from scipy.optimize import linprog
 
 from cpcuts.budget import Budget
+from cpcuts.cuts.engine import Engine
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.master import Prices, solve_master
@@ -15,7 +16,10 @@ from cpcuts.cuts.exact.relaxation import Relaxation
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import move_scale
 from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.methods import solve_problem
+from cpcuts.cuts.outcome import ignore
 from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import OBJECTIVES
 
 
@@ -110,3 +114,16 @@ def test_cuts_too_large_for_one_word_are_not_priced():
     mine = random_mine(0, (20, 20, 1), 1.0)
     assert can_price(build_graph(problem_of(mine, max_size=25)))
     assert not can_price(build_graph(problem_of(mine, max_size=30)))
+
+
+@pytest.mark.parametrize("seed", [35, 36, 69])
+def test_the_bound_allows_for_the_remnants_that_more_cuts_will_force(seed):
+    """These benches can be cut whole, but four cuts leave a block over, whose cost is spared."""
+    box = random_mine(seed, (4, 4, 1), 0.8)
+    barren = replace(box, values=np.full((len(box), 2), -1.0))
+    options = {"min_size": 3, "objective": "value"}
+    whole = solve_problem(problem_of(barren, **options), Search(), Budget())
+    engine = Engine(problem_of(barren, min_cuts=4, **options), Search(), Budget(), ignore)
+    engine.best.layout = Layout.of(engine.graph, whole.labels)
+    partitions = all_partitions(barren, Settings.from_options(options | {"min_cuts": 4}))
+    assert engine.bound >= max(partitions.values()) > whole.objective
