@@ -45,6 +45,10 @@ class Budget:
     def expired(self) -> bool:
         return time.monotonic() >= self.deadline or self.stop.is_set()
 
+    def at_most(self, seconds: float) -> Self:
+        """A budget that ends after `seconds`, or with this one if that is sooner."""
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
     def share(self, fraction: float) -> Self:
         """A budget for one stage, with this fraction of the time that is left."""
         return replace(self, deadline=time.monotonic() + fraction * self.remaining())

@@ -16,7 +16,7 @@ import pandas as pd
 from cpcuts.api.result import Result
 from cpcuts.arrays import Ints
 from cpcuts.cuts.outcome import BenchOutcome, Outcome, Solution
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_outcome
 from cpcuts.cuts.settings import Settings
 from cpcuts.enumeration import queries
@@ -76,12 +76,12 @@ class Solutions:
         for first, count, _ in self._store.batches_by():
             batch = self._store.batch_with(first)[1]
             for row in range(count):
-                labels = np.unique(np.append(batch.labels(row), REMNANT), return_inverse=True)[1]
+                labels = renumbered(batch.labels(row))
                 objective, similarity, value, dilution, ore_loss, cuts = batch.measures[
                     row
                 ].tolist()
                 accounts = objective, similarity, value, dilution, ore_loss
-                yield ListedSolution(first + row, labels[:-1] - 1, *accounts, int(cuts))
+                yield ListedSolution(first + row, labels, *accounts, int(cuts))
 
     def __repr__(self) -> str:
         return f"<Solutions: {self._title}>"

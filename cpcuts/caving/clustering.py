@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Floats, Ints
 from cpcuts.budget import Budget
@@ -12,6 +10,7 @@ from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.quotas import plan_quotas
 from cpcuts.caving.rebalance import rebalance
 from cpcuts.caving.settings import STAGES, Clustering
+from cpcuts.components import components
 from cpcuts.cuts.heuristics.agglomerate import agglomerate, links_of_pairs
 from cpcuts.errors import InfeasibleError, NoSolutionError
 
@@ -41,7 +40,7 @@ class Clusters:
 def cluster_columns(columns: DrawColumns, rules: Clustering, budget: Budget) -> Clusters:
     """Connected, nested clusters within all their limits, or an error that names the limit."""
     pairs, advance = columns.neighbours(rules.radius), columns.ahead(rules.advance)
-    parents = _islands(len(columns), pairs)
+    parents = components(len(columns), pairs[:, 0], pairs[:, 1])
     _refuse_impossible(np.bincount(parents), rules)
     stages, counts, moves = [], [], []
     for stage, similarity in enumerate(similarities(columns, advance, pairs)):
@@ -89,11 +88,6 @@ def _split(
         f"{sizes[0]} columns that hold all {len(parents):,}{later}. "
         "Raise --max-clusters, --max-columns or --radius."
     )
-
-
-def _islands(count: int, pairs: Ints) -> Ints:
-    graph = coo_array((np.ones(len(pairs)), pairs.T), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _refuse_impossible(islands: Ints, rules: Clustering) -> None:

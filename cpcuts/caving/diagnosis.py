@@ -14,7 +14,6 @@ from cpcuts.caving.settings import flag
 from cpcuts.caving.tree import Tree
 from cpcuts.errors import InfeasibleError, InputError
 from cpcuts.milp.conflict import find_conflict
-from cpcuts.milp.search import at_most
 
 _SLACK = 1 + 1e-9
 _CONFLICT_SECONDS = 30
@@ -75,7 +74,7 @@ def refuse_impossible(problem: CaveProblem) -> None:
 
 def explain_infeasible(tree: Tree, budget: Budget) -> str:
     """For a cave that is proven to have no schedule."""
-    budget, limits = at_most(budget, _CONFLICT_SECONDS), tree.problem.limits
+    budget, limits = budget.at_most(_CONFLICT_SECONDS), tree.problem.limits
     tree = _first_periods_that_fail(tree, budget)
     conflict = find_conflict(tree.program_of(tree.root()), budget)
     named = [

@@ -18,7 +18,7 @@ from cpcuts.caving.tree import Node, Tree
 from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.milp.program import ABSENT, values_of
-from cpcuts.milp.search import at_most, improve
+from cpcuts.milp.search import improve
 from cpcuts.milp.solve import Answer, solve
 from cpcuts.status import Status
 
@@ -129,7 +129,7 @@ class _Search:
     def _improve(self) -> None:
         if self.best is None or self.best is self._improved:
             return
-        budget = at_most(self.budget, 60)
+        budget = self.budget.at_most(60)
         self._offer(improve(self.tree.program, self.best, self._windows, "scip", budget, gap=1e-3))
         self._improved = self.best
 

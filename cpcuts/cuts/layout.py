@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Ints
+from cpcuts.components import components
 from cpcuts.cuts.graph import Graph, shares, subgraph
-from cpcuts.cuts.problem import REMNANT, groups
+from cpcuts.cuts.problem import REMNANT, groups, numbered_after
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +69,7 @@ class Incumbent:
         placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
         gain = np.bincount(region, shares(self.graph, theirs) - shares(self.graph, mine))
         taken = ((placed > 0) | ((placed == 0) & (gain > 0)))[region]
-        apart = np.where(theirs == REMNANT, REMNANT, theirs + mine.max() + 1)
-        grafted = Layout.of(self.graph, np.where(taken, apart, mine))
+        grafted = Layout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
         self.offer(rival)
         if grafted.cuts <= self.graph.limits.max_cuts:
             self.offer(grafted)
@@ -98,8 +96,7 @@ class Incumbent:
         """Put new cuts in place of a window's."""
         now, old = self.layout, window.layout
         labels = now.labels.copy()
-        fresh = layout.labels + labels.max() + 1
-        labels[window.blocks] = np.where(layout.labels == REMNANT, REMNANT, fresh)
+        labels[window.blocks] = numbered_after(layout.labels, labels)
         self.layout = Layout(
             labels,
             now.objective + layout.objective - old.objective,
@@ -112,5 +109,4 @@ class Incumbent:
 def _common_regions(*layouts: Ints) -> Ints:
     cuts = [cut for labels in layouts for cut in groups(labels)] or [np.arange(1)]
     heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
-    links = coo_array((np.ones(len(heads)), (heads, np.concatenate(cuts))), (len(layouts[0]),) * 2)
-    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)
+    return components(len(layouts[0]), heads, np.concatenate(cuts))

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Bools, Ints
+from cpcuts.components import components
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 
@@ -43,6 +42,4 @@ def _connected_groups(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]
     for name in set(boundaries) & set(model.columns):
         zone = pd.factorize(model.columns[name].iloc[rows])[0]
         joined &= zone[first] == zone[second]
-    first, second = first[joined], second[joined]
-    links = coo_array((np.ones(len(first)), (first, second)), shape=(len(rows), len(rows)))
-    return connected_components(links, directed=False)[1]
+    return components(len(rows), first[joined], second[joined])

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from cpcuts.arrays import Ints
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import REMNANT, Problem, renumbered
 from cpcuts.status import Status
 
 
@@ -41,7 +41,7 @@ class Solution:
     def spread(self, blocks: Ints, total: int) -> Self:
         """As a solution for `total` blocks, of which all but these are remnants."""
         labels = np.full(total, REMNANT)
-        labels[blocks] = np.unique(np.append(self.labels, REMNANT), return_inverse=True)[1][:-1] - 1
+        labels[blocks] = renumbered(self.labels)
         return replace(self, labels=labels)
 
 

@@ -1,19 +1,19 @@
 """Blocks that no valid cut can hold, found by counting before any search starts."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Bools, Ints
+from cpcuts.components import components
 from cpcuts.cuts.graph import squares
 from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.rules import TOLERANCE
 
 
 def placeable(problem: Problem) -> Ints:
     """The blocks that are left once thin tails and specks are peeled away."""
     rules = problem.rules
     whole_squares = squares(problem.ring, rules.min_width)[0]
-    kept = problem.tonnes <= (rules.max_tonnes or np.inf) * (1 + 1e-9)
+    kept = problem.tonnes <= (rules.max_tonnes or np.inf) * (1 + TOLERANCE)
     while True:
         present = np.append(kept, False)  # Row -1 is no block.
         around = present[problem.ring]
@@ -34,6 +34,5 @@ def placeable(problem: Problem) -> Ints:
 def _in_large_pieces(problem: Problem, kept: Bools) -> Bools:
     edges = problem.ring[:, ::2]
     first, side = np.nonzero(np.append(kept, False)[edges] & kept[:, None])
-    links = coo_array((np.ones(len(first)), (first, edges[first, side])), (len(kept), len(kept)))
-    piece = connected_components(links, directed=False)[1]
+    piece = components(len(kept), first, edges[first, side])
     return np.asarray(np.bincount(piece)[piece] >= problem.rules.min_size)

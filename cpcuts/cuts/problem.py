@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Floats, Ints
+from cpcuts.components import components
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Objective, Similarity
@@ -158,8 +157,7 @@ class Problem:
             second = self.ring[first, 2 * side]
         else:
             first, second = self.pairs()
-        links = coo_array((np.ones(len(first)), (first, second)), shape=(len(self), len(self)))
-        return groups(connected_components(links, directed=False)[1])
+        return groups(components(len(self), first, second))
 
 
 def groups(labels: Ints) -> list[Ints]:
@@ -167,6 +165,16 @@ def groups(labels: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
     order = order[labels[order] != REMNANT]
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def renumbered(labels: Ints) -> Ints:
+    """The same cuts, numbered from 0 with no gaps."""
+    return np.unique(np.append(labels, REMNANT), return_inverse=True)[1][:-1] - 1
+
+
+def numbered_after(labels: Ints, taken: Ints) -> Ints:
+    """The same cuts, under numbers that `taken` does not use."""
+    return np.where(labels == REMNANT, REMNANT, labels + taken.max() + 1)
 
 
 def _raster_order(model: BlockModel, rows: Ints) -> Ints:

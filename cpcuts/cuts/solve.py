@@ -17,7 +17,7 @@ from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import refine
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.outcome import BenchOutcome, Listener, Outcome, Progress, Solution, ignore
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
@@ -120,11 +120,9 @@ def _cut_upwards(
 
 
 def _assemble(bench: int, problem: Problem, parts: list[tuple[Ints, Solved]]) -> BenchOutcome:
-    labels, cuts = np.full(len(problem), REMNANT), 0
+    labels = np.full(len(problem), REMNANT)
     for blocks, part in parts:
-        own = part.solution.labels
-        labels[blocks] = np.where(own == REMNANT, REMNANT, own + cuts)
-        cuts += own.max() + 1
+        labels[blocks] = numbered_after(part.solution.labels, labels)
     solutions = [part.solution for _, part in parts]
     bounds = [solution.bound for solution in solutions if solution.bound is not None]
     whole = Solution(
@@ -181,8 +179,7 @@ def _thin_arcs(
         needed_by = np.column_stack([block_of_row[upward[:, 1]], cut_of_row[upward[:, 0]]])
         needed_by = needed_by[needed_by[:, 1] != REMNANT]
         solution = refine(problem, outcome.solution, settings.search, budget, needed_by)
-        own = solution.labels
-        cut_of_row[problem.rows] = np.where(own == REMNANT, REMNANT, own + cut_of_row.max() + 1)
+        cut_of_row[problem.rows] = numbered_after(solution.labels, cut_of_row)
         seconds = outcome.seconds + time.perf_counter() - started
         refined.append(replace(outcome, solution=solution, seconds=seconds))
     return refined

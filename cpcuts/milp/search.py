@@ -62,7 +62,7 @@ def improve(
                 break
             before = program.objective(point)
             part = holding(program, ~free, point)
-            answer = solve(part, solver, at_most(budget, seconds_each), hint=point, gap=gap)
+            answer = solve(part, solver, budget.at_most(seconds_each), hint=point, gap=gap)
             if answer.point is not None and answer.objective > before + 1e-9 * abs(before):
                 point[:] = answer.point
                 gained |= answer.objective > before + 1e-5 * abs(before)
@@ -75,8 +75,3 @@ def holding(program: Program, held: Bools, point: Floats) -> Program:
     """The same program with some variables held at their values in `point`."""
     lower, upper = np.where(held, point, program.lower), np.where(held, point, program.upper)
     return replace(program, lower=lower, upper=upper)
-
-
-def at_most(budget: Budget, seconds: float) -> Budget:
-    """A budget that ends after `seconds`, or with `budget` if that is sooner."""
-    return replace(budget, deadline=min(budget.deadline, Budget.of(seconds).deadline))

@@ -57,11 +57,6 @@ def cut_table(checked: CheckedCuts) -> pd.DataFrame:
     return table
 
 
-def bench_table(checked: CheckedCuts) -> pd.DataFrame:
-    """One row a bench."""
-    return pd.DataFrame(bench_records(checked))
-
-
 def bench_records(checked: CheckedCuts) -> list[dict[str, Any]]:
     return [
         {

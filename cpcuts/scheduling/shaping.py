@@ -21,7 +21,6 @@ from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.cuts.similarity import Objective
-from cpcuts.milp.search import at_most
 from cpcuts.scheduling.anneal import Annealer, Layout
 from cpcuts.scheduling.moves import Shapes
 from cpcuts.scheduling.units import Units
@@ -48,7 +47,7 @@ def recut_within(cuts: CheckedCuts, labels: Ints, zone: Ints, budget: Budget) ->
 
     def recut(bench: Problem, blocks_left: int) -> None:
         share = budget.threads * len(bench) / blocks_left
-        work = at_most(budget, share * budget.remaining())
+        work = budget.at_most(share * budget.remaining())
         if work.expired():
             return
         zones = bench.zone * (zone.max() + 1) + zone[bench.rows]

@@ -17,7 +17,7 @@ from cpcuts.cuts.exact.direct_remnants import fewest_remnants
 from cpcuts.cuts.exact.pricing import coverable
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.local_search import LocalSearch
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 
@@ -100,7 +100,7 @@ class DestinationModel:
                 if least:
                     self._demand_change(self.choice, blocks, self._rim(blocks))
                     ruled_out = True
-            labels[blocks] = np.where(own == REMNANT, REMNANT, own + labels.max() + 1)
+            labels[blocks] = numbered_after(own, labels)
         return labels, ruled_out
 
     def _keep_regions_smooth(self, destination: int) -> None:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from ortools.sat.python import cp_model
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Bools, Ints
 from cpcuts.budget import Budget
+from cpcuts.components import components
 from cpcuts.cpsat import run_cp_sat
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
 from cpcuts.cuts.exact.direct_model import (
@@ -54,7 +53,7 @@ def are_connected(problem: Problem, solutions: Ints) -> Bools:
     second = problem.ring[first, 2 * side]
     solution, edge = np.nonzero(solutions[:, first] == solutions[:, second])
     ends = solution * len(problem) + np.array([first[edge], second[edge]])
-    piece = _components(solutions.size, *ends).reshape(solutions.shape)
+    piece = components(solutions.size, *ends).reshape(solutions.shape)
     pieces = np.where(solutions == REMNANT, REMNANT, piece)
     return np.asarray(distinct_cuts(pieces) == distinct_cuts(solutions))
 
@@ -142,10 +141,5 @@ def _cores(problem: Problem, seeds: Bools, margin: int) -> list[Ints]:
     for _ in range(margin):
         inside[:-1] |= inside[problem.ring].any(axis=1)
     first, side = np.nonzero(inside[:-1, None] & inside[problem.ring])
-    group = _components(len(problem), first, problem.ring[first, side])
+    group = components(len(problem), first, problem.ring[first, side])
     return groups(np.where(inside[:-1], group, REMNANT))
-
-
-def _components(count: int, first: Ints, second: Ints) -> Ints:
-    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(links, directed=False)[1])

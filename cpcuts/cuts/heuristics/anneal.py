@@ -7,7 +7,7 @@ from cpcuts.budget import Budget
 from cpcuts.cuts.graph import Graph, best_links
 from cpcuts.cuts.heuristics import moves
 from cpcuts.cuts.layout import Layout
-from cpcuts.cuts.problem import REMNANT
+from cpcuts.cuts.problem import REMNANT, renumbered
 
 # The temperature, the fine for a misshapen block and the fine for a misfit cut, at the start and
 # at the end. They were tuned together on several mines, for small and for large cuts.
@@ -91,11 +91,10 @@ class Annealer:
         return Layout.of(self._graph, state.labels, objective)
 
     def _loaded(self, labels: Ints) -> moves.State:
-        cuts, dense = np.unique(np.append(labels, REMNANT), return_inverse=True)
-        dense = dense[:-1] - 1
+        dense = renumbered(labels)
         largest_first = np.argsort(-np.bincount(dense[dense != REMNANT]), kind="stable")
         dense[np.isin(dense, largest_first[self._graph.limits.max_cuts :])] = REMNANT
-        state = self._empty_state(len(cuts) - 1)
+        state = self._empty_state(len(largest_first))
         moves.load(self._graph, state, dense)
         return state
 

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cpcuts.arrays import Floats, Ints
 from cpcuts.budget import Budget
+from cpcuts.components import components
 from cpcuts.cuts.heuristics.features import features
 from cpcuts.cuts.heuristics.hierarchical import cut_count
 from cpcuts.cuts.problem import Problem, groups
@@ -31,8 +32,7 @@ def ward(problem: Problem, search: Search, budget: Budget) -> Ints:
         return np.arange(len(problem))
     pairs, costs = map(np.concatenate, zip(*merges, strict=True))
     made = np.argsort(costs, kind="stable")[: len(problem) - cut_count(problem, search)]
-    merged = _graph(len(problem), pairs[made, 0], pairs[made, 1])
-    return np.asarray(connected_components(merged, directed=False)[1], dtype=np.int64)
+    return components(len(problem), pairs[made, 0], pairs[made, 1])
 
 
 def _merges(points: Floats, touching: csr_array, blocks: Ints) -> tuple[Ints, Floats]:
