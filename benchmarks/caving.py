@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.harness import Row, Run, benchmark, run, verdict
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.formulation import formulate
+from cpcuts.caving.options import CaveSettings
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.settings import CaveSettings
 from cpcuts.caving.synthetic import synthetic_cave
 
 

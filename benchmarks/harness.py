@@ -9,9 +9,12 @@ import json
 import os
 import platform
 import re
+import statistics
+import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -22,8 +25,8 @@ from typing import Any
 
 import psutil
 
-from cpcuts.files import atomic
-from cpcuts.parallel import available_cores
+from cpcuts.base.files import atomic
+from cpcuts.base.parallel import available_cores
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "results"
@@ -87,6 +90,13 @@ def run(
         seconds = time.perf_counter() - started
     assert process.returncode in exits, (folder / "log").read_text()[-3000:]
     return Run(seconds, memory, folder / "out", process.returncode)
+
+
+@cache
+def yardstick() -> float:
+    """Y, the unit that scales with the machine: the median seconds to import CP-SAT afresh."""
+    command = [sys.executable, "-c", "from ortools.sat.python import cp_model"]
+    return statistics.median(timeit.repeat(lambda: subprocess.check_call(command), number=1))
 
 
 def verdict(met: bool) -> str:

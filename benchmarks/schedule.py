@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, Run, benchmark, run, verdict
-from cpcuts.api.schedule import Job
+from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.problem import Plan
 
@@ -70,7 +70,7 @@ def _schedule(mine: str, aware: bool, limit: int, *flags: object) -> Run:
     _compile()
     shaping = "--schedule-aware" if aware else "--no-schedule-aware"
     done = run("schedule", mine, shaping, "--time-limit", limit, *flags)
-    job, summary = Job.prepare(mine, None, None, {}), done.summary
+    job, summary = ScheduleJob.prepare(mine, None, None, {}), done.summary
     ids = pd.Index(job.problem.model.ids)
     block, destination, period, fraction = np.loadtxt(done.out / "schedule.sol", dtype=int).T
     plan = Plan(ids.get_indexer(block), destination, period, fraction)

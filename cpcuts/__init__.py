@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, NoSolutionError
 
 if TYPE_CHECKING:
-    from cpcuts.api.cave import Cave, cave
     from cpcuts.api.check import check
-    from cpcuts.api.compare import Comparison, compare
     from cpcuts.api.result import Result
-    from cpcuts.api.schedule import Schedule, schedule
-    from cpcuts.api.solutions import Solutions
     from cpcuts.api.solve import load, solve
-    from cpcuts.api.tradeoff import TradeOff, tradeoff
+    from cpcuts.caving.api import Cave, cave
+    from cpcuts.comparing.api import Comparison, compare
+    from cpcuts.enumeration.api import Solutions
+    from cpcuts.frontier.api import TradeOff, tradeoff
+    from cpcuts.scheduling.api import Schedule, schedule
 
 __version__ = "0.1.0"
 
@@ -45,19 +45,19 @@ __all__ = [
 # Imported on first use, so that the command line starts at once. No subpackage may share one of
 # these names: importing it would hide the function.
 _EXPORTS = {
-    "Cave": "cpcuts.api.cave",
-    "Comparison": "cpcuts.api.compare",
+    "Cave": "cpcuts.caving.api",
+    "Comparison": "cpcuts.comparing.api",
     "Result": "cpcuts.api.result",
-    "Schedule": "cpcuts.api.schedule",
-    "Solutions": "cpcuts.api.solutions",
-    "TradeOff": "cpcuts.api.tradeoff",
-    "cave": "cpcuts.api.cave",
+    "Schedule": "cpcuts.scheduling.api",
+    "Solutions": "cpcuts.enumeration.api",
+    "TradeOff": "cpcuts.frontier.api",
+    "cave": "cpcuts.caving.api",
     "check": "cpcuts.api.check",
-    "compare": "cpcuts.api.compare",
+    "compare": "cpcuts.comparing.api",
     "load": "cpcuts.api.solve",
-    "schedule": "cpcuts.api.schedule",
+    "schedule": "cpcuts.scheduling.api",
     "solve": "cpcuts.api.solve",
-    "tradeoff": "cpcuts.api.tradeoff",
+    "tradeoff": "cpcuts.frontier.api",
 }
 
 if not TYPE_CHECKING:

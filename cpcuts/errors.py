@@ -32,6 +32,10 @@ class WorkerLostError(CpcutsError):
     exit_status = 1
 
 
+class CpcutsWarning(UserWarning):
+    """The result is probably not what was meant. The message gives the remedy."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else all of them."""
     choices = list(known)

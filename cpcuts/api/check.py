@@ -11,7 +11,7 @@ import pandas as pd
 
 from cpcuts.api.result import Result
 from cpcuts.api.solve import Source, counts_arcs, prepare, with_arcs
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts, check_labels
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from rich.console import Console
 
+from cpcuts.base.options import convert
+from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project import Project
-from cpcuts.options import convert
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
 from cpcuts.report.terminal import headline, print_cuts
-from cpcuts.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from cpcuts.api.result import Result
-from cpcuts.arrays import Ints
-from cpcuts.cuts.outcome import Listener
+from cpcuts.base.arrays import Ints
+from cpcuts.base.progress import Listener
 from cpcuts.cuts.result import CheckedCuts, check_outcome
 from cpcuts.cuts.settings import OPTION_NAMES, Settings
-from cpcuts.enumeration import limits
+from cpcuts.enumeration.options import LISTING_NAMES
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import MODEL_OPTION_NAMES, Project, open_project
@@ -51,7 +51,7 @@ def solve(source: Source = None, **options: Any) -> Result:
     """
     project, settings, listing = prepare_solve(source, options)
     if settings.search.mode == "csp":
-        from cpcuts.api.solutions import enumerate_project
+        from cpcuts.enumeration.api import enumerate_project
 
         return enumerate_project(project, settings, listing)
     with shown_if_slow() as listener:
@@ -76,8 +76,8 @@ def prepare_solve(
     source: Source, options: Mapping[str, Any]
 ) -> tuple[Project, Settings, dict[str, Any]]:
     """`prepare`, and apart from the rest, the options that only `csp` takes."""
-    _refuse_unknown(options, (*OPTION_NAMES, *MODEL_OPTION_NAMES, *limits.OPTION_NAMES))
-    others = {name: value for name, value in options.items() if name not in limits.OPTION_NAMES}
+    _refuse_unknown(options, (*OPTION_NAMES, *MODEL_OPTION_NAMES, *LISTING_NAMES))
+    others = {name: value for name, value in options.items() if name not in LISTING_NAMES}
     project, settings = prepare(source, others)
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() - others.keys():
@@ -86,7 +86,7 @@ def prepare_solve(
             f"--{name.replace('_', '-')} belongs to --mode csp. Add that, or leave it out.",
         )
     merged = {**project.run_options, **given}
-    return project, settings, {name: merged[name] for name in merged.keys() & limits.OPTION_NAMES}
+    return project, settings, {name: merged[name] for name in merged.keys() & LISTING_NAMES}
 
 
 def cut_project(
@@ -96,7 +96,7 @@ def cut_project(
     checkpoint: Path | None = None,
 ) -> CheckedCuts:
     """Run the engine, and pass what it finds through the checker."""
-    from cpcuts.cuts.solve import cut_mine
+    from cpcuts.cuts.driver import cut_mine
 
     model, search = project.model, settings.search
     arcs = block_arcs(model, search.prec, search.slope) if counts_arcs(settings) else None

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.jit import hot_kernel, inlined
-from cpcuts.scheduling.cones import Neighbours
+from cpcuts.mine.cones import Adjacency
 
 # From the first round to the last, with the richest cluster worth 1 and the mean one weighing 1.
 _TEMPERATURE = (2e-2, 5e-5)
@@ -26,7 +26,7 @@ _COUNT = 0.2
 _ACTIVE, _NEW = 3, 4
 
 
-class _Cave(NamedTuple):
+class _ScaledCave(NamedTuple):
     """`CaveProblem` in scaled numbers. `lower` and `upper` are arrays of periods by loads."""
 
     value: Floats
@@ -40,11 +40,11 @@ class _Cave(NamedTuple):
     discount: Floats
     lower: Floats
     upper: Floats
-    behind: Neighbours
-    ahead: Neighbours
+    behind: Adjacency
+    ahead: Adjacency
 
 
-class _Plan(NamedTuple):
+class _Openings(NamedTuple):
     """A schedule in the making.
 
     Attributes:
@@ -68,7 +68,7 @@ def anneal(
     It aims `margin` of a cluster inside the limits on tonnes and grade, for what pricing lets slip.
     """
     cave, count, life = _scaled(problem, margin), len(problem), problem.life
-    plan = _Plan(
+    plan = _Openings(
         opening=np.full(count, problem.limits.periods),
         duration=np.full(count, life),
         pace=np.ones((count, life)),
@@ -90,7 +90,7 @@ def anneal(
     return plan.opening
 
 
-def _scaled(problem: CaveProblem, margin: float) -> _Cave:
+def _scaled(problem: CaveProblem, margin: float) -> _ScaledCave:
     limits, unit = problem.limits, problem.tonnes.mean()
     above = np.column_stack([problem.grade - limits.min_grade, problem.grade - limits.max_grade])
     above /= np.abs(above).mean(axis=0).clip(min=1e-12)
@@ -106,7 +106,7 @@ def _scaled(problem: CaveProblem, margin: float) -> _Cave:
     lower, upper = (np.tile(side, (limits.periods, 1)) for side in np.array(sides).T)
     upper[1:, _NEW] = limits.max_new * _COUNT
     rise = 1 - limits.ramp_floor
-    return _Cave(
+    return _ScaledCave(
         problem.value / (np.abs(problem.value).max() or 1.0),
         np.column_stack([np.ones(len(problem)), above]) * problem.tonnes[:, None] / unit,
         problem.least,
@@ -118,14 +118,14 @@ def _scaled(problem: CaveProblem, margin: float) -> _Cave:
         (1 + problem.discount_rate) ** -np.arange(float(limits.periods)),
         lower,
         upper,
-        Neighbours.of(problem.arcs, len(problem)),
-        Neighbours.of(problem.arcs[:, ::-1], len(problem)),
+        Adjacency.of(problem.arcs, len(problem)),
+        Adjacency.of(problem.arcs[:, ::-1], len(problem)),
     )
 
 
 @hot_kernel
 def _try_moves(
-    cave: _Cave, plan: _Plan, dice: Floats, temperature: float, stiffness: float
+    cave: _ScaledCave, plan: _Openings, dice: Floats, temperature: float, stiffness: float
 ) -> None:
     """Each move changes one cluster's opening, its duration, its pace at one age, or several."""
     trial, life = len(plan.opening), plan.pace.shape[1]
@@ -155,7 +155,7 @@ def _try_moves(
 
 
 @inlined
-def _in_order(cave: _Cave, plan: _Plan, cluster: int, opening: int) -> bool:
+def _in_order(cave: _ScaledCave, plan: _Openings, cluster: int, opening: int) -> bool:
     for arc in range(cave.behind.start[cluster], cave.behind.start[cluster + 1]):
         if plan.opening[cave.behind.nodes[arc]] > opening:
             return False
@@ -166,7 +166,7 @@ def _in_order(cave: _Cave, plan: _Plan, cluster: int, opening: int) -> bool:
 
 
 @inlined
-def _draw(cave: _Cave, plan: _Plan, cluster: int, opening: int, duration: int) -> bool:
+def _draw(cave: _ScaledCave, plan: _Openings, cluster: int, opening: int, duration: int) -> bool:
     """Fill the trial row of `draws`, and say whether enough is drawn before the cluster closes."""
     steady, least = cave.steady[cluster], cave.least[cluster]
     floor, down = steady * cave.floor, steady * cave.down_slope
@@ -187,7 +187,13 @@ def _draw(cave: _Cave, plan: _Plan, cluster: int, opening: int, duration: int) -
 
 @inlined
 def _place(
-    cave: _Cave, plan: _Plan, cluster: int, opening: int, row: int, sign: float, stiffness: float
+    cave: _ScaledCave,
+    plan: _Openings,
+    cluster: int,
+    opening: int,
+    row: int,
+    sign: float,
+    stiffness: float,
 ) -> float:
     """Add a row of `draws` to the periods, or take it out, and return what that gains."""
     worth, strain = 0.0, 0.0
@@ -205,7 +211,7 @@ def _place(
 
 
 @inlined
-def _add(cave: _Cave, plan: _Plan, period: int, load: int, amount: float) -> float:
+def _add(cave: _ScaledCave, plan: _Openings, period: int, load: int, amount: float) -> float:
     """Change a load, and return the rise in its squared distance from its limits."""
     lower, upper, before = (
         cave.lower[period, load],

@@ -9,9 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.caving.columns import DrawColumns
-from cpcuts.caving.settings import CaveSettings, Clustering, Limits
+from cpcuts.caving.options import CaveLimits, CaveSettings, Clustering
 
 # As a share of a column's tonnes, or of the period's: what a solver's rounding may leave.
 TOLERANCE = 1e-5
@@ -93,7 +93,7 @@ def _cluster_violations(stages: Ints, pairs: Ints, rules: Clustering) -> Iterato
         outer = labels
 
 
-def _column_faults(columns: DrawColumns, drawn: Floats, limits: Limits) -> dict[str, Bools]:
+def _column_faults(columns: DrawColumns, drawn: Floats, limits: CaveLimits) -> dict[str, Bools]:
     tonnes = columns.tonnes[:, None]
     slack = TOLERANCE * tonnes
     steady = np.minimum(columns.draw_rate, limits.max_draw_rate)[:, None]
@@ -130,7 +130,7 @@ def _unevenness(columns: DrawColumns, drawn: Floats, leader: Ints) -> dict[str, 
 
 
 def _period_faults(
-    columns: DrawColumns, drawn: Floats, active: Bools, limits: Limits
+    columns: DrawColumns, drawn: Floats, active: Bools, limits: CaveLimits
 ) -> dict[str, Bools]:
     tonnes, metal = drawn.sum(axis=0), columns.grade @ drawn
     low, high = tonnes * (1 - TOLERANCE), tonnes * (1 + TOLERANCE)

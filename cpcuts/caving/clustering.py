@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.components import components
 from cpcuts.caving.columns import DrawColumns
+from cpcuts.caving.options import STAGES, Clustering
 from cpcuts.caving.quotas import plan_quotas
 from cpcuts.caving.rebalance import rebalance
-from cpcuts.caving.settings import STAGES, Clustering
-from cpcuts.components import components
 from cpcuts.cuts.heuristics.agglomerate import agglomerate, links_of_pairs
 from cpcuts.errors import InfeasibleError, NoSolutionError
 

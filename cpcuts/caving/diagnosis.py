@@ -6,11 +6,11 @@ from itertools import groupby
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.caving.columns import DrawColumns
+from cpcuts.caving.options import flag
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.settings import flag
 from cpcuts.caving.tree import Tree
 from cpcuts.errors import InfeasibleError, InputError
 from cpcuts.milp.conflict import find_conflict

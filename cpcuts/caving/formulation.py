@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.milp.program import ABSENT, Builder, Program, values_of
 

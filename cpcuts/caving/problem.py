@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.caving.columns import DrawColumns
-from cpcuts.caving.settings import CaveSettings, Limits
-from cpcuts.scheduling.cones import transitive_reduction
+from cpcuts.caving.options import CaveLimits, CaveSettings
+from cpcuts.mine.cones import transitive_reduction
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class CaveProblem:
     least: Floats
     steady: Floats
     arcs: Ints
-    limits: Limits
+    limits: CaveLimits
     discount_rate: float
 
     @classmethod

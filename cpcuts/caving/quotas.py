@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
+from cpcuts.milp.cpsat import run_cp_sat
 
 # CP-SAT's deterministic time, so that the clusters do not depend on the machine's speed.
 _WORK = 0.2

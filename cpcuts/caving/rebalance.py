@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.heuristics.agglomerate import Links
 
 Border = tuple[int, int]
@@ -18,7 +18,7 @@ def rebalance(labels: Ints, quotas: Ints, links: Links, budget: Budget) -> Ints 
     A cluster that is over hands a column to a neighbour, and that to the next, as far as the
     nearest cluster with room.
     """
-    layout = _Layout(labels, links)
+    layout = _Membership(labels, links)
     blocked: set[Border] = set()
     while (excess := layout.sizes() - quotas).max() > 0:
         chain = layout.chain_to_room(int(excess.argmax()), excess, blocked)
@@ -30,7 +30,7 @@ def rebalance(labels: Ints, quotas: Ints, links: Links, budget: Budget) -> Ints 
     return np.array(layout.labels)
 
 
-class _Layout:
+class _Membership:
     def __init__(self, labels: Ints, links: Links) -> None:
         self.labels: list[int] = labels.tolist()
         self._members: list[set[int]] = [set() for _ in range(labels.max() + 1)]

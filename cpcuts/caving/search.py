@@ -8,19 +8,19 @@ from itertools import count
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import Status
 from cpcuts.caving.anneal import anneal
 from cpcuts.caving.diagnosis import explain_infeasible
+from cpcuts.caving.options import CaveSearch
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.settings import Search
 from cpcuts.caving.tree import Node, Tree
-from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
+from cpcuts.milp.backends import Answer, solve
 from cpcuts.milp.program import ABSENT, values_of
 from cpcuts.milp.search import improve
-from cpcuts.milp.solve import Answer, solve
-from cpcuts.status import Status
 
 MAX_CLUSTER_PERIODS = 100_000
 
@@ -44,7 +44,7 @@ class ClusterSchedule:
 
 
 def schedule_clusters(
-    problem: CaveProblem, aim: Search, budget: Budget, listener: Listener | None = None
+    problem: CaveProblem, aim: CaveSearch, budget: Budget, listener: Listener | None = None
 ) -> ClusterSchedule:
     """The best schedule known once it is near enough to the bound, or the budget has ended."""
     require(
@@ -53,7 +53,7 @@ def schedule_clusters(
         f"{MAX_CLUSTER_PERIODS:,}. Lower --max-clusters, or use fewer and longer periods.",
     )
     tree = Tree(problem)
-    search = _Search(tree, aim, budget, listener or (lambda _: None))
+    search = _OpeningSearch(tree, aim, budget, listener or (lambda _: None))
     search.run()
     if search.best is not None:
         answer = Answer.of(tree.program, search.best, search.bound)
@@ -68,8 +68,8 @@ def schedule_clusters(
     )
 
 
-class _Search:
-    def __init__(self, tree: Tree, aim: Search, budget: Budget, listener: Listener) -> None:
+class _OpeningSearch:
+    def __init__(self, tree: Tree, aim: CaveSearch, budget: Budget, listener: Listener) -> None:
         self.tree, self.gap, self.budget, self.listener = tree, aim.gap, budget, listener
         self._random = np.random.default_rng(aim.seed)
         self.best: Floats | None = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.arrays import Floats
+from cpcuts.base.arrays import Floats
 from cpcuts.caving.columns import DrawColumns
 
 _COLUMNS = 2487

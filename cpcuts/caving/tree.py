@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.caving.formulation import formulate
 from cpcuts.caving.problem import CaveProblem
+from cpcuts.milp.backends import solve_relaxation
 from cpcuts.milp.program import Program
-from cpcuts.milp.solve import solve_relaxation
-from cpcuts.scheduling.cones import cone_sums
+from cpcuts.mine.cones import cone_sums
 
 # A rough LP is enough to branch on, and its prices give a valid bound however rough they are.
 _TOLERANCE = 1e-3

@@ -79,12 +79,12 @@ _TABLE = _panel(
 @takes(_SEARCH, _CLUSTERING, _SCHEDULE, _ECONOMICS, _TABLE)
 def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **options: Any) -> None:
     """Cluster a block cave's draw columns, and schedule them for the greatest NPV."""
-    from cpcuts.api.cave import prepare_cave
-    from cpcuts.caving.solve import plan_cave
+    from cpcuts.caving.api import prepare_cave
+    from cpcuts.caving.planner import plan_cave
+    from cpcuts.caving.report.files import write_cave
+    from cpcuts.caving.report.terminal import print_cave, print_introduction
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import publishing, recording_failure
-    from cpcuts.report.cave_files import write_cave
-    from cpcuts.report.cave_text import print_cave, print_introduction
     from cpcuts.report.folder import RunFolder
 
     job = prepare_cave(file, options)

@@ -44,12 +44,12 @@ def compare(
     **options: Any,
 ) -> None:
     """Cut the same blocks by several methods, and show where each one wins."""
-    from cpcuts.api.contest import Contest
     from cpcuts.api.result import run_folder
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import introduce, publishing, recording_failure
-    from cpcuts.report.comparison_files import write_comparison
-    from cpcuts.report.comparison_terminal import print_comparison
+    from cpcuts.comparing.contest import Contest
+    from cpcuts.comparing.report.files import write_comparison
+    from cpcuts.comparing.report.terminal import print_comparison
 
     methods, cuts = options.pop("method", None), options.pop("cuts", ())
     if methods is not None:

@@ -9,7 +9,7 @@ from cpcuts.cli.options import flag
 
 if TYPE_CHECKING:
     from cpcuts.cuts.settings import Settings
-    from cpcuts.enumeration.limits import Limits
+    from cpcuts.enumeration.options import ListingOptions
     from cpcuts.io.project import Project
     from cpcuts.report.folder import RunFolder
 
@@ -37,19 +37,19 @@ def run_enumeration(
     project: "Project", settings: "Settings", options: Mapping[str, Any], folder: "RunFolder"
 ) -> None:
     """Fill the folder's store, and write its best solution as the result."""
-    from cpcuts.api.solutions import EnumerationResult, Solutions
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import publishing, recording_failure
-    from cpcuts.enumeration.limits import Limits
+    from cpcuts.enumeration.api import EnumerationResult, Solutions
+    from cpcuts.enumeration.options import ListingOptions
+    from cpcuts.enumeration.report.terminal import print_solutions
     from cpcuts.enumeration.run import enumerate_bench
     from cpcuts.enumeration.store import FILE_NAME
     from cpcuts.report.cut_files import write_results
-    from cpcuts.report.solutions_terminal import print_solutions
     from cpcuts.report.terminal import print_cuts
     from cpcuts.report.text import counted, printable
     from cpcuts.report.theme import save_figure
 
-    limits, path, console = Limits.from_options(options), folder.path / FILE_NAME, stdout()
+    limits, path, console = ListingOptions.from_options(options), folder.path / FILE_NAME, stdout()
     with recording_failure(folder, settings.to_options()), live_progress() as listener:
         stint = enumerate_bench(project.model, settings, limits, path, listener, folder.overwrite)
     with publishing(folder) as staging:
@@ -73,7 +73,9 @@ def run_enumeration(
         raise KeyboardInterrupt
 
 
-def _advice(ending: str, limits: "Limits", time_limit: float | None, optimum: float | None) -> str:
+def _advice(
+    ending: str, limits: "ListingOptions", time_limit: float | None, optimum: float | None
+) -> str:
     if ending in ("time", "interrupt") and limits.ranked and optimum is None:
         return "Stopped before the list was proven. Run it again with a longer --time-limit."
     if ending == "time" and time_limit is None:

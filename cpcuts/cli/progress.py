@@ -2,8 +2,8 @@
 
 from contextlib import AbstractContextManager
 
+from cpcuts.base.progress import Listener
 from cpcuts.cli.console import stderr
-from cpcuts.cuts.outcome import Listener
 from cpcuts.report.progress import as_bar, as_lines
 
 

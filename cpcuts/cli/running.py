@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from cpcuts.budget import stop_on_interrupt
+from cpcuts.base.budget import stop_on_interrupt
 from cpcuts.cli.console import stderr, stdout
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.mine.model import BlockModel

@@ -48,14 +48,14 @@ def schedule(
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
     from cpcuts.api.result import run_folder
-    from cpcuts.api.schedule import Job
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import introduce, publishing, recording_failure
-    from cpcuts.report.schedule_files import summarise_schedule, write_schedule
-    from cpcuts.report.schedule_terminal import print_schedule
+    from cpcuts.scheduling.api import ScheduleJob
+    from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
+    from cpcuts.scheduling.report.terminal import print_schedule
 
     problem, cuts = options.pop("problem", None), options.pop("cuts", None)
-    job = Job.prepare(instance, problem, cuts, options)
+    job = ScheduleJob.prepare(instance, problem, cuts, options)
     asked = options | job.parameters | {"cuts": cuts}
     folder = run_folder(job.project, "schedule", asked, out, overwrite, job.inputs)
     introduce(job.project.model)

@@ -11,7 +11,7 @@ from cpcuts.cli.options import Overwrite
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cpcuts.api.solutions import Solutions
+    from cpcuts.enumeration.api import Solutions
 
 _MOST_PRINTED = 200
 
@@ -42,8 +42,8 @@ def solutions(
     overwrite: Overwrite = False,
 ) -> None:
     """Rank, plot and pick from the solutions that 'solve --mode csp' has listed."""
-    from cpcuts.api.solutions import Solutions
-    from cpcuts.report.solutions_terminal import print_histogram, print_solutions
+    from cpcuts.enumeration.api import Solutions
+    from cpcuts.enumeration.report.terminal import print_histogram, print_solutions
     from cpcuts.report.text import printable
 
     found, console = Solutions(store), stdout()

@@ -36,10 +36,10 @@ def tradeoff(
     """Show what similarity costs in value: the solutions that no other beats in both."""
     from cpcuts.api.result import run_folder
     from cpcuts.api.solve import prepare
-    from cpcuts.api.tradeoff import trace_project
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
-    from cpcuts.report.tradeoff import print_tradeoff, write_tradeoff
+    from cpcuts.frontier.api import trace_project
+    from cpcuts.frontier.report import print_tradeoff, write_tradeoff
 
     points = options.pop("points", None)
     project, settings = prepare(instance, options)

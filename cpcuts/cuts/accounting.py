@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.model import BlockModel
 
 
@@ -39,7 +39,7 @@ class Ledger:
     @classmethod
     def of(cls, model: BlockModel, cut_of_row: Ints, remnant: Bools) -> Self:
         """Account for cuts numbered from 0 with no gap. Rows whose cut is -1 are left out."""
-        cuts = _Cuts(model, cut_of_row)
+        cuts = _CutSums(model, cut_of_row)
         grades = {element: cuts.mean(grade) for element, grade in model.grades.items()}
         values = value = free_value = dilution = ore_loss = None
         if model.values is not None:
@@ -76,7 +76,7 @@ class Ledger:
         return self.free_value - self.value
 
 
-class _Cuts:
+class _CutSums:
     """Sums, means and majorities by cut, of columns that have a row for each block."""
 
     def __init__(self, model: BlockModel, cut_of_row: Ints) -> None:
@@ -102,7 +102,7 @@ class _Cuts:
         return np.asarray(names)[code[heaviest_first[starts]]]
 
 
-def _destinations(cuts: _Cuts, values: Floats | None, grade: Floats | None) -> Ints | None:
+def _destinations(cuts: _CutSums, values: Floats | None, grade: Floats | None) -> Ints | None:
     """By value, else by mean grade against the cut-off, else by the tonnage majority."""
     model = cuts.model
     if values is not None:

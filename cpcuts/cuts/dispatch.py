@@ -8,13 +8,14 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from cpcuts.budget import Budget, StopSignal
+from cpcuts.base.budget import Budget, StopSignal
+from cpcuts.base.parallel import Workers, result_of
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
-from cpcuts.parallel import Workers, result_of
 
 _POLL_SECONDS = 0.1
 

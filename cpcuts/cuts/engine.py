@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from cpcuts.budget import Budget
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants
@@ -18,8 +19,8 @@ from cpcuts.cuts.exact.recombine import Pool
 from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
-from cpcuts.cuts.layout import Layout
-from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 
@@ -109,7 +110,7 @@ class Engine:
         labels, least = fewest_remnants(self._local.problem, budget, start, _PROOF_WORK * effort)
         self.least_remnants = least and max(least, self.least_remnants or 0)
         if labels is not None:
-            self.best.offer(Layout.of(self.graph, labels))
+            self.best.offer(BenchLayout.of(self.graph, labels))
 
     def _decide_destinations(self, effort: float, budget: Budget) -> None:
         if self._closed or budget.expired() or effort < 0.5:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.problem import Problem, groups
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.errors import require
@@ -15,7 +15,7 @@ from cpcuts.errors import require
 MAX_PAIRS = 250_000_000
 
 
-class Limits(NamedTuple):
+class RuleLimits(NamedTuple):
     """`Rules` in numbers alone."""
 
     min_size: int
@@ -45,7 +45,7 @@ class Graph(NamedTuple):
         squares_over: The starts of the squares that hold each block, padded with -1.
     """
 
-    limits: Limits
+    limits: RuleLimits
     cells: Ints
     reach: Ints
     key: Ints
@@ -125,9 +125,9 @@ def best_links(graph: Graph) -> Floats:
     return np.asarray(heaviest.clip(min=0).sum(axis=1))
 
 
-def limits_of(problem: Problem) -> Limits:
+def limits_of(problem: Problem) -> RuleLimits:
     rules = problem.rules
-    return Limits(
+    return RuleLimits(
         rules.min_size,
         min(rules.max_size, len(problem), len(problem.offsets) + 1),
         rules.min_tonnes * (1 - TOLERANCE),

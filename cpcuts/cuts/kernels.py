@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numba.core import event
 
-from cpcuts.budget import Budget
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.mine.model import BlockModel

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.components import components
+from cpcuts.base.arrays import Ints
+from cpcuts.base.components import components
 from cpcuts.cuts.graph import Graph, shares, subgraph
 from cpcuts.cuts.problem import REMNANT, groups, numbered_after
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class BenchLayout:
     """Cuts that are each valid. The least number of cuts may still want `missing` more."""
 
     labels: Ints
@@ -30,11 +30,11 @@ class Layout:
         missing = max(0, graph.limits.min_cuts - cuts)
         return cls(labels, objective, cuts, len(labels) - len(placed), missing)
 
-    def mends(self, other: "Layout") -> bool:
+    def mends(self, other: "BenchLayout") -> bool:
         """Whether it is better on what counts before the objective."""
         return (self.missing, self.remnants) < (other.missing, other.remnants)
 
-    def beats(self, other: "Layout") -> bool:
+    def beats(self, other: "BenchLayout") -> bool:
         gains = self.objective > other.objective + 1e-13 * abs(other.objective)
         return self.mends(other) or (gains and not other.mends(self))
 
@@ -45,21 +45,21 @@ class Window:
 
     blocks: Ints
     graph: Graph
-    layout: Layout
+    layout: BenchLayout
 
 
 class Incumbent:
     """The best layout of a graph so far, which can be improved a window at a time."""
 
-    def __init__(self, graph: Graph, layout: Layout) -> None:
+    def __init__(self, graph: Graph, layout: BenchLayout) -> None:
         self.graph, self.layout = graph, layout
         self._sweep_position = np.ascontiguousarray(graph.cells[:, 0])
 
-    def offer(self, layout: Layout) -> None:
+    def offer(self, layout: BenchLayout) -> None:
         if layout.beats(self.layout):
             self.layout = layout
 
-    def graft(self, rival: Layout) -> None:
+    def graft(self, rival: BenchLayout) -> None:
         """Take a rival's cuts in each region where they are better.
 
         A region is a set of blocks that both layouts cover with whole cuts.
@@ -69,7 +69,7 @@ class Incumbent:
         placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
         gain = np.bincount(region, shares(self.graph, theirs) - shares(self.graph, mine))
         taken = ((placed > 0) | ((placed == 0) & (gain > 0)))[region]
-        grafted = Layout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
+        grafted = BenchLayout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
         self.offer(rival)
         if grafted.cuts <= self.graph.limits.max_cuts:
             self.offer(grafted)
@@ -90,14 +90,14 @@ class Incumbent:
         members = start + np.flatnonzero(np.isin(labels[start:end], labels[near[first_met]]))
         blocks = np.union1d(members, within[labels[within] == REMNANT])
         part = subgraph(graph, blocks, self.layout.cuts - len(first_met))
-        return Window(blocks, part, Layout.of(part, labels[blocks]))
+        return Window(blocks, part, BenchLayout.of(part, labels[blocks]))
 
-    def replace(self, window: Window, layout: Layout) -> None:
+    def replace(self, window: Window, layout: BenchLayout) -> None:
         """Put new cuts in place of a window's."""
         now, old = self.layout, window.layout
         labels = now.labels.copy()
         labels[window.blocks] = numbered_after(layout.labels, labels)
-        self.layout = Layout(
+        self.layout = BenchLayout(
             labels,
             now.objective + layout.objective - old.objective,
             now.cuts + layout.cuts - old.cuts,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.model import BlockModel
 
 

@@ -1,12 +1,13 @@
 """Every way to cut a problem, behind one function."""
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.local_search import anneal
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.heuristics.tabu import tabu
-from cpcuts.cuts.outcome import Listener, Progress, Solution, ignore
+from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Bools, Ints
-from cpcuts.components import components
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.components import components
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 

@@ -1,14 +1,13 @@
 """What the methods return, before the checker has seen it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
+from cpcuts.base.status import Status
 from cpcuts.cuts.problem import REMNANT, Problem, renumbered
-from cpcuts.status import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,21 +66,3 @@ class Outcome:
     seconds: float
     interrupted: bool = False
     arcs_before: int | None = None
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Where a run stands. The objective and the bound are those of the piece in hand."""
-
-    stage: str
-    blocks_done: int = 0
-    blocks: int = 0
-    objective: float | None = None
-    bound: float | None = None
-
-
-Listener = Callable[[Progress], None]
-
-
-def ignore(progress: Progress) -> None:
-    """The listener for those who do not care."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Ints
-from cpcuts.components import components
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.components import components
 from cpcuts.cuts.graph import squares
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.components import components
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.components import components
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Objective, Similarity

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.status import Status, worst_status
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.checker import Verdict, check_cuts
 from cpcuts.cuts.numbering import number_cuts
@@ -16,7 +17,6 @@ from cpcuts.cuts.outcome import BenchOutcome, Outcome
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import NoSolutionError
 from cpcuts.mine.model import BlockModel
-from cpcuts.status import Status, worst_status
 
 # How closely, relative to its size, a solver's figure must agree with the checker's.
 AGREEMENT = 1e-6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.problem import REMNANT, Problem
 
 

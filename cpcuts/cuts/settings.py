@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, Self
 
+from cpcuts.base.durations import parse_duration
+from cpcuts.base.options import build, convert
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
-from cpcuts.durations import parse_duration
 from cpcuts.errors import InputError, require, suggestion
-from cpcuts.options import build, convert
 
 Mode = Literal["cop", "csp", "hierarchical", "tabu", "kmeans", "fuzzy", "ward", "anneal"]
 

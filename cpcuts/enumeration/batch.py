@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import coo_array
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.enumeration.parts import Part

@@ -8,8 +8,8 @@ from ortools.sat.python import cp_model
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.problem import REMNANT, Problem, groups
@@ -30,7 +30,7 @@ _PLACES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class PartTask:
     """A part to explore.
 
     Attributes:
@@ -61,7 +61,7 @@ class Finding:
 
 
 class Explorer(Protocol):
-    def __call__(self, task: Task, budget: Budget) -> Finding | None:
+    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
         """None where it gave up, knowing no solution and no proof that there is none."""
 
 
@@ -73,7 +73,7 @@ class PatchExplorer:
     problem: Problem
     remnants: int
 
-    def __call__(self, task: Task, budget: Budget) -> Finding | None:
+    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
         part = Part.whole(self.problem).given(task.decisions)
         rng = np.random.default_rng([task.seed, task.number, task.tries])
         known = self._by_repair(part, rng, budget) if task.known is None else task.known[part.free]

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.parallel import Workers, available_cores, open_workers, result_of
 from cpcuts.cuts.settings import Search
-from cpcuts.enumeration.explore import Explorer, Finding, Task
+from cpcuts.enumeration.explore import Explorer, Finding, PartTask
 from cpcuts.enumeration.store import Store
-from cpcuts.parallel import Workers, available_cores, open_workers, result_of
 
 _QUEUED_A_WORKER = 4
 _POLL_SECONDS = 0.1
@@ -68,7 +68,7 @@ class Harvest:
 
     def _spread(self, workers: Workers) -> None:
         """Findings are kept in the order of asking, so that a seed gives the same list again."""
-        running: deque[tuple[Task, Future[Finding | None]]] = deque()
+        running: deque[tuple[PartTask, Future[Finding | None]]] = deque()
         budget = Budget(stop=workers.stop)
         while self._wanted():
             while len(running) < _QUEUED_A_WORKER * workers.count and (
@@ -84,14 +84,14 @@ class Harvest:
     def _wanted(self) -> bool:
         return not self.budget.expired() and (self.most is None or len(self.store) < self.most)
 
-    def _next_task(self, taken: set[int]) -> Task | None:
+    def _next_task(self, taken: set[int]) -> PartTask | None:
         waiting = self.store.waiting_part(taken)
         if waiting is None:
             return None
         number, tries, decisions = waiting
-        return Task(number, decisions, self.search.seed, self.patch, tries)
+        return PartTask(number, decisions, self.search.seed, self.patch, tries)
 
-    def _keep(self, task: Task, finding: Finding | None) -> None:
+    def _keep(self, task: PartTask, finding: Finding | None) -> None:
         if finding is None:
             if not self.budget.expired():
                 self.store.postpone(task.number)
@@ -101,7 +101,7 @@ class Harvest:
             self._steer(task, finding, len(finding.batch))
             self.report(float(finding.batch.measures[0, 0]))
 
-    def _steer(self, task: Task, finding: Finding, found: int) -> None:
+    def _steer(self, task: PartTask, finding: Finding, found: int) -> None:
         """Towards patches that repay their setting up, and are still many and varied."""
         if finding.shrunk:
             self.patch = max(2.0, min(self.patch, task.patch - _PATCH_SETBACK * finding.shrunk))

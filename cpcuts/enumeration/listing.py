@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
 from cpcuts.cuts.exact.direct_model import Assignment, connect_by_corners, fits_by_representative
 from cpcuts.cuts.exact.direct_remnants import are_connected
 from cpcuts.cuts.problem import REMNANT
 from cpcuts.enumeration.parts import Decision, Part
+from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import ABSENT, Program
 
 # From a way to ask whether a variable is set, to each block's label.

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.problem import REMNANT, Problem
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.enumeration.batch import MEASURES
 from cpcuts.enumeration.store import Store
 

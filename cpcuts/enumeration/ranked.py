@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.exact.ranking import Ranking
-from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.enumeration.batch import Batch
-from cpcuts.enumeration.explore import MOST_A_PART, Finding, Task, only_solution
+from cpcuts.enumeration.explore import MOST_A_PART, Finding, PartTask, only_solution
 from cpcuts.enumeration.listing import Listing, Reader, list_program
 from cpcuts.enumeration.parts import Decision, Part
 from cpcuts.enumeration.thinning import thinned
@@ -38,7 +38,7 @@ class PoolExplorer:
     prices: Floats
     floor: float
 
-    def __call__(self, task: Task, budget: Budget) -> Finding | None:
+    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
         whole, chain = Part.whole(self.problem), list[Decision]()
         while not budget.expired():
             found = self.solutions([*task.decisions, *chain], MOST_A_PART, budget)

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget, stop_on_interrupt
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.outcome import Listener, Progress
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Mode, Settings
 from cpcuts.enumeration.explore import Explorer, PatchExplorer
 from cpcuts.enumeration.harvest import Harvest
-from cpcuts.enumeration.limits import Limits
+from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.ranked import Leaders
 from cpcuts.enumeration.snapshot import describe_blocks, describe_rules, restore_blocks
 from cpcuts.enumeration.store import ROOT, Store, StoreFullError, as_json
@@ -40,7 +40,7 @@ class Stint:
 def enumerate_bench(
     model: BlockModel,
     settings: Settings,
-    limits: Limits,
+    limits: ListingOptions,
     path: Path,
     listener: Listener,
     overwrite: bool = False,
@@ -104,7 +104,7 @@ class _Run:
     """The work of one command. It sees the bench as the store records it."""
 
     def __init__(
-        self, facts: dict[str, Any], settings: Settings, limits: Limits, listener: Listener
+        self, facts: dict[str, Any], settings: Settings, limits: ListingOptions, listener: Listener
     ) -> None:
         self.facts, self.search, self.limits, self.listener = (
             facts,

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
+from cpcuts.base.options import build
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel, Destination
-from cpcuts.options import build
 
 _ARRAYS = ("ids", "cells", "tonnes", "rock", "values", "given_destination")
 

@@ -16,11 +16,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpcuts.arrays import Floats
+from cpcuts.base.arrays import Floats
+from cpcuts.base.files import atomic
 from cpcuts.enumeration.batch import MEASURES, Batch, unpack_measures
 from cpcuts.enumeration.parts import Decision
 from cpcuts.errors import InputError, require
-from cpcuts.files import atomic
 
 FILE_NAME = "solutions.sqlite"
 FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from bisect import bisect_right
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.problem import Problem
 

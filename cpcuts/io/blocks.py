@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats
+from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import Columns, recognise
+from cpcuts.io.columns import ColumnRoles, recognise
 from cpcuts.io.destinations import from_value_columns, with_given
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
-from cpcuts.io.prices import Prices
+from cpcuts.io.prices import EconomicsTable
 from cpcuts.io.reading import NO_COLUMN, Export, Reading
 from cpcuts.io.table import check_rows, labels, lines, numbers
 from cpcuts.mine.merging import merge_sub_blocks
@@ -44,10 +44,12 @@ class ImportedModel(BlockModel):
     export: Export
     rows: Rows
     is_rock: Bools
-    recognised: Columns
+    recognised: ColumnRoles
 
 
-def build_model(export: Export, reading: Reading, prices: Prices | None = None) -> ImportedModel:
+def build_model(
+    export: Export, reading: Reading, prices: EconomicsTable | None = None
+) -> ImportedModel:
     check_rows(len(export.table), export.source)
     require(len(export.table) > 0, f"{export.source} has no rows of data.")
     columns = recognise(export, reading, prices.economics.products if prices else ())
@@ -105,7 +107,7 @@ def _measure(export: Export, column: str, reading: Reading) -> Floats:
 
 
 def _tonnes(
-    export: Export, columns: Columns, reading: Reading, rows: Rows, notes: list[str]
+    export: Export, columns: ColumnRoles, reading: Reading, rows: Rows, notes: list[str]
 ) -> Floats:
     """Each row's tonnes: 0 for air, and for rows that are left out."""
     roles = columns.by_role
@@ -145,7 +147,7 @@ def _tonnes(
 
 
 def _grades(
-    export: Export, columns: Columns, reading: Reading, is_rock: Bools, notes: list[str]
+    export: Export, columns: ColumnRoles, reading: Reading, is_rock: Bools, notes: list[str]
 ) -> dict[str, Floats]:
     grades = {name: _measure(export, name, reading) for name in columns.grades}
     if not grades:
@@ -174,7 +176,7 @@ def _text(column: pd.Series) -> NDArray[Any]:
     return np.array(names, dtype=object)[codes]
 
 
-def _row_ids(export: Export, columns: Columns) -> NDArray[Any]:
+def _row_ids(export: Export, columns: ColumnRoles) -> NDArray[Any]:
     if "id" not in columns.by_role:
         return np.arange(len(export.table))
     column = export.table[columns.by_role["id"]]
@@ -213,7 +215,7 @@ def _with_unique_ids(model: ImportedModel, reading: Reading) -> ImportedModel:
     )
 
 
-def _roles(table: pd.DataFrame, columns: Columns, values: dict[str, str]) -> dict[str, str]:
+def _roles(table: pd.DataFrame, columns: ColumnRoles, values: dict[str, str]) -> dict[str, str]:
     roles = {name: _ROLE_WORDS.get(role, role) for role, name in columns.by_role.items()}
     roles |= dict.fromkeys(columns.grades, "other grade")
     roles |= dict.fromkeys(columns.grades[:1], "primary grade") | values

@@ -63,14 +63,14 @@ class SeveralGradesError(InputError):
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     """The column of each role that has one, and the grade columns with the primary one first."""
 
     by_role: dict[str, str]
     grades: tuple[str, ...]
 
 
-def recognise(export: Export, reading: Reading, priced: Iterable[str] = ()) -> Columns:
+def recognise(export: Export, reading: Reading, priced: Iterable[str] = ()) -> ColumnRoles:
     """Settle every role. `priced` names the grades that the economics need."""
     named = {role: getattr(reading, role) for role in USUAL_NAMES}
     if is_numeral(named["density"] or ""):
@@ -92,10 +92,10 @@ def recognise(export: Export, reading: Reading, priced: Iterable[str] = ()) -> C
             f"Its columns are: {_listed(export.table)}.",
         )
     if reading.grade and not chosen:
-        return Columns(by_role, ())
+        return ColumnRoles(by_role, ())
     free = [name for name in free if name not in by_role.values() and name not in reading.value]
     needed = [find_column(export, name, "[economics.products]") for name in priced]
-    return Columns(by_role, _grades(export, free, chosen, needed))
+    return ColumnRoles(by_role, _grades(export, free, chosen, needed))
 
 
 def find_column(export: Export, name: str, asker: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpcuts.files import atomic
+from cpcuts.base.files import atomic
 from cpcuts.io.numerals import is_numeral
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.columns import USUAL_NAMES, key
 from cpcuts.io.table import labels, lines, numbers

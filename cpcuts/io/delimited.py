@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.errors import InputError, require
-from cpcuts.io.layout import SPACES, Layout, split
+from cpcuts.io.layout import SPACES, TextLayout, split
 from cpcuts.io.numerals import MISSING_WORDS, decimal_mark, is_ambiguous, is_numeral, to_number
 
 MAX_COLUMNS = 2_000
@@ -25,7 +25,7 @@ class TextTable:
 
     path: Path
     content: bytes
-    layout: Layout
+    layout: TextLayout
 
     def typed(self) -> pd.DataFrame:
         """Columns of numbers as numbers, and the others as trimmed text."""

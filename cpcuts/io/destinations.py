@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import destination_of, find_column, is_none, words
 from cpcuts.io.reading import Export, Reading

@@ -6,8 +6,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.files import atomic
 from cpcuts.io.instances import INSTANCES
 from cpcuts.io.text import read_bytes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cpcuts.errors import require
 from cpcuts.io.delimited import TextTable
-from cpcuts.io.layout import SPACES, Layout, count_numerals, first_lines, split
+from cpcuts.io.layout import SPACES, TextLayout, count_numerals, first_lines, split
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.reading import Export
 from cpcuts.mine.grid_recovery import GridHints
@@ -29,7 +29,7 @@ def read_gslib(text: bytes, name: str, path: Path) -> Export:
     count, *grid = [to_number(cell, ".") for cell in rows[1] if is_numeral(cell)]
     start = 2 + int(count)
     names = [line.strip() for line in lines[2:start]]
-    source = TextTable(path, text, Layout(lines, rows, SPACES, names, start, "."))
+    source = TextTable(path, text, TextLayout(lines, rows, SPACES, names, start, "."))
     table = source.typed()
     if len(grid) < 3 or {"x", "y"} <= {name.lower() for name in names}:
         return Export(name, path, table, source)

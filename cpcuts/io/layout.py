@@ -15,7 +15,7 @@ Row = list[str]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """How a text table is laid out.
 
     Attributes:
@@ -39,7 +39,7 @@ class Layout:
         return [row for row in rows if any(row) and not _is_comment(row)]
 
 
-def sniff(content: bytes) -> Layout:
+def sniff(content: bytes) -> TextLayout:
     """The layout of UTF-8 text with plain line ends."""
     lines = first_lines(content)
     records = _records(lines)
@@ -47,7 +47,7 @@ def sniff(content: bytes) -> Layout:
     rows = [split(record, separator) for record in records]
     names, start = _header(rows)
     decimal = decimal_mark(cell for row in rows[start:] for cell in row)
-    return Layout(lines, rows, separator, names, start, decimal)
+    return TextLayout(lines, rows, separator, names, start, decimal)
 
 
 def first_lines(content: bytes) -> list[str]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import INDEX_NAMES, Columns, key
+from cpcuts.io.columns import INDEX_NAMES, ColumnRoles, key
 from cpcuts.io.reading import Export, Reading
 from cpcuts.io.table import lines, numbers
 from cpcuts.mine.grid import Grid
@@ -28,7 +28,7 @@ class Rows:
     notes: tuple[str, ...]
 
 
-def place_rows(export: Export, columns: Columns, reading: Reading) -> Rows:
+def place_rows(export: Export, columns: ColumnRoles, reading: Reading) -> Rows:
     table, roles = export.table, columns.by_role
     points = np.zeros((len(table), 3))
     for place, axis in enumerate("xyz"):
@@ -68,7 +68,7 @@ def describe(grid: Grid) -> str:
     return " x ".join(f"{side:.6g}" for side in grid.size) + turned
 
 
-def _sides(export: Export, columns: Columns, reading: Reading, z: Floats) -> Floats | None:
+def _sides(export: Export, columns: ColumnRoles, reading: Reading, z: Floats) -> Floats | None:
     """Each row's size. A model that is sub-blocked in plan alone may give no heights."""
     roles = columns.by_role
     if not {"dx", "dy"} <= roles.keys():
@@ -86,7 +86,7 @@ def _sides(export: Export, columns: Columns, reading: Reading, z: Floats) -> Flo
 
 
 def _find_grid(
-    export: Export, columns: Columns, reading: Reading, points: Floats, sides: Floats | None
+    export: Export, columns: ColumnRoles, reading: Reading, points: Floats, sides: Floats | None
 ) -> Placement:
     if export.grid is not None:
         return _by_index((points - export.grid.origin) / export.grid.size, export.grid, reading)

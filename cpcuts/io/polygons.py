@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpcuts.files import atomic
+from cpcuts.base.files import atomic
 from cpcuts.io.csv_writer import write_csv
 from cpcuts.mine.outlines import Outline
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.text import read_text
 from cpcuts.mine.model import BlockModel

@@ -6,7 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats
+from cpcuts.base.arrays import Bools, Floats
+from cpcuts.base.options import convert
 from cpcuts.cuts.settings import OPTION_NAMES
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import find_column
@@ -15,10 +16,9 @@ from cpcuts.io.project_file import plain_key
 from cpcuts.io.reading import READING_NAMES, Export
 from cpcuts.mine.economics import Economics, Product, Route
 from cpcuts.mine.model import Destination
-from cpcuts.options import convert
 
 
-class Prices:
+class EconomicsTable:
     """A checked [economics] table, ready to value the rows of an export."""
 
     def __init__(self, table: Any) -> None:

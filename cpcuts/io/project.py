@@ -8,22 +8,22 @@ from typing import Any
 
 import pandas as pd
 
+from cpcuts.base.durations import parse_duration
+from cpcuts.base.options import convert
 from cpcuts.cuts.settings import OPTION_NAMES, Settings
-from cpcuts.durations import parse_duration
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io import minelib
 from cpcuts.io.blocks import ImportedModel, build_model
 from cpcuts.io.columns import SeveralGradesError
 from cpcuts.io.exports import frame_export, read_export
 from cpcuts.io.instances import INSTANCES
-from cpcuts.io.prices import Prices
+from cpcuts.io.prices import EconomicsTable
 from cpcuts.io.project_file import ProjectFile, read_project_file
 from cpcuts.io.reading import NO_COLUMN, READING_NAMES, Export, Reading
 from cpcuts.io.table import numbered
 from cpcuts.mine.grid_recovery import bench_at
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import synthetic_mine
-from cpcuts.options import convert
 
 Source = str | Path | pd.DataFrame | BlockModel | None
 
@@ -155,7 +155,7 @@ def load_project_file(path: Path) -> ProjectFile:
                 entries[name] = convert(name, entries[name], kind)
     if "economics" in entries:
         with file.locating("economics"):
-            Prices(entries["economics"])
+            EconomicsTable(entries["economics"])
     for name in (*_PATH_KEYS, *(() if _known_name(entries["blocks"]) else ("blocks",))):
         if name in entries:
             relative = Path(entries[name].replace("\\", "/")).expanduser()
@@ -177,7 +177,7 @@ def _model(source: Source, options: dict[str, Any]) -> BlockModel:
             f"This block model is already read. Give {', '.join(options)} when loading it.",
         )
         return replace(source, cutoff=Reading.from_options(options).cutoff) if options else source
-    prices = Prices(options["economics"]) if "economics" in options else None
+    prices = EconomicsTable(options["economics"]) if "economics" in options else None
     export = _export(source, Reading.from_options(options))
     defaults = {k: v for k, v in export.defaults.items() if not (prices and k == "value")}
     return build_model(export, Reading.from_options(defaults | options), prices)

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from cpcuts.base.files import atomic
 from cpcuts.cuts.rules import Rules
 from cpcuts.errors import require
-from cpcuts.files import atomic
 from cpcuts.io.blocks import ImportedModel
 from cpcuts.io.placing import describe
 from cpcuts.io.project import open_for_a_look

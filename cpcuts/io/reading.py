@@ -8,11 +8,11 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
+from cpcuts.base.options import build
 from cpcuts.errors import require
 from cpcuts.io.delimited import TextTable
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints, Position
-from cpcuts.options import build
 
 NO_COLUMN = "none"
 

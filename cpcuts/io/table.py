@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Floats
+from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.layout import count_numerals, sniff

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpcuts.errors import InputError, require
 from cpcuts.io.delimited import TextTable
-from cpcuts.io.layout import Layout, Row, count_numerals, sniff
+from cpcuts.io.layout import Row, TextLayout, count_numerals, sniff
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.reading import Export, Reading
 from cpcuts.io.table import with_decimal
@@ -38,7 +38,7 @@ def read_vendor_table(text: bytes, name: str, path: Path, reading: Reading) -> E
     return Export(name, path, table, source, hints=hints, notes=notes)
 
 
-def _past_descriptions(layout: Layout) -> tuple[Layout, bool]:
+def _past_descriptions(layout: TextLayout) -> tuple[TextLayout, bool]:
     """Skip the rows of units, types, descriptions or defaults that follow the names."""
     start = layout.start
     while start < len(layout.rows) and _describes(layout.rows[start]):
@@ -52,7 +52,7 @@ def _describes(row: Row) -> bool:
     return count_numerals(row) == 0 or row[0].lower().startswith("variable ")
 
 
-def _starts_with_micromine_grid(layout: Layout) -> bool:
+def _starts_with_micromine_grid(layout: TextLayout) -> bool:
     """`originX, sizeX, originY, sizeY, originZ, sizeZ, position`."""
     row, *others = layout.data or [[]]
     if len(row) != 7 or count_numerals(row[:6]) != 6 or not others:
@@ -67,8 +67,8 @@ def _position(word: str) -> Position | None:
 
 
 def _past_micromine_grid(
-    layout: Layout, path: Path, position: Position | None
-) -> tuple[Layout, GridHints]:
+    layout: TextLayout, path: Path, position: Position | None
+) -> tuple[TextLayout, GridHints]:
     row = layout.data[0]
     size = tuple(to_number(cell, layout.decimal or ".") for cell in row[1:6:2])
     layout = replace(layout, start=layout.rows.index(row) + 1)
@@ -85,14 +85,14 @@ def _past_micromine_grid(
     return layout, GridHints(size if min(size) > 0 else None, position=position)
 
 
-def _is_odd(angles: Row, block: Row, layout: Layout) -> bool:
+def _is_odd(angles: Row, block: Row, layout: TextLayout) -> bool:
     """Unlike a block's row: of another shape, or with no turn about x and y."""
     level = [to_number(cell, ".") for cell in angles[1:3]] == [0, 0]
     same_shape = len(angles) == len(block) == count_numerals(block)
     return not same_shape or (level and angles[1:3] != block[1:3])
 
 
-def _leapfrog_hints(layout: Layout, path: Path) -> GridHints:
+def _leapfrog_hints(layout: TextLayout, path: Path) -> GridHints:
     """From `# key: numbers` lines above the table, or in a `.txt` file beside it."""
     lines = [line for line in layout.lines[: layout.start] if line.lstrip('"').startswith("#")]
     if (sidecar := path.with_name(f"{path.name}.txt")).is_file():
@@ -118,7 +118,7 @@ def _datamine_corner(table: pd.DataFrame) -> tuple[float, ...] | None:
     return tuple(map(float, cells)) if all(map(is_numeral, cells)) else None
 
 
-def _without_footer(text: bytes, layout: Layout) -> tuple[bytes, tuple[str, ...]]:
+def _without_footer(text: bytes, layout: TextLayout) -> tuple[bytes, tuple[str, ...]]:
     """Spreadsheets and queries end with a row of totals, or a count."""
     body, _, last = text.rstrip(b" \t\n,;").rpartition(b"\n")
     first_cell = last.decode().strip(' \t,;"').split(layout.separator)[0].strip('" :')

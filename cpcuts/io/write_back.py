@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.io.blocks import ImportedModel
 from cpcuts.io.csv_writer import write_csv
 from cpcuts.mine.lookup import CellIndex

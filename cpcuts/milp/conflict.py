@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.budget import Budget
+from cpcuts.base.budget import Budget
+from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.program import Program
-from cpcuts.milp.solve import solve, solve_relaxation
 
 
 def find_conflict(program: Program, budget: Budget) -> dict[str, list[object]]:

@@ -17,9 +17,9 @@ from ortools.math_opt.parameters_pb2 import (
 from ortools.util.python.solve_interrupter import SolveInterrupter
 from scipy.sparse import coo_array, csr_matrix, diags_array
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_stoppable
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
+from cpcuts.milp.cpsat import run_stoppable
 from cpcuts.milp.program import TOLERANCE, Program
 
 # Variables are bounded, so "infeasible or unbounded" can only be the first.

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.milp.backends import Solver, solve
 from cpcuts.milp.program import Program
-from cpcuts.milp.solve import Solver, solve
 
 
 def relax_and_fix(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Floats
+from cpcuts.base.arrays import Floats
 from cpcuts.errors import require, suggestion
 from cpcuts.mine.model import Destination
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpcuts.arrays import Floats
+from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.mine import lattice
 from cpcuts.mine.grid import Grid
@@ -83,7 +83,7 @@ def bench_at(grid: Grid, elevation: float) -> int:
 
 
 def _best_level_grid(
-    points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Neighbours
+    points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Nearness
 ) -> Placement | None:
     best = None
     for azimuth in _azimuths(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 
 # Rounding may move a centre by up to this share of a block's side.
 TOLERANCE = 0.05
@@ -12,7 +12,7 @@ _PATCH, _QUERIES = 8_000, 500
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbours:
+class Nearness:
     """How near points lie to each other.
 
     Attributes:
@@ -69,12 +69,12 @@ def phase(values: Floats, step: float) -> float:
     return middle + step * (busiest + float(np.median(errors[np.abs(errors) <= 0.1])))
 
 
-def neighbours(points: Floats) -> Neighbours:
+def neighbours(points: Floats) -> Nearness:
     from scipy.spatial import KDTree
 
     patch = np.unique(_patch(points), axis=0)
     if len(patch) < 2:
-        return Neighbours(np.empty((0, 3)), np.empty(0), 1.0)
+        return Nearness(np.empty((0, 3)), np.empty(0), 1.0)
     queries = patch[:: len(patch) // _QUERIES + 1]
     distances, found = KDTree(patch).query(queries, k=min(len(patch), 27))
     close = float(np.quantile(distances[:, 1], 0.25, method="lower"))
@@ -91,7 +91,7 @@ def neighbours(points: Floats) -> Neighbours:
             means.append(alike[typical <= 4 * np.quantile(typical, 0.8)].mean(axis=0))
             shares.append(len(alike) / len(queries))
     order = np.argsort(np.linalg.norm(means, axis=1), kind="stable")
-    return Neighbours(np.array(means)[order], np.array(shares)[order], close)
+    return Nearness(np.array(means)[order], np.array(shares)[order], close)
 
 
 def square_axes(steps: Floats) -> Floats | None:

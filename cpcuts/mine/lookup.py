@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 
 # A table of every cell in the box is several times quicker, and affordable up to this many a block.
 _CELLS_A_BLOCK = 16

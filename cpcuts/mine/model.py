@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.mine.grid import Grid
 
@@ -43,6 +43,7 @@ class BlockModel:
         precedence_file: A MineLib `.prec` file in terms of `ids`.
         roles: For people: what each input column was taken for.
         notes: For people: whatever the reader assumed, merged or left out.
+        warnings: For people: why the model is probably not what they meant, each with its remedy.
     """
 
     name: str
@@ -61,6 +62,7 @@ class BlockModel:
     synthetic: bool = False
     roles: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")

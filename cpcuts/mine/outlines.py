@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.mine.grid import Grid
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from cpcuts.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.errors import require
 from cpcuts.mine.model import BlockModel
 
@@ -28,7 +28,7 @@ def slope_arcs(model: BlockModel, degrees: float) -> Ints:
         f"A slope of {degrees:g} degrees gives each of {len(model):,} blocks {len(basic):,} "
         f"predecessors, past the limit of {MAX_ARCS:,} arcs. Use a steeper --slope.",
     )
-    columns = _Columns(model.cells, margin=int(np.abs(steps[:, :2]).max()))
+    columns = _GridColumns(model.cells, margin=int(np.abs(steps[:, :2]).max()))
     lands_on_rock: dict[int, Bools] = {}
     arcs = []
     for number, step in enumerate(steps):
@@ -66,7 +66,7 @@ def bridge_air(arcs: Ints, rock: int) -> Ints:
     return np.concatenate([arcs[in_rock], _arcs_of(reached @ graph[air][:, :rock])])
 
 
-class _Columns:
+class _GridColumns:
     """The blocks in order of grid column, and from the bottom up within each."""
 
     def __init__(self, cells: Ints, margin: int) -> None:

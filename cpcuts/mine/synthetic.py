@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.mine.economics import Economics, Product, Route
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel, Destination

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import cpcuts
-from cpcuts.files import atomic
+from cpcuts.base.files import atomic
 from cpcuts.report.text import ABSENT, figure, printable, significant
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.placing import describe
 from cpcuts.report.html import Section, heading, write_page

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require, suggestion
 from cpcuts.report.theme import CATEGORIES, FAINT, destination_colours, plain

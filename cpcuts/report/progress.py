@@ -11,8 +11,8 @@ from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColum
 from rich.progress import Progress as Bar
 from rich.table import Column
 
-from cpcuts.cuts.outcome import Listener, Progress
-from cpcuts.durations import format_duration
+from cpcuts.base.durations import format_duration
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.report.text import figure, percent, printable
 
 _LONGEST_PAUSE = 60.0

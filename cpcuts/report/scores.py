@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.cuts.result import CheckedCuts
 
 SCORES = ("silhouette", "calinski_harabasz", "davies_bouldin")

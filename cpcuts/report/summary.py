@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 import cpcuts
+from cpcuts.base.files import atomic
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, require
-from cpcuts.files import atomic
 from cpcuts.report.folder import SUMMARY
 from cpcuts.report.scores import SAMPLE_BLOCKS, SCORES, mean_scores, scores_by_bench
 from cpcuts.report.tables import bench_records, destination_table, totals

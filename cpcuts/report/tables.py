@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.mine.model import BlockModel

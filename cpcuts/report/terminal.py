@@ -11,8 +11,8 @@ from rich.segment import Segments
 from rich.table import Table
 from rich.text import Text
 
+from cpcuts.base.durations import format_duration
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.durations import format_duration
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import cut_table, grade_column
 from cpcuts.report.text import ABSENT, counted, figure, percent, printable, scope, significant

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from cpcuts.files import atomic
+from cpcuts.base.files import atomic
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.text import printable
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
-from cpcuts.cuts.graph import Limits
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.cuts.graph import RuleLimits
+from cpcuts.mine.cones import Adjacency
 from cpcuts.scheduling import moves
-from cpcuts.scheduling.cones import Neighbours
-from cpcuts.scheduling.units import Choice, Units
+from cpcuts.scheduling.units import UnitPlan, Units
 
 # Energies count in what it costs to delay a typical parcel by a period, and loads in typical
 # parcels. These figures were tuned together on three MineLib mines and the demo.
@@ -28,31 +28,33 @@ _MOST_MOVES_A_ROUND, _ROUNDS_A_RECOUNT = 200_000, 20
 _ROUNDING = 1e-7
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     """Each parcel's cut, period and destination."""
 
     cut: Ints
     period: Ints
     destination: Ints
 
-    def copy(self) -> "Layout":
-        return Layout(self.cut.copy(), self.period.copy(), self.destination.copy())
+    def copy(self) -> "Arrangement":
+        return Arrangement(self.cut.copy(), self.period.copy(), self.destination.copy())
 
 
 def anneal_schedule(
-    units: Units, start: Choice, budget: Budget, seed: int, report: Callable[[float], None]
-) -> Choice | None:
+    units: Units, start: UnitPlan, budget: Budget, seed: int, report: Callable[[float], None]
+) -> UnitPlan | None:
     """The best schedule of these cuts that was met, if any kept to the limits."""
     count = len(units.values)
-    no_rules = Limits(0, 0, 0.0, 0.0, 0, 0, 0, 0, False, 1)
+    no_rules = RuleLimits(0, 0, 0.0, 0.0, 0, 0, 0, 0, False, 1)
     nothing = np.zeros((0, 8), np.int64), np.zeros((0, 2)), np.zeros(0), np.zeros(0, np.int64)
     fixed = moves.Shapes(no_rules, 0.0, np.zeros(count, dtype=bool), *nothing)
-    layout = Layout(units.unit_of_parcel, start.period[units.unit_of_parcel], start.destination)
-    best = Annealer(units, fixed, np.arange(count)).run(layout, budget, seed, report)
-    return best and Choice(best.period[units.first_parcel], best.destination)
+    layout = Arrangement(
+        units.unit_of_parcel, start.period[units.unit_of_parcel], start.destination
+    )
+    best = PlanAnnealer(units, fixed, np.arange(count)).run(layout, budget, seed, report)
+    return best and UnitPlan(best.period[units.first_parcel], best.destination)
 
 
-class Annealer:
+class PlanAnnealer:
     """Anneals the parcels of some units. `kinds` says which of a cut's share a destination."""
 
     def __init__(self, units: Units, shapes: moves.Shapes, kinds: Ints) -> None:
@@ -64,7 +66,7 @@ class Annealer:
         sizes = np.array([_typical(usage @ side.weights) for side in sides])
         weights = np.reshape([side.weights for side in sides], (len(sides), usage.shape[1]))
         entries = [(period, place) for place, side in enumerate(sides) for period in side.periods]
-        by_period = Neighbours.of(np.reshape(entries, (-1, 2)), problem.periods + 1 + len(sides))
+        by_period = Adjacency.of(np.reshape(entries, (-1, 2)), problem.periods + 1 + len(sides))
         arcs = units.first_parcel[units.arcs]
         self._room = [side.room for side in sides] / sizes + _ROUNDING
         self._discount = problem.discount[[side.periods[-1] for side in sides]]
@@ -72,8 +74,8 @@ class Annealer:
         dilutes = routable.any() and len(np.unique(kinds)) < len(kinds)
         self._heat = _HEAT_FOR_DILUTION if dilutes else 1.0
         self._site = moves.Site(
-            above=Neighbours.of(arcs, len(values)),
-            below=Neighbours.of(arcs[:, ::-1], len(values)),
+            above=Adjacency.of(arcs, len(values)),
+            below=Adjacency.of(arcs[:, ::-1], len(values)),
             values=np.ascontiguousarray(values / self._scale),
             usage=np.ascontiguousarray(units.usage),
             latest=problem.periods - units.required[units.unit_of_parcel].astype(np.int64),
@@ -85,8 +87,8 @@ class Annealer:
         )
 
     def run(
-        self, start: Layout, budget: Budget, seed: int, report: Callable[[float], None]
-    ) -> Layout | None:
+        self, start: Arrangement, budget: Budget, seed: int, report: Callable[[float], None]
+    ) -> Arrangement | None:
         """One run on each core. `report` hears the best NPV so far."""
         bests = [moves.Best(*start.copy(), np.array([-np.inf, 0.0])) for _ in range(budget.threads)]
 
@@ -100,10 +102,10 @@ class Annealer:
         with ThreadPoolExecutor(budget.threads) as threads:
             list(threads.map(cool, range(budget.threads)))
         best = max(bests, key=lambda best: best.npv[0])
-        return Layout(*best[:3]) if best.npv[0] > -np.inf else None
+        return Arrangement(*best[:3]) if best.npv[0] > -np.inf else None
 
     def _cool(
-        self, state: moves.State, best: moves.Best, budget: Budget, tell: Callable[[], None]
+        self, state: moves.PlanState, best: moves.Best, budget: Budget, tell: Callable[[], None]
     ) -> None:
         """Cool over the budget, or sooner where more moves would find nothing more."""
         count, allowed = len(state.cut), budget.remaining()
@@ -124,18 +126,18 @@ class Annealer:
                 self._recount(state, best)
                 tell()
 
-    def _adapt_penalties(self, state: moves.State, fining: bool) -> None:
+    def _adapt_penalties(self, state: moves.PlanState, fining: bool) -> None:
         """Prices tend to the limits' duals. Near the end, fines grow wherever an excess lasts."""
         state.price[:] = np.maximum(state.price + _PRICE_STEP * state.stiffness * state.excess, 0)
         if fining:
             raised = np.minimum((state.fine + 0.01 * self._discount) * _FINE_GROWTH, 1e6)
             state.fine[:] = np.where(state.excess > 0, raised, state.fine * _FINE_DECAY)
 
-    def _recount(self, state: moves.State, best: moves.Best) -> None:
+    def _recount(self, state: moves.PlanState, best: moves.Best) -> None:
         state.excess[:] = -self._room
         best.npv[1] = moves.tally(self._site, state)
 
-    def _state(self, start: Layout, seed: tuple[int, int]) -> moves.State:
+    def _state(self, start: Arrangement, seed: tuple[int, int]) -> moves.PlanState:
         count, sides, shapes = len(start.cut), len(self._room), self._shapes
         size = np.bincount(start.cut)[start.cut]
         order = np.argsort(start.cut, kind="stable")
@@ -146,7 +148,7 @@ class Annealer:
         heads = order[np.unique(first)]
         benches = shapes.bench.max(initial=0) + 1
         census = np.bincount(shapes.bench[heads[shapes.loose[heads]]], minlength=benches)
-        return moves.State(
+        return moves.PlanState(
             *start.copy(),
             mate=mate,
             size=size,

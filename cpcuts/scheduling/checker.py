@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.scheduling.options import Options
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Limit, Plan, ScheduleProblem
 
 # Of a block, or of a limit's size.
@@ -21,7 +21,9 @@ class Audit:
     faults: tuple[str, ...]
 
 
-def check_plan(problem: ScheduleProblem, plan: Plan, cut_of_row: Ints, options: Options) -> Audit:
+def check_plan(
+    problem: ScheduleProblem, plan: Plan, cut_of_row: Ints, options: ScheduleOptions
+) -> Audit:
     """`cut_of_row` is -1 for the blocks outside the pit."""
     entries = pd.DataFrame(plan._asdict()).assign(cut=cut_of_row[plan.row])
     if not entries["period"].between(0, problem.periods - 1).all():
@@ -69,7 +71,7 @@ def _overspread(entries: pd.DataFrame, max_fractions: int) -> int:
 
 
 def _divided(
-    problem: ScheduleProblem, entries: pd.DataFrame, cut_of_row: Ints, options: Options
+    problem: ScheduleProblem, entries: pd.DataFrame, cut_of_row: Ints, options: ScheduleOptions
 ) -> int:
     """By cut, blocks that the same destinations accept are routed alike."""
     if options.processing == "block":

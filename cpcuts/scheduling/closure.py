@@ -3,7 +3,7 @@
 import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 
 # Flows are integers. The values' sizes add up to this, so rounding moves about 1e-15 of them.
 _TOTAL_FLOW = 2**50

@@ -9,11 +9,11 @@ from itertools import groupby
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.milp.program import ABSENT, TOLERANCE, Builder, values_of
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.sides import Side
-from cpcuts.scheduling.units import Choice, Units, totals
+from cpcuts.scheduling.units import UnitPlan, Units, totals
 
 # A smaller share of a parcel is a solver's rounding.
 _DUST = 3 * TOLERANCE
@@ -42,7 +42,7 @@ class Formulation:
         self._reserves()
         self.program = self._builder.build()
 
-    def point(self, choice: Choice) -> Floats:
+    def point(self, choice: UnitPlan) -> Floats:
         """Every variable's value in a schedule of whole cuts."""
         periods = np.arange(self.units.problem.periods)
         point = np.zeros(len(self.program) + 1)  # ABSENT lands on the extra place.

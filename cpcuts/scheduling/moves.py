@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.cuts.graph import Limits
-from cpcuts.jit import hot_kernel, inlined
-from cpcuts.scheduling.cones import Neighbours
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.jit import hot_kernel, inlined
+from cpcuts.cuts.graph import RuleLimits
+from cpcuts.mine.cones import Adjacency
 
 # In place of a block of the cut to join.
 _SAME_CUT, _NEW_CUT = -1, -2
@@ -34,15 +34,15 @@ class Site(NamedTuple):
         sides, weights: The sides that each period counts towards, and how, entry by entry.
     """
 
-    above: Neighbours
-    below: Neighbours
+    above: Adjacency
+    below: Adjacency
     values: Floats
     usage: Floats
     latest: Ints
     kind: Ints
     routable: Bools
     discount: Floats
-    sides: Neighbours
+    sides: Adjacency
     weights: Floats
 
 
@@ -54,7 +54,7 @@ class Shapes(NamedTuple):
         ring: The 8 neighbours that could share a block's cut, or -1.
     """
 
-    rules: Limits
+    rules: RuleLimits
     diameter: float
     loose: Bools
     ring: Ints
@@ -63,7 +63,7 @@ class Shapes(NamedTuple):
     bench: Ints
 
 
-class State(NamedTuple):
+class PlanState(NamedTuple):
     """A schedule and its cuts, with room to work in.
 
     Attributes:
@@ -104,7 +104,7 @@ class Best(NamedTuple):
 
 @hot_kernel
 def anneal(
-    site: Site, shapes: Shapes, state: State, best: Best, temperature: float, moves: int
+    site: Site, shapes: Shapes, state: PlanState, best: Best, temperature: float, moves: int
 ) -> None:
     """Try so many moves, and keep the best schedule seen."""
     count = unsaved = len(state.cut)
@@ -135,7 +135,7 @@ def anneal(
 
 
 @hot_kernel
-def tally(site: Site, state: State) -> float:
+def tally(site: Site, state: PlanState) -> float:
     """Add every block's loads to `state.excess`, and return the NPV."""
     npv, never = 0.0, len(site.discount) - 1
     for block in range(len(state.cut)):
@@ -146,7 +146,7 @@ def tally(site: Site, state: State) -> float:
 
 
 @hot_kernel
-def keep_if_best(state: State, best: Best) -> bool:
+def keep_if_best(state: PlanState, best: Best) -> bool:
     for excess in state.excess:
         if excess > 0:
             return False
@@ -161,7 +161,7 @@ def keep_if_best(state: State, best: Best) -> bool:
 
 
 @inlined
-def _propose(site: Site, shapes: Shapes, state: State, block: int) -> tuple[int, int, int]:
+def _propose(site: Site, shapes: Shapes, state: PlanState, block: int) -> tuple[int, int, int]:
     """Fill `state.moving` and `state.routed`. Returns their size, the host and the period."""
     period, dice = state.period[block], _draw(state, 100)
     destination = state.destination[block]
@@ -191,7 +191,7 @@ def _propose(site: Site, shapes: Shapes, state: State, block: int) -> tuple[int,
 
 
 @inlined
-def _take_cut(site: Site, state: State, block: int, period: int, destination: int) -> int:
+def _take_cut(site: Site, state: PlanState, block: int, period: int, destination: int) -> int:
     """A whole cut for another period, or one of its parcels for another destination, or both."""
     stays = period == state.period[block]
     if not _may_take(site, state, block, period) or (stays and site.discount[period] == 0):
@@ -211,7 +211,7 @@ def _take_cut(site: Site, state: State, block: int, period: int, destination: in
 
 @inlined
 def _take_patch(
-    site: Site, shapes: Shapes, state: State, block: int, period: int, wanted: int
+    site: Site, shapes: Shapes, state: PlanState, block: int, period: int, wanted: int
 ) -> int:
     """Up to `wanted` blocks of a cut, spreading from `block`, that may all have `period`."""
     if not _may_take(site, state, block, period):
@@ -234,7 +234,7 @@ def _take_patch(
 
 
 @inlined
-def _may_take(site: Site, state: State, block: int, period: int) -> bool:
+def _may_take(site: Site, state: PlanState, block: int, period: int) -> bool:
     """Whether the slopes let this block alone move to `period`."""
     if period < state.period[block]:
         for arc in range(site.above.start[block], site.above.start[block + 1]):
@@ -248,7 +248,7 @@ def _may_take(site: Site, state: State, block: int, period: int) -> bool:
 
 
 @inlined
-def _destination_with(site: Site, state: State, block: int, host: int, own: int) -> int:
+def _destination_with(site: Site, state: PlanState, block: int, host: int, own: int) -> int:
     """Where a block goes in the host's cut: with the others of its kind, else to `own`."""
     if host >= 0 and site.routable[block]:
         for _ in range(state.size[host]):
@@ -259,7 +259,7 @@ def _destination_with(site: Site, state: State, block: int, host: int, own: int)
 
 
 @inlined
-def _gain(site: Site, state: State, size: int, before: int, after: int) -> float:
+def _gain(site: Site, state: PlanState, size: int, before: int, after: int) -> float:
     """The move's change in NPV. Its measures, before and after, are left in `state.loads`."""
     lost = won = 0.0
     for measure in range(site.usage.shape[2]):
@@ -275,7 +275,7 @@ def _gain(site: Site, state: State, size: int, before: int, after: int) -> float
 
 
 @inlined
-def _book(site: Site, state: State, before: int, after: int, sign: float) -> float:
+def _book(site: Site, state: PlanState, before: int, after: int, sign: float) -> float:
     """Enter the move's loads in the sides, or with a `sign` of -1 undo that. Returns the relief."""
     relief = 0.0
     for step in range(2):
@@ -292,7 +292,7 @@ def _book(site: Site, state: State, before: int, after: int, sign: float) -> flo
 
 
 @inlined
-def _penalty(state: State, side: int) -> float:
+def _penalty(state: PlanState, side: int) -> float:
     """An augmented Lagrangian, which lets periods trade blocks freely, and a fine on any excess."""
     excess = state.excess[side]
     marginal = max(0.0, state.price[side] + state.stiffness[side] * excess)
@@ -300,7 +300,7 @@ def _penalty(state: State, side: int) -> float:
 
 
 @hot_kernel
-def _recut(shapes: Shapes, state: State, size: int, host: int) -> bool:
+def _recut(shapes: Shapes, state: PlanState, size: int, host: int) -> bool:
     """Hand the moving blocks to the host's cut, or to a new one, if every rule then holds."""
     first, rules = state.moving[0], shapes.rules
     donor, target = state.cut[first], state.cut[host] if host >= 0 else state.census[-1]
@@ -337,7 +337,7 @@ def _recut(shapes: Shapes, state: State, size: int, host: int) -> bool:
 
 
 @inlined
-def _list_members(state: State, block: int, cut: int, place: int) -> None:
+def _list_members(state: PlanState, block: int, cut: int, place: int) -> None:
     """List, from `place` on, the blocks of `block`'s circle that are now in `cut`."""
     for _ in range(state.size[block]):
         if state.cut[block] == cut:
@@ -347,7 +347,7 @@ def _list_members(state: State, block: int, cut: int, place: int) -> None:
 
 
 @inlined
-def link(state: State, members: Ints) -> None:
+def link(state: PlanState, members: Ints) -> None:
     for place in range(len(members)):
         state.mate[members[place - 1]] = members[place]
         state.size[members[place]] = len(members)
@@ -365,7 +365,7 @@ def _within_diameter(shapes: Shapes, members: Ints, newcomers: int) -> bool:
 
 
 @hot_kernel
-def _is_sound(shapes: Shapes, state: State, members: Ints) -> bool:
+def _is_sound(shapes: Shapes, state: PlanState, members: Ints) -> bool:
     """Whether a cut is smooth, wide enough and of the right weight."""
     rules, cut, tonnes = shapes.rules, state.cut[members[0]], 0.0
     for block in members:
@@ -381,7 +381,7 @@ def _is_sound(shapes: Shapes, state: State, members: Ints) -> bool:
 
 
 @inlined
-def _is_wide(shapes: Shapes, state: State, members: Ints) -> bool:
+def _is_wide(shapes: Shapes, state: PlanState, members: Ints) -> bool:
     for corner in members:
         if _walk_square(shapes, state, corner, False):
             _walk_square(shapes, state, corner, True)
@@ -389,7 +389,7 @@ def _is_wide(shapes: Shapes, state: State, members: Ints) -> bool:
 
 
 @inlined
-def _walk_square(shapes: Shapes, state: State, corner: int, mark: bool) -> bool:
+def _walk_square(shapes: Shapes, state: PlanState, corner: int, mark: bool) -> bool:
     """Whether the minimum-width square that starts at `corner` lies in its cut."""
     cut = state.cut[corner]
     for _ in range(shapes.rules.min_width):
@@ -404,7 +404,7 @@ def _walk_square(shapes: Shapes, state: State, corner: int, mark: bool) -> bool:
 
 
 @inlined
-def _is_whole(shapes: Shapes, state: State, members: Ints) -> bool:
+def _is_whole(shapes: Shapes, state: PlanState, members: Ints) -> bool:
     """Whether a cut is one piece through shared edges, if it has to be."""
     if not shapes.rules.connected:
         return True
@@ -422,7 +422,7 @@ def _is_whole(shapes: Shapes, state: State, members: Ints) -> bool:
 
 
 @inlined
-def _unmark(state: State, members: Ints) -> int:
+def _unmark(state: PlanState, members: Ints) -> int:
     marked = 0
     for block in members:
         marked += state.seen[block]
@@ -431,12 +431,12 @@ def _unmark(state: State, members: Ints) -> int:
 
 
 @inlined
-def _in_cut(state: State, block: int, cut: int) -> bool:
+def _in_cut(state: PlanState, block: int, cut: int) -> bool:
     return (block >= 0) & (state.cut[block] == cut)
 
 
 @inlined
-def _draw(state: State, choices: int) -> int:
+def _draw(state: PlanState, choices: int) -> int:
     """A whole number below `choices`, by xorshift."""
     bits = state.random[0]
     bits ^= bits << np.uint64(13)

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.milp.backends import solve_relaxation
 from cpcuts.milp.program import Builder
-from cpcuts.milp.solve import solve_relaxation
+from cpcuts.mine.cones import top_down
 from cpcuts.scheduling.closure import PitFinder
-from cpcuts.scheduling.cones import top_down
 from cpcuts.scheduling.sides import pooled
-from cpcuts.scheduling.units import Choice, Units, totals
+from cpcuts.scheduling.units import UnitPlan, Units, totals
 
 _GAP = 1e-4
 # A limit that cannot be met is missed, at this many times the mine's value for the whole of it.
@@ -26,7 +26,7 @@ _FINE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
+class PitRelaxation:
     """The LP's answer.
 
     Attributes:
@@ -39,7 +39,7 @@ class Relaxation:
     prices: Floats
 
 
-def relax(units: Units, budget: Budget) -> Relaxation:
+def relax(units: Units, budget: Budget) -> PitRelaxation:
     """The bound is valid whenever the budget ends."""
     pits = _Pits(units)
     weight = _weights(units)
@@ -49,16 +49,18 @@ def relax(units: Units, budget: Budget) -> Relaxation:
         prices = np.einsum("ts,tsm->tm", multipliers, pits.weights)
         gaps = weight * (best - reached)
         if gaps.sum() <= _GAP * abs(weight @ best) or budget.expired():
-            return Relaxation(float(weight @ best), np.transpose(pits.found) @ mix.T, prices)
+            return PitRelaxation(float(weight @ best), np.transpose(pits.found) @ mix.T, prices)
         period = gaps.argmax()
         alike = (pits.weights == pits.weights[period]).all(axis=(1, 2))
         bounds = pits.price(prices[period]) + pits.room @ multipliers[period]
         best[alike] = np.minimum(best, bounds)[alike]
         if pits.repeated:  # Rounding hides what is left of the gap.
-            return Relaxation(float(weight @ best), np.transpose(pits.found[:-1]) @ mix.T, prices)
+            return PitRelaxation(
+                float(weight @ best), np.transpose(pits.found[:-1]) @ mix.T, prices
+            )
 
 
-def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choice:
+def follow(units: Units, relaxation: PitRelaxation, blending: bool = False) -> UnitPlan:
     """Mine in the LP's order, in each period for as long as the capacities allow.
 
     With `blending` the head grades hold too, even if that leaves most of the pit unmined.
@@ -90,7 +92,7 @@ def follow(units: Units, relaxation: Relaxation, blending: bool = False) -> Choi
         destination = np.where(period[units.unit_of_parcel] == now, routes, destination)
     overdue = np.flatnonzero(units.required[order])
     period[order[: overdue.max(initial=-1) + 1]] = periods - 1
-    return Choice(period, destination)
+    return UnitPlan(period, destination)
 
 
 def _weights(units: Units) -> Floats:

@@ -9,7 +9,7 @@ Processing = Literal["cut", "block"]
 
 
 @dataclass(frozen=True)
-class Options:
+class ScheduleOptions:
     """Named as the flags of `cpcuts schedule` are.
 
     Attributes:
@@ -37,4 +37,4 @@ class Options:
         return self.solver or ("cp-sat" if self.max_fractions == 1 else "scip")
 
 
-OPTION_NAMES = tuple(option.name for option in fields(Options))
+OPTION_NAMES = tuple(option.name for option in fields(ScheduleOptions))

@@ -7,10 +7,12 @@ from functools import cache
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget, stop_on_interrupt
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.parallel import available_cores
+from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
-from cpcuts.cuts.outcome import Listener, Progress, ignore
 from cpcuts.cuts.result import (
     AGREEMENT,
     CheckedCuts,
@@ -19,20 +21,18 @@ from cpcuts.cuts.result import (
     check_outcome,
 )
 from cpcuts.cuts.settings import Settings
-from cpcuts.cuts.solve import cut_mine
 from cpcuts.errors import InputError, NoSolutionError, require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.parallel import available_cores
 from cpcuts.scheduling import shaping
-from cpcuts.scheduling.anneal import Layout, anneal_schedule
+from cpcuts.scheduling.anneal import Arrangement, anneal_schedule
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.nested_pits import follow, relax
-from cpcuts.scheduling.options import Options
+from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.result import Cutting, Scheduled
-from cpcuts.scheduling.solve import Solved, solve_cuts
+from cpcuts.scheduling.search import FoundSchedule, solve_cuts
 from cpcuts.scheduling.units import Units, routing_kinds, totals
 
 # Blocks of the pit times destinations times periods, where each block is routed on its own.
@@ -46,7 +46,7 @@ def default_time_limit(pit_blocks: int) -> float:
 def plan_mine(
     problem: ScheduleProblem,
     settings: Settings,
-    options: Options,
+    options: ScheduleOptions,
     listener: Listener = ignore,
     given: CheckedCuts | None = None,
 ) -> Scheduled:
@@ -69,7 +69,7 @@ class _Planner:
         self,
         problem: ScheduleProblem,
         settings: Settings,
-        options: Options,
+        options: ScheduleOptions,
         listener: Listener,
         given: CheckedCuts | None,
     ) -> None:
@@ -148,7 +148,7 @@ class _Planner:
         names[cuts.cut_of_row] = given.names[given.cut_of_row[rows]]
         return replace(cuts, given_names=names)
 
-    def _reshape(self, blocks: Units, cuts: CheckedCuts, bound: float) -> Layout | None:
+    def _reshape(self, blocks: Units, cuts: CheckedCuts, bound: float) -> Arrangement | None:
         def report(npv: float) -> None:
             self.listener(Progress("shaping cuts to the schedule", objective=npv, bound=bound))
 
@@ -156,11 +156,13 @@ class _Planner:
         units = Units.of(self.pit, cuts.cut_of_row, self.options.processing)
         period, destination = follow(units, relax(units, self.budget.share(0.1)))
         parcel = units.parcel_of_row
-        start = Layout(cuts.cut_of_row, period[units.unit_of_parcel[parcel]], destination[parcel])
+        start = Arrangement(
+            cuts.cut_of_row, period[units.unit_of_parcel[parcel]], destination[parcel]
+        )
         kinds = routing_kinds(self.pit, self.options.processing)
         return shaping.reshape(blocks, cuts, kinds, start, self.budget.share(0.7), report)
 
-    def _recut(self, cuts: CheckedCuts, layout: Layout) -> CheckedCuts:
+    def _recut(self, cuts: CheckedCuts, layout: Arrangement) -> CheckedCuts:
         self.listener(Progress("recutting each period for similarity"))
         by_cut = self.options.processing == "cut" and not self.pit.destinations_are_fixed
         zone = shaping.zones(layout, routing_kinds(self.pit, "cut"), by_cut)
@@ -170,7 +172,9 @@ class _Planner:
             raise InvalidResultError(f"its cuts break the rules {shaped.broken}")
         return shaped
 
-    def _checked_npv(self, units: Units, solved: Solved, cuts: CheckedCuts, bound: float) -> float:
+    def _checked_npv(
+        self, units: Units, solved: FoundSchedule, cuts: CheckedCuts, bound: float
+    ) -> float:
         """The checker sees the whole mine, so that it judges the pit as well."""
         plan = units.plan(solved.shares)
         cut_of_row = np.full(len(self.problem.model), -1)
@@ -185,7 +189,7 @@ class _Planner:
         return audit.npv
 
 
-def _pit_of_cuts(problem: ScheduleProblem, options: Options, given: CheckedCuts) -> Ints:
+def _pit_of_cuts(problem: ScheduleProblem, options: ScheduleOptions, given: CheckedCuts) -> Ints:
     """The most valuable pit that takes each of these cuts whole or not at all."""
     place = CellIndex(given.model.cells).find(problem.model.cells)
     cut_of_row = np.where(place >= 0, given.cut_of_row[place], -1)
@@ -202,7 +206,7 @@ def _pit_of_cuts(problem: ScheduleProblem, options: Options, given: CheckedCuts)
     return rows[np.isin(units.unit_of_parcel[units.parcel_of_row], inside)]
 
 
-def _refuse_pit(problem: ScheduleProblem, options: Options, blocks: int) -> None:
+def _refuse_pit(problem: ScheduleProblem, options: ScheduleOptions, blocks: int) -> None:
     require(
         blocks > 0,
         f"No part of {problem.model.name} pays for the rock above it, so there is nothing to "

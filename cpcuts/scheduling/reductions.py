@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.milp.program import TOLERANCE
-from cpcuts.scheduling.cones import cone_sums
+from cpcuts.mine.cones import cone_sums
 from cpcuts.scheduling.sides import pooled
 from cpcuts.scheduling.units import Units, totals
 

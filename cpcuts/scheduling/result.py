@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts, relative_gap
+from cpcuts.milp.backends import is_proven
 from cpcuts.milp.program import Size
-from cpcuts.milp.solve import is_proven
-from cpcuts.scheduling.options import Options
+from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
-from cpcuts.status import Status
 
 Cutting = Literal["schedule-aware", "similarity", "given"]
 
@@ -25,7 +25,7 @@ class Scheduled:
     """
 
     problem: ScheduleProblem
-    options: Options
+    options: ScheduleOptions
     cuts: CheckedCuts
     cutting: Cutting
     plan: Plan

@@ -12,16 +12,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.local_search import LocalSearch
-from cpcuts.cuts.layout import Layout as BenchLayout
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.cuts.similarity import Objective
-from cpcuts.scheduling.anneal import Annealer, Layout
+from cpcuts.scheduling.anneal import Arrangement, PlanAnnealer
 from cpcuts.scheduling.moves import Shapes
 from cpcuts.scheduling.units import Units
 
@@ -30,12 +30,12 @@ def reshape(
     blocks: Units,
     cuts: CheckedCuts,
     kinds: Ints,
-    start: Layout,
+    start: Arrangement,
     budget: Budget,
     report: Callable[[float], None],
-) -> Layout | None:
+) -> Arrangement | None:
     """The best cuts and schedule that were met, by block, if any kept to the limits."""
-    annealer = Annealer(blocks, _shapes(cuts), kinds)
+    annealer = PlanAnnealer(blocks, _shapes(cuts), kinds)
     return annealer.run(start, budget, cuts.settings.search.seed, report)
 
 
@@ -63,7 +63,7 @@ def recut_within(cuts: CheckedCuts, labels: Ints, zone: Ints, budget: Budget) ->
     return labels
 
 
-def zones(layout: Layout, kinds: Ints, by_cut: bool) -> Ints:
+def zones(layout: Arrangement, kinds: Ints, by_cut: bool) -> Ints:
     """Blocks of one zone may share a cut without changing the schedule."""
     traits = layout.period[:, None]
     if by_cut:

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats
+from cpcuts.base.arrays import Bools, Floats
 from cpcuts.scheduling.problem import ScheduleProblem
 
 

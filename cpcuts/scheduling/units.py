@@ -7,15 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.mine.cones import cycles, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
-from cpcuts.scheduling.cones import cycles, transitive_reduction
 from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
 from cpcuts.scheduling.sides import Side, linearise
 
 
-class Choice(NamedTuple):
+class UnitPlan(NamedTuple):
     """Each unit's period, with one past the last for never, and each parcel's destination."""
 
     period: Ints
@@ -95,7 +95,7 @@ class Units:
     def signed(self) -> Bools:
         return np.asarray((self.usage < 0).any(axis=(0, 1)))
 
-    def shares(self, choice: Choice) -> Floats:
+    def shares(self, choice: UnitPlan) -> Floats:
         """The share of each parcel that goes to each destination in each period."""
         shares = np.zeros((*self.values.shape, self.problem.periods + 1))
         shares[np.arange(len(shares)), choice.destination, choice.period[self.unit_of_parcel]] = 1
@@ -105,14 +105,14 @@ class Units:
         earned = np.einsum("pd,pdt->t", np.nan_to_num(self.values, neginf=0), shares)
         return float(earned @ self.problem.discount)
 
-    def keeps_limits(self, choice: Choice) -> bool:
+    def keeps_limits(self, choice: UnitPlan) -> bool:
         loads = np.einsum("pdm,pdt->tm", self.usage, self.shares(choice))
         return all(loads[s.periods].sum(axis=0) @ s.weights <= s.room for s in self.sides)
 
-    def choice(self, period_of_row: Ints, destination_of_row: Ints) -> Choice:
+    def choice(self, period_of_row: Ints, destination_of_row: Ints) -> UnitPlan:
         """From a block schedule that keeps each unit and each parcel together."""
         rows = np.unique(self.parcel_of_row, return_index=True)[1]
-        return Choice(period_of_row[rows[self.first_parcel]], destination_of_row[rows])
+        return UnitPlan(period_of_row[rows[self.first_parcel]], destination_of_row[rows])
 
     def plan(self, shares: Floats) -> Plan:
         entries = csr_array(shares.reshape(len(shares), -1))[self.parcel_of_row].tocoo()

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mines import random_mine
 
 import cpcuts
+from mines import random_mine
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 

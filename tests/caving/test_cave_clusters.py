@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from caves import columns_at
 
-from cpcuts.budget import Budget
+from caves import columns_at
+from cpcuts.base.budget import Budget
 from cpcuts.caving.checker import check_clusters
 from cpcuts.caving.clustering import cluster_columns
-from cpcuts.caving.settings import Clustering
+from cpcuts.caving.options import Clustering
 from cpcuts.caving.synthetic import synthetic_cave
 from cpcuts.errors import InfeasibleError, InputError, NoSolutionError
 

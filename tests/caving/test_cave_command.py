@@ -6,15 +6,15 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from caves import LOOSE
 
 import cpcuts
-from cpcuts.api.cave import prepare_cave
+from caves import LOOSE
 from cpcuts.caving import search
-from cpcuts.caving.settings import CaveSettings
+from cpcuts.caving.api import prepare_cave
+from cpcuts.caving.options import CaveSettings
+from cpcuts.caving.reader import TABLE_OPTION_NAMES
 from cpcuts.cli import cave as command
 from cpcuts.cli import run
-from cpcuts.io.draw_columns import TABLE_OPTION_NAMES
 
 TABLE = """Drawpoint,Easting,Northing,Tonnes,Cu %,Max draw rate
 =A1,0,0,100,1.5,50
@@ -141,7 +141,9 @@ def test_an_impossible_request_exits_with_3_and_says_that_the_cave_is_synthetic(
 
 
 def test_ctrl_c_keeps_the_best_schedule(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(search._Search, "_report", lambda _: os.kill(os.getpid(), signal.SIGINT))
+    monkeypatch.setattr(
+        search._OpeningSearch, "_report", lambda _: os.kill(os.getpid(), signal.SIGINT)
+    )
     assert run(["cave", str(table), "--out", str(tmp_path / "out"), *FLAGS]) == 130
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["interrupted"]

@@ -2,15 +2,15 @@ import dataclasses
 
 import numpy as np
 import pytest
-from caves import best_npv, columns_at, loose, row_of
 
-from cpcuts.budget import Budget
+from caves import best_npv, columns_at, loose, row_of
+from cpcuts.base.budget import Budget
 from cpcuts.caving import search
 from cpcuts.caving.checker import check_schedule
 from cpcuts.caving.formulation import binary_count, formulate
+from cpcuts.caving.options import CaveSettings
+from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.settings import CaveSettings
-from cpcuts.caving.solve import plan_cave
 from cpcuts.caving.synthetic import synthetic_cave
 from cpcuts.caving.tree import Tree
 from cpcuts.errors import InfeasibleError, InputError, NoSolutionError
@@ -185,7 +185,7 @@ def test_a_cave_too_large_to_prove_stops_at_its_gap_and_repeats():
 def test_windows_improve_a_poor_schedule():
     problem = CaveProblem.of(row_of([1, 1]), np.arange(2), loose())
     tree, late = Tree(problem), np.array([2, 2])
-    finder = search._Search(tree, loose().search, Budget(), print)
+    finder = search._OpeningSearch(tree, loose().search, Budget(), print)
     finder._try_openings(late)
     assert finder.npv == pytest.approx(10_000 / 1.25**3)
     finder._improve()

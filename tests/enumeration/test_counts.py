@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from brute_force import Bench, all_partitions, partition_of, random_case
-from mines import random_mine
 
 import cpcuts
-from cpcuts.api.solutions import enumerate_project
+from brute_force import Bench, all_partitions, partition_of, random_case
+from cpcuts.base.parallel import open_workers
 from cpcuts.cuts.settings import Settings
 from cpcuts.enumeration import explore, harvest, ranked
+from cpcuts.enumeration.api import enumerate_project
 from cpcuts.enumeration.store import Store
 from cpcuts.io.project import Project
-from cpcuts.parallel import open_workers
+from mines import random_mine
 
 COUNTS = [
     *[(2, "default", 3), (3, "default", 45), (4, "default", 78), (5, "default", 893)],

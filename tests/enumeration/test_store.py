@@ -12,13 +12,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from mines import random_mine
 
 import cpcuts
 from cpcuts import cli
-from cpcuts.enumeration import limits, queries, store
-from cpcuts.enumeration.limits import Limits
+from cpcuts.enumeration import options, queries, store
+from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.store import Store
+from mines import random_mine
 
 MINE = random_mine(1, (5, 3, 1), fill=1.0)
 RULES = {"min_size": 3, "max_size": 7, "mode": "csp", "workers": 1}
@@ -89,9 +89,9 @@ def test_the_store_keeps_to_its_disk_limit(tmp_path):
 
 
 def test_with_no_limit_a_run_stops_by_itself(monkeypatch):
-    monkeypatch.setattr(limits, "DEFAULT_SECONDS", 0.5)
+    monkeypatch.setattr(options, "DEFAULT_SECONDS", 0.5)
     assert not solve(random_mine(2, (8, 5, 1), fill=1.0)).solutions.exhausted
-    assert Limits(max_solutions=5).seconds(None) is None
+    assert ListingOptions(max_solutions=5).seconds(None) is None
 
 
 def test_a_part_that_two_runs_explore_is_stored_once(tmp_path):

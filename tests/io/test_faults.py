@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from saved_files import SIZE, assert_holds, block_table, has_note, read, turned
 from scipy.spatial.transform import Rotation
 
 import cpcuts
 from cpcuts.errors import InputError
+from saved_files import SIZE, assert_holds, block_table, has_note, read, turned
 
 TABLE = block_table()
 

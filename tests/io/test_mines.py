@@ -11,13 +11,13 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import numpy as np
 import pandas as pd
 import pytest
-from saved_files import read
 
 import cpcuts
 from cpcuts.errors import InputError
 from cpcuts.io.instances import INSTANCES
 from cpcuts.io.project import open_project
 from cpcuts.mine.synthetic import synthetic_mine
+from saved_files import read
 
 KD = "0 11 0 18 100 -75 2 0 0\n1 12 0 18 200 850 1 0.5 1000\n2 12 1 17 100 -75 2 0.1 0\n"
 

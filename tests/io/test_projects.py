@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import typer
-from saved_files import block_table, has_note
 
 from cpcuts import cli
 from cpcuts.cuts.settings import OPTION_NAMES
 from cpcuts.errors import InputError
 from cpcuts.io.project import MODEL_OPTION_NAMES, RUN_OPTIONS, open_project
+from saved_files import block_table, has_note
 
 BLOCKS = """x,y,z,tonnes,cu,au,rock
 5,5,105,100,1.0,0.5,óxido

@@ -10,7 +10,6 @@ import zipfile
 
 import pandas as pd
 import pytest
-from saved_files import assert_holds, block_table, has_note, read
 
 from cpcuts.errors import InputError
 from cpcuts.io import table as tables
@@ -19,6 +18,7 @@ from cpcuts.io.csv_writer import write_csv
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.project import open_project
 from cpcuts.io.table import read_table
+from saved_files import assert_holds, block_table, has_note, read
 
 TABLE = block_table()
 CLEAN = TABLE.to_csv(index=False)

@@ -6,9 +6,9 @@ import zlib
 import numpy as np
 import pandas as pd
 import pytest
-from saved_files import SIZE, assert_holds, block_table, has_note, read, turned
 
 from cpcuts.errors import InputError
+from saved_files import SIZE, assert_holds, block_table, has_note, read, turned
 
 TABLE = block_table().drop(columns=["tonnes", "rock"])
 SIDES = dict(zip(("dx", "dy", "dz"), SIZE, strict=True))

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from cpcuts.budget import Budget
+from cpcuts.base.budget import Budget
+from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.conflict import find_conflict
 from cpcuts.milp.program import Builder, values_of
 from cpcuts.milp.search import improve, relax_and_fix
-from cpcuts.milp.solve import solve, solve_relaxation
 
 every_solver = pytest.mark.parametrize("solver", ["scip", "cp-sat"])
 

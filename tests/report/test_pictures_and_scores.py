@@ -2,8 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mines import random_mine
-from plans import drawn
 from rich.console import Console
 from scipy.stats import zscore
 from sklearn import metrics
@@ -14,6 +12,8 @@ from cpcuts.report import scores
 from cpcuts.report.maps import plot_cuts
 from cpcuts.report.terminal import print_cuts
 from cpcuts.report.theme import save_figure
+from mines import random_mine
+from plans import drawn
 
 
 def in_squares(model, side=3):

@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
-from tiny_pits import CUTS, brute_force, solve_model, tiny_problem
 
-from cpcuts.budget import Budget
-from cpcuts.cuts.outcome import ignore
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import ignore
 from cpcuts.errors import InfeasibleError
+from cpcuts.mine.cones import cone_sums, transitive_reduction
 from cpcuts.scheduling.checker import check_plan
-from cpcuts.scheduling.cones import cone_sums, transitive_reduction
 from cpcuts.scheduling.formulation import Formulation
 from cpcuts.scheduling.nested_pits import relax
-from cpcuts.scheduling.options import Options
+from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.solve import solve_cuts
+from cpcuts.scheduling.search import solve_cuts
 from cpcuts.scheduling.units import Units
+from tiny_pits import CUTS, brute_force, solve_model, tiny_problem
 
 
 def mill(**terms):
@@ -51,7 +51,7 @@ def random_limits(seed):
 
 
 def assert_checked(problem, answer, plan, **options):
-    audit = check_plan(problem, plan, CUTS, Options(**options))
+    audit = check_plan(problem, plan, CUTS, ScheduleOptions(**options))
     assert audit.faults == ()
     assert audit.npv == pytest.approx(answer.objective)
 
@@ -93,7 +93,7 @@ def test_each_kind_of_limit_binds_and_the_checker_sees_it_broken(kind):
     assert tight.objective == pytest.approx(brute_force(limited))
     assert -np.inf < tight.objective < loose.objective - 0.01
     assert_checked(limited, tight, plan)
-    assert check_plan(limited, loose_plan, CUTS, Options()).faults
+    assert check_plan(limited, loose_plan, CUTS, ScheduleOptions()).faults
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_reserves_bind(reserve, places):
     tight, _ = solve_model(problem)
     assert tight.objective == pytest.approx(brute_force(problem))
     assert -np.inf < tight.objective < loose.objective - 0.01
-    assert check_plan(problem, loose_plan, CUTS, Options()).faults
+    assert check_plan(problem, loose_plan, CUTS, ScheduleOptions()).faults
 
 
 def test_each_further_fraction_gains_where_a_cut_outweighs_a_period():
@@ -120,19 +120,19 @@ def test_each_further_fraction_gains_where_a_cut_outweighs_a_period():
         assert_checked(problem, answer, plan, max_fractions=fractions)
         worth.append(answer.objective)
     assert worth[0] == 0 < worth[1] < worth[2]
-    assert check_plan(problem, plan, CUTS, Options(max_fractions=2)).faults
+    assert check_plan(problem, plan, CUTS, ScheduleOptions(max_fractions=2)).faults
 
 
 def test_processing_by_block_gains_and_is_no_plan_by_cut():
     problem = tiny_problem(2)
     by_block, plan = solve_model(problem, processing="block")
     assert by_block.objective > solve_model(problem)[0].objective
-    assert "several destinations" in check_plan(problem, plan, CUTS, Options()).faults[0]
+    assert "several destinations" in check_plan(problem, plan, CUTS, ScheduleOptions()).faults[0]
 
 
 def test_the_checker_sees_broken_slopes_split_cuts_and_blocks_mined_twice():
     problem = tiny_problem(0)
-    plan, options = solve_model(problem)[1], Options(processing="block")
+    plan, options = solve_model(problem)[1], ScheduleOptions(processing="block")
 
     def faults(changed):
         return " ".join(check_plan(problem, changed, CUTS, options).faults)
@@ -180,7 +180,10 @@ def test_cuts_that_need_each_other_are_mined_together():
     for fractions in 1, 2:
         _, plan = solve_model(problem, fractions=fractions, cuts=knotted)
         assert len(plan.row)
-        assert check_plan(problem, plan, knotted, Options(max_fractions=fractions)).faults == ()
+        assert (
+            check_plan(problem, plan, knotted, ScheduleOptions(max_fractions=fractions)).faults
+            == ()
+        )
 
 
 @pytest.mark.parametrize(
@@ -202,4 +205,4 @@ def test_cuts_that_need_each_other_are_mined_together():
 def test_an_infeasible_problem_names_the_limits_and_periods_in_conflict(limits, named):
     units = Units.of(tiny_problem(0, **limits), CUTS, "cut")
     with pytest.raises(InfeasibleError, match=f"all of: {named}"):
-        solve_cuts(units, Options(), Budget(), ignore)
+        solve_cuts(units, ScheduleOptions(), Budget(), ignore)

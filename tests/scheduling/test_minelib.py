@@ -1,15 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tiny_pits import ARCS, tiny_model
 
 import cpcuts
-from cpcuts.api.schedule import Job
-from cpcuts.budget import Budget
-from cpcuts.io.minelib_problem import read_problem
+from cpcuts.base.budget import Budget
+from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.nested_pits import relax
+from cpcuts.scheduling.readers.minelib import read_problem
 from cpcuts.scheduling.units import Units
+from tiny_pits import ARCS, tiny_model
 
 PCPSP = f"""% A comment
 NAME: tiny
@@ -49,7 +49,7 @@ def read(tmp_path, text, encoding="utf-8"):
 def test_ultimate_pits_and_lp_bounds_match_the_published_ones(
     minelib, name, pit_value, published_lp
 ):
-    problem = Job.prepare(minelib / f"{name}.blocks", None, None, {}).problem
+    problem = ScheduleJob.prepare(minelib / f"{name}.blocks", None, None, {}).problem
     pit = problem.subset(ultimate_pit(problem.values, problem.arcs))
     assert round(pit.values.max(axis=1).sum()) == pit_value
     assert pit.destinations_are_fixed
@@ -58,7 +58,7 @@ def test_ultimate_pits_and_lp_bounds_match_the_published_ones(
 
 def test_the_cpit_is_the_pcpsp_with_each_block_at_its_best_destination(minelib):
     fixed, free = (
-        Job.prepare("newman1", minelib / f"newman1.{kind}", None, {}).problem
+        ScheduleJob.prepare("newman1", minelib / f"newman1.{kind}", None, {}).problem
         for kind in ("cpit", "pcpsp")
     )
     assert fixed.values[fixed.allowed] == pytest.approx(free.values[fixed.allowed])

@@ -5,12 +5,12 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from mines import random_mine
 
 import cpcuts
-from cpcuts.api.schedule import Job
 from cpcuts.cli import run
 from cpcuts.mine.synthetic import synthetic_mine
+from cpcuts.scheduling.api import ScheduleJob
+from mines import random_mine
 
 LIMITS = {"periods": 3, "discount_rate": 0.1, "mining": {"max": 6000}}
 PROJECT = """blocks = "mine.csv"
@@ -137,7 +137,9 @@ def test_ctrl_c_keeps_the_best_schedule(project):
             sent.append(os.kill(os.getpid(), signal.SIGINT))
 
     sent = []
-    job = Job.prepare(project(), None, None, {"time_limit": 3600, "workers": 1, "effort": 0.1})
+    job = ScheduleJob.prepare(
+        project(), None, None, {"time_limit": 3600, "workers": 1, "effort": 0.1}
+    )
     scheduled = job.run(listener)
     assert scheduled.interrupted
     assert scheduled.npv > 0

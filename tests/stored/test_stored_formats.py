@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 import pytest
-from brute_force import all_partitions
 
 import cpcuts
+from brute_force import all_partitions
 from cpcuts.cuts.settings import Settings
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.cuts.checker.layout import Layout
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.cuts.checker.members import CutMembers
 from cpcuts.cuts.checker.objective import best_values, similarities
 from cpcuts.cuts.checker.rules import benches_at_fault, cuts_at_fault
 from cpcuts.cuts.settings import Settings
@@ -43,7 +43,7 @@ class Verdict:
 def check_cuts(model: BlockModel, settings: Settings, cut_of_row: Ints, remnant: Bools) -> Verdict:
     """Judge cuts numbered from 0 across the mine. Rows whose cut is -1 are no part of the run."""
     count = int(cut_of_row.max()) + 1
-    layout = Layout(model, np.where(remnant, -1, cut_of_row), count)
+    layout = CutMembers(model, np.where(remnant, -1, cut_of_row), count)
     similarity = similarities(layout, settings.similarity)
     objective = settings.objective.similarity * similarity
     if settings.objective.value:

@@ -5,14 +5,14 @@ import pandas as pd
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.cuts.checker.layout import Layout
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.cuts.checker.members import CutMembers
 from cpcuts.cuts.similarity import Similarity
 from cpcuts.errors import InputError
 from cpcuts.mine.model import BlockModel
 
 
-def similarities(layout: Layout, terms: Similarity) -> Floats:
+def similarities(layout: CutMembers, terms: Similarity) -> Floats:
     """The sum of `S = R * T * C / (D^wD * G^wG * M^wM)` over the pairs of each cut."""
     span = _spans(layout)
     penalties = _penalty_terms(layout, terms)
@@ -31,7 +31,7 @@ def similarities(layout: Layout, terms: Similarity) -> Floats:
     return layout.total(sums)
 
 
-def best_values(layout: Layout) -> Floats:
+def best_values(layout: CutMembers) -> Floats:
     """Each cut's value at the best destination that takes all its blocks."""
     model = layout.model
     if model.values is None:
@@ -39,7 +39,7 @@ def best_values(layout: Layout) -> Floats:
     return np.max([layout.total(column) for column in model.values[layout.rows].T], axis=0)
 
 
-def _penalty_terms(layout: Layout, terms: Similarity) -> list[tuple[Ints, float]]:
+def _penalty_terms(layout: CutMembers, terms: Similarity) -> list[tuple[Ints, float]]:
     """R, T and C: a kind for each block, and the penalty for a pair of different kinds."""
     model, found = layout.model, []
     if model.rock is not None:
@@ -52,7 +52,7 @@ def _penalty_terms(layout: Layout, terms: Similarity) -> list[tuple[Ints, float]
     return found
 
 
-def _difference_terms(layout: Layout, terms: Similarity) -> list[tuple[Floats, float, float]]:
+def _difference_terms(layout: CutMembers, terms: Similarity) -> list[tuple[Floats, float, float]]:
     """G and M: each block's level as a share of its bench's range, the floor and the weight."""
     model, found = layout.model, []
     if model.grade is not None:
@@ -87,7 +87,7 @@ def _advance(model: BlockModel, direction: tuple[float, float, float, float]) ->
     return np.copysign(np.sqrt(np.abs(lead)), lead)
 
 
-def _spans(layout: Layout) -> Floats:
+def _spans(layout: CutMembers) -> Floats:
     """For each block, the greatest distance between any two blocks of its bench."""
     model = layout.model
     benches, position = np.unique(layout.cells[:, 2], return_inverse=True)

@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from cpcuts.arrays import Bools, Ints
-from cpcuts.cuts.checker.layout import Layout
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.cuts.checker.members import CutMembers
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.errors import require, suggestion
 
 
-def cuts_at_fault(layout: Layout, rules: Rules) -> dict[str, Ints]:
+def cuts_at_fault(layout: CutMembers, rules: Rules) -> dict[str, Ints]:
     """The cuts that break each rule. A rule that holds everywhere is left out."""
     east, north, west, south = sides = [
         layout.mate_at(*step) for step in ((1, 0), (0, 1), (-1, 0), (0, -1))
@@ -39,7 +39,7 @@ def cuts_at_fault(layout: Layout, rules: Rules) -> dict[str, Ints]:
     return {rule: cuts for rule, cuts in found.items() if len(cuts)}
 
 
-def benches_at_fault(layout: Layout, rules: Rules, benches: Ints) -> dict[str, Ints]:
+def benches_at_fault(layout: CutMembers, rules: Rules, benches: Ints) -> dict[str, Ints]:
     """Those of `benches` that have too few cuts, or too many."""
     one_block_each = np.unique(layout.cut, return_index=True)[1]
     positions = np.searchsorted(benches, layout.cells[one_block_each, 2])
@@ -51,7 +51,7 @@ def benches_at_fault(layout: Layout, rules: Rules, benches: Ints) -> dict[str, I
     return {rule: faulty for rule, faulty in found.items() if len(faulty)}
 
 
-def _too_long(layout: Layout, rules: Rules) -> Bools:
+def _too_long(layout: CutMembers, rules: Rules) -> Bools:
     width, depth, _ = layout.model.grid.size
     limit = rules.diameter or 1.25 * math.sqrt(rules.max_size * width * depth)
     has_far_mate = np.zeros(len(layout), dtype=bool)
@@ -60,7 +60,7 @@ def _too_long(layout: Layout, rules: Rules) -> Bools:
     return layout.holding(has_far_mate)
 
 
-def _in_pieces(layout: Layout, east: Ints, north: Ints) -> Bools:
+def _in_pieces(layout: CutMembers, east: Ints, north: Ints) -> Bools:
     first, second = np.tile(np.arange(len(layout)), 2), np.concatenate([east, north])
     first, second = first[second >= 0], second[second >= 0]
     links = coo_array((np.ones(len(first)), (first, second)), shape=(len(layout), len(layout)))
@@ -81,7 +81,7 @@ def _in_a_square(width: int, east: Ints, north: Ints, west: Ints, south: Ints) -
     return covered
 
 
-def _crossing(layout: Layout, boundaries: tuple[str, ...]) -> Bools:
+def _crossing(layout: CutMembers, boundaries: tuple[str, ...]) -> Bools:
     model = layout.model
     crossing = np.zeros(layout.count, dtype=bool)
     for name in boundaries:
@@ -94,7 +94,7 @@ def _crossing(layout: Layout, boundaries: tuple[str, ...]) -> Bools:
     return crossing
 
 
-def _varying(layout: Layout, codes: Ints) -> Bools:
+def _varying(layout: CutMembers, codes: Ints) -> Bools:
     """The cuts whose blocks do not all have one code."""
     changes = (np.diff(codes) != 0) & (np.diff(layout.cut) == 0)
     return layout.holding(np.flatnonzero(changes))

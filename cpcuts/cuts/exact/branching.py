@@ -10,9 +10,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.cuts.graph import Graph
-from cpcuts.jit import hot_kernel, inlined
 
 MAX_CANDIDATES = 63
 _UNLIMITED = 2**62
@@ -20,7 +20,7 @@ _UNLIMITED = 2**62
 FOUND, NODES, HALT, _NEXT_TO_REPLACE = range(4)
 
 
-class Task(NamedTuple):
+class PricingTask(NamedTuple):
     """What to look for at each anchor.
 
     Attributes:
@@ -45,7 +45,7 @@ class Query(NamedTuple):
         cuts: One row for each cut found, anchor first, padded with -1. `scores` are theirs.
     """
 
-    task: Task
+    task: PricingTask
     prices: Floats
     anchors: Ints
     floors: Floats

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csc_array
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.cuts.graph import Graph, shares
 from cpcuts.cuts.problem import groups
 

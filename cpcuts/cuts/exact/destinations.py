@@ -10,9 +10,8 @@ from dataclasses import replace
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants
 from cpcuts.cuts.exact.pricing import coverable
 from cpcuts.cuts.graph import Graph
@@ -20,6 +19,7 @@ from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
+from cpcuts.milp.cpsat import run_cp_sat
 
 _RESOLUTION = 2.0**40
 _TILING = Search(effort=0.25)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     MAX_PAIR_ROWS,
@@ -23,7 +22,8 @@ from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.errors import require
-from cpcuts.milp import solve as milp
+from cpcuts.milp import backends
+from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
 
 __all__ = ["fewest_remnants", "solve_direct"]
@@ -112,7 +112,7 @@ def _on_cp_sat(
 def _on_scip(
     program: Program, hint: Floats | None, budget: Budget, seed: int
 ) -> tuple[Floats | None, float | None]:
-    answer = milp.solve(program, "scip", budget, hint=hint, seed=seed)
+    answer = backends.solve(program, "scip", budget, hint=hint, seed=seed)
     if answer.status == "infeasible":  # Only by rounding, as a solution is known.
         return None, None
     sizes = np.abs(program.value)

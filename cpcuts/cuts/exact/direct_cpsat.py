@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.milp.program import Program
 
 # Fractions are scaled to these sizes and rounded, which loses far less than the rules' tolerance.

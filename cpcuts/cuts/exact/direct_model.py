@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.milp.program import ABSENT, Builder

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Bools, Ints
-from cpcuts.budget import Budget
-from cpcuts.components import components
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.components import components
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     Assignment,
@@ -18,6 +17,7 @@ from cpcuts.cuts.exact.direct_model import (
     fits_by_representative,
 )
 from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.milp.cpsat import run_cp_sat
 
 # Up to this many blocks, the whole problem is as quick as its windows.
 _SMALL = 40

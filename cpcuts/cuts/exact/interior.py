@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse import csc_array
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
-from cpcuts.jit import hot_kernel
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.jit import hot_kernel
 
 _MOST_STEPS = 60
 _STEP_FRACTION = 0.95
@@ -22,7 +22,7 @@ _REGULARISATION = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class InteriorPoint:
     """Levels of the columns, prices of the rows, and by how much each column falls short."""
 
     levels: Floats
@@ -32,7 +32,7 @@ class Point:
 
 def maximise(
     matrix: csc_array, totals: Floats, gains: Floats, dense_rows: int, gap: float, budget: Budget
-) -> Point:
+) -> InteriorPoint:
     """Maximise `gains @ x` with `matrix @ x == totals` and `x >= 0`, to within about `gap`.
 
     Mehrotra's predictor and corrector. Only the last `dense_rows` rows may leave the band.
@@ -41,7 +41,7 @@ def maximise(
     costs = gains / unit
     normal = _NormalEquations(matrix, dense_rows)
     shortfalls = np.maximum(-costs, 0) + 2 * max(costs.max(), 1)
-    point = Point(shortfalls.min() / shortfalls / 2, np.zeros(len(totals)), shortfalls)
+    point = InteriorPoint(shortfalls.min() / shortfalls / 2, np.zeros(len(totals)), shortfalls)
     for _ in range(_MOST_STEPS):
         uncovered = totals - matrix @ point.levels
         mispriced = costs + point.shortfalls - matrix.T @ point.prices
@@ -56,16 +56,20 @@ def maximise(
             FloatingPointError,
         ):  # As near to the optimum as doubles allow.
             break
-    return Point(point.levels, point.prices * unit, point.shortfalls * unit)
+    return InteriorPoint(point.levels, point.prices * unit, point.shortfalls * unit)
 
 
 def _step(
-    matrix: csc_array, normal: "_NormalEquations", at: Point, uncovered: Floats, mispriced: Floats
-) -> Point:
+    matrix: csc_array,
+    normal: "_NormalEquations",
+    at: InteriorPoint,
+    uncovered: Floats,
+    mispriced: Floats,
+) -> InteriorPoint:
     ratio = at.levels / at.shortfalls
     solve = normal.factor(ratio)
 
-    def towards(products: Floats, fraction: float) -> tuple[Point, Floats]:
+    def towards(products: Floats, fraction: float) -> tuple[InteriorPoint, Floats]:
         pull = products / at.shortfalls - at.levels
         prices = solve(matrix @ (pull + ratio * mispriced) - uncovered)
         shortfalls = matrix.T @ prices - mispriced
@@ -74,7 +78,7 @@ def _step(
             fraction / max(fraction, float((-change / now).max()))
             for now, change in ((at.levels, levels), (at.shortfalls, shortfalls))
         )
-        reached = Point(
+        reached = InteriorPoint(
             at.levels + primal * levels,
             at.prices + dual * prices,
             at.shortfalls + dual * shortfalls,

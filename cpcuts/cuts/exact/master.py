@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.interior import maximise
-from cpcuts.cuts.graph import Limits
+from cpcuts.cuts.graph import RuleLimits
 
 
 @dataclass(frozen=True, eq=False)
-class Prices:
+class BlockPrices:
     """A price for each block, and one for being a cut at all, where their number is limited."""
 
     blocks: Floats
     cut: float = 0.0
 
-    def total(self, limits: Limits, remnants: int) -> float:
+    def total(self, limits: RuleLimits, remnants: int) -> float:
         """The most that a solution can score if none of its cuts makes a profit."""
         cuts = limits.max_cuts if self.cut > 0 else limits.min_cuts
         spared = np.sort(self.blocks)[:remnants].clip(max=0).sum()
@@ -28,13 +28,13 @@ class Prices:
 
 def solve_master(
     columns: Columns,
-    limits: Limits,
+    limits: RuleLimits,
     remnants: int,
-    centre: Prices,
+    centre: BlockPrices,
     leeway: Floats,
     gap: float,
     budget: Budget,
-) -> tuple[Prices, Floats]:
+) -> tuple[BlockPrices, Floats]:
     """Prices at most `leeway` below `centre`, and for each block how hard it pulls at that limit.
 
     The leeway keeps prices from swinging wildly while few cuts are known. The gains are stated
@@ -66,4 +66,4 @@ def solve_master(
     point = maximise(matrix, totals, all_gains, len(sides), gap, budget)
     cut_price = float(point.prices[blocks + bool(remnants) :].sum())
     strain = point.levels[cuts : cuts + blocks]
-    return Prices(centre.blocks + point.prices[:blocks], cut_price), strain
+    return BlockPrices(centre.blocks + point.prices[:blocks], cut_price), strain

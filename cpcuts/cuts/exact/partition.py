@@ -5,30 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_cp_sat
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.graph import Graph
-from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT
+from cpcuts.milp.cpsat import run_cp_sat
 
 # The largest coefficient. Sums stay far below 2^53, and rounding far below any reported digit.
 _RESOLUTION = 2.0**36
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class ChosenCuts:
     """The best layout found, whether no better one can be made of the cuts, and the work spent."""
 
-    layout: Layout
+    layout: BenchLayout
     proven: bool
     work: float
 
 
 def choose_cuts(
-    graph: Graph, columns: Columns, prices: Floats, start: Layout, work: float, budget: Budget
-) -> Choice:
+    graph: Graph, columns: Columns, prices: Floats, start: BenchLayout, work: float, budget: Budget
+) -> ChosenCuts:
     """The best layout of these cuts and those of `start`, with no more remnants than it has.
 
     Subtracting block prices changes no ranking, and leaves coefficients that are small and alike.
@@ -68,9 +68,9 @@ def choose_cuts(
         picked = np.flatnonzero(list(solver.response_proto.solution)[: len(chosen)])
         labels = np.full(len(prices) + 1, REMNANT)
         labels[columns.blocks[picked]] = np.arange(len(picked))[:, None]
-        found = Layout.of(graph, labels[:-1])
+        found = BenchLayout.of(graph, labels[:-1])
         best = found if found.beats(start) else start
-    return Choice(best, status == cp_model.OPTIMAL, solver.deterministic_time)
+    return ChosenCuts(best, status == cp_model.OPTIMAL, solver.deterministic_time)
 
 
 def _cover_each_block_once(

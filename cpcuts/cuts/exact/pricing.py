@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.budget import Budget
-from cpcuts.cpsat import run_stoppable
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.branching import (
     FOUND,
     HALT,
     MAX_CANDIDATES,
     NODES,
+    PricingTask,
     Query,
-    Task,
     Workspace,
     search,
 )
@@ -22,6 +21,7 @@ from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.graph import Graph, build_graph
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
+from cpcuts.milp.cpsat import run_stoppable
 
 _KEPT_BY_ANCHOR = 3
 _NODES_TO_PLACE_A_BLOCK = 20_000
@@ -49,7 +49,7 @@ def best_cuts(graph: Graph, prices: Floats, floor: float, node_limit: int, budge
 
     def price(anchors: Ints) -> Found:
         floors, room = np.full(len(anchors), floor), _KEPT_BY_ANCHOR * len(anchors) + 1
-        task = Task(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
+        task = PricingTask(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
         return _ask(graph, task, prices, anchors, floors, room, budget)
 
     # Dealt out in turn, as neighbouring anchors are about equally hard.
@@ -79,7 +79,7 @@ def all_cuts(
 
     None if that takes more than `most` cuts, so many nodes, or the budget.
     """
-    task = Task(rising=False, lowest=True, nodes_in_all=nodes)
+    task = PricingTask(rising=False, lowest=True, nodes_in_all=nodes)
     found = _ask(graph, task, prices, anchors, floors, most + 1, budget)
     return found.columns if found.finished.all() else None
 
@@ -96,7 +96,7 @@ def coverable(problem: Problem, budget: Budget) -> Ints:
 
 def _unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
     """Those of the suspects that are proven to lie in no valid cut."""
-    task = Task(rising=False, lowest=False, keep=1, nodes_each=_NODES_TO_PLACE_A_BLOCK)
+    task = PricingTask(rising=False, lowest=False, keep=1, nodes_each=_NODES_TO_PLACE_A_BLOCK)
     prices, floors = np.zeros(len(graph.key)), np.full(len(suspects), -np.inf)
     # A search that finds its one cut stops there, unfinished.
     return suspects[_ask(graph, task, prices, suspects, floors, len(suspects), budget).finished]
@@ -104,7 +104,7 @@ def _unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
 
 def _ask(
     graph: Graph,
-    task: Task,
+    task: PricingTask,
     prices: Floats,
     anchors: Ints,
     floors: Floats,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.budget import Budget
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.partition import choose_cuts
 from cpcuts.cuts.exact.pricing import all_cuts

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.pricing import can_price
 from cpcuts.cuts.exact.proof import cuts_within
 from cpcuts.cuts.exact.relaxation import Certificate, Relaxation
 from cpcuts.cuts.graph import Graph, build_graph
 from cpcuts.cuts.heuristics.anneal import move_scale
-from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 
@@ -41,7 +41,7 @@ class Ranking:
         blocks = placeable(problem)
         if not len(blocks) or not can_price(graph := build_graph(problem.subset(blocks))):
             return None
-        layout = Layout.of(graph, labels[blocks])
+        layout = BenchLayout.of(graph, labels[blocks])
         relaxation = Relaxation(graph, layout, Columns.of(graph, layout.labels), move_scale(graph))
         for _ in range(_ROUNDS):
             if budget.expired():

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.partition import choose_cuts
-from cpcuts.cuts.layout import Layout, Window
+from cpcuts.cuts.layout import BenchLayout, Window
 
 _MOST_COLUMNS = 1000
 _WORK = 0.3
@@ -20,7 +20,7 @@ class Pool:
         self._first = np.ascontiguousarray(self._columns.blocks[:, 0])
         self._prices = prices
 
-    def recombine(self, window: Window, fresh: Layout, budget: Budget) -> Layout:
+    def recombine(self, window: Window, fresh: BenchLayout, budget: Budget) -> BenchLayout:
         """The best mix of a window's cuts, fresh ones for it, and those of the pool inside it."""
         start, other = window.layout, fresh
         if fresh.beats(start):

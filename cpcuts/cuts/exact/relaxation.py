@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.master import Prices, solve_master
+from cpcuts.cuts.exact.master import BlockPrices, solve_master
 from cpcuts.cuts.exact.pricing import all_cuts, best_cuts
 from cpcuts.cuts.graph import Graph, best_links, shares
-from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.layout import BenchLayout
 
 _FIRST_NODE_LIMIT = 40
 _COLUMNS_A_BLOCK = 8
@@ -28,7 +28,7 @@ _MARKUPS = (0, 0.01, 0.04, 0.16)
 class Certificate:
     """Prices, and for each block the most profit that a cut which starts there can make."""
 
-    prices: Prices
+    prices: BlockPrices
     profits: Floats
 
     def bound(self, graph: Graph, remnants: int) -> float:
@@ -39,14 +39,14 @@ class Certificate:
 def plain_certificate(graph: Graph) -> Certificate:
     """Needs no search: price each block as if it had its best partners and destination."""
     prices = best_links(graph) / 2 + graph.values.max(axis=1)
-    return Certificate(Prices(prices), np.zeros(len(prices)))
+    return Certificate(BlockPrices(prices), np.zeros(len(prices)))
 
 
-def _first_prices(graph: Graph, layout: Layout, scale: Floats) -> Prices:
+def _first_prices(graph: Graph, layout: BenchLayout, scale: Floats) -> BlockPrices:
     """What each block earns in a good layout, blurred so that no trace of its cuts' rims stays."""
     earned = shares(graph, layout.labels) / scale
     around = np.where(graph.ring >= 0, earned[graph.ring], earned[:, None])
-    return Prices(scale * (earned + around.sum(axis=1)) / 9)
+    return BlockPrices(scale * (earned + around.sum(axis=1)) / 9)
 
 
 class Relaxation:
@@ -57,7 +57,7 @@ class Relaxation:
         nodes: The branch-and-bound nodes spent, as a repeatable measure of work.
     """
 
-    def __init__(self, graph: Graph, layout: Layout, columns: Columns, scale: Floats) -> None:
+    def __init__(self, graph: Graph, layout: BenchLayout, columns: Columns, scale: Floats) -> None:
         self.graph, self.columns, self.remnants = graph, columns, layout.remnants
         self.certificate = plain_certificate(graph)
         self.doubt, self.nodes, self.exhaustive = np.inf, 0, False
@@ -101,7 +101,7 @@ class Relaxation:
         """
         old = self.prices
         for markup in _MARKUPS:
-            raised = Prices(old.blocks + markup * self._scale, old.cut)
+            raised = BlockPrices(old.blocks + markup * self._scale, old.cut)
             if self._profitable(raised, _SAMPLE_STEP, nodes_a_block, budget) is None:
                 continue
             if (listed := self._profitable(raised, 1, 2 * nodes_a_block, budget)) is None:
@@ -110,14 +110,14 @@ class Relaxation:
             net = Columns(listed.blocks, listed.scores - old.cut)
             none, gap = np.zeros(len(self._scale)), 1e-3 * self._magnitude
             lifted = solve_master(net, uncounted, 0, raised, none, gap, budget)[0].blocks
-            prices = Prices(np.maximum(lifted, raised.blocks), old.cut)
+            prices = BlockPrices(np.maximum(lifted, raised.blocks), old.cut)
             profits = np.zeros(len(self._scale))
             np.maximum.at(profits, net.blocks[:, 0], net.profits(prices.blocks))
             self._consider(Certificate(prices, profits))
             return
 
     def _profitable(
-        self, prices: Prices, step: int, nodes_a_block: int, budget: Budget
+        self, prices: BlockPrices, step: int, nodes_a_block: int, budget: Budget
     ) -> Columns | None:
         """All the profitable cuts that start at every `step`th block, if they are few enough."""
         anchors = np.arange(0, len(self._scale), step)

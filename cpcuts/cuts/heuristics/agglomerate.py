@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Bools, Floats, Ints
-from cpcuts.jit import hot_kernel, inlined
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.jit import hot_kernel, inlined
 
 Linkage = Literal["single", "average", "complete"]
 SINGLE, AVERAGE, COMPLETE = range(3)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph, best_links
 from cpcuts.cuts.heuristics import moves
-from cpcuts.cuts.layout import Layout
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT, renumbered
 
 # The temperature, the fine for a misshapen block and the fine for a misfit cut, at the start and
@@ -45,11 +45,11 @@ class Annealer:
         costliest = max(0.0, -float(graph.values.max(axis=1).min()))
         self._remnant_fine = _REMNANT_FINE * float(scale.max()) + 2 * costliest
 
-    def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> Layout:
+    def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> BenchLayout:
         """Melt any labelling and cool it. Cuts can vanish on the way, but none is born."""
         return self._cool(self._loaded(labels), sweeps, budget)
 
-    def from_seeds(self, cuts: int, sweeps: int, budget: Budget) -> Layout:
+    def from_seeds(self, cuts: int, sweeps: int, budget: Budget) -> BenchLayout:
         """Start afresh with so many cuts, or as near to that as the rules allow."""
         limits = self._graph.limits
         cuts = min(max(cuts, limits.min_cuts), limits.max_cuts, len(self._scale))
@@ -57,11 +57,11 @@ class Annealer:
         moves.grow(self._graph, state, self._rng.permutation(len(self._scale))[:cuts])
         return self._cool(state, sweeps, budget)
 
-    def mended(self, labels: Ints) -> Layout:
+    def mended(self, labels: Ints) -> BenchLayout:
         """Make any labelling valid, moving blocks only where it breaks a rule."""
         return self._close(self._loaded(labels), mending=True)
 
-    def _cool(self, state: moves.State, sweeps: int, budget: Budget) -> Layout:
+    def _cool(self, state: moves.CutState, sweeps: int, budget: Budget) -> BenchLayout:
         stride = max(1, min(sweeps // _STAGES, _MOVES_BETWEEN_CLOCK_CHECKS // len(self._scale)))
         allowed = budget.remaining()
         for done in range(0, sweeps, stride):
@@ -80,7 +80,7 @@ class Annealer:
             temperature, block_fine, cut_fine, *adaptation, self._remnant_fine, False
         )
 
-    def _close(self, state: moves.State, mending: bool) -> Layout:
+    def _close(self, state: moves.CutState, mending: bool) -> BenchLayout:
         """Raise the fines until few breaches are left, and give up the blocks that cause those."""
         closing = self._climate(1)._replace(growth=1.3, decay=1.0, mending=mending)
         moves.sweep(self._graph, state, closing, _CLOSING_SWEEPS)
@@ -88,9 +88,9 @@ class Annealer:
         strict = closing._replace(temperature=0.0, block_fine=_PROHIBITIVE, cut_fine=_PROHIBITIVE)
         moves.sweep(self._graph, state, strict, _CLOSING_SWEEPS // 2)
         objective = moves.settle(self._graph, state)
-        return Layout.of(self._graph, state.labels, objective)
+        return BenchLayout.of(self._graph, state.labels, objective)
 
-    def _loaded(self, labels: Ints) -> moves.State:
+    def _loaded(self, labels: Ints) -> moves.CutState:
         dense = renumbered(labels)
         largest_first = np.argsort(-np.bincount(dense[dense != REMNANT]), kind="stable")
         dense[np.isin(dense, largest_first[self._graph.limits.max_cuts :])] = REMNANT
@@ -98,13 +98,13 @@ class Annealer:
         moves.load(self._graph, state, dense)
         return state
 
-    def _empty_state(self, cuts: int) -> moves.State:
+    def _empty_state(self, cuts: int) -> moves.CutState:
         graph, blocks = self._graph, len(self._scale)
 
         def counters(*shape: int) -> Ints:
             return np.zeros(shape, dtype=np.int64)
 
-        return moves.State(
+        return moves.CutState(
             labels=np.full(blocks, REMNANT),
             members=counters(cuts, graph.limits.max_size + _OVERFLOW),
             place=counters(blocks),

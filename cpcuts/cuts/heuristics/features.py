@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.problem import Problem
 
 # Rarer rock types share one axis, which keeps the space small enough to search.

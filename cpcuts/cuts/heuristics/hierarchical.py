@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.arrays import Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.graph import Graph, build_graph
 from cpcuts.cuts.heuristics.agglomerate import Links, agglomerate
 from cpcuts.cuts.problem import Problem

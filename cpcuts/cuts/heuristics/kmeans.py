@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.heuristics.features import features, within_zones
 from cpcuts.cuts.heuristics.hierarchical import cut_count
 from cpcuts.cuts.problem import Problem

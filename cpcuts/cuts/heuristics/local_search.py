@@ -5,15 +5,16 @@ from itertools import count
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.heuristics.windows import covering_windows, place_remnants, reanneal, seed_count
-from cpcuts.cuts.layout import Incumbent, Layout
-from cpcuts.cuts.outcome import Listener, Progress, Solution
+from cpcuts.cuts.layout import BenchLayout, Incumbent
+from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.cuts.settings import Search
@@ -52,7 +53,7 @@ class LocalSearch:
         """Mend cuts from elsewhere, and keep them where they are the best yet."""
         self._learn_from(self._annealer.mended(labels), budget)
 
-    def _learn_from(self, layout: Layout, budget: Budget) -> None:
+    def _learn_from(self, layout: BenchLayout, budget: Budget) -> None:
         rival = Incumbent(self.graph, layout)
         place_remnants(rival, self.scale, _MENDING_TRIES // 4, self.rng, budget)
         self.runs = [*self.runs[-7:], rival.layout]
@@ -81,10 +82,10 @@ class LocalSearch:
             zone[cut] += self.graph.values[cut].sum(axis=0).argmax()
         by_similarity = replace(problem, zone=zone, objective=Objective()).subset(placed)
         shaping = LocalSearch(by_similarity, self._search, budget)
-        shaping.best.graft(Layout.of(shaping.graph, labels[placed]))
+        shaping.best.graft(BenchLayout.of(shaping.graph, labels[placed]))
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels
-        self.best.layout = Layout.of(self.graph, labels)
+        self.best.layout = BenchLayout.of(self.graph, labels)
 
 
 def anneal(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.jit import hot_kernel, inlined, subroutine
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.problem import REMNANT
-from cpcuts.jit import hot_kernel, inlined, subroutine
 
 
-class State(NamedTuple):
+class CutState(NamedTuple):
     """A labelling, with the sums that make a move quick to judge.
 
     Attributes:
@@ -63,7 +63,7 @@ class Climate(NamedTuple):
 
 
 @hot_kernel
-def sweep(graph: Graph, state: State, climate: Climate, sweeps: int) -> None:
+def sweep(graph: Graph, state: CutState, climate: Climate, sweeps: int) -> None:
     """Offer every block a move to a neighbouring cut, so many times."""
     wide = graph.limits.min_width > 1
     for _ in range(sweeps):
@@ -88,7 +88,7 @@ def sweep(graph: Graph, state: State, climate: Climate, sweeps: int) -> None:
 
 
 @inlined
-def _plan_exchange(graph: Graph, state: State, full: int, draw: int) -> int:
+def _plan_exchange(graph: Graph, state: CutState, full: int, draw: int) -> int:
     """Let a full cut pass one of its blocks on, to make room."""
     if state.size[full] < graph.limits.max_size:
         return 1
@@ -102,7 +102,7 @@ def _plan_exchange(graph: Graph, state: State, full: int, draw: int) -> int:
 
 
 @inlined
-def _plan_square(graph: Graph, state: State, block: int, target: int, draw: int) -> int:
+def _plan_square(graph: Graph, state: CutState, block: int, target: int, draw: int) -> int:
     """Let a cut take a whole square, as a wide cut cannot grow one block at a time."""
     square = graph.squares_over[block, draw % graph.squares.shape[1]]
     steps = 1
@@ -115,7 +115,9 @@ def _plan_square(graph: Graph, state: State, block: int, target: int, draw: int)
 
 
 @inlined
-def _attempt(graph: Graph, state: State, climate: Climate, steps: int, least_gain: float) -> None:
+def _attempt(
+    graph: Graph, state: CutState, climate: Climate, steps: int, least_gain: float
+) -> None:
     """Make the moves in `state.trail`, and take them back unless they gain enough together."""
     gain, made = 0.0, 0
     while made < steps:
@@ -134,7 +136,7 @@ def _attempt(graph: Graph, state: State, climate: Climate, steps: int, least_gai
 
 
 @inlined
-def _gain(graph: Graph, state: State, climate: Climate, block: int, target: int) -> float:
+def _gain(graph: Graph, state: CutState, climate: Climate, block: int, target: int) -> float:
     """What a move adds to the objective less the fines, width apart; minus infinity if barred."""
     source = state.labels[block]
     with_source, with_target, relief = _ring_change(graph, state, block, target)
@@ -162,7 +164,7 @@ def _gain(graph: Graph, state: State, climate: Climate, block: int, target: int)
 
 
 @inlined
-def _link(graph: Graph, state: State, block: int, cut: int) -> float:
+def _link(graph: Graph, state: CutState, block: int, cut: int) -> float:
     """The weight of a block's pairs with a cut that it is in, or touches."""
     shift = len(graph.slots) // 2 - graph.key[block]
     link = 0.0
@@ -174,7 +176,7 @@ def _link(graph: Graph, state: State, block: int, cut: int) -> float:
 
 @inlined
 def _cut_change(
-    graph: Graph, state: State, climate: Climate, block: int, cut: int, sign: int
+    graph: Graph, state: CutState, climate: Climate, block: int, cut: int, sign: int
 ) -> float:
     """The gain in a cut's value and fine when a block joins it (1) or leaves it (-1)."""
     before = after = -np.inf
@@ -190,7 +192,7 @@ def _cut_change(
 
 
 @inlined
-def _misfit(graph: Graph, state: State, size: int, tonnes: float) -> float:
+def _misfit(graph: Graph, state: CutState, size: int, tonnes: float) -> float:
     """By about how many blocks a cut is too large, or too small to keep and too large to drop."""
     limits = graph.limits
     excess, lack = float(size - limits.max_size), float(limits.min_size - size)
@@ -204,7 +206,7 @@ def _misfit(graph: Graph, state: State, size: int, tonnes: float) -> float:
 
 
 @inlined
-def _ring_change(graph: Graph, state: State, block: int, target: int) -> tuple[int, int, float]:
+def _ring_change(graph: Graph, state: CutState, block: int, target: int) -> tuple[int, int, float]:
     """Which neighbours lie in the source and the target, as bits, and the fines saved."""
     source = state.labels[block]
     with_source = with_target = edge_mates = mates = 0
@@ -228,7 +230,7 @@ def _ring_change(graph: Graph, state: State, block: int, target: int) -> tuple[i
 
 
 @inlined
-def _relief(graph: Graph, state: State, block: int, edge_change: int, change: int) -> float:
+def _relief(graph: Graph, state: CutState, block: int, edge_change: int, change: int) -> float:
     edge_mates, mates = state.edge_mates[block], state.mates[block]
     before = _rough(graph, edge_mates, mates)
     after = _rough(graph, edge_mates + edge_change, mates + change)
@@ -250,7 +252,7 @@ def _splits(ring: int) -> bool:
 
 
 @inlined
-def _in_breach(graph: Graph, state: State, block: int) -> bool:
+def _in_breach(graph: Graph, state: CutState, block: int) -> bool:
     cut = state.labels[block]
     if cut == REMNANT or _misshapen(graph, state, block):
         return True
@@ -258,13 +260,13 @@ def _in_breach(graph: Graph, state: State, block: int) -> bool:
 
 
 @inlined
-def _misshapen(graph: Graph, state: State, block: int) -> bool:
+def _misshapen(graph: Graph, state: CutState, block: int) -> bool:
     narrow = graph.limits.min_width > 1 and state.cover[block] == 0
     return narrow or _rough(graph, state.edge_mates[block], state.mates[block])
 
 
 @subroutine
-def _move(graph: Graph, state: State, block: int, target: int) -> float:
+def _move(graph: Graph, state: CutState, block: int, target: int) -> float:
     """Move a block, and return the width fines that this saves."""
     source = state.labels[block]
     state.labels[block] = target
@@ -289,7 +291,7 @@ def _move(graph: Graph, state: State, block: int, target: int) -> float:
 
 
 @inlined
-def _tally(graph: Graph, state: State, block: int, cut: int, sign: int) -> None:
+def _tally(graph: Graph, state: CutState, block: int, cut: int, sign: int) -> None:
     state.census[0] += int(state.size[cut] == 0) - int(state.size[cut] == -sign)
     state.size[cut] += sign
     state.tonnes[cut] += sign * graph.tonnes[block]
@@ -298,7 +300,7 @@ def _tally(graph: Graph, state: State, block: int, cut: int, sign: int) -> None:
 
 
 @inlined
-def _update_cover(graph: Graph, state: State, block: int, source: int) -> float:
+def _update_cover(graph: Graph, state: CutState, block: int, source: int) -> float:
     target = state.labels[block]
     relief = 0.0
     if source != REMNANT and state.cover[block] == 0:
@@ -324,7 +326,7 @@ def _update_cover(graph: Graph, state: State, block: int, source: int) -> float:
 
 
 @inlined
-def _adapt_fines(graph: Graph, state: State, climate: Climate) -> None:
+def _adapt_fines(graph: Graph, state: CutState, climate: Climate) -> None:
     for block in range(len(state.labels)):
         breach = state.labels[block] != REMNANT and _misshapen(graph, state, block)
         state.block_fine[block] = _adapted(climate, state.block_fine[block], breach)
@@ -344,7 +346,7 @@ def _adapted(climate: Climate, fine: float, breach: bool) -> float:
 
 
 @inlined
-def _draw(state: State) -> int:
+def _draw(state: CutState) -> int:
     """31 random bits, from Knuth's MMIX generator."""
     state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(
         1442695040888963407
@@ -353,7 +355,7 @@ def _draw(state: State) -> int:
 
 
 @hot_kernel
-def load(graph: Graph, state: State, labels: Ints) -> None:
+def load(graph: Graph, state: CutState, labels: Ints) -> None:
     """Fill an empty state. Blocks that would break a rule that always holds stay remnants."""
     for block in range(len(labels)):
         cut = labels[block]
@@ -365,7 +367,7 @@ def load(graph: Graph, state: State, labels: Ints) -> None:
 
 
 @hot_kernel
-def grow(graph: Graph, state: State, seeds: Ints) -> None:
+def grow(graph: Graph, state: CutState, seeds: Ints) -> None:
     """Fill an empty state with cuts that spread from these blocks, a step at a time."""
     queue = state.trail[:, 0]
     for cut, block in enumerate(seeds):
@@ -389,7 +391,7 @@ def grow(graph: Graph, state: State, seeds: Ints) -> None:
 
 
 @subroutine
-def _has_room(graph: Graph, state: State, block: int, cut: int) -> bool:
+def _has_room(graph: Graph, state: CutState, block: int, cut: int) -> bool:
     for member in state.members[cut, : state.size[cut]]:
         for axis in range(2):
             if abs(graph.cells[member, axis] - graph.cells[block, axis]) > graph.reach[axis]:
@@ -398,7 +400,7 @@ def _has_room(graph: Graph, state: State, block: int, cut: int) -> bool:
 
 
 @hot_kernel
-def settle(graph: Graph, state: State) -> float:
+def settle(graph: Graph, state: CutState) -> float:
     """Turn blocks into remnants until every cut is valid, and return the objective."""
     objective = 0.0
     for cut in range(len(state.size)):
@@ -419,7 +421,7 @@ def settle(graph: Graph, state: State) -> float:
 
 
 @inlined
-def _offender(graph: Graph, state: State, cut: int) -> int:
+def _offender(graph: Graph, state: CutState, cut: int) -> int:
     """The block that an invalid cut should give up first, or -1 if the cut is valid."""
     limits, size, tonnes = graph.limits, state.size[cut], state.tonnes[cut]
     loosest = -1
@@ -433,7 +435,7 @@ def _offender(graph: Graph, state: State, cut: int) -> int:
 
 
 @subroutine
-def _keep_one_piece(graph: Graph, state: State, cut: int) -> None:
+def _keep_one_piece(graph: Graph, state: CutState, cut: int) -> None:
     """Make remnants of the blocks that are cut off from the cut's best-embedded block."""
     if not graph.limits.connected or state.size[cut] == 0:
         return
@@ -454,7 +456,7 @@ def _keep_one_piece(graph: Graph, state: State, cut: int) -> None:
 
 
 @inlined
-def _swap_places(state: State, cut: int, block: int, place: int) -> None:
+def _swap_places(state: CutState, cut: int, block: int, place: int) -> None:
     other = state.members[cut, place]
     state.members[cut, state.place[block]], state.place[other] = other, state.place[block]
     state.members[cut, place], state.place[block] = block, place

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.windows import place_remnants

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.arrays import Ints
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.hierarchical import similarity_graph
-from cpcuts.cuts.heuristics.tabu_moves import PATIENCE, Cuts, Memory, Needs, take_turns
+from cpcuts.cuts.heuristics.tabu_moves import PATIENCE, CutLists, Memory, Needs, take_turns
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
@@ -60,7 +60,7 @@ def tabu(
     return cuts.labels
 
 
-def _cuts(graph: Graph, labels: Ints) -> Cuts:
+def _cuts(graph: Graph, labels: Ints) -> CutLists:
     placed = np.flatnonzero(labels != REMNANT)
     placed = placed[np.argsort(labels[placed], kind="stable")]
     cut = labels[placed]
@@ -68,7 +68,7 @@ def _cuts(graph: Graph, labels: Ints) -> Cuts:
     members = np.zeros((len(size), max(size.max(), graph.limits.max_size)), dtype=np.int64)
     members[cut, np.arange(len(cut)) - np.searchsorted(cut, cut)] = placed
     tonnes = np.bincount(cut, graph.tonnes[placed]).astype(float)
-    return Cuts(labels.astype(np.int64), members, size, tonnes)
+    return CutLists(labels.astype(np.int64), members, size, tonnes)
 
 
 def _needs(blocks: int, needed_by: Ints, price: float) -> Needs:
@@ -85,7 +85,7 @@ def _needs(blocks: int, needed_by: Ints, price: float) -> Needs:
     )
 
 
-def _arcs_by_cut(cuts: Cuts, needed_by: Ints) -> Ints:
+def _arcs_by_cut(cuts: CutLists, needed_by: Ints) -> Ints:
     count = len(cuts.size)
     arcs = np.unique(needed_by[:, 1] * count + cuts.labels[needed_by[:, 0]])
     return np.bincount(arcs % count, minlength=count)

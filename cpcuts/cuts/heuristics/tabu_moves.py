@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpcuts.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.problem import REMNANT
-from cpcuts.jit import hot_kernel, inlined
 
 # A turn ends after this many moves without a new best. For as long, a block may not move back.
 PATIENCE = 4
 
 
-class Cuts(NamedTuple):
+class CutLists(NamedTuple):
     """Cut c holds the blocks `members[c, : size[c]]`."""
 
     labels: Ints
@@ -51,7 +51,7 @@ class Memory(NamedTuple):
 
 
 @hot_kernel
-def take_turns(graph: Graph, cuts: Cuts, needs: Needs, memory: Memory, order: Ints) -> None:
+def take_turns(graph: Graph, cuts: CutLists, needs: Needs, memory: Memory, order: Ints) -> None:
     """Around each cut, make the best move though it be for the worse, then return to the best."""
     for focus in order:
         if not memory.unsettled[focus]:
@@ -84,7 +84,7 @@ def take_turns(graph: Graph, cuts: Cuts, needs: Needs, memory: Memory, order: In
 
 @inlined
 def _best_move(
-    graph: Graph, cuts: Cuts, needs: Needs, memory: Memory, focus: int
+    graph: Graph, cuts: CutLists, needs: Needs, memory: Memory, focus: int
 ) -> tuple[int, int, float, int]:
     """The best move out of a cut or into it: the block, its new cut, the gain and the new arcs."""
     best = (-1, -1, -np.inf, 0)
@@ -110,7 +110,7 @@ def _best_move(
 
 
 @inlined
-def _pull(graph: Graph, cuts: Cuts, block: int, cut: int) -> tuple[float, bool]:
+def _pull(graph: Graph, cuts: CutLists, block: int, cut: int) -> tuple[float, bool]:
     """A block's similarity to the members of a cut, and whether it may share a cut with all."""
     shift = len(graph.slots) // 2 - graph.key[block]
     pull, near = 0.0, 0
@@ -141,7 +141,7 @@ def _new_arcs(needs: Needs, labels: Ints, block: int, target: int) -> int:
 
 
 @inlined
-def _keeps_sizes(graph: Graph, cuts: Cuts, block: int, target: int) -> bool:
+def _keeps_sizes(graph: Graph, cuts: CutLists, block: int, target: int) -> bool:
     source = cuts.labels[block]
     return bool(
         cuts.size[target] < graph.limits.max_size
@@ -152,7 +152,7 @@ def _keeps_sizes(graph: Graph, cuts: Cuts, block: int, target: int) -> bool:
 
 
 @inlined
-def _keeps_shapes(graph: Graph, cuts: Cuts, block: int, target: int) -> bool:
+def _keeps_shapes(graph: Graph, cuts: CutLists, block: int, target: int) -> bool:
     """Whether the old cut stays in one piece, and no block of either is left too thin."""
     source = cuts.labels[block]
     if _would_split(graph.ring, cuts.labels, block):
@@ -204,7 +204,7 @@ def _well_embedded(graph: Graph, labels: Ints, block: int) -> bool:
 
 
 @inlined
-def _move(cuts: Cuts, block: int, target: int, tonnes: float) -> None:
+def _move(cuts: CutLists, block: int, target: int, tonnes: float) -> None:
     source, place = cuts.labels[block], 0
     while cuts.members[source, place] != block:
         place += 1

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from cpcuts.arrays import Floats, Ints
-from cpcuts.budget import Budget
-from cpcuts.components import components
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.components import components
 from cpcuts.cuts.heuristics.features import features
 from cpcuts.cuts.heuristics.hierarchical import cut_count
 from cpcuts.cuts.problem import Problem, groups

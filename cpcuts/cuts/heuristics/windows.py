@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpcuts.arrays import Floats
-from cpcuts.budget import Budget
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.anneal import Annealer
-from cpcuts.cuts.layout import Incumbent, Layout, Window
+from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
 from cpcuts.cuts.problem import REMNANT
 
 _MENDING_SWEEPS = 200
@@ -24,7 +24,7 @@ def seed_count(graph: Graph, surplus: float) -> int:
 
 def reanneal(
     window: Window, scale: Floats, sweeps: int, rng: np.random.Generator, budget: Budget
-) -> Layout:
+) -> BenchLayout:
     """New cuts for a window. Their number varies, which is how cuts are born."""
     annealer = Annealer(window.graph, scale[window.blocks], rng)
     return annealer.from_seeds(seed_count(window.graph, rng.uniform(1, 2.5)), sweeps, budget)

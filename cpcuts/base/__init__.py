@@ -1,0 +1,1 @@
+"""What every layer stands on: time, workers, files, options and compiled loops."""

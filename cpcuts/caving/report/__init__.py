@@ -1,0 +1,1 @@
+"""A cave's plan as tables, text, pictures and files."""

@@ -1,0 +1,1 @@
+"""Several methods, and cuts from other tools, on the same blocks."""

@@ -1,0 +1,87 @@
+"""A comparison in the terminal: one column a method, so that a measure reads across."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cpcuts.comparing.standings import ACCOUNTS, REFERENCE, Standings, leaders, measures_of
+from cpcuts.report.terminal import STATUS_STYLES, Format, print_table, whole
+from cpcuts.report.text import counted, figure, percent, printable, scope
+
+_FORMATS: dict[str, Format] = {
+    "objective": figure,
+    "gap": partial(percent, decimals=2),
+    "calinski_harabasz": figure,
+    "rock_unity": percent,
+    "destination_purity": percent,
+    "seconds": figure,
+    **dict.fromkeys(("broken_rules", "cuts", "remnant_blocks", "arcs"), whole),
+    **dict.fromkeys((*ACCOUNTS, "npv", "npv_bound"), whole),
+}
+_UNITS = {"dilution_with_remnants": ", t", "ore_loss_with_remnants": ", t", "seconds": ", s"}
+
+
+def print_comparison(console: Console, standings: Standings) -> None:
+    checked, table = next(iter(standings.cuts.values())), standings.table
+    where = scope([result.bench for result in checked.benches])
+    headline = Text.assemble(
+        (f"{printable(checked.model.title)}, {where}: ", "bold"),
+        counted(len(checked.rows), "block"),
+    )
+    if (bound := standings.bound) is not None:
+        headline.append(f", bound on {checked.settings.objective.name} {figure(bound)}")
+    console.print(headline)
+    print_table(console, _by_measure(table))
+    console.print("\n* best; cuts that break rules do not compete with valid ones", style="dim")
+    console.print("Value, dilution and ore loss count the remnants too.", style="dim")
+    if stopped := ", ".join(table.index[table["cut_short"]]):
+        console.print(f"Stopped early, so not at their best: {stopped}", style="yellow")
+    for heading, lines in (
+        (f"Where others beat {REFERENCE}", [*_wins(table)]),
+        ("Cuts that break each rule", [*_faults(standings)]),
+    ):
+        if lines:
+            console.print(f"\n{heading}", style="bold")
+            console.print(*(f"  {printable(line)}" for line in lines), sep="\n")
+
+
+def _by_measure(table: pd.DataFrame) -> Table:
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
+    shown.add_column("")
+    for name in table.index:
+        shown.add_column(Text(f"{printable(name)} "), justify="right")
+    shown.add_row("Status", *(Text(f"{word} ", STATUS_STYLES[word]) for word in table["status"]))
+    for column, measure in measures_of(table).items():
+        if table[column].isna().all():
+            continue
+        form, best = _FORMATS.get(column, partial(figure, decimals=3)), leaders(table, column)
+        label = measure.label[0].upper() + measure.label[1:] + _UNITS.get(column, "")
+        cells = (
+            Text(f"{form(amount)}*", "bold") if name in best else Text(f"{form(amount)} ")
+            for name, amount in table[column].items()
+        )
+        shown.add_row(Text(printable(label)), *cells)
+    return shown
+
+
+def _wins(table: pd.DataFrame) -> Iterator[str]:
+    for name, row in table.iterrows():
+        if row.get("beats_cop"):
+            caveat = ""
+            if row["broken_rules"]:
+                caveat = " (breaks rules)"
+            elif row["remnant_blocks"] > table["remnant_blocks"][REFERENCE]:
+                caveat = " (leaves more remnants)"
+            yield f"{name}{caveat}: {row['beats_cop']}"
+
+
+def _faults(standings: Standings) -> Iterator[str]:
+    for name, checked in standings.cuts.items():
+        if broken := checked.broken.items():
+            counts = (f"{rule.replace('_', '-')} {count:,}" for rule, count in broken)
+            yield f"{name}: {', '.join(counts)}"

@@ -1,0 +1,1 @@
+"""Dig limits: a blast marked out into polygons that a shovel can dig."""

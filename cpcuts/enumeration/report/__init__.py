@@ -1,0 +1,1 @@
+"""A list of solutions as text and as a picture."""

@@ -1,0 +1,1 @@
+"""The trade-off between similarity and value."""

@@ -1,0 +1,183 @@
+"""The back ends. Every point that they return is checked, and every bound is valid."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from ortools.math_opt import parameters_pb2 as options
+from scipy.sparse import diags_array
+
+from cpcuts.base.arrays import Floats
+from cpcuts.base.budget import Budget
+from cpcuts.base.status import Status
+from cpcuts.milp import native
+from cpcuts.milp.program import TOLERANCE, Program
+
+Solver = Literal["scip", "cp-sat"]
+
+# A solution this near its bound, as a share of it, is optimal.
+PROOF_GAP = 1e-6
+# CP-SAT knows only integers, so a continuous variable's range is divided into steps.
+_STEPS = 2**16
+# What is left of a budget for making CP-SAT's point exact.
+_POLISH_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The best point found, if any, and a bound that no solution exceeds.
+
+    Attributes:
+        prices: From an LP: what one more unit on each row's right-hand side is worth.
+    """
+
+    status: Status
+    point: Floats | None
+    objective: float
+    bound: float
+    prices: Floats | None = None
+
+    @classmethod
+    def of(cls, program: Program, point: Floats | None, bound: float) -> "Answer":
+        """The status that a solution, or none, and a valid bound amount to."""
+        if point is None:
+            return cls("unknown", None, -math.inf, bound)
+        objective = program.objective(point)
+        status: Status = "optimal" if is_proven(objective, bound) else "feasible"
+        return cls(status, point, objective, max(bound, objective))
+
+
+INFEASIBLE = Answer("infeasible", None, -math.inf, -math.inf)
+
+
+def is_proven(objective: float, bound: float) -> bool:
+    return bound - objective <= PROOF_GAP * max(1.0, abs(objective))
+
+
+def solve(
+    program: Program,
+    solver: Solver,
+    budget: Budget,
+    *,
+    hint: Floats | None = None,
+    gap: float = 0.0,
+    seed: int = 0,
+) -> Answer:
+    """Solve until the budget ends or the relative gap is `gap`.
+
+    `hint` gives every variable a value. If it is a solution, the answer is never worse.
+    """
+    free = program.lower != program.upper
+    rest = program.fixing(~free, program.lower)
+    if _plainly_infeasible(rest):
+        return INFEASIBLE
+    candidates = [program.lower if hint is None else hint]
+    bound = rest.priced_bound()
+    if len(rest) and not budget.expired():
+        back_end = native.run_scip if solver == "scip" else _run_cp_sat
+        reply = back_end(rest, budget, None if hint is None else hint[free], gap, seed)
+        if reply.infeasible and not program.accepts(candidates[0]):
+            return INFEASIBLE
+        bound = bound if reply.infeasible else min(bound, reply.bound)
+        for found in reply.points:
+            candidates.append(program.lower.copy())
+            candidates[-1][free] = rest.tidy(found)
+    ranked = sorted(candidates, key=program.objective, reverse=True)
+    return Answer.of(program, next(filter(program.accepts, ranked), None), bound)
+
+
+def solve_relaxation(
+    program: Program,
+    budget: Budget,
+    method: Literal["simplex", "first-order"] = "simplex",
+    *,
+    tolerance: float = 1e-5,
+    iterations: int | None = None,
+) -> Answer:
+    """Solve without integrality. The bound is valid even if time runs out.
+
+    The first-order method suits large programs. Its point holds only to about `tolerance`, and is
+    merely its last iterate if time or `iterations` run out. So it proves nothing: the bound does.
+    """
+    if _plainly_infeasible(program):
+        return INFEASIBLE
+    if not len(program):
+        return Answer.of(program, program.lower, program.offset)
+    parameters = options.SolveParametersProto(iteration_limit=iterations)
+    if method == "simplex":
+        solver = options.SOLVER_TYPE_GLOP
+        parameters.lp_algorithm = options.LP_ALGORITHM_DUAL_SIMPLEX
+    else:
+        solver = options.SOLVER_TYPE_PDLP
+        criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
+        criteria.eps_optimal_relative = criteria.eps_optimal_absolute = tolerance
+    relaxed = program.relaxed()
+    reply = native.run_math_opt(relaxed, solver, parameters, budget)
+    if reply.infeasible:
+        return INFEASIBLE
+    bound = min(program.priced_bound(), program.priced_bound(reply.prices))
+    point = relaxed.tidy(reply.points[0]) if reply.points else None
+    if method == "first-order" and point is not None:
+        return Answer("unknown", point, program.objective(point), bound, reply.prices)
+    return replace(Answer.of(relaxed, point, bound), prices=reply.prices)
+
+
+def _plainly_infeasible(program: Program) -> bool:
+    """Crossed bounds, which solvers take for an invalid model, or an empty row that is missed."""
+    empty = np.diff(program.matrix.indptr) == 0
+    missed = (program.row_lower > TOLERANCE) | (program.row_upper < -TOLERANCE)
+    crossed = (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any()
+    return bool(crossed or (empty & missed).any())
+
+
+def _run_cp_sat(
+    program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
+) -> native.Reply:
+    if not program.integer.all():
+        return _run_on_grid(program, budget, hint, gap, seed)
+    parameters = options.SolveParametersProto(
+        relative_gap_tolerance=gap,
+        absolute_gap_tolerance=0.0,
+        random_seed=seed,
+        threads=budget.threads,
+    )
+    parameters.cp_sat.catch_sigint_signal = False
+    parameters.cp_sat.linearization_level = 2
+    # In 9.15 this step of presolve loses solutions when coefficients are large.
+    parameters.cp_sat.presolve_inclusion_work_limit = 0
+    return native.run_math_opt(program, options.SOLVER_TYPE_CP_SAT, parameters, budget, hint)
+
+
+def _run_on_grid(
+    program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
+) -> native.Reply:
+    """Solve on a grid, then let an LP set the continuous variables exactly.
+
+    A plain grid would cut solutions off. So each row is widened, and the bound raised, by the
+    most that rounding to the grid can move it. The grid model is then a relaxation.
+    """
+    step = np.where(program.integer, 1.0, (program.upper - program.lower) / _STEPS)
+    origin = np.where(program.integer, 0.0, program.lower)
+    rounding = np.where(program.integer, 0.0, step / 2)
+    slack, shift = abs(program.matrix) @ rounding, program.matrix @ origin
+    grid = Program(
+        program.value * step,
+        ((program.lower - origin) / step).round(6),
+        ((program.upper - origin) / step).round(6),
+        np.ones(len(program), dtype=bool),
+        program.matrix @ diags_array(step),
+        program.row_lower - shift - slack,
+        program.row_upper - shift + slack,
+        program.objective(origin),
+    )
+    error = float(np.abs(program.value) @ rounding)
+    hint = None if hint is None else ((hint - origin) / step).round()
+    reply = _run_cp_sat(grid, budget.share(1 - _POLISH_SHARE), hint, gap, seed)
+    points = []
+    for found in reply.points[:1]:
+        exact = solve_relaxation(program.fixing(program.integer, found), budget).point
+        if exact is not None:
+            found[~program.integer] = exact
+            points.append(found)
+    return replace(reply, bound=reply.bound + error, points=points)

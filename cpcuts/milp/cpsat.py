@@ -1,0 +1,46 @@
+"""Running CP-SAT so that it keeps to a budget and leaves Ctrl-C to us."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+from ortools.sat.python import cp_model
+
+from cpcuts.base.budget import Budget
+
+Answer = TypeVar("Answer")
+
+_POLL_SECONDS = 0.05
+
+
+def run_stoppable(solve: Callable[[], Answer], halt: Callable[[], Any], budget: Budget) -> Answer:
+    """Run a native solver in a thread, and call `halt` once the budget has expired."""
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(solve)
+        try:
+            while not wait([running], timeout=_POLL_SECONDS).done:
+                if budget.expired():
+                    halt()
+        except KeyboardInterrupt:
+            halt()
+            raise
+        return running.result()
+
+
+def run_cp_sat(
+    model: cp_model.CpModel,
+    budget: Budget,
+    callback: cp_model.CpSolverSolutionCallback | None = None,
+    **parameters: Any,
+) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
+    """Solve with one worker unless `parameters` say otherwise, as only that is repeatable."""
+    solver = cp_model.CpSolver()
+    defaults = {"num_workers": 1, "catch_sigint_signal": False, "absolute_gap_limit": 0.0}
+    for name, value in (defaults | parameters).items():
+        setattr(solver.parameters, name, value)
+    if budget.timed:
+        solver.parameters.max_time_in_seconds = budget.remaining()
+    status = run_stoppable(lambda: solver.solve(model, callback), solver.stop_search, budget)
+    if status == cp_model.MODEL_INVALID:
+        raise RuntimeError(f"CP-SAT refused the model: {model.validate()}")
+    return solver, status

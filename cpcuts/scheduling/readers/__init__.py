@@ -1,0 +1,1 @@
+"""Where a schedule's periods and limits come from."""

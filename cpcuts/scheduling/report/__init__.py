@@ -1,0 +1,1 @@
+"""A schedule as tables, text, pictures and files."""

@@ -1,0 +1,115 @@
+"""A schedule by period: tonnes, strip ratio, cash flow and head grades, with their limits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from cpcuts.report.text import figure
+from cpcuts.report.theme import (
+    ACCENT,
+    CATEGORIES,
+    INK,
+    destination_colours,
+    new_figure,
+    plain,
+    style,
+)
+from cpcuts.scheduling.problem import MINED, feed_name, head_grade_name
+from cpcuts.scheduling.report.tables import head_grade_column, period_table, tonnes_column
+from cpcuts.scheduling.report.terminal import grades_to_show
+from cpcuts.scheduling.result import Scheduled
+
+_COLUMNS, _MOST_PANELS = 3, 18
+_LIMIT = "#b3261e"
+
+
+@style()
+def plot_schedule(scheduled: Scheduled) -> Figure:
+    model, periods = scheduled.problem.model, period_table(scheduled)
+    colours = dict(
+        zip((p.name for p in model.destinations), destination_colours(model), strict=True)
+    )
+    plants = [place.name for place in model.destinations if place.is_plant]
+    # Each is a title, a column, the name of its limit, and a colour.
+    feeds = [(f"Tonnes to {p}", tonnes_column(p), feed_name(p), colours[p]) for p in plants]
+    grades = [
+        (
+            f"Head grade: {pair[0]} at {pair[1]}",
+            head_grade_column(*pair),
+            head_grade_name(*pair),
+            INK,
+        )
+        for pair in grades_to_show(scheduled)
+    ]
+    details = [*feeds, *grades][: _MOST_PANELS - _COLUMNS]
+    rows = 1 + math.ceil(len(details) / _COLUMNS)
+    picture = new_figure(13, 0.5 + 3 * rows)
+    panels = [picture.add_subplot(rows, _COLUMNS, n + 1) for n in range(_COLUMNS + len(details))]
+    _tonnes(panels[0], scheduled, periods, colours)
+    panels[1].plot(periods["period"], periods["strip_ratio"], "o-", color=INK, ms=4)
+    panels[1].set(title="Strip ratio: tonnes dumped a tonne processed", ylim=(0, None))
+    _cash_flow(panels[2], periods)
+    for number, (title, column, limit, colour) in enumerate(details):
+        axes = panels[_COLUMNS + number]
+        if number < len(feeds):
+            axes.bar(periods["period"], periods[column], color=colour)
+            axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
+        else:
+            axes.plot(periods["period"], periods[column], "o-", color=colour, ms=4)
+        _limits(axes, scheduled, limit)
+        axes.set_title(plain(title, 50))
+    for axes in panels:
+        _finish(axes, len(periods))
+    title = f"{plain(model.title, 60)}: NPV {figure(scheduled.npv, 0)}"
+    picture.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
+    return picture
+
+
+def _tonnes(
+    axes: Axes, scheduled: Scheduled, periods: pd.DataFrame, colours: dict[str, str]
+) -> None:
+    below = np.zeros(len(periods))
+    for place in sorted(scheduled.problem.model.destinations, key=lambda place: not place.is_plant):
+        sent = periods[tonnes_column(place.name)].to_numpy()
+        label = plain(place.name, 18)
+        axes.bar(periods["period"], sent, bottom=below, color=colours[place.name], label=label)
+        below += sent
+    _limits(axes, scheduled, MINED)
+    axes.use_sticky_edges = False
+    axes.set(title="Tonnes by destination", ylim=(0, None))
+    axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
+
+
+def _cash_flow(axes: Axes, periods: pd.DataFrame) -> None:
+    axes.bar(periods["period"], periods["cash_flow"], color=CATEGORIES[0], label="undiscounted")
+    axes.plot(
+        periods["period"], periods["cumulative_npv"], "o-", color=ACCENT, ms=4, label="NPV so far"
+    )
+    axes.axhline(0, color=INK, lw=0.6)
+    axes.set_title("Cash flow")
+    axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
+
+
+def _limits(axes: Axes, scheduled: Scheduled, name: str) -> None:
+    edges = np.arange(scheduled.problem.periods + 1) + 0.5
+    for limit in scheduled.problem.limits:
+        for word, bounds, line in (("max", limit.upper, "--"), ("min", limit.lower, ":")):
+            if limit.name == name and np.isfinite(bounds).any():
+                heights = np.where(np.isfinite(bounds), bounds, np.nan)
+                axes.stairs(
+                    heights, edges, baseline=None, color=_LIMIT, ls=line, lw=1.2, label=word
+                )
+
+
+def _finish(axes: Axes, periods: int) -> None:
+    axes.set(xlabel="Period", xlim=(0.4, periods + 0.6))
+    axes.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
+    axes.grid(axis="y")
+    if axes.get_legend_handles_labels()[0]:
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.14 * (high - low))  # Room for the legend.
+        axes.legend(loc="upper left", ncols=4, fontsize=8.5, borderaxespad=0.1, columnspacing=1)

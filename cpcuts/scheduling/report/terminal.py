@@ -1,0 +1,106 @@
+"""A schedule in the terminal, and the sentences that the HTML report shares with it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cpcuts.base.durations import format_duration
+from cpcuts.report.terminal import STATUS_STYLES, Format, new_table, print_table, whole
+from cpcuts.report.text import counted, figure, percent, printable, significant
+from cpcuts.scheduling.problem import head_grade_name
+from cpcuts.scheduling.report.tables import head_grade_column, tonnes_column
+from cpcuts.scheduling.result import Scheduled
+
+_PROCESSING = {
+    "cut": "by cut. Only rock that its destination refuses goes elsewhere",
+    "block": "by block. Each block of a cut may go to its own destination",
+    "fixed": "by block. The problem fixes each block's destination, as a .cpit does",
+}
+_MOST_GRADES = 3
+
+
+def print_schedule(console: Console, scheduled: Scheduled, summary: Mapping[str, Any]) -> None:
+    console.print(headline(scheduled), soft_wrap=True)
+    print_table(console, _by_period(scheduled, pd.DataFrame(summary["periods"])))
+    console.print()
+    for line in remarks(scheduled, summary):
+        console.print(printable(line), soft_wrap=True)
+
+
+def headline(scheduled: Scheduled) -> Text:
+    status = scheduled.status
+    return Text.assemble(
+        (f"{printable(scheduled.problem.model.title)}: NPV {whole(scheduled.npv)}", "bold"),
+        f" from {scheduled.cutting} cuts\n",
+        (status + " for these cuts" * (status == "optimal"), STATUS_STYLES[status]),
+        f", checked block by block against {printable(scheduled.problem.source)}, ",
+        format_duration(scheduled.seconds) + ", stopped early" * scheduled.interrupted,
+    )
+
+
+def remarks(scheduled: Scheduled, summary: Mapping[str, Any]) -> list[str]:
+    """What a reader must know to weigh the NPV."""
+    blocks, value = scheduled.ultimate_pit
+    fractions = scheduled.options.max_fractions
+    mining = "whole cuts" if fractions == 1 else f"each cut over at most {fractions} periods"
+    lines = [
+        f"Bound for these cuts: {whole(scheduled.bound)} (gap {percent(scheduled.gap, 2)})",
+        f"Bound for {scheduled.block_bound_for}, however it is cut: {whole(scheduled.block_bound)}"
+        f" (gap {percent(scheduled.block_gap, 2)})",
+        f"Ultimate pit: {counted(blocks, 'block')} worth {whole(value)}, undiscounted",
+        f"Cuts: {summary['cuts']:,} on {counted(summary['blocks'], 'block')}, of which "
+        f"{summary['unmined_blocks']:,} stay in the ground",
+        f"Remnants: {counted(summary['remnant_blocks'], 'block')} "
+        f"({percent(summary['remnant_share'], 2)})",
+        f"Mining: {mining}. Processing: {_PROCESSING[scheduled.processing]}.",
+        f"Scores: silhouette {figure(summary['silhouette'])}, "
+        f"Calinski-Harabasz {figure(summary['calinski_harabasz'])}, "
+        f"Davies-Bouldin {figure(summary['davies_bouldin'])}",
+        _model_size(scheduled),
+    ]
+    if scheduled.cutting == "given":
+        lines.append("The pit is the best that takes each given cut whole or not at all.")
+    elif scheduled.options.schedule_aware and scheduled.cutting != "schedule-aware":
+        lines.append(
+            "No cut was reshaped: in its time, that search found no plan within the limits."
+        )
+    if broken := scheduled.cuts.broken:
+        lines.append(f"These cuts break rules: {', '.join(broken)}. 'cpcuts check' lists them.")
+    return lines
+
+
+def _model_size(scheduled: Scheduled) -> str:
+    if scheduled.sizes is None:
+        return "Model: too large to build, so the schedule is from annealing alone"
+    before, after = scheduled.sizes
+    return (
+        f"Model, before and after reductions: {before.variables:,} to {after.variables:,} "
+        f"variables ({before.binaries:,} to {after.binaries:,} binary), "
+        f"{before.constraints:,} to {after.constraints:,} constraints"
+    )
+
+
+def _by_period(scheduled: Scheduled, periods: pd.DataFrame) -> Table:
+    model = scheduled.problem.model
+    columns: dict[str, tuple[str, Format]] = {"period": ("Period", whole), "cuts": ("Cuts", whole)}
+    for place in model.destinations:
+        columns[tonnes_column(place.name)] = f"To {place.name}\nt", whole
+    columns["strip_ratio"] = "Strip\nratio", figure
+    for element, plant in grades_to_show(scheduled)[:_MOST_GRADES]:
+        columns[head_grade_column(element, plant)] = f"{plant}\n{element}", significant
+    columns["cash_flow"] = "Cash flow", whole
+    last = periods["period"][periods["cuts"] > 0].max()
+    return new_table(periods[periods["period"] <= last] if last > 0 else periods, columns)
+
+
+def grades_to_show(scheduled: Scheduled) -> list[tuple[str, str]]:
+    """Pairs of element and plant: those with a limit first, then each plant's primary grade."""
+    model, limited = scheduled.problem.model, {limit.name for limit in scheduled.problem.limits}
+    plants = [place.name for place in model.destinations if place.is_plant]
+    pairs = [(element, plant) for element in model.grades for plant in plants]
+    with_limits = [pair for pair in pairs if head_grade_name(*pair) in limited]
+    return list(dict.fromkeys([*with_limits, *pairs[: len(plants)]]))

@@ -1,0 +1,205 @@
+"""The best schedule of given cuts: an LP-guided start, annealing, windows, and perhaps a proof."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
+from cpcuts.errors import InfeasibleError, NoSolutionError
+from cpcuts.milp.backends import is_proven, solve, solve_relaxation
+from cpcuts.milp.conflict import find_conflict
+from cpcuts.milp.program import Size
+from cpcuts.milp.search import improve, relax_and_fix
+from cpcuts.scheduling.anneal import anneal_schedule
+from cpcuts.scheduling.formulation import Formulation
+from cpcuts.scheduling.nested_pits import follow, relax
+from cpcuts.scheduling.options import ScheduleOptions
+from cpcuts.scheduling.reductions import Reductions
+from cpcuts.scheduling.units import UnitPlan, Units
+
+# A model with more rows than this before its reductions is left to annealing alone.
+MAX_ROWS = 5_000_000
+# Binary variables that a solver settles at once, and that it may yet prove.
+_EASY, _PROVABLE = 200, 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class FoundSchedule:
+    """A schedule and its bound, before the checker has seen them.
+
+    Attributes:
+        shares: Of each parcel, by destination and period.
+        sizes: Of the model before and after its reductions, if it was built.
+    """
+
+    shares: Floats
+    bound: float
+    sizes: tuple[Size, Size] | None
+
+
+def solve_cuts(
+    units: Units,
+    options: ScheduleOptions,
+    budget: Budget,
+    listener: Listener,
+    seed: int = 0,
+    start: UnitPlan | None = None,
+) -> FoundSchedule:
+    """`start`, if given, keeps to the limits."""
+    listener(Progress("bounding the schedule"))
+    relaxation = relax(units, budget.share(0.2))
+
+    def report(npv: float) -> None:
+        listener(Progress("annealing the schedule", objective=npv, bound=relaxation.bound))
+
+    if start is None:
+        start = anneal_schedule(units, follow(units, relaxation), budget.share(0.3), seed, report)
+    cautious = follow(units, relaxation, blending=True)
+    starts = filter(None, (start, cautious if units.keeps_limits(cautious) else None))
+    start = max(starts, key=lambda choice: units.npv(units.shares(choice)), default=None)
+    rows = (len(units.inherited_arcs) + len(units) + units.values.size) * units.problem.periods
+    if rows <= MAX_ROWS:
+        return _ProgramSearch(units, options, listener, seed, relaxation.bound).run(start, budget)
+    if start is None:
+        raise _nothing_found(options)
+    return FoundSchedule(units.shares(start), relaxation.bound, None)
+
+
+class _ProgramSearch:
+    """The work on the mixed-integer model, with the best point and bound so far."""
+
+    def __init__(
+        self, units: Units, options: ScheduleOptions, listener: Listener, seed: int, bound: float
+    ) -> None:
+        listener(Progress("building the model"))
+        self._options, self._listener, self._seed, self._bound = options, listener, seed, bound
+        fractions = options.max_fractions
+        self._full = Formulation(units, fractions, Reductions.none(units))
+        self._model = Formulation(units, fractions, Reductions.of(units, whole=fractions == 1))
+        self._program = self._model.program
+        self._sizes = self._full.program.size, self._program.size
+        self._point: Floats | None = None
+
+    def run(self, start: UnitPlan | None, budget: Budget) -> FoundSchedule:
+        binaries = self._sizes[1].binaries
+        if start is not None and self._program.accepts(point := self._model.point(start)):
+            self._point = point
+        if binaries > _EASY:
+            self._tighten_bound(budget)
+            if self._point is None:
+                self._stage_by_stage(budget.share(0.6))
+            self._windows(budget.share(0.3 if binaries <= _PROVABLE else 1))
+        self._whole_model(budget)
+        if self._point is None:
+            raise _nothing_found(self._options)
+        return FoundSchedule(self._model.shares(self._point), self._bound, self._sizes)
+
+    def _tighten_bound(self, budget: Budget) -> None:
+        """The model's own LP knows the reductions. Simplex can also prove it infeasible."""
+        self._report("bounding the schedule")
+        program = self._program.fixing(
+            self._program.lower == self._program.upper, self._program.lower
+        )
+        answer = solve_relaxation(
+            program, budget.share(0.3), "simplex" if self._point is None else "first-order"
+        )
+        if answer.status != "infeasible":
+            self._bound = min(self._bound, answer.bound)
+        elif self._point is None:
+            raise self._conflict(budget)
+
+    def _stage_by_stage(self, budget: Budget) -> None:
+        self._report("seeking a first schedule")
+        every = np.ones(len(self._model.units), dtype=bool)
+        spans = (range(period, period + 1) for period in range(self._model.units.problem.periods))
+        masks = (self._model.variables_of(every, span) & self._program.integer for span in spans)
+        self._point = relax_and_fix(self._program, [*map(np.flatnonzero, masks)], "scip", budget)
+
+    def _windows(self, budget: Budget) -> None:
+        for width in range(2, self._model.units.problem.periods):
+            if self._point is None or self._proven() or budget.expired():
+                return
+            stage = f"improving {width} periods at a time"
+            self._report(stage)
+            self._point = improve(
+                self._program,
+                self._point,
+                partial(self._spans, width),
+                self._options.back_end,
+                budget,
+                seconds_each=max(0.5, budget.remaining() / 30),
+                on_better=partial(self._report, stage),
+            )
+
+    def _spans(self, width: int, point: Floats) -> Iterator[Bools]:
+        """Each run of periods, with the units mined in it. The last includes those never mined."""
+        periods = self._model.units.problem.periods
+        for first in range(periods - 1):
+            end = min(first + width, periods)
+            mined_by = np.insert(point[self._model.mined_by], 0, 0, axis=1)
+            mined = mined_by[:, end] > mined_by[:, first]
+            if mined.any():
+                is_last = (mined_by[:, end] == mined_by[:, -1]).all()
+                free = mined_by[:, first] < 1 if is_last else mined
+                yield self._model.variables_of(free, range(first, periods if is_last else end))
+                if is_last:
+                    return
+
+    def _whole_model(self, budget: Budget) -> None:
+        if self._proven():
+            return
+        self._report(f"solving the whole model with {self._options.back_end}")
+        answer = solve(
+            self._program, self._options.back_end, budget, hint=self._point, seed=self._seed
+        )
+        if answer.status == "infeasible":
+            raise self._conflict(budget)
+        self._point, self._bound = answer.point, min(self._bound, answer.bound)
+
+    def _proven(self) -> bool:
+        point = self._point
+        return point is not None and is_proven(self._program.objective(point), self._bound)
+
+    def _report(self, stage: str, npv: float | None = None) -> None:
+        if npv is None and self._point is not None:
+            npv = self._program.objective(self._point)
+        self._listener(Progress(stage, objective=npv, bound=self._bound))
+
+    def _conflict(self, budget: Budget) -> InfeasibleError:
+        """The reductions rest on the limits, so only the full model can say which are at fault."""
+        self._report("finding the limits in conflict")
+        limits = _describe(find_conflict(self._full.program, budget))
+        return InfeasibleError(
+            f"No schedule of these cuts meets all of: {limits}. "
+            f"Loosen one of them{_or_split(self._options)}."
+        )
+
+
+def _nothing_found(options: ScheduleOptions) -> NoSolutionError:
+    return NoSolutionError(
+        "No schedule was found in the time given, though there may be one. Raise --time-limit, "
+        f"or loosen the limits{_or_split(options)}."
+    )
+
+
+def _or_split(options: ScheduleOptions) -> str:
+    return ", or try --max-fractions 2, which lets cuts span periods" * (options.max_fractions == 1)
+
+
+def _describe(conflict: Mapping[str, list[object]]) -> str:
+    return "; ".join(
+        name if periods == [None] else f"the {name} in {_periods(np.array(periods) + 1)}"
+        for name, periods in conflict.items()
+    )
+
+
+def _periods(numbers: Floats) -> str:
+    """`period 2`, or `periods 1 to 3, 6`."""
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0])]
+    listed = ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else f"{run[0]}" for run in runs)
+    return f"period{'s' * (len(numbers) > 1)} {listed}"
