@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Bools, Floats
+from cpcuts.base.arrays import Floats
 from cpcuts.base.options import convert
 from cpcuts.cuts.settings import OPTION_NAMES
 from cpcuts.errors import InputError, require, suggestion
@@ -14,8 +14,9 @@ from cpcuts.io.columns import find_column
 from cpcuts.io.destinations import Routing, is_dump, read_values
 from cpcuts.io.project_file import plain_key
 from cpcuts.io.reading import READING_NAMES, Export
-from cpcuts.mine.economics import Economics, Product, Route
+from cpcuts.mine.economics import Economics, Product, Recovery, RecoveryCurve, Route
 from cpcuts.mine.model import Destination
+from cpcuts.mine.realisations import Realisations
 
 
 class EconomicsTable:
@@ -53,25 +54,70 @@ class EconomicsTable:
         grades: Mapping[str, Floats],
         rock: NDArray[Any] | None,
     ) -> Routing:
-        is_rock: Bools = tonnes > 0
+        economics, given = self._fitted(export, rock), self._ready_values(export, tonnes)
+        values = economics.values(tonnes, self._priced(export, grades), rock, given)
+        roles = {column: f"value at {name}" for name, column in self._columns(export).items()}
+        return Routing(economics.destinations, values, roles=roles)
+
+    def simulated_routing(
+        self,
+        export: Export,
+        tonnes: Floats,
+        grades: Mapping[str, Floats],
+        rock: NDArray[Any] | None,
+        realisations: Realisations,
+    ) -> tuple[Routing, Realisations]:
+        """Value each realisation. A block is worth their mean, not the value of its mean grade."""
+        routing = self.routing(export, tonnes, grades, rock)
+        assert routing.values is not None
+        priced = self._priced(export, {**grades, **realisations.grades})
+        sold = {product for route in self.economics.routes for product in route.recovery}
+        if not any(priced[product].ndim > 1 for product in sold):
+            return routing, realisations
+        margins = self._fitted(export, rock).margins(len(tonnes), priced, rock)
+        values, is_rock = routing.values.copy(), tonnes > 0
+        for place, destination in enumerate(routing.destinations):
+            if destination.name in self.value_columns:
+                margins[is_rock, place] = (values[is_rock, place] / tonnes[is_rock])[:, None]
+            else:
+                values[is_rock, place] = tonnes[is_rock] * margins[:, place].mean(axis=1)[is_rock]
+        notes = tuple(
+            f"The value at {plant.name} is read from a column, so it is the same in every "
+            "realisation."
+            for plant in routing.destinations
+            if plant.is_plant and plant.name in self.value_columns
+        )
+        return replace(routing, values=values, notes=notes), replace(realisations, margins=margins)
+
+    def _fitted(self, export: Export, rock: NDArray[Any] | None) -> Economics:
         kinds = [] if rock is None else sorted(set(rock))
         try:
             routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
         except InputError as error:
             raise InputError(f"[economics] does not fit {export.source}. {error}") from None
-        columns = {
+        return replace(self.economics, routes=routes)
+
+    def _columns(self, export: Export) -> dict[str, str]:
+        return {
             name: find_column(export, column, f"the value at {name}")
             for name, column in self.value_columns.items()
         }
-        given = {name: read_values(export, c, is_rock, False) for name, c in columns.items()}
+
+    def _ready_values(self, export: Export, tonnes: Floats) -> dict[str, Floats]:
+        columns = self._columns(export)
+        return {name: read_values(export, columns[name], tonnes > 0, False) for name in columns}
+
+    def _priced(self, export: Export, grades: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Each product's grades. A simulated element need have no column of its own name."""
+        columnless = {name.casefold(): name for name in grades if name not in export.table}
         priced = {}
         for name in self.economics.products:
-            column = find_column(export, name, "[economics.products]")
+            column = columnless.get(name.casefold()) or find_column(
+                export, name, "[economics.products]"
+            )
             require(column in grades, f"'{name}' has a price, so --grade cannot be none.")
             priced[name] = grades[column]
-        values = replace(self.economics, routes=routes).values(tonnes, priced, rock, given)
-        roles = {column: f"value at {name}" for name, column in columns.items()}
-        return Routing(self.economics.destinations, values, roles=roles)
+        return priced
 
 
 def _product(name: str, terms: Any) -> Product:
@@ -93,9 +139,9 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
     recovery: dict[str, Any] = {}
     for product, share in table_of(terms.get("recovery", {}), "recovery").items():
         recovery[one_of(product, products, "product")] = (
-            {kind: convert(kind, part, float) for kind, part in share.items()}
+            {kind: _recovery(kind, part) for kind, part in share.items()}
             if isinstance(share, Mapping)
-            else convert("recovery", share, float)
+            else _recovery("recovery", share)
         )
     earns = bool(recovery) or ("value" in terms and not is_dump(name))
     accepts = terms.get("accepts", [])
@@ -106,6 +152,19 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
         recovery,
         tuple(map(str, accepts if isinstance(accepts, list | tuple) else [accepts])),
     )
+
+
+def _recovery(key: str, terms: Any) -> Recovery:
+    """A fraction, or a list of [grade, fraction]."""
+    if not isinstance(terms, list | tuple):
+        return float(convert(key, terms, float))
+    require(
+        len(terms) > 1 and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in terms),
+        f"'{key}' by grade needs two or more points of [grade, recovery], such as "
+        f"[[0.3, 0.6], [2, 0.92]], not {terms!r}.",
+    )
+    grades, shares = (convert(key, axis, tuple[float, ...]) for axis in zip(*terms, strict=True))
+    return RecoveryCurve(grades, shares)
 
 
 def _with_rock_types(route: Route, kinds: list[str]) -> Route:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Floats
+from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import require, suggestion
 from cpcuts.mine.model import Destination
 
@@ -44,28 +45,67 @@ class Product:
 
 
 @dataclass(frozen=True)
+class RecoveryCurve:
+    """Recoveries at rising grades: straight lines between them, and level beyond the ends."""
+
+    grades: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    def at(self, grade: Floats) -> Floats:
+        return np.interp(grade, self.grades, self.shares)
+
+
+Recovery = float | RecoveryCurve
+
+
+@dataclass(frozen=True)
 class Route:
     """The terms on which a destination takes rock.
 
     Attributes:
         cost: For each tonne, on top of mining it.
-        recovery: By product: one fraction, or one for each rock type (others recover nothing).
+        recovery: By product: one, or one for each rock type (others recover nothing).
         accepts: The rock types that may go there; none named is all.
     """
 
     destination: Destination
     cost: float = 0.0
-    recovery: Mapping[str, float | Mapping[str, float]] = field(default_factory=dict)
+    recovery: Mapping[str, Recovery | Mapping[str, Recovery]] = field(default_factory=dict)
     accepts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for product, recovery in self.recovery.items():
-            for share in recovery.values() if isinstance(recovery, Mapping) else [recovery]:
-                require(
-                    0 <= share <= 1,
-                    f"The 'recovery' of {product} at {self.destination.name} is '{share:g}'. "
-                    "Give a fraction from 0 to 1, such as 0.85 for 85%.",
-                )
+        for product, terms in self.recovery.items():
+            for recovery in terms.values() if isinstance(terms, Mapping) else [terms]:
+                _check_recovery(recovery, f"The 'recovery' of {product} at {self.destination.name}")
+
+    def recovered(self, product: str, grade: Floats, rock_types: Mapping[Any, Bools]) -> Floats:
+        """The part of each block's grade that is sold."""
+        terms = self.recovery[product]
+        if not isinstance(terms, Mapping):
+            return grade * _share(terms, grade)
+        sold = np.zeros(grade.shape)
+        for kind in terms.keys() & rock_types.keys():
+            blocks = rock_types[kind]
+            sold[blocks] = grade[blocks] * _share(terms[kind], grade[blocks])
+        return sold
+
+
+def _share(recovery: Recovery, grade: Floats) -> float | Floats:
+    return recovery.at(grade) if isinstance(recovery, RecoveryCurve) else recovery
+
+
+def _check_recovery(recovery: Recovery, name: str) -> None:
+    for share in recovery.shares if isinstance(recovery, RecoveryCurve) else [recovery]:
+        require(
+            0 <= share <= 1,
+            f"{name} is '{share:g}'. Give a fraction from 0 to 1, such as 0.85 for 85%.",
+        )
+    if isinstance(recovery, RecoveryCurve):
+        require(
+            recovery.grades[0] >= 0 and all(low < high for low, high in pairwise(recovery.grades)),
+            f"{name} has the grades {', '.join(f'{grade:g}' for grade in recovery.grades)}. "
+            "Give each point as [grade, recovery], with grades that rise from 0 or more.",
+        )
 
 
 @dataclass(frozen=True)
@@ -91,18 +131,35 @@ class Economics:
 
         `given` holds ready values, by destination, which stand in place of computed ones.
         """
-        codes, kinds = pd.factorize(np.full(len(tonnes), "") if rock is None else rock)
+        margins = self.margins(len(tonnes), grades, rock)[..., 0]
         columns = []
-        for route in self.routes:
-            margin = np.full(len(tonnes), -self.mining_cost - route.cost)
-            for product, recovery in route.recovery.items():
-                shares = [
-                    recovery.get(kind, 0.0) if isinstance(recovery, Mapping) else recovery
-                    for kind in kinds
-                ]
-                grade = np.nan_to_num(grades[product]).clip(min=0)
-                margin += grade * np.take(shares, codes) * self.products[product].worth
-            value = (given or {}).get(route.destination.name, tonnes * margin)
-            accepted = [not route.accepts or kind in route.accepts for kind in kinds]
-            columns.append(np.where(np.take(accepted, codes), value, -np.inf))
+        for route, margin in zip(self.routes, margins.T, strict=True):
+            value = (given or {}).get(
+                route.destination.name, tonnes * np.nan_to_num(margin, neginf=0)
+            )
+            columns.append(np.where(np.isneginf(margin), -np.inf, value))
         return np.column_stack(columns)
+
+    def margins(
+        self, blocks: int, grades: Mapping[str, Floats], rock: NDArray[Any] | None
+    ) -> Floats:
+        """What a tonne earns, as (blocks, destinations, realisations).
+
+        A grade has a column for each realisation, or is one column that holds in them all.
+        """
+        levels = {
+            name: np.nan_to_num(grade).clip(min=0).reshape(blocks, -1)
+            for name, grade in grades.items()
+        }
+        realisations = max((grade.shape[1] for grade in levels.values()), default=1)
+        codes, kinds = pd.factorize(np.full(blocks, "") if rock is None else rock)
+        rock_types = {kind: codes == code for code, kind in enumerate(kinds)}
+        margins = np.empty((blocks, len(self.routes), realisations))
+        for route, margin in zip(self.routes, margins.swapaxes(0, 1), strict=True):
+            margin[:] = -self.mining_cost - route.cost
+            for product in route.recovery:
+                sold = route.recovered(product, levels[product], rock_types)
+                margin += sold * self.products[product].worth
+            accepted = [not route.accepts or kind in route.accepts for kind in kinds]
+            margin[~np.take(accepted, codes)] = -np.inf
+        return margins
