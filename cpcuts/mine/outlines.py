@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.mine.grid import Grid
+
+Shapes = NDArray[np.object_]  # Of shapely geometries.
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,35 +19,77 @@ class Outline:
     Attributes:
         parts: For each separate piece, its closed rings of (x, y): the outer one, which runs
             clockwise, and then its holes, which run the other way.
-        inside: The centre of the block nearest the middle, where a label can stand.
+        inside: A point well inside, where a label can stand.
+        room: The distance from there to the nearest line, at least.
     """
 
     parts: list[list[Floats]]
     inside: tuple[float, float]
     elevation: float
+    room: float
 
 
 def outline_cuts(grid: Grid, cells: Ints, cut: Ints) -> list[Outline]:
     """The outlines of cuts numbered from 0 with no gap, given each block's cell and cut."""
-    order = np.lexsort((cells[:, 0], cells[:, 1], cut))
-    cells, cut = cells[order], cut[order]
-    parts, cut_of_part = shapely.get_parts(_unions(cells, cut), return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    corners = shapely.get_coordinates(rings)
-    world = grid.to_world(np.column_stack([corners, np.zeros(len(corners))]))[:, :2].round(6) + 0.0
-    ends = np.cumsum(shapely.get_num_coordinates(rings))
-
-    rings_of_part: list[list[Floats]] = [[] for _ in parts]
-    for part, ring in zip(part_of_ring, np.split(world, ends[:-1]), strict=True):
-        rings_of_part[part].append(ring)
     middles = grid.to_world(_middle_cells(cells, cut)).round(6).tolist()
-    outlines = [Outline([], (x, y), z) for x, y, z in middles]
-    for number, part_rings in zip(cut_of_part, rings_of_part, strict=True):
-        outlines[number].parts.append(part_rings)
-    return outlines
+    return [
+        Outline(parts, (x, y), z, min(grid.size[:2]) / 2)
+        for parts, (x, y, z) in zip(_rings(cut_shapes(grid, cells, cut)), middles, strict=True)
+    ]
 
 
-def _unions(cells: Ints, cut: Ints) -> np.ndarray:
+def outline_shapes(shapes: Shapes, elevations: Floats) -> list[Outline]:
+    """The outlines of any polygons, each labelled in the middle of its widest place."""
+    shapes = shapely.normalize(shapes)
+    places, room = widest_places(shapes)
+    return [
+        Outline(parts, (x, y), z, radius)
+        for parts, (x, y), z, radius in zip(
+            _rings(shapes), places.tolist(), elevations.tolist(), room.tolist(), strict=True
+        )
+    ]
+
+
+def widest_places(shapes: Shapes) -> tuple[Floats, Floats]:
+    """The centre and the radius of the largest circle in each shape.
+
+    A strip has many such circles. The one nearest the shape's middle is taken.
+    """
+    radii = shapely.maximum_inscribed_circle(shapes)
+    cores = shapely.buffer(shapes, -0.95 * shapely.length(radii), quad_segs=2)
+    to_core = shapely.shortest_line(cores, shapely.centroid(shapes))
+    centres = shapely.get_point(np.where(shapely.is_empty(cores), radii, to_core), 0)
+    room = shapely.distance(centres, shapely.boundary(shapes))
+    return shapely.get_coordinates(centres).round(6), room
+
+
+def cut_shapes(grid: Grid, cells: Ints, cut: Ints) -> Shapes:
+    """Each cut as a polygon, or several, in world coordinates, with no needless corner."""
+
+    def to_world(corners: Floats) -> Floats:
+        level = np.column_stack([corners, np.zeros(len(corners))])
+        return grid.to_world(level)[:, :2].round(6) + 0.0
+
+    order = np.lexsort((cells[:, 0], cells[:, 1], cut))
+    return shapely.transform(_unions(cells[order], cut[order]), to_world)
+
+
+def _rings(shapes: Shapes) -> list[list[list[Floats]]]:
+    """For each shape, the rings of each of its parts."""
+    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    ends = np.cumsum(shapely.get_num_coordinates(rings))
+    corners = np.split(shapely.get_coordinates(rings), ends[:-1])
+    rings_of_part: list[list[Floats]] = [[] for _ in parts]
+    for part, ring in zip(part_of_ring, corners, strict=True):
+        rings_of_part[part].append(ring)
+    parts_of_shape: list[list[list[Floats]]] = [[] for _ in shapes]
+    for shape, part_rings in zip(shape_of_part, rings_of_part, strict=True):
+        parts_of_shape[shape].append(part_rings)
+    return parts_of_shape
+
+
+def _unions(cells: Ints, cut: Ints) -> Shapes:
     """Each cut as a polygon in cell units, where all arithmetic is exact."""
     continues = (np.diff(cut) == 0) & (np.diff(cells[:, :2], axis=0) == [1, 0]).all(axis=1)
     first, last = np.append(True, ~continues), np.append(~continues, True)
@@ -56,5 +101,6 @@ def _unions(cells: Ints, cut: Ints) -> np.ndarray:
 
 def _middle_cells(cells: Ints, cut: Ints) -> Ints:
     means = np.column_stack([np.bincount(cut, axis) / np.bincount(cut) for axis in cells.T])
-    nearest_first = np.lexsort((((cells - means[cut]) ** 2).sum(axis=1), cut))
-    return cells[nearest_first[np.flatnonzero(np.diff(cut, prepend=-1))]]
+    off_centre = ((cells - means[cut]) ** 2).sum(axis=1)
+    nearest_first = np.lexsort((cells[:, 0], cells[:, 1], off_centre, cut))
+    return cells[nearest_first[np.flatnonzero(np.diff(cut[nearest_first], prepend=-1))]]

@@ -1,0 +1,96 @@
+"""A blast divided into dig polygons, as data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.components import components
+from cpcuts.cuts.result import BenchResult
+from cpcuts.mine.lookup import CellIndex
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import Shapes, cut_shapes
+from cpcuts.regions.widths import Width
+
+
+@dataclass(frozen=True, eq=False)
+class Markout:
+    """Where each block of a blast goes. A polygon is one connected area of one destination.
+
+    Attributes:
+        model: The blast's blocks and no others, always with values. The tonnes and values of a
+            block on the blast's outline are those of its share.
+        widths: The shovel's, for each of the model's destinations.
+        destination: Each block's, as an index into the model's destinations.
+        remnant: The blocks that no frame can hold.
+        boundaries: Columns of the model whose zones no frame and no polygon crosses.
+        lines: Each polygon's shape, where that is not simply its blocks: clipped or straightened.
+    """
+
+    model: BlockModel
+    widths: tuple[Width, ...]
+    destination: Ints
+    remnant: Bools
+    boundaries: tuple[str, ...] = ()
+    benches: tuple[BenchResult, ...] = ()
+    lines: Shapes | None = None
+    seconds: float = 0.0
+    interrupted: bool = False
+
+    @classmethod
+    def of(cls, model: BlockModel, destination: Ints, width: object) -> Self:
+        """Destinations taken on trust, with one width and no remnant."""
+        widths = (Width.parse(width),) * len(model.destinations)
+        return cls(model, widths, np.asarray(destination), np.zeros(len(model), dtype=bool))
+
+    @property
+    def values(self) -> Floats:
+        """One row a block, and one column a destination. Minus infinity forbids it."""
+        assert self.model.values is not None
+        return self.model.values
+
+    @cached_property
+    def frames(self) -> tuple[tuple[int, int], ...]:
+        """Each destination's frame, in blocks along the grid's first and second axis."""
+        return tuple(width.frame(self.model.grid.size) for width in self.widths)
+
+    @cached_property
+    def objective(self) -> float:
+        """The value of all blocks, remnants included."""
+        return float(self.values[np.arange(len(self.model)), self.destination].sum())
+
+    @cached_property
+    def cut_of_row(self) -> Ints:
+        """Each block's polygon. The numbers rise with the bench, and from the south-west."""
+        cells, kinds = self.model.cells, [self.destination]
+        kinds += [pd.factorize(self.model.columns[name])[0] for name in self.boundaries]
+        index, kind = CellIndex(cells), np.column_stack(kinds)
+        first = np.tile(np.arange(len(cells)), 2)
+        second = np.concatenate([index.find(cells + step) for step in np.eye(3, dtype=int)[:2]])
+        joined = (second >= 0) & (kind[first] == kind[second]).all(axis=1)
+        area, order = components(len(cells), first[joined], second[joined]), np.lexsort(cells.T)
+        numbers = np.empty(len(cells), dtype=np.int64)
+        numbers[order] = pd.factorize(area[order])[0]
+        return numbers
+
+    @cached_property
+    def polygon_destination(self) -> Ints:
+        return self.destination[self._one_row_each]
+
+    @cached_property
+    def polygon_bench(self) -> Ints:
+        return self.model.cells[self._one_row_each, 2]
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        """Each polygon as it is written and drawn, in world coordinates."""
+        if self.lines is not None:
+            return self.lines
+        return cut_shapes(self.model.grid, self.model.cells, self.cut_of_row)
+
+    @cached_property
+    def _one_row_each(self) -> Ints:
+        return np.unique(self.cut_of_row, return_index=True)[1]

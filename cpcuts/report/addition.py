@@ -1,0 +1,40 @@
+"""What an optional step, such as a comparison or a spread of values, adds to a result."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from rich.console import RenderableType
+
+    from cpcuts.report.html import Section
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    """Every part may be left out. What is slow to make is a function, called only if needed.
+
+    Attributes:
+        summary: Entries at the top level of `summary.json`.
+        terminal: Lines and tables, printed after the result's own.
+        columns: More columns for `cuts.csv`, with a row for each cut.
+        tables: By name. Each is written as `NAME.csv`.
+        pictures: By name. Each is written as `NAME.png`.
+        files: Any others, by file name. Each function writes to the path that it is given.
+        sections: For the report. A figure that is also in `pictures` is rendered only once,
+            if both get it from one cached function.
+    """
+
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    terminal: Sequence["RenderableType"] = ()
+    columns: pd.DataFrame | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    pictures: Mapping[str, Callable[[], "Figure"]] = field(default_factory=dict)
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
+    sections: Callable[[], Sequence["Section"]] = tuple
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
