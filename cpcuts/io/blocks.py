@@ -11,6 +11,7 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
 from cpcuts.io.columns import ColumnRoles, recognise
 from cpcuts.io.destinations import from_value_columns, with_given
+from cpcuts.io.instances import INSTANCES
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
 from cpcuts.io.prices import EconomicsTable
@@ -88,6 +89,7 @@ def build_model(
         cutoff=reading.cutoff,
         columns=table if is_rock.all() else table.iloc[kept],
         precedence_file=export.precedence_file,
+        instance=export.name if export.grid and export.name in INSTANCES else None,
         synthetic=export.synthetic,
         roles=_roles(table, columns, routing.roles),
         notes=tuple(notes),

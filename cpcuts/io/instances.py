@@ -97,9 +97,8 @@ INSTANCES = {
     "mclaughlin": Instance(_MCLAUGHLIN, _VALUED, _mclaughlin, _MCLAUGHLIN_NOTE),
     "p4hd": Instance(
         ("tonnes", "value", "destination", "au", "ag", "cu"),
-        {"grade": ("au", "ag", "cu"), "destination": "pays", "value": "none"},
-        lambda blocks: {"pays": blocks["value"] > 0},
-        "The file has one value a block, so ore is taken to be what has a value above 0.",
+        {"grade": ("au", "ag", "cu"), "dump": "2", "value": "none"},
+        note="The file values a block at its own destination only, so cuts have no values.",
     ),
     "zuck_small": _ZUCK,
     "zuck_medium": _ZUCK,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpcuts.errors import require
 from cpcuts.io.delimited import TextTable
-from cpcuts.io.download import cache_folder, download
+from cpcuts.io.download import addresses, cache_folder, download
 from cpcuts.io.instances import INSTANCES
 from cpcuts.io.layout import sniff
 from cpcuts.io.reading import Export
@@ -63,18 +63,34 @@ def read_blocks(text: bytes, name: str, path: Path) -> Export:
 
 def instance_file(name: str, suffix: str) -> Path:
     """A known instance's file, from the usual folders, else downloaded."""
-    data = os.environ.get("CPCUTS_DATA")
-    folders = [*([Path(data)] if data else []), Path("instances"), cache_folder()]
+    folders = _usual_folders()
     for folder in folders:
         if found := _in_folder(folder, name + suffix):
             return found
     return download(name, suffix, folders)
 
 
+def companion_file(name: str, blocks: Path, suffix: str) -> Path:
+    """Another file of a known instance. Only the copies in the usual folders set off a download."""
+    if found := beside(blocks, suffix):
+        return found
+    require(
+        blocks.parent.resolve() in [folder.resolve() for folder in _usual_folders()],
+        f"There is no {name}{suffix} beside {blocks.name}. Get it from "
+        f"{addresses(name, suffix)[0]} and put it in {blocks.parent.resolve()}.",
+    )
+    return instance_file(name, suffix)
+
+
 def beside(blocks: Path, suffix: str) -> Path | None:
     """The file of this suffix that lies beside a `.blocks` file."""
     stem = re.split(r"\.blocks", blocks.name, flags=re.IGNORECASE)[0]
     return _in_folder(blocks.parent, stem + suffix)
+
+
+def _usual_folders() -> list[Path]:
+    data = os.environ.get("CPCUTS_DATA")
+    return [*([Path(data)] if data else []), Path("instances"), cache_folder()]
 
 
 def _in_folder(folder: Path, name: str) -> Path | None:

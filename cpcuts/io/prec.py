@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.errors import InputError, require
+from cpcuts.io.blocks import ImportedModel
+from cpcuts.io.minelib import companion_file
 from cpcuts.io.text import read_text
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import bridge_air, slope_arcs
@@ -22,18 +25,65 @@ _FIELD = re.compile(r"[^\0- ]+")
 _SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\xa0', " "))
 
 
-def block_arcs(
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """What must be mined before what, and on whose word.
+
+    Attributes:
+        arcs: Rows of (row, predecessor row).
+        origin: For people, to follow "Slopes: ".
+        file: The file that was read, if any.
+        is_minelibs: The arcs are those of the `.prec` that goes with a MineLib mine.
+        warnings: Where a MineLib mine's `.prec` could not be had: which file to put where.
+    """
+
+    arcs: Ints
+    origin: str
+    file: Path | None = None
+    is_minelibs: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def find_slopes(
     model: BlockModel, prec: str | Path | None = None, slope: float | None = None
-) -> Ints:
-    """Rows of (row, predecessor row): from the file named, else the slope, else the model's file.
+) -> Slopes:
+    """From the file named, else the slope, else the model's own file, which may be downloaded.
 
     With none of them, the walls stand at `DEFAULT_SLOPE` degrees.
     """
     if prec is not None:
-        return read_prec(Path(prec), model)
-    if slope is None and model.precedence_file is not None:
-        return read_prec(model.precedence_file, model)
-    return slope_arcs(model, DEFAULT_SLOPE if slope is None else slope)
+        path = Path(prec)
+        is_own = model.instance is not None and path.name.lower().startswith(f"{model.name}.prec")
+        return Slopes(read_prec(path, model), f"from {path}, as --prec says", path, is_own)
+    if slope is not None:
+        return Slopes(slope_arcs(model, slope), f"{slope:g} degrees, as --slope says")
+    warnings: tuple[str, ...] = ()
+    try:
+        own = _own_file(model)
+    except InputError as error:
+        own = None
+        warnings = (
+            f"This is not MineLib's problem, and its value cannot be compared with published "
+            f"ones: the slopes are {DEFAULT_SLOPE:g} degrees on the grid, in place of those of "
+            f"{model.name}.prec. {error}",
+        )
+    if own is not None:
+        return Slopes(read_prec(own, model), f"from {own}", own, model.instance is not None)
+    origin = f"{DEFAULT_SLOPE:g} degrees, the default (give --slope or --prec for others)"
+    return Slopes(slope_arcs(model, DEFAULT_SLOPE), origin, warnings=warnings)
+
+
+def block_arcs(
+    model: BlockModel, prec: str | Path | None = None, slope: float | None = None
+) -> Ints:
+    """The arcs of `find_slopes`, alone."""
+    return find_slopes(model, prec, slope).arcs
+
+
+def _own_file(model: BlockModel) -> Path | None:
+    if model.precedence_file or not (model.instance and isinstance(model, ImportedModel)):
+        return model.precedence_file
+    return companion_file(model.instance, Path(model.export.source), ".prec")
 
 
 class _Lines(NamedTuple):

@@ -33,7 +33,9 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
         pairs = pd.factorize(parent * len(names) + codes)[0]
         return kinds[_greatest(parent, np.bincount(pairs, model.tonnes)[pairs], codes)]
 
-    values = model.values
+    values, realisations = model.values, model.realisations
+    if realisations is not None:
+        realisations = realisations.merged(parent, model.tonnes)
     if values is not None:
         values = np.column_stack([np.bincount(parent, column) for column in values.T])
     return replace(
@@ -42,6 +44,7 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
         cells=model.cells[first],
         tonnes=tonnes,
         grades={element: mean(grade) for element, grade in model.grades.items()},
+        realisations=realisations,
         rock=majority(model.rock),
         values=values,
         given_destination=majority(model.given_destination),

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.mine.grid import Grid
+from cpcuts.mine.realisations import Realisations
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,14 @@ class BlockModel:
         cells: Each block's (i, j, k) on the grid; k is its bench.
         tonnes: Above 0. Every block counts 1 where the input gives no way to weigh it.
         grades: By element, the primary one first. NaN is a missing grade.
+        realisations: Simulated grades, whose means are among `grades`.
         rock: Rock types, as text.
         values: One column a destination; minus infinity forbids it.
         given_destination: The input's own verdict, as an index into `destinations`.
         cutoff: The least primary grade that is ore.
         columns: The input's columns, one row a block, for boundaries to name.
         precedence_file: A MineLib `.prec` file in terms of `ids`.
+        instance: The MineLib mine that this is, if any.
         roles: For people: what each input column was taken for.
         notes: For people: whatever the reader assumed, merged or left out.
         warnings: For people: why the model is probably not what they meant, each with its remedy.
@@ -63,6 +66,8 @@ class BlockModel:
     roles: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    realisations: Realisations | None = None
+    instance: str | None = None
 
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")
@@ -125,6 +130,7 @@ class BlockModel:
             cells=self.cells[rows],
             tonnes=self.tonnes[rows],
             grades={element: grade[rows] for element, grade in self.grades.items()},
+            realisations=None if self.realisations is None else self.realisations.subset(rows),
             rock=take(self.rock, rows),
             values=take(self.values, rows),
             given_destination=take(self.given_destination, rows),

@@ -1,6 +1,7 @@
 """The demo, MineLib, its download, and files written by other people's tools."""
 
 import io
+import re
 import shutil
 import threading
 import zipfile
@@ -15,6 +16,7 @@ import pytest
 import cpcuts
 from cpcuts.errors import InputError
 from cpcuts.io.instances import INSTANCES
+from cpcuts.io.prec import find_slopes
 from cpcuts.io.project import open_project
 from cpcuts.mine.synthetic import synthetic_mine
 from saved_files import read
@@ -95,6 +97,13 @@ def test_mclaughlin_keeps_its_own_value_at_its_own_destination(minelib):
     assert np.median(model.values[:, 0] / model.tonnes) == pytest.approx(-1.32, abs=1e-3)
 
 
+def test_p4hd_is_ore_where_its_own_column_says_so(minelib):
+    model = open_project("p4hd").model
+    is_ore = np.loadtxt(minelib / "p4hd.blocks", usecols=6) == 1
+    assert (model.is_plant[model.apriori] == is_ore).all()
+    assert (is_ore & (model.columns["value"] <= 0)).sum() == 7_871
+
+
 class QuietFiles(SimpleHTTPRequestHandler):
     def log_message(self, *_):
         pass
@@ -124,6 +133,44 @@ def test_a_name_is_downloaded_once_and_its_companions_on_demand(mirror):
     assert open_project("kd").companion(".cpit").read_text() == "NAME: kd\n"
     shutil.rmtree(mirror)
     assert len(open_project("kd").model) == 3
+
+
+# The lowest block needs the first alone, where 45 degrees would ask for the second.
+KD_PREC = "0 0\n1 0\n2 1 0\n"
+
+
+def test_slopes_are_downloaded_when_they_are_needed_and_only_then(mirror, tmp_path, monkeypatch):
+    monkeypatch.setitem(INSTANCES["kd"].checksums, ".prec", sha256(KD_PREC.encode()).hexdigest())
+    (mirror / "kd.blocks").write_text(KD)
+    (mirror / "kd.prec").write_text(KD_PREC)
+    cached = tmp_path / "cache" / "minelib" / "kd.prec"
+    model = open_project("kd").model
+    cpcuts.solve(model, mode="hierarchical", workers=1)
+    assert not find_slopes(model, slope=45).is_minelibs
+    assert not cached.exists()
+
+    slopes = find_slopes(model)
+    assert slopes.arcs.tolist() == [[2, 0]]
+    assert (slopes.file, slopes.is_minelibs, slopes.warnings) == (cached, True, ())
+    shutil.rmtree(mirror)
+    assert find_slopes(open_project("kd").model).arcs.tolist() == [[2, 0]]
+
+
+def test_slopes_that_cannot_be_had_are_not_passed_off_as_minelib_s(mirror, tmp_path):
+    (mirror / "kd.blocks").write_text(KD)
+    slopes = find_slopes(open_project("kd").model)
+    assert (slopes.is_minelibs, slopes.origin[:10]) == (False, "45 degrees")
+    assert re.search(r"not MineLib's problem.*/kd\.prec and put it in instances", *slopes.warnings)
+    (tmp_path / "instances").mkdir()
+    (tmp_path / "instances" / "kd.prec").write_text(KD_PREC)
+    assert find_slopes(open_project("kd").model).arcs.tolist() == [[2, 0]]
+
+
+def test_a_user_s_own_copy_sets_off_no_download(mirror, tmp_path):
+    (mirror / "kd.prec").write_text(KD_PREC)
+    [warning] = find_slopes(read(tmp_path, KD, "kd.blocks")).warnings
+    assert f"put it in {tmp_path.resolve()}." in warning
+    assert not (tmp_path / "cache").exists()
 
 
 def test_a_wrong_checksum_keeps_nothing(mirror, tmp_path):
