@@ -1,0 +1,107 @@
+"""Judging labels by the rule alone. This shares no code with the engine."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
+
+
+@dataclass(frozen=True, eq=False)
+class RegionVerdict:
+    """`faults` has a sentence for each kind of breach, and none if the labels are valid."""
+
+    objective: float
+    remnants: Bools
+    faults: tuple[str, ...]
+
+    @property
+    def valid(self) -> bool:
+        return not self.faults
+
+
+def check_regions(problem: RegionProblem, labels: Ints) -> RegionVerdict:
+    """Recompute the objective and the remnants, and name what breaks the rule."""
+    count = len(problem)
+    if labels.shape != (count,) or not np.isin(labels, range(len(problem.frames))).all():
+        return RegionVerdict(-math.inf, np.zeros(count, bool), ("Not every block has a label.",))
+    allowed = np.isfinite(problem.values)
+    remnants, narrow, astray = np.zeros((3, count), dtype=bool)
+    zones = np.zeros(count) if problem.zones is None else problem.zones
+    order = np.argsort(zones, kind="stable")
+    for zone in np.split(order, np.flatnonzero(np.diff(zones[order])) + 1):
+        cells = problem.cells[zone]
+        holdable, held = np.zeros((2, len(zone)), dtype=bool)
+        for label, frame in enumerate(problem.frames):
+            holdable |= _in_a_frame(cells, allowed[zone, label], frame)
+            held |= _in_a_frame(cells, labels[zone] == label, frame)
+        remnants[zone], narrow[zone] = ~holdable, holdable & ~held
+        astray[zone] = _astray(cells, ~holdable, labels[zone], allowed[zone])
+
+    blocks = np.arange(count)
+    breaches = {
+        "with a forbidden label": ~allowed[blocks, labels],
+        "in no frame of their label": narrow,
+        "left as remnants apart from the polygons that they touch": astray,
+    }
+    faults = [
+        f"Blocks {words}: {broken.sum()}, the first at {problem.cells[broken][0].tolist()}."
+        for words, broken in breaches.items()
+        if broken.any()
+    ]
+    for limit in problem.limits:
+        total = math.fsum(limit.weights[blocks, labels])
+        leeway = LIMIT_TOLERANCE * np.abs(limit.weights).sum()
+        if not limit.lower - leeway <= total <= limit.upper + leeway:
+            faults.append(
+                f"The limit on {limit.name} is missed: {total:g} is not from {limit.lower:g} to "
+                f"{limit.upper:g}."
+            )
+    return RegionVerdict(math.fsum(problem.values[blocks, labels]), remnants, tuple(faults))
+
+
+def _in_a_frame(cells: Ints, chosen: Bools, frame: tuple[int, int]) -> Bools:
+    """Which blocks lie in a frame made of chosen blocks alone."""
+    # Empty rows and columns are closed up to one, so that a far block costs no memory.
+    rows, columns = (
+        np.searchsorted(np.union1d(axis, axis + 1), axis) + side
+        for axis, side in zip(cells.T, frame, strict=True)
+    )
+    grid = np.zeros((rows.max() + frame[0], columns.max() + frame[1]), dtype=bool)
+    grid[rows, columns] = chosen
+    for axis, side in enumerate(frame):
+        grid = sliding_window_view(grid, side, axis=axis).all(axis=-1)
+    for axis, side in enumerate(frame):
+        grid = sliding_window_view(grid, side, axis=axis).any(axis=-1)
+    return grid[rows - frame[0] + 1, columns - frame[1] + 1]
+
+
+def _astray(cells: Ints, remnants: Bools, labels: Ints, allowed: Bools) -> Bools:
+    """The remnants that could follow a neighbour nearer to framed ground, and follow none."""
+    astray = np.zeros(len(cells), dtype=bool)
+    if not remnants.any():
+        return astray
+    block_at = {(x, y): block for block, (x, y) in enumerate(cells.tolist())}
+
+    def neighbours(block: int) -> set[int]:
+        x, y = cells[block].tolist()
+        beside = (x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1)
+        return {block_at[cell] for cell in beside if cell in block_at}
+
+    waiting = set(np.flatnonzero(remnants).tolist())
+    first_of_islands = iter(sorted(waiting, key=lambda block: cells[block].tolist()))
+    ring = {other for block in waiting for other in neighbours(block)} - waiting
+    while waiting:
+        if not ring:
+            ring = {next(block for block in first_of_islands if block in waiting)}
+            waiting -= ring
+        outer = {other for block in ring for other in neighbours(block)} & waiting
+        for block in outer:
+            offered = {labels[other] for other in neighbours(block) & ring}
+            astray[block] = labels[block] not in offered and allowed[block, list(offered)].any()
+        waiting -= outer
+        ring = outer
+    return astray

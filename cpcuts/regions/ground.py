@@ -1,0 +1,185 @@
+"""A problem laid out on one flat sheet, where a frame or a neighbour is a fixed step away."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.errors import require
+from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
+
+# The label of a place that holds no block.
+EMPTY = -1
+# The prices of this many consecutive places are worked on together.
+LANES = 64
+_MOST_PLACES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Connected pieces lie side by side, with empty places between them and all around.
+
+    So zones need no further thought, and no step leaves the sheet. Arrays are labels by places.
+
+    Attributes:
+        stride: The step from a place to the one in the next row.
+        places: Where each block of the problem lies.
+        frames: The rows and columns of each label's frame.
+        values: Minus infinity wherever no valid answer has that label.
+        corners: Where a frame may have its first place.
+        depth: 0 for a block that some frame holds, `EMPTY` for no block, and for a remnant the
+            steps to framed ground. A remnant follows a neighbour whose depth is one less.
+        permitted: The labels that the problem does not forbid.
+        weights: Limits by labels by places. Each limit is an upper one, of size about 1 a block.
+        room: The most that each limit's weights may sum to.
+        leeway: By how much each may be missed.
+        limit_units: Turns prices of these limits into prices of the problem's own.
+    """
+
+    stride: int
+    places: Ints
+    frames: Ints
+    values: Floats
+    corners: Bools
+    depth: Ints
+    permitted: Bools
+    weights: Floats
+    room: Floats
+    leeway: Floats
+    limit_units: Floats
+
+    @classmethod
+    def of(cls, problem: RegionProblem) -> Self:
+        frames = np.array(problem.frames, dtype=np.int64)
+        places, stride, size = _lay_out(problem, frames)
+        values = np.full((len(frames), size), -np.inf)
+        values[:, places] = problem.values.T
+        permitted = np.isfinite(values)
+        corners = whole_frames(permitted, frames, stride)
+        held = covered(corners, frames, stride)
+        values[held.any(axis=0) & ~held] = -np.inf
+        depth = _depths(permitted.any(axis=0), held.any(axis=0), stride)
+        limits = _upper_limits(problem, places, size)
+        return cls(stride, places, frames, values, corners, depth, permitted, *limits)
+
+    @property
+    def size(self) -> int:
+        return len(self.depth)
+
+    @property
+    def remnants(self) -> Bools:
+        """By block of the problem."""
+        return self.depth[self.places] > 0
+
+    @cached_property
+    def sides(self) -> Ints:
+        """The steps to the four neighbours."""
+        return np.array([-self.stride, -1, 1, self.stride])
+
+    def steps(self, label: int) -> Ints:
+        """From a frame's corner to each of its places."""
+        rows, columns = self.frames[label]
+        return (np.arange(rows)[:, None] * self.stride + np.arange(columns)).ravel()
+
+    def spread(self, labels: Ints) -> Ints:
+        """Labels by block, as labels by place."""
+        sheet = np.full(self.size, EMPTY)
+        sheet[self.places] = labels
+        return sheet
+
+    def worth(self, labels: Ints) -> float:
+        return float(self.values[labels[self.places], self.places].sum())
+
+    def used(self, labels: Ints) -> Floats:
+        """What the labels take of each limit."""
+        return self.weights[:, labels[self.places], self.places].sum(axis=1)
+
+    def within_limits(self, labels: Ints) -> bool:
+        return bool((self.used(labels) <= self.room + self.leeway).all())
+
+
+def whole_frames(chosen: Bools, frames: Ints, stride: int) -> Bools:
+    """For each label, the corners of the frames that hold only chosen places."""
+    return ~_smear(~chosen, frames, -stride, -1)
+
+
+def covered(corners: Bools, frames: Ints, stride: int) -> Bools:
+    """For each label, the places in the frames at these corners."""
+    return _smear(corners, frames, stride, 1)
+
+
+def _smear(marks: Bools, frames: Ints, down: int, right: int) -> Bools:
+    smeared = marks.copy()
+    for row, frame in zip(smeared, frames, strict=True):
+        for side, step in zip(frame, (down, right), strict=True):
+            for _ in range(side - 1):
+                row |= np.roll(row, step)
+    return smeared
+
+
+def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
+    """Put the pieces' boxes on shelves, tallest first. Gives the places, the stride and size."""
+    piece = problem.polygons(np.zeros(len(problem), dtype=np.int64))
+    order = np.argsort(piece, kind="stable")
+    starts = np.flatnonzero(np.diff(piece[order], prepend=-1))
+    cells = problem.cells.astype(np.int64)
+    cells = cells - np.minimum.reduceat(cells[order], starts)[piece]
+    boxes = np.maximum.reduceat(cells[order], starts) + 2
+    stride = int(max(boxes[:, 1].max(), frames[:, 1].max() + 1))
+    margin = 3 * int(frames[:, 0].max() + 1) * stride
+    origins = np.zeros(len(boxes), dtype=np.int64)
+    shelf, end, taken = margin, margin, stride
+    for box in np.argsort(-boxes[:, 0], kind="stable"):
+        rows, columns = boxes[box].tolist()
+        if taken + columns > stride:
+            shelf, end, taken = end, end + rows * stride, 0
+        origins[box] = shelf + taken
+        taken += columns
+    require(
+        end <= _MOST_PLACES,
+        f"The blocks are spread over {end:,} cells, and the most is {_MOST_PLACES:,}. "
+        "Take fewer benches, or one blast.",
+    )
+    size = end + margin + -(-LANES // stride) * stride
+    return origins[piece] + cells[:, 0] * stride + cells[:, 1], stride, size
+
+
+def _depths(present: Bools, framed: Bools, stride: int) -> Ints:
+    """An island of remnants follows its first block, which is given depth 1 and is free."""
+    sides = np.array([-stride, -1, 1, stride])
+    depth = np.where(framed, 0, EMPTY)
+
+    def walk(ring: Ints) -> None:
+        steps = 1
+        while len(ring):
+            depth[ring] = steps
+            around = np.unique(ring[:, None] + sides)
+            ring, steps = around[present[around] & (depth[around] == EMPTY)], steps + 1
+
+    remnants = np.flatnonzero(present & ~framed)
+    walk(remnants[framed[remnants[:, None] + sides].any(axis=1)])
+    for place in remnants[depth[remnants] == EMPTY]:
+        if depth[place] == EMPTY:
+            walk(np.array([place]))
+    return depth
+
+
+def _upper_limits(
+    problem: RegionProblem, places: Ints, size: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    sides = [
+        (number, sign, side)
+        for number, limit in enumerate(problem.limits)
+        for sign, side in ((1, limit.upper), (-1, limit.lower))
+        if sign * side < np.inf
+    ]
+    weights = np.zeros((len(sides), len(problem.frames), size))
+    room, units = np.zeros(len(sides)), np.zeros((len(problem.limits), len(sides)))
+    for row, (number, sign, side) in enumerate(sides):
+        given = problem.limits[number].weights
+        units[number, row] = unit = sign / (np.abs(given).max(axis=1).mean() or 1.0)
+        weights[row][:, places], room[row] = unit * given.T, unit * side
+    # Half of what the checker grants, so that the order of a sum cannot matter.
+    return weights, room, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2)), units

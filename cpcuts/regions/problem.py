@@ -1,0 +1,133 @@
+"""What the region engine is asked, and what it answers. The rule is in docs/regions.md."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.components import components
+from cpcuts.base.status import Status
+from cpcuts.errors import require
+
+MOST_BLOCKS = 2_000_000
+WIDEST_FRAME = 32
+# A limit holds if it is missed by no more than this share of its summed absolute weights.
+LIMIT_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class RegionLimit:
+    """The sum of `weights[block, its label]` must lie between `lower` and `upper`.
+
+    A plant's tonnes are the blocks' tonnes in its column. A head grade of at least g is
+    `tonnes * (grade - g)` in its column, with `lower=0`.
+    """
+
+    name: str
+    weights: Floats
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class RegionProblem:
+    """Give each block a label, so that it lies in a frame of that label, for the most value.
+
+    Attributes:
+        cells: Each block's two grid indices.
+        values: Blocks by labels. Minus infinity forbids the label.
+        frames: For each label, the blocks that its frame spans along the two axes.
+        zones: A number for each block. No frame or polygon spans two zones, and blocks of
+            different zones may share a cell. So benches that share limits are zones too.
+    """
+
+    cells: Ints
+    values: Floats
+    frames: tuple[tuple[int, int], ...]
+    zones: Ints | None = None
+    limits: tuple[RegionLimit, ...] = ()
+
+    def __post_init__(self) -> None:
+        count = len(self.cells)
+        shapes = [self.values.shape, *(limit.weights.shape for limit in self.limits)]
+        require(count > 0 and self.cells.shape == (count, 2), "Give two indices for each block.")
+        require(
+            set(shapes) == {(count, len(self.frames))},
+            "Values and weights need a row for each block, and a column for each frame.",
+        )
+        require(
+            count <= MOST_BLOCKS,
+            f"{count:,} blocks are too many to mark out at once: the most is {MOST_BLOCKS:,}. "
+            "Take fewer benches, or one blast.",
+        )
+        for along, across in self.frames:
+            require(
+                min(along, across) >= 1 and max(along, across) <= WIDEST_FRAME,
+                f"The width is {along} by {across} blocks, and each side must be from 1 to "
+                f"{WIDEST_FRAME}. Check the unit of --width, or use larger blocks.",
+            )
+        require(bool((self.values < math.inf).all()), "A value must be a number or minus infinity.")
+        require(
+            bool(np.isfinite(self.values).any(axis=1).all()),
+            "Every block must be allowed at least one destination.",
+        )
+        for limit in self.limits:
+            require(
+                bool(np.isfinite(limit.weights).all()),
+                f"The limit on {limit.name} needs a number for every block.",
+            )
+        require(
+            bool(np.diff(np.sort(self._keys()[0])).all()), "Two blocks of one zone share a cell."
+        )
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def touching(self) -> tuple[Ints, Ints]:
+        """The pairs of blocks that share an edge within a zone."""
+        keys, row = self._keys()
+        order = np.argsort(keys)
+        wanted = np.concatenate([keys + 1, keys + row])
+        found = order[np.searchsorted(keys[order], wanted) % len(self)]
+        exists = keys[found] == wanted
+        return np.flatnonzero(exists) % len(self), found[exists]
+
+    def polygons(self, labels: Ints) -> Ints:
+        """A number from 0 for each block, shared by a connected area of one label."""
+        first, second = self.touching()
+        alike = labels[first] == labels[second]
+        return components(len(self), first[alike], second[alike])
+
+    def _keys(self) -> tuple[Ints, int]:
+        """A number for each block's zone and cell, and its step along the first axis."""
+        cells = (self.cells - self.cells.min(axis=0)).astype(np.int64)
+        rows, row = cells.max(axis=0) + 2
+        zones = 0 if self.zones is None else np.unique(self.zones, return_inverse=True)[1]
+        return (zones * rows + cells[:, 0]) * row + cells[:, 1], int(row)
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """The best labels found, and a bound that no valid labels exceed.
+
+    Attributes:
+        labels: One for each block. None if the status is `infeasible` or `unknown`.
+        remnants: The blocks that no frame can hold. They have labels, and count in the objective.
+        limit_prices: For each limit, about what one more unit of it is worth. The price is above
+            0 where the upper side binds, and below 0 where the lower does.
+    """
+
+    status: Status
+    labels: Ints | None
+    remnants: Bools
+    objective: float
+    bound: float
+    limit_prices: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def gap(self) -> float:
+        """How far the bound lies above the objective, as a share of the objective."""
+        if self.labels is None:
+            return math.inf
+        return (self.bound - self.objective) / max(abs(self.objective), 1e-9)
