@@ -43,8 +43,8 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
     )
     rows = np.concatenate([checked.model.benches[bench] for bench in shown])
     layers = list(standard_layers(checked, rows).values())
-    extent = _extent(checked.model, rows)
-    picture, panels, keys = page([_aspect(extent)] * len(shown), len(layers))
+    extent = plan_extent(checked.model, rows)
+    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             draw_bench(axes, checked, bench, layer, numbered=layer is layers[-1])
@@ -95,6 +95,11 @@ def draw_bench(
         _mark_misplaced(axes, checked, rows, weight)
     if numbered:
         _number_cuts(axes, checked, rows)
+    as_plan(axes)
+
+
+def as_plan(axes: Axes) -> None:
+    """One scale for both axes, and round coordinates along them."""
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.03)
     for axis in (axes.xaxis, axes.yaxis):
@@ -179,15 +184,16 @@ def benches_to_show(checked: CheckedCuts) -> list[int]:
 
 def bench_aspect(model: BlockModel, bench: int) -> float:
     """The height of a panel that suits a bench, over its width."""
-    return _aspect(_extent(model, model.benches[bench]))
+    return aspect_of(plan_extent(model, model.benches[bench]))
 
 
-def _extent(model: BlockModel, rows: Ints) -> Floats:
+def plan_extent(model: BlockModel, rows: Ints) -> Floats:
+    """The south-west and the north-east corner of a box around these blocks."""
     corners = _corners(model, rows).reshape(-1, 2)
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def _aspect(extent: Floats) -> float:
+def aspect_of(extent: Floats) -> float:
     width, height = extent[1] - extent[0]
     return float(np.clip(height / width, 0.4, 1.35))
 
@@ -221,7 +227,11 @@ def _head(picture: Figure, checked: CheckedCuts, shown: int) -> None:
     for name, unit in (("value", ""), ("dilution", " t"), ("ore_loss", " t")):
         if figures[name] is not None:
             facts.append(f"{name.replace('_', ' ')} {figure(figures[name], 0)}{unit}")
+    write_head(picture, f"{plain(checked.model.title, 60)}, {where}", facts)
+
+
+def write_head(picture: Figure, title: str, facts: Sequence[str]) -> None:
+    """The title of a `page`, and a line of figures under it."""
     width, height = picture.get_size_inches()
-    title = f"{plain(checked.model.title, 60)}, {where}"
     picture.text(_LEFT / width, 1 - 0.42 / height, title, size=15, weight="bold")
     picture.text(_LEFT / width, 1 - 0.68 / height, "  ·  ".join(facts), size=9.5, color=MUTED)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 import numpy as np
@@ -51,6 +52,7 @@ _STYLE: Any = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
 }
+_IMAGES: WeakKeyDictionary[Figure, bytes] = WeakKeyDictionary()
 
 
 class Picture(Figure):
@@ -78,8 +80,18 @@ def new_figure(width: float, height: float, layout: Any = "constrained") -> Figu
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with atomic(path) as scratch, _drawing():
-        figure.savefig(scratch, dpi=130)
+    with atomic(path) as scratch:
+        scratch.write_bytes(png(figure))
+
+
+def png(figure: Figure) -> bytes:
+    """A finished figure's image. It is drawn once, though a file and the report both hold it."""
+    if figure not in _IMAGES:
+        image = io.BytesIO()
+        with _drawing():
+            figure.savefig(image, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+        _IMAGES[figure] = image.getvalue()
+    return _IMAGES[figure]
 
 
 def plain(text: object, longest: int = 200) -> str:

@@ -1,0 +1,1 @@
+"""A markout as tables, pictures, files and text."""
