@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,6 +18,8 @@ from cpcuts.errors import InputError, WorkerLostError
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 10
+# Windows can wait on only so many processes at once, and a larger pool is refused.
+_MOST_ON_WINDOWS = 60
 
 
 @dataclass(frozen=True)
@@ -90,18 +92,19 @@ class _FileSignal:
 
 @contextmanager
 def _local_workers(count: int) -> Iterator[Workers]:
+    if os.name == "nt":
+        count = min(count, _MOST_ON_WINDOWS)
     # Unlike the standard pool, loky does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
 
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    pool = ProcessPoolExecutor(
-        count, initializer=_follow_parent, initargs=(os.getpid(),), env=one_thread
-    )
+    parent = (os.getpid(),)
+    pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=parent, env=one_thread)
     # The workers start on first use. Started now, they inherit a deaf ear for Ctrl-C, which
     # would otherwise break the pool while they are still importing.
     with _interrupts_held():
         pool.submit(int)
-    with tempfile.TemporaryDirectory(prefix="cpcuts-") as folder:
+    with tempfile.TemporaryDirectory(prefix="cpcuts-", ignore_cleanup_errors=True) as folder:
         try:
             yield Workers(pool, count, _FileSignal(Path(folder, "stop")))
         finally:
@@ -128,12 +131,20 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_end(parent)
         os._exit(1)
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(pid: int) -> None:
+    """Windows gives an orphan no new parent, so `os.getppid` would never tell."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)  # It is not fooled by a later process with the same number.
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
 
 
 class _DaskSignal:
