@@ -1,6 +1,6 @@
 """Where the commands print. Markup is off, so that users' text stays text."""
 
-import os
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,14 +20,15 @@ def stderr() -> "Console":
     return _console(stderr=True)
 
 
-def _console(stderr: bool) -> "Console":
-    from rich.console import Console
+def for_whereabouts() -> "Console":
+    """For the word on where results are, which must reach the user if any stream still does."""
+    from cpcuts.base.streams import is_lost
 
-    class PatientConsole(Console):
-        def on_broken_pipe(self) -> None:
-            """A reader that has left, as `head` does, is no reason to lose the results."""
-            self.quiet = True
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+    return _console(stderr=is_lost(sys.stdout))
+
+
+def _console(stderr: bool) -> "Console":
+    from cpcuts.base.streams import PatientConsole
 
     console = PatientConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpcuts.base.budget import stop_on_interrupt
-from cpcuts.cli.console import stderr, stdout
+from cpcuts.cli.console import for_whereabouts, stderr
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.folder import RunFolder
@@ -47,7 +47,7 @@ def publishing(folder: RunFolder) -> Iterator[Path]:
     with stop_on_interrupt(interrupted), folder.publishing() as staging:
         yield staging
         names = sorted(path.name for path in staging.iterdir())
-    console = stdout()
+    console = for_whereabouts()
     console.print(printable(f"\nResults are in {folder.path}"), style="bold", soft_wrap=True)
     console.print(printable(", ".join(names)), style="dim")
     if (kept := folder.latest_earlier()) != kept_before:
