@@ -9,16 +9,13 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
 from cpcuts.errors import InputError, require
+from cpcuts.report.staging import EARLIER, MANIFEST, SUMMARY, Staging, clear_abandoned
 
 RUNS = Path("results", "runs")
-EARLIER = "earlier"
-SUMMARY = "summary.json"
-_MANIFEST = ".files.json"
 _USUAL_FILES = (SUMMARY, "blocks.csv", "cuts.csv", "benches.csv")
 # A run that is given more time or other machines is still the same run, and resumes.
 _NO_PART_OF_NAME = {"time_limit", "max_solutions", "max_disk", "workers", "scheduler"}
@@ -63,12 +60,16 @@ class RunFolder:
 
     @contextmanager
     def publishing(self) -> Iterator[Path]:
-        """Yield an empty folder to write results to, and move them in once all are written."""
+        """Yield an empty folder to write results to, and move them in once all are written.
+
+        If they cannot all be moved in, none is, and the error says where they are.
+        """
         with self._writing():
             self.path.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".writing-", dir=self.path) as scratch:
-                staging = Path(scratch)
-                yield staging
+            clear_abandoned(self.path)
+            with Staging.open(self.path) as staging:
+                yield staging.path
+                clear_abandoned(self.path)  # Another run may have died in its swap meanwhile.
                 self._move_in(staging)
 
     def latest_earlier(self) -> Path | None:
@@ -76,30 +77,19 @@ class RunFolder:
         kept = [path for path in self.path.glob(f"{EARLIER}/*") if path.name.isdecimal()]
         return max(kept, key=lambda path: int(path.name), default=None)
 
-    def _move_in(self, staging: Path) -> None:
-        # The summary goes first and comes last, so a folder that has one is complete.
-        files = sorted(staging.iterdir(), key=lambda file: file.name == SUMMARY)
-        names = [f"cpcuts-{f.name}" if self._is_input(f.name) else f.name for f in files]
-        self._clear_away({*names, *self._earlier_files()}, scrap=staging / ".scrap")
-        (staging / _MANIFEST).write_text(json.dumps(names), encoding="utf-8")
-        (staging / _MANIFEST).replace(self.path / _MANIFEST)
-        for file, name in zip(files, names, strict=True):
-            file.replace(self.path / name)
-
-    def _clear_away(self, names: set[str], scrap: Path) -> None:
-        present = [n for n in names if os.path.lexists(self.path / n) and not self._is_input(n)]
-        if not present:
-            return
-        places = (self.path / EARLIER / str(number) for number in count(1))
-        target = scrap if self.overwrite else next(p for p in places if not p.exists())
-        target.mkdir(parents=True)
-        for name in sorted(present, key=lambda name: name != SUMMARY):
-            (self.path / name).rename(target / name)
+    def _move_in(self, staging: Staging) -> None:
+        names = {
+            file.name: f"cpcuts-{file.name}" if self._is_input(file.name) else file.name
+            for file in staging.path.iterdir()
+        }
+        in_the_way = {*names.values(), *self._earlier_files()}
+        old = [n for n in in_the_way if os.path.lexists(self.path / n) and not self._is_input(n)]
+        staging.swap(old, names, keep_old=not self.overwrite)
 
     def _earlier_files(self) -> set[str]:
         """What the last run wrote here. Only names that the folder really holds are believed."""
         with suppress(OSError, ValueError, TypeError):
-            listed = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
+            listed = json.loads((self.path / MANIFEST).read_text(encoding="utf-8"))
             return set(listed) & {entry.name for entry in self.path.iterdir()}
         return set()
 
