@@ -9,7 +9,9 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
-from cpcuts.cuts.result import BenchResult
+from cpcuts.base.status import Status
+from cpcuts.cuts.accounting import Ledger
+from cpcuts.cuts.result import BenchResult, relative_gap
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
@@ -27,6 +29,7 @@ class Markout:
         destination: Each block's, as an index into the model's destinations.
         remnant: The blocks that no frame can hold.
         boundaries: Columns of the model whose zones no frame and no polygon crosses.
+        bound: No destinations that keep the rule and the limits are worth more.
         lines: Each polygon's shape, where that is not simply its blocks: clipped or straightened.
     """
 
@@ -35,10 +38,10 @@ class Markout:
     destination: Ints
     remnant: Bools
     boundaries: tuple[str, ...] = ()
+    status: Status = "feasible"
+    bound: float | None = None
     benches: tuple[BenchResult, ...] = ()
     lines: Shapes | None = None
-    seconds: float = 0.0
-    interrupted: bool = False
 
     @classmethod
     def of(cls, model: BlockModel, destination: Ints, width: object) -> Self:
@@ -57,10 +60,33 @@ class Markout:
         """Each destination's frame, in blocks along the grid's first and second axis."""
         return tuple(width.frame(self.model.grid.size) for width in self.widths)
 
+    @property
+    def width_in_words(self) -> str:
+        """Such as `8`, or `8 (mill 5)`."""
+        usual = max(self.widths, key=self.widths.count)
+        places = zip(self.model.destinations, self.widths, strict=True)
+        others = ", ".join(f"{place.name} {width}" for place, width in places if width != usual)
+        return f"{usual} ({others})" if others else str(usual)
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.arange(len(self.model))
+
     @cached_property
     def objective(self) -> float:
         """The value of all blocks, remnants included."""
-        return float(self.values[np.arange(len(self.model)), self.destination].sum())
+        return float(self.values[self.rows, self.destination].sum())
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        """Each polygon's accounts. It is marked a remnant only if all its blocks are."""
+        framed = np.bincount(self.cut_of_row, ~self.remnant)
+        loose = (framed == 0)[self.cut_of_row]
+        return Ledger.of(self.model, self.cut_of_row, loose, self.destination)
 
     @cached_property
     def cut_of_row(self) -> Ints:

@@ -1,4 +1,4 @@
-"""A made-up copper and gold deposit under a hill, for the demo and for benchmarks."""
+"""Made-up rock, for demos and benchmarks: a copper deposit under a hill, and a blast of gold."""
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,18 @@ ECONOMICS = Economics(
             recovery={"cu": {"oxide": 0.72, "transition": 0.52, "porphyry": 0.2, "andesite": 0.2}},
             accepts=_BEDROCK,
         ),
+    ),
+)
+
+DEMO_BLAST = "demo-blast"
+BLAST_GRID = Grid(size=(2.0, 2.0, 5.0), origin=(8_401.0, 21_601.0, 412.5))
+BLAST_ECONOMICS = Economics(
+    mining_cost=3.0,
+    products={"au": Product(2_000, "oz", "g/t")},
+    routes=(
+        Route(Destination("dump", is_plant=False)),
+        Route(Destination("leach", is_plant=True), cost=15.0, recovery={"au": 0.55}),
+        Route(Destination("mill", is_plant=True), cost=45.0, recovery={"au": 0.92}),
     ),
 )
 
@@ -123,3 +135,43 @@ def _field(place: Floats, rng: np.random.Generator, waves: int = 24) -> Floats:
     for _ in range(waves):
         field += np.cos(place @ rng.normal(0, 1 / 45, 3) + rng.uniform(0, 2 * np.pi))
     return field * np.sqrt(2 / waves)
+
+
+def synthetic_blast(seed: int = 0) -> BlockModel:
+    """A blast in a gold pit: a few thousand small blocks, across two lodes and a fault."""
+    rng = np.random.default_rng(seed)
+    cells = np.mgrid[:1, :56, :84].reshape(3, -1)[::-1].T
+    east, north = (cells[:, :2] * BLAST_GRID.size[:2]).T
+    # The free face curves along the north, and the blast before took the south-east corner.
+    cells = cells[(north < 100 + 10 * np.sin(east / 38) - (east / 42) ** 2) & (north > east - 138)]
+    gold = _lodes(cells * BLAST_GRID.size, rng)
+    tonnes = np.full(len(cells), DENSITY["andesite"] * np.prod(BLAST_GRID.size))
+    values = BLAST_ECONOMICS.values(tonnes, {"au": gold}, None).round(2)
+    position = dict(zip("xyz", BLAST_GRID.to_world(cells).T, strict=True))
+    names = (f"value_{destination.name}" for destination in BLAST_ECONOMICS.destinations)
+    worth = dict(zip(names, values.T, strict=True))
+    return BlockModel(
+        name=DEMO_BLAST,
+        ids=np.arange(len(cells)),
+        cells=cells,
+        tonnes=tonnes,
+        grid=BLAST_GRID,
+        grades={"au": gold},
+        destinations=BLAST_ECONOMICS.destinations,
+        values=values,
+        columns=pd.DataFrame({**position, "tonnes": tonnes, "au": gold, **worth}),
+        synthetic=True,
+    )
+
+
+def _lodes(place: Floats, rng: np.random.Generator) -> Floats:
+    """Gold in g/t: lodes that pinch and swell within a weak halo."""
+    east, north, _ = place.T
+    bend, swell, patchy, spotty = (_field(place * scale, rng, 48) for scale in (2, 3.5, 7, 20))
+    thrown = 16 * (east + 0.35 * north > 108)
+    across = 0.9 * north - 0.42 * east + thrown + 3 * bend
+    lodes = sum(
+        tenor * np.exp(-(((across - middle) / half_width) ** 2))
+        for middle, half_width, tenor in ((12, 9, 2.4), (56, 6, 1.8), (18, 26, 0.42))
+    )
+    return np.round((0.1 + lodes) * np.exp(0.35 * swell + 0.4 * patchy + 0.25 * spotty), 3)

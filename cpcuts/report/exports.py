@@ -11,7 +11,8 @@ from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io import polygons
 from cpcuts.io.write_back import write_back
-from cpcuts.mine.outlines import outline_cuts
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import Outline, outline_cuts
 from cpcuts.report.html import Section
 from cpcuts.report.html_cuts import write_report
 from cpcuts.report.summary import summarise
@@ -50,13 +51,20 @@ def write_exports(
         cuts["period"] = blocks.groupby("cut")["period"].min()
 
     outlines = outline_cuts(model.grid, model.cells[rows], checked.cut_of_row[rows])
-    polygons.write_dxf(outlines, cuts, names, 0.4 * min(model.grid.size[:2]), folder / "cuts.dxf")
-    polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str")
-    polygons.write_geojson(outlines, cuts, folder / "cuts.geojson")
-    polygons.write_vertices(outlines, cuts, folder / "polygons.csv")
+    write_polygons(model, outlines, cuts, 0.4 * min(model.grid.size[:2]), folder)
     write_back(model, blocks, folder / "input_with_cuts.csv")
     summary = summary or summarise(checked)
     write_report(checked, cuts, summary, folder / "report.html", period, destination, sections)
+
+
+def write_polygons(
+    model: BlockModel, outlines: list[Outline], cuts: pd.DataFrame, text_height: float, folder: Path
+) -> None:
+    names = [place.name for place in model.destinations]
+    polygons.write_dxf(outlines, cuts, names, text_height, folder / "cuts.dxf")
+    polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str")
+    polygons.write_geojson(outlines, cuts, folder / "cuts.geojson")
+    polygons.write_vertices(outlines, cuts, folder / "polygons.csv")
 
 
 def _by_tonnage(blocks: pd.DataFrame, column: str, tonnes: np.ndarray) -> pd.Series:

@@ -1,17 +1,22 @@
 """The report of a set of cuts: headline figures, the bench map, totals, and how it was made."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.placing import describe
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import Outline
 from cpcuts.report.html import Section, heading, write_page
 from cpcuts.report.html_plan import plan_data
+from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.text import counted, figure, percent, scope
+from cpcuts.report.theme import destination_colours, period_colours
 
 _ACCOUNTS = ("value", "dilution", "ore_loss")
 _STATUS_WORDS = {"optimal": "proven optimal", "feasible": "valid"}
@@ -25,6 +30,7 @@ def write_report(
     period: Ints | None = None,
     destination: Ints | None = None,
     more: Iterable[Section] = (),
+    outlines: Sequence[Outline] | None = None,
 ) -> None:
     """Where a schedule chose the destinations, its own sections give the accounts."""
     accounts = _ACCOUNTS if destination is None else ()
@@ -32,10 +38,25 @@ def write_report(
     if accounts and summary.get("destinations"):
         table = pd.DataFrame(summary["destinations"])
         sections.append(Section("By destination", "Remnants are included.", table=table))
-    sections += [_benches(summary, accounts), _input(checked), _settings(checked)]
+    sections += [bench_section(summary, accounts), input_section(checked.model), _settings(checked)]
     title = f"{checked.model.title}, {scope([bench.bench for bench in checked.benches])}"
-    plan = plan_data(checked, cuts, period, destination)
+    plan = plan_data(checked, cuts, _layers(checked, period, destination), outlines)
     write_page(path, title, sections, _lead(checked, summary, accounts), plan)
+
+
+def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None) -> list[Layer]:
+    model, layers = checked.model, standard_layers(checked)
+    if destination is not None:
+        names = [*(place.name for place in model.destinations), "not mined"]
+        colours = [*destination_colours(model), "white"]
+        codes = np.where(destination < 0, len(names) - 1, destination)
+        layers["destination"] = Layer.categories("Destination", codes, names, colours)
+    if period is not None:
+        last = max(int(period.max()), 1)
+        colours = ["white", *period_colours(last)]
+        names = ["not mined", *map(str, range(1, last + 1))]
+        layers["period"] = Layer.categories("Period", period, names, colours)
+    return list(layers.values())
 
 
 def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
@@ -61,15 +82,14 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     return Section("", text, facts, notes)
 
 
-def _benches(summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
+def bench_section(summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
     shown = ["bench", "elevation", "status", "gap", "blocks", "cuts", "remnant_blocks", "tonnes"]
     table = pd.DataFrame(summary["benches"][::-1]).reindex(columns=[*shown, *accounts])
     table["gap"] = [None if pd.isna(gap) else percent(gap, 2) for gap in table["gap"]]
     return Section("By bench", table=table)
 
 
-def _input(checked: CheckedCuts) -> Section:
-    model = checked.model
+def input_section(model: BlockModel) -> Section:
     roles = ", ".join(f"{column} = {role}" for column, role in model.roles.items())
     text = f"{counted(len(model), 'block')} of {describe(model.grid)}."
     return Section("Input", f"{text} Columns: {roles}." if roles else text, notes=model.notes)

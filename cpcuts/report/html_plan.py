@@ -1,6 +1,6 @@
 """The data behind the report's bench map. A bench is parsed only when the reader picks it."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,23 +8,29 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from cpcuts.base.arrays import Ints
-from cpcuts.cuts.result import CheckedCuts
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.outlines import Outline
+from cpcuts.report.grouping import Grouping
 from cpcuts.report.html import heading
-from cpcuts.report.layers import Layer, standard_layers
+from cpcuts.report.layers import Layer
+from cpcuts.report.plan import cells_to_world
 from cpcuts.report.text import printable, significant
-from cpcuts.report.theme import destination_colours, period_colours
 
 _SHADES = 64
 _DECIMALS = 6
 
 
 def plan_data(
-    checked: CheckedCuts, cuts: pd.DataFrame, period: Ints | None, destination: Ints | None
+    checked: Grouping,
+    cuts: pd.DataFrame,
+    layers: Iterable[Layer],
+    outlines: Sequence[Outline] | None = None,
+    noun: str = "cut",
 ) -> dict[str, Any]:
-    model = checked.model
-    layers = _layers(checked, period, destination)
+    """With no `outlines`, the page traces each cut's blocks. `noun` is what it calls a cut."""
+    model, layers = checked.model, list(layers)
     codes = [_codes(layer) for layer in layers]
-    figures = cuts.drop(columns=["bench", "similarity"]).dropna(axis="columns", how="all")
+    figures = cuts.drop(columns=["bench", "similarity"], errors="ignore").dropna(axis=1, how="all")
     numbers = [result.bench for result in reversed(checked.benches)]
     benches = []
     for bench in numbers:
@@ -34,8 +40,10 @@ def plan_data(
             "i": model.cells[rows, 0].tolist(),
             "j": model.cells[rows, 1].tolist(),
             "cut": np.searchsorted(own, checked.cut_of_row[rows]).tolist(),
+            "remnants": np.flatnonzero(checked.remnant[rows]).tolist(),
             "layers": [code[rows].tolist() for code in codes],
             "cuts": table.astype(object).where(table.notna(), None).to_numpy().tolist(),
+            "lines": outlines and _lines(model.grid, [outlines[cut] for cut in own]),
         }
         label = f"Bench {bench}, elevation {model.grid.elevation(bench):.6g}"
         benches.append({"number": bench, "label": label, "data": data})
@@ -43,26 +51,28 @@ def plan_data(
         "benches": benches,
         "first": max(numbers, key=lambda bench: len(model.benches[bench])),
         "common": {
-            "grid": vars(model.grid),
-            "layers": [_key(layer) for layer in layers],
-            "columns": [{"name": name, "heading": heading(name)} for name in figures],
+            "grid": {"size": model.grid.size, "azimuth": model.grid.azimuth},
+            "noun": noun,
+            "layers": [_key(layer, checked) for layer in layers],
+            "columns": [
+                {"name": name, "heading": heading(noun if name == "cut" else name)}
+                for name in figures
+            ],
         },
     }
 
 
-def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None) -> list[Layer]:
-    model, layers = checked.model, standard_layers(checked)
-    if destination is not None:
-        names = [*(place.name for place in model.destinations), "not mined"]
-        colours = [*destination_colours(model), "white"]
-        codes = np.where(destination < 0, len(names) - 1, destination)
-        layers["destination"] = Layer.categories("Destination", codes, names, colours)
-    if period is not None:
-        last = max(int(period.max()), 1)
-        colours = ["white", *period_colours(last)]
-        names = ["not mined", *map(str, range(1, last + 1))]
-        layers["period"] = Layer.categories("Period", period, names, colours)
-    return [replace(layer, title=printable(layer.title)) for layer in layers.values()]
+def _lines(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
+    """Each cut's rings and the place of its label, in cells."""
+    to_cells = cells_to_world(grid).inverted().transform
+    return [
+        {
+            "rings": [to_cells(ring).round(3).tolist() for part in outline.parts for ring in part],
+            "label": to_cells(outline.inside).round(3).tolist(),
+            "room": round(outline.room, _DECIMALS),
+        }
+        for outline in outlines
+    ]
 
 
 def _codes(layer: Layer) -> Ints:
@@ -74,10 +84,14 @@ def _codes(layer: Layer) -> Ints:
     return np.nan_to_num(shades, nan=-1).astype(np.int64)
 
 
-def _key(layer: Layer) -> dict[str, Any]:
+def _key(layer: Layer, checked: Grouping) -> dict[str, Any]:
+    values, cut = layer.values[checked.rows], checked.cut_of_row[checked.rows]
+    of_cut = np.zeros(len(checked.ledger), dtype=values.dtype)
+    of_cut[cut] = values
     places = np.arange(len(layer.names)) if layer.names else np.linspace(0, 1, _SHADES)
     return {
-        "title": layer.title,
+        "title": printable(layer.title),
+        "byCut": bool((of_cut[cut] == values).all()),
         "palette": [to_hex(colour) for colour in layer.colours(places)],
         "names": [printable(name) for name in layer.names],
         "ends": [significant(limit) for limit in layer.limits],

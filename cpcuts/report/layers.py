@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Ints
-from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require, suggestion
+from cpcuts.report.grouping import Grouping
 from cpcuts.report.theme import CATEGORIES, FAINT, destination_colours, plain
 
 _GRADES = LinearSegmentedColormap.from_list(
@@ -59,7 +59,7 @@ class Layer:
         return self.colours.with_extremes(bad=FAINT)(shares)
 
 
-def standard_layers(checked: CheckedCuts, rows: Ints | None = None) -> dict[str, Layer]:
+def standard_layers(checked: Grouping, rows: Ints | None = None) -> dict[str, Layer]:
     """Those of `grade`, `rock` and `destination` that the model has, scaled to suit `rows`."""
     model, layers = checked.model, {}
     rows = checked.rows if rows is None else rows
@@ -79,7 +79,7 @@ def standard_layers(checked: CheckedCuts, rows: Ints | None = None) -> dict[str,
     return layers or {"cuts": Layer.categories("Cuts", np.zeros(len(model), int), ["cut"])}
 
 
-def layer_named(checked: CheckedCuts, name: str, rows: Ints | None = None) -> Layer:
+def layer_named(checked: Grouping, name: str, rows: Ints | None = None) -> Layer:
     layers = standard_layers(checked, rows)
     require(name in layers, f"{checked.model.name} has no '{name}'. {suggestion(name, layers)}")
     return layers[name]

@@ -17,6 +17,7 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
+from cpcuts.report.grouping import Grouping
 from cpcuts.report.layers import Layer, draw_key, layer_named, standard_layers
 from cpcuts.report.tables import totals
 from cpcuts.report.text import counted, figure, percent, scope
@@ -35,12 +36,7 @@ _PANEL, _LEFT, _GUTTER, _HEAD, _ROW_GAP, _KEY = 4.0, 0.95, 0.3, 1.2, 0.6, 0.65
 @style()
 def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Figure:
     """A row of plans for each bench. By default a large mine shows a few, evenly spread."""
-    shown = benches_to_show(checked) if benches is None else sorted(set(benches), reverse=True)
-    done = [result.bench for result in checked.benches]
-    require(
-        0 < len(shown) <= 5 * MOST_BENCHES and set(shown) <= set(done),
-        f"Choose up to {5 * MOST_BENCHES} of the benches that were cut: {done}.",
-    )
+    shown = benches_to_show(checked, benches)
     rows = np.concatenate([checked.model.benches[bench] for bench in shown])
     layers = list(standard_layers(checked, rows).values())
     extent = plan_extent(checked.model, rows)
@@ -50,7 +46,7 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
             draw_bench(axes, checked, bench, layer, numbered=layer is layers[-1])
             axes.set_title(plain(layer.title, 40) if bench == shown[0] else "")
             axes.tick_params(labelleft=layer is layers[0])
-        if len(done) > 1:
+        if len(checked.benches) > 1:
             row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
     for axes in chain(*panels):  # One scale for all benches.
         axes.update_datalim(extent)
@@ -84,15 +80,12 @@ def draw_bench(
             antialiased=False,
         )
     )
-    remnants = corners[checked.remnant[rows]]
-    axes.add_collection(
-        PolyCollection(remnants, facecolors="none", edgecolors=MUTED, linewidths=0, hatch="/////")  # type: ignore[arg-type]
-    )
+    hatch_remnants(axes, checked, rows)
     axes.plot(
         *_outlines(checked, rows, corners).T, color=INK, lw=weight, solid_capstyle="projecting"
     )
     if layer.title == "Destination":
-        _mark_misplaced(axes, checked, rows, weight)
+        mark_misplaced(axes, checked, rows, weight)
     if numbered:
         _number_cuts(axes, checked, rows)
     as_plan(axes)
@@ -104,6 +97,13 @@ def as_plan(axes: Axes) -> None:
     axes.margins(0.03)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+
+
+def hatch_remnants(axes: Axes, checked: Grouping, rows: Ints) -> None:
+    remnants = list(_corners(checked.model, rows[checked.remnant[rows]]))
+    axes.add_collection(
+        PolyCollection(remnants, facecolors="none", edgecolors=MUTED, linewidths=0, hatch="/////")
+    )
 
 
 def _corners(model: BlockModel, rows: Ints) -> Floats:
@@ -121,7 +121,7 @@ def _outlines(checked: CheckedCuts, rows: Ints, corners: Floats) -> Floats:
     )
 
 
-def _misplaced(checked: CheckedCuts, rows: Ints) -> list[tuple[str, str, Ints]]:
+def misplaced(checked: Grouping, rows: Ints) -> list[tuple[str, str, Ints]]:
     """The blocks of dilution and of ore loss, each with its name and marker."""
     model, destination = checked.model, checked.ledger.destination
     if destination is None or model.apriori is None:
@@ -135,8 +135,8 @@ def _misplaced(checked: CheckedCuts, rows: Ints) -> list[tuple[str, str, Ints]]:
     return [kind for kind in kinds if len(kind[2])]
 
 
-def _mark_misplaced(axes: Axes, checked: CheckedCuts, rows: Ints, weight: float) -> None:
-    for _, marker, blocks in _misplaced(checked, rows):
+def mark_misplaced(axes: Axes, checked: Grouping, rows: Ints, weight: float) -> None:
+    for _, marker, blocks in misplaced(checked, rows):
         x, y, _ = checked.model.centres[blocks].T
         axes.plot(x, y, marker, color=INK, ms=3.4 * weight, mew=0.6 * weight)
 
@@ -147,7 +147,7 @@ def _number_cuts(axes: Axes, checked: CheckedCuts, rows: Ints) -> None:
     cuts = np.unique(checked.cut_of_row[rows])
     if len(cuts) > _MOST_LABELS:
         return
-    marked = [block for *_, blocks in _misplaced(checked, rows) for block in blocks]
+    marked = [block for *_, blocks in misplaced(checked, rows) for block in blocks]
     for cut in cuts:
         blocks = rows[checked.cut_of_row[rows] == cut]
         points = checked.model.centres[blocks, :2]
@@ -158,22 +158,28 @@ def _number_cuts(axes: Axes, checked: CheckedCuts, rows: Ints) -> None:
         axes.text(x, y, name, ha="center", va="center_baseline", size=size, weight="bold")
 
 
-def legend_marks(checked: CheckedCuts, layer: Layer, rows: Ints) -> list[Patch | Line2D]:
+def legend_marks(checked: Grouping, layer: Layer, rows: Ints) -> list[Patch | Line2D]:
     """The legend's entries for what is drawn over the destinations."""
     if layer.title not in ("Destination", "Cuts"):
         return []
     marks: list[Patch | Line2D] = [
         Line2D([], [], marker=marker, color=INK, ls="", ms=5, mew=0.9, label=name)
-        for name, marker, _ in _misplaced(checked, rows)
+        for name, marker, _ in misplaced(checked, rows)
     ]
     if checked.remnant[rows].any():
         marks.append(Patch(fc="white", ec=MUTED, lw=0.5, hatch="/////", label="remnant"))
     return marks
 
 
-def benches_to_show(checked: CheckedCuts) -> list[int]:
-    """From the top down: all benches, or those at even steps through the mine's blocks."""
+def benches_to_show(checked: Grouping, asked: Sequence[int] | None = None) -> list[int]:
+    """From the top down: those asked for, else all, or those at even steps through the blocks."""
     benches = [result.bench for result in checked.benches]
+    if asked is not None:
+        require(
+            0 < len(set(asked)) <= 5 * MOST_BENCHES and set(asked) <= set(benches),
+            f"Choose up to {5 * MOST_BENCHES} of the benches that were cut: {benches}.",
+        )
+        return sorted(set(asked), reverse=True)
     sizes = [len(checked.model.benches[bench]) for bench in benches]
     room = min(MOST_BENCHES, math.ceil(_MOST_BLOCKS / max(sizes)))
     if len(benches) <= room:

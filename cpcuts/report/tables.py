@@ -10,9 +10,10 @@ from cpcuts.base.arrays import Bools, Ints
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.mine.model import BlockModel
+from cpcuts.report.grouping import Grouping
 
 
-def block_table(checked: CheckedCuts) -> pd.DataFrame:
+def block_table(checked: Grouping) -> pd.DataFrame:
     """One row a block, in the input's order."""
     model, rows = checked.model, checked.rows
     cut = checked.cut_of_row[rows]
@@ -32,9 +33,19 @@ def block_table(checked: CheckedCuts) -> pd.DataFrame:
 
 
 def cut_table(checked: CheckedCuts) -> pd.DataFrame:
-    """One row a cut or remnant group. What the model cannot tell is left empty."""
+    """One row a cut or remnant group."""
+    table = ledger_table(checked).assign(similarity=checked.verdict.similarity)
+    if checked.given_names is not None:
+        table["given_cut"] = checked.given_names
+    if checked.verdict.faulty_cuts:
+        table["broken_rules"] = _broken_rules(checked)
+    return table
+
+
+def ledger_table(checked: Grouping) -> pd.DataFrame:
+    """Each group's accounts. What the model cannot tell is left empty."""
     ledger = checked.ledger
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "cut": np.arange(len(ledger)),
             "bench": ledger.bench,
@@ -47,14 +58,8 @@ def cut_table(checked: CheckedCuts) -> pd.DataFrame:
             "value": _or_missing(ledger.value),
             "dilution": _or_missing(ledger.dilution),
             "ore_loss": _or_missing(ledger.ore_loss),
-            "similarity": checked.verdict.similarity,
         }
     )
-    if checked.given_names is not None:
-        table["given_cut"] = checked.given_names
-    if checked.verdict.faulty_cuts:
-        table["broken_rules"] = _broken_rules(checked)
-    return table
 
 
 def bench_records(checked: CheckedCuts) -> list[dict[str, Any]]:
@@ -73,7 +78,7 @@ def bench_records(checked: CheckedCuts) -> list[dict[str, Any]]:
     ]
 
 
-def destination_table(checked: CheckedCuts) -> pd.DataFrame:
+def destination_table(checked: Grouping) -> pd.DataFrame:
     """One row a destination, remnants included. It is empty where the model tells of none."""
     model, ledger = checked.model, checked.ledger
     if ledger.destination is None:

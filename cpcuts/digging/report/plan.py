@@ -1,76 +1,92 @@
-"""The strokes that every plan of a blast is drawn with: blocks, polygons, lines and labels."""
+"""The plan of a markout: its polygons over grade, and by destination."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import chain
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PatchCollection
-from matplotlib.image import AxesImage
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
+from matplotlib.figure import Figure
 
 from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
-from cpcuts.mine.model import BlockModel
-from cpcuts.mine.outlines import Shapes, widest_places
-from cpcuts.report.layers import Layer
-from cpcuts.report.maps import as_plan, plan_extent
-from cpcuts.report.theme import INK
+from cpcuts.digging.report.accounts import totals
+from cpcuts.report.layers import Layer, draw_key, standard_layers
+from cpcuts.report.maps import (
+    aspect_of,
+    benches_to_show,
+    hatch_remnants,
+    legend_marks,
+    mark_misplaced,
+    page,
+    plan_extent,
+    write_head,
+)
+from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes, label_shapes
+from cpcuts.report.text import counted, percent, scope, significant
+from cpcuts.report.theme import INK, plain, style
 
-_MOST_LABELS = 80
-_LABEL_POINTS = (5.5, 9.5)
-
-
-def draw_blocks(axes: Axes, model: BlockModel, rows: Ints, layer: Layer) -> None:
-    """Blocks of one bench, as one image that is turned and scaled with the grid."""
-    cells = model.cells[rows, :2]
-    low = cells.min(axis=0)
-    across, along = np.ptp(cells, axis=0) + 1
-    pixels = np.zeros((along, across, 4), dtype=np.uint8)
-    pixels[cells[:, 1] - low[1], cells[:, 0] - low[0]] = np.rint(255 * layer.paint(rows))
-    corner, first, second = model.grid.to_world(np.append(low, 0) + np.eye(3, k=-1))
-    to_world = Affine2D.from_values(*(first - corner)[:2], *(second - corner)[:2], *corner[:2])
-    image = AxesImage(axes, interpolation="nearest", origin="lower")
-    image.set(data=pixels, transform=to_world + axes.transData, clip_path=axes.patch)
-    axes.add_image(image)
-    axes.update_datalim(plan_extent(model, rows))
-    as_plan(axes)
+# Blocks that are narrower than this share of the plan are too small to carry a mark.
+_SMALLEST_MARKED = 1 / 130
 
 
-def draw_lines(axes: Axes, shapes: Shapes, **style: Any) -> None:
-    """Every ring of these polygons. `style` is that of a `LineCollection`."""
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))]
-    usual: dict[str, Any] = {"color": INK, "linewidth": 1.2, "capstyle": "round"}
-    axes.add_collection(LineCollection(rings, **(usual | style)))
-
-
-def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any) -> None:
-    """Polygons, each in its own colour, with their holes left open."""
-    patches = [PathPatch(_path(shape)) for shape in shapely.normalize(shapes)]
-    axes.add_collection(PatchCollection(patches, facecolors=colours, **({"linewidth": 0} | style)))
-    as_plan(axes)
+@style()
+def plot_markout(markout: Markout, benches: Sequence[int] | None = None) -> Figure:
+    """A row of plans for each bench. By default a large mine shows a few, evenly spread."""
+    model, shown = markout.model, benches_to_show(markout, benches)
+    rows = np.concatenate([model.benches[bench] for bench in shown])
+    layers = [layer for name, layer in standard_layers(markout, rows).items() if name != "rock"]
+    extent = plan_extent(model, rows)
+    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
+    block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
+    for axes in chain(*panels):  # One scale for all benches.
+        axes.update_datalim(extent)
+    for bench, row in zip(shown, panels, strict=True):
+        for axes, layer in zip(row, layers, strict=True):
+            _draw_bench(axes, markout, bench, layer, block_share)
+            axes.set_title(plain(layer.title, 40) if bench == shown[0] else "")
+            axes.tick_params(labelleft=layer is layers[0])
+        if len(markout.benches) > 1:
+            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    for axes, layer in zip(keys, layers, strict=True):
+        marks = legend_marks(markout, layer, rows)
+        drawn = [m for m in marks if block_share >= _SMALLEST_MARKED or m.get_label() == "remnant"]
+        draw_key(axes, layer, drawn)
+    _head(picture, markout, len(shown))
+    return picture
 
 
 def label_polygons(
     axes: Axes, markout: Markout, polygons: Ints, words: Sequence[str] | None = None
 ) -> None:
-    """Write each polygon's number, or its `words`, where it is widest, if there is room."""
+    """Write each polygon's number, or its `words`."""
+    label_shapes(axes, markout.shapes[polygons], words or list(map(str, polygons)))
+
+
+def _draw_bench(axes: Axes, markout: Markout, bench: int, layer: Layer, block_share: float) -> None:
+    rows, polygons = markout.model.benches[bench], np.flatnonzero(markout.polygon_bench == bench)
     shapes = markout.shapes[polygons]
-    places, room = widest_places(shapes)
-    west, south, east, north = shapely.total_bounds(shapes)
-    across, up = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
-    points = 2 * room * min(across / (east - west), up / (north - south))
-    for place in np.argsort(-room)[:_MOST_LABELS]:
-        text = str(polygons[place]) if words is None else words[place]
-        size = min(points[place] / max(1.2, 0.7 * len(text)), _LABEL_POINTS[1])
-        if size >= _LABEL_POINTS[0]:
-            x, y = places[place]
-            axes.text(x, y, text, ha="center", va="center_baseline", size=size, weight="bold")
+    if layer.title == "Destination":
+        fill_shapes(axes, shapes, list(layer.colours(markout.polygon_destination[polygons])))
+        hatch_remnants(axes, markout, rows)
+        if block_share >= _SMALLEST_MARKED:
+            mark_misplaced(axes, markout, rows, min(50 * block_share, 1.5))
+        label_polygons(axes, markout, polygons)
+    else:
+        draw_blocks(axes, markout.model, rows, layer)
+    draw_lines(axes, shapes, linewidth=np.clip(110 * block_share, 0.5, 1.3))
 
 
-def _path(shape: shapely.Geometry) -> Path:
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
+def _head(picture: Figure, markout: Markout, shown: int) -> None:
+    figures = totals(markout)
+    where = scope([result.bench for result in markout.benches])
+    where = where if shown == len(markout.benches) else f"{where}, of which {shown} shown"
+    proof = "optimal" if markout.status == "optimal" else f"gap {percent(markout.gap, 2)}"
+    facts = [
+        counted(figures["cuts"], "polygon"),
+        f"value {significant(figures['value'])}",
+        proof,
+        f"dilution {significant(figures['dilution'])} t",
+        f"ore loss {significant(figures['ore_loss'])} t",
+    ]
+    title = f"{plain(markout.model.title, 40)}, {where}: width {plain(markout.width_in_words, 30)}"
+    write_head(picture, title, facts)

@@ -2,27 +2,44 @@
 
 const INK = "#1d2733", MUTED = "#66717e", NO_VALUE = "#e4e7eb", ACCENT = "#0b57d0";
 const SIDES = [[1, 0], [0, 1], [-1, 0], [0, -1]];
+const UNSCALED = document.createElement("canvas").getContext("2d");
 const cellKey = (i, j) => `${i},${j}`;
 
 /** One bench's blocks as paths in cell units, built once and drawn at any zoom. */
 class Bench {
-  constructor(data, isRemnant) {
+  constructor(data) {
     this.data = data;
     this.cutAt = new Map(data.i.map((i, block) => [cellKey(i, data.j[block]), data.cut[block]]));
     this.outlines = data.cuts.map(() => new Path2D());
     this.hatching = new Path2D();
     this.fills = new Map();
-    const members = data.cuts.map(() => []);
-    data.i.forEach((i, block) => {
-      const j = data.j[block], cut = data.cut[block];
-      members[cut].push([i, j]);
-      this.traceEdges(i, j, cut);
-      if (isRemnant(data.cuts[cut])) {
-        this.hatching.moveTo(i - 0.5, j - 0.5);
-        this.hatching.lineTo(i + 0.5, j + 0.5);
+    for (const block of data.remnants) {
+      this.hatching.moveTo(data.i[block] - 0.5, data.j[block] - 0.5);
+      this.hatching.lineTo(data.i[block] + 0.5, data.j[block] + 0.5);
+    }
+    this.labels = data.lines ? this.traceLines() : this.traceBlocks();
+  }
+
+  /** Outline each cut as it was written, and say where its label stands. */
+  traceLines() {
+    this.data.lines.forEach(({ rings }, cut) => {
+      for (const [first, ...rest] of rings) {
+        this.outlines[cut].moveTo(...first);
+        for (const corner of rest) this.outlines[cut].lineTo(...corner);
+        this.outlines[cut].closePath();
       }
     });
-    this.middles = members.map(middleCell);
+    return this.data.lines;
+  }
+
+  /** Outline each cut along its blocks, and say where its label stands. */
+  traceBlocks() {
+    const { data } = this, members = data.cuts.map(() => []);
+    data.i.forEach((i, block) => {
+      members[data.cut[block]].push([i, data.j[block]]);
+      this.traceEdges(i, data.j[block], data.cut[block]);
+    });
+    return members.map((cells) => ({ label: middleCell(cells) }));
   }
 
   traceEdges(i, j, cut) {
@@ -33,13 +50,16 @@ class Bench {
     }
   }
 
-  /** A path for each colour of a layer. */
-  fillsOf(layer) {
+  /** A path for each colour of a layer. What is the same all over a cut fills it up to its lines. */
+  fillsOf(layer, byCut) {
     if (!this.fills.has(layer)) {
-      const paths = new Map();
-      this.data.layers[layer].forEach((code, block) => {
+      const { data } = this, paths = new Map(), filled = new Set();
+      data.layers[layer].forEach((code, block) => {
         if (!paths.has(code)) paths.set(code, new Path2D());
-        paths.get(code).rect(this.data.i[block] - 0.51, this.data.j[block] - 0.51, 1.02, 1.02);
+        const cut = data.cut[block];
+        if (!(byCut && data.lines)) paths.get(code).rect(data.i[block] - 0.51, data.j[block] - 0.51, 1.02, 1.02);
+        else if (!filled.has(cut)) paths.get(code).addPath(this.outlines[cut]);
+        filled.add(cut);
       });
       this.fills.set(layer, paths);
     }
@@ -85,9 +105,12 @@ class PlanView {
       .multiply(this.toPlan);
   }
 
-  cellAt(x, y) {
-    const cell = this.matrix.inverse().transformPoint({ x, y });
-    return cellKey(Math.round(cell.x), Math.round(cell.y));
+  /** The cut under a pixel, or null. */
+  cutAt(bench, pixel) {
+    const { x, y } = this.matrix.inverse().transformPoint(pixel);
+    if (!bench.data.lines) return bench.cutAt.get(cellKey(Math.round(x), Math.round(y))) ?? null;
+    const cut = bench.outlines.findIndex((outline) => UNSCALED.isPointInPath(outline, x, y));
+    return cut < 0 ? null : cut;
   }
 
   pan(dx, dy) {
@@ -101,22 +124,22 @@ class PlanView {
     this.pan(dx, dy);
   }
 
-  draw(bench, layer, palette, label) {
+  draw(bench, layer, { palette, byCut }, label) {
     // Twice the pixels at the least, so that a printed map is sharp.
-    const { canvas, matrix } = this, density = Math.max(2, window.devicePixelRatio);
+    const { canvas } = this, density = Math.max(2, window.devicePixelRatio);
     canvas.width = canvas.clientWidth * density;
     canvas.height = canvas.clientHeight * density;
     const pen = canvas.getContext("2d", { willReadFrequently: true });
     pen.scale(density, density);
     const side = this.zoom * Math.min(this.grid.size[0], this.grid.size[1]);
-    for (const [code, path] of bench.fillsOf(layer)) {
+    for (const [code, path] of bench.fillsOf(layer, byCut)) {
       pen.fillStyle = palette[code] ?? NO_VALUE;
       pen.fill(this.inPixels([path]));
     }
     this.stroke([bench.hatching], MUTED, 0.8);
-    this.stroke(bench.outlines, INK, Math.min(1.6, 0.3 + side / 12));
+    this.stroke(bench.outlines, INK, Math.min(1.6, (bench.data.lines ? 0.7 : 0.3) + side / 12));
     Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-    if (side >= 14) this.drawLabels(pen, bench.middles.map(([x, y]) => matrix.transformPoint({ x, y })), label);
+    this.drawLabels(pen, bench.labels, side, label);
     this.drawScale(pen);
     this.plain = pen.getImageData(0, 0, canvas.width, canvas.height);
   }
@@ -138,11 +161,15 @@ class PlanView {
     pen.stroke(this.inPixels(paths));
   }
 
-  drawLabels(pen, points, label) {
+  /** Those that have room: a block's side, unless more is known. */
+  drawLabels(pen, places, side, text) {
+    const { matrix } = this;
     Object.assign(pen, { fillStyle: INK, strokeStyle: "#fffc", lineWidth: 3, lineJoin: "round" });
-    points.forEach(({ x, y }, cut) => {
-      pen.strokeText(label(cut), x, y);
-      pen.fillText(label(cut), x, y);
+    places.forEach(({ label, room }, cut) => {
+      if ((room === undefined ? side : 2 * room * this.zoom) < 14) return;
+      const { x, y } = matrix.transformPoint({ x: label[0], y: label[1] });
+      pen.strokeText(text(cut), x, y);
+      pen.fillText(text(cut), x, y);
     });
   }
 

@@ -1,7 +1,7 @@
 // Users' text reaches the page only as text nodes, through `element`.
 const byId = (id) => document.getElementById(id);
 const read = (id) => JSON.parse(byId(id).textContent);
-const { grid, layers, columns } = read("common");
+const { grid, noun, layers, columns } = read("common");
 const column = (name) => columns.findIndex((other) => other.name === name);
 const isRemnant = (cut) => cut[column("remnant")] === 1;
 const shown = columns.map((_, place) => place).filter((place) => place !== column("remnant"));
@@ -27,7 +27,7 @@ function text(cut, place) {
 
 function showBench() {
   const picker = byId("bench");
-  Object.assign(state, { bench: new Bench(read(`bench-${picker.value}`), isRemnant), pinned: null });
+  Object.assign(state, { bench: new Bench(read(`bench-${picker.value}`)), pinned: null });
   byId("up").disabled = picker.selectedIndex === 0;
   byId("down").disabled = picker.selectedIndex === picker.length - 1;
   showTable();
@@ -70,7 +70,7 @@ function fitMap() {
 
 function drawMap() {
   const { bench, layer } = state;
-  view.draw(bench, layer, layers[layer].palette, (cut) => text(bench.data.cuts[cut], column("cut")));
+  view.draw(bench, layer, layers[layer], (cut) => text(bench.data.cuts[cut], column("cut")));
   point(null);
 }
 
@@ -81,13 +81,13 @@ function point(number) {
   view.highlight(state.bench.outlines[state.pointed]);
   byId("cuts").querySelector(".pointed")?.classList.remove("pointed");
   byId("cuts").tBodies[0].rows[state.pointed ?? -1]?.classList.add("pointed");
-  const hint = "Point at a cut for its figures, and click to keep them. Drag to pan; Ctrl and scroll, " +
-    "or double-click, to zoom. Hatched blocks are remnants, which fit no valid cut.";
+  const hint = `Point at a ${noun} for its figures, and click to keep them. Drag to pan; Ctrl and scroll, ` +
+    `or double-click, to zoom. Hatched blocks are remnants: the rules fit them into no ${noun}.`;
   byId("pointed").replaceChildren(...(cut ? figures(cut) : [element("p", {}, hint)]));
 }
 
 function figures(cut) {
-  const title = `${isRemnant(cut) ? "Remnant" : "Cut"} ${cut[column("cut")]}`;
+  const title = `${isRemnant(cut) ? "Remnant" : columns[column("cut")].heading} ${cut[column("cut")]}`;
   const rest = shown.filter((place) => place !== column("cut"));
   return [element("h3", {}, title), ...rest.map((place) => spread(columns[place].heading, text(cut, place)))];
 }
@@ -103,7 +103,7 @@ function zoom(event, factor) {
   drawMap();
 }
 
-const cutUnder = (event) => state.bench.cutAt.get(view.cellAt(event.offsetX, event.offsetY)) ?? null;
+const cutUnder = (event) => view.cutAt(state.bench, { x: event.offsetX, y: event.offsetY });
 
 Object.assign(byId("map"), {
   onpointermove(event) {

@@ -1,0 +1,77 @@
+"""The strokes that a plan of polygons is drawn with: blocks, polygons, lines and labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.image import AxesImage
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from cpcuts.base.arrays import Ints
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import Shapes, widest_places
+from cpcuts.report.layers import Layer
+from cpcuts.report.maps import as_plan, plan_extent
+from cpcuts.report.theme import INK
+
+_MOST_LABELS = 80
+_LABEL_POINTS = (5.5, 9.5)
+
+
+def cells_to_world(grid: Grid) -> Affine2D:
+    origin, first, second = grid.to_world(np.eye(3, k=-1))[:, :2]
+    return Affine2D.from_values(*(first - origin), *(second - origin), *origin)
+
+
+def draw_blocks(axes: Axes, model: BlockModel, rows: Ints, layer: Layer) -> None:
+    """Blocks of one bench, as one image that is turned and scaled with the grid."""
+    cells = model.cells[rows, :2]
+    low = cells.min(axis=0)
+    across, along = np.ptp(cells, axis=0) + 1
+    pixels = np.zeros((along, across, 4), dtype=np.uint8)
+    pixels[cells[:, 1] - low[1], cells[:, 0] - low[0]] = np.rint(255 * layer.paint(rows))
+    to_world = Affine2D().translate(*low) + cells_to_world(model.grid)
+    image = AxesImage(axes, interpolation="nearest", origin="lower")
+    image.set(data=pixels, transform=to_world + axes.transData, clip_path=axes.patch)
+    axes.add_image(image)
+    axes.update_datalim(plan_extent(model, rows))
+    as_plan(axes)
+
+
+def draw_lines(axes: Axes, shapes: Shapes, **style: Any) -> None:
+    """Every ring of these polygons. `style` is that of a `LineCollection`."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shapes))]
+    usual: dict[str, Any] = {"color": INK, "linewidth": 1.2, "capstyle": "round"}
+    axes.add_collection(LineCollection(rings, **(usual | style)))
+
+
+def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any) -> None:
+    """Polygons, each in its own colour, with their holes left open."""
+    patches = [PathPatch(_path(shape)) for shape in shapely.normalize(shapes)]
+    axes.add_collection(PatchCollection(patches, facecolors=colours, **({"linewidth": 0} | style)))
+    as_plan(axes)
+
+
+def label_shapes(axes: Axes, shapes: Shapes, words: Sequence[str]) -> None:
+    """Write each polygon's words where it is widest, if there is room."""
+    places, room = widest_places(shapes)
+    west, south, east, north = shapely.total_bounds(shapes)
+    across, up = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    points = 2 * room * min(across / (east - west), up / (north - south))
+    for place in np.argsort(-room)[:_MOST_LABELS]:
+        text = words[place]
+        size = min(points[place] / max(1.2, 0.7 * len(text)), _LABEL_POINTS[1])
+        if size >= _LABEL_POINTS[0]:
+            x, y = places[place]
+            axes.text(x, y, text, ha="center", va="center_baseline", size=size, weight="bold")
+
+
+def _path(shape: shapely.Geometry) -> Path:
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
