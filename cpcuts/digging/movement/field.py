@@ -1,0 +1,82 @@
+"""How far the rock moved at any point, interpolated between the markers."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from cpcuts.base.arrays import Floats
+from cpcuts.digging.movement.markers import Markers
+from cpcuts.errors import InputError
+from cpcuts.io.table import lines
+from cpcuts.mine.model import BlockModel
+
+# In coordinate units. No blast throws rock so far, unless the blast itself is larger still.
+_FURTHEST = 100.0
+
+
+class MovementField:
+    """Ordinary kriging with a linear variogram, which has no parameter to fit.
+
+    It passes through every marker, keeps a uniform movement uniform, and levels off beyond the
+    outermost markers, where a spline would run away.
+    """
+
+    def __init__(self, markers: Markers) -> None:
+        self._levels = np.zeros(len(markers)) if markers.level is None else markers.level
+        starts, place = np.unique(
+            np.column_stack([markers.before, self._levels]).round(6), axis=0, return_inverse=True
+        )
+        # Markers that started at one point, as in one hole with no depths given, are averaged.
+        shifts = np.column_stack([np.bincount(place, axis) for axis in markers.shift.T])
+        shifts /= np.bincount(place)[:, None]
+        self._interpolate = RBFInterpolator(starts, shifts, kernel="linear", degree=0)
+
+    def shift_at(self, points: Floats, bench_height: float = np.inf) -> Floats:
+        """The movement in (x, y) of rows of (x, y, z).
+
+        A point that is more than a bench above or below all markers moves as their mean level does.
+        """
+        level = points[:, 2].clip(self._levels.min(), self._levels.max())
+        level[np.abs(level - points[:, 2]) > bench_height] = self._levels.mean()
+        return np.asarray(self._interpolate(np.column_stack([points[:, :2], level])))
+
+
+def misses(markers: Markers) -> Floats:
+    """How far each marker lies from where the others alone would put it. NaN for a lone one."""
+    if len(markers) == 1:
+        return np.array([np.nan])
+    levels = np.zeros(len(markers)) if markers.level is None else markers.level
+    starts, numbers = np.column_stack([markers.before, levels]), np.arange(len(markers))
+    guesses = [MovementField(markers.only(numbers != n)).shift_at(starts[[n]])[0] for n in numbers]
+    return np.asarray(np.linalg.norm(guesses - markers.shift, axis=1))
+
+
+def markers_of_blast(markers: Markers, model: BlockModel) -> Markers:
+    """Those in or near the blast. Markers that cannot be right are refused."""
+    low, high = model.centres[:, :2].min(axis=0), model.centres[:, :2].max(axis=0)
+    across = float(np.linalg.norm(high - low + model.grid.size[:2]))
+
+    def is_near(points: Floats) -> np.ndarray:
+        return np.asarray(np.linalg.norm(points - points.clip(low, high), axis=1) <= across / 4)
+
+    near = is_near(markers.before)
+    if not near.any():
+        swapped = is_near(markers.before[:, ::-1]).any()
+        x, y = markers.before[0]
+        raise InputError(
+            f"{markers.source}: no marker starts in or near the blast. The first is at "
+            f"({x:,.1f}, {y:,.1f}), and the blocks run from ({low[0]:,.1f}, {low[1]:,.1f}) to "
+            f"({high[0]:,.1f}, {high[1]:,.1f}). "
+            + ("Swap x and y." if swapped else "Give both in the same coordinates.")
+        )
+    if (thrown := near & (markers.distance > max(across, _FURTHEST))).any():
+        raise InputError(
+            f"{markers.source}, {lines(markers.places[thrown])}: a movement of "
+            f"{markers.distance[thrown][0]:,.0f} is more than the whole blast is wide. Mend the "
+            "position after the blast, or leave it empty if the marker was lost."
+        )
+    if near.all():
+        return markers
+    note = f"Markers that start far from the blast are left out: {lines(markers.places[~near])}."
+    return replace(markers.only(near), notes=(*markers.notes, note))

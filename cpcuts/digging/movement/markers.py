@@ -1,0 +1,160 @@
+"""The table of markers that were surveyed before and after a blast."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.base.arrays import Bools, Floats
+from cpcuts.errors import InputError, require
+from cpcuts.io.columns import words
+from cpcuts.io.table import labels, lines, numbers, read_table
+
+MAX_MARKERS = 500
+
+_AXES = {
+    "x": "x e east easting este",
+    "y": "y n north northing norte",
+    "z": "z rl elev elevation cota",
+}
+_STAGES = {
+    "before": "before pre preblast from start initial original old installed antes inicial",
+    "after": "after post postblast to end final new moved found detected despues depois",
+    "change": "d delta move movement shift displacement offset",
+}
+_FILLERS = ("blast", "marker", "bmm", "position", "pos", "coord", "location", "m", "ft")
+_NAME_WORDS = {"marker", "bmm", "monitor", "id", "name", "hole", "no", "number"}
+_NOT_FOUND = re.compile(r"(?i)\s*(lost|missing|not (found|detected|recovered))\s*")
+_MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+_LAYOUT = (
+    "Give one row a marker, with the columns x_before, y_before, x_after and y_after, "
+    "or x, y, dx and dy."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Markers:
+    """Those that were found again, in world coordinates.
+
+    Attributes:
+        places: Each one's line in the file.
+        before: Rows of (x, y).
+        level: The elevation before the blast, if the file gives it.
+        shift: Rows of (x, y), from before to after.
+    """
+
+    source: Path
+    places: pd.Index
+    names: np.ndarray
+    before: Floats
+    level: Floats | None
+    shift: Floats
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.before)
+
+    @property
+    def distance(self) -> Floats:
+        return np.hypot(self.shift[:, 0], self.shift[:, 1])
+
+    def only(self, kept: Bools) -> Self:
+        return replace(
+            self,
+            places=self.places[kept],
+            names=self.names[kept],
+            before=self.before[kept],
+            level=None if self.level is None else self.level[kept],
+            shift=self.shift[kept],
+        )
+
+
+def read_markers(path: Path) -> Markers:
+    table = read_table(path)
+    require(
+        len(table) <= MAX_MARKERS,
+        f"{path} has {len(table):,} rows, and the limit is {MAX_MARKERS}. Give one blast's markers.",
+    )
+    columns = _position_columns(table, path)
+    found = {role: _coordinates(table[name], path) for role, name in columns.items()}
+    before = np.column_stack([found["before", axis] for axis in "xy"])
+    if ("after", "x") in found:
+        shift = np.column_stack([found["after", axis] for axis in "xy"]) - before
+    else:
+        shift = np.column_stack([found["change", axis] for axis in "xy"])
+    lost = np.isnan([found[role] for role in found if role[0] != "before"]).all(axis=0)
+    require(not lost.all(), f"{path} has no marker with a position after the blast. {_LAYOUT}")
+    for role, name in columns.items():
+        if (blank := np.isnan(found[role]) & ~lost).any():
+            raise InputError(
+                f"{path}, {lines(table.index[blank])}: column '{name}' has no value. Fill it in, "
+                "or, for a marker that was lost, leave both its coordinates after the blast empty."
+            )
+    notes = [f"Markers in {path.name} were read from {', '.join(columns.values())}."]
+    if lost.any():
+        notes.append(f"Markers that were not found again are left out: {lines(table.index[lost])}.")
+    names, level = _names(table), found.get(("before", "z"))
+    return Markers(path, table.index, names, before, level, shift, tuple(notes)).only(~lost)
+
+
+def _position_columns(table: pd.DataFrame, path: Path) -> dict[tuple[str, str], str]:
+    """The columns that are needed, by stage and axis."""
+    meanings = {str(name): meaning for name in table if (meaning := _meaning(str(name)))}
+    stages = {stage for stage, _ in meanings.values()}
+    # A bare x, or x0 or x1, is whichever end of the movement no other column names.
+    unnamed = sorted(stages - _STAGES.keys())
+    open_ends = [stage for stage in ("before", "after") if stage not in stages]
+    ends = dict(zip(unnamed, open_ends, strict=False))
+    require(
+        len(unnamed) <= len(open_ends) or not open_ends,
+        f"{path} has too many columns that could be positions: {', '.join(meanings)}. {_LAYOUT}",
+    )
+    named: dict[tuple[str, str], list[str]] = {}
+    for name, (stage, axis) in meanings.items():
+        named.setdefault((ends.get(stage, stage), axis), []).append(name)
+    end = "change" if ("change", "x") in named and ("after", "x") not in named else "after"
+    roles = [(stage, axis) for stage in ("before", end) for axis in "xy"]
+    roles += [("before", "z")] * (("before", "z") in named)
+    for stage, axis in roles:
+        what = f"the change in {axis}" if stage == "change" else f"{axis} {stage} the blast"
+        rivals = named.get((stage, axis), [])
+        require(
+            bool(rivals),
+            f"{path} has no column that is plainly {what}. {_LAYOUT} "
+            f"Its columns are: {', '.join(str(name)[:40] for name in table.columns[:30])}.",
+        )
+        require(
+            len(rivals) == 1,
+            f"{path} has several columns that could be {what}: {', '.join(rivals)}. Keep one.",
+        )
+    return {role: named[role][0] for role in roles}
+
+
+def _meaning(name: str) -> tuple[str, str] | None:
+    """The stage and the axis that a name such as `Pre-blast Easting (m)`, `x1` or `dx` means."""
+    text = "".join(word for word in words(name) if word not in _FILLERS)
+    for axis, spellings in _AXES.items():
+        for spelling in spellings.split():
+            for rest in {text.removeprefix(spelling), text.removesuffix(spelling)} - {text}:
+                if rest in ("", "0", "1", "2"):
+                    return rest, axis
+                for stage, known in _STAGES.items():
+                    if rest in known.split():
+                        return stage, axis
+    return None
+
+
+def _coordinates(column: pd.Series, path: Path) -> Floats:
+    found = numbers(column.mask(column.astype(str).str.fullmatch(_NOT_FOUND)), path)
+    return np.where(np.isfinite(found) & ~np.isin(found, _MISSING_CODES), found, np.nan)
+
+
+def _names(table: pd.DataFrame) -> np.ndarray:
+    for name in table:
+        if words(str(name)) and _NAME_WORDS.issuperset(words(str(name))):
+            codes, texts = labels(table[name])
+            return np.array(texts, dtype=object)[codes]
+    return np.arange(1, len(table) + 1).astype(str).astype(object)

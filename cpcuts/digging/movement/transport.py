@@ -1,0 +1,79 @@
+"""Moving a block model's rock onto new blocks, with tonnes, metal and value conserved."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.io.placing import cell_keys
+from cpcuts.mine.merging import merge_sub_blocks
+from cpcuts.mine.model import BlockModel
+
+# In blocks. A side that lands this near a grid line is put on it, so that a survey's rounding
+# makes no blocks of a few kilograms.
+_SNAP = 0.01
+
+ShiftAt = Callable[[Floats], Floats]
+
+
+def move_rock(model: BlockModel, shift_at: ShiftAt) -> BlockModel:
+    """The rock after the blast. `shift_at` gives the movement in (x, y) of rows of (x, y, z).
+
+    Each side of a block moves as its midpoint does, so neighbours part and close up together. The
+    rectangle that results is shared by area among the blocks that it covers on its own bench.
+    """
+    source, cells, share = np.arange(len(model)), model.cells, np.ones(len(model))
+    for axis in (0, 1):
+        low, high = _moved_sides(model, shift_at, axis)
+        piece, cell, part = _split(low[source], high[source])
+        source, cells, share = source[piece], cells[piece], share[piece] * part
+        cells[:, axis] = cell
+    # With the same lowest cell, a movement by whole blocks poses the very same problem.
+    offset = cells.min(axis=0) - model.cells.min(axis=0)
+    x, y, z = model.grid.to_world(offset).tolist()
+    moved = _gathered(model, source, cells - offset, share)
+    return replace(moved, grid=replace(model.grid, origin=(x, y, z)))
+
+
+def _moved_sides(model: BlockModel, shift_at: ShiftAt, axis: int) -> tuple[Floats, Floats]:
+    """Where each block's two sides land along an axis of the grid. Cell i spans i to i + 1."""
+    step = np.eye(3)[axis]
+    direction = replace(model.grid, origin=(0, 0, 0)).to_world(step)[:2]
+    sides = []
+    for half in (-0.5, 0.5):
+        shift = shift_at(model.grid.to_world(model.cells + half * step))
+        side = model.cells[:, axis] + 0.5 + half + shift @ direction / (direction @ direction)
+        sides.append(np.where(np.abs(side - side.round()) < _SNAP, side.round(), side))
+    low, high = np.minimum(*sides), np.maximum(*sides)
+    return low, np.maximum(high, low + _SNAP / 2)  # Markers that meet squeeze a block flat.
+
+
+def _split(low: Floats, high: Floats) -> tuple[Ints, Ints, Floats]:
+    """Cut intervals at the whole numbers: each piece's interval, its cell, and its share."""
+    first = np.floor(low).astype(np.int64)
+    count = np.ceil(high).astype(np.int64) - first
+    interval = np.repeat(np.arange(len(low)), count)
+    cell = first[interval] + np.arange(len(interval)) - (np.cumsum(count) - count)[interval]
+    length = np.minimum(high[interval], cell + 1) - np.maximum(low[interval], cell)
+    return interval, cell, length / (high - low)[interval]
+
+
+def _gathered(model: BlockModel, source: Ints, cells: Ints, share: Floats) -> BlockModel:
+    """One block for each cell that pieces land in. Its rows are no longer those of any file."""
+    plain = BlockModel(**{field.name: getattr(model, field.name) for field in fields(BlockModel)})
+    pieces = replace(plain, realisations=None, precedence_file=None).subset(source)
+    pieces = replace(
+        pieces,
+        cells=cells,
+        tonnes=pieces.tonnes * share,
+        values=None if pieces.values is None else pieces.values * share[:, None],
+    )
+    block = pd.factorize(cell_keys(cells))[0]
+    moved = merge_sub_blocks(pieces, block)
+    realisations = model.realisations
+    if realisations is not None:
+        realisations = realisations.blended(csr_array((pieces.tonnes, (block, source))))
+    return replace(moved, ids=np.arange(len(moved)), realisations=realisations)

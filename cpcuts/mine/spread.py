@@ -1,0 +1,125 @@
+"""How a decided result fares in each realisation of the grades."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.realisations import blend
+
+# P10 is the low case: one realisation in ten falls below it.
+PERCENTILES = (10, 50, 90)
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The parts of a result, such as cuts or periods. Arrays end in an axis of realisations.
+
+    Attributes:
+        grades: Each part's, by element. A period's is that of all it feeds to plants.
+        head_grades: Of all that a plant is fed, by its name and then by element.
+        values: Each part's. None where the value does not follow the simulated grades.
+        chance: For each cut, the share of realisations in which no other destination is better.
+    """
+
+    grades: dict[str, Floats]
+    head_grades: dict[str, dict[str, Floats]]
+    values: Floats | None = None
+    chance: Floats | None = None
+
+    @property
+    def count(self) -> int:
+        return int(next(iter(self.grades.values())).shape[1])
+
+    @property
+    def total(self) -> Floats | None:
+        """The whole result's value in each realisation. Percentiles of parts do not add up."""
+        return None if self.values is None else self.values.sum(axis=0)
+
+    @classmethod
+    def of_cuts(cls, model: BlockModel, cut_of_row: Ints, destination: Ints | None) -> Self:
+        """Cuts count from 0, and each has a destination. Rows whose cut is -1 are left out."""
+        assert model.realisations is not None
+        rows = np.flatnonzero(cut_of_row >= 0)
+        tonnes = _tonnes_by(cut_of_row[rows], rows, model.tonnes[rows], model)
+        grades = _mean_grades(model, tonnes)
+        if destination is None:
+            return cls(grades, {})
+        head_grades = _head_grades(model, rows, destination[cut_of_row[rows]], model.tonnes[rows])
+        if (margins := model.realisations.margins) is None:
+            return cls(grades, head_grades, chance=_chance_by_cutoff(model, grades, destination))
+        anywhere = (tonnes @ margins.reshape(len(model), -1)).reshape(-1, *margins.shape[1:])
+        values, best = anywhere[np.arange(len(destination)), destination], anywhere.max(axis=1)
+        return cls(grades, head_grades, values, (values >= best - _TIE * np.abs(best)).mean(axis=1))
+
+    @classmethod
+    def of_periods(
+        cls, model: BlockModel, entries: tuple[Ints, Ints, Ints, Floats], cash: Floats, rate: Floats
+    ) -> Self:
+        """A schedule that is kept to, whatever the grades turn out to be.
+
+        Args:
+            entries: Rows, destinations, periods and fractions: the rock that arrives at each
+                destination, in the period when it is paid for.
+            cash: Each period's expected cash flow, discounted. It may hold costs that no grade
+                changes, as only the departures from it are worked out here.
+            rate: Each period's discount factor.
+        """
+        assert model.realisations is not None
+        rows, destination, period, fraction = (column[entries[3] > 0] for column in entries)
+        sent = model.tonnes[rows] * fraction
+        fed = model.is_plant[destination]
+        grades = _mean_grades(model, _tonnes_by(period[fed], rows[fed], sent[fed], model, len(cash)))
+        head_grades = _head_grades(model, rows, destination, sent)
+        if (margins := model.realisations.margins) is None:
+            return cls(grades, head_grades)
+        places = rows * margins.shape[1] + destination
+        flat = margins.reshape(-1, margins.shape[2])
+        earned = csr_array((sent * rate[period], (period, places)), (len(cash), len(flat))) @ flat
+        return cls(grades, head_grades, cash[:, None] + earned - earned.mean(axis=1, keepdims=True))
+
+
+def percentiles(outcomes: Floats) -> dict[str, Any]:
+    """`p10`, `p50` and `p90` along the last axis, interpolated as a spreadsheet does."""
+    found = np.percentile(outcomes, PERCENTILES, axis=-1)
+    return {f"p{level}": figures for level, figures in zip(PERCENTILES, found, strict=True)}
+
+
+def _tonnes_by(
+    part: Ints, rows: Ints, tonnes: Floats, model: BlockModel, parts: int | None = None
+) -> csr_array:
+    """The tonnes that each part takes from each block."""
+    return csr_array((tonnes, (part, rows)), (parts or part.max() + 1, len(model)))
+
+
+def _mean_grades(model: BlockModel, tonnes: csr_array) -> dict[str, Floats]:
+    """NaN for a part with no tonnes."""
+    assert model.realisations is not None
+    with np.errstate(invalid="ignore"):
+        return {name: blend(tonnes, grade) for name, grade in model.realisations.grades.items()}
+
+
+def _head_grades(
+    model: BlockModel, rows: Ints, destination: Ints, tonnes: Floats
+) -> dict[str, dict[str, Floats]]:
+    grades = _mean_grades(model, _tonnes_by(destination, rows, tonnes, model, len(model.is_plant)))
+    return {
+        plant.name: {element: grade[place] for element, grade in grades.items()}
+        for place, plant in enumerate(model.destinations)
+        if plant.is_plant and place in destination
+    }
+
+
+def _chance_by_cutoff(
+    model: BlockModel, grades: dict[str, Floats], destination: Ints
+) -> Floats | None:
+    """How often each cut's grade lies on its own side of the cut-off, where that decides."""
+    primary = next(iter(model.grades), "")
+    if model.values is not None or model.cutoff is None or primary not in grades:
+        return None
+    is_ore = grades[primary] >= model.cutoff - _TIE * abs(model.cutoff)
+    return np.asarray((is_ore == model.is_plant[destination, None]).mean(axis=1))
