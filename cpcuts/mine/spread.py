@@ -58,7 +58,7 @@ class Spread:
 
     @classmethod
     def of_periods(
-        cls, model: BlockModel, entries: tuple[Ints, Ints, Ints, Floats], cash: Floats, rate: Floats
+        cls, model: BlockModel, entries: tuple[Ints, Ints, Ints, Floats], cash: Floats, discount: Floats
     ) -> Self:
         """A schedule that is kept to, whatever the grades turn out to be.
 
@@ -67,7 +67,7 @@ class Spread:
                 destination, in the period when it is paid for.
             cash: Each period's expected cash flow, discounted. It may hold costs that no grade
                 changes, as only the departures from it are worked out here.
-            rate: Each period's discount factor.
+            discount: Each period's factor.
         """
         assert model.realisations is not None
         rows, destination, period, fraction = (column[entries[3] > 0] for column in entries)
@@ -79,7 +79,7 @@ class Spread:
             return cls(grades, head_grades)
         places = rows * margins.shape[1] + destination
         flat = margins.reshape(-1, margins.shape[2])
-        earned = csr_array((sent * rate[period], (period, places)), (len(cash), len(flat))) @ flat
+        earned = csr_array((sent * discount[period], (period, places)), (len(cash), len(flat))) @ flat
         return cls(grades, head_grades, cash[:, None] + earned - earned.mean(axis=1, keepdims=True))
 
 
@@ -87,6 +87,16 @@ def percentiles(outcomes: Floats) -> dict[str, Any]:
     """`p10`, `p50` and `p90` along the last axis, interpolated as a spreadsheet does."""
     found = np.percentile(outcomes, PERCENTILES, axis=-1)
     return {f"p{level}": figures for level, figures in zip(PERCENTILES, found, strict=True)}
+
+
+def chance_of_ore(model: BlockModel) -> Floats:
+    """For each block alone, the share of realisations in which it is best sent to a plant."""
+    assert model.realisations is not None
+    if (margins := model.realisations.margins) is not None:
+        is_ore = margins[:, model.is_plant].max(axis=1) > margins[:, ~model.is_plant].max(axis=1)
+    else:
+        is_ore = model.realisations.grades[next(iter(model.grades))] >= model.cutoff
+    return np.asarray(is_ore.mean(axis=1))
 
 
 def _tonnes_by(

@@ -1,0 +1,115 @@
+"""Blast movement in the summary, the terminal, the tables and the report."""
+
+from dataclasses import asdict
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from rich.text import Text
+
+from cpcuts.base.arrays import Floats
+from cpcuts.digging.markout import Markout
+from cpcuts.digging.movement.markers import Markers
+from cpcuts.digging.movement.unmoved import Takings, sent_by_old_lines, turned_away
+from cpcuts.mine.model import BlockModel
+from cpcuts.report.addition import Addition
+from cpcuts.report.html import Section
+from cpcuts.report.tables import grade_column
+from cpcuts.report.text import counted, figure, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def describe_movement(
+    markers: Markers, misses: Floats, moved: Markout, unmoved: Markout
+) -> Addition:
+    model = moved.model
+    aimed = sent_by_old_lines(model, unmoved)
+    sent = turned_away(model, aimed)
+    new, old = Takings.of(model, moved.destination), Takings.of(model, sent)
+    summary = {
+        "markers": len(markers),
+        "mean_distance": float(markers.distance.mean()),
+        "greatest_distance": float(markers.distance.max()),
+        "mean_miss": float(misses.mean()) if len(markers) > 1 else None,
+        "moved": asdict(new),
+        "unmoved": asdict(old) | {"refused_tonnes": float(model.tonnes[sent != aimed].sum())},
+        "cost": new.value - old.value,
+    }
+    measured, verdict = _measured(summary), _verdict(summary)
+
+    @cache
+    def chart() -> "Figure":
+        from cpcuts.digging.movement.plot import plot_movement
+
+        facts = [counted(len(markers), "marker"), f"unmoved lines cost {figure(summary['cost'], 0)}"]
+        return plot_movement(markers, moved, unmoved, sent, facts)
+
+    def sections() -> list[Section]:
+        facts = {
+            "Cost of unmoved lines": figure(summary["cost"], 0),
+            "Markers": figure(len(markers), 0),
+            "Mean movement": figure(summary["mean_distance"], 1),
+        }
+        table = pd.DataFrame([asdict(new), asdict(old)])
+        table.insert(0, "moved rock dug to", ["these lines", "the unmoved lines"])
+        text = f"{measured} Between them the movement is interpolated, not measured. {verdict}"
+        return [Section("Blast movement", text, facts, figure=chart(), table=table)]
+
+    return Addition(
+        summary={"movement": summary},
+        terminal=[Text(line) for line in ("", measured, verdict)],
+        tables={"markers": _marker_table(markers, misses), "moved_blocks": _block_table(model)},
+        pictures={"movement": chart},
+        sections=sections,
+    )
+
+
+def _measured(summary: dict[str, Any]) -> str:
+    text = (
+        f"{counted(summary['markers'], 'marker')} moved {figure(summary['mean_distance'], 1)} on "
+        f"average, and at most {figure(summary['greatest_distance'], 1)}."
+    )
+    if summary["mean_miss"] is None:
+        return text
+    return f"{text} The others predict each to {figure(summary['mean_miss'], 1)} on average."
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    new, old, cost = summary["moved"], summary["unmoved"], summary["cost"]
+    share = f" ({percent(abs(cost) / new['value'])})" if new["value"] > 0 else ""
+    text = (
+        f"Digging the unmoved lines would {'cost' if cost >= 0 else 'gain'} "
+        f"{figure(abs(cost), 0)}{share}, with dilution of {figure(old['dilution'], 0)} t and ore "
+        f"loss of {figure(old['ore_loss'], 0)} t."
+    )
+    if old["refused_tonnes"]:
+        text += f" They send {figure(old['refused_tonnes'], 0)} t where it is not accepted."
+    if cost < 0:
+        text += " On the moved rock, they need not keep the width or the limits."
+    return text
+
+
+def _marker_table(markers: Markers, misses: Floats) -> pd.DataFrame:
+    positions = np.column_stack([markers.before, markers.before + markers.shift]).round(6)
+    table = pd.DataFrame(positions, columns=["x_before", "y_before", "x_after", "y_after"])
+    table.insert(0, "marker", markers.names)
+    if markers.level is not None:
+        table.insert(3, "z_before", markers.level)
+    bearing = np.degrees(np.arctan2(*markers.shift.T)) % 360
+    return table.assign(distance=markers.distance, bearing=bearing, miss=misses).round(6)
+
+
+def _block_table(model: BlockModel) -> pd.DataFrame:
+    """The moved model, in columns that cpcuts reads again."""
+    assert model.values is not None
+    columns: dict[str, Any] = {"id": model.ids}
+    columns |= dict(zip("xyz", model.centres.round(8).T + 0.0, strict=True))
+    columns["tonnes"] = model.tonnes
+    columns |= {grade_column(element): grade for element, grade in model.grades.items()}
+    columns |= {} if model.rock is None else {"rock_type": model.rock}
+    for place, values in zip(model.destinations, model.values.T, strict=True):
+        columns[f"value_{place.name}"] = np.where(np.isfinite(values), values, np.nan)
+    return pd.DataFrame(columns)

@@ -1,0 +1,92 @@
+"""Pictures of a result's spread over the realisations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import cut_shapes
+from cpcuts.mine.spread import Spread, chance_of_ore, percentiles
+from cpcuts.report.layers import Layer, draw_key
+from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
+from cpcuts.report.plan import draw_blocks, draw_lines, label_shapes
+from cpcuts.report.text import scope
+from cpcuts.report.theme import ACCENT, INK, new_figure, plain, style
+
+# Doubt is what must catch the eye, so certainty is pale.
+_DOUBT = LinearSegmentedColormap.from_list(
+    "doubt", [(0, "#b0508c"), (0.5, "#ec7560"), (0.7, "#f9c878"), (0.9, "#f3f0d5"), (1, "#dcebf2")]
+)
+_ORE = LinearSegmentedColormap.from_list("ore", ["#8fa6bc", "#f7f6ee", "#e8952a"])
+_MOST_ELEMENTS = 2
+
+
+@style()
+def plot_chance(
+    model: BlockModel, cut_of_row: Ints, spread: Spread, noun: str, facts: Sequence[str]
+) -> Figure:
+    """For each bench, or the few with the most rock in doubt: a plan by cut, and one by block."""
+    assert spread.chance is not None
+    chance = spread.chance[cut_of_row]
+    doubt = {
+        bench: model.tonnes[rows] @ (1 - chance[rows])
+        for bench, rows in model.benches.items()
+        if cut_of_row[rows[0]] >= 0
+    }
+    shown = sorted(sorted(doubt, key=lambda bench: -doubt[bench])[:MOST_BENCHES], reverse=True)
+    layers = (
+        Layer.smooth(f"Chance that a {noun}'s destination is its best, %", 100 * chance, (0, 100), _DOUBT),
+        Layer.smooth("Chance that a block is ore, %", 100 * chance_of_ore(model), (0, 100), _ORE),
+    )
+    extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
+    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
+    for bench, row in zip(shown, panels, strict=True):
+        rows = model.benches[bench]
+        cuts, cut = np.unique(cut_of_row[rows], return_inverse=True)
+        shapes = cut_shapes(model.grid, model.cells[rows], cut)
+        for axes, layer in zip(row, layers, strict=True):
+            draw_blocks(axes, model, rows, layer)
+            draw_lines(axes, shapes, linewidth=1.0 if len(cuts) < 150 else 0.4)
+            axes.update_datalim(extent)
+            axes.autoscale_view()
+            axes.set_title(layer.title if bench == shown[0] else "")
+            axes.tick_params(labelleft=layer is layers[0])
+        label_shapes(row[0], shapes, [str(number) for number in cuts])
+        if len(doubt) > 1:
+            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    for axes, layer in zip(keys, layers, strict=True):
+        draw_key(axes, layer)
+    where = scope(list(doubt)) + f", the {len(shown)} most in doubt" * (len(shown) < len(doubt))
+    write_head(picture, f"{plain(model.title, 60)}, {where}", facts)
+    return picture
+
+
+@style()
+def plot_periods(spread: Spread) -> Figure:
+    """The NPV as it builds up, and the grades fed to the plants, each as a band."""
+    bands = {} if spread.values is None else {"NPV so far": spread.values.cumsum(axis=0)}
+    for element, grade in list(spread.grades.items())[:_MOST_ELEMENTS]:
+        bands[f"{plain(element, 30)} fed to plants"] = grade
+    picture = new_figure(5 * len(bands), 3.4)
+    panels = picture.subplots(1, len(bands), squeeze=False)[0]
+    for axes, (title, outcomes) in zip(panels, bands.items(), strict=True):
+        _draw_band(axes, outcomes)
+        axes.set(title=title, xlabel="Period")
+    panels[0].legend()
+    return picture
+
+
+def _draw_band(axes: Axes, outcomes: Floats) -> None:
+    low, middle, high = percentiles(outcomes).values()
+    periods = np.arange(1, len(outcomes) + 1)
+    axes.bar(periods, high - low, 0.7, low, color=ACCENT, alpha=0.35, label="P10 to P90")
+    axes.plot(periods, middle, "o-", color=INK, lw=1, ms=3, label="P50")
+    axes.use_sticky_edges = False
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
+    axes.grid(axis="y")
