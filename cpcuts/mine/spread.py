@@ -58,7 +58,11 @@ class Spread:
 
     @classmethod
     def of_periods(
-        cls, model: BlockModel, entries: tuple[Ints, Ints, Ints, Floats], cash: Floats, discount: Floats
+        cls,
+        model: BlockModel,
+        entries: tuple[Ints, Ints, Ints, Floats],
+        cash: Floats,
+        discount: Floats,
     ) -> Self:
         """A schedule that is kept to, whatever the grades turn out to be.
 
@@ -73,13 +77,17 @@ class Spread:
         rows, destination, period, fraction = (column[entries[3] > 0] for column in entries)
         sent = model.tonnes[rows] * fraction
         fed = model.is_plant[destination]
-        grades = _mean_grades(model, _tonnes_by(period[fed], rows[fed], sent[fed], model, len(cash)))
+        grades = _mean_grades(
+            model, _tonnes_by(period[fed], rows[fed], sent[fed], model, len(cash))
+        )
         head_grades = _head_grades(model, rows, destination, sent)
         if (margins := model.realisations.margins) is None:
             return cls(grades, head_grades)
         places = rows * margins.shape[1] + destination
         flat = margins.reshape(-1, margins.shape[2])
-        earned = csr_array((sent * discount[period], (period, places)), (len(cash), len(flat))) @ flat
+        earned = (
+            csr_array((sent * discount[period], (period, places)), (len(cash), len(flat))) @ flat
+        )
         return cls(grades, head_grades, cash[:, None] + earned - earned.mean(axis=1, keepdims=True))
 
 

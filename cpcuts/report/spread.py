@@ -54,7 +54,9 @@ def cut_spread(
         chart = pictures["chance"]() if pictures else None
         facts = _facts(summary, "value") | _grade_facts(summary)
         return [
-            Section("Grade uncertainty", text, facts, notes * (len(columns) > len(table)), chart, table)
+            Section(
+                "Grade uncertainty", text, facts, notes * (len(columns) > len(table)), chart, table
+            )
         ]
 
     return Addition(

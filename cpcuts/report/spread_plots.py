@@ -40,7 +40,9 @@ def plot_chance(
     }
     shown = sorted(sorted(doubt, key=lambda bench: -doubt[bench])[:MOST_BENCHES], reverse=True)
     layers = (
-        Layer.smooth(f"Chance that a {noun}'s destination is its best, %", 100 * chance, (0, 100), _DOUBT),
+        Layer.smooth(
+            f"Chance that a {noun}'s destination is its best, %", 100 * chance, (0, 100), _DOUBT
+        ),
         Layer.smooth("Chance that a block is ore, %", 100 * chance_of_ore(model), (0, 100), _ORE),
     )
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))

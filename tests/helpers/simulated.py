@@ -35,7 +35,9 @@ def simulated_table(shape=(14, 12), count=20, seed=0):
     x, y = (np.argwhere(np.ones(shape)) * 2 + (1001, 5001)).T
     known = 0.6 * field()
     grades = {f"au_{n + 1}": np.exp(known + 0.4 * field()).round(3) for n in range(count)}
-    return pd.DataFrame({"x": x, "y": y, "z": 102.5, "tonnes": rng.integers(45, 55, len(x))} | grades)
+    return pd.DataFrame(
+        {"x": x, "y": y, "z": 102.5, "tonnes": rng.integers(45, 55, len(x))} | grades
+    )
 
 
 def simulated_model(seed, shape=(9, 7, 2), grid=None, filled=0.85, count=5):

@@ -30,7 +30,9 @@ def test_cuts_agree_with_plain_sums(seed):
         assert spread.values[cut] == pytest.approx(worth[place])
         assert spread.values[cut].mean() == pytest.approx(model.values[rows, place].sum())
         assert spread.chance[cut] == np.mean(worth.argmax(axis=0) == place)
-        assert spread.grades["au"][cut] == pytest.approx(np.average(grades[rows], 0, model.tonnes[rows]))
+        assert spread.grades["au"][cut] == pytest.approx(
+            np.average(grades[rows], 0, model.tonnes[rows])
+        )
     milled = (cut_of_row >= 0) & (destination[cut_of_row] == 2)
     assert list(spread.head_grades) == ["mill"]
     assert spread.head_grades["mill"]["au"] == pytest.approx(

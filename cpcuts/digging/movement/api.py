@@ -41,7 +41,9 @@ class Movement:
 def move(model: BlockModel, path: Path | str) -> Movement:
     """Move all the blocks of `model` as the markers in a table moved."""
     markers = markers_of_blast(read_markers(Path(path)), model)
-    moved = move_rock(model, partial(MovementField(markers).shift_at, bench_height=model.grid.size[2]))
+    moved = move_rock(
+        model, partial(MovementField(markers).shift_at, bench_height=model.grid.size[2])
+    )
     missed = misses(markers)
     note = (
         f"The rock was moved onto {len(moved):,} new blocks, whose ids are their row numbers. "

@@ -76,7 +76,7 @@ def read_markers(path: Path) -> Markers:
     table = read_table(path)
     require(
         len(table) <= MAX_MARKERS,
-        f"{path} has {len(table):,} rows, and the limit is {MAX_MARKERS}. Give one blast's markers.",
+        f"{path} has {len(table):,} rows; the limit is {MAX_MARKERS}. Give one blast's markers.",
     )
     columns = _position_columns(table, path)
     found = {role: _coordinates(table[name], path) for role, name in columns.items()}

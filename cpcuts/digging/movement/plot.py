@@ -8,17 +8,21 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.markers import Markers
 from cpcuts.report.layers import Layer, draw_key
 from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines
 from cpcuts.report.text import scope
-from cpcuts.report.theme import INK, destination_colours, new_figure, plain, style
+from cpcuts.report.theme import INK, destination_colours, plain, style
 
 _LOSS = LinearSegmentedColormap.from_list("loss", ["#3f7fb5", "#f6f6f3", "#c8374d"])
-_TITLES = ("Before, with the markers' movement", "After, marked out again", "After, dug to the unmoved lines")
+_TITLES = (
+    "Before, with the markers' movement",
+    "After, marked out again",
+    "After, dug to the unmoved lines",
+)
 
 
 @style()

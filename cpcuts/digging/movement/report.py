@@ -44,7 +44,10 @@ def describe_movement(
     def chart() -> "Figure":
         from cpcuts.digging.movement.plot import plot_movement
 
-        facts = [counted(len(markers), "marker"), f"unmoved lines cost {figure(summary['cost'], 0)}"]
+        facts = [
+            counted(len(markers), "marker"),
+            f"unmoved lines cost {figure(summary['cost'], 0)}",
+        ]
         return plot_movement(markers, moved, unmoved, sent, facts)
 
     def sections() -> list[Section]:

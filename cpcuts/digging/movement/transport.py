@@ -70,6 +70,7 @@ def _gathered(model: BlockModel, source: Ints, cells: Ints, share: Floats) -> Bl
         cells=cells,
         tonnes=pieces.tonnes * share,
         values=None if pieces.values is None else pieces.values * share[:, None],
+        columns=pieces.columns.reset_index(drop=True).reindex(range(len(source))),
     )
     block = pd.factorize(cell_keys(cells))[0]
     moved = merge_sub_blocks(pieces, block)

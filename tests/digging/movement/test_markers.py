@@ -73,7 +73,7 @@ def test_every_form_gives_the_same_markers(saved, form):
         (HEAD + ROWS.replace("116,217", "0,0"), "line 5: a movement of 244"),
         (HEAD + "A,203,102,204,104\n", "no marker starts in or near the blast.*Swap x and y"),
         (HEAD + "A,9102,9203,9104,9204\n", "in the same coordinates"),
-        (HEAD + ROWS * 126, "504 rows, and the limit is 500"),
+        (HEAD + ROWS * 126, "504 rows; the limit is 500"),
         (HEAD, "no rows of data"),
     ],
 )
@@ -95,7 +95,9 @@ def test_a_stray_marker_is_pointed_out_and_a_far_one_left_out(saved):
 def test_the_field_passes_through_the_markers_and_levels_off(saved):
     markers = read_markers(saved(HEAD + ROWS))
     field = MovementField(markers)
-    np.testing.assert_allclose(field.shift_at(np.c_[markers.before, np.zeros(4)]), SHIFTS, atol=1e-9)
+    np.testing.assert_allclose(
+        field.shift_at(np.c_[markers.before, np.zeros(4)]), SHIFTS, atol=1e-9
+    )
     assert np.abs(field.shift_at(np.array([[1e4, -1e4, 0]]))).max() < 4
 
 

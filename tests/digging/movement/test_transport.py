@@ -17,7 +17,11 @@ def uniformly(x, y):
 def holdings(model):
     """Each bench's tonnes, metals and values, and its metal and value in each realisation."""
     simulated, tonnes = model.realisations, model.tonnes[:, None]
-    per_tonne = [*model.grades.values(), simulated.grades["au"], *simulated.margins.swapaxes(0, 1)[::2]]
+    per_tonne = [
+        *model.grades.values(),
+        simulated.grades["au"],
+        *simulated.margins.swapaxes(0, 1)[::2],
+    ]
     amounts = np.column_stack(
         [tonnes, model.values[:, ::2], tonnes * np.nan_to_num(np.column_stack(per_tonne))]
     )

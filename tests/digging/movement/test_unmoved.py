@@ -15,7 +15,9 @@ from cpcuts.mine.model import BlockModel
         (-np.inf, {"value": 10, "dilution": 0, "ore_loss": 2, "refused_tonnes": 2}),
     ],
 )
-def test_ore_that_moves_two_blocks_leaves_two_of_its_three_outside(tmp_path, waste_at_plant, unmoved):
+def test_ore_that_moves_two_blocks_leaves_two_of_its_three_outside(
+    tmp_path, waste_at_plant, unmoved
+):
     is_ore = np.array([0, 0, 0, 1, 1, 1, 0, 0, 0])
     values = np.c_[np.zeros(9), np.where(is_ore, 10, waste_at_plant)]
     cells = np.arange(9)[:, None] * [1, 0, 0]
