@@ -74,8 +74,9 @@ class Spread:
             discount: Each period's factor.
         """
         assert model.realisations is not None
-        rows, destination, period, fraction = (column[entries[3] > 0] for column in entries)
-        sent = model.tonnes[rows] * fraction
+        moves = entries[3] > 0
+        rows, destination, period = (column[moves] for column in entries[:3])
+        sent = model.tonnes[rows] * entries[3][moves]
         fed = model.is_plant[destination]
         grades = _mean_grades(
             model, _tonnes_by(period[fed], rows[fed], sent[fed], model, len(cash))
@@ -103,6 +104,7 @@ def chance_of_ore(model: BlockModel) -> Floats:
     if (margins := model.realisations.margins) is not None:
         is_ore = margins[:, model.is_plant].max(axis=1) > margins[:, ~model.is_plant].max(axis=1)
     else:
+        assert model.cutoff is not None
         is_ore = model.realisations.grades[next(iter(model.grades))] >= model.cutoff
     return np.asarray(is_ore.mean(axis=1))
 

@@ -28,8 +28,8 @@ class MovementField:
             np.column_stack([markers.before, self._levels]).round(6), axis=0, return_inverse=True
         )
         # Markers that started at one point, as in one hole with no depths given, are averaged.
-        shifts = np.column_stack([np.bincount(place, axis) for axis in markers.shift.T])
-        shifts /= np.bincount(place)[:, None]
+        sums = np.column_stack([np.bincount(place, axis) for axis in markers.shift.T])
+        shifts = sums / np.bincount(place)[:, None]
         self._interpolate = RBFInterpolator(starts, shifts, kernel="linear", degree=0)
 
     def shift_at(self, points: Floats, bench_height: float = np.inf) -> Floats:

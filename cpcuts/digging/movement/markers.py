@@ -85,7 +85,8 @@ def read_markers(path: Path) -> Markers:
         shift = np.column_stack([found["after", axis] for axis in "xy"]) - before
     else:
         shift = np.column_stack([found["change", axis] for axis in "xy"])
-    lost = np.isnan([found[role] for role in found if role[0] != "before"]).all(axis=0)
+    ends = [coordinate for (stage, _), coordinate in found.items() if stage != "before"]
+    lost = np.isnan(ends[0]) & np.isnan(ends[1])
     require(not lost.all(), f"{path} has no marker with a position after the blast. {_LAYOUT}")
     for role, name in columns.items():
         if (blank := np.isnan(found[role]) & ~lost).any():

@@ -1,6 +1,7 @@
 """A blast before and after it moved, and where the unmoved lines would lose value."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -71,6 +72,6 @@ def _destinations(markout: Markout) -> Layer:
 
 
 def _draw_markers(axes: Axes, markers: Markers) -> None:
-    to_scale = {"angles": "xy", "scale_units": "xy", "scale": 1}
+    to_scale: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
     axes.quiver(*markers.before.T, *markers.shift.T, color=INK, width=0.007, zorder=3, **to_scale)
     axes.plot(*markers.before.T, "o", color=INK, mfc="white", ms=4, zorder=4)

@@ -29,7 +29,7 @@ def describe_movement(
     aimed = sent_by_old_lines(model, unmoved)
     sent = turned_away(model, aimed)
     new, old = Takings.of(model, moved.destination), Takings.of(model, sent)
-    summary = {
+    summary: dict[str, Any] = {
         "markers": len(markers),
         "mean_distance": float(markers.distance.mean()),
         "greatest_distance": float(markers.distance.max()),

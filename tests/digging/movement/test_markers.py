@@ -29,7 +29,7 @@ SAVED = {
     **{
         head: f"{head}\n{ROWS}"
         for head in (
-            "BMM No,Pre-blast Easting (m),Pre-blast Northing (m),Post-blast Easting (m),PostNorthing",
+            "BMM No,Pre-blast Easting (m),Pre-blast North (m),Post-blast Easting (m),PostNorthing",
             "id,x0,y0,x1,y1",
             "id,X1,Y1,X2,Y2",
             "hole,x,y,x_new,y_new",
