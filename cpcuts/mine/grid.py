@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
 
+_FAR = 2**14
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -36,4 +38,38 @@ class Grid:
 
     def elevation(self, bench: int) -> float:
         """The height of a bench's block centres."""
-        return self.origin[2] + bench * self.size[2]
+        return float(self.to_world([0, 0, bench])[2])
+
+    def height(self, bench: int) -> float:
+        """From a bench's floor to its top."""
+        return self.size[2]
+
+    def level(self, elevations: ArrayLike) -> Floats:
+        """The inverse of `elevation`: a bench's floor is half a level below its number."""
+        return (np.asarray(elevations, dtype=float) - self.origin[2]) / self.size[2]
+
+
+@dataclass(frozen=True)
+class UnevenGrid(Grid):
+    """A grid whose benches have these `heights`, from bench 0 up. `size` holds the greatest."""
+
+    heights: tuple[float, ...] = (1.0,)
+
+    def to_world(self, cells: ArrayLike) -> Floats:
+        world = super().to_world(cells)
+        world[..., 2] = np.interp(np.asarray(cells, dtype=float)[..., 2], *self._floors())
+        return world
+
+    def height(self, bench: int) -> float:
+        return self.heights[min(max(bench, 0), len(self.heights) - 1)]
+
+    def level(self, elevations: ArrayLike) -> Floats:
+        levels, floors = self._floors()
+        return np.asarray(np.interp(np.asarray(elevations, dtype=float), floors, levels))
+
+    def _floors(self) -> tuple[Floats, Floats]:
+        """The level and the elevation of each floor. The end benches repeat, far out."""
+        levels = np.arange(len(self.heights) + 1) - 0.5
+        floors = self.origin[2] - self.heights[0] / 2 + np.append(0, np.cumsum(self.heights))
+        below, above = floors[0] - _FAR * self.heights[0], floors[-1] + _FAR * self.heights[-1]
+        return np.r_[levels[0] - _FAR, levels, levels[-1] + _FAR], np.r_[below, floors, above]

@@ -44,6 +44,8 @@ class BlockModel:
         columns: The input's columns, one row a block, for boundaries to name.
         precedence_file: A MineLib `.prec` file in terms of `ids`.
         instance: The MineLib mine that this is, if any.
+        outline: By bench, the shapely area in world x and y that the model is limited to. Edge
+            blocks hold only their share.
         roles: For people: what each input column was taken for.
         notes: For people: whatever the reader assumed, merged or left out.
         warnings: For people: why the model is probably not what they meant, each with its remedy.
@@ -68,6 +70,7 @@ class BlockModel:
     warnings: tuple[str, ...] = ()
     realisations: Realisations | None = None
     instance: str | None = None
+    outline: Mapping[int, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")
