@@ -18,7 +18,7 @@ from cpcuts.base.options import convert
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.comparing.contenders import DEFAULT_METHODS, Allowance, running_order, searches
 from cpcuts.comparing.standings import Entry, Standings
-from cpcuts.cuts.result import CheckedCuts, check_outcome
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.io.prec import block_arcs
@@ -123,11 +123,10 @@ class Contest:
         model, started = self.project.model, time.perf_counter()
         settings = replace(self.settings, search=replace(self.methods[name], time_limit=seconds))
         try:
-            outcome = cut_mine(model, settings, listener=listener, arcs=self.arcs)
-            checked = with_arcs(check_outcome(model, settings, outcome), self.arcs)
+            checked = cut_mine(model, settings, listener=listener, arcs=self.arcs)
         except NoSolutionError:
             return Entry(name, None, time.perf_counter() - started), False
-        whole = None if checked.unfinished else checked
+        whole = None if checked.unfinished else with_arcs(checked, self.arcs)
         late = seconds is not None and checked.seconds >= _NEARLY_ALL * seconds
         cut_short = (late or checked.interrupted) and checked.status != "optimal"
         return Entry(name, whole, checked.seconds, cut_short), checked.interrupted

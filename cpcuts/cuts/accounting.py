@@ -37,20 +37,29 @@ class Ledger:
     ore_loss: Floats | None
 
     @classmethod
-    def of(cls, model: BlockModel, cut_of_row: Ints, remnant: Bools) -> Self:
-        """Account for cuts numbered from 0 with no gap. Rows whose cut is -1 are left out."""
+    def of(
+        cls, model: BlockModel, cut_of_row: Ints, remnant: Bools, sent: Ints | None = None
+    ) -> Self:
+        """Account for cuts numbered from 0 with no gap. Rows whose cut is -1 are left out.
+
+        `sent` is each row's destination, where that is already decided.
+        """
         cuts = _CutSums(model, cut_of_row)
         grades = {element: cuts.mean(grade) for element, grade in model.grades.items()}
         values = value = free_value = dilution = ore_loss = None
         if model.values is not None:
             values = np.column_stack([cuts.total(column) for column in model.values.T])
             value, free_value = values.max(axis=1), cuts.total(model.values.max(axis=1))
-        destination = _destinations(cuts, values, next(iter(grades.values()), None))
+        one_row_each = cuts.rows[np.unique(cuts.cut, return_index=True)[1]]
+        if sent is None:
+            destination = _destinations(cuts, values, next(iter(grades.values()), None))
+        else:
+            destination = sent[one_row_each]
+            value = None if values is None else values[np.arange(len(values)), destination]
         if destination is not None and model.apriori is not None:
             is_ore, to_plant = model.is_plant[model.apriori], model.is_plant[destination]
             dilution = cuts.total(model.tonnes * ~is_ore) * to_plant
             ore_loss = cuts.total(model.tonnes * is_ore) * ~to_plant
-        one_row_each = cuts.rows[np.unique(cuts.cut, return_index=True)[1]]
         return cls(
             bench=model.cells[one_row_each, 2],
             remnant=remnant[one_row_each],

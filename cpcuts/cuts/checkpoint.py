@@ -8,9 +8,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from cpcuts.base.files import atomic
-from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
+from cpcuts.cuts.solution import Solution
 
 FORMAT_VERSION = 1
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -13,17 +13,11 @@ from cpcuts.base.parallel import Workers, result_of
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
+from cpcuts.cuts.solution import Solution
 
 _POLL_SECONDS = 0.1
-
-
-@dataclass(frozen=True)
-class Solved:
-    solution: Solution
-    seconds: float
 
 
 def solve_piece(
@@ -33,13 +27,13 @@ def solve_piece(
     stop: StopSignal,
     threads: int = 1,
     listener: Listener | None = None,
-) -> Solved:
+) -> Solution:
     """What a worker runs."""
     started = time.perf_counter()
     # Threads in linear algebra would make rounding, and so the cuts, depend on the machine.
     with _thread_pools().limit(limits=1):
         solution = solve_problem(problem, search, Budget.of(seconds, stop, threads), listener)
-    return Solved(solution, time.perf_counter() - started)
+    return replace(solution, seconds=time.perf_counter() - started)
 
 
 @cache
@@ -65,18 +59,18 @@ class Dispatcher:
         self._checkpoint, self._listener = checkpoint, listener
         self._blocks, self._done, self._waiting = blocks, 0, blocks
 
-    def solve(self, pieces: Sequence[Problem]) -> list[Solved]:
-        solved: dict[int, Solved] = {}
+    def solve(self, pieces: Sequence[Problem]) -> list[Solution]:
+        solved: dict[int, Solution] = {}
         queue = []
         for number in self._order(pieces):
             if (kept := self._checkpoint.load(pieces[number])) is None:
                 queue.append(number)
             else:
-                solved[number] = Solved(kept, 0.0)
+                solved[number] = kept
                 self._done += len(pieces[number])
                 self._waiting -= len(pieces[number])
         queue.reverse()
-        running: dict[Future[Solved], int] = {}
+        running: dict[Future[Solution], int] = {}
         while queue or running:
             while queue and len(running) < self._workers.count:
                 running[self._submit(pieces[queue[-1]])] = queue[-1]
@@ -95,24 +89,24 @@ class Dispatcher:
         order = sorted(range(len(pieces)), key=lambda number: len(pieces[number]))
         return order if self._budget.timed and self._search.effort is None else order[::-1]
 
-    def _submit(self, piece: Problem) -> Future[Solved]:
+    def _submit(self, piece: Problem) -> Future[Solution]:
         seconds = None
         if self._budget.timed:
             share = self._workers.count * len(piece) / self._waiting
             fixed_effort = self._search.effort is not None
             seconds = self._budget.remaining() * (1 if fixed_effort else min(1, share))
         self._waiting -= len(piece)
-        submit: Callable[..., Future[Solved]] = self._workers.executor.submit
+        submit: Callable[..., Future[Solution]] = self._workers.executor.submit
         if self._workers.inline:
             here = (self._budget.stop, self._budget.threads, self._relay)
             return submit(solve_piece, piece, self._search, seconds, *here)
         return submit(solve_piece, piece, self._search, seconds, self._workers.stop)
 
-    def _finish(self, piece: Problem, solved: Solved) -> Solved:
+    def _finish(self, piece: Problem, solution: Solution) -> Solution:
         self._done += len(piece)
-        if solved.solution.status == "optimal" or not self._budget.stop.is_set():
-            self._checkpoint.save(piece, solved.solution)
-        return solved
+        if solution.status == "optimal" or not self._budget.stop.is_set():
+            self._checkpoint.save(piece, solution)
+        return solution
 
     def _relay(self, progress: Progress) -> None:
         self._listener(replace(progress, blocks_done=self._done, blocks=self._blocks))

@@ -15,13 +15,14 @@ from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
-from cpcuts.cuts.dispatch import Dispatcher, Solved
+from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import refine
 from cpcuts.cuts.numbering import number_cuts
-from cpcuts.cuts.outcome import BenchOutcome, Outcome, Solution
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
+from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.solution import Solution
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
@@ -37,8 +38,8 @@ def cut_mine(
     listener: Listener | None = None,
     checkpoint: Path | None = None,
     arcs: Ints | None = None,
-) -> Outcome:
-    """Cut the chosen benches. Ctrl-C ends the search early, with valid cuts on every one.
+) -> CheckedCuts:
+    """Cut and check the chosen benches. Ctrl-C ends the search, with valid cuts on every one.
 
     Args:
         checkpoint: A folder in which finished pieces are kept, and looked for.
@@ -65,15 +66,18 @@ def cut_mine(
         kept = Checkpoint(checkpoint, first_pass)
         dispatcher = Dispatcher(workers, first_pass, budget, sum(sizes), kept, listener)
         if settings.similarity.below_penalty < 1:
-            benches = _cut_upwards(model, settings, pieces, dispatcher)
+            solved = _cut_upwards(model, settings, pieces, dispatcher)
         else:
-            benches = _cut(problems, pieces, dispatcher)
-        _refuse_failures(benches, settings)
+            solved = _cut(problems, pieces, dispatcher)
+        _refuse_failures(solved, settings)
         before = None
         if against_arcs and arcs is not None:
-            before = _count_arcs(model, settings, benches, arcs)
-            benches = _thin_arcs(model, settings, benches, arcs, budget, listener)
-    return Outcome(tuple(benches), time.perf_counter() - started, budget.stop.is_set(), before)
+            before = _count_arcs(model, settings, problems, solved, arcs)
+            solved = _thin_arcs(model, settings, solved, arcs, budget, listener)
+    seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
+    claims = [(problems[bench].rows, solution) for bench, solution in solved.items()]
+    checked = check_solutions(model, settings, claims)
+    return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
 
 
 def _chosen(model: BlockModel, settings: Settings) -> Iterable[int]:
@@ -97,90 +101,109 @@ def _worth_processes(sizes: list[int], settings: Settings) -> bool:
 
 def _cut(
     problems: dict[int, Problem], pieces: dict[int, list[Ints]], dispatcher: Dispatcher
-) -> list[BenchOutcome]:
+) -> dict[int, Solution]:
     """All the pieces of these benches at once."""
     parts = [problems[bench].subset(piece) for bench in problems for piece in pieces[bench]]
     solved = iter(dispatcher.solve(parts))
-    return [
-        _assemble(bench, problem, [(piece, next(solved)) for piece in pieces[bench]])
-        for bench, problem in problems.items()
-    ]
+    return {
+        bench: _joined(pieces[bench], [next(solved) for _ in pieces[bench]]) for bench in problems
+    }
 
 
 def _cut_upwards(
     model: BlockModel, settings: Settings, pieces: dict[int, list[Ints]], dispatcher: Dispatcher
-) -> list[BenchOutcome]:
+) -> dict[int, Solution]:
     """One bench at a time, as each one's similarity depends on the cuts below it."""
     cut_of_row = np.full(len(model), REMNANT)
-    benches = []
+    solved: dict[int, Solution] = {}
     for bench in pieces:
         problem = Problem.of_bench(model, bench, settings, cut_of_row)
-        benches += _cut({bench: problem}, pieces, dispatcher)
-        cut_of_row[problem.rows] = benches[-1].solution.labels
-    return benches
+        solved |= _cut({bench: problem}, pieces, dispatcher)
+        if bench - 1 in solved and problem.objective.similarity:
+            solved[bench] = _for_any_cuts_below(problem, pieces[bench], solved[bench])
+        cut_of_row[problem.rows] = solved[bench].labels
+    return solved
 
 
-def _assemble(bench: int, problem: Problem, parts: list[tuple[Ints, Solved]]) -> BenchOutcome:
-    labels = np.full(len(problem), REMNANT)
-    for blocks, part in parts:
-        labels[blocks] = numbered_after(part.solution.labels, labels)
-    solutions = [part.solution for _, part in parts]
+def _for_any_cuts_below(problem: Problem, pieces: list[Ints], solution: Solution) -> Solution:
+    """What was proven holds only above these cuts, and others below might let it score more.
+
+    The bench-below term is at most 1, so a bound that leaves it out holds above any cuts.
+    """
+    from cpcuts.cuts.exact.relaxation import plain_bound  # The heuristics never load it.
+
+    if solution.bound is None:
+        return solution
+    unhindered = replace(problem, below=None)
+    bound = sum(plain_bound(unhindered.subset(piece)) for piece in pieces)
+    proven = solution.status == "optimal" and bound <= solution.objective
+    return replace(solution, status="optimal" if proven else "feasible", bound=bound)
+
+
+def _joined(pieces: list[Ints], solutions: list[Solution]) -> Solution:
+    """No cut or rule joins two pieces, so their optima and their bounds add up."""
+    labels = np.full(sum(map(len, pieces)), REMNANT)
+    for blocks, solution in zip(pieces, solutions, strict=True):
+        labels[blocks] = numbered_after(solution.labels, labels)
     bounds = [solution.bound for solution in solutions if solution.bound is not None]
-    whole = Solution(
+    return Solution(
         labels,
         worst_status(solution.status for solution in solutions),
         sum(solution.objective for solution in solutions),
         sum(bounds) if len(bounds) == len(solutions) else None,
+        sum(solution.seconds for solution in solutions),
     )
-    return BenchOutcome(bench, problem.rows, whole, sum(part.seconds for _, part in parts))
 
 
-def _refuse_failures(benches: list[BenchOutcome], settings: Settings) -> None:
+def _refuse_failures(solved: dict[int, Solution], settings: Settings) -> None:
     rules = settings.rules
-    for outcome in benches:
-        if outcome.solution.status == "infeasible":
+    for bench, solution in solved.items():
+        if solution.status == "infeasible":
             raise InfeasibleError(
-                f"Bench {outcome.bench} has no room for --min-cuts {rules.min_cuts} valid cuts of "
+                f"Bench {bench} has no room for --min-cuts {rules.min_cuts} valid cuts of "
                 f"--min-size {rules.min_size}. Lower either, or loosen the rules on shape."
             )
-        if outcome.solution.status == "unknown" and not settings.search.raw:
+        if solution.status == "unknown" and not settings.search.raw:
             advice = ", or lower --min-cuts" if rules.min_cuts else ""
             raise NoSolutionError(
-                f"No valid cuts were found for bench {outcome.bench}, though there may be some. "
+                f"No valid cuts were found for bench {bench}, though there may be some. "
                 f"Give the default --mode cop a longer --time-limit{advice}."
             )
 
 
 def _count_arcs(
-    model: BlockModel, settings: Settings, benches: list[BenchOutcome], arcs: Ints
+    model: BlockModel,
+    settings: Settings,
+    problems: dict[int, Problem],
+    solved: dict[int, Solution],
+    arcs: Ints,
 ) -> int:
-    rows = np.concatenate([outcome.rows for outcome in benches])
-    labels = np.concatenate([outcome.solution.labels for outcome in benches])
+    rows = np.concatenate([problems[bench].rows for bench in solved])
+    labels = np.concatenate([solution.labels for solution in solved.values()])
     return len(cut_arcs(arcs, number_cuts(model, rows, labels, settings.rules.boundaries)[0]))
 
 
 def _thin_arcs(
     model: BlockModel,
     settings: Settings,
-    benches: list[BenchOutcome],
+    solved: dict[int, Solution],
     arcs: Ints,
     budget: Budget,
     listener: Listener,
-) -> list[BenchOutcome]:
+) -> dict[int, Solution]:
     """Tabu search from the lowest bench up, each against the final cuts below it."""
     cut_of_row = np.full(len(model), REMNANT)
-    refined = []
-    for outcome in benches:
-        listener(Progress(f"tabu search on bench {outcome.bench}"))
+    refined = {}
+    for bench, start in solved.items():
+        listener(Progress(f"tabu search on bench {bench}"))
         started = time.perf_counter()
-        problem = Problem.of_bench(model, outcome.bench, settings, cut_of_row)
+        problem = Problem.of_bench(model, bench, settings, cut_of_row)
         block_of_row = np.full(len(model), -1)
         block_of_row[problem.rows] = np.arange(len(problem))
-        upward = arcs[model.cells[arcs[:, 1], 2] == outcome.bench]
+        upward = arcs[model.cells[arcs[:, 1], 2] == bench]
         needed_by = np.column_stack([block_of_row[upward[:, 1]], cut_of_row[upward[:, 0]]])
         needed_by = needed_by[needed_by[:, 1] != REMNANT]
-        solution = refine(problem, outcome.solution, settings.search, budget, needed_by)
+        solution = refine(problem, start, settings.search, budget, needed_by)
         cut_of_row[problem.rows] = numbered_after(solution.labels, cut_of_row)
-        seconds = outcome.seconds + time.perf_counter() - started
-        refined.append(replace(outcome, solution=solution, seconds=seconds))
+        refined[bench] = replace(solution, seconds=start.seconds + time.perf_counter() - started)
     return refined

@@ -10,9 +10,10 @@ import numpy as np
 
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import checked_bound
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
-from cpcuts.cuts.exact.direct_remnants import fewest_remnants
+from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
 from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
 from cpcuts.cuts.exact.recombine import Pool
@@ -20,9 +21,9 @@ from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
 from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
+from cpcuts.cuts.solution import Solution
 
 # Up to this many blocks, the default effort includes a proof: for a piece, and for a satellite.
 _SMALL, _TINY = 150, 40
@@ -66,6 +67,7 @@ class Engine:
         self._bound = math.inf
         self._destinations: DestinationModel | None = None
         self._magnitude = float(np.abs(plain_certificate(self.graph).prices.blocks).sum())
+        self._scale_of_moves = float(self._local.scale.sum())
 
     def run(self) -> Solution:
         """Work at the given effort; with only a time limit, go on at doubling effort."""
@@ -108,7 +110,10 @@ class Engine:
         self._report("placing remnants")
         start = None if self.best.layout.missing else self.best.layout.labels
         labels, least = fewest_remnants(self._local.problem, budget, start, _PROOF_WORK * effort)
-        self.least_remnants = least and max(least, self.least_remnants or 0)
+        if least is None or self.least_remnants is None:
+            self.least_remnants = None
+        else:
+            self.least_remnants = max(least, self.least_remnants)
         if labels is not None:
             self.best.offer(BenchLayout.of(self.graph, labels))
 
@@ -119,7 +124,8 @@ class Engine:
         if self._destinations is None or self._destinations.remnants != remnants:
             self._destinations = DestinationModel(self._local.problem, self.graph, remnants)
         model, blocks = self._destinations, len(self.graph.key)
-        work, ruled_out = effort * (_PROOF_WORK if self._small else _WORK_A_BLOCK * blocks), True
+        work = effort * (_PROOF_WORK if self._small else _WORK_A_BLOCK * blocks)
+        ruled_out = True
         while ruled_out and work > 0 and not (self._closed or budget.expired()):
             self._report("choosing destinations")
             work = model.refine(work, budget.share(0.8))
@@ -141,9 +147,8 @@ class Engine:
                 self.graph, self.best.layout, self._annealed_cuts(), self._local.scale
             )
         relaxation = self.relaxation
-        nodes = (
-            relaxation.nodes + (_NODES_SMALL if self._small else _NODES_A_BLOCK * blocks) * effort
-        )
+        allowance = _NODES_SMALL if self._small else _NODES_A_BLOCK * blocks
+        nodes = relaxation.nodes + allowance * effort
         searching = budget.share(0.7)
         for _ in range(rounds):
             if searching.expired() or relaxation.nodes > nodes or self._priced_enough(relaxation):
@@ -201,7 +206,8 @@ class Engine:
             self._bound = plain_certificate(self.graph).bound(self.graph, self.best.layout.remnants)
         if self.relaxation is not None:
             self._bound = min(self._bound, self.relaxation.bound)
-        return max(self._bound, self.best.layout.objective)
+        scale = max(self._magnitude, self._scale_of_moves)
+        return checked_bound(self._bound, self.best.layout.objective, scale, _PROOF_TOLERANCE)
 
     @property
     def _closed(self) -> bool:
@@ -211,11 +217,13 @@ class Engine:
     @property
     def _fewest_remnants(self) -> bool:
         layout = self.best.layout
-        return not layout.missing and layout.remnants == self.least_remnants
+        if layout.missing:
+            return False
+        return are_fewest(layout.remnants, self.least_remnants)
 
     @property
     def _settled(self) -> bool:
-        return self.least_remnants is None or (self._fewest_remnants and self._closed)
+        return (self._fewest_remnants and self._closed) or self.least_remnants is None
 
     @property
     def _is_pure_value(self) -> bool:

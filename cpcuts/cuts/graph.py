@@ -16,7 +16,7 @@ MAX_PAIRS = 250_000_000
 
 
 class RuleLimits(NamedTuple):
-    """`Rules` in numbers alone."""
+    """`Rules` in numbers alone. A frame is a rectangle of blocks as wide as the shovel."""
 
     min_size: int
     max_size: int
@@ -27,7 +27,7 @@ class RuleLimits(NamedTuple):
     edge_neighbours: int
     all_neighbours: int
     connected: bool
-    min_width: int
+    frame: tuple[int, int]
 
 
 class Graph(NamedTuple):
@@ -41,8 +41,8 @@ class Graph(NamedTuple):
         reach: How many cells a cut can span along each of those axes, less one.
         ring: The 8 neighbours, as `Problem.ring`.
         values: By destination, times the objective's weight. One column of zeros if that is 0.
-        squares: The minimum-width square that starts at each block, or a row of -1.
-        squares_over: The starts of the squares that hold each block, padded with -1.
+        frames: The blocks of the frame that starts at each block, or a row of -1.
+        frames_over: The starts of the frames that hold each block, padded with -1.
     """
 
     limits: RuleLimits
@@ -54,8 +54,8 @@ class Graph(NamedTuple):
     ring: Ints
     tonnes: Floats
     values: Floats
-    squares: Ints
-    squares_over: Ints
+    frames: Ints
+    frames_over: Ints
 
 
 @lru_cache(maxsize=1)
@@ -79,7 +79,7 @@ def build_graph(problem: Problem) -> Graph:
         np.array(problem.ring),
         np.array(problem.tonnes, dtype=float),
         _values(problem),
-        *squares(problem.ring, limits.min_width),
+        *frames(problem.ring, limits.frame),
     )
 
 
@@ -101,7 +101,7 @@ def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
         ring,
         graph.tonnes[blocks],
         graph.values[blocks],
-        *squares(ring, limits.min_width),
+        *frames(ring, limits.frame),
     )
 
 
@@ -137,7 +137,7 @@ def limits_of(problem: Problem) -> RuleLimits:
         rules.edge_neighbours,
         rules.all_neighbours,
         rules.connected,
-        rules.min_width,
+        problem.frame,
     )
 
 
@@ -147,7 +147,7 @@ def _weights(problem: Problem) -> Floats:
     require(
         pairs <= MAX_PAIRS,
         f"A piece of {len(problem):,} blocks has {pairs:,} pairs within the diameter; the limit is "
-        f"{MAX_PAIRS:,}. Lower --max-size or --diameter, or divide the bench with --boundary.",
+        f"{MAX_PAIRS:,}. Lower --max-size or --diameter, or divide the bench with --boundaries.",
     )
     weights = np.full((len(problem), len(problem.offsets) + 2), -np.inf)
     weights[:, -2] = 0
@@ -171,15 +171,18 @@ def _values(problem: Problem) -> Floats:
     )
 
 
-def squares(ring: Ints, width: int) -> tuple[Ints, Ints]:
-    """`Graph.squares` and `Graph.squares_over`."""
+def frames(ring: Ints, frame: tuple[int, int]) -> tuple[Ints, Ints]:
+    """`Graph.frames` and `Graph.frames_over`."""
+    area, column = math.prod(frame), frame[1]
+    if area > len(ring):
+        return np.full((len(ring), 1), -1), np.full((len(ring), 1), -1)
     across, along = (np.append(ring[:, side], -1) for side in (0, 2))  # -1 leads to -1
     corners = [np.arange(len(ring))]
-    for place in range(1, width * width):
-        corners.append(along[corners[-1]] if place % width else across[corners[-width]])
+    for place in range(1, area):
+        corners.append(along[corners[-1]] if place % column else across[corners[-column]])
     members = np.column_stack(corners)
     whole = np.flatnonzero((members >= 0).all(axis=1))
     members[(members < 0).any(axis=1)] = -1
     over = np.full_like(members, -1)
-    over[members[whole], np.arange(width * width)] = whole[:, None]
+    over[members[whole], np.arange(area)] = whole[:, None]
     return members, over

@@ -4,7 +4,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.components import components
-from cpcuts.cuts.graph import squares
+from cpcuts.cuts.graph import frames
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE
 
@@ -12,13 +12,13 @@ from cpcuts.cuts.rules import TOLERANCE
 def placeable(problem: Problem) -> Ints:
     """The blocks that are left once thin tails and specks are peeled away."""
     rules = problem.rules
-    whole_squares = squares(problem.ring, rules.min_width)[0]
+    whole_frames = frames(problem.ring, problem.frame)[0]
     kept = problem.tonnes <= (rules.max_tonnes or np.inf) * (1 + TOLERANCE)
     while True:
         present = np.append(kept, False)  # Row -1 is no block.
         around = present[problem.ring]
         wide = np.zeros_like(kept)
-        wide[whole_squares[present[whole_squares].all(axis=1)]] = True
+        wide[whole_frames[present[whole_frames].all(axis=1)]] = True
         still = (
             wide
             & (around[:, ::2].sum(axis=1) >= rules.edge_neighbours)

@@ -99,6 +99,11 @@ class Problem:
     def index(self) -> CellIndex:
         return CellIndex(self.cells)
 
+    @property
+    def frame(self) -> tuple[int, int]:
+        """The blocks that the mining width spans along each axis."""
+        return self.rules.min_width, self.rules.min_width
+
     @cached_property
     def ring(self) -> Ints:
         """Each block's neighbours in the order of `RING`, or -1."""
@@ -117,7 +122,10 @@ class Problem:
         return steps[(lengths > 0) & (lengths <= diameter)]
 
     def partners(self, offset: Ints) -> Ints:
-        """The block of the same zone that lies `offset` away from each block, or -1."""
+        """The block that lies `offset` away from each block and may share its cut, or -1.
+
+        Every method learns from here which pairs the rules keep apart.
+        """
         found = self.index.find(self.cells + offset)
         return np.where(self.zone[found] == self.zone, found, -1)
 

@@ -1,6 +1,7 @@
 """Cuts that have passed through the checker, as data. Nothing is reported in any other form."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,8 @@ from cpcuts.base.status import Status, worst_status
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.checker import Verdict, check_cuts
 from cpcuts.cuts.numbering import number_cuts
-from cpcuts.cuts.outcome import BenchOutcome, Outcome
 from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.solution import Solution
 from cpcuts.errors import NoSolutionError
 from cpcuts.mine.model import BlockModel
 
@@ -139,15 +140,19 @@ def check_labels(
     return CheckedCuts(model, settings, cut_of_row, remnant, verdict, benches)
 
 
-def check_outcome(model: BlockModel, settings: Settings, outcome: Outcome) -> CheckedCuts:
-    """Pass a run through the checker. Only a raw heuristic may break a rule."""
-    claims = {claim.bench: claim for claim in outcome.benches if _has_cuts(claim, settings)}
-    if not claims:
-        if outcome.interrupted:
-            raise KeyboardInterrupt
+def check_solutions(
+    model: BlockModel, settings: Settings, solved: Iterable[tuple[Ints, Solution]]
+) -> CheckedCuts:
+    """Test the solution of each bench, given with the model rows that its labels belong to.
+
+    Only a raw heuristic may break a rule.
+    """
+    solved = [(rows, claim) for rows, claim in solved if _has_cuts(claim, settings)]
+    if not solved:
         raise NoSolutionError("No cuts were found in the time given. Raise --time-limit.")
-    rows = np.concatenate([claim.rows for claim in claims.values()])
-    labels = np.concatenate([claim.solution.labels for claim in claims.values()])
+    claims = {int(model.cells[rows[0], 2]): claim for rows, claim in solved}
+    rows = np.concatenate([rows for rows, _ in solved])
+    labels = np.concatenate([claim.labels for _, claim in solved])
     if not np.array_equal(np.sort(rows), np.flatnonzero(np.isin(model.cells[:, 2], [*claims]))):
         raise InvalidResultError("it does not place each block exactly once")
     checked = check_labels(model, settings, labels, rows)
@@ -157,32 +162,33 @@ def check_outcome(model: BlockModel, settings: Settings, outcome: Outcome) -> Ch
         checked,
         benches=tuple(_confirm(claims[found.bench], found, settings) for found in checked.benches),
         unfinished=tuple(sorted(set(settings.benches or model.benches) - set(claims))),
-        seconds=outcome.seconds,
-        interrupted=outcome.interrupted,
-        arcs_before=outcome.arcs_before,
     )
 
 
-def _has_cuts(claim: BenchOutcome, settings: Settings) -> bool:
-    solution = claim.solution
-    if solution.status in ("optimal", "feasible"):
+def check_outcome(model: BlockModel, settings: Settings, checked: CheckedCuts) -> CheckedCuts:
+    """`cut_mine` now checks its own cuts. This goes once its last callers have."""
+    return checked
+
+
+def _has_cuts(claim: Solution, settings: Settings) -> bool:
+    if claim.status in ("optimal", "feasible"):
         return True
-    return settings.search.raw and bool((solution.labels >= 0).any())
+    return settings.search.raw and bool((claim.labels >= 0).any())
 
 
-def _confirm(claim: BenchOutcome, found: BenchResult, settings: Settings) -> BenchResult:
+def _confirm(claim: Solution, found: BenchResult, settings: Settings) -> BenchResult:
     """The solver's status and bound, once its figures agree with the checker's."""
     if settings.search.raw:
         return replace(found, seconds=claim.seconds)
-    solution, bound = claim.solution, claim.solution.bound
+    bound = math.inf if claim.bound is None else float(claim.bound)
     slack = AGREEMENT * max(abs(found.objective), 1.0)
     where = f"bench {found.bench} scores {found.objective!r}"
-    if not abs(solution.objective - found.objective) <= slack:
-        raise InvalidResultError(f"{where}, not {solution.objective!r}")
-    if bound is not None and bound < found.objective - slack:
+    if not abs(claim.objective - found.objective) <= slack:
+        raise InvalidResultError(f"{where}, not {claim.objective!r}")
+    if not bound >= found.objective - slack:
         raise InvalidResultError(f"{where}, above its bound of {bound!r}")
-    if solution.status == "optimal":
-        bound = found.objective
-    elif bound is not None:
-        bound = max(float(bound), found.objective) if math.isfinite(bound) else None
-    return BenchResult(found.bench, solution.status, found.objective, bound, claim.seconds)
+    if claim.status == "optimal" and bound > found.objective + slack:
+        raise InvalidResultError(f"{where}, and is called optimal with a bound of {bound!r}")
+    bound = found.objective if claim.status == "optimal" else max(bound, found.objective)
+    known = bound if math.isfinite(bound) else None
+    return BenchResult(found.bench, claim.status, found.objective, known, claim.seconds)

@@ -16,10 +16,10 @@ import pandas as pd
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.options import convert
-from cpcuts.cuts.outcome import BenchOutcome, Outcome, Solution
 from cpcuts.cuts.problem import Problem, renumbered
-from cpcuts.cuts.result import CheckedCuts, check_outcome
+from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.solution import Solution
 from cpcuts.enumeration import queries
 from cpcuts.enumeration.batch import MEASURES
 from cpcuts.enumeration.options import ListingOptions
@@ -181,8 +181,7 @@ class Solutions:
         solution = Solution(batch.labels(number - first), status, objective, bound)
         bench = self._rules["bench"]
         rows = Problem.of_bench(project.model, bench, settings).rows
-        outcome = Outcome((BenchOutcome(bench, rows, solution, 0.0),), 0.0)
-        return check_outcome(project.model, settings, outcome)
+        return check_solutions(project.model, settings, [(rows, solution)])
 
 
 class EnumerationResult(Result):

@@ -55,7 +55,7 @@ class PoolExplorer:
         """At most so many solutions that agree with decisions about whole cuts."""
         holders = self.cuts.incidence(len(self.problem)).tocsr()
         sizes = (self.cuts.blocks >= 0).sum(axis=1)
-        allowed, fixed = np.ones((2, len(self.cuts)), dtype=bool) & [[True], [False]]
+        allowed, fixed = np.ones(len(self.cuts), dtype=bool), np.zeros(len(self.cuts), dtype=bool)
         for decision in decisions:
             shared = holders[decision.blocks].sum(axis=0)
             same = (shared == len(decision.blocks)) & (shared == sizes)

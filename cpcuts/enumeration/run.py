@@ -11,7 +11,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
-from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
+from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
@@ -90,7 +90,8 @@ def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
         changed = [name for name in now if as_json(was.get(name)) != as_json(now[name])]
         if not changed and as_json(store.fact("blocks")) == as_json(facts["blocks"]):
             # A ranking that was cut short has nothing to build on.
-            return store.fact("optimum") is not None or now["best"] is now["within"] is None
+            ranked = now["best"] is not None or now["within"] is not None
+            return not ranked or store.fact("optimum") is not None
         if overwrite:
             return False
     flags = ", ".join(f"--{name.replace('_', '-')}" for name in changed)
@@ -149,7 +150,7 @@ class _Run:
                 "No way to cut this bench has as many cuts as --min-cuts asks for. "
                 "Lower it, or allow smaller cuts."
             )
-        if labels is not None and remnant_count(labels) == least:
+        if labels is not None and are_fewest(remnant_count(labels), least):
             return labels
         if self.budget.stop.is_set():
             raise KeyboardInterrupt

@@ -10,7 +10,6 @@ from brute_force import all_partitions, random_case
 from cpcuts import cli
 from cpcuts.comparing.contenders import HEURISTICS, Allowance, searches
 from cpcuts.cuts import driver
-from cpcuts.cuts.result import check_outcome
 from cpcuts.cuts.settings import Search
 from mines import random_mine
 
@@ -31,7 +30,7 @@ def test_no_valid_heuristic_beats_the_optimum_of_brute_force(seed):
     for search in searches(names, Search(workers=1, restarts=2), raw=False).values():
         heuristic = replace(settings, search=search)
         try:
-            checked = check_outcome(model, heuristic, driver.cut_mine(model, heuristic))
+            checked = driver.cut_mine(model, heuristic)
         except (cpcuts.InfeasibleError, cpcuts.NoSolutionError):
             continue
         assert (checked.status == "unknown") == bool(checked.broken)

@@ -1,4 +1,4 @@
-"""Benches too large for brute force. `check_outcome` raises on any broken rule or wrong figure."""
+"""Benches too large for brute force. `cut_mine` raises on any broken rule or wrong figure."""
 
 import os
 import signal
@@ -13,7 +13,6 @@ from cpcuts.base.parallel import open_workers, result_of
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.result import check_outcome
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.errors import CpcutsError, InputError
 from mines import problem_of, random_mine
@@ -34,8 +33,7 @@ RULES = [
 
 def cut(model, listener=None, checkpoint=None, **options):
     settings = Settings.from_options({"workers": 1, "effort": 0.25} | options)
-    outcome = cut_mine(model, settings, listener=listener, checkpoint=checkpoint)
-    return check_outcome(model, settings, outcome)
+    return cut_mine(model, settings, listener=listener, checkpoint=checkpoint)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +56,7 @@ def test_cuts_are_valid_with_no_time_at_all(mine, rules):
     checked = cut(mine, time_limit=1e-6, effort=None, **rules)
     assert checked.verdict.valid
     assert checked.status == "feasible"
-    assert checked.bound >= checked.objective
+    assert checked.bound > cut(mine, **rules).objective
 
 
 def test_more_effort_narrows_the_gap(mine):
@@ -86,7 +84,7 @@ def test_repair_makes_nonsense_valid_and_leaves_valid_cuts_alone(seed):
 
 def test_too_many_pairs_are_refused_before_they_are_stored():
     problem = problem_of(random_mine(0, (100, 100, 1), 1.0), max_size=10_000)
-    with pytest.raises(InputError, match="Lower --max-size or --diameter"):
+    with pytest.raises(InputError, match=r"Lower --max-size or --diameter.* --boundaries"):
         solve_problem(problem, Search(), Budget())
 
 

@@ -16,6 +16,10 @@ from cpcuts.cuts.graph import Graph
 
 MAX_CANDIDATES = 63
 _UNLIMITED = 2**62
+# As a set, more than all the candidates: what a frame needs if one of its blocks is no candidate.
+_UNATTAINABLE = -1
+# In `Workspace.number`, while candidates are gathered.
+_NO_CANDIDATE, _WITHIN_DIAMETER = -1, -2
 # The entries of `Query.tally`. Another thread may set `HALT`.
 FOUND, NODES, HALT, _NEXT_TO_REPLACE = range(4)
 
@@ -60,7 +64,7 @@ class Workspace(NamedTuple):
 
     Attributes:
         ranked, ranked_weights: Each candidate's partners, heaviest first, ended by -1.
-        compatible, edges, around, square: Sets of candidates, for each candidate.
+        compatible, edges, around, frame: Sets of candidates, for each candidate.
         links: By depth: what each candidate would add to the profit of the blocks chosen.
         chosen, open, profit: By depth: the blocks in the cut, those undecided, and its profit.
     """
@@ -72,7 +76,7 @@ class Workspace(NamedTuple):
     compatible: Ints
     edges: Ints
     around: Ints
-    square: Ints
+    frame: Ints
     links: Floats
     chosen: Ints
     open: Ints
@@ -99,7 +103,7 @@ def search(graph: Graph, query: Query, space: Workspace) -> None:
             for candidate in range(count):
                 block = space.blocks[candidate]
                 space.links[0, candidate] = graph.values[block, destination] - query.prices[block]
-            space.open[0] = ~(-1 << count)
+            space.open[0] = _all_below(count)
             finished = finished and _branch(
                 graph, query, space, turn, destination, first_row, last_node
             )
@@ -162,7 +166,7 @@ def _next_block(graph: Graph, space: Workspace, depth: int, floor: float) -> int
         hopeless, best, rest = 0, -1, undecided
         while rest:
             candidate = _first(rest)
-            rest &= rest - 1
+            rest = _without_first(rest)
             if space.hopes[candidate] <= last_place - spare:
                 hopeless |= 1 << candidate
             elif (space.edges[candidate] & chosen or not graph.limits.connected) and (
@@ -188,7 +192,7 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
     rest = undecided
     while rest:
         candidate = _first(rest)
-        rest &= rest - 1
+        rest = _without_first(rest)
         pairs, wanted, rank = 0.0, room - 1, 0
         while wanted and space.ranked[candidate, rank] >= 0:
             present = undecided >> space.ranked[candidate, rank] & 1
@@ -213,7 +217,7 @@ def _usable(graph: Graph, space: Workspace, chosen: int, undecided: int) -> int:
         reached = frontier = chosen
         while frontier:
             fresh = space.edges[_first(frontier)] & possible & ~reached
-            frontier = frontier & frontier - 1 | fresh
+            frontier = _without_first(frontier) | fresh
             reached |= fresh
         possible = reached
     supported = _supported(graph, space, possible)
@@ -226,12 +230,13 @@ def _supported(graph: Graph, space: Workspace, members: int) -> int:
     smooth, wide, rest = 0, 0, members
     while rest:
         member = _first(rest)
-        rest &= rest - 1
+        rest = _without_first(rest)
         enough = (_size(space.edges[member] & members) >= graph.limits.edge_neighbours) & (
             _size(space.around[member] & members) >= graph.limits.all_neighbours
         )
         smooth |= int(enough) << member
-        wide |= space.square[member] if space.square[member] & ~members == 0 else 0
+        whole = space.frame[member] & ~members == 0
+        wide |= space.frame[member] if whole else 0
     return smooth & wide
 
 
@@ -246,7 +251,7 @@ def _valid(graph: Graph, space: Workspace, depth: int, destination: int) -> bool
         tonnes, value, rest = 0.0, 0.0, chosen
         while rest:
             block = space.blocks[_first(rest)]
-            rest &= rest - 1
+            rest = _without_first(rest)
             tonnes += graph.tonnes[block]
             value += graph.values[block, other]
         if value > best_value:
@@ -269,7 +274,7 @@ def _record(query: Query, space: Workspace, turn: int, depth: int, first: int) -
         if rest:
             query.cuts[row, place] = space.blocks[_first(rest)]
             score += query.prices[query.cuts[row, place]]
-            rest &= rest - 1
+            rest = _without_first(rest)
     query.scores[row] = score
     if query.task.rising:
         query.floors[turn] = space.profit[depth]
@@ -288,22 +293,22 @@ def _gather(graph: Graph, space: Workspace, anchor: int, lowest: bool) -> int:
         if not _in_reach(graph, anchor, block):
             break
         if block != anchor and _weight(graph, anchor, block) > -np.inf:
-            space.number[block] = -2
+            space.number[block] = _WITHIN_DIAMETER
     head = 0
     while head < count and graph.limits.connected:
         for side in range(0, 8, 2):
             block = graph.ring[space.blocks[head], side]
-            if block >= 0 and space.number[block] == -2:
-                space.blocks[count], space.number[block] = block, -1
+            if block >= 0 and space.number[block] == _WITHIN_DIAMETER:
+                space.blocks[count], space.number[block] = block, _NO_CANDIDATE
                 count += 1
         head += 1
     for block in range(start, len(graph.key)):
         if not _in_reach(graph, anchor, block):
             break
-        if space.number[block] == -2 and not graph.limits.connected:
+        if space.number[block] == _WITHIN_DIAMETER and not graph.limits.connected:
             space.blocks[count] = block
             count += 1
-        space.number[block] = -1
+        space.number[block] = _NO_CANDIDATE
     return count
 
 
@@ -329,19 +334,20 @@ def _relate(graph: Graph, space: Workspace, count: int) -> None:
         space.number[space.blocks[candidate]] = candidate
     for candidate in range(count):
         block = space.blocks[candidate]
-        edges = around = square = 0
+        edges = around = frame = 0
         for side in range(8):
             other = graph.ring[block, side]
             if other >= 0 and space.number[other] >= 0:
                 around |= 1 << space.number[other]
                 edges |= (1 - side % 2) << space.number[other]
-        for other in graph.squares[block]:
-            square |= 1 << space.number[other] if other >= 0 and space.number[other] >= 0 else -1
+        for other in graph.frames[block]:
+            is_candidate = other >= 0 and space.number[other] >= 0
+            frame |= 1 << space.number[other] if is_candidate else _UNATTAINABLE
         space.edges[candidate], space.around[candidate] = edges, around
-        space.square[candidate] = square
+        space.frame[candidate] = frame
         _rank_partners(graph, space, candidate, count)
     for candidate in range(count):
-        space.number[space.blocks[candidate]] = -1
+        space.number[space.blocks[candidate]] = _NO_CANDIDATE
 
 
 @inlined
@@ -361,6 +367,16 @@ def _rank_partners(graph: Graph, space: Workspace, candidate: int, count: int) -
             listed += 1
     ranked[listed] = -1
     space.compatible[candidate] = compatible
+
+
+@inlined
+def _all_below(count: int) -> int:
+    return ~(-1 << count)
+
+
+@inlined
+def _without_first(members: int) -> int:
+    return members & (members - 1)
 
 
 def _popcount(_: Any, members: Any) -> Any:

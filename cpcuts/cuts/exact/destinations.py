@@ -42,9 +42,7 @@ class DestinationModel:
         self._model, self.remnants = cp_model.CpModel(), remnants
         blocks, destinations = graph.values.shape
         # The last column stands for being a remnant, which earns nothing.
-        worth = np.column_stack([graph.values, np.zeros(blocks)])[
-            :, : destinations + (remnants > 0)
-        ]
+        worth = np.column_stack([graph.values, np.zeros(blocks)]) if remnants else graph.values
         self._goes = [[self._model.new_bool_var("") for _ in row] for row in worth]
         self._numbers = np.arange(worth.size).reshape(worth.shape)
         self.choice: Ints | None = None
@@ -114,14 +112,14 @@ class DestinationModel:
                 self._model.add(sum(mates) >= least * self._goes[block][destination])
 
     def _keep_regions_wide(self, destination: int) -> None:
-        if self._graph.limits.min_width == 1:
+        if self._graph.limits.frame == (1, 1):
             return
         whole = {}
-        for start in np.flatnonzero(self._graph.squares[:, 0] >= 0):
+        for start in np.flatnonzero(self._graph.frames[:, 0] >= 0):
             whole[start] = self._model.new_bool_var("")
-            for block in self._graph.squares[start]:
+            for block in self._graph.frames[start]:
                 self._model.add_implication(whole[start], self._goes[block][destination])
-        for options, starts in zip(self._goes, self._graph.squares_over, strict=True):
+        for options, starts in zip(self._goes, self._graph.frames_over, strict=True):
             holders = [whole[start] for start in starts[starts >= 0]]
             self._model.add_bool_or([~options[destination], *holders])
 

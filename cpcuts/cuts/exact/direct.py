@@ -7,6 +7,7 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.status import checked_bound
 from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     MAX_PAIR_ROWS,
@@ -16,17 +17,15 @@ from cpcuts.cuts.exact.direct_model import (
     maximise_similarity,
     maximise_value,
 )
-from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
-from cpcuts.cuts.outcome import Solution
+from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
+from cpcuts.cuts.solution import Solution
 from cpcuts.errors import require
 from cpcuts.milp import backends
 from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
-
-__all__ = ["fewest_remnants", "solve_direct"]
 
 # SCIP takes a coefficient below this share of the largest for 0.
 _SCIP_RESOLUTION = 1e-7
@@ -121,11 +120,12 @@ def _on_scip(
 
 def _judged(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
     solution = Solution(labels, "feasible", score(problem, labels))
-    bound = _plain_bound(problem) if bound is None else bound
+    plain = _plain_bound(problem)
+    bound = checked_bound(plain if bound is None else bound, solution.objective, scale=plain)
     closed = bound - solution.objective <= _PROOF_GAP * max(1.0, abs(solution.objective))
-    if closed and remnant_count(labels) == least:
+    if are_fewest(remnant_count(labels), least) and closed:
         return replace(solution, status="optimal", bound=solution.objective)
-    return replace(solution, bound=max(float(bound), solution.objective))
+    return replace(solution, bound=bound)
 
 
 def _plain_bound(problem: Problem) -> float:

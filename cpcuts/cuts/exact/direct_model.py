@@ -175,13 +175,14 @@ def _diameter(model: Assignment) -> None:
 
 
 def _width(model: Assignment) -> None:
-    """A block lies in a whole square of its cut. A square is known by its first corner."""
-    width = min(model.problem.rules.min_width, int(len(model.problem) ** 0.5) + 1)
-    if width > 1:
-        steps = list(product(range(width), range(width)))
-        square = model.conjunction("width", model.beside(steps))
+    """A block lies in a whole frame of its cut. A frame is known by its first corner."""
+    steps = list(product(*map(range, model.problem.frame)))
+    if len(steps) > len(model.problem):
+        model.builder.constrain("width", (model.member, 1), upper=0)
+    elif len(steps) > 1:
+        frame = model.conjunction("width", model.beside(steps))
         corners = model.beside([(-across, -along) for across, along in steps])
-        covering = np.where(corners != ABSENT, square[corners], ABSENT)  # `member` counts from 0.
+        covering = np.where(corners != ABSENT, frame[corners], ABSENT)  # `member` counts from 0.
         model.builder.constrain("width", (covering, 1), (model.member, -1), lower=0)
 
 

@@ -9,6 +9,7 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
+from cpcuts.base.status import FalseBoundError
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     Assignment,
@@ -38,9 +39,19 @@ def fewest_remnants(
         start = np.full(len(problem), REMNANT)
     elif start is not None and len(problem) > _SMALL:
         least = _least_by_windows(problem, start, prover)
-    if start is not None and least == remnant_count(start):
+    if start is not None and are_fewest(remnant_count(start), least):
         return start, least
     return prover.minimise(problem, np.arange(len(problem)), start, least)
+
+
+def are_fewest(remnants: int, least: int | None) -> bool:
+    """Whether valid cuts with so many remnants meet what `fewest_remnants` has proven."""
+    if least is None or remnants < least:
+        proven = "that there are none" if least is None else f"at least {least}"
+        raise FalseBoundError(
+            f"Valid cuts leave {remnants} remnants, against a proof of {proven}. This is a bug."
+        )
+    return remnants == least
 
 
 def remnant_count(labels: Ints) -> int:
@@ -130,7 +141,8 @@ def _least_by_windows(problem: Problem, start: Ints, prover: _Prover) -> int:
             reached = problem.index.find(problem.cells[core, None] + problem.offsets)
             window = np.union1d(core, reached[reached >= 0])
             counted = np.searchsorted(window, core)
-            total += prover.minimise(uncounted.subset(window), counted, start[window])[1] or 0
+            _, least_here = prover.minimise(uncounted.subset(window), counted, start[window])
+            total += least_here or 0
         least = max(least, total)
     return least
 

@@ -143,7 +143,7 @@ def _workspace(graph: Graph) -> Workspace:
         compatible=words(side),
         edges=words(side),
         around=words(side),
-        square=words(side),
+        frame=words(side),
         links=np.zeros((side, side)),
         chosen=words(side),
         open=words(side),

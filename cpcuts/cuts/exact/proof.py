@@ -43,7 +43,7 @@ def prove(
     `most` cuts, or after `work` deterministic seconds of CP-SAT.
     """
     graph = best.graph
-    ceiling = bound = certificate.bound(graph, best.layout.remnants)
+    ceiling = bound = certificate.bound_over(graph, best.layout)
     rounding = ROUNDING * np.abs(certificate.prices.blocks).sum()
     slack, tried = _FIRST_STEP * (ceiling - best.layout.objective), 0
     while bound > best.layout.objective + rounding:

@@ -51,7 +51,8 @@ class Ranking:
             relaxation.advance(budget)
         prices = np.zeros(len(problem))
         prices[blocks] = relaxation.certificate.prices.blocks
-        return cls(prices, relaxation.bound, blocks, graph, relaxation.certificate)
+        bound = relaxation.certificate.bound_over(graph, layout)
+        return cls(prices, bound, blocks, graph, relaxation.certificate)
 
     def cuts_above(self, floor: float, most: int, budget: Budget) -> Columns | None:
         """Every cut of every solution that scores `floor` or more; None if over `most`, or late."""

@@ -10,11 +10,14 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
+from cpcuts.base.status import checked_bound
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import BlockPrices, solve_master
 from cpcuts.cuts.exact.pricing import all_cuts, best_cuts
-from cpcuts.cuts.graph import Graph, best_links, shares
+from cpcuts.cuts.graph import Graph, best_links, build_graph, shares
 from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import Problem
 
 _FIRST_NODE_LIMIT = 40
 _COLUMNS_A_BLOCK = 8
@@ -35,11 +38,25 @@ class Certificate:
         """No solution with at most so many remnants scores more."""
         return self.prices.total(graph.limits, remnants) + float(self.profits.sum())
 
+    def bound_over(self, graph: Graph, layout: BenchLayout) -> float:
+        """The bound for as many remnants as a layout has, which that layout must not beat."""
+        scale = float(np.abs(self.prices.blocks).sum())
+        return checked_bound(self.bound(graph, layout.remnants), layout.objective, scale, 1e-9)
+
 
 def plain_certificate(graph: Graph) -> Certificate:
     """Needs no search: price each block as if it had its best partners and destination."""
     prices = best_links(graph) / 2 + graph.values.max(axis=1)
     return Certificate(BlockPrices(prices), np.zeros(len(prices)))
+
+
+def plain_bound(problem: Problem) -> float:
+    """The bound of the plain certificate, for any number of remnants."""
+    blocks = placeable(problem)
+    if not len(blocks):
+        return 0.0
+    graph = build_graph(problem.subset(blocks))
+    return plain_certificate(graph).bound(graph, len(blocks))
 
 
 def _first_prices(graph: Graph, layout: BenchLayout, scale: Floats) -> BlockPrices:
@@ -122,10 +139,8 @@ class Relaxation:
         """All the profitable cuts that start at every `step`th block, if they are few enough."""
         anchors = np.arange(0, len(self._scale), step)
         floors = np.full(len(anchors), prices.cut)
-        most, nodes = (
-            _PROFITABLE_A_BLOCK * len(anchors) * (1 + (step == 1)),
-            nodes_a_block * len(anchors),
-        )
+        leniency = 2 if step == 1 else 1  # So that what passes as a sample passes in full.
+        most, nodes = leniency * _PROFITABLE_A_BLOCK * len(anchors), nodes_a_block * len(anchors)
         return all_cuts(self.graph, prices.blocks, anchors, floors, most, nodes, budget)
 
     def _consider(self, certificate: Certificate) -> None:

@@ -14,11 +14,11 @@ from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.heuristics.windows import covering_windows, place_remnants, reanneal, seed_count
 from cpcuts.cuts.layout import BenchLayout, Incumbent
-from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
+from cpcuts.cuts.solution import Solution
 
 _SWEEPS = 4000
 _WINDOW_SWEEPS = 1000

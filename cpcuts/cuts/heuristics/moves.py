@@ -15,6 +15,14 @@ from cpcuts.base.jit import hot_kernel, inlined, subroutine
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.problem import REMNANT
 
+# The fields of one random draw: a side of the block, whether to take a whole frame, whether to
+# exchange blocks (1 time in 8, or in 2 while mending), and where the bits left over start.
+_SIDE, _TAKE_FRAME, _EXCHANGE, _EXCHANGE_TO_MEND = 0b11, 0b100, 0b111000, 0b1000
+_AFTER_SIDE, _AFTER_TAKE_FRAME, _AFTER_EXCHANGE = 2, 3, 6
+_DRAW_BITS = 31
+# Of a block's 8 neighbours as bits, in the order of the ring, those that share an edge with it.
+_EDGES = 0b01010101
+
 
 class CutState(NamedTuple):
     """A labelling, with the sums that make a move quick to judge.
@@ -22,7 +30,7 @@ class CutState(NamedTuple):
     Attributes:
         members, place: Each cut's blocks, and where each block stands in that list.
         edge_mates, mates: How many of a block's 4 and 8 neighbours share its cut.
-        whole, cover: Whether a minimum-width square lies in one cut; how many such hold a block.
+        whole, cover: Whether a frame lies in one cut; how many such hold a block.
         scale: What a typical move is worth around each block.
         block_fine, cut_fine: What a breach costs just now, in units of `scale` and `cut_scale`.
         census: In its one entry, the number of cuts that are not empty.
@@ -48,7 +56,7 @@ class CutState(NamedTuple):
 
 
 class Climate(NamedTuple):
-    """The temperature and the least fines, in units of `State.scale`, and how fines adapt.
+    """The temperature and the least fines, in units of `CutState.scale`, and how fines adapt.
 
     While `mending`, only remnants and blocks in breach of a rule start a move.
     """
@@ -65,11 +73,10 @@ class Climate(NamedTuple):
 @hot_kernel
 def sweep(graph: Graph, state: CutState, climate: Climate, sweeps: int) -> None:
     """Offer every block a move to a neighbouring cut, so many times."""
-    wide = graph.limits.min_width > 1
     for _ in range(sweeps):
         for block in range(len(state.labels)):
             draw = _draw(state)
-            neighbour = graph.ring[block, 2 * (draw & 3)]
+            neighbour = graph.ring[block, 2 * (draw & _SIDE)]
             target = state.labels[neighbour] if neighbour >= 0 else REMNANT
             if target == state.labels[block]:
                 continue
@@ -77,11 +84,12 @@ def sweep(graph: Graph, state: CutState, climate: Climate, sweeps: int) -> None:
                 continue
             steps = 1
             state.trail[0, 0], state.trail[0, 1] = block, target
-            if wide and target != REMNANT and draw & 4:
-                steps = _plan_square(graph, state, block, target, draw >> 3)
-            elif target != REMNANT and (draw & 56 == 0 or (climate.mending and draw & 8)):
-                steps = _plan_exchange(graph, state, target, draw >> 6)
-            chance = (_draw(state) + 1) / 2.0**31
+            exchange = draw & _EXCHANGE == 0 or (climate.mending and draw & _EXCHANGE_TO_MEND != 0)
+            if target != REMNANT and _has_width(graph) and draw & _TAKE_FRAME:
+                steps = _plan_frame(graph, state, block, target, draw >> _AFTER_TAKE_FRAME)
+            elif target != REMNANT and exchange:
+                steps = _plan_exchange(graph, state, target, draw >> _AFTER_EXCHANGE)
+            chance = (_draw(state) + 1) / 2.0**_DRAW_BITS
             least_gain = climate.temperature * state.scale[block] * math.log(chance)
             _attempt(graph, state, climate, steps, least_gain)
         _adapt_fines(graph, state, climate)
@@ -92,9 +100,9 @@ def _plan_exchange(graph: Graph, state: CutState, full: int, draw: int) -> int:
     """Let a full cut pass one of its blocks on, to make room."""
     if state.size[full] < graph.limits.max_size:
         return 1
-    leaver = state.members[full, (draw >> 2) % state.size[full]]
+    leaver = state.members[full, (draw >> _AFTER_SIDE) % state.size[full]]
     for turn in range(4):
-        neighbour = graph.ring[leaver, 2 * ((draw + turn) & 3)]
+        neighbour = graph.ring[leaver, 2 * ((draw + turn) & _SIDE)]
         if neighbour >= 0 and state.labels[neighbour] != full:
             state.trail[1, 0], state.trail[1, 1] = leaver, state.labels[neighbour]
             return 2
@@ -102,16 +110,16 @@ def _plan_exchange(graph: Graph, state: CutState, full: int, draw: int) -> int:
 
 
 @inlined
-def _plan_square(graph: Graph, state: CutState, block: int, target: int, draw: int) -> int:
-    """Let a cut take a whole square, as a wide cut cannot grow one block at a time."""
-    square = graph.squares_over[block, draw % graph.squares.shape[1]]
+def _plan_frame(graph: Graph, state: CutState, block: int, target: int, draw: int) -> int:
+    """Let a cut take a whole frame, as a wide cut cannot grow one block at a time."""
+    frame = graph.frames_over[block, draw % graph.frames.shape[1]]
     steps = 1
-    if square >= 0:
-        for other in graph.squares[square]:
+    if frame >= 0:
+        for other in graph.frames[frame]:
             if other != block and state.labels[other] != target:
                 state.trail[steps, 0], state.trail[steps, 1] = other, target
                 steps += 1
-    return steps if steps <= graph.limits.min_width + 1 else 1
+    return steps if steps <= max(graph.limits.frame) + 1 else 1
 
 
 @inlined
@@ -123,7 +131,7 @@ def _attempt(
     while made < steps:
         block, target = state.trail[made, 0], state.trail[made, 1]
         gain += _gain(graph, state, climate, block, target)
-        settled = made == steps - 1 and graph.limits.min_width == 1
+        settled = made == steps - 1 and not _has_width(graph)
         if gain == -np.inf or (settled and gain < least_gain):
             gain = -np.inf
             break
@@ -150,16 +158,14 @@ def _gain(graph: Graph, state: CutState, climate: Climate, block: int, target: i
             return -np.inf
     if target == REMNANT:
         gain -= climate.remnant_fine
-    elif with_target & 0b01010101 == 0 or state.size[target] == state.members.shape[1]:
+    elif with_target & _EDGES == 0 or state.size[target] == state.members.shape[1]:
         return -np.inf
     else:
-        gain += _link(graph, state, block, target) + _cut_change(
-            graph, state, climate, block, target, 1
-        )
+        pairs_made = _link(graph, state, block, target)
+        gain += pairs_made + _cut_change(graph, state, climate, block, target, 1)
     if source != REMNANT:
-        gain += _cut_change(graph, state, climate, block, source, -1) - _link(
-            graph, state, block, source
-        )
+        pairs_broken = _link(graph, state, block, source)
+        gain += _cut_change(graph, state, climate, block, source, -1) - pairs_broken
     return gain
 
 
@@ -185,9 +191,8 @@ def _cut_change(
         before = max(before, value)
         after = max(after, value + sign * graph.values[block, destination])
     size, tonnes = state.size[cut], state.tonnes[cut]
-    relief = _misfit(graph, state, size, tonnes) - _misfit(
-        graph, state, size + sign, tonnes + sign * graph.tonnes[block]
-    )
+    misfit_after = _misfit(graph, state, size + sign, tonnes + sign * graph.tonnes[block])
+    relief = _misfit(graph, state, size, tonnes) - misfit_after
     return after - before + relief * climate.cut_fine * state.cut_fine[cut] * state.cut_scale[cut]
 
 
@@ -215,7 +220,7 @@ def _ring_change(graph: Graph, state: CutState, block: int, target: int) -> tupl
         other = graph.ring[block, side]
         if other < 0 or state.labels[other] == REMNANT:
             continue
-        edge = 1 - (side & 1)
+        edge = 1 - side % 2
         if state.labels[other] == source:
             with_source |= 1 << side
             relief += _relief(graph, state, other, -edge, -1)
@@ -245,10 +250,16 @@ def _rough(graph: Graph, edge_mates: int, mates: int) -> bool:
 @inlined
 def _splits(ring: int) -> bool:
     """Whether a block's edge neighbours in its cut are not all joined around it."""
-    twice = ring | ring << 8
-    joined = twice & twice >> 1 & twice >> 2
-    run_ends = ring & ~joined & 0b01010101
-    return run_ends & (run_ends - 1) != 0
+    twice_round = ring | ring << 8
+    joined_to_next_edge = twice_round & twice_round >> 1 & twice_round >> 2
+    run_ends = ring & ~joined_to_next_edge & _EDGES
+    all_but_one = run_ends & (run_ends - 1)
+    return all_but_one != 0
+
+
+@inlined
+def _has_width(graph: Graph) -> bool:
+    return max(graph.limits.frame) > 1
 
 
 @inlined
@@ -261,7 +272,7 @@ def _in_breach(graph: Graph, state: CutState, block: int) -> bool:
 
 @inlined
 def _misshapen(graph: Graph, state: CutState, block: int) -> bool:
-    narrow = graph.limits.min_width > 1 and state.cover[block] == 0
+    narrow = _has_width(graph) and state.cover[block] == 0
     return narrow or _rough(graph, state.edge_mates[block], state.mates[block])
 
 
@@ -275,7 +286,7 @@ def _move(graph: Graph, state: CutState, block: int, target: int) -> float:
         other = graph.ring[block, side]
         if other >= 0 and state.labels[other] != REMNANT:
             joins = int(state.labels[other] == target)
-            change, edge = joins - int(state.labels[other] == source), 1 - (side & 1)
+            change, edge = joins - int(state.labels[other] == source), 1 - side % 2
             state.mates[other] += change
             state.edge_mates[other] += change * edge
             state.mates[block] += joins
@@ -287,12 +298,13 @@ def _move(graph: Graph, state: CutState, block: int, target: int) -> float:
     if target != REMNANT:
         state.members[target, state.size[target]], state.place[block] = block, state.size[target]
         _tally(graph, state, block, target, 1)
-    return _update_cover(graph, state, block, source) if graph.limits.min_width > 1 else 0.0
+    return _update_cover(graph, state, block, source) if _has_width(graph) else 0.0
 
 
 @inlined
 def _tally(graph: Graph, state: CutState, block: int, cut: int, sign: int) -> None:
-    state.census[0] += int(state.size[cut] == 0) - int(state.size[cut] == -sign)
+    born, emptied = state.size[cut] == 0, state.size[cut] + sign == 0
+    state.census[0] += int(born) - int(emptied)
     state.size[cut] += sign
     state.tonnes[cut] += sign * graph.tonnes[block]
     for destination in range(graph.values.shape[1]):
@@ -305,18 +317,18 @@ def _update_cover(graph: Graph, state: CutState, block: int, source: int) -> flo
     relief = 0.0
     if source != REMNANT and state.cover[block] == 0:
         relief += state.block_fine[block] * state.scale[block]
-    for square in graph.squares_over[block]:
-        if square < 0:
+    for frame in graph.frames_over[block]:
+        if frame < 0:
             continue
         whole = int(target != REMNANT)
-        for other in graph.squares[square]:
+        for other in graph.frames[frame]:
             if state.labels[other] != target:
                 whole = 0
                 break
-        change = whole - state.whole[square]
+        change = whole - state.whole[frame]
         if change:
-            state.whole[square] = whole
-            for other in graph.squares[square]:
+            state.whole[frame] = whole
+            for other in graph.frames[frame]:
                 state.cover[other] += change
                 if other != block and state.cover[other] == whole:
                     relief += change * state.block_fine[other] * state.scale[other]
@@ -334,10 +346,8 @@ def _adapt_fines(graph: Graph, state: CutState, climate: Climate) -> None:
         breach = _misfit(graph, state, state.size[cut], state.tonnes[cut]) > 0
         state.cut_fine[cut] = _adapted(climate, state.cut_fine[cut], breach)
         if state.size[cut]:
-            state.cut_scale[cut] += 0.1 * (
-                state.scale[state.members[cut, _draw(state) % state.size[cut]]]
-                - state.cut_scale[cut]
-            )
+            member = state.members[cut, _draw(state) % state.size[cut]]
+            state.cut_scale[cut] += 0.1 * (state.scale[member] - state.cut_scale[cut])
 
 
 @inlined
@@ -347,11 +357,10 @@ def _adapted(climate: Climate, fine: float, breach: bool) -> float:
 
 @inlined
 def _draw(state: CutState) -> int:
-    """31 random bits, from Knuth's MMIX generator."""
-    state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(
-        1442695040888963407
-    )
-    return np.int64(state.random[0] >> np.uint64(33))  # type: ignore[return-value]
+    """Random bits, from Knuth's MMIX generator."""
+    multiplier, increment = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+    state.random[0] = state.random[0] * multiplier + increment
+    return np.int64(state.random[0] >> np.uint64(64 - _DRAW_BITS))  # type: ignore[return-value]
 
 
 @hot_kernel

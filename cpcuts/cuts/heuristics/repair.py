@@ -8,9 +8,9 @@ from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.windows import place_remnants
 from cpcuts.cuts.layout import Incumbent
-from cpcuts.cuts.outcome import Solution
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.solution import Solution
 
 _TRIES = 16
 

@@ -11,6 +11,8 @@ from cpcuts.cuts.problem import REMNANT
 
 # A turn ends after this many moves without a new best. For as long, a block may not move back.
 PATIENCE = 4
+# Of a block's neighbours as bits, in the order of the ring: an edge, a corner and the next edge.
+_EDGE_TO_EDGE = 0b111
 
 
 class CutLists(NamedTuple):
@@ -91,10 +93,11 @@ def _best_move(
     for place in range(cuts.size[focus]):
         inner = cuts.members[focus, place]
         for option in range(8):
-            outer = graph.ring[inner, option & 6]
+            edge, outwards = divmod(option, 2)
+            outer = graph.ring[inner, 2 * edge]
             if outer < 0 or cuts.labels[outer] == focus or cuts.labels[outer] == REMNANT:
                 continue
-            block, target = (inner, cuts.labels[outer]) if option & 1 else (outer, focus)
+            block, target = (inner, cuts.labels[outer]) if outwards else (outer, focus)
             if memory.left[block] == target and memory.tabu_until[block] > memory.clock[0]:
                 continue
             if not _keeps_sizes(graph, cuts, block, target):
@@ -163,7 +166,7 @@ def _keeps_shapes(graph: Graph, cuts: CutLists, block: int, target: int) -> bool
         member = cuts.members[source, place]
         across = abs(graph.cells[member, 0] - graph.cells[block, 0])
         along = abs(graph.cells[member, 1] - graph.cells[block, 1])
-        if kept and max(across, along) <= graph.limits.min_width:
+        if kept and max(across, along) <= max(graph.limits.frame):
             kept = _well_embedded(graph, cuts.labels, member)
     cuts.labels[block] = source
     return kept
@@ -175,11 +178,13 @@ def _would_split(ring: Ints, labels: Ints, block: int) -> bool:
     mates = 0
     for side in range(8):
         if ring[block, side] >= 0 and labels[ring[block, side]] == labels[block]:
-            mates |= 0x101 << side
+            mates |= 1 << side
+    twice_round = mates | mates << 8
     arcs_of_ring = 0
     for side in range(0, 8, 2):
-        from_here = (mates >> side) & 7
-        arcs_of_ring += from_here & 1 and from_here != 7
+        is_mate = mates >> side & 1 == 1
+        joined_to_next_edge = twice_round >> side & _EDGE_TO_EDGE == _EDGE_TO_EDGE
+        arcs_of_ring += is_mate and not joined_to_next_edge
     return arcs_of_ring > 1
 
 
@@ -193,10 +198,10 @@ def _well_embedded(graph: Graph, labels: Ints, block: int) -> bool:
             edge_mates += side % 2 == 0
     if edge_mates < graph.limits.edge_neighbours or mates < graph.limits.all_neighbours:
         return False
-    area = graph.squares.shape[1]
+    area = graph.frames.shape[1]
     for corner in range(area):
-        square, place = graph.squares_over[block, corner], 0
-        while square >= 0 and labels[graph.squares[square, place]] == labels[block]:
+        frame, place = graph.frames_over[block, corner], 0
+        while frame >= 0 and labels[graph.frames[frame, place]] == labels[block]:
             place += 1
             if place == area:
                 return True

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpcuts.cuts.outcome import BenchOutcome, Outcome, Solution
-from cpcuts.cuts.result import InvalidResultError, check_labels, check_outcome
+from cpcuts.cuts.result import InvalidResultError, check_labels, check_solutions
 from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.solution import Solution
 from cpcuts.errors import NoSolutionError
 from cpcuts.report.tables import totals
 from plans import drawn
@@ -16,8 +16,8 @@ SCORE = 5**0.5 * (7 + 4 / 2**0.5 + 2 / 2 + 2 / 5**0.5)
 def reported(status="feasible", objective=SCORE, bound=None, rows=range(6), above=(), **options):
     model, labels = drawn("aaa aaa", *above)
     rows = np.array(rows)
-    claim = BenchOutcome(0, rows, Solution(labels[rows], status, objective, bound), 1.0)
-    return check_outcome(model, Settings.from_options(options), Outcome((claim,), 1.0))
+    claim = Solution(labels[rows], status, objective, bound)
+    return check_solutions(model, Settings.from_options(options), [(rows, claim)])
 
 
 def test_a_true_claim_keeps_its_status_and_bound():
@@ -28,7 +28,15 @@ def test_a_true_claim_keeps_its_status_and_bound():
 
 @pytest.mark.parametrize(
     "claim",
-    [{"min_size": 7}, {"objective": SCORE + 0.01}, {"bound": SCORE - 0.01}, {"rows": range(5)}],
+    [
+        {"min_size": 7},
+        {"objective": SCORE + 0.01},
+        {"bound": SCORE - 0.01},
+        {"rows": range(5)},
+        {"status": "optimal"},
+        {"status": "optimal", "bound": SCORE + 0.01},
+        {"bound": np.nan},
+    ],
 )
 def test_a_false_claim_is_an_internal_error(claim):
     with pytest.raises(InvalidResultError):

@@ -9,8 +9,8 @@ from ortools.sat.python import cp_model
 from brute_force import Bench, all_partitions, assert_optimal, partition_of, random_case
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact import direct, direct_remnants
-from cpcuts.cuts.exact.direct import fewest_remnants, solve_direct
-from cpcuts.cuts.exact.direct_remnants import remnant_count
+from cpcuts.cuts.exact.direct import solve_direct
+from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search, Settings

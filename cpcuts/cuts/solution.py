@@ -1,4 +1,9 @@
-"""What the methods return, before the checker has seen it."""
+"""What a method claims, before the checker has seen it.
+
+An answer passes through three forms. A method returns a `Solution` for each piece, and
+`driver.cut_mine` joins those of a bench. `result.check_solutions` tests the claims and gives
+`CheckedCuts`, from which every table and file is made. The public `Result` presents those.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,13 +23,14 @@ class Solution:
         labels: Each block's cut, from 0 up, or `REMNANT`.
         status: `infeasible` (proven) and `unknown` come with no cuts, except that a raw
             heuristic's cuts are `unknown` until the checker has judged them.
-        bound: No valid solution with as few remnants scores more than this.
+        bound: No valid solution with the fewest remnants scores more than this.
     """
 
     labels: Ints
     status: Status
     objective: float
     bound: float | None = None
+    seconds: float = 0.0
 
     @classmethod
     def none(cls, blocks: int, status: Status) -> Self:
@@ -42,27 +48,3 @@ class Solution:
         labels = np.full(total, REMNANT)
         labels[blocks] = renumbered(self.labels)
         return replace(self, labels=labels)
-
-
-@dataclass(frozen=True, eq=False)
-class BenchOutcome:
-    """The solution of a whole bench. `rows` are the model rows that its labels belong to."""
-
-    bench: int
-    rows: Ints
-    solution: Solution
-    seconds: float
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A run over the chosen benches.
-
-    Attributes:
-        arcs_before: For `tabu`: the precedence arcs between the cuts that it started from.
-    """
-
-    benches: tuple[BenchOutcome, ...]
-    seconds: float
-    interrupted: bool = False
-    arcs_before: int | None = None
