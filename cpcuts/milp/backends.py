@@ -10,7 +10,7 @@ from scipy.sparse import diags_array
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
-from cpcuts.base.status import Status
+from cpcuts.base.status import Status, checked_bound
 from cpcuts.milp import native
 from cpcuts.milp.program import TOLERANCE, Program
 
@@ -40,12 +40,13 @@ class Answer:
 
     @classmethod
     def of(cls, program: Program, point: Floats | None, bound: float) -> "Answer":
-        """The status that a solution, or none, and a valid bound amount to."""
+        """The status that a solution, or none, and a bound amount to. A false bound is a bug."""
         if point is None:
             return cls("unknown", None, -math.inf, bound)
         objective = program.objective(point)
+        bound = checked_bound(bound, objective, program.magnitude(point))
         status: Status = "optimal" if is_proven(objective, bound) else "feasible"
-        return cls(status, point, objective, max(bound, objective))
+        return cls(status, point, objective, bound)
 
 
 INFEASIBLE = Answer("infeasible", None, -math.inf, -math.inf)
@@ -77,14 +78,16 @@ def solve(
     if len(rest) and not budget.expired():
         back_end = native.run_scip if solver == "scip" else _run_cp_sat
         reply = back_end(rest, budget, None if hint is None else hint[free], gap, seed)
-        if reply.infeasible and not program.accepts(candidates[0]):
+        if not reply.infeasible:
+            bound = min(bound, reply.bound)
+        elif not program.accepts(candidates[0]):  # A solution in hand outweighs the solver's word.
             return INFEASIBLE
-        bound = bound if reply.infeasible else min(bound, reply.bound)
         for found in reply.points:
             candidates.append(program.lower.copy())
             candidates[-1][free] = rest.tidy(found)
     ranked = sorted(candidates, key=program.objective, reverse=True)
-    return Answer.of(program, next(filter(program.accepts, ranked), None), bound)
+    best = next(filter(program.accepts, ranked), None)
+    return Answer.of(program, best, bound)
 
 
 def solve_relaxation(

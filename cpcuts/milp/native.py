@@ -1,6 +1,12 @@
-"""Handing a program's arrays to an OR-Tools solver, which then keeps to a budget."""
+"""Handing a program's arrays to an OR-Tools solver, which then keeps to a budget.
+
+This is the one module that reaches below OR-Tools' public Python layer, in two places:
+`math_opt.core` and `model_builder_helper`. That layer makes an object for every variable and row,
+which more than doubles the cost of a short solve. So `pyproject.toml` caps the version.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -84,19 +90,22 @@ def run_math_opt(
         interrupter.interrupt,
         budget,
     )
-    primal = [found.primal_solution for found in result.solutions]
-    dual = [found.dual_solution.dual_values.values for found in result.solutions]
+    duals = result.solutions[0].dual_solution.dual_values.values if result.solutions else []
     return Reply(
         infeasible=result.termination.reason in _INFEASIBLE,
         bound=result.termination.objective_bounds.dual_bound * scale,
-        points=[
-            np.array(found.variable_values.values)
-            for found in primal
-            if found.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
-            or (solver == SOLVER_TYPE_PDLP and found.variable_values.values)
-        ],
-        prices=np.array(dual[0]) * scale / row_scale if dual and dual[0] else None,
+        points=list(_points(result, last_iterate=solver == SOLVER_TYPE_PDLP)),
+        prices=np.array(duals) * scale / row_scale if duals else None,
     )
+
+
+def _points(result: result_pb2.SolveResultProto, last_iterate: bool) -> Iterator[Floats]:
+    """The feasible points of a result, and with `last_iterate`, wherever the solver stopped."""
+    for solution in result.solutions:
+        primal = solution.primal_solution
+        feasible = primal.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
+        if feasible or (last_iterate and primal.variable_values.values):
+            yield np.array(primal.variable_values.values)
 
 
 def _scaled(program: Program) -> tuple[Program, Floats, float]:

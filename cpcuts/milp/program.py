@@ -62,6 +62,11 @@ class Program:
     def objective(self, point: Floats) -> float:
         return float(self.value @ point + self.offset)
 
+    def magnitude(self, point: Floats) -> float:
+        """The size of the terms behind the objective at `point`, and so of a solver's rounding."""
+        sizes = np.abs(self.value)
+        return float(max(sizes @ np.abs(point) + abs(self.offset), sizes.max(initial=0)))
+
     def accepts(self, point: Floats) -> bool:
         """Whether `point` is a solution, integrality included."""
         activity = self.matrix @ point
@@ -82,7 +87,8 @@ class Program:
         """The Lagrangian bound of any row prices. A positive price is on a row's upper side."""
         prices = np.zeros(len(self.row_lower)) if prices is None else prices
         side = np.where(prices > 0, self.row_upper, self.row_lower)
-        prices, side = np.where(np.isfinite(side), (prices, side), 0.0)
+        limited = np.isfinite(side)  # A price on a side that has no limit counts as 0.
+        prices, side = np.where(limited, prices, 0.0), np.where(limited, side, 0.0)
         profit = self.value - self.matrix.T @ prices
         best = np.where(profit > 0, self.upper, self.lower)
         return float(prices @ side + profit @ best + self.offset)

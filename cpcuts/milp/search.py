@@ -10,6 +10,10 @@ from cpcuts.base.budget import Budget
 from cpcuts.milp.backends import Solver, solve
 from cpcuts.milp.program import Program
 
+# As shares of the objective: a gain that is more than rounding, and one worth another round.
+_REAL_GAIN = 1e-9
+_WORTHWHILE_GAIN = 1e-5
+
 
 def relax_and_fix(
     program: Program, stages: Sequence[Ints], solver: Solver, budget: Budget, gap: float = 0.005
@@ -63,9 +67,9 @@ def improve(
             before = program.objective(point)
             part = holding(program, ~free, point)
             answer = solve(part, solver, budget.at_most(seconds_each), hint=point, gap=gap)
-            if answer.point is not None and answer.objective > before + 1e-9 * abs(before):
+            if answer.point is not None and answer.objective > before + _REAL_GAIN * abs(before):
                 point[:] = answer.point
-                gained |= answer.objective > before + 1e-5 * abs(before)
+                gained |= answer.objective > before + _WORTHWHILE_GAIN * abs(before)
                 if on_better is not None:
                     on_better(answer.objective)
     return point
