@@ -24,6 +24,14 @@ _PRICE_STEP = 0.2
 _COUNT = 0.2
 # The loads of a period: tonnes, metal above each grade limit, active clusters, new clusters.
 _ACTIVE, _NEW = 3, 4
+# What each of a move's random numbers decides.
+_CLUSTER, _KIND, _AGE, _PACE, _ACCEPTANCE = range(5)
+# The kind of a move runs from 0 to 1. It opens the cluster later, or earlier, or else changes its
+# pace. Half of the first two kinds, and a third of the last, give it a new duration too.
+_LATER_BELOW, _EARLIER_BELOW = 0.2, 0.4
+_SHIFT_RESIZES_FROM, _SHIFT_RESIZES_TO, _PACE_RESIZES_FROM = 0.1, 0.3, 0.8
+# The row of `_Openings.draws` that holds the move on trial.
+_TRIAL = -1
 
 
 class _ScaledCave(NamedTuple):
@@ -81,8 +89,9 @@ def anneal(
     for done, temperature in enumerate(temperatures):
         if budget.expired():
             break
-        dice = random.random((sweeps * count, 5))
+        dice = random.random((sweeps * count, _ACCEPTANCE + 1))
         _try_moves(cave, plan, dice, temperature, _STIFFNESS[0] * stiffening**done)
+        # A price is its offset times the stiffness, so offsets shrink as the stiffness grows.
         wanted = plan.load - plan.load.clip(cave.lower, cave.upper)
         change = (offset + _PRICE_STEP * (wanted - offset)) / stiffening - offset
         offset += change
@@ -96,10 +105,12 @@ def _scaled(problem: CaveProblem, margin: float) -> _ScaledCave:
     above /= np.abs(above).mean(axis=0).clip(min=1e-12)
     least, most = limits.min_capacity / unit, limits.max_capacity / unit
     inset = min(margin, (most - least) / 2)
+    # A period that need draw nothing must be free to stay empty, so it gets no margin.
+    lift, blend = (inset, margin) if least else (0, 0)
     sides = [
-        (least + inset if least else 0, most - inset),
-        (margin if least else 0, np.inf),
-        (-np.inf, -margin if least else 0),
+        (least + lift, most - inset),
+        (blend, np.inf),
+        (-np.inf, -blend),
         (0, limits.max_active * _COUNT),
         (limits.min_new * _COUNT, np.inf),
     ]
@@ -128,28 +139,30 @@ def _try_moves(
     cave: _ScaledCave, plan: _Openings, dice: Floats, temperature: float, stiffness: float
 ) -> None:
     """Each move changes one cluster's opening, its duration, its pace at one age, or several."""
-    trial, life = len(plan.opening), plan.pace.shape[1]
+    clusters, life = plan.pace.shape
     for move in range(len(dice)):
-        cluster, kind, age = int(dice[move, 0] * trial), dice[move, 1], int(dice[move, 2] * life)
+        cluster, age = int(dice[move, _CLUSTER] * clusters), int(dice[move, _AGE] * life)
         was_opening, was_pace = plan.opening[cluster], plan.pace[cluster, age]
-        opening, duration = was_opening, plan.duration[cluster]
-        if kind < 0.4:
-            opening += 1 if kind < 0.2 else -1
-        if 0.1 < kind < 0.3 or kind > 0.8:
+        kind, opening, duration = dice[move, _KIND], was_opening, plan.duration[cluster]
+        if kind < _LATER_BELOW:
+            opening += 1
+        elif kind < _EARLIER_BELOW:
+            opening -= 1
+        else:
+            plan.pace[cluster, age] = min(1.0, max(0.0, was_pace + 2 * dice[move, _PACE] - 1))
+        if _SHIFT_RESIZES_FROM < kind < _SHIFT_RESIZES_TO or kind > _PACE_RESIZES_FROM:
             duration = age + 1
-        if kind > 0.4:
-            plan.pace[cluster, age] = min(1.0, max(0.0, was_pace + 2 * dice[move, 3] - 1))
         if _in_order(cave, plan, cluster, opening) and _draw(
             cave, plan, cluster, opening, duration
         ):
             gain = _place(cave, plan, cluster, was_opening, cluster, -1.0, stiffness)
-            gain += _place(cave, plan, cluster, opening, trial, 1.0, stiffness)
-            if gain >= temperature * math.log(dice[move, 4]):
+            gain += _place(cave, plan, cluster, opening, _TRIAL, 1.0, stiffness)
+            if gain >= temperature * math.log(dice[move, _ACCEPTANCE]):
                 plan.opening[cluster], plan.duration[cluster] = opening, duration
                 for each in range(life):
-                    plan.draws[cluster, each] = plan.draws[trial, each]
+                    plan.draws[cluster, each] = plan.draws[_TRIAL, each]
                 continue
-            _place(cave, plan, cluster, opening, trial, -1.0, stiffness)
+            _place(cave, plan, cluster, opening, _TRIAL, -1.0, stiffness)
             _place(cave, plan, cluster, was_opening, cluster, 1.0, stiffness)
         plan.pace[cluster, age] = was_pace
 
@@ -180,7 +193,7 @@ def _draw(cave: _ScaledCave, plan: _Openings, cluster: int, opening: int, durati
         share = 0.0
         if age < duration and end < len(cave.discount) and most >= least * (1 - 1e-9):
             share, end = least + plan.pace[cluster, age] * (most - least), end + 1
-        plan.draws[-1, age] = share
+        plan.draws[_TRIAL, age] = share
         drawn += share
     return end == len(cave.discount) or (drawn > 0 and drawn >= cave.min_drawn - 1e-9)
 
@@ -213,12 +226,9 @@ def _place(
 @inlined
 def _add(cave: _ScaledCave, plan: _Openings, period: int, load: int, amount: float) -> float:
     """Change a load, and return the rise in its squared distance from its limits."""
-    lower, upper, before = (
-        cave.lower[period, load],
-        cave.upper[period, load],
-        plan.load[period, load],
-    )
+    lower, upper = cave.lower[period, load], cave.upper[period, load]
+    before = plan.load[period, load]
     after = plan.load[period, load] = before + amount
-    return (
-        max(0.0, lower - after, after - upper) ** 2 - max(0.0, lower - before, before - upper) ** 2
-    )
+    missed_before = max(0.0, lower - before, before - upper)
+    missed_after = max(0.0, lower - after, after - upper)
+    return missed_after**2 - missed_before**2

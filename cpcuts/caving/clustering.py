@@ -74,7 +74,9 @@ def _split(
     links = links_of_pairs(len(parents), pairs[:, 0], pairs[:, 1], similarity)
     counts, sizes = rules.max_clusters[stage:], rules.max_columns[stage:]
     # Merging to a smaller size leaves more clusters, and so more ways to meet the limits.
-    for size in dict.fromkeys([sizes[0], sizes[0] - sizes[0] % sizes[-1], (sizes[0] + 1) // 2]):
+    full, half = sizes[0], (sizes[0] + 1) // 2
+    in_whole_last_clusters = full - full % sizes[-1]
+    for size in dict.fromkeys([full, in_whole_last_clusters, half]):
         merged = agglomerate(links, linkage="average", target=counts[0], max_size=size)
         quotas = plan_quotas(merged, parents, counts, sizes, budget)
         labels = None if quotas is None else rebalance(merged, quotas, links, budget)
@@ -82,7 +84,7 @@ def _split(
             return merged, labels
     if budget.expired():
         raise NoSolutionError("The time ran out while clustering. Raise --time-limit.")
-    later = ", and that the later stages can split within their limits" * (len(counts) > 1)
+    later = ", and that the later stages can split within their limits" if counts[1:] else ""
     raise NoSolutionError(
         f"Stage {stage + 1} ({STAGES[stage]}) found no {counts[0]} connected clusters of at most "
         f"{sizes[0]} columns that hold all {len(parents):,}{later}. "
@@ -99,11 +101,13 @@ def _refuse_impossible(islands: Ints, rules: Clustering) -> None:
         apart = (
             f" With --radius {rules.radius:g} they lie in {len(islands):,} separate groups, "
             "which a larger radius would join."
+            if len(islands) > 1
+            else ""
         )
         raise InfeasibleError(
             f"Stage {stage + 1} ({STAGES[stage]}) allows {most:,} clusters of {size:,} columns, "
             f"but {islands.sum():,} columns need at least {needed:,}. "
-            f"Raise --max-clusters or --max-columns.{apart * (len(islands) > 1)}"
+            f"Raise --max-clusters or --max-columns.{apart}"
         )
 
 

@@ -52,12 +52,12 @@ def refuse_impossible(problem: CaveProblem) -> None:
         raise InfeasibleError(
             f"{limits.periods} periods at --min-capacity {least:,.0f} need "
             f"{least * limits.periods:,.0f} t, but the rate curve and --max-life let at most "
-            f"{ore:,.0f} t be drawn. Lower --min-capacity or --periods."
+            f"{ore:,.0f} t be drawn from these clusters. Lower --min-capacity or --periods."
         )
     if least > first * _SLACK:
         raise InfeasibleError(
-            f"In the first period, {min(limits.max_active, len(problem))} clusters give at most "
-            f"{first:,.0f} t, short of --min-capacity {least:,.0f}. Lower it, or raise "
+            f"In the first period, {min(limits.max_active, len(problem))} of these clusters give "
+            f"at most {first:,.0f} t, short of --min-capacity {least:,.0f}. Lower it, or raise "
             "--max-active or --ramp-floor."
         )
     if least > 0 and (high * _SLACK < limits.min_grade or low > limits.max_grade * _SLACK):
@@ -104,7 +104,8 @@ def _runs(periods: list) -> str:
     steps = groupby(enumerate(periods), key=lambda pair: pair[1] - pair[0])
     runs = [[period for _, period in run] for _, run in steps]
     spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"period{'s' * (len(periods) > 1)} {', '.join(spans)}"
+    noun = "periods" if len(periods) > 1 else "period"
+    return f"{noun} {', '.join(spans)}"
 
 
 def _rounded_down(amount: float) -> str:

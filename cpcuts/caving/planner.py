@@ -4,10 +4,12 @@ import math
 import time
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import checked_bound
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.clustering import Clusters, cluster_columns
 from cpcuts.caving.columns import DrawColumns
@@ -16,6 +18,8 @@ from cpcuts.caving.options import CaveSettings
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.search import ClusterSchedule, schedule_clusters
 from cpcuts.errors import NoSolutionError
+
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +39,19 @@ class CheckedCave:
             *check_clusters(self.columns, self.clusters.stages, self.settings.clustering),
             *check_schedule(self.columns, self.clusters.final, self.drawn, self.settings),
         ]
-        noise = (
-            1e-6 * self.settings.economics.price * self.columns.tonnes @ self.columns.grade / 100
-        )
-        if not math.isclose(self.npv, self.schedule.npv, rel_tol=1e-6, abs_tol=noise):
+        noise = _ROUNDING * self._revenue
+        if not math.isclose(self.npv, self.schedule.npv, rel_tol=_ROUNDING, abs_tol=noise):
             faults.append(f"the NPV is {self.npv}, not {self.schedule.npv}")
         if faults:
             listed = "; ".join(map(str, faults))
             raise RuntimeError(f"A fault in cpcuts: the checker refused its result. {listed}")
+        checked_bound(self.schedule.bound, self.npv, self._revenue, _ROUNDING)
+
+    @property
+    def _revenue(self) -> float:
+        """What all the cave's metal would fetch: the size of the terms in an NPV."""
+        metal = self.columns.tonnes @ self.columns.grade / 100
+        return float(self.settings.economics.price * metal)
 
     @cached_property
     def drawn(self) -> Floats:
@@ -56,7 +65,7 @@ class CheckedCave:
     @property
     def bound(self) -> float:
         """No schedule of these clusters is worth more."""
-        return max(self.schedule.bound, self.npv)
+        return checked_bound(self.schedule.bound, self.npv, self._revenue, _ROUNDING)
 
     @property
     def gap(self) -> float | None:
@@ -64,9 +73,18 @@ class CheckedCave:
             return (self.bound - self.npv) / abs(self.npv)
         return 0.0 if self.schedule.status == "optimal" else None
 
+    @property
+    def unfinished(self) -> bool:
+        """Whether the search ended short of the gap that was asked for."""
+        near = self.gap is not None and self.gap <= self.settings.search.gap
+        return self.schedule.status != "optimal" and not near
+
 
 def plan_cave(
-    columns: DrawColumns, settings: CaveSettings, listener: Listener | None = None
+    columns: DrawColumns,
+    settings: CaveSettings,
+    listener: Listener | None = None,
+    checkpoint: Path | None = None,
 ) -> CheckedCave:
     """Cluster, schedule and check. Ctrl-C ends the search, and keeps its best schedule."""
     began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
@@ -79,7 +97,7 @@ def plan_cave(
             problem = CaveProblem.of(columns, clusters.final, settings)
             refuse_undrawable(problem, columns, clusters.final)
             refuse_impossible(problem)
-            schedule = schedule_clusters(problem, settings.search, budget, listener)
+            schedule = schedule_clusters(problem, settings.search, budget, listener, checkpoint)
         except NoSolutionError:
             if budget.stop.is_set():
                 raise KeyboardInterrupt from None

@@ -4,6 +4,7 @@ Greedy merging leaves too many part-filled clusters. It also looks no further th
 40 clusters of 62 columns need 120 of at most 25, where 109 are allowed.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,7 +30,7 @@ def plan_quotas(
     model = cp_model.CpModel()
     # How many clusters each one is at this stage, 1 or 0, and becomes at each later stage.
     parts = np.array(
-        [[model.new_int_var(0, -(-sizes[0] // size), "") for size in sizes] for _ in held]
+        [[model.new_int_var(0, math.ceil(sizes[0] / size), "") for size in sizes] for _ in held]
     )
     quotas = np.array([model.new_int_var(0, sizes[0], "") for _ in held])
     excess = [model.new_int_var(0, columns, "") for columns in held.tolist()]
@@ -38,12 +39,12 @@ def plan_quotas(
         model.add(over >= columns - quota)
         for count, size in zip(own_parts, sizes, strict=True):
             # Implied, but it gives the solver its bound: dropping a part sheds at least the last.
-            needed = -(-columns // size)
+            needed = math.ceil(columns / size)
             model.add(over >= (columns - size * (needed - 1)) * (needed - count))
     for parent, columns in enumerate(np.bincount(parents).tolist()):
         model.add(quotas[parent_of == parent].sum() >= columns)
         for family, size in zip(parts[parent_of == parent].T, sizes, strict=True):
-            model.add(family.sum() >= -(-columns // size))
+            model.add(family.sum() >= math.ceil(columns / size))
     for stage, most in zip(parts.T, counts, strict=True):
         model.add(stage.sum() <= most)
     model.minimize(sum(excess))

@@ -68,8 +68,10 @@ class Tree:
         may = self._periods >= node.earliest[:, None]
         must = self._periods >= node.latest[:, None]
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        lower[v.opened], upper[v.opened], upper[v.drawn] = must, may, may
-        lower[v.closed[:, life:]], upper[v.closed[:, 1:]] = must[:, :-life], may[:, :-1]
+        lower[v.opened], upper[v.opened] = must, may
+        upper[v.drawn] = may
+        lower[v.closed[:, life:]] = must[:, :-life]  # Closed a whole life after it must open,
+        upper[v.closed[:, 1:]] = may[:, :-1]  # and no sooner than a period after it may.
         return replace(self.program, lower=lower, upper=upper)
 
     def relax(self, node: Node, budget: Budget) -> Node:
@@ -95,16 +97,19 @@ class Tree:
         weight = (1 + self.problem.discount_rate) ** (-self._periods / 2)
         raised = ((1 - node.opened) * weight)[:, ::-1].cumsum(axis=1)[:, ::-1]
         lowered = (node.opened * weight).cumsum(axis=1)
-        score = (raised + cone_sums(arcs, raised)) * (lowered + cone_sums(arcs[:, ::-1], lowered))
+        # How far each side moves the relaxation: opening all behind, or holding back all ahead.
+        if_opened = raised + cone_sums(arcs, raised)
+        if_held = lowered + cone_sums(arcs[:, ::-1], lowered)
+        score = if_opened * if_held
         free = (node.earliest[:, None] <= self._periods) & (self._periods < node.latest[:, None])
         undecided = free & (np.abs(node.opened - 0.5) < 0.5 - _DECIDED)
-        score[~(undecided if undecided.any() else free)] = -1
+        candidates = undecided if undecided.any() else free
+        score[~candidates] = -1
         cluster, period = np.unravel_index(score.argmax(), score.shape)
 
         itself = (np.arange(len(self.problem)) == cluster).astype(float)[:, None]
-        ahead, behind = (
-            (itself + cone_sums(way, itself))[:, 0] > 0 for way in (arcs, arcs[:, ::-1])
-        )
+        ahead = (itself + cone_sums(arcs, itself))[:, 0] > 0
+        behind = (itself + cone_sums(arcs[:, ::-1], itself))[:, 0] > 0
         latest = np.where(behind, node.latest.clip(max=period), node.latest)
         earliest = np.where(ahead, node.earliest.clip(min=period + 1), node.earliest)
         return replace(node, latest=latest), replace(node, earliest=earliest)
@@ -112,6 +117,6 @@ class Tree:
     @property
     def _worst(self) -> float:
         """Less than any schedule is worth."""
-        return float(
-            self.problem.value.clip(max=0).sum() - 1e-6 * np.abs(self.problem.value).sum() - 1
-        )
+        value = self.problem.value
+        losses, rounding = value.clip(max=0).sum(), 1e-6 * np.abs(value).sum() + 1
+        return float(losses - rounding)

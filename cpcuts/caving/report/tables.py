@@ -112,6 +112,8 @@ def summarise(checked: CheckedCave) -> dict[str, Any]:
         "npv": checked.npv,
         "bound": checked.bound,
         "gap": checked.gap,
+        "bound_holds_for": "these clusters",
+        "resumed_from": checked.schedule.resumed_from,
         "interrupted": checked.interrupted,
         "seconds": checked.seconds,
         "clustering_seconds": checked.clustering_seconds,

@@ -66,7 +66,7 @@ def headline(checked: CheckedCave) -> Text:
         f"{counted(len(checked.columns), 'draw column')} in {counted(clusters, 'cluster')}, ",
         f"over {counted(periods, 'period')}\n",
         (status, STATUS_STYLES[status]),
-        f": NPV {whole(checked.npv)}, bound {whole(checked.bound)}, ",
+        f": NPV {whole(checked.npv)}, bound {whole(checked.bound)} for these clusters, ",
         f"gap {percent(checked.gap, 2)}, {format_duration(checked.seconds)}",
     )
 
@@ -91,8 +91,10 @@ def remarks(checked: CheckedCave) -> list[str]:
         )
     if unopened := int((shares == 0).sum()):
         lines.append(f"Never opened: {counted(unopened, 'cluster')}.")
-    asked = checked.settings.search.gap
-    if checked.schedule.status != "optimal" and (checked.gap is None or checked.gap > asked):
+    if (resumed_from := checked.schedule.resumed_from) is not None:
+        lines.append(f"Resumed from an earlier run's schedule, of NPV {whole(resumed_from)}.")
+    if checked.unfinished:
+        asked = checked.settings.search.gap
         cause = "Stopped" if checked.interrupted else "The time ran out"
         lines.append(f"{cause} before the gap fell to {percent(asked, 2)}.")
     return lines

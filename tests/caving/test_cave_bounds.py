@@ -1,0 +1,71 @@
+"""A bound that is wrong must fail as a bug, and one that is unfinished must prove nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from caves import best_npv, loose, row_of
+from cpcuts.base.budget import Budget
+from cpcuts.base.status import FalseBoundError
+from cpcuts.caving import search, tree
+from cpcuts.caving.planner import plan_cave
+from cpcuts.caving.report.terminal import headline
+from cpcuts.milp.backends import solve, solve_relaxation
+
+COLUMNS, SETTINGS = row_of([1, 2, 1]), loose(max_capacity=70)
+
+
+def with_bound_halved(function):
+    def faulty(*arguments, **keywords):
+        answer = function(*arguments, **keywords)
+        return replace(answer, bound=answer.bound / 2)
+
+    return faulty
+
+
+def test_a_false_bound_from_scip_is_no_proof(monkeypatch):
+    monkeypatch.setattr(search, "solve", with_bound_halved(solve))
+    with pytest.raises(FalseBoundError):
+        plan_cave(COLUMNS, SETTINGS)
+
+
+def test_a_false_bound_from_a_relaxation_is_no_proof(monkeypatch):
+    monkeypatch.setattr(search, "_SMALL", 0)
+    monkeypatch.setattr(tree, "solve_relaxation", with_bound_halved(solve_relaxation))
+    with pytest.raises(FalseBoundError):
+        plan_cave(COLUMNS, SETTINGS)
+
+
+def test_a_result_cannot_be_built_on_a_bound_below_its_npv():
+    result = plan_cave(COLUMNS, SETTINGS)
+    with pytest.raises(FalseBoundError):
+        replace(result, schedule=replace(result.schedule, bound=0.999 * result.npv))
+
+
+def test_a_node_that_scip_does_not_finish_keeps_its_bound(monkeypatch):
+    def out_of_time_for_nodes(program, solver, budget, **keywords):
+        return solve(program, solver, Budget.of(0) if "hint" in keywords else budget, **keywords)
+
+    monkeypatch.setattr(search, "solve", out_of_time_for_nodes)
+    monkeypatch.setattr(search, "anneal", lambda *_: np.array([1, 2, 2]))
+    result = plan_cave(COLUMNS, SETTINGS)
+    assert (result.schedule.status, result.unfinished) == ("feasible", True)
+    assert result.npv + 1 < best_npv(COLUMNS, np.arange(3), SETTINGS) <= result.bound
+
+
+@pytest.mark.parametrize("small", [150, 1])
+def test_branching_finds_what_annealing_missed(small, monkeypatch):
+    monkeypatch.setattr(search, "_SMALL", small)
+    monkeypatch.setattr(search, "anneal", lambda *_: np.array([0, 1, 1]))
+    result, best = plan_cave(COLUMNS, SETTINGS), best_npv(COLUMNS, np.arange(3), SETTINGS)
+    assert (result.npv, result.bound) == pytest.approx((best, best))
+
+
+def test_a_proof_says_that_it_holds_only_for_these_clusters():
+    columns = row_of([2, 1])
+    apart = plan_cave(columns, SETTINGS)
+    as_one = plan_cave(columns, loose(max_capacity=70, max_clusters=(1,) * 3, max_columns=(2,) * 3))
+    assert as_one.schedule.status == "optimal"
+    assert as_one.bound < apart.npv
+    assert "for these clusters" in headline(as_one).plain
