@@ -1,0 +1,78 @@
+"""A block model limited to a blast's outline."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import shapely
+
+from cpcuts.io.polygons import read_drawing
+from cpcuts.io.polygons.drawing import Drawing, listed
+from cpcuts.io.polygons.laying import lay, slack_of
+from cpcuts.io.polygons.rings import is_closed
+from cpcuts.mine.footprints import block_areas, shares
+from cpcuts.mine.model import BlockModel
+
+Model = TypeVar("Model", bound=BlockModel)
+
+_LEAST_SHARE = 1e-4  # Less of a block is the rounding of a line that runs along its side.
+_MOST_UNFILLED = 0.05
+
+
+def limit_to_outline(model: Model, path: Path | str) -> Model:
+    """The rock inside a file's polygons. An edge block keeps its share of tonnes and values."""
+    drawing, warnings = _without_annotation(read_drawing(path), slack_of(model))
+    name = drawing.path.name
+    kinds = [trace.number or trace.tags for trace in drawing.traces]
+    laid = lay(drawing, kinds, model)
+    outline = {
+        int(bench): shapely.union_all(laid.shapes[laid.bench == bench])
+        for bench in np.unique(laid.bench)
+    }
+    areas = np.array(list(outline.values()), dtype=object)
+    share = shares(model, areas, np.array(list(outline))).sum(axis=1)
+    rows = np.flatnonzero(share > _LEAST_SHARE)
+    if model.outline:
+        outline = {bench: area & model.outline[bench] for bench, area in outline.items()}
+    blast, share = model.subset(rows), share[rows]
+    blast = replace(
+        blast,
+        tonnes=blast.tonnes * share,
+        values=None if blast.values is None else blast.values * share[:, None],
+        outline=outline,
+    )
+
+    note = f"The outline {name} holds {len(rows):,} of the {len(model):,} blocks"
+    if edge := int((share < 1).sum()):
+        note += f", {edge:,} of them in part, which count by their share of area"
+    if laid.islands:
+        warnings.append(
+            f"{name}: all ground inside the outer line was kept, though others lie within it: "
+            f"{listed(laid.islands, 3)}. Delete what is not the blast's outline, and put a hole "
+            "on the layer or string of the line around it."
+        )
+    notes = [f"{note}.", *laid.notes]
+    filled = block_areas(blast).sum() * np.prod(model.grid.size[:2]) / shapely.area(areas).sum()
+    if filled < 1 - _MOST_UNFILLED:
+        notes.append(f"The model has no rock in {1 - filled:.0%} of the outline.")
+    return replace(
+        blast,
+        notes=(*model.notes, *notes),
+        warnings=(*model.warnings, *warnings, *laid.warnings),
+    )
+
+
+def _without_annotation(drawing: Drawing, slack: float) -> tuple[Drawing, list[str]]:
+    """Open lines on a layer with no polygon are roads, arrows and the like."""
+    drawn_on = {(t.number, t.tags) for t in drawing.traces if is_closed(t, slack)}
+    is_stray = [t.nests and (t.number, t.tags) not in drawn_on for t in drawing.traces]
+    if not drawn_on or not any(is_stray):
+        return drawing, []
+    kept = [t for t, stray in zip(drawing.traces, is_stray, strict=True) if not stray]
+    names = [t.name for t, stray in zip(drawing.traces, is_stray, strict=True) if stray]
+    warning = (
+        f"{drawing.path.name}: these lines are open, and were left out: {listed(names, 3)}. "
+        "Close any that is part of the outline, and delete the others."
+    )
+    return replace(drawing, traces=kept), [warning]

@@ -1,0 +1,64 @@
+"""Lines as a file has them, before they are checked or laid on a block model."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cpcuts.base.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One polygon, or one line that should be a polygon's ring.
+
+    Attributes:
+        name: What a message calls it, so that the user can find it.
+        rings: Rows of x, y and z, which may be NaN. The first is the outside, and the others are
+            holes. A closed ring ends where it began.
+        tags: The texts that may name its destination.
+        nests: Whether the format has no holes, so that a ring inside this one makes a hole.
+        number: A Surpac string's number.
+        bench: The bench's number or elevation, where the file gives it apart from z.
+    """
+
+    name: str
+    rings: Sequence[Floats]
+    tags: tuple[str, ...] = ()
+    nests: bool = False
+    number: int | None = None
+    bench: float | None = None
+
+    @property
+    def elevation(self) -> float:
+        """NaN if it has none. The median suits a line that was surveyed over rough ground."""
+        heights = self.rings[0][:, 2]
+        return np.nan if np.isnan(heights).all() else float(np.nanmedian(heights))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """A file's lines.
+
+    Attributes:
+        naming: Tells a user how this format names a destination.
+        spell: The destinations' names as this format's writer spells them.
+    """
+
+    path: Path
+    traces: Sequence[Trace]
+    naming: str
+    spell: Callable[[list[str]], list[str]] = list
+
+
+def point_text(point: Iterable[float]) -> str:
+    """`(452010, 7310020.5)`."""
+    x, y, *_ = (np.format_float_positional(round(part, 3) + 0.0, trim="-") for part in point)
+    return f"({x}, {y})"
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few of some names."""
+    names = list(dict.fromkeys(names))
+    return "; ".join(names[:most]) + f"; and {len(names) - most:,} more" * (len(names) > most)
