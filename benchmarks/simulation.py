@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-_WAVES = 300  # In each unconditional field.
+_WAVES = 100  # In each unconditional field.
 
 
 def kriged(samples: pd.DataFrame, blocks: pd.DataFrame) -> np.ndarray:
@@ -42,7 +42,9 @@ def _positions(table: pd.DataFrame) -> np.ndarray:
 
 def _variogram(at: np.ndarray, figures: np.ndarray, sill: float | None = None) -> gstools.CovModel:
     """An exponential model with a nugget, fitted to pairs up to 60 m apart."""
-    lags, gamma, pairs = gstools.vario_estimate(at, figures, np.arange(0, 61, 4), return_counts=True)
+    lags, gamma, pairs = gstools.vario_estimate(
+        at, figures, np.arange(0, 61, 4), return_counts=True
+    )
     model, seen = gstools.Exponential(dim=2), pairs >= 30
     model.fit_variogram(lags[seen], gamma[seen], sill=sill, weights="inv")
     return model

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.realisations import blend
 
@@ -53,6 +53,7 @@ class Spread:
         if (margins := model.realisations.margins) is None:
             return cls(grades, head_grades, chance=_chance_by_cutoff(model, grades, destination))
         anywhere = (tonnes @ margins.reshape(len(model), -1)).reshape(-1, *margins.shape[1:])
+        anywhere[tonnes @ _is_forbidden(model) > 0] = -np.inf
         values, best = anywhere[np.arange(len(destination)), destination], anywhere.max(axis=1)
         return cls(grades, head_grades, values, (values >= best - _TIE * np.abs(best)).mean(axis=1))
 
@@ -102,11 +103,18 @@ def chance_of_ore(model: BlockModel) -> Floats:
     """For each block alone, the share of realisations in which it is best sent to a plant."""
     assert model.realisations is not None
     if (margins := model.realisations.margins) is not None:
+        margins = np.where(_is_forbidden(model)[..., None], -np.inf, margins)
         is_ore = margins[:, model.is_plant].max(axis=1) > margins[:, ~model.is_plant].max(axis=1)
     else:
         assert model.cutoff is not None
         is_ore = model.realisations.grades[next(iter(model.grades))] >= model.cutoff
     return np.asarray(is_ore.mean(axis=1))
+
+
+def _is_forbidden(model: BlockModel) -> Bools:
+    """The model's values may bar more than its prices did."""
+    assert model.values is not None
+    return np.isneginf(model.values)
 
 
 def _tonnes_by(

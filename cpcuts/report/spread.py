@@ -162,6 +162,8 @@ def _lines(summary: dict[str, Any], total: str) -> list[str]:
     lines = ["", f"Over {summary['realisations']:,} realisations (P10, the low case; P50; P90):"]
     if summary[total] is not None:
         lines.append(f"  {_name(total)}: {'; '.join(_facts(summary, total).values())}")
+    else:
+        lines.append(f"  {_name(total)}: no spread, as no price rests on the simulated grades")
     for name, grade in _head_grades(summary):
         lines.append(f"  {name}: {'; '.join(significant(grade[p]) for p in ('p10', 'p50', 'p90'))}")
     return lines

@@ -41,6 +41,13 @@ def test_cuts_agree_with_plain_sums(seed):
     assert 0 < spread.chance.mean() < 1
 
 
+def test_a_destination_that_is_barred_is_never_the_best():
+    model = simulated_model(0)
+    model = replace(model, values=np.where(model.is_plant, -np.inf, model.values))
+    assert Spread.of_cuts(model, model.cells[:, 2], np.zeros(2, int)).chance.tolist() == [1, 1]
+    assert not chance_of_ore(model).any()
+
+
 def test_with_a_cutoff_alone_the_chance_is_that_of_lying_on_the_right_side():
     model = simulated_model(0).subset(np.arange(4))
     grades = np.array([[1, 1, 0, 4], [1, 0, 1, 4], [0, 0, 0, 3], [0, 1, np.nan, 0]])
