@@ -1,4 +1,4 @@
-"""What realisations are worth on Walker Lake, where the true grades are known, and what they cost."""
+"""What realisations gain on Walker Lake, where the true grades are known, and what they cost."""
 
 import os
 import statistics
