@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cpcuts.io.csv_writer import write_csv
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from rich.console import RenderableType
@@ -38,3 +40,15 @@ class Addition:
     sections: Callable[[], Sequence["Section"]] = tuple
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+
+
+def write_addition(addition: Addition, folder: Path) -> None:
+    """Its tables, pictures and other files."""
+    from cpcuts.report.theme import save_figure
+
+    for name, table in addition.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    for name, draw in addition.pictures.items():
+        save_figure(draw(), folder / f"{name}.png")
+    for name, write in addition.files.items():
+        write(folder / name)

@@ -82,11 +82,11 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     return Section("", text, facts, notes)
 
 
-def bench_section(summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
+def bench_section(summary: Mapping[str, Any], accounts: tuple[str, ...], groups: str = "cuts") -> Section:
     shown = ["bench", "elevation", "status", "gap", "blocks", "cuts", "remnant_blocks", "tonnes"]
     table = pd.DataFrame(summary["benches"][::-1]).reindex(columns=[*shown, *accounts])
     table["gap"] = [None if pd.isna(gap) else percent(gap, 2) for gap in table["gap"]]
-    return Section("By bench", table=table)
+    return Section("By bench", table=table.rename(columns={"cuts": groups}))
 
 
 def input_section(model: BlockModel) -> Section:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
@@ -47,17 +46,3 @@ def bench_records(markout: Markout) -> list[dict[str, Any]]:
         }
         for result in markout.benches
     ]
-
-
-def width_table(markouts: list[Markout]) -> pd.DataFrame:
-    """One row a width, from the narrowest: what a wider shovel costs."""
-    shown = ("cuts", "remnant_blocks", "value", "value_lost", "dilution", "ore_loss", "misrouted")
-    records = []
-    for markout in markouts:
-        figures = totals(markout)
-        records.append(
-            {"width": markout.width_in_words, "status": markout.status}
-            | {name: figures[name] for name in shown}
-            | {"bound": markout.bound, "gap": markout.gap}
-        )
-    return pd.DataFrame(records)

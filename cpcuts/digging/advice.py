@@ -1,0 +1,43 @@
+"""How the width was understood, and what suggests that it was not what the user meant."""
+
+from cpcuts.digging.blast import Shovel
+from cpcuts.digging.markout import Markout
+from cpcuts.mine.model import BlockModel
+from cpcuts.regions.widths import Width
+from cpcuts.report.addition import Addition
+from cpcuts.report.text import percent
+
+# A ragged edge leaves a few per cent. Far more means that the shovel does not fit the blast.
+_MOST_REMNANTS = 0.25
+
+
+def frame_note(model: BlockModel, shovels: list[Shovel]) -> str:
+    widths = dict.fromkeys(width for shovel in shovels for width in shovel)
+    return f"Width {'; width '.join(_as_frame(width, model) for width in widths)}."
+
+
+def width_warnings(model: BlockModel, shovels: list[Shovel]) -> tuple[str, ...]:
+    size = model.grid.size
+    if any(width.frame(size) != (1, 1) for shovel in shovels for width in shovel):
+        return ()
+    return (
+        f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
+        "its own way. --width is in the unit of the coordinates, not in blocks.",
+    )
+
+
+def remnant_advice(markout: Markout) -> Addition:
+    share = float(markout.remnant.mean())
+    warning = (
+        f"{percent(share, 0)} of the blocks are remnants: the blast has no room for a shovel of "
+        f"width {markout.width_in_words} there. Check the unit of --width"
+        f"{', and the --boundaries' * bool(markout.boundaries)}."
+    )
+    return Addition(warnings=[warning] * (share > _MOST_REMNANTS))
+
+
+def _as_frame(width: Width, model: BlockModel) -> str:
+    across, along = width.frame(model.grid.size)
+    whole = Width(round(across * model.grid.size[0], 4), round(along * model.grid.size[1], 4))
+    rounded = f"rounded up to {whole}, which is " * (whole != width)
+    return f"{width} is {rounded}{across} by {along} blocks"

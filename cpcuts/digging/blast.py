@@ -1,0 +1,121 @@
+"""What is to be marked out: the blocks with their values, the shovels, and the limits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from cpcuts.base.arrays import Ints
+from cpcuts.digging.cutoffs import Cutoffs, with_cutoffs, with_tonnes_as_value
+from cpcuts.digging.limits import FeedLimit, read_limits
+from cpcuts.digging.options import Named
+from cpcuts.errors import require, suggestion
+from cpcuts.io.limits import accepted
+from cpcuts.io.prices import keys_of, one_of, table_of
+from cpcuts.mine.model import BlockModel
+from cpcuts.regions.problem import RegionProblem
+from cpcuts.regions.widths import Width
+
+Shovel = tuple[Width, ...]  # A width for each destination.
+
+
+@dataclass(frozen=True, eq=False)
+class Blast:
+    """Blocks that all have values, on one bench or several. The limits are on them all together."""
+
+    model: BlockModel
+    boundaries: tuple[str, ...] = ()
+    limits: tuple[FeedLimit, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in self.boundaries:
+            require(
+                name in self.model.columns,
+                f"{self.model.name} has no column '{name}' to use as a boundary. "
+                + suggestion(name, map(str, self.model.columns)),
+            )
+
+    def problem(self, rows: Ints, shovel: Shovel) -> RegionProblem:
+        """Some benches for the region engine. With limits, they must be all the benches."""
+        model = self.model
+        assert model.values is not None
+        zones = model.cells[rows, 2]
+        if self.boundaries:
+            table = model.columns.iloc[rows]
+            keys = [zones, *(table[name].to_numpy() for name in self.boundaries)]
+            zones = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+        return RegionProblem(
+            model.cells[rows, :2],
+            model.values[rows],
+            tuple(width.frame(model.grid.size) for width in shovel),
+            zones,
+            tuple(row for limit in self.limits for row in limit.rows(model)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DestinationTerms:
+    """A [dig.destinations] table. `model` is the one given, less what a destination refuses."""
+
+    model: BlockModel
+    limits: tuple[FeedLimit, ...]
+    widths: tuple[Named[Width], ...]
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any], model: BlockModel) -> Self:
+        assert model.values is not None
+        names = [destination.name for destination in model.destinations]
+        values, limits, widths = model.values.copy(), [], []
+        for name, entry in table_of(table, "destinations").items():
+            place = names.index(one_of(name, names, "destination"))
+            terms = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
+            limits += read_limits(model, place, terms)
+            if "accepts" in terms:
+                values[~accepted(model, terms["accepts"]), place] = -np.inf
+            if "width" in terms:
+                widths.append(Named(name, Width.parse(terms["width"])))
+        return cls(replace(model, values=values), tuple(limits), tuple(widths))
+
+
+def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
+    """The model with these benches alone. None named is all."""
+    first, last = min(model.benches), max(model.benches)
+    has = f"only bench {first}" if first == last else f"benches from {first} to {last}"
+    for bench in benches:
+        require(
+            bench in model.benches,
+            f"There are no blocks to dig on --bench {bench}: {model.title} has {has}.",
+        )
+    return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
+
+
+def valued(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
+    """By these cut-offs, else by the model's values, its cut-off, or its own destinations."""
+    if not cutoffs and model.values is None and model.cutoff is not None:
+        cutoffs = [Named(None, model.cutoff)]
+    if cutoffs:
+        return with_cutoffs(model, Cutoffs.of(cutoffs))
+    return with_tonnes_as_value(model) if model.values is None else model
+
+
+def shovels_of(
+    model: BlockModel, widths: Sequence[Named[Width]], fallback: Sequence[Named[Width]] = ()
+) -> list[Shovel]:
+    """One for each width that names no destination, or else for the first such of `fallback`.
+
+    A width that names a destination holds in all of them.
+    """
+    names = [destination.name for destination in model.destinations]
+    own = {one_of(name, names, "destination"): width for name, width in widths if name}
+    usual = [width for name, width in widths if not name]
+    usual = usual or [width for name, width in fallback if not name][:1]
+    lacking = [name for name in names if name not in own]
+    whose = f" for {', '.join(lacking)}" if own else ""
+    require(
+        bool(usual) or not lacking,
+        f"The shovel's width is missing{whose}. Give it in the unit of the coordinates, as in "
+        f"--width {3 * max(model.grid.size[:2]):g}, which is 3 blocks here.",
+    )
+    shovels = (tuple(own.get(name, width) for name in names) for width in usual or own.values())
+    return list(dict.fromkeys(shovels))

@@ -1,0 +1,71 @@
+"""Limits on the tonnes and the head grades that a destination receives from the blast."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpcuts.base.arrays import Floats
+from cpcuts.digging.markout import Markout
+from cpcuts.io.limits import bounds_of, head_grades
+from cpcuts.mine.model import BlockModel
+from cpcuts.regions.problem import RegionLimit
+
+
+@dataclass(frozen=True)
+class FeedLimit:
+    """Bounds on a destination's tonnes or, with an `element`, on its head grade.
+
+    A block with no assay counts neither for nor against a head grade, as in a schedule.
+    """
+
+    destination: int
+    name: str
+    lower: float
+    upper: float
+    element: str | None = None
+
+    def rows(self, model: BlockModel) -> Iterator[RegionLimit]:
+        """As sums over blocks. A head grade of g or more is metal, less g times tonnes, above 0."""
+        here = np.arange(len(model.destinations)) == self.destination
+        amount, per = self._amounts(model)
+        if per is None:
+            yield RegionLimit(self.name, np.outer(amount, here), self.lower, self.upper)
+            return
+        if math.isfinite(self.lower):
+            yield RegionLimit(self.name, np.outer(amount - self.lower * per, here), lower=0.0)
+        if math.isfinite(self.upper):
+            yield RegionLimit(self.name, np.outer(amount - self.upper * per, here), upper=0.0)
+
+    def achieved(self, markout: Markout) -> float:
+        """NaN for the head grade of a destination that receives nothing."""
+        amount, per = self._amounts(markout.model)
+        sent = markout.destination == self.destination
+        if per is None:
+            return float(amount[sent].sum())
+        return float(amount[sent].sum() / per[sent].sum()) if per[sent].any() else math.nan
+
+    def _amounts(self, model: BlockModel) -> tuple[Floats, Floats | None]:
+        if self.element is None:
+            return model.tonnes, None
+        grade = model.grades[self.element]
+        return model.tonnes * np.nan_to_num(grade), model.tonnes * ~np.isnan(grade)
+
+    def __str__(self) -> str:
+        sides = (("at least", self.lower), ("at most", self.upper))
+        stated = [f"{words} {side:,.10g}" for words, side in sides if math.isfinite(side)]
+        return f"{self.name} {' and '.join(stated)}"
+
+
+def read_limits(model: BlockModel, destination: int, terms: Mapping[str, Any]) -> list[FeedLimit]:
+    """From the `tonnes` and `grades` of one destination's table."""
+    name, limits = model.destinations[destination].name, []
+    if "tonnes" in terms:
+        lower, upper = bounds_of("tonnes", terms["tonnes"])
+        limits.append(FeedLimit(destination, f"tonnes to {name}", lower.item(), upper.item()))
+    for head in head_grades(model, terms.get("grades", {})):
+        title, sides = f"{head.element} grade at {name}", (head.lower.item(), head.upper.item())
+        limits.append(FeedLimit(destination, title, *sides, head.element))
+    return [limit for limit in limits if math.isfinite(limit.lower) or math.isfinite(limit.upper)]

@@ -1,0 +1,125 @@
+"""From a blast and a shovel to a checked markout, by way of the region engine."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpcuts.base.arrays import Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import checked_bound, worst_status
+from cpcuts.cuts.result import AGREEMENT, BenchResult, InvalidResultError
+from cpcuts.cuts.settings import Search
+from cpcuts.digging.blast import Blast, Shovel
+from cpcuts.digging.markout import Markout
+from cpcuts.errors import InfeasibleError, NoSolutionError
+from cpcuts.regions.checker import check_regions
+from cpcuts.regions.engine import solve_regions
+from cpcuts.regions.problem import RegionProblem, Regions
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Benches that were solved together."""
+
+    rows: Ints
+    regions: Regions
+    seconds: float
+
+
+def mark_out(
+    blast: Blast,
+    shovel: Shovel,
+    search: Search,
+    budget: Budget,
+    listener: Listener,
+    start: Markout | None = None,
+) -> Markout:
+    """The best markout found. It is no worse than `start`, if that suits this shovel."""
+    model, parts, done = blast.model, [], 0
+    # Limits tie the benches together. Otherwise small ones go first, and leave their spare time.
+    batches = [np.arange(len(model))] if blast.limits else sorted(model.benches.values(), key=len)
+    for rows in batches:
+        problem, began = blast.problem(rows, shovel), time.monotonic()
+        where = f"Bench {model.cells[rows[0], 2]}: " if len(batches) > 1 else ""
+
+        def tell(progress: Progress, where: str = where, done: int = done) -> None:
+            so_far = {"blocks_done": done, "blocks": len(model)} if where else {}
+            listener(replace(progress, stage=where + progress.stage, **so_far))  # type: ignore[arg-type]
+
+        regions = solve_regions(
+            problem,
+            budget.share(len(rows) / (len(model) - done)),
+            effort=search.effort,
+            seed=search.seed,
+            start=None if start is None else start.destination[rows],
+            listener=tell,
+        )
+        if regions.labels is None:
+            raise _failure(blast, regions, budget)
+        parts.append(_Part(rows, _confirmed(problem, regions), time.monotonic() - began))
+        done += len(rows)
+    return _assembled(blast, shovel, parts)
+
+
+def _confirmed(problem: RegionProblem, regions: Regions) -> Regions:
+    """The engine's answer with the checker's figures, once the two agree."""
+    assert regions.labels is not None
+    verdict = check_regions(problem, regions.labels)
+    if verdict.faults:
+        raise InvalidResultError(verdict.faults[0].rstrip("."))
+    scale = float(np.abs(problem.values[np.arange(len(problem)), regions.labels]).sum())
+    if abs(regions.objective - verdict.objective) > AGREEMENT * scale:
+        raise InvalidResultError(f"it is worth {verdict.objective!r}, not {regions.objective!r}")
+    bound = checked_bound(regions.bound, verdict.objective, scale)
+    bound = verdict.objective if regions.status == "optimal" else bound
+    return replace(regions, objective=verdict.objective, bound=bound, remnants=verdict.remnants)
+
+
+def _assembled(blast: Blast, shovel: Shovel, parts: list[_Part]) -> Markout:
+    model, benches = blast.model, []
+    assert model.values is not None
+    destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
+    for part in parts:
+        regions, levels = part.regions, np.unique(model.cells[part.rows, 2]).tolist()
+        destination[part.rows], remnant[part.rows] = regions.labels, regions.remnants
+        for bench in levels:
+            rows = model.benches[bench]
+            worth = math.fsum(model.values[rows, destination[rows]])
+            # Benches that share limits have one bound between them.
+            bound = regions.bound if len(levels) == 1 else None
+            benches.append(
+                BenchResult(bench, regions.status, worth, bound, part.seconds / len(levels))
+            )
+    markout = Markout(
+        model,
+        shovel,
+        destination,
+        remnant,
+        blast.boundaries,
+        worst_status(part.regions.status for part in parts),
+        benches=tuple(sorted(benches, key=lambda result: result.bench)),
+    )
+    room = math.fsum(part.regions.bound - part.regions.objective for part in parts)
+    return replace(markout, bound=markout.objective + room)
+
+
+def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:
+    if budget.stop.is_set() and regions.status != "infeasible":
+        return KeyboardInterrupt()
+    if blast.limits:
+        wanted = f"meet the limits ({'; '.join(map(str, blast.limits))})"
+        remedy = f"The blast holds {blast.model.tonnes.sum():,.0f} t. Ease a limit"
+    else:
+        wanted = "give every block a frame of a destination that takes it"
+        remedy = "Give the dump the narrowest width"
+    if regions.status == "infeasible":
+        return InfeasibleError(
+            f"No dig limits at this width {wanted}. {remedy}, or give a narrower --width."
+        )
+    return NoSolutionError(
+        f"No dig limits were found that {wanted}, though some may exist. {remedy}, or raise "
+        "--time-limit or --effort."
+    )

@@ -1,0 +1,94 @@
+"""The report of a markout: headline figures, the map, each step, totals, and how it was made."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.digging.markout import Markout
+from cpcuts.digging.outcome import DigOutcome
+from cpcuts.mine.outlines import Outline
+from cpcuts.report.html import Section, write_page
+from cpcuts.report.html_cuts import bench_section, input_section
+from cpcuts.report.html_plan import plan_data
+from cpcuts.report.layers import Layer, standard_layers
+from cpcuts.report.text import figure, percent, scope, significant
+
+_FATES = {
+    "where it belongs": "#eef0f2",
+    "dilution": "#3d7fb8",
+    "ore loss": "#d9730d",
+    "to another plant": "#4fb3a5",
+}
+
+
+def write_dig_report(
+    outcome: DigOutcome,
+    summary: Mapping[str, Any],
+    polygons: pd.DataFrame,
+    outlines: Sequence[Outline],
+    path: Path,
+) -> None:
+    markout, model = outcome.markout, outcome.markout.model
+    destinations = pd.DataFrame(summary["destinations"]).drop(columns="frame")
+    destinations["width"] = list(map(str, markout.widths))
+    sections = [Section("By destination", table=destinations.rename(columns={"cuts": "polygons"}))]
+    sections += [section for addition in outcome.additions for section in addition.sections()]
+    if len(markout.benches) > 1:
+        sections.append(bench_section(summary, ("value", "dilution", "ore_loss"), "polygons"))
+    sections += [input_section(model), _settings(outcome.parameters)]
+    layers = standard_layers(markout)
+    plan = plan_data(
+        markout,
+        polygons,
+        [layers.pop("destination"), *layers.values(), _fates(markout)],
+        outlines,
+        noun="polygon",
+    )
+    title = f"{model.title}, {scope([bench.bench for bench in markout.benches])}: dig limits"
+    write_page(path, title, sections, _lead(outcome, summary), plan)
+
+
+def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:
+    markout = outcome.markout
+    facts = {
+        "Polygons": figure(summary["cuts"], 0),
+        "Tonnes": figure(summary["tonnes"], 0),
+        "Value": significant(summary["value"]),
+        "Lost against free choice": significant(summary["value_lost"]),
+        "Dilution (t)": figure(summary["dilution"], 0),
+        "Ore loss (t)": figure(summary["ore_loss"], 0),
+        "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
+    }
+    verdict = "are proven the best possible"
+    if markout.status != "optimal":
+        room = significant((markout.bound or 0.0) - markout.objective)
+        verdict = f"are valid, and the best possible are worth at most {room} more"
+        verdict += f" ({percent(markout.gap, 2)})" * (markout.gap is not None)
+    text = f"The dig limits at width {markout.width_in_words} {verdict}."
+    return Section("", text, facts, outcome.notes)
+
+
+def _fates(markout: Markout) -> Layer:
+    model = markout.model
+    assert model.apriori is not None
+    is_ore, to_plant = model.is_plant[model.apriori], model.is_plant[markout.destination]
+    elsewhere = is_ore & (markout.destination != model.apriori)
+    codes = np.select([to_plant & ~is_ore, is_ore & ~to_plant, elsewhere], [1, 2, 3])
+    names = list(_FATES)[: 3 + (model.is_plant.sum() > 1)]
+    return Layer.categories("Misplaced rock", codes, names, list(_FATES.values()))
+
+
+def _settings(parameters: Mapping[str, Any]) -> Section:
+    def written(value: Any) -> str:
+        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+    shown = [
+        name.replace("_", " ") + (f" {written(value)}" if value is not True else "")
+        for name, value in parameters.items()
+        if value and name not in ("bench", "destinations")
+    ]
+    text = "; ".join(shown)
+    return Section("Settings", f"{text[:1].upper()}{text[1:]}. All others are the defaults.")

@@ -1,0 +1,51 @@
+"""The picture that a shovel is chosen by."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from cpcuts.regions.widths import Width
+from cpcuts.report.text import percent, significant
+from cpcuts.report.theme import ACCENT, INK, MUTED, new_figure, plain, style
+
+_TONNAGES = (
+    ("dilution", "dilution", "#3d7fb8"),
+    ("ore_loss", "ore loss", ACCENT),
+    ("misrouted", "ore to another plant", "#4fb3a5"),
+)
+
+
+@style()
+def plot_widths(table: pd.DataFrame, title: str) -> Figure:
+    """Value on the left and misplaced tonnes on the right. 8x2 stands where 4 would."""
+    picture = new_figure(10.5, 4.4)
+    picture.suptitle(
+        f"{plain(title, 50)}: what the shovel's width costs",
+        x=0.01,
+        ha="left",
+        size=15,
+        weight="bold",
+    )
+    worth, tonnes = picture.subplots(1, 2)
+    sides = np.array([np.sqrt(np.prod(Width.parse(width))) for width in table["width"]])
+    free = table["value"].iloc[0] + table["value_lost"].iloc[0]
+    worth.axhline(free, color=MUTED, ls="--", lw=1, label="a free choice for each block")
+    worth.plot(sides, table["value"], "o-", color=INK, label="dig limits")
+    worth.plot(sides, table["bound"], "_", color=ACCENT, ms=14, label="bound")
+    for side, value in zip(sides, table["value"] if free else [], strict=False):
+        share = percent((value - free) / abs(free))
+        worth.annotate(share, (side, value), (0, -14), textcoords="offset points", ha="center")
+    for name, label, colour in _TONNAGES:
+        if name != "misrouted" or table[name].any():
+            tonnes.plot(sides, table[name], "o-", color=colour, label=label)
+    for axes, heading in ((worth, "Value"), (tonnes, "Tonnes in the wrong place")):
+        axes.set(title=heading, xlabel="Width")
+        axes.set_xticks(sides, table["width"])
+        axes.yaxis.set_major_locator(MaxNLocator(6))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda amount, _: significant(amount)))
+        axes.margins(0.08, 0.12)
+        axes.grid(axis="y")
+        axes.legend()
+    tonnes.set_ylim(bottom=0)
+    return picture
