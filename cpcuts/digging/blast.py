@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.cutoffs import Cutoffs, with_cutoffs, with_tonnes_as_value
 from cpcuts.digging.limits import FeedLimit, read_limits
 from cpcuts.digging.options import Named
@@ -75,7 +75,18 @@ class DestinationTerms:
                 values[~accepted(model, terms["accepts"]), place] = -np.inf
             if "width" in terms:
                 widths.append(Named(name, Width.parse(terms["width"])))
-        return cls(replace(model, values=values), tuple(limits), tuple(widths))
+        return cls(_refusing(model, values), tuple(limits), tuple(widths))
+
+
+def _refusing(model: BlockModel, values: Floats) -> BlockModel:
+    """With these values, and with what they forbid forbidden in every realisation too."""
+    realisations = model.realisations
+    if realisations is not None and realisations.margins is not None:
+        forbidden = np.isinf(values) & np.isfinite(realisations.margins[..., 0])
+        if forbidden.any():
+            margins = np.where(forbidden[..., None], -np.inf, realisations.margins)
+            realisations = replace(realisations, margins=margins)
+    return replace(model, values=values, realisations=realisations)
 
 
 def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:

@@ -10,7 +10,7 @@ from cpcuts.base.warning import gathering, warn_before_work
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.advice import frame_note, width_warnings
 from cpcuts.digging.blast import Blast, DestinationTerms, Shovel, on_benches, shovels_of, valued
-from cpcuts.digging.lines.against import Drawn, read_markout
+from cpcuts.digging.lines.drawn import Drawn, read_markout
 from cpcuts.digging.movement.api import Movement, move
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
 from cpcuts.io.outline import limit_to_outline

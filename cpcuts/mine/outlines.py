@@ -38,14 +38,14 @@ def outline_cuts(grid: Grid, cells: Ints, cut: Ints) -> list[Outline]:
     ]
 
 
-def outline_shapes(shapes: Shapes, elevations: Floats) -> list[Outline]:
+def outline_shapes(grid: Grid, shapes: Shapes, bench: Ints) -> list[Outline]:
     """The outlines of any polygons, each labelled in the middle of its widest place."""
     shapes = shapely.normalize(shapes)
     places, room = widest_places(shapes)
     return [
-        Outline(parts, (x, y), z, radius)
-        for parts, (x, y), z, radius in zip(
-            _rings(shapes), places.tolist(), elevations.tolist(), room.tolist(), strict=True
+        Outline(parts, (x, y), round(grid.elevation(level), 6), radius)
+        for parts, (x, y), level, radius in zip(
+            _rings(shapes), places.tolist(), bench.tolist(), room.tolist(), strict=True
         )
     ]
 

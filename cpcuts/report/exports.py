@@ -11,8 +11,9 @@ from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io import polygons
 from cpcuts.io.write_back import write_back
+from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.outlines import Outline, outline_cuts
+from cpcuts.mine.outlines import Outline, cut_shapes, outline_cuts, outline_shapes
 from cpcuts.report.html import Section
 from cpcuts.report.html_cuts import write_report
 from cpcuts.report.summary import summarise
@@ -50,11 +51,21 @@ def write_exports(
     if period is not None:
         cuts["period"] = blocks.groupby("cut")["period"].min()
 
-    outlines = outline_cuts(model.grid, model.cells[rows], checked.cut_of_row[rows])
+    outlines = _outlines(checked)
     write_polygons(model, outlines, cuts, 0.4 * min(model.grid.size[:2]), folder)
     write_back(model, blocks, folder / "input_with_cuts.csv")
     summary = summary or summarise(checked)
-    write_report(checked, cuts, summary, folder / "report.html", period, destination, sections)
+    page, clipped = folder / "report.html", outlines if model.outline else None
+    write_report(checked, cuts, summary, page, period, destination, sections, clipped)
+
+
+def _outlines(checked: CheckedCuts) -> list[Outline]:
+    """Along the blocks, but never beyond the outline that the model is limited to."""
+    model, bench = checked.model, checked.ledger.bench
+    blocks = (model.grid, model.cells[checked.rows], checked.cut_of_row[checked.rows])
+    if not model.outline:
+        return outline_cuts(*blocks)
+    return outline_shapes(model.grid, clip(cut_shapes(*blocks), bench, model.outline), bench)
 
 
 def write_polygons(

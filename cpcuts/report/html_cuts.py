@@ -82,7 +82,9 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     return Section("", text, facts, notes)
 
 
-def bench_section(summary: Mapping[str, Any], accounts: tuple[str, ...], groups: str = "cuts") -> Section:
+def bench_section(
+    summary: Mapping[str, Any], accounts: tuple[str, ...], groups: str = "cuts"
+) -> Section:
     shown = ["bench", "elevation", "status", "gap", "blocks", "cuts", "remnant_blocks", "tonnes"]
     table = pd.DataFrame(summary["benches"][::-1]).reindex(columns=[*shown, *accounts])
     table["gap"] = [None if pd.isna(gap) else percent(gap, 2) for gap in table["gap"]]

@@ -117,7 +117,7 @@ def test_a_layer_for_each_destination_whatever_its_name(tmp_path):
     export(read(tmp_path, table), range(4), tmp_path)
     polylines = ezdxf.readfile(tmp_path / "cuts.dxf").query("POLYLINE")
     layers = [ezdxf.decode_dxf_unicode(polyline.dxf.layer) for polyline in polylines]
-    assert layers == ["waste", "_mill__new", "_mill__new_2", "кучное"]
+    assert layers == ["WASTE", "_MILL__NEW", "_MILL__NEW_2", "DESTINATION_4"]
     for name in ("polygons.csv", "input_with_cuts.csv", "cuts.str"):
         rows = csv.reader((tmp_path / name).read_text("utf-8").splitlines())
         assert not any(cell.strip().startswith("=") for row in rows for cell in row)

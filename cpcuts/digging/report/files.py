@@ -31,8 +31,7 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
     write_back(model, blocks[["cut", "remnant", "destination"]], folder / "input_with_cuts.csv")
 
-    elevations = np.array([model.grid.elevation(bench) for bench in markout.polygon_bench.tolist()])
-    outlines = outline_shapes(markout.shapes, elevations)
+    outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
     narrowest = (np.array(markout.frames) * model.grid.size[:2]).min()
     write_polygons(model, outlines, polygons, _TEXT_HEIGHT * narrowest, folder)
 
