@@ -1,7 +1,7 @@
 """What realisations add to a result: its spread, in the summary, the terminal and the report."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from cpcuts.report.text import counted, figure, percent, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from rich.console import RenderableType
 
 # A cut is in doubt where its destination is the best in fewer realisations than this.
 DOUBTFUL_BELOW = 0.7
 _MOST_ROWS = 40
+_TITLE = "Grade uncertainty"
 _CONVENTION = "P10 is the low case: one realisation in ten falls below it."
 
 
@@ -32,39 +34,41 @@ def cut_spread(
     if model.realisations is None:
         return Addition()
     spread = Spread.of_cuts(model, cut_of_row, destination)
-    summary, columns = _summary(spread, "value"), _columns(spread, "value")
-    lines = _lines(summary, "value")
-    text = f"Over {spread.count:,} realisations, with each {noun} sent as planned. {_CONVENTION}"
-    pictures = {}
-    if spread.chance is not None:
-        in_doubt = (cut_of_row >= 0) & (spread.chance < DOUBTFUL_BELOW)[cut_of_row]
-        summary["doubtful_cuts"] = int((spread.chance < DOUBTFUL_BELOW).sum())
-        summary["doubtful_tonnes"] = float(model.tonnes[in_doubt].sum())
-        lines.append(
-            f"In doubt: {summary['doubtful_cuts']:,} of {counted(len(spread.chance), noun)}, "
-            f"{figure(summary['doubtful_tonnes'], 0)} t, whose destination is the best in under "
-            f"{percent(DOUBTFUL_BELOW, 0)} of them"
-        )
-        facts = [f"{spread.count:,} realisations", *map(" ".join, _facts(summary, "value").items())]
-        pictures["chance"] = cache(partial(_plot_chance, model, cut_of_row, spread, noun, facts))
+    summary = _summary(spread, "value")
+    terminal, facts = _terminal(summary, "value"), _facts(summary, "value")
+
+    @cache
+    def chart() -> "Figure":
+        from cpcuts.report.spread_plots import plot_chance
+
+        head = [f"{spread.count:,} realisations", *map(" ".join, facts.items())]
+        return plot_chance(model, cut_of_row, spread, noun, head)
 
     def sections() -> list[Section]:
         table = _least_certain(model, spread, destination, noun)
-        notes = [f"The table has the {len(table)} least certain, and cuts.csv has all."]
-        chart = pictures["chance"]() if pictures else None
-        facts = _facts(summary, "value") | _grade_facts(summary)
-        return [
-            Section(
-                "Grade uncertainty", text, facts, notes * (len(columns) > len(table)), chart, table
-            )
-        ]
+        text = (
+            f"Over {spread.count:,} realisations, with each {noun} sent as planned. {_CONVENTION} "
+            f"The table has the least certain first, up to {_MOST_ROWS}, and cuts.csv has all."
+        )
+        picture = None if spread.chance is None else chart()
+        return [Section(_TITLE, text, facts | _grade_facts(summary), figure=picture, table=table)]
 
+    if spread.chance is not None:
+        in_doubt = spread.chance < DOUBTFUL_BELOW
+        tonnes = float(model.tonnes[(cut_of_row >= 0) & in_doubt[cut_of_row]].sum())
+        summary |= {"doubtful_cuts": int(in_doubt.sum()), "doubtful_tonnes": tonnes}
+        terminal.append(
+            Text(
+                f"Under {percent(DOUBTFUL_BELOW, 0)} sure of their destination: {in_doubt.sum():,} "
+                f"of {counted(len(in_doubt), noun)}, {figure(tonnes, 0)} t"
+            )
+        )
     return Addition(
         summary={"spread": summary},
-        terminal=[Text(line) for line in lines],
-        columns=columns,
+        terminal=terminal,
+        columns=_columns(spread, "value"),
         tables={"realisations": _by_realisation(spread, "value")},
-        pictures=pictures,
+        pictures={} if spread.chance is None else {"chance": chart},
         sections=sections,
     )
 
@@ -92,11 +96,11 @@ def schedule_spread(
         )
         facts = _facts(summary, "npv") | _grade_facts(summary)
         table = periods.rename(columns=_with_capital_p)
-        return [Section("Grade uncertainty", text, facts, figure=chart(), table=table)]
+        return [Section(_TITLE, text, facts, figure=chart(), table=table)]
 
     return Addition(
         summary={"spread": summary},
-        terminal=[Text(line) for line in _lines(summary, "npv")],
+        terminal=_terminal(summary, "npv"),
         tables={"realisations": _by_realisation(spread, "npv"), "spread": periods},
         pictures={"spread": chart},
         sections=sections,
@@ -158,15 +162,22 @@ def _with_capital_p(column: str) -> str:
     return f"{name} P{level}" if level.isdigit() else column
 
 
-def _lines(summary: dict[str, Any], total: str) -> list[str]:
-    lines = ["", f"Over {summary['realisations']:,} realisations (P10, the low case; P50; P90):"]
-    if summary[total] is not None:
-        lines.append(f"  {_name(total)}: {'; '.join(_facts(summary, total).values())}")
-    else:
-        lines.append(f"  {_name(total)}: no spread, as no price rests on the simulated grades")
-    for name, grade in _head_grades(summary):
-        lines.append(f"  {name}: {'; '.join(significant(grade[p]) for p in ('p10', 'p50', 'p90'))}")
-    return lines
+def _terminal(summary: dict[str, Any], total: str) -> list["RenderableType"]:
+    from cpcuts.report.terminal import new_table, whole
+
+    rows = [] if summary[total] is None else [(_name(total), summary[total], whole)]
+    rows += [(name, grade, significant) for name, grade in _head_grades(summary)]
+    headings = {"p10": "P10 (low)", "p50": "P50", "p90": "P90 (high)"}
+    frame = pd.DataFrame(
+        [[name, *(form(figures[level]) for level in headings)] for name, figures, form in rows],
+        columns=["name", *headings],
+    )
+    columns = {level: (title, format) for level, title in headings.items()}
+    table = new_table(
+        frame, {"name": (f"Over {summary['realisations']:,} realisations", str)} | columns
+    )
+    lacking = Text(f"{_name(total)} has no spread, as no price rests on the simulated grades.")
+    return [*[table] * bool(rows), *[lacking] * (summary[total] is None)]
 
 
 def _facts(summary: dict[str, Any], total: str) -> dict[str, str]:
@@ -192,9 +203,3 @@ def _head_grades(summary: dict[str, Any]) -> Iterator[tuple[str, dict[str, float
 
 def _name(total: str) -> str:
     return "NPV" if total == "npv" else heading(total)
-
-
-def _plot_chance(*arguments: Any) -> "Figure":
-    from cpcuts.report.spread_plots import plot_chance
-
-    return plot_chance(*arguments)

@@ -15,7 +15,7 @@ from cpcuts.mine.spread import Spread, chance_of_ore, percentiles
 from cpcuts.report.layers import Layer, draw_key
 from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines, label_shapes
-from cpcuts.report.text import scope
+from cpcuts.report.text import percent, scope
 from cpcuts.report.theme import ACCENT, INK, new_figure, plain, style
 
 # Doubt is what must catch the eye, so certainty is pale.
@@ -43,7 +43,12 @@ def plot_chance(
         Layer.smooth(
             f"Chance that a {noun}'s destination is its best, %", 100 * chance, (0, 100), _DOUBT
         ),
-        Layer.smooth("Chance that a block is ore, %", 100 * chance_of_ore(model), (0, 100), _ORE),
+        Layer.smooth(
+            f"Chance that a block is ore, %, with the {noun}s' numbers",
+            100 * chance_of_ore(model),
+            (0, 100),
+            _ORE,
+        ),
     )
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
     picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
@@ -58,7 +63,8 @@ def plot_chance(
             axes.autoscale_view()
             axes.set_title(layer.title if bench == shown[0] else "")
             axes.tick_params(labelleft=layer is layers[0])
-        label_shapes(row[0], shapes, [str(number) for number in cuts])
+        label_shapes(row[0], shapes, [percent(spread.chance[number], 0) for number in cuts])
+        label_shapes(row[1], shapes, [str(number) for number in cuts])
         if len(doubt) > 1:
             row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
     for axes, layer in zip(keys, layers, strict=True):
