@@ -8,6 +8,7 @@ import math
 import random
 from itertools import combinations, product
 
+import numpy as np
 import pytest
 
 from cpcuts.cuts.rules import Rules
@@ -44,6 +45,12 @@ def partition_of(rows, labels):
         if label >= 0:
             cuts.setdefault(label, set()).add(int(row))
     return frozenset(map(frozenset, cuts.values()))
+
+
+def labels_of(rows, partition):
+    """A solver's labels for a partition."""
+    cut_of_row = {row: label for label, cut in enumerate(partition) for row in cut}
+    return np.array([cut_of_row.get(row, -1) for row in rows])
 
 
 def assert_optimal(solution, rows, partitions):

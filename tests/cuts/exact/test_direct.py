@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from ortools.sat.python import cp_model
 
-from brute_force import Bench, all_partitions, assert_optimal, partition_of, random_case
+from brute_force import Bench, all_partitions, assert_optimal, labels_of, partition_of, random_case
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact import direct, direct_remnants
 from cpcuts.cuts.exact.direct import solve_direct
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.errors import InputError
@@ -19,11 +19,6 @@ from cpcuts.mine.model import BlockModel
 from mines import problem_of, random_mine
 
 TINY = ((3, 3), (4, 3), (2, 5))
-
-
-def labels_of(problem, partition):
-    cut_of_row = {row: label for label, cut in enumerate(partition) for row in cut}
-    return np.array([cut_of_row.get(row, REMNANT) for row in problem.rows])
 
 
 def drawn(*lines):
@@ -46,7 +41,7 @@ def test_scip_agrees_with_brute_force(seed):
     model, settings = random_case(seed, TINY)
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
     worst = min(partitions, key=partitions.get, default=None)
-    start = labels_of(problem, worst) if worst is not None and seed % 2 else None
+    start = labels_of(problem.rows, worst) if worst is not None and seed % 2 else None
     solution = solve_direct(problem, Search(formulation="direct", solver="scip"), Budget(), start)
     assert_optimal(solution, problem.rows, partitions)
 
@@ -57,7 +52,7 @@ def test_windows_prove_the_fewest_remnants_from_a_poor_start(seed, monkeypatch):
     model, settings = random_case(seed)
     settings = replace(settings, rules=replace(settings.rules, min_cuts=0))
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
-    start = labels_of(problem, list(next(iter(partitions)))[1:])
+    start = labels_of(problem.rows, list(next(iter(partitions)))[1:])
     labels, least = fewest_remnants(problem, Budget(), start, work=10)
     assert partition_of(problem.rows, labels) in partitions
     assert least == remnant_count(labels)
@@ -79,7 +74,7 @@ def test_the_warm_start_is_a_complete_and_feasible_hint(monkeypatch):
     settings = Settings.from_options({"min_size": 4, "max_size": 8, "min_width": 2})
     settings = replace(settings, objective=replace(settings.objective, value=0.5))
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
-    start = labels_of(problem, min(partitions, key=partitions.get))
+    start = labels_of(problem.rows, min(partitions, key=partitions.get))
     assignment, program = direct.paper_model(problem, remnant_count(start))
     hint = direct.complete_hint(assignment, program, start, Budget())
     assert program.accepts(hint)
@@ -121,7 +116,7 @@ def test_a_stopped_solve_keeps_valid_cuts(solver, ended_by):
 def test_with_no_time_the_bound_is_still_valid(seed):
     model, settings = random_case(seed)
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
-    start = labels_of(problem, min(partitions, key=partitions.get))
+    start = labels_of(problem.rows, min(partitions, key=partitions.get))
     solution = solve_direct(problem, Search(formulation="direct"), Budget.of(0), start)
     assert solution.bound >= max(partitions.values())
 
