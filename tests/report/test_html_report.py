@@ -1,8 +1,6 @@
 """The report, used in headless Chromium."""
 
-import os
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -19,8 +17,6 @@ from saved_files import block_table, turned
 webdriver = pytest.importorskip("selenium.webdriver")
 
 HOSTILE = "</script><script>document.title='run'</script>"
-QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-QUIET += " disable-component-update disable-sync disable-dev-shm-usage window-size=1200,1000"
 
 
 @pytest.fixture(scope="module")
@@ -37,21 +33,6 @@ def report(tmp_path_factory):
     checked = check_labels(model, Settings(), south.to_numpy(int))
     write_exports(checked, folder, period=2 - model.cells[:, 2], sections=[section])
     return folder / "report.html"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("chromium and chromedriver are not on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in QUIET.split() + ["no-sandbox"] * is_root:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.fixture
