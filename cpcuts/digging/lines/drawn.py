@@ -1,0 +1,135 @@
+"""A markout that the user drew: its polygons, and the destination of each."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from cpcuts.errors import require
+from cpcuts.io.columns import words
+from cpcuts.io.polygons import read_drawing
+from cpcuts.io.polygons.drawing import Drawing, Trace, listed
+from cpcuts.io.polygons.laying import Laid, lay, slack_of
+from cpcuts.io.polygons.rings import is_closed
+from cpcuts.mine.model import BlockModel
+
+_PLANT_WORDS, _DUMP_WORDS = {"ore", "plant", "mineral", "minerio"}, {"waste", "dump", "esteril"}
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """`names` and `destinations` have an entry for each polygon of `laid`.
+
+    Destinations are kept by name, as the file is read before the blast is marked out.
+    """
+
+    path: Path
+    laid: Laid
+    names: list[str]
+    destinations: list[str]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def read_markout(path: Path | str, model: BlockModel) -> Drawn:
+    """Check a file's polygons against the model that they are to be valued on."""
+    drawing = read_drawing(path)
+    file, names = drawing.path.name, [place.name for place in model.destinations]
+    found, notes, warnings = _destinations(drawing, model)
+    known = [trace for trace, place in zip(drawing.traces, found, strict=True) if place is not None]
+    unknown = [trace for trace, place in zip(drawing.traces, found, strict=True) if place is None]
+    unexplained = _not_annotation(unknown, known, model) if known else unknown
+    require(
+        not unexplained,
+        f"{drawing.path}: these polygons name no destination of the model: "
+        f"{listed(map(_with_tag, unexplained))}. {drawing.naming}: {', '.join(names)}.",
+    )
+    if unknown:
+        notes.append(
+            f"{file}: these lines name no destination, and were left out: "
+            f"{listed((trace.name for trace in unknown), 3)}."
+        )
+    places = [place for place in found if place is not None]
+    laid = lay(Drawing(drawing.path, known, drawing.naming), places, model)
+    if laid.islands:
+        notes.append(f"{file}: a polygon inside another was cut out: {listed(laid.islands, 3)}.")
+    return Drawn(
+        drawing.path,
+        laid,
+        [known[number].name for number in laid.trace],
+        [names[places[number]] for number in laid.trace],
+        (*notes, *laid.notes),
+        (*warnings, *laid.warnings),
+    )
+
+
+def _destinations(
+    drawing: Drawing, model: BlockModel
+) -> tuple[list[int | None], list[str], list[str]]:
+    """Each trace's destination, if it has one, with the notes and the warnings."""
+    names = [place.name for place in model.destinations]
+    exact = {name: place for place, name in enumerate(names)}
+    exact |= {name.strip(): place for place, name in enumerate(drawing.spell(names))}
+    found: list[int | None] = []
+    inferred = []
+    for trace in drawing.traces:
+        place = next((exact[tag] for tag in trace.tags if tag in exact), None)
+        for tag in trace.tags:
+            if place is None and (place := _meant_by(tag, model)) is not None:
+                inferred += [f"'{tag}' as {names[place]}"] * (words(tag) != words(names[place]))
+        found.append(place)
+    notes = [f"{drawing.path.name}: read {listed(inferred, 10)}."] * bool(inferred)
+
+    numbers = [trace.number or 0 for trace in drawing.traces]
+    if any(place is not None for place in found) or not 1 <= min(numbers) <= max(numbers) <= len(
+        names
+    ):
+        return found, notes, []
+    key = ", ".join(f"{number} is {names[number - 1]}" for number in sorted(set(numbers)))
+    warning = (
+        f"{drawing.path.name} names no destination, so its strings were read by number: {key}. "
+        f"{drawing.naming}."
+    )
+    return [number - 1 for number in numbers], notes, [warning]
+
+
+def _meant_by(tag: str, model: BlockModel) -> int | None:
+    """The one destination of this name in any spelling, or in `MILL_1240`, or of this kind."""
+    said, own = words(tag), [words(place.name) for place in model.destinations]
+    # A bare number within a longer name is more likely a bench than a destination.
+    within = [set(name) <= set(said) and not "".join(name or "0").isdigit() for name in own]
+    kinds = [_PLANT_WORDS if is_plant else _DUMP_WORDS for is_plant in model.is_plant]
+    for matches in (
+        ["".join(name) == "".join(said) != "" for name in own],
+        within,
+        [not kind.isdisjoint(said) for kind in kinds],
+    ):
+        if any(matches):
+            return matches.index(True) if sum(matches) == 1 else None
+    return None
+
+
+def _not_annotation(unknown: list[Trace], known: list[Trace], model: BlockModel) -> list[Trace]:
+    """Open lines, the marks of drill holes, and frames beside or around the markout are no
+    dig polygons. Anything else with no destination may well be."""
+    slack, block = slack_of(model), model.grid.size[0] * model.grid.size[1]
+    blast = shapely.box(*model.centres[:, :2].min(axis=0), *model.centres[:, :2].max(axis=0))
+    marked = shapely.multipoints(np.nan_to_num([trace.rings[0][0, :2] for trace in known]))
+
+    def is_annotation(trace: Trace) -> bool:
+        points = trace.rings[0][:, :2]
+        if not trace.nests or not np.isfinite(points).all():
+            return False
+        if len(points) < 4 or not is_closed(trace, slack):
+            return True
+        area = shapely.make_valid(shapely.Polygon(points))
+        is_frame = area.buffer(slack).covers(marked | blast.centroid) and area.area > blast.area / 2
+        return bool(area.area < block / 2 or area.disjoint(blast) or is_frame)
+
+    return [trace for trace in unknown if not is_annotation(trace)]
+
+
+def _with_tag(trace: Trace) -> str:
+    is_said = not trace.tags or trace.tags[0] in trace.name
+    return trace.name if is_said else f"{trace.name}, marked '{trace.tags[0]}'"

@@ -1,0 +1,123 @@
+"""Places on a plan: where polygons are too narrow, leave a gap, or differ from others."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.digging.lines.narrow import too_narrow
+from cpcuts.digging.lines.valuing import DigPolygons, contents, names_of
+from cpcuts.mine.footprints import areas_only, clip, from_cells, shares, to_cells
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import Shapes, cut_shapes
+from cpcuts.regions.widths import Width
+
+_LEAST = 1e-3  # Of a block. A smaller place is the rounding of a shared line.
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Connected areas, each with a bench, some destinations, and its share of each block."""
+
+    model: BlockModel
+    shapes: Shapes
+    bench: Ints
+    destinations: Ints
+    shares: sparse.csr_array
+
+    @classmethod
+    def of(cls, model: BlockModel, areas: Iterable[tuple[shapely.Geometry, int, int, int]]) -> Self:
+        """From areas that do not overlap, each with its bench and two destinations."""
+        rows = [
+            (part, *rest) for area, *rest in areas for part in shapely.get_parts(areas_only(area))
+        ]
+        shapes = np.array([row[0] for row in rows], dtype=object)
+        labels = np.array([row[1:] for row in rows], dtype=np.int64).reshape(-1, 3)
+        share = shares(model, shapes, labels[:, 0])
+        found = cls(model, shapes, labels[:, 0], labels[:, 1:], share)
+        return found.take(np.flatnonzero(share.sum(axis=0) > _LEAST))
+
+    def take(self, places: Ints) -> Self:
+        chosen = self.shapes[places], self.bench[places], self.destinations[places]
+        return type(self)(self.model, *chosen, self.shares[:, places])
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    @property
+    def tonnes(self) -> float:
+        return float((self.shares.T @ self.model.tonnes).sum())
+
+    def gain(self, earnings: Floats) -> Floats:
+        """What each earns more at its second destination than at its first."""
+        first, second = np.take_along_axis(self.shares.T @ earnings, self.destinations, axis=1).T
+        return second - first
+
+    def table(self, *destination_columns: str) -> pd.DataFrame:
+        """A point in each, its first one or two destinations, and its tonnes and grades."""
+        x, y = shapely.get_coordinates(shapely.point_on_surface(self.shapes)).round(2).T
+        table = pd.DataFrame({"bench": self.bench, "x": x, "y": y})
+        for column, destination in zip(destination_columns, self.destinations.T, strict=False):
+            table[column] = names_of(self.model, destination)
+        return table.join(contents(self.model, self.shares))
+
+
+def blast_areas(model: BlockModel) -> dict[int, shapely.Geometry]:
+    """The ground that each bench's blocks cover, within any outline."""
+    benches, bench = np.unique(model.cells[:, 2], return_inverse=True)
+    areas = clip(cut_shapes(model.grid, model.cells, bench), benches, model.outline)
+    return dict(zip(benches.tolist(), areas, strict=True))
+
+
+def uncovered(polygons: DigPolygons, blast: dict[int, shapely.Geometry]) -> Places:
+    gaps = [
+        (area - shapely.union_all(polygons.shapes[polygons.bench == bench]), bench)
+        for bench, area in blast.items()
+    ]
+    fallback = polygons.fallback
+    return Places.of(polygons.model, [(gap, bench, fallback, fallback) for gap, bench in gaps])
+
+
+def filled(polygons: DigPolygons, gaps: Places) -> DigPolygons:
+    """With a polygon in each gap, for the destination that its rock goes to."""
+    return DigPolygons(
+        polygons.model,
+        np.append(polygons.shapes, gaps.shapes),
+        np.append(polygons.destination, gaps.destinations[:, 0]),
+        np.append(polygons.bench, gaps.bench),
+    )
+
+
+def narrow_places(
+    polygons: DigPolygons, widths: Sequence[Width], blast: dict[int, shapely.Geometry]
+) -> Places:
+    """Neighbours of one destination count as one. A narrow part of the blast itself is no fault."""
+    grid, areas = polygons.model.grid, []
+    for bench, ground in blast.items():
+        for place in np.unique(polygons.destination[polygons.bench == bench]).tolist():
+            own = polygons.shapes[(polygons.bench == bench) & (polygons.destination == place)]
+            area = areas_only(shapely.union_all(own) & ground)
+            in_cells = shapely.make_valid(to_cells(grid, np.array([area, ground])))
+            width = np.divide(widths[place], grid.size[:2])
+            narrow = too_narrow(areas_only(in_cells[0]), width)
+            if not narrow.is_empty:
+                narrow -= too_narrow(areas_only(in_cells[1]), width)
+                areas.append((shapely.make_valid(from_cells(grid, narrow)), bench, place, place))
+    return Places.of(polygons.model, areas)
+
+
+def differences(theirs: DigPolygons, ours: DigPolygons) -> Places:
+    """Where the two send rock to different destinations, from the costliest place down."""
+    first, second = shapely.STRtree(ours.shapes).query(theirs.shapes)
+    differ = theirs.bench[first] == ours.bench[second]
+    differ &= theirs.destination[first] != ours.destination[second]
+    first, second = first[differ], second[differ]
+    areas = shapely.intersection(theirs.shapes[first], ours.shapes[second])
+    labels = theirs.bench[first], theirs.destination[first], ours.destination[second]
+    places = Places.of(ours.model, zip(areas, *labels, strict=True))
+    return places.take(np.argsort(-places.gain(ours.earnings), kind="stable"))

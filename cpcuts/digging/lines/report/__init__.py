@@ -1,0 +1,1 @@
+"""Straightened lines and comparisons as tables, maps and text."""

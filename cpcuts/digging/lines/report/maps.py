@@ -1,0 +1,155 @@
+"""Plans of straightened lines, and of a drawn markout beside ours."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from cpcuts.digging.lines.places import Places
+from cpcuts.digging.lines.rivalry import Rivalry
+from cpcuts.digging.lines.valuing import DigPolygons, names_of
+from cpcuts.digging.markout import Markout
+from cpcuts.mine.footprints import clip
+from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import widest_places
+from cpcuts.report.layers import Layer, draw_key, standard_layers
+from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
+from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes
+from cpcuts.report.text import scope, significant
+from cpcuts.report.theme import INK, MUTED, destination_colours, plain, style
+
+_ALARM = "#c8102e"
+_COSTS = LinearSegmentedColormap.from_list("costs", ["#2f6fa8", "#f3f0ea", "#c8374d"])
+_MOST_NUMBERED = 8
+
+
+@style()
+def plot_straightened(
+    markout: Markout,
+    before: DigPolygons,
+    after: DigPolygons,
+    stakes: pd.DataFrame,
+    narrow: Places,
+    facts: Sequence[str],
+) -> Figure:
+    """The largest benches: the new lines over the grade, and over the old polygons."""
+    model = markout.model
+    shown = _top_benches(model, lambda bench: len(model.benches[bench]))
+    grade = standard_layers(markout).get("grade")
+    titles = ["Straightened lines, over the blocks' destinations"]
+    titles = [plain(grade.title, 40), *titles] if grade else titles
+    picture, panels, keys, weight = _page(model, shown, titles, "straightened", facts)
+    for bench, row in zip(shown, panels, strict=True):
+        if grade:
+            draw_blocks(row[0], model, model.benches[bench], grade)
+        _fill(row[-1], before, bench)
+        _mark_narrow(row[-1], narrow, bench)
+        for axes in row:
+            draw_lines(axes, after.shapes[after.bench == bench], linewidth=weight)
+        pegged = stakes[(stakes["bench"] == bench) & (stakes["edge"] == 0)]
+        row[-1].plot(
+            pegged["x"], pegged["y"], "o", c=INK, mfc="white", ms=3 * weight, mew=weight / 1.5
+        )
+    if grade:
+        draw_key(keys[0], grade)
+    stake = Line2D([], [], marker="o", color=INK, mfc="white", ms=4, label="stake")
+    draw_key(keys[-1], _destinations(model), [stake, *_narrow_key(narrow)], columns=5)
+    return picture
+
+
+@style()
+def plot_rivalry(rivalry: Rivalry, our_name: str, facts: Sequence[str]) -> Figure:
+    """The benches where the drawn markout costs most."""
+    theirs, ours, places = rivalry.theirs, rivalry.ours, rivalry.differences
+    model, cost = theirs.model, places.gain(ours.earnings)
+    shown = _top_benches(model, lambda bench: cost[places.bench == bench].sum())
+    titles = ["Yours", our_name.capitalize(), "What each difference costs you"]
+    subject = f"against {plain(rivalry.drawn.path.name, 40)}"
+    picture, panels, keys, weight = _page(model, shown, titles, subject, facts)
+    most = float(np.abs(cost).max(initial=0)) or 1.0
+    costs = Layer.smooth("", cost, (-most, most), _COSTS)
+    for bench, (yours, optimised, both) in zip(shown, panels, strict=True):
+        gaps = rivalry.gaps.shapes[rivalry.gaps.bench == bench]
+        fill_shapes(yours, gaps, ["white"], edgecolor="#b9c0c8", hatch="....")
+        for axes, polygons in ((yours, theirs), (optimised, ours)):
+            draw_lines(axes, _fill(axes, polygons, bench), linewidth=0.8 * weight)
+        _mark_narrow(yours, rivalry.narrow, bench)
+        here = np.flatnonzero(places.bench == bench)
+        fill_shapes(
+            both, places.shapes[here], list(costs.paint(here)), edgecolor=MUTED, linewidth=0.3
+        )
+        draw_lines(both, ours.shapes[ours.bench == bench], linewidth=0.5 * weight)
+        _number_costliest(both, places, cost, here[cost[here] > 0][:_MOST_NUMBERED])
+    gap_key = Patch(fc="white", ec="#b9c0c8", hatch="....", label="not covered")
+    marks = [*_narrow_key(rivalry.narrow), *[gap_key] * bool(rivalry.gaps)]
+    draw_key(keys[0], _destinations(model), marks, columns=6)
+    keys[1].set_axis_off()
+    draw_key(keys[2], costs)
+    keys[2].text(0.5, 0.3, "Value lost; below 0, yours earns more", ha="center", va="top", size=8.5)
+    return picture
+
+
+def _top_benches(model: BlockModel, weight: Callable[[int], float]) -> list[int]:
+    return sorted(sorted(model.benches, key=weight)[-MOST_BENCHES:], reverse=True)
+
+
+def _page(
+    model: BlockModel, shown: list[int], titles: list[str], subject: str, facts: Sequence[str]
+) -> tuple[Figure, list[list[Axes]], list[Axes], float]:
+    """Empty panels at one scale, their keys, and a weight of line that suits them."""
+    extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
+    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(titles))
+    for bench, row in zip(shown, panels, strict=True):
+        for axes, title in zip(row, titles, strict=True):
+            axes.update_datalim(extent)
+            axes.set_title(title if bench == shown[0] else "")
+            axes.tick_params(labelleft=axes is row[0])
+        if len(model.benches) > 1:
+            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    where = scope(list(model.benches))
+    where += f", of which {len(shown)} shown" * (len(shown) < len(model.benches))
+    write_head(picture, f"{plain(model.title, 40)}, {where}: {subject}", facts)
+    blocks_across = np.ptp(extent, axis=0).max() / min(model.grid.size[:2])
+    return picture, panels, keys, float(np.clip(110 / blocks_across, 0.5, 1.3))
+
+
+def _destinations(model: BlockModel) -> Layer:
+    places = np.arange(len(model.destinations))
+    return Layer.categories("", places, names_of(model, places), destination_colours(model))
+
+
+def _fill(axes: Axes, polygons: DigPolygons, bench: int) -> np.ndarray:
+    """Colour a bench's polygons by destination, as far as the outline, and return their shapes."""
+    here = polygons.bench == bench
+    shapes = clip(polygons.shapes[here], polygons.bench[here], polygons.model.outline)
+    fill_shapes(axes, shapes, list(_destinations(polygons.model).paint(polygons.destination[here])))
+    return shapes
+
+
+def _mark_narrow(axes: Axes, narrow: Places, bench: int) -> None:
+    shapes = narrow.shapes[narrow.bench == bench]
+    fill_shapes(axes, shapes, [_ALARM], edgecolor=_ALARM, linewidth=1.5, zorder=3)
+
+
+def _narrow_key(narrow: Places) -> list[Patch]:
+    return [Patch(fc=_ALARM, label="too narrow")] * bool(narrow)
+
+
+def _number_costliest(axes: Axes, places: Places, cost: np.ndarray, chosen: np.ndarray) -> None:
+    """Each with its number in the table. One that would run into another's is left out."""
+    halo = [withStroke(linewidth=2.2, foreground="white")]
+    spacing = np.array([0.17, 0.045]) * max(axes.dataLim.size)
+    written: list[np.ndarray] = []
+    for place, at in zip(chosen, widest_places(places.shapes[chosen])[0], strict=True):
+        if all((np.abs(at - other) > spacing).any() for other in written):
+            words = f"{place + 1}: {significant(cost[place])}"
+            axes.text(
+                *at, words, ha="center", va="center", size=7.5, weight="bold", path_effects=halo
+            )
+            written.append(at)
