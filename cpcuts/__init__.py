@@ -8,24 +8,37 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cpcuts.errors import CpcutsError, InfeasibleError, InputError, NoSolutionError
+from cpcuts.base.version import VERSION
+from cpcuts.comparing.options import CompareOptions
+from cpcuts.enumeration.options import ListingOptions
+from cpcuts.errors import CpcutsError, CpcutsWarning, InfeasibleError, InputError, NoSolutionError
+from cpcuts.frontier.options import TradeOffOptions
+from cpcuts.io.options import allow_in_project_files
 
 if TYPE_CHECKING:
     from cpcuts.api.check import check
+    from cpcuts.api.load import load
     from cpcuts.api.result import Result
-    from cpcuts.api.solve import load, solve
     from cpcuts.caving.api import Cave, cave
     from cpcuts.comparing.api import Comparison, compare
-    from cpcuts.enumeration.api import Solutions
+    from cpcuts.digging.api import dig
+    from cpcuts.digging.result import DigResult
+    from cpcuts.enumeration.api import EnumerationResult, Solutions
     from cpcuts.frontier.api import TradeOff, tradeoff
+    from cpcuts.mine.model import BlockModel
     from cpcuts.scheduling.api import Schedule, schedule
+    from cpcuts.solving.api import solve
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
+    "BlockModel",
     "Cave",
     "Comparison",
     "CpcutsError",
+    "CpcutsWarning",
+    "DigResult",
+    "EnumerationResult",
     "InfeasibleError",
     "InputError",
     "NoSolutionError",
@@ -36,6 +49,7 @@ __all__ = [
     "cave",
     "check",
     "compare",
+    "dig",
     "load",
     "schedule",
     "solve",
@@ -45,8 +59,11 @@ __all__ = [
 # Imported on first use, so that the command line starts at once. No subpackage may share one of
 # these names: importing it would hide the function.
 _EXPORTS = {
+    "BlockModel": "cpcuts.mine.model",
     "Cave": "cpcuts.caving.api",
     "Comparison": "cpcuts.comparing.api",
+    "DigResult": "cpcuts.digging.result",
+    "EnumerationResult": "cpcuts.enumeration.api",
     "Result": "cpcuts.api.result",
     "Schedule": "cpcuts.scheduling.api",
     "Solutions": "cpcuts.enumeration.api",
@@ -54,11 +71,14 @@ _EXPORTS = {
     "cave": "cpcuts.caving.api",
     "check": "cpcuts.api.check",
     "compare": "cpcuts.comparing.api",
-    "load": "cpcuts.api.solve",
+    "dig": "cpcuts.digging.api",
+    "load": "cpcuts.api.load",
     "schedule": "cpcuts.scheduling.api",
-    "solve": "cpcuts.api.solve",
+    "solve": "cpcuts.solving.api",
     "tradeoff": "cpcuts.frontier.api",
 }
+
+allow_in_project_files(ListingOptions, CompareOptions, TradeOffOptions)
 
 if not TYPE_CHECKING:
 

@@ -1,16 +1,19 @@
 """Judging cuts that any tool made, and reading a result folder back."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from cpcuts.api.cutting import counts_arcs, with_arcs, with_slopes
+from cpcuts.api.load import Source, prepare
+from cpcuts.api.options import CHECK_OPTIONS
+from cpcuts.api.public import public
 from cpcuts.api.result import Result
-from cpcuts.api.solve import Source, counts_arcs, prepare, with_arcs
 from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts, check_labels
 from cpcuts.cuts.rules import Rules
@@ -18,25 +21,28 @@ from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
 from cpcuts.errors import InputError, require
 from cpcuts.io.cut_labels import match_cuts, refuse_gaps
-from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import Project
 from cpcuts.io.table import numbered, read_table
 from cpcuts.report.folder import SUMMARY
 from cpcuts.report.summary import read_summary
 
+if TYPE_CHECKING:
+    from cpcuts.api.keywords import CheckKeywords
+
 Cuts = str | PathLike[str] | pd.DataFrame | Result
 
 
-def check(source: Source, cuts: Cuts, **options: Any) -> Result:
+@public(CHECK_OPTIONS)
+def check(source: Source, cuts: Cuts, **options: Unpack["CheckKeywords"]) -> Result:
     """Judge cuts against the rules, and work out their objective, accounts and scores.
 
     Args:
         source: The mine, as for `solve`.
         cuts: A result folder, a `Result`, or a file or DataFrame with the columns `cut` and
             either `id` or `x, y, z`. An empty cut, or `remnant` set to 1, marks a remnant.
-        **options: As for `solve`. By default, a folder or a `Result` keeps its own rules.
+            By default, a folder or a `Result` is judged by its own rules.
     """
-    project, settings = prepare(source, options, recorded_options(cuts, options))
+    project, settings = prepare(source, options, CHECK_OPTIONS, recorded_options(cuts, options))
     return Result(read_cuts(project, settings, cuts), project)
 
 
@@ -45,11 +51,10 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
 
     A schedule cuts the pit alone, so its cuts come back with a model of the pit alone.
     """
-    model, search = project.model, settings.search
+    model, arcs = with_slopes(project.model, settings, counts_arcs(settings))
     of_a_schedule = "npv" in _summary_of(cuts)
     table, source = _table_of(cuts)
     found = match_cuts(table, model, source)
-    arcs = block_arcs(model, search.prec, search.slope) if counts_arcs(settings) else None
     if of_a_schedule:
         model, arcs = model.subset(found.rows), None if arcs is None else _among(arcs, found.rows)
         found = replace(found, rows=np.arange(len(model)))
@@ -69,7 +74,7 @@ def recorded_options(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:
     `prepare`. A preset among `options` takes over the settings that presets are about."""
     recorded = _summary_of(cuts).get("parameters", {})
     require(isinstance(recorded, dict), f"The summary of {cuts} is damaged. Solve again.")
-    names = {field.name for part in (Rules, Similarity) for field in fields(part)}
+    names = {*Rules.options(), *Similarity.options()}
     if options.get("preset") is not None:
         names -= {name for preset in PRESETS.values() for name in preset}
     if recorded.get("objective") in [*OBJECTIVES]:

@@ -1,9 +1,7 @@
 """What `solve` and `check` return."""
 
-import io
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.base.options import convert
+from cpcuts.api.public import naming_keywords
+from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project import Project
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
+from cpcuts.report.printed import Printed
+from cpcuts.report.remarks import cut_warnings
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
 from cpcuts.report.terminal import headline, print_cuts
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result:
+class Result(Printed):
     """Cuts that the independent checker has judged. Printing one shows the terminal's report."""
 
     def __init__(self, checked: CheckedCuts, project: Project) -> None:
@@ -44,7 +45,7 @@ class Result:
 
     @property
     def bound(self) -> float | None:
-        """No valid cuts with as few remnants score more. `None` where no bound is known."""
+        """No valid cuts with the fewest remnants score more. `None` where no bound is known."""
         return self._checked.bound
 
     @property
@@ -61,6 +62,11 @@ class Result:
     def broken_rules(self) -> dict[str, int]:
         """How many cuts break each rule; for `min_cuts` and `max_cuts`, how many benches."""
         return self._checked.broken
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why this is probably not what was meant. Each was raised as a `CpcutsWarning` too."""
+        return cut_warnings(self._checked)
 
     @property
     def blocks(self) -> pd.DataFrame:
@@ -87,6 +93,7 @@ class Result:
         """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `silhouette` and the rest."""
         return summarise(self._checked)
 
+    @naming_keywords
     def plot(self, bench: int | Iterable[int] | None = None) -> "Figure":
         """Cut outlines over grade, rock type and destination. By default, up to four benches."""
         from cpcuts.report.maps import plot_cuts
@@ -94,6 +101,7 @@ class Result:
         benches = None if bench is None else convert("bench", bench, tuple[int, ...])
         return plot_cuts(self._checked, benches)
 
+    @naming_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files of `cpcuts solve`, and return the folder.
 
@@ -107,14 +115,8 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {headline(self._checked).plain.replace(chr(10), '; ')}>"
 
-    def __str__(self) -> str:
-        text = io.StringIO()
-        console = Console(file=text, width=200, markup=False, emoji=False, force_jupyter=False)
+    def _print(self, console: Console) -> None:
         print_cuts(console, self._checked, self.summary)
-        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-    def _repr_html_(self) -> str:
-        return f'<pre style="line-height: 1.3; white-space: pre">{escape(str(self))}</pre>'
 
 
 def run_folder(

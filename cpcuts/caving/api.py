@@ -4,18 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
+from cpcuts.api.public import naming_keywords, public
+from cpcuts.base.conversion import convert
+from cpcuts.base.warning import warn_before_work
 from cpcuts.caving.columns import DrawColumns
-from cpcuts.caving.options import OPTION_NAMES, CaveSettings
+from cpcuts.caving.options import CAVE_OPTIONS, CaveSettings, CaveTable
 from cpcuts.caving.planner import CheckedCave, plan_cave
-from cpcuts.caving.reader import TABLE_OPTION_NAMES, build_columns, table_reading
+from cpcuts.caving.reader import build_columns, table_reading
 from cpcuts.caving.report import tables
 from cpcuts.caving.report.terminal import headline
 from cpcuts.caving.synthetic import synthetic_cave
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import InputError, require
 from cpcuts.io.exports import frame_export, read_export
 from cpcuts.io.project import DEMO, load_project_file
 from cpcuts.report.folder import RunFolder
@@ -24,9 +27,9 @@ from cpcuts.report.progress import shown_if_slow
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Source = str | PathLike[str] | pd.DataFrame | None
+    from cpcuts.api.keywords import CaveKeywords
 
-_KNOWN = (*OPTION_NAMES, *TABLE_OPTION_NAMES)
+Source = str | PathLike[str] | pd.DataFrame | None
 
 
 class Cave:
@@ -80,6 +83,7 @@ class Cave:
         """The content of `summary.json`."""
         return tables.summarise(self._checked)
 
+    @naming_keywords
     def plot(self) -> "Figure":
         """The schedule, period by period."""
         from cpcuts.caving.report.plots import plot_periods
@@ -92,6 +96,7 @@ class Cave:
 
         return plot_clusters(self._checked)
 
+    @naming_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files of `cpcuts cave`, and return the folder."""
         from cpcuts.caving.report.files import write_cave
@@ -107,7 +112,8 @@ class Cave:
         return "\n".join([headline(self._checked).plain, *notes])
 
 
-def cave(source: Source = None, **options: Any) -> Cave:
+@public(CAVE_OPTIONS)
+def cave(source: Source = None, **options: Unpack["CaveKeywords"]) -> Cave:
     """Cluster a block cave's draw columns, and schedule the clusters for the greatest NPV.
 
     Ctrl-C ends the search, and returns its best schedule.
@@ -115,8 +121,6 @@ def cave(source: Source = None, **options: Any) -> Cave:
     Args:
         source: A table of draw columns, as a file or a DataFrame, or a project file that names
             one. Left out, it is a synthetic cave of 2,487 columns.
-        **options: The flags of `cpcuts cave`, with underscores: `periods=20`, `gap=0.03`,
-            `max_clusters=(4, 12, 30)`. They win over a project file.
 
     Raises:
         InputError: The data or an option is wrong.
@@ -146,20 +150,20 @@ class CaveJob:
 
 def prepare_cave(source: Source, options: Mapping[str, Any]) -> CaveJob:
     """Read a source, with `options` over its project file's `[cave]`, and that over its top."""
-    _refuse_unknown(options)
-    given = {name: value for name, value in options.items() if value is not None}
+    CAVE_OPTIONS.refuse_unknown(options)
+    given = CAVE_OPTIONS.pick(options)
     entries: Mapping[str, Any] = {}
     inputs: tuple[Path, ...] = ()
     if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".toml":
         file = load_project_file(Path(source).expanduser())
         entries, inputs, source = file.entries, (file.path,), file.entries["blocks"]
         section = entries.get("cave", {})
-        given = {name: entries[name] for name in _KNOWN if name in entries} | section | given
+        given = CAVE_OPTIONS.pick(entries) | section | given
         with file.locating("cave"):
-            _refuse_unknown(section)
+            CAVE_OPTIONS.refuse_unknown(section)
             CaveSettings.from_options(given)
     settings = CaveSettings.from_options(given)
-    reading = {name: given[name] for name in TABLE_OPTION_NAMES if name in given}
+    reading = CaveTable.options().pick(given)
 
     if source is None or (isinstance(source, str) and source == DEMO and not Path(DEMO).is_file()):
         require(not reading, f"The synthetic cave needs no {', '.join(reading)}. Give a table.")
@@ -172,9 +176,5 @@ def prepare_cave(source: Source, options: Mapping[str, Any]) -> CaveJob:
     else:
         raise InputError(f"Give a path or a DataFrame, not a {type(source).__name__}.")
     columns, roles = build_columns(export, reading)
+    warn_before_work(columns.warnings, convert("strict", given.get("strict", False), bool))
     return CaveJob(columns, settings, roles, entries, inputs)
-
-
-def _refuse_unknown(options: Mapping[str, Any]) -> None:
-    for name in options:
-        require(name in _KNOWN, f"A cave has no option '{name}'. {suggestion(name, _KNOWN)}")

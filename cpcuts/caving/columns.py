@@ -30,6 +30,7 @@ class DrawColumns:
         grade: In per cent of metal.
         draw_rate: The most tonnes that the column can give in a period. Infinite where not known.
         notes: What had to be assumed in reading them.
+        warnings: Why they are probably not what was meant.
     """
 
     name: str
@@ -40,6 +41,7 @@ class DrawColumns:
     draw_rate: Floats
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         refuse_count(len(self), self.name)

@@ -8,8 +8,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.options import flag
 from cpcuts.caving.columns import DrawColumns
-from cpcuts.caving.options import flag
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.tree import Tree
 from cpcuts.errors import InfeasibleError, InputError

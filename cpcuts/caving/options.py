@@ -1,68 +1,42 @@
 """Everything that a cave run is told. The defaults are the published case's, where it has one."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from cpcuts.base.durations import parse_duration
-from cpcuts.base.options import build
+from cpcuts.base.options import OptionGroup, like, option
+from cpcuts.cuts.settings import CUT_OPTIONS
 from cpcuts.errors import require
+from cpcuts.io.options import MODEL_OPTIONS
 
 STAGES = ("advance", "draw rate", "grade")
 MAX_PERIODS = 200
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+@dataclass(frozen=True)
+class Clustering(OptionGroup):
+    """How draw columns are grouped."""
 
+    TITLE = "Clusters: by advance, then draw rate, then grade"
 
-def _require_range(part: object, names: str, low: float, high: float = float("inf")) -> None:
-    wanted = f"at least {low:g}" if high == float("inf") else f"from {low:g} to {high:.0f}"
-    for name in names.split():
-        amount = getattr(part, name)
-        require(low <= amount <= high, f"{flag(name)} must be {wanted}, not {amount:g}.")
-
-
-def _require_positive(part: object, names: str) -> None:
-    for name in names.split():
-        amount = getattr(part, name)
-        require(amount > 0, f"{flag(name)} must be above 0, not {amount:g}.")
-
-
-def _require_order(part: object, lesser: str, greater: str) -> None:
-    low, high = getattr(part, lesser), getattr(part, greater)
-    require(
-        low <= high,
-        f"{flag(lesser)} {low:,.10g} is above {flag(greater)} {high:,.10g}. "
-        "Lower the first or raise the second.",
+    advance: float = option(
+        0.0, "Direction of advance, clockwise from north.", "DEGREES", least=-360, most=360
+    )
+    radius: float = option(22.0, "Columns this near each other are neighbours.", above=0)
+    max_clusters: tuple[int, ...] = option(
+        (10, 40, 109), "Most clusters at each stage.", "N N N", count=len(STAGES), least=1
+    )
+    max_columns: tuple[int, ...] = option(
+        (350, 80, 25),
+        "Most columns in a cluster at each stage.",
+        "N N N",
+        count=len(STAGES),
+        least=1,
     )
 
-
-@dataclass(frozen=True)
-class Clustering:
-    """How draw columns are grouped.
-
-    Attributes:
-        advance: The direction of advance, in degrees clockwise from north (+y).
-        radius: Columns at most this far apart are neighbours.
-        max_clusters, max_columns: At each stage, the most clusters, and the most columns in one.
-    """
-
-    advance: float = 0.0
-    radius: float = 22.0
-    max_clusters: tuple[int, ...] = (10, 40, 109)
-    max_columns: tuple[int, ...] = (350, 80, 25)
-
     def __post_init__(self) -> None:
-        _require_range(self, "advance", -360, 360)
-        _require_positive(self, "radius")
-        for name in ("max_clusters", "max_columns"):
-            limits = getattr(self, name)
-            require(
-                len(limits) == len(STAGES) and min(limits) >= 1,
-                f"{flag(name)} needs three whole numbers above 0, one for each stage.",
-            )
+        super().__post_init__()
         require(
             all(outer <= inner for outer, inner in pairwise(self.max_clusters)),
             "Each stage splits the one before, so --max-clusters cannot fall from stage to stage.",
@@ -78,83 +52,83 @@ class Clustering:
         return 1e-4 * self.radius
 
 
+def _share(default: float, help: str) -> Any:
+    return option(default, help, "SHARE", least=0, most=1)
+
+
 @dataclass(frozen=True)
-class CaveLimits:
-    """What the schedule obeys. `docs/caving.md` states each constraint.
+class CaveLimits(OptionGroup):
+    """What the schedule obeys. `docs/caving.md` states each constraint."""
 
-    Attributes:
-        min_capacity, max_capacity: Tonnes from the whole cave, in every period.
-        min_grade, max_grade: The head grade of every period, in per cent.
-        min_draw_rate, max_draw_rate: Tonnes from each active column in a period.
-        ramp_up, ramp_down: The shares drawn at which the steady rate begins and ends.
-        ramp_floor: The share of the steady rate allowed to an untouched or an empty column.
-        min_drawn: The share of a cluster that must be drawn before it may close.
-        max_life: The most periods for which a cluster is active.
-        max_active: Clusters active in a period.
-        min_new, max_new: Clusters opened in a period. The first may open up to `max_active`.
-    """
+    TITLE = "Schedule"
 
-    periods: int = 32
-    min_capacity: float = 15e6
-    max_capacity: float = 27.5e6
-    min_grade: float = 0.3
-    max_grade: float = 0.6
-    min_draw_rate: float = 30e3
-    max_draw_rate: float = 100e3
-    ramp_up: float = 0.4
-    ramp_down: float = 0.85
-    ramp_floor: float = 0.5
-    min_drawn: float = 0.0
-    max_life: int = 5
-    max_active: int = 25
-    min_new: int = 0
-    max_new: int = 11
+    periods: int = option(32, "Periods to schedule.", least=1, most=MAX_PERIODS)
+    min_capacity: float = option(15e6, "Least from the cave in every period.", "TONNES", least=0)
+    max_capacity: float = option(27.5e6, "Most from the cave in a period.", "TONNES", above=0)
+    min_grade: float = option(0.3, "Least head grade.", "PERCENT", least=0, most=100)
+    max_grade: float = option(0.6, "Greatest head grade.", "PERCENT", least=0, most=100)
+    # With no least rate, a cluster could count as open and give nothing.
+    min_draw_rate: float = option(
+        30e3, "Least from an active column in a period.", "TONNES", above=0
+    )
+    max_draw_rate: float = option(100e3, "Most from any column in a period.", "TONNES")
+    ramp_up: float = _share(0.4, "The share drawn at which the steady rate begins.")
+    ramp_down: float = _share(0.85, "The share drawn at which it ends.")
+    ramp_floor: float = option(
+        0.5, "The rate at both ends of the curve, over the steady rate.", "SHARE", above=0, most=1
+    )
+    min_drawn: float = _share(0.0, "How much of a cluster must be drawn before it closes.")
+    max_life: int = option(5, "Most periods for which a cluster is active.", least=1)
+    max_active: int = option(25, "Most active clusters in a period.", least=1)
+    min_new: int = option(0, "Fewest clusters opened in a period.", least=0)
+    max_new: int = option(11, "Most clusters opened in a period after the first.", least=0)
 
     def __post_init__(self) -> None:
-        _require_range(self, "periods", 1, MAX_PERIODS)
-        _require_range(self, "min_capacity min_new max_new", 0)
-        _require_range(self, "min_grade max_grade", 0, 100)
-        _require_range(self, "ramp_up ramp_down ramp_floor min_drawn", 0, 1)
-        _require_range(self, "max_life max_active", 1)
-        # With no least rate, a cluster could count as open and give nothing.
-        _require_positive(self, "max_capacity min_draw_rate ramp_floor")
+        super().__post_init__()
         for name in ("capacity", "grade", "draw_rate", "new"):
-            _require_order(self, f"min_{name}", f"max_{name}")
-        _require_order(self, "ramp_up", "ramp_down")
-        _require_order(self, "min_new", "max_active")
+            self.require_order(f"min_{name}", f"max_{name}")
+        self.require_order("ramp_up", "ramp_down")
+        self.require_order("min_new", "max_active")
 
 
 @dataclass(frozen=True)
-class CaveEconomics:
-    """What a tonne is worth. Only the discount rate is published.
+class CaveEconomics(OptionGroup):
+    """What a tonne is worth. Only the discount rate is published."""
 
-    Attributes:
-        price: For a tonne of metal, after selling costs.
-        cost: Of mining and processing a tonne of ore.
-    """
+    TITLE = "Economics"
 
-    price: float = 8000.0
-    recovery: float = 0.85
-    cost: float = 15.0
-    discount_rate: float = 0.12
-
-    def __post_init__(self) -> None:
-        _require_positive(self, "price")
-        _require_range(self, "cost", 0)
-        _require_range(self, "recovery discount_rate", 0, 1)
+    price: float = option(8000.0, "For a tonne of metal, after selling costs.", above=0)
+    recovery: float = _share(0.85, "Of the metal in the ore.")
+    cost: float = option(15.0, "Of mining and processing a tonne of ore.", least=0)
+    discount_rate: float = _share(0.12, "For each period.")
 
 
 @dataclass(frozen=True)
-class CaveSearch:
+class CaveSearch(OptionGroup):
     """When the search ends: within `gap` of its bound, or after `time_limit` seconds."""
 
-    gap: float = 0.05
-    time_limit: float = 600.0
-    seed: int = 0
+    gap: float = _share(0.05, "Stop this near the bound, as a share.")
+    time_limit: float = like(CUT_OPTIONS["time_limit"], default=600.0, shown="10m")
+    seed: int = like(CUT_OPTIONS["seed"])
 
-    def __post_init__(self) -> None:
-        _require_range(self, "gap", 0, 1)
-        _require_range(self, "seed", 0, 2**31 - 1)
+
+@dataclass(frozen=True)
+class CaveTable(OptionGroup):
+    """How to read a table of draw columns."""
+
+    TITLE = "Table (columns with usual names need no flag)"
+
+    x: str | None = like(MODEL_OPTIONS["x"])
+    y: str | None = like(MODEL_OPTIONS["y"])
+    id: str | None = option(None, "Each drawpoint's name.", "COLUMN")
+    tonnes: str | None = option(None, "Each column's tonnes.", "COLUMN")
+    grade: str | None = option(None, "Its grade, in per cent.", "COLUMN")
+    draw_rate: str | None = option(
+        None, "The most tonnes that it gives in a period, or 'none'.", "COLUMN"
+    )
+    encoding: str | None = like(MODEL_OPTIONS["encoding"])
+    decimal: Literal["point", "comma"] | None = like(MODEL_OPTIONS["decimal"])
+    sheet: str | None = option(None, "A workbook's sheet.")
 
 
 @dataclass(frozen=True)
@@ -167,14 +141,11 @@ class CaveSettings:
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """Build from options named as the flags are, with underscores. Others are passed over."""
-        given = {name: value for name, value in options.items() if value is not None}
-        if "time_limit" in given:
-            given["time_limit"] = parse_duration(given["time_limit"])
         return cls(
-            build(Clustering, given),
-            build(CaveLimits, given),
-            build(CaveEconomics, given),
-            build(CaveSearch, given),
+            Clustering.from_options(options),
+            CaveLimits.from_options(options),
+            CaveEconomics.from_options(options),
+            CaveSearch.from_options(options),
         )
 
     def to_options(self) -> dict[str, Any]:
@@ -182,8 +153,11 @@ class CaveSettings:
         return {name: value for part in asdict(self).values() for name, value in part.items()}
 
 
-OPTION_NAMES = tuple(
-    option.name
-    for part in (Clustering, CaveLimits, CaveEconomics, CaveSearch)
-    for option in fields(part)
+CAVE_OPTIONS = (
+    CaveSearch.options()
+    | MODEL_OPTIONS.only("strict")
+    | Clustering.options()
+    | CaveLimits.options()
+    | CaveEconomics.options()
+    | CaveTable.options()
 )

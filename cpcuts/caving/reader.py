@@ -8,24 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.base.options import convert
+from cpcuts.base.conversion import convert
 from cpcuts.caving.columns import DrawColumns, refuse_count
 from cpcuts.errors import InputError, require
 from cpcuts.io.columns import find_column, is_none, key, recognise
-from cpcuts.io.reading import NO_COLUMN, Export, Reading
+from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import labels, lines, numbers
-
-TABLE_OPTION_NAMES = (
-    "x",
-    "y",
-    "id",
-    "tonnes",
-    "grade",
-    "draw_rate",
-    "encoding",
-    "decimal",
-    "sheet",
-)
 
 _RATE_NAMES = (
     "drawrate maxdrawrate drawratemax maximumdrawrate greatestdrawrate maxrate rate maxdr dr"
@@ -61,7 +50,10 @@ def build_columns(export: Export, options: Mapping[str, Any]) -> tuple[DrawColum
         )
     ids = _ids(export, roles["id"]) if "id" in roles else np.arange(len(x))
     positions = np.column_stack([x, y])
-    return DrawColumns(export.name, ids, positions, tonnes, grade, rate, notes=notes), roles
+    columns = DrawColumns(
+        export.name, ids, positions, tonnes, grade, rate, notes=notes, warnings=export.warnings
+    )
+    return columns, roles
 
 
 def _roles(export: Export, options: Mapping[str, Any]) -> dict[str, str]:

@@ -6,17 +6,20 @@ Those modules import the engine inside their functions, so that `--help` answers
 import gc
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
-import cpcuts
+from cpcuts.base.version import VERSION
+from cpcuts.base.warning import Gathered, gathering
+from cpcuts.cli.options import with_flags
 from cpcuts.errors import CpcutsError
 
 COMMANDS = [
     "solve",
+    "dig",
     "solutions",
     "check",
     "schedule",
@@ -32,7 +35,7 @@ INTERRUPTED = 130
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"cpcuts {cpcuts.__version__}")
+        print(f"cpcuts {VERSION}")
         raise typer.Exit
 
 
@@ -48,7 +51,8 @@ def _root(
     """
 
 
-def build_app() -> typer.Typer:
+def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
+    """Only the `wanted` commands get their flags, as making hundreds would slow every start."""
     app = typer.Typer(
         callback=_root,
         add_completion=False,
@@ -57,16 +61,28 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        app.command()(getattr(import_module(f"cpcuts.cli.{name}"), name))
+        command = getattr(import_module(f"cpcuts.cli.{name}"), name)
+        app.command(name)(with_flags(command, name in wanted))
     return app
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, and return its exit status."""
+    """Run one command, and return its exit status. Warnings come last."""
+    with gathering() as gathered:
+        status = _run(sys.argv[1:] if arguments is None else arguments, gathered)
+    for message in gathered.messages:
+        _say("Warning: ", "bold yellow", message)
+    return status
+
+
+def _run(arguments: Sequence[str], gathered: Gathered) -> int:
     try:
-        build_app()(arguments, prog_name="cpcuts")
-    except SystemExit as stop:
-        return int(stop.code or 0)
+        try:
+            build_app(arguments)(arguments, prog_name="cpcuts")
+        except SystemExit as stop:
+            if not stop.code:
+                gathered.refuse_if_strict()
+            return int(stop.code or 0)
     except KeyboardInterrupt:
         return INTERRUPTED
     except CpcutsError as error:
@@ -102,10 +118,14 @@ def main() -> NoReturn:
 
 
 def _fail(message: str, status: int) -> int:
+    _say("Error: ", "bold red", message)
+    return status
+
+
+def _say(label: str, style: str, message: str) -> None:
     from rich.text import Text
 
     from cpcuts.cli.console import stderr
     from cpcuts.report.text import printable
 
-    stderr().print(Text.assemble(("Error: ", "bold red"), printable(message)), soft_wrap=True)
-    return status
+    stderr().print(Text.assemble((label, style), printable(message)), soft_wrap=True)

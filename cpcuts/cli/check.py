@@ -5,9 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from cpcuts.api.options import CHECK_OPTIONS
+from cpcuts.base.warning import warn
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
-from cpcuts.cli.options import BENCH, PRECEDENCE, RULES, SIMILARITY, Instance, Overwrite, takes
+from cpcuts.cli.options import Instance, Overwrite, takes
 
 RULES_BROKEN = 1
 
@@ -21,7 +22,7 @@ Cuts = Annotated[
 Out = Annotated[Path | None, typer.Option(help="Also write the result files here.", metavar="DIR")]
 
 
-@takes(BENCH, RULES, SIMILARITY, PRECEDENCE, MODEL)
+@takes(CHECK_OPTIONS)
 def check(
     instance: Instance = None,
     *,
@@ -32,18 +33,19 @@ def check(
 ) -> None:
     """Judge and score cuts made by any tool. The exit status is 1 if they break a rule."""
     from cpcuts.api.check import read_cuts, recorded_options
+    from cpcuts.api.load import prepare
     from cpcuts.api.result import run_folder
-    from cpcuts.api.solve import prepare
     from cpcuts.cli.running import introduce, publishing
     from cpcuts.report.cut_files import write_results
     from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import print_cuts
 
-    project, settings = prepare(instance, options, recorded_options(cuts, options))
+    project, settings = prepare(instance, options, CHECK_OPTIONS, recorded_options(cuts, options))
     folder = out and run_folder(project, "check", {}, out, overwrite, [cuts, cuts / "blocks.csv"])
     introduce(project.model)
     checked = read_cuts(project, settings, cuts)
     summary = summarise(checked)
+    warn(summary["warnings"])
     print_cuts(stdout(), checked, summary)
     if checked.broken:
         stdout().print("\nThese cuts are not valid.", style="bold red")

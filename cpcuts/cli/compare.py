@@ -6,39 +6,26 @@ from typing import Annotated, Any
 import typer
 
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
 from cpcuts.cli.options import (
-    BENCH,
-    LIMITS,
-    RULES,
-    SEARCH,
-    SIMILARITY,
     Instance,
     Out,
     Overwrite,
-    flag,
     takes,
-    without,
 )
+from cpcuts.comparing.options import COMPARE_OPTIONS
 
-_CONTENDERS = {
-    "method": flag(
-        list[str],
-        "cop, anneal, hierarchical, tabu, kmeans, fuzzy or ward; also as kmeans-raw or "
-        "hierarchical-single. Repeat for more.",
-        default="all but anneal",
-        metavar="NAME",
+OtherCuts = Annotated[
+    list[Path] | None,
+    typer.Option(
+        help="Cuts from another tool: a CSV or a folder. Repeat for more.", metavar="FILE"
     ),
-    "cuts": flag(
-        list[Path], "Cuts from another tool: a CSV or a folder. Repeat for more.", metavar="FILE"
-    ),
-}
+]
 
 
-@takes(_CONTENDERS, BENCH, LIMITS, RULES, SIMILARITY, without(SEARCH, "mode"), MODEL)
+@takes(COMPARE_OPTIONS)
 def compare(
     instance: Instance = None,
-    npv: Annotated[bool, typer.Option("--npv", help="Also schedule each set of cuts.")] = False,
+    cuts: OtherCuts = None,
     out: Out = None,
     overwrite: Overwrite = False,
     **options: Any,
@@ -51,10 +38,10 @@ def compare(
     from cpcuts.comparing.report.files import write_comparison
     from cpcuts.comparing.report.terminal import print_comparison
 
-    methods, cuts = options.pop("method", None), options.pop("cuts", ())
+    methods = options.pop("method", None)
     if methods is not None:
         methods = [name for names in methods for name in names.split(",")]
-    contest = Contest.prepare(instance, methods, cuts, npv or None, options)
+    contest = Contest.prepare(instance, methods, cuts, options)
     parameters = contest.settings.to_options()
     names = [*contest.methods, *contest.given]
     asked = options | parameters | {"methods": names, "npv": bool(contest.job)}

@@ -1,25 +1,16 @@
 """`cpcuts solve --mode csp`"""
 
-import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
-from cpcuts.cli.options import flag
 
 if TYPE_CHECKING:
     from cpcuts.cuts.settings import Settings
     from cpcuts.enumeration.options import ListingOptions
     from cpcuts.io.project import Project
     from cpcuts.report.folder import RunFolder
-
-_PANEL = "Listing solutions (--mode csp)"
-ENUMERATION = {
-    "max_solutions": flag(int, "Stop when this many are stored.", _PANEL, metavar="N"),
-    "max_disk": flag(str, "Stop when the store is this large: 500MB, 2GB.", _PANEL, metavar="SIZE"),
-    "best": flag(int, "List only the best N, with a proof.", _PANEL, metavar="N"),
-    "within": flag(str, "List all within this percentage of the optimum.", _PANEL, metavar="X%"),
-}
 
 _SHOWN = 5
 _ADVICE = {
@@ -65,7 +56,7 @@ def run_enumeration(
     size = f"{path.stat().st_size / 1e6:,.2f} MB"
     lines = [
         f"The store holds {counted(len(solutions), 'solution')}{added}, in {size}.",
-        f"Ask it more with: cpcuts solutions {shlex.quote(str(folder.path))}",
+        f"Ask it more with: {command_line('cpcuts', 'solutions', folder.path)}",
         _advice(stint.ending, limits, settings.search.time_limit, solutions._optimum),
     ]
     console.print(printable("\n".join(lines).strip()), soft_wrap=True)

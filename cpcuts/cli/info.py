@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from cpcuts.api.options import LOAD_OPTIONS
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
-from cpcuts.cli.options import Instance, takes, without
+from cpcuts.cli.options import Instance, takes
 
 
-@takes(without(MODEL, "elevation"))
+@takes(LOAD_OPTIONS)
 def info(instance: Instance = None, **options: Any) -> None:
     """List a mine's benches, and what each column is taken for."""
     from cpcuts.io.project import open_for_a_look

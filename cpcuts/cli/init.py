@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
 from cpcuts.cli.options import takes
+from cpcuts.io.options import MODEL_OPTIONS
 
 
-@takes(MODEL)
+@takes(MODEL_OPTIONS)
 def init(
     file: Annotated[str, typer.Argument(help="A block-model file, or a name such as newman1.")],
     out: Annotated[
@@ -26,5 +27,5 @@ def init(
 
     path, open_question = write_project(file, options, out, overwrite)
     step = "Choose the grade in it, then run" if open_question else "Check it, then run"
-    name = f'"{path}"' if " " in str(path) else path
-    stdout().print(printable(f"Wrote {path}. {step}: cpcuts solve {name}"), soft_wrap=True)
+    command = command_line("cpcuts", "solve", path)
+    stdout().print(printable(f"Wrote {path}. {step}: {command}"), soft_wrap=True)

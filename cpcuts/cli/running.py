@@ -11,6 +11,7 @@ from cpcuts.cli.console import for_whereabouts, stderr
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.folder import RunFolder
+from cpcuts.report.model_info import describe_destinations
 from cpcuts.report.summary import failure_summary, write_summary
 from cpcuts.report.text import counted, printable
 
@@ -22,6 +23,8 @@ def introduce(model: BlockModel) -> None:
     if model.roles:
         roles = (name if name == role else f"{name} ({role})" for name, role in model.roles.items())
         lines.append(f"Columns: {', '.join(roles)}")
+    if model.apriori is not None:
+        lines.append(describe_destinations(model))
     console = stderr()
     for line in lines:
         console.print(printable(line), style="dim", soft_wrap=not console.is_terminal)

@@ -1,48 +1,18 @@
 """`cpcuts schedule`"""
 
-from pathlib import Path
 from typing import Any
 
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
 from cpcuts.cli.options import (
-    LIMITS,
-    PRECEDENCE,
-    RULES,
-    SIMILARITY,
     Instance,
     Out,
     Overwrite,
-    flag,
     takes,
-    without,
 )
-
-_SCHEDULE = {
-    "problem": flag(
-        Path,
-        "A MineLib .cpit or .pcpsp file.",
-        default="the project file's schedule table, else the .cpit beside the blocks",
-        metavar="FILE",
-    ),
-    "cuts": flag(Path, "Schedule these cuts as they are: a folder or a CSV.", metavar="DIR"),
-    "schedule_aware": flag(bool, "Let the schedule shape the cuts.", default="on"),
-    "max_fractions": flag(int, "Periods that a cut may be spread over.", default=1, metavar="N"),
-    "processing": flag(
-        str, "Decide destinations by 'cut' or 'block'.", default="cut", metavar="BY"
-    ),
-    "mine_everything": flag(bool, "Mine the whole pit within the periods."),
-    "process_all_ore": flag(bool, "Send all the pit's ore to a plant."),
-    "solver": flag(
-        str, "'cp-sat' or 'scip'.", default="cp-sat; scip for fractions", metavar="NAME"
-    ),
-    "mode": flag(
-        str, "How the first cuts are made, as in solve.", default="anneal", metavar="NAME"
-    ),
-}
+from cpcuts.scheduling.options import SCHEDULE_OPTIONS
 
 
-@takes(_SCHEDULE, LIMITS, PRECEDENCE, RULES, SIMILARITY, without(MODEL, "elevation"))
+@takes(SCHEDULE_OPTIONS)
 def schedule(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:

@@ -2,34 +2,34 @@
 
 from typing import Any
 
+from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
-from cpcuts.cli.enumerate import ENUMERATION, run_enumeration
-from cpcuts.cli.model_options import MODEL
+from cpcuts.cli.enumerate import run_enumeration
 from cpcuts.cli.options import (
-    BENCH,
-    LIMITS,
-    RULES,
-    SEARCH,
-    SIMILARITY,
     Instance,
     Out,
     Overwrite,
+    as_arguments,
     takes,
 )
+from cpcuts.solving.options import SOLVE_OPTIONS
 
 
-@takes(BENCH, LIMITS, RULES, SIMILARITY, SEARCH, ENUMERATION, MODEL)
+@takes(SOLVE_OPTIONS)
 def solve(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Group a bench, or a whole mine, into cuts."""
+    from cpcuts.api.cutting import cut_project
     from cpcuts.api.result import run_folder
-    from cpcuts.api.solve import cut_project, prepare_solve
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.report.cut_files import write_results
+    from cpcuts.report.remarks import value_notes
     from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import print_cuts
+    from cpcuts.report.text import printable
+    from cpcuts.solving.api import prepare_solve
 
     project, settings, listing = prepare_solve(instance, options)
     parameters = settings.to_options()
@@ -43,5 +43,9 @@ def solve(
     with publishing(folder) as staging:
         summary = summarise(checked)
         print_cuts(stdout(), checked, summary)
+        if value_notes(checked):
+            again = as_arguments(options | {"objective": "value"}, SOLVE_OPTIONS)
+            command = command_line("cpcuts", "solve", *([instance] if instance else []), *again)
+            stdout().print(printable(f"    {command}"), soft_wrap=True)
         write_results(checked, staging, summary)
     finish(folder, checked.interrupted, bool(checked.unfinished))

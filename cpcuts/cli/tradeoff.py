@@ -3,30 +3,16 @@
 from typing import Any
 
 from cpcuts.cli.console import stdout
-from cpcuts.cli.model_options import MODEL
 from cpcuts.cli.options import (
-    BENCH,
-    LIMITS,
-    RULES,
-    SEARCH,
-    SIMILARITY,
     Instance,
     Out,
     Overwrite,
-    flag,
     takes,
-    without,
 )
-
-_POINTS = {"points": flag(int, "The most blends to solve.", default="8", metavar="N")}
-_METHOD = {
-    "mode": flag(str, "cop or anneal.", "Method", default="cop", metavar="NAME"),
-    "effort": SEARCH["effort"],
-    "scheduler": SEARCH["scheduler"],
-}
+from cpcuts.frontier.options import TRADEOFF_OPTIONS
 
 
-@takes(_POINTS, BENCH, LIMITS, RULES, without(SIMILARITY, "objective"), _METHOD, MODEL)
+@takes(TRADEOFF_OPTIONS)
 def tradeoff(
     instance: Instance = None,
     out: Out = None,
@@ -34,15 +20,15 @@ def tradeoff(
     **options: Any,
 ) -> None:
     """Show what similarity costs in value: the solutions that no other beats in both."""
+    from cpcuts.api.load import prepare
     from cpcuts.api.result import run_folder
-    from cpcuts.api.solve import prepare
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.frontier.api import trace_project
     from cpcuts.frontier.report import print_tradeoff, write_tradeoff
 
     points = options.pop("points", None)
-    project, settings = prepare(instance, options)
+    project, settings = prepare(instance, options, TRADEOFF_OPTIONS)
     parameters = settings.to_options()
     folder = run_folder(project, "tradeoff", options | parameters, out, overwrite)
     introduce(project.model)

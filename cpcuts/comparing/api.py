@@ -1,31 +1,34 @@
 """Several methods, and cuts from other tools, on the same blocks under the same rules."""
 
-import io
 from collections.abc import Iterable, Mapping
-from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 from rich.console import Console
 
 from cpcuts.api.check import Cuts
+from cpcuts.api.load import Source
+from cpcuts.api.public import naming_keywords, public
 from cpcuts.api.result import Result, run_folder
-from cpcuts.api.solve import Source
-from cpcuts.base.options import convert
+from cpcuts.base.conversion import convert
 from cpcuts.comparing.contest import Contest
+from cpcuts.comparing.options import COMPARE_OPTIONS
 from cpcuts.comparing.report.files import write_comparison
 from cpcuts.comparing.report.terminal import print_comparison
 from cpcuts.comparing.standings import Standings
 from cpcuts.io.project import Project
+from cpcuts.report.printed import Printed
 from cpcuts.report.progress import shown_if_slow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from cpcuts.api.keywords import CompareKeywords
 
-class Comparison:
+
+class Comparison(Printed):
     """What `compare` returns. Printing one shows the terminal's report."""
 
     def __init__(self, standings: Standings, project: Project) -> None:
@@ -42,6 +45,7 @@ class Comparison:
         """The cuts of each method that found any."""
         return {name: Result(cuts, self._project) for name, cuts in self._standings.cuts.items()}
 
+    @naming_keywords
     def plot(self, bench: int | None = None, layer: str | None = None) -> "Figure":
         """One bench, by default the largest, as each method cuts it.
 
@@ -52,6 +56,7 @@ class Comparison:
 
         return plot_comparison(self._standings.cuts, convert("bench", bench, int | None), layer)
 
+    @naming_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files of `cpcuts compare`, and return the folder."""
         given = self._standings.inputs
@@ -63,34 +68,28 @@ class Comparison:
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(self._standings.table.index)}>"
 
-    def __str__(self) -> str:
-        text = io.StringIO()
-        console = Console(file=text, width=200, markup=False, emoji=False, force_jupyter=False)
+    def _print(self, console: Console) -> None:
         print_comparison(console, self._standings)
-        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-    def _repr_html_(self) -> str:
-        return f'<pre style="line-height: 1.3; white-space: pre">{escape(str(self))}</pre>'
 
 
+@public(COMPARE_OPTIONS.without("method"))
 def compare(
     source: Source = None,
     *,
     methods: str | Iterable[str] | None = None,
     cuts: Cuts | Iterable[Cuts] | Mapping[str, Cuts] = (),
-    npv: bool | None = None,
-    **options: Any,
+    **options: Unpack["CompareKeywords"],
 ) -> Comparison:
     """Cut the same blocks by several methods. Ctrl-C returns the methods run so far.
+
+    The methods share a time limit.
 
     Args:
         source: What `solve` takes.
         methods: Modes of `solve`, perhaps with endings, as in `"hierarchical-single-raw"`.
             By default `cop`, `hierarchical`, `tabu`, `kmeans`, `fuzzy` and `ward`.
         cuts: Cuts from elsewhere, as `check` takes them. A mapping gives them names.
-        npv: Also schedule the whole mine on each set of cuts.
-        **options: Those of `solve`, but for `mode`. The methods share a time limit.
     """
-    contest = Contest.prepare(source, methods, cuts, npv, options)
+    contest = Contest.prepare(source, methods, cuts, options)
     with shown_if_slow() as listener:
         return Comparison(contest.run(listener), contest.project)

@@ -7,7 +7,6 @@ from cpcuts.cuts.settings import Search
 from cpcuts.errors import require, suggestion
 
 HEURISTICS = ("hierarchical", "tabu", "kmeans", "fuzzy", "ward")
-DEFAULT_METHODS = ("cop", *HEURISTICS)
 # These use all the time that they are given, so they run last, on what the others leave.
 OPEN_ENDED = ("anneal", "cop")
 

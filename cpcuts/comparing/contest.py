@@ -1,7 +1,7 @@
 """Running a comparison. Whatever can be refused is refused before the first method starts."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -11,17 +11,18 @@ from typing import Any, Self
 import pandas as pd
 
 from cpcuts.api.check import Cuts, read_cuts
+from cpcuts.api.cutting import with_arcs, with_slopes
+from cpcuts.api.load import Source, open_source, telling_of
 from cpcuts.api.result import Result
-from cpcuts.api.solve import Source, prepare, with_arcs
 from cpcuts.base.arrays import Ints
-from cpcuts.base.options import convert
+from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.comparing.contenders import DEFAULT_METHODS, Allowance, running_order, searches
+from cpcuts.comparing.contenders import Allowance, running_order, searches
+from cpcuts.comparing.options import COMPARE_OPTIONS, CompareOptions
 from cpcuts.comparing.standings import Entry, Standings
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.cuts.settings import Search, Settings
+from cpcuts.cuts.settings import CUT_OPTIONS, Search, Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
-from cpcuts.io.prec import block_arcs
 from cpcuts.io.project import Project
 from cpcuts.scheduling.api import ScheduleJob
 
@@ -48,17 +49,18 @@ class Contest:
     job: ScheduleJob | None
 
     @classmethod
-    def prepare(
-        cls, source: Source, methods: Any, cuts: Any, npv: bool | None, options: Mapping[str, Any]
-    ) -> Self:
+    def prepare(cls, source: Source, methods: Any, cuts: Any, options: Mapping[str, Any]) -> Self:
         require(options.get("mode") is None, "Name the methods to compare, and leave out 'mode'.")
-        project, settings = prepare(source, {**options, "mode": "cop", "raw": False})
-        model, search = project.model, settings.search
-        raw = options.get("raw", project.options.get("raw"))
-        methods = project.run_options.get("method", DEFAULT_METHODS) if methods is None else methods
-        npv = project.run_options.get("npv", False) if npv is None else convert("npv", npv, bool)
-        names = convert("method", methods, tuple[str, ...])
-        named = searches(names, search, bool(convert("raw", raw, bool | None)))
+        project = open_source(source, options, COMPARE_OPTIONS.without("method") | CUT_OPTIONS)
+        given = CUT_OPTIONS.pick(options)
+        merged = {**project.options, **given}
+        settings = Settings.from_options(merged | {"mode": "cop", "raw": False})
+        search, raw = settings.search, convert("raw", merged.get("raw", False), bool)
+        flags = CompareOptions.options().pick({**options, "method": methods})
+        asked = CompareOptions.from_options({**project.run_options, **flags})
+        named, npv = searches(asked.method, search, raw), asked.npv
+        project = telling_of(project, _ignored_by_all(merged, settings, named.values()), given)
+        model = project.model
         sources = _named(cuts, taken=named)
         require(bool(named or sources), "There is nothing to compare. Name a method.")
         benches = set(settings.benches or model.benches)
@@ -66,11 +68,12 @@ class Contest:
             not npv or benches == set(model.benches),
             "--npv schedules the whole mine. Leave out --bench, or --npv.",
         )
-        given = {name: _read(project, settings, name, cuts) for name, cuts in sources.items()}
+        read = {name: _read(project, settings, name, cuts) for name, cuts in sources.items()}
         paths = tuple(Path(cuts) for cuts in sources.values() if isinstance(cuts, str | PathLike))
-        arcs = block_arcs(model, search.prec, search.slope) if len(benches) > 1 else None
+        model, arcs = with_slopes(model, settings, len(benches) > 1)
+        project = replace(project, model=model)
         job = ScheduleJob.of(project, settings) if npv else None
-        return cls(project, settings, named, given, paths, arcs, job)
+        return cls(project, settings, named, read, paths, arcs, job)
 
     def run(self, listener: Listener) -> Standings:
         entries = {
@@ -132,6 +135,15 @@ class Contest:
         return Entry(name, whole, checked.seconds, cut_short), checked.interrupted
 
 
+def _ignored_by_all(
+    names: Iterable[str], settings: Settings, methods: Collection[Search]
+) -> dict[str, str]:
+    ignored = dict.fromkeys(names if methods else (), "")
+    for search in methods:
+        ignored = CUT_OPTIONS.ignored(ignored, replace(settings, search=search).to_options())
+    return {name: reason.replace("--mode", "--method") for name, reason in ignored.items()}
+
+
 def _with_npv(
     entry: Entry, job: ScheduleJob, seconds: float | None, listener: Listener
 ) -> tuple[Entry, bool]:
@@ -177,7 +189,7 @@ def _default_name(cuts: Cuts) -> str:
 def _read(project: Project, settings: Settings, name: str, cuts: Cuts) -> CheckedCuts:
     checked = read_cuts(project, settings, cuts)
     require(
-        checked.model is project.model,
+        len(checked.model) == len(project.model),
         f"The cuts '{name}' are a schedule's, and cover its pit alone. Give cuts of whole benches.",
     )
     covered = [result.bench for result in checked.benches]

@@ -3,60 +3,45 @@
 import math
 from dataclasses import dataclass
 
-from cpcuts.errors import require
+from cpcuts.base.options import OptionGroup, option
 
 # Limits are inclusive, and this relative slack keeps them so under rounding.
 TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Rules:
-    """The rules that every cut obeys. `docs/cuts.md` defines them.
+class Rules(OptionGroup):
+    """The rules that every cut obeys. `docs/cuts.md` defines them."""
 
-    Attributes:
-        min_size, max_size: Blocks in a cut.
-        min_tonnes, max_tonnes: Tonnes in a cut.
-        min_cuts, max_cuts: Cuts on a bench, remnants not counted.
-        edge_neighbours: How many of its 4 edge neighbours a block needs in its own cut.
-        all_neighbours: How many of its 8 neighbours a block needs in its own cut.
-        diameter: The greatest distance between two block centres of a cut, in coordinate units.
-        connected: Whether a cut is one piece through shared edges.
-        min_width: Each block lies in a square of this many blocks a side, inside its cut.
-        boundaries: Columns whose value may not change within a cut.
-    """
+    TITLE = "Rules"
 
-    min_size: int = 5
-    max_size: int = 16
-    min_tonnes: float = 0.0
-    max_tonnes: float | None = None
-    min_cuts: int = 0
-    max_cuts: int | None = None
-    edge_neighbours: int = 1
-    all_neighbours: int = 2
-    diameter: float | None = None
-    connected: bool = True
-    min_width: int = 1
-    boundaries: tuple[str, ...] = ()
+    min_size: int = option(5, "Fewest blocks in a cut.", least=1)
+    max_size: int = option(16, "Most blocks in a cut.", above=0)
+    min_tonnes: float = option(0.0, "Least tonnes in a cut.", least=0)
+    max_tonnes: float | None = option(None, "Most tonnes in a cut.", above=0)
+    min_cuts: int = option(0, "Fewest cuts on a bench, remnants not counted.", least=0)
+    max_cuts: int | None = option(None, "Most cuts on a bench.", above=0)
+    # A corner block of any cut has at most 2 edge neighbours and 4 in all.
+    edge_neighbours: int = option(
+        1, "Of a block's 4 edge neighbours, those in its cut.", least=0, most=2
+    )
+    all_neighbours: int = option(2, "Of a block's 8 neighbours, those in its cut.", least=0, most=4)
+    diameter: float | None = option(
+        None,
+        "Greatest distance between block centres in a cut, in coordinate units.",
+        above=0,
+        shown="from --max-size",
+    )
+    connected: bool = option(True, "A cut is one piece through shared edges.")
+    min_width: int = option(
+        1, "Mining width in blocks: each block is in an N by N square of its cut.", least=1
+    )
+    boundaries: tuple[str, ...] = option((), "A column that may not change in a cut.", "COLUMN")
 
     def __post_init__(self) -> None:
-        for name, least in (("size", 1), ("tonnes", 0), ("cuts", 0)):
-            low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
-            require(low >= least, f"--min-{name} must be at least {least}, not {low:g}.")
-            if high is not None:
-                require(high > 0, f"--max-{name} must be above 0, not {high:g}.")
-                require(
-                    low <= high,
-                    f"--min-{name} {low:g} is above --max-{name} {high:g}. "
-                    "Lower the first or raise the second.",
-                )
-        # A corner block of any cut has at most 2 edge neighbours and 4 in all.
-        require(0 <= self.edge_neighbours <= 2, "--edge-neighbours must be 0, 1 or 2.")
-        require(0 <= self.all_neighbours <= 4, "--all-neighbours must be from 0 to 4.")
-        require(self.min_width >= 1, f"--min-width must be at least 1, not {self.min_width}.")
-        require(
-            self.diameter is None or 0 < self.diameter < math.inf,
-            f"--diameter must be a positive distance, not {self.diameter}.",
-        )
+        super().__post_init__()
+        for name in ("size", "tonnes", "cuts"):
+            self.require_order(f"min_{name}", f"max_{name}")
 
     @property
     def limits_count(self) -> bool:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 from cpcuts.base.durations import parse_duration
-from cpcuts.base.options import build, convert
+from cpcuts.base.options import Needs, OptionGroup, option
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import require
 
 Mode = Literal["cop", "csp", "hierarchical", "tabu", "kmeans", "fuzzy", "ward", "anneal"]
 
@@ -24,48 +24,96 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+def _in_modes(*modes: Mode) -> Needs:
+    words = f"{', '.join(modes[:-1])} or {modes[-1]}" if len(modes) > 1 else modes[0]
+    return Needs(f"--mode {words}", lambda options: options["mode"] in modes)
+
+
+_DIRECT = Needs("--formulation direct", lambda options: options["formulation"] == "direct")
+_ONE_RESULT = Needs("any mode but csp", lambda options: options["mode"] != "csp")
+
+
 @dataclass(frozen=True)
-class Search:
-    """Which method runs, for how long, and where.
+class CutAims(OptionGroup):
+    """Which benches are cut, and to what end."""
 
-    Attributes:
-        formulation: For `cop`: choose among whole cuts, or assign blocks to cuts directly.
-        solver, warm_start: For the direct formulation.
-        effort: A multiple of the default work. Left out, a time limit is used to the full.
-        linkage, target_cuts, restarts: For the clustering heuristics.
-        raw: Keep a clustering heuristic's cuts as published, though they may break rules.
-        arc_weight: For `tabu`: how much precedence arcs count against similarity.
-        prec, slope: Where precedence comes from: a `.prec` file, or a wall angle in degrees.
-    """
+    bench: tuple[int, ...] = option((), "A bench, from 0 at the lowest.", shown="all")
+    preset: Literal["default", "paper"] = option(
+        "default",
+        "'paper' is the published similarity, with cuts that need not be connected.",
+        title="Rules",
+    )
+    objective: Literal["similarity", "value"] = option(
+        "similarity", "'similarity' or 'value'.", title="Objective"
+    )
 
-    mode: Mode = "cop"
-    formulation: Literal["cuts", "direct"] = "cuts"
-    solver: Literal["cp-sat", "scip"] = "cp-sat"
-    warm_start: bool = True
-    effort: float | None = None
-    time_limit: float | None = None
-    seed: int = 0
-    workers: int | None = None
-    scheduler: str | None = None
-    linkage: Literal["single", "average", "complete"] = "complete"
-    target_cuts: int | None = None
-    restarts: int = 10
-    raw: bool = False
-    arc_weight: float = 1.0
-    prec: str | None = None
-    slope: float | None = None
+
+@dataclass(frozen=True)
+class Search(OptionGroup):
+    """Which method runs, for how long, and where."""
+
+    TITLE = "Method"
+
+    mode: Mode = option(
+        "cop",
+        "cop (best cuts, with a bound), csp (list solutions), anneal, hierarchical, tabu, kmeans, "
+        "fuzzy or ward.",
+        title="Options",
+    )
+    formulation: Literal["cuts", "direct"] = option(
+        "cuts", "'cuts', or 'direct': the published model."
+    )
+    solver: Literal["cp-sat", "scip"] = option("cp-sat", "'cp-sat' or 'scip'.", needs=_DIRECT)
+    warm_start: bool = option(True, "Hint the model with heuristic cuts.", needs=_DIRECT)
+    effort: float | None = option(
+        None,
+        "A multiple of the default work, which fixes the result for a seed.",
+        above=0,
+        shown="1, or all of a time limit",
+        needs=_in_modes("cop", "csp", "anneal", "tabu"),
+    )
+    time_limit: float | None = option(
+        None,
+        "Wall time for the search: 90, 5m, 8h.",
+        "SECONDS",
+        above=0,
+        parse=parse_duration,
+        accepts="float | str",
+        title="Options",
+    )
+    seed: int = option(0, "Seed of the random choices.", least=0, most=2**31 - 1, title="Options")
+    workers: int | None = option(None, "Cores to use.", above=0, shown="all", title="Options")
+    scheduler: str | None = option(None, "Run on this Dask scheduler.", "ADDRESS")
+    linkage: Literal["single", "average", "complete"] = option(
+        "complete",
+        "'single', 'average' or 'complete'.",
+        needs=_in_modes("hierarchical", "tabu", "cop", "csp", "anneal"),
+    )
+    target_cuts: int | None = option(
+        None,
+        "The cuts on a bench to aim for.",
+        above=0,
+        needs=_in_modes("hierarchical", "tabu", "kmeans", "fuzzy", "ward"),
+    )
+    restarts: int = option(10, "Random starts.", above=0, needs=_in_modes("kmeans"))
+    raw: bool = option(False, "Keep a heuristic's cuts as they come, and count the broken rules.")
+    arc_weight: float = option(
+        1.0, "The weight of precedence arcs against similarity.", least=0, needs=_in_modes("tabu")
+    )
+    prec: str | None = option(
+        None, "Take the slopes from this MineLib file.", "FILE", is_path=True, needs=_ONE_RESULT
+    )
+    slope: float | None = option(
+        None,
+        "Take the slopes from this wall angle.",
+        "DEGREES",
+        least=10,
+        most=90,
+        needs=_ONE_RESULT,
+    )
 
     def __post_init__(self) -> None:
-        for name in ("effort", "time_limit", "workers", "target_cuts", "restarts"):
-            amount = getattr(self, name)
-            flag = name.replace("_", "-")
-            require(amount is None or amount > 0, f"--{flag} must be above 0, not {amount}.")
-        require(0 <= self.seed < 2**31, f"--seed must be from 0 to {2**31 - 1}, not {self.seed}.")
-        require(self.arc_weight >= 0, "--arc-weight cannot be negative.")
-        require(
-            self.slope is None or 10 <= self.slope <= 90,
-            f"--slope must be from 10 to 90 degrees, not {self.slope}.",
-        )
+        super().__post_init__()
         require(
             self.solver == "cp-sat" or self.formulation == "direct",
             "--solver scip solves the direct model only. Add --formulation direct.",
@@ -93,18 +141,15 @@ class Settings:
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """Build from options named as the flags are, with underscores. `None` is "not given"."""
-        given = {name: value for name, value in options.items() if value is not None}
-        for name in given.keys() - set(OPTION_NAMES):
-            raise InputError(f"There is no option '{name}'. {suggestion(name, OPTION_NAMES)}")
-        given = _choose("preset", given.get("preset", "default"), PRESETS) | given
-        if "time_limit" in given:
-            given["time_limit"] = parse_duration(given["time_limit"])
+        CUT_OPTIONS.refuse_unknown(options)
+        aims = CutAims.from_options(options)
+        given = PRESETS[aims.preset] | CUT_OPTIONS.pick(options)
         return cls(
-            build(Rules, given),
-            build(Similarity, given),
-            _choose("objective", given.get("objective", "similarity"), OBJECTIVES),
-            build(Search, given),
-            tuple(sorted(set(convert("bench", given.get("bench", ()), tuple[int, ...])))),
+            Rules.from_options(given),
+            Similarity.from_options(given),
+            OBJECTIVES[aims.objective],
+            Search.from_options(given),
+            tuple(sorted(set(aims.bench))),
         )
 
     def to_options(self) -> dict[str, Any]:
@@ -113,13 +158,6 @@ class Settings:
         return flat | {"objective": self.objective.name, "bench": list(self.benches)}
 
 
-OPTION_NAMES = (
-    "bench",
-    "preset",
-    "objective",
-    *(option.name for part in (Rules, Similarity, Search) for option in fields(part)),
-)
-
-
-def _choose(name: str, choice: Any, known: Mapping[str, Any]) -> Any:
-    return known[convert(name, choice, Literal[tuple(known)])]
+CUT_OPTIONS = CutAims.options() | Rules.options() | Similarity.options() | Search.options()
+# What the checker needs to judge cuts, as against what a search needs to find them.
+JUDGING_OPTIONS = CUT_OPTIONS.without(*Search.options().without("prec", "slope"))

@@ -1,47 +1,50 @@
 """What makes cuts good: the similarity of two blocks, and the objective built on it."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
+from cpcuts.base.options import Needs, OptionGroup, option
 from cpcuts.errors import require
+
+_DIRECTED = Needs("use with --direction", lambda options: options["direction"] is not None)
+
+
+def _power(help: str, needs: Needs | None = None) -> Any:
+    return option(1.0, help, least=0, most=8, needs=needs)
+
+
+def _floor(help: str, needs: Needs | None = None) -> Any:
+    return option(0.05, help, least=1e-9, most=1, needs=needs)
+
+
+def _factor(default: float, help: str) -> Any:
+    return option(default, help, least=0, most=1)
 
 
 @dataclass(frozen=True)
-class Similarity:
-    """The parameters of `S = R * T * C / (D^wD * G^wG * M^wM)`. `docs/cuts.md` defines the terms.
+class Similarity(OptionGroup):
+    """The parameters of `S = R * T * C / (D^wD * G^wG * M^wM)`, as `docs/cuts.md` defines it."""
 
-    Attributes:
-        below_penalty: C, for blocks above different cuts. 1 turns the term off.
-        direction: The start and end of mining, as x1, y1, x2, y2 in world coordinates.
-    """
+    TITLE = "Objective"
 
-    distance_weight: float = 1.0
-    grade_weight: float = 1.0
-    grade_floor: float = 0.05
-    rock_penalty: float = 0.5
-    destination_penalty: float = 0.2
-    below_penalty: float = 1.0
-    direction: tuple[float, float, float, float] | None = None
-    direction_weight: float = 1.0
-    direction_floor: float = 0.05
+    distance_weight: float = _power("Power of the distance term.")
+    grade_weight: float = _power("Power of the grade term.")
+    grade_floor: float = _floor("Closer grades, over the range, count as equal.")
+    rock_penalty: float = _factor(0.5, "Factor for different rock types.")
+    destination_penalty: float = _factor(0.2, "Factor for different destinations.")
+    below_penalty: float = _factor(1.0, "Factor for lying above different cuts. 1 is off.")
+    direction: tuple[float, float, float, float] | None = option(
+        None, "Where mining starts and ends, in world coordinates.", "X Y X Y", count=4
+    )
+    direction_weight: float = _power("Power of the direction term.", _DIRECTED)
+    direction_floor: float = _floor("Floor of the direction term.", _DIRECTED)
 
     def __post_init__(self) -> None:
-        for term in ("distance", "grade", "direction"):
-            weight = getattr(self, f"{term}_weight")
-            require(0 <= weight <= 8, f"--{term}-weight must be from 0 to 8, not {weight:g}.")
-        for term in ("rock", "destination", "below"):
-            penalty = getattr(self, f"{term}_penalty")
-            require(0 <= penalty <= 1, f"--{term}-penalty must be from 0 to 1, not {penalty:g}.")
-        for term in ("grade", "direction"):
-            floor = getattr(self, f"{term}_floor")
-            require(1e-9 <= floor <= 1, f"--{term}-floor must be from 1e-9 to 1, not {floor:g}.")
-        if self.direction is not None:
-            require(
-                len(self.direction) == 4
-                and all(map(math.isfinite, self.direction))
-                and self.direction[:2] != self.direction[2:],
-                "--direction needs two different points: start x, start y, end x, end y.",
-            )
+        super().__post_init__()
+        require(
+            self.direction is None or self.direction[:2] != self.direction[2:],
+            "--direction needs two different points: start x, start y, end x, end y.",
+        )
 
 
 @dataclass(frozen=True)

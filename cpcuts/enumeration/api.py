@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from cpcuts.api.public import naming_keywords
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
-from cpcuts.base.options import convert
+from cpcuts.base.conversion import convert
 from cpcuts.cuts.problem import Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
@@ -107,6 +108,7 @@ class Solutions:
         """The measures of every solution, indexed by its number. A million take 56 MB."""
         return pd.concat(queries.tables(self._store))
 
+    @naming_keywords
     def best(self, count: int = 10, by: str = "objective") -> pd.DataFrame:
         """The best solutions, as rows of `to_frame()`. Ties go to the higher objective.
 
@@ -124,16 +126,19 @@ class Solutions:
         )
         return queries.best(self._store, count, by)
 
+    @naming_keywords
     def result(self, number: int) -> Result:
         """One solution as an ordinary, checked result, with its tables, picture and files."""
         return Result(self._checked(number, self._project, self._settings), self._project)
 
+    @naming_keywords
     def histogram(self, bins: int = 20) -> pd.DataFrame:
         """One row for each equal range of the objective: `from`, `to` and `solutions`."""
         bins = convert("bins", bins, int)
         require(1 <= bins <= 100_000, f"A histogram needs from 1 to 100,000 bins, not {bins}.")
         return queries.histogram(self._store, bins)
 
+    @naming_keywords
     def plot(self) -> "Figure":
         """The histogram of the objective, and similarity against value."""
         from cpcuts.enumeration.report.plot import plot_solutions
@@ -220,9 +225,9 @@ def enumerate_project(
     """`solve(mode="csp")`. With no `store`, the solutions last as long as the result does."""
     from cpcuts.enumeration.run import enumerate_bench
 
-    limits, store = ListingOptions.from_options(options), options.get("store")
-    folder = tempfile.mkdtemp(prefix="cpcuts-") if store is None else None
-    path = _store_path(folder or convert("store", store, str))
+    limits = ListingOptions.from_options(options)
+    folder = "" if limits.store else tempfile.mkdtemp(prefix="cpcuts-")
+    path = _store_path(limits.store or folder)
     try:
         with shown_if_slow() as listener:
             stint = enumerate_bench(project.model, settings, limits, path, listener)

@@ -1,11 +1,10 @@
 """What an enumeration is asked for, and when it stops."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
 
-from cpcuts.base.options import build
+from cpcuts.base.conversion import convert
+from cpcuts.base.options import OptionGroup, option
 from cpcuts.errors import require
 
 # The time limit of a run that is given no limit at all.
@@ -13,62 +12,6 @@ DEFAULT_SECONDS = 30
 MAX_BEST = 100_000
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?")
-
-
-@dataclass(frozen=True)
-class ListingOptions:
-    """The options of `--mode csp`.
-
-    Attributes:
-        max_solutions, max_disk: What the store may hold, earlier runs included. The disk is bytes.
-        best: List only this many, proven to be the best.
-        within: List only those within this percentage of the optimum.
-    """
-
-    max_solutions: int | None = None
-    max_disk: int | None = None
-    best: int | None = None
-    within: float | None = None
-
-    def __post_init__(self) -> None:
-        require(
-            self.max_solutions is None or self.max_solutions > 0,
-            f"--max-solutions must be above 0, not {self.max_solutions}.",
-        )
-        require(
-            self.best is None or 1 <= self.best <= MAX_BEST,
-            f"--best must be from 1 to {MAX_BEST:,}, not {self.best}. For more, use --within.",
-        )
-        require(
-            self.within is None or 0 <= self.within <= 100,
-            f"--within must be a percentage from 0 to 100, not {self.within}.",
-        )
-        require(self.best is None or self.within is None, "Give --best or --within, not both.")
-        require(
-            self.best is None or self.best <= (self.max_solutions or self.best),
-            f"--best {self.best} is above --max-solutions {self.max_solutions}. Leave one out.",
-        )
-
-    @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> Self:
-        given = {name: value for name, value in options.items() if value is not None}
-        if "max_disk" in given:
-            given["max_disk"] = parse_size(given["max_disk"])
-        if isinstance(given.get("within"), str):
-            given["within"] = _parse_percentage(given["within"])
-        return build(cls, given)
-
-    @property
-    def ranked(self) -> bool:
-        return self.best is not None or self.within is not None
-
-    def seconds(self, time_limit: float | None) -> float | None:
-        """The time limit in force."""
-        bounded = time_limit or self.max_solutions or self.max_disk or self.best
-        return time_limit if bounded else DEFAULT_SECONDS
-
-
-LISTING_NAMES = (*(option.name for option in fields(ListingOptions)), "store")
 
 
 def parse_size(size: object) -> int:
@@ -85,7 +28,58 @@ def parse_size(size: object) -> int:
     return int(amount)
 
 
-def _parse_percentage(text: str) -> float:
+def _parse_percentage(text: object) -> float:
+    if not isinstance(text, str):
+        return float(convert("within", text, float))
     found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) *%?", text.strip().lower())
     require(found is not None, f"--within must be a percentage, such as 0.5%, not '{text}'.")
     return float(found[1]) if found else 0.0
+
+
+@dataclass(frozen=True)
+class ListingOptions(OptionGroup):
+    """The options of `--mode csp`. The limits on the store count earlier runs too."""
+
+    TITLE = "Listing solutions (--mode csp)"
+
+    max_solutions: int | None = option(None, "Stop when this many are stored.", above=0)
+    max_disk: int | None = option(
+        None,
+        "Stop when the store is this large: 500MB, 2GB.",
+        "SIZE",
+        parse=parse_size,
+        accepts="float | str",
+    )
+    best: int | None = option(None, "List only the best N, with a proof.", least=1, most=MAX_BEST)
+    within: float | None = option(
+        None,
+        "List all within this percentage of the optimum.",
+        "X%",
+        least=0,
+        most=100,
+        parse=_parse_percentage,
+        accepts="float | str",
+    )
+    store: str | None = option(
+        None,
+        "A folder or file that keeps the solutions, and from which a later call goes on.",
+        is_path=True,
+        is_flag=False,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.best is None or self.within is None, "Give --best or --within, not both.")
+        require(
+            self.best is None or self.best <= (self.max_solutions or self.best),
+            f"--best {self.best} is above --max-solutions {self.max_solutions}. Leave one out.",
+        )
+
+    @property
+    def ranked(self) -> bool:
+        return self.best is not None or self.within is not None
+
+    def seconds(self, time_limit: float | None) -> float | None:
+        """The time limit in force."""
+        bounded = time_limit or self.max_solutions or self.max_disk or self.best
+        return time_limit if bounded else DEFAULT_SECONDS

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Ints
-from cpcuts.base.options import build
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
@@ -55,5 +54,9 @@ def describe_rules(settings: Settings, bench: int) -> dict[str, Any]:
 def restore_rules(rules: dict[str, Any]) -> Settings:
     objective, search = Objective(**rules["objective"]), Search(mode="csp")
     return Settings(
-        build(Rules, rules), build(Similarity, rules), objective, search, (rules["bench"],)
+        Rules.from_options(rules),
+        Similarity.from_options(rules),
+        objective,
+        search,
+        (rules["bench"],),
     )

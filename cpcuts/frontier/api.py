@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
+from cpcuts.api.cutting import cut_project
+from cpcuts.api.load import Source, prepare
+from cpcuts.api.public import naming_keywords, public
 from cpcuts.api.result import Result, run_folder
-from cpcuts.api.solve import Source, cut_project, prepare
-from cpcuts.base.options import convert
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import require
+from cpcuts.frontier.options import TRADEOFF_OPTIONS, TradeOffOptions
 from cpcuts.frontier.report import tradeoff_table, write_tradeoff
 from cpcuts.frontier.tracing import Frontier, trace_frontier
 from cpcuts.io.project import Project
@@ -23,7 +25,7 @@ from cpcuts.report.progress import shown_if_slow
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_POINTS = 8
+    from cpcuts.api.keywords import TradeoffKeywords
 
 
 class TradeOff:
@@ -44,12 +46,14 @@ class TradeOff:
         """The solutions themselves, in the order of the table."""
         return [Result(point.cuts, self._project) for point in self._frontier.points]
 
+    @naming_keywords
     def plot(self) -> "Figure":
         """Value against similarity."""
         from cpcuts.frontier.plot import plot_tradeoff
 
         return plot_tradeoff(self._frontier)
 
+    @naming_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files of `cpcuts tradeoff`, and return the folder."""
         target = run_folder(self._project, "tradeoff", {}, Path(folder), overwrite)
@@ -64,18 +68,19 @@ class TradeOff:
         return self.table.to_html(index=False)
 
 
-def tradeoff(source: Source = None, *, points: int | None = None, **options: Any) -> TradeOff:
+@public(TRADEOFF_OPTIONS)
+def tradeoff(source: Source = None, **options: Unpack["TradeoffKeywords"]) -> TradeOff:
     """Solve blends of similarity and value, and keep the solutions that no other beats in both.
+
+    A time limit is for all blends together.
 
     Args:
         source: What `solve` takes. The mine must have values.
-        points: The most blends to solve, the two ends included. By default 8.
-        **options: Those of `solve`, but for `objective`. A time limit is for all blends together.
     """
     require("objective" not in options, "A trade-off sets the objective itself. Leave it out.")
-    project, settings = prepare(source, options)
+    project, settings = prepare(source, options, TRADEOFF_OPTIONS)
     with shown_if_slow() as listener:
-        frontier = trace_project(project, settings, points, listener)
+        frontier = trace_project(project, settings, options.get("points"), listener)
     return TradeOff(frontier, project, settings)
 
 
@@ -86,9 +91,8 @@ def trace_project(
     listener: Listener,
     checkpoint: Path | None = None,
 ) -> Frontier:
-    asked = project.run_options.get("points", DEFAULT_POINTS) if points is None else points
-    points = int(convert("points", asked, int))
-    require(points >= 2, f"--points must be at least 2, for the two ends, not {points}.")
+    asked = project.run_options if points is None else {"points": points}
+    points = TradeOffOptions.from_options(asked).points
     require(
         settings.search.mode in ("cop", "anneal"),
         f"--mode {settings.search.mode} does not optimise a blend. Use cop or anneal.",

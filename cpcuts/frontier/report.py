@@ -75,6 +75,7 @@ def write_tradeoff(frontier: Frontier, settings: Settings, folder: Path) -> None
         "format_version": FORMAT_VERSION,
         "instance": first.model.name,
         "synthetic": first.model.synthetic,
+        "warnings": list(first.model.warnings),
         "status": worst_status(point.cuts.status for point in frontier.points),
         **dict.fromkeys(("objective", "bound", "gap")),
         "complete": frontier.complete,

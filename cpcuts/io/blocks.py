@@ -13,9 +13,10 @@ from cpcuts.io.columns import ColumnRoles, recognise
 from cpcuts.io.destinations import from_value_columns, with_given
 from cpcuts.io.instances import INSTANCES
 from cpcuts.io.numerals import is_numeral, to_number
+from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
 from cpcuts.io.prices import EconomicsTable
-from cpcuts.io.reading import NO_COLUMN, Export, Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import check_rows, labels, lines, numbers
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel, take

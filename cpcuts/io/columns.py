@@ -9,7 +9,8 @@ import pandas as pd
 
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.numerals import is_numeral
-from cpcuts.io.reading import NO_COLUMN, Export, Reading
+from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.reading import Export
 
 _CENTRE = "{0} {0}c {0}centre {0}center {0}centroid centroid{0} centre{0} center{0} {0}world "
 _CENTRE += "world{0} {0}coord coord{0} {0}cen {0}mid mid{0} {0}loc {0}location"

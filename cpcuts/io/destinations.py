@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import destination_of, find_column, is_none, words
-from cpcuts.io.reading import Export, Reading
+from cpcuts.io.options import Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import labels, lines, numbers
 from cpcuts.mine.model import DUMP_AND_PLANT, Destination
 

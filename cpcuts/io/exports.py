@@ -9,7 +9,8 @@ from cpcuts.errors import require
 from cpcuts.io.gslib import is_gslib, read_gslib
 from cpcuts.io.minelib import read_blocks
 from cpcuts.io.omf import OMF_MAGIC, read_omf
-from cpcuts.io.reading import Export, Reading
+from cpcuts.io.options import Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import PARQUET_MAGIC, as_text, numbered, read_parquet
 from cpcuts.io.text import read_bytes
 from cpcuts.io.vendors import read_vendor_table

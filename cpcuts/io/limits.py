@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.base.options import convert
+from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
 from cpcuts.io.prices import keys_of, one_of, table_of
 from cpcuts.mine.model import BlockModel

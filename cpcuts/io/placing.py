@@ -8,7 +8,8 @@ import pandas as pd
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.columns import INDEX_NAMES, ColumnRoles, key
-from cpcuts.io.reading import Export, Reading
+from cpcuts.io.options import Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import lines, numbers
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, Placement, check_extent, recover_grid

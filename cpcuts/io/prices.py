@@ -7,13 +7,14 @@ from typing import Any
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats
-from cpcuts.base.options import convert
-from cpcuts.cuts.settings import OPTION_NAMES
+from cpcuts.base.conversion import convert
+from cpcuts.cuts.settings import CUT_OPTIONS
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import find_column
 from cpcuts.io.destinations import Routing, is_dump, read_values
+from cpcuts.io.options import Reading
 from cpcuts.io.project_file import plain_key
-from cpcuts.io.reading import READING_NAMES, Export
+from cpcuts.io.reading import Export
 from cpcuts.mine.economics import Economics, Product, Recovery, RecoveryCurve, Route
 from cpcuts.mine.model import Destination
 from cpcuts.mine.realisations import Realisations
@@ -191,7 +192,7 @@ def one_of(word: str, known: Iterable[str], kind: str) -> str:
 def keys_of(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
     """A table that has only the known keys, with those keys spelt plainly."""
     entries = {plain_key(key): value for key, value in table_of(table, name).items()}
-    for key in entries.keys() & {*OPTION_NAMES, *READING_NAMES} - set(known):
+    for key in entries.keys() & {*CUT_OPTIONS, *Reading.options()} - set(known):
         raise InputError(f"'{key}' is no key of this table. Move it above the first [table].")
     return {one_of(key, known, "key"): value for key, value in entries.items()}
 

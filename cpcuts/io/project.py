@@ -8,41 +8,36 @@ from typing import Any
 
 import pandas as pd
 
-from cpcuts.base.durations import parse_duration
-from cpcuts.base.options import convert
-from cpcuts.cuts.settings import OPTION_NAMES, Settings
+from cpcuts.base.conversion import convert
+from cpcuts.base.warning import warn_before_work
+from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io import minelib
 from cpcuts.io.blocks import ImportedModel, build_model
 from cpcuts.io.columns import SeveralGradesError
 from cpcuts.io.exports import frame_export, read_export
 from cpcuts.io.instances import INSTANCES
+from cpcuts.io.options import (
+    MODEL_OPTIONS,
+    NO_COLUMN,
+    Opening,
+    Reading,
+    project_options,
+    run_options,
+)
 from cpcuts.io.prices import EconomicsTable
 from cpcuts.io.project_file import ProjectFile, read_project_file
-from cpcuts.io.reading import NO_COLUMN, READING_NAMES, Export, Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import numbered
 from cpcuts.mine.grid_recovery import bench_at
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.synthetic import synthetic_mine
+from cpcuts.mine.synthetic import DEMO_BLAST, synthetic_blast, synthetic_mine
 
 Source = str | Path | pd.DataFrame | BlockModel | None
 
 DEMO = "demo"
-MODEL_OPTION_NAMES = (*READING_NAMES, "elevation", "economics")
-# Flags of the commands themselves, which neither the model nor the settings take.
-RUN_OPTIONS: dict[str, Any] = {
-    "out": str,
-    "overwrite": bool,
-    "max_solutions": int,
-    "max_disk": str,
-    "best": int,
-    "within": float,
-    "points": int,
-    "method": tuple[str, ...],
-    "npv": bool,
-}
-SECTIONS = ("schedule", "cave")
-_PATH_KEYS = ("out", "prec")
+_SYNTHETIC = {DEMO: synthetic_mine, DEMO_BLAST: synthetic_blast}
+SECTIONS = ("schedule", "dig", "cave")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +46,7 @@ class Project:
 
     Attributes:
         options: Flat options for `Settings.from_options`. An elevation has become its `bench`.
-        run_options: Those of `RUN_OPTIONS` that the file sets.
+        run_options: The file's other keys: those of the output, and of single commands.
         by_name: The model is a MineLib instance that was asked for by name.
     """
 
@@ -60,6 +55,7 @@ class Project:
     run_options: Mapping[str, Any] = field(default_factory=dict)
     file: ProjectFile | None = None
     by_name: bool = False
+    outline: Path | None = None
 
     @property
     def path(self) -> Path | None:
@@ -74,7 +70,7 @@ class Project:
     @property
     def inputs(self) -> list[Path]:
         """The files that were read, which no output may replace."""
-        paths = (self.path, self.blocks_path, self.model.precedence_file)
+        paths = (self.path, self.blocks_path, self.model.precedence_file, self.outline)
         return list(dict.fromkeys(path for path in paths if path))
 
     def section(self, name: str) -> Mapping[str, Any]:
@@ -97,23 +93,29 @@ class Project:
 
 
 def open_project(source: Source = None, **model_options: Any) -> Project:
-    """Read `source`. The options, of `MODEL_OPTION_NAMES`, win over a project file's."""
+    """Read `source`. The options, of `MODEL_OPTIONS`, win over a project file's."""
+    MODEL_OPTIONS.refuse_unknown(model_options)
     given = {name: value for name, value in model_options.items() if _is_given(value)}
-    for name in given.keys() - set(MODEL_OPTION_NAMES):
-        raise InputError(f"There is no option '{name}'. {suggestion(name, MODEL_OPTION_NAMES)}")
     file, entries = None, {}
     if isinstance(source, str | Path) and Path(source).suffix.lower() == ".toml":
         file = load_project_file(Path(source).expanduser())
         entries = file.entries
         source = entries["blocks"]
-    chosen = {name: entries[name] for name in MODEL_OPTION_NAMES if name in entries} | given
-    elevations = convert("elevation", chosen.pop("elevation", ()), tuple[float, ...])
-    model = _model(DEMO if source is None else source, chosen)
-    options = {name: entries[name] for name in OPTION_NAMES if name in entries}
-    if elevations:
-        options["bench"] = [_bench(model, elevation) for elevation in elevations]
-    run_options = {name: entries[name] for name in RUN_OPTIONS if name in entries}
-    return Project(model, options, run_options, file, _known_name(source) in INSTANCES)
+    chosen = MODEL_OPTIONS.pick(entries) | given
+    opening = Opening.from_options(chosen)
+    model = _model(DEMO if source is None else source, Reading.options().pick(chosen), opening)
+    outline = None if opening.outline is None else Path(opening.outline).expanduser()
+    if outline:
+        from cpcuts.io.outline import limit_to_outline
+
+        model = limit_to_outline(model, outline)
+    warn_before_work(model.warnings, opening.strict)
+    options = CUT_OPTIONS.pick(entries)
+    if opening.elevation:
+        options["bench"] = [_bench(model, elevation) for elevation in opening.elevation]
+    return Project(
+        model, options, run_options().pick(entries), file, _known_name(source) in INSTANCES, outline
+    )
 
 
 def open_for_a_look(source: Source, options: Mapping[str, Any]) -> tuple[Project, tuple[str, ...]]:
@@ -136,48 +138,49 @@ def load_project_file(path: Path) -> ProjectFile:
     """A file whose entries are known to be sound, with paths taken from its own folder."""
     file = read_project_file(path)
     entries = dict(file.entries)
-    known = ("blocks", "format_version", *MODEL_OPTION_NAMES, *OPTION_NAMES, *RUN_OPTIONS)
+    declared = project_options()
+    known = ("blocks", "format_version", *declared)
     with file.locating():
         for name, value in entries.items():
             advice = suggestion(name, (*known, *SECTIONS))
             advice = "" if advice.startswith("Choose") else f"{advice} "
-            advice += "The flags of schedule and cave go under [schedule] and [cave]."
+            advice += "The flags of schedule, dig and cave go under [schedule], [dig] and [cave]."
             require(name in known or name in SECTIONS, f"There is no key '{name}'. {advice}")
             require(name not in SECTIONS or isinstance(value, dict), f"Write '{name}' as [{name}].")
         require("blocks" in entries, 'No block model is named. Add blocks = "model.csv" on top.')
         require(not {"bench", "elevation"} <= entries.keys(), "Keep 'bench' or 'elevation'.")
-        if "time_limit" in entries:
-            entries["time_limit"] = parse_duration(entries["time_limit"])
+        entries["blocks"] = convert("blocks", entries["blocks"], str)
+        entries |= {
+            name: declared[name].read(given) for name, given in run_options().pick(entries).items()
+        }
+        Opening.from_options(entries)
         Reading.from_options(entries)
-        Settings.from_options({name: entries[name] for name in OPTION_NAMES if name in entries})
-        for name, kind in (RUN_OPTIONS | {"blocks": str, "elevation": tuple[float, ...]}).items():
-            if name in entries:
-                entries[name] = convert(name, entries[name], kind)
+        Settings.from_options(CUT_OPTIONS.pick(entries))
     if "economics" in entries:
         with file.locating("economics"):
             EconomicsTable(entries["economics"])
-    for name in (*_PATH_KEYS, *(() if _known_name(entries["blocks"]) else ("blocks",))):
-        if name in entries:
-            relative = Path(entries[name].replace("\\", "/")).expanduser()
-            entries[name] = str(file.path.parent / relative)
+    paths = [name for name in declared.pick(entries) if declared[name].is_path]
+    for name in paths + ([] if _known_name(entries["blocks"]) else ["blocks"]):
+        entries[name] = str(file.beside(entries[name]))
     return replace(file, entries=entries)
 
 
 def _known_name(source: Source) -> str | None:
     """The demo or an instance, unless a file has that very name."""
-    if isinstance(source, str) and source.lower() in (DEMO, *INSTANCES):
+    if isinstance(source, str) and source.lower() in (*_SYNTHETIC, *INSTANCES):
         return None if Path(source).is_file() else source.lower()
     return None
 
 
-def _model(source: Source, options: dict[str, Any]) -> BlockModel:
+def _model(source: Source, options: dict[str, Any], opening: Opening) -> BlockModel:
     if isinstance(source, BlockModel):
+        late = [*options.keys() - {"cutoff"}, *["economics"] * (opening.economics is not None)]
         require(
-            options.keys() <= {"cutoff"},
-            f"This block model is already read. Give {', '.join(options)} when loading it.",
+            not late,
+            f"This block model is already read. Give {', '.join(sorted(late))} when loading it.",
         )
         return replace(source, cutoff=Reading.from_options(options).cutoff) if options else source
-    prices = EconomicsTable(options["economics"]) if "economics" in options else None
+    prices = None if opening.economics is None else EconomicsTable(opening.economics)
     export = _export(source, Reading.from_options(options))
     defaults = {k: v for k, v in export.defaults.items() if not (prices and k == "value")}
     return build_model(export, Reading.from_options(defaults | options), prices)
@@ -189,13 +192,13 @@ def _export(source: Source, reading: Reading) -> Export:
     if not isinstance(source, str | Path):
         raise InputError(f"Give a name, a path or a DataFrame, not a {type(source).__name__}.")
     name = _known_name(source)
-    if name == DEMO:
-        mine = synthetic_mine()
+    if name in _SYNTHETIC:
+        mine = _SYNTHETIC[name]()
         table, defaults = numbered(mine.columns, first=0), {"grade": tuple(mine.grades)}
-        return Export(DEMO, DEMO, table, grid=mine.grid, defaults=defaults, synthetic=True)
+        return Export(name, name, table, grid=mine.grid, defaults=defaults, synthetic=True)
     path = minelib.instance_file(name, ".blocks") if name else Path(source).expanduser()
     if str(source).isidentifier() and not path.exists():
-        advice = suggestion(str(source), (DEMO, *INSTANCES))
+        advice = suggestion(str(source), (*_SYNTHETIC, *INSTANCES))
         raise InputError(f"There is no file or known mine '{source}'. {advice}")
     return read_export(path, reading)
 

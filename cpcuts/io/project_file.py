@@ -41,6 +41,10 @@ class ProjectFile:
             where = f"{self.path}, line {hits.most_common(1)[0][0]}" if hits else self.path
             raise InputError(f"{where}: {error}") from None
 
+    def beside(self, path: str) -> Path:
+        """A path in this file, which is taken from the file's own folder."""
+        return self.path.parent / Path(path.replace("\\", "/")).expanduser()
+
     def _lines(self, word: str, table: str | None) -> Iterator[int]:
         pattern = re.compile(rf"(?<!\w){re.escape(plain_key(word))}(?!\w)")
         inside = table is None
@@ -128,5 +132,5 @@ def _with_literal_paths(line: str) -> str:
     r"""In "data\new.csv", a Windows user means a folder, not a line break."""
     if "\\\\" in line:
         return line
-    keys = "blocks|out|prec|problem|cuts"
+    keys = "blocks|out|prec|problem|cuts|outline|against|markers|movement"
     return re.sub(rf"(?i)^(\s*(?:{keys})\s*=\s*)\"([^\"']*\\[^\"']*)\"", r"\1'\2'", line)

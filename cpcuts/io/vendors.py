@@ -10,7 +10,8 @@ from cpcuts.errors import InputError, require
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.layout import Row, TextLayout, count_numerals, sniff
 from cpcuts.io.numerals import is_numeral, to_number
-from cpcuts.io.reading import Export, Reading
+from cpcuts.io.options import Reading
+from cpcuts.io.reading import Export
 from cpcuts.io.table import with_decimal
 from cpcuts.io.text import read_text
 from cpcuts.mine.grid_recovery import GridHints, Position

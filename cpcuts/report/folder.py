@@ -18,7 +18,7 @@ from cpcuts.report.staging import EARLIER, MANIFEST, SUMMARY, Staging, clear_aba
 RUNS = Path("results", "runs")
 _USUAL_FILES = (SUMMARY, "blocks.csv", "cuts.csv", "benches.csv")
 # A run that is given more time or other machines is still the same run, and resumes.
-_NO_PART_OF_NAME = {"time_limit", "max_solutions", "max_disk", "workers", "scheduler"}
+_NO_PART_OF_NAME = {"time_limit", "max_solutions", "max_disk", "workers", "scheduler", "strict"}
 
 
 @dataclass(frozen=True)

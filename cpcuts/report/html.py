@@ -1,7 +1,6 @@
 """One self-contained HTML page. The template escapes all text, so users' words stay words."""
 
 import base64
-import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-import cpcuts
 from cpcuts.base.files import atomic
+from cpcuts.base.version import VERSION
 from cpcuts.report.text import ABSENT, figure, printable, significant
 
 if TYPE_CHECKING:
@@ -39,6 +38,8 @@ def write_page(
     sections: Iterable[Section],
     lead: Section | None = None,
     plan: Mapping[str, Any] | None = None,
+    *,
+    warnings: Iterable[str] = (),
 ) -> None:
     """`lead` stands under the title, and `plan` is the data of a bench map that follows it."""
     from jinja2 import Environment, PackageLoader
@@ -52,7 +53,12 @@ def write_page(
     templates.filters |= {"picture": _picture, "columns": _columns, "printable": printable}
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = templates.get_template("page.html").generate(
-        title=title, lead=lead, plan=plan, sections=sections, version=cpcuts.__version__
+        title=title,
+        warnings=warnings,
+        lead=lead,
+        plan=plan,
+        sections=sections,
+        version=VERSION,
     )
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as stream:
         stream.writelines(page)
@@ -65,12 +71,9 @@ def heading(name: object) -> str:
 
 
 def _picture(chart: "Figure") -> str:
-    from cpcuts.report.theme import style
+    from cpcuts.report.theme import png
 
-    image = io.BytesIO()
-    with style():
-        chart.savefig(image, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(png(chart)).decode()
 
 
 def _columns(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from cpcuts.mine.outlines import Outline
 from cpcuts.report.html import Section, heading, write_page
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
+from cpcuts.report.remarks import value_notes
 from cpcuts.report.text import counted, figure, percent, scope
 from cpcuts.report.theme import destination_colours, period_colours
 
@@ -41,7 +42,8 @@ def write_report(
     sections += [bench_section(summary, accounts), input_section(checked.model), _settings(checked)]
     title = f"{checked.model.title}, {scope([bench.bench for bench in checked.benches])}"
     plan = plan_data(checked, cuts, _layers(checked, period, destination), outlines)
-    write_page(path, title, sections, _lead(checked, summary, accounts), plan)
+    lead = _lead(checked, summary, accounts)
+    write_page(path, title, sections, lead, plan, warnings=summary["warnings"])
 
 
 def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None) -> list[Layer]:
@@ -79,7 +81,7 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     notes = [f"Rule {rule} is broken {counted(n, 'time')}." for rule, n in checked.broken.items()]
     if checked.unfinished:
         notes.append(f"The run was stopped with {scope(checked.unfinished)} not yet cut.")
-    return Section("", text, facts, notes)
+    return Section("", text, facts, [*notes, *(value_notes(checked) if accounts else ())])
 
 
 def bench_section(

@@ -17,8 +17,7 @@ def print_model(console: Console, model: BlockModel) -> None:
     origin = ", ".join(f"{value:.12g}" for value in model.grid.origin)
     lines = [f"Grid: {extent} blocks of {describe(model.grid)}; the first centre is ({origin})"]
     if model.apriori is not None:
-        kinds = (f"{d.name} ({'plant' if d.is_plant else 'dump'})" for d in model.destinations)
-        lines.append(f"Destinations: {', '.join(kinds)}")
+        lines.append(describe_destinations(model))
     if model.precedence_file:
         lines.append(f"Precedence: {model.precedence_file}")
     for line in lines:
@@ -30,6 +29,11 @@ def print_model(console: Console, model: BlockModel) -> None:
     console.print()
     for note in model.notes:
         console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=True)
+
+
+def describe_destinations(model: BlockModel) -> str:
+    kinds = (f"{d.name} ({'plant' if d.is_plant else 'dump'})" for d in model.destinations)
+    return f"Destinations: {', '.join(kinds)}"
 
 
 def _columns(model: BlockModel) -> pd.DataFrame:

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-import cpcuts
 from cpcuts.base.files import atomic
+from cpcuts.base.version import VERSION
+from cpcuts.base.warning import warn, warned_so_far
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, require
 from cpcuts.report.folder import SUMMARY
+from cpcuts.report.remarks import cut_warnings, value_notes
 from cpcuts.report.scores import SAMPLE_BLOCKS, SCORES, mean_scores, scores_by_bench
 from cpcuts.report.tables import bench_records, destination_table, totals
 
@@ -54,7 +56,8 @@ def summarise(checked: CheckedCuts) -> dict[str, Any]:
         ],
         "parameters": checked.settings.to_options(),
         "columns": dict(checked.model.roles),
-        "notes": list(checked.model.notes),
+        "notes": [*checked.model.notes, *value_notes(checked)],
+        "warnings": list(cut_warnings(checked)),
         "objective_weights": asdict(checked.settings.objective),
         "versions": versions(),
     }
@@ -69,6 +72,7 @@ def failure_summary(error: CpcutsError, parameters: Mapping[str, Any]) -> dict[s
         "bound": None,
         "gap": None,
         "message": str(error),
+        "warnings": warned_so_far(),
         "benches": [],
         "parameters": dict(parameters),
         "versions": versions(),
@@ -76,11 +80,13 @@ def failure_summary(error: CpcutsError, parameters: Mapping[str, Any]) -> dict[s
 
 
 def versions() -> dict[str, str]:
-    ours = {"cpcuts": cpcuts.__version__, "python": platform.python_version()}
+    ours = {"cpcuts": VERSION, "python": platform.python_version()}
     return ours | {library: version(library) for library in _LIBRARIES}
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    """Write it, and see that the command ends with whatever it warns of."""
+    warn(summary.get("warnings", ()))
     text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
     with atomic(folder / SUMMARY) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8", errors="replace")

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.cuts.result import CheckedCuts
+from cpcuts.report.remarks import value_notes
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import cut_table, grade_column
 from cpcuts.report.text import ABSENT, counted, figure, percent, printable, scope, significant
@@ -48,6 +49,8 @@ def print_cuts(
     console.print()
     for line in _closing_lines(summary):
         console.print(line)
+    for note in value_notes(checked):
+        console.print(f"\nNote: {note}", style="yellow", soft_wrap=not console.is_terminal)
 
 
 def new_table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]]) -> Table:

@@ -1,29 +1,30 @@
 """Scheduling a mine: reading what is asked, and what `schedule` returns."""
 
-import io
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
 from rich.console import Console
 
 from cpcuts.api.check import Cuts, read_cuts, recorded_options
+from cpcuts.api.load import Source, open_source, settle
+from cpcuts.api.public import naming_keywords, public
 from cpcuts.api.result import Result, run_folder
-from cpcuts.api.solve import Source, prepare
-from cpcuts.base.options import build, convert
+from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.status import Status
-from cpcuts.cuts import settings as cutting
 from cpcuts.cuts.result import CheckedCuts
+from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.prec import block_arcs
-from cpcuts.io.project import MODEL_OPTION_NAMES, Project
+from cpcuts.io.project import Project
 from cpcuts.report.progress import shown_if_slow
-from cpcuts.scheduling.options import OPTION_NAMES, ScheduleOptions
+from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
 from cpcuts.scheduling.planner import plan_mine
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.readers.minelib import read_problem
@@ -36,12 +37,18 @@ from cpcuts.scheduling.result import Scheduled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from cpcuts.api.keywords import ScheduleKeywords
+
 Problem = str | PathLike[str] | Mapping[str, Any] | None
-_PATH_KEYS = ("problem", "cuts")
 
 
+@public(SCHEDULE_OPTIONS)
 def schedule(
-    source: Source = None, *, problem: Problem = None, cuts: Cuts | None = None, **options: Any
+    source: Source = None,
+    *,
+    problem: Problem = None,
+    cuts: Cuts | None = None,
+    **options: Unpack["ScheduleKeywords"],
 ) -> "Schedule":
     """Say when each cut is mined and where its rock goes, for the greatest net present value.
 
@@ -52,7 +59,6 @@ def schedule(
         problem: A MineLib `.cpit` or `.pcpsp` file, or a mapping like a project file's
             `[schedule]` table. By default that table, else the `.cpit` beside the blocks.
         cuts: Cuts to schedule as they are, as `check` takes them. By default the pit is cut.
-        **options: The flags of `cpcuts schedule`, with underscores, such as `max_fractions=2`.
 
     Raises:
         InputError: The data or an option is wrong.
@@ -69,7 +75,7 @@ class ScheduleJob:
     """A request to schedule that has been read and found sound. `inputs` are its own files."""
 
     project: Project
-    settings: cutting.Settings
+    settings: Settings
     options: ScheduleOptions
     problem: ScheduleProblem
     inputs: tuple[Path, ...] = ()
@@ -79,23 +85,17 @@ class ScheduleJob:
     def prepare(
         cls, source: Source, problem: Problem, cuts: Cuts | None, options: Mapping[str, Any]
     ) -> Self:
-        known = (*OPTION_NAMES, *cutting.OPTION_NAMES, *MODEL_OPTION_NAMES)
-        for name in options.keys() - set(known):
-            raise InputError(f"There is no option '{name}'. {suggestion(name, known)}")
-        own = {name: options[name] for name in OPTION_NAMES if options.get(name) is not None}
-        others = {name: value for name, value in options.items() if name not in OPTION_NAMES}
-        project, settings = prepare(source, others, {"mode": "anneal"})
-        if cuts is None:
-            cuts = _section(project).get("cuts")
-        if cuts is not None and (recorded := recorded_options(cuts, others)):
-            merged = {"mode": "anneal", **recorded, **project.options, **_given(others)}
-            settings = cutting.Settings.from_options(
-                {name: merged.get(name) for name in cutting.OPTION_NAMES}
-            )
+        own = ScheduleOptions.options().pick(options)
+        others = {name: value for name, value in options.items() if name not in own}
+        project = open_source(source, others, SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS)
         require(
-            not {"bench", "elevation"} & _given(others).keys(),
+            options.get("bench") is None and options.get("elevation") is None,
             "A schedule takes the whole mine. Leave out --bench and --elevation.",
         )
+        if cuts is None:
+            cuts = _section(project).get("cuts")
+        recorded = {} if cuts is None else recorded_options(cuts, others)
+        project, settings = settle(project, others, {"mode": "anneal", **recorded})
         job = cls.of(project, replace(settings, benches=()), problem, own)
         if cuts is None:
             _refuse_invalid_cutting(settings)
@@ -111,15 +111,15 @@ class ScheduleJob:
     def of(
         cls,
         project: Project,
-        settings: cutting.Settings,
+        settings: Settings,
         problem: Problem = None,
         flags: Mapping[str, Any] | None = None,
     ) -> Self:
         """The project's own schedule, with `problem` and `flags` laid over it."""
         section = _section(project)
         with project.locating("schedule"):
-            build(ScheduleOptions, section)
-        options = build(ScheduleOptions, {**section, **(flags or {})})
+            ScheduleOptions.from_options(section)
+        options = ScheduleOptions.from_options({**section, **(flags or {})})
         table = {key: section[key] for key in PROBLEM_KEYS if key in section}
         arcs = block_arcs(project.model, settings.search.prec, settings.search.slope)
         inputs: tuple[Path, ...] = ()
@@ -211,6 +211,7 @@ class Schedule(Result):
         """What `summary.json` holds."""
         return summarise_schedule(self._scheduled, self._job.parameters)
 
+    @naming_keywords
     def plot(self, bench: Any = None) -> "Figure":
         """Tonnes, strip ratio, head grades and cash flow; or with `bench`, plans by period."""
         from cpcuts.scheduling.report.charts import plot_schedule
@@ -226,6 +227,7 @@ class Schedule(Result):
 
         return plot_sections(self._scheduled)
 
+    @naming_keywords
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the files of `cpcuts schedule`, and return the folder."""
         target = run_folder(
@@ -238,28 +240,26 @@ class Schedule(Result):
     def __repr__(self) -> str:
         return f"<Schedule: {headline(self._scheduled).plain.splitlines()[0]}>"
 
-    def __str__(self) -> str:
-        text = io.StringIO()
-        console = Console(file=text, width=200, markup=False, emoji=False, force_jupyter=False)
+    def _print(self, console: Console) -> None:
         print_schedule(console, self._scheduled, self.summary)
-        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
 def _section(project: Project) -> dict[str, Any]:
     """The [schedule] table, with its paths taken from the project file's folder."""
-    section, known = dict(project.section("schedule")), (*OPTION_NAMES, *PROBLEM_KEYS, *_PATH_KEYS)
+    section, files = dict(project.section("schedule")), ScheduleFiles.options()
+    known = (*ScheduleOptions.options(), *PROBLEM_KEYS, *files)
     with project.locating("schedule"):
         for name in section:
-            on_top = "It belongs above [schedule]." if name in cutting.OPTION_NAMES else None
+            on_top = "It belongs above [schedule]." if name in CUT_OPTIONS else None
             advice = on_top or suggestion(name, known)
             require(name in known, f"[schedule] has no key '{name}'. {advice}")
         require(
             "problem" not in section or not section.keys() & set(PROBLEM_KEYS),
             "'problem' names a file with its own periods and limits. Keep it, or those here.",
         )
-        for name in section.keys() & set(_PATH_KEYS):
-            relative = Path(convert(name, section[name], str).replace("\\", "/")).expanduser()
-            section[name] = (project.path or Path()).parent / relative
+        for name, path in files.pick(section).items():
+            assert project.file is not None
+            section[name] = project.file.beside(files[name].read(path))
     return section
 
 
@@ -280,11 +280,7 @@ def _files_of(cuts: Cuts) -> list[Path]:
     return [Path(cuts, "blocks.csv") if Path(cuts).is_dir() else Path(cuts)]
 
 
-def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _refuse_invalid_cutting(settings: cutting.Settings) -> None:
+def _refuse_invalid_cutting(settings: Settings) -> None:
     require(
         settings.search.mode != "csp" and not settings.search.raw,
         "A schedule needs one set of valid cuts, which --mode csp and --raw do not give. Make "

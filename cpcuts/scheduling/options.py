@@ -1,40 +1,54 @@
 """How a schedule is to be made, as opposed to what it must achieve."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal
 
-from cpcuts.errors import require
+from cpcuts.base.options import OptionGroup, option
+from cpcuts.cuts.settings import CUT_OPTIONS, JUDGING_OPTIONS
+from cpcuts.io.options import MODEL_OPTIONS
 
 Processing = Literal["cut", "block"]
 
 
 @dataclass(frozen=True)
-class ScheduleOptions:
-    """Named as the flags of `cpcuts schedule` are.
+class ScheduleOptions(OptionGroup):
+    """Flags, keywords, and keys under [schedule]."""
 
-    Attributes:
-        processing: Whether a cut goes to one destination, or each of its blocks to its own.
-        max_fractions: The most periods that a cut may be spread over.
-        solver: Left out: CP-SAT for whole cuts, and SCIP for fractions, which are continuous.
-        schedule_aware: Whether the schedule may reshape the cuts.
-    """
-
-    processing: Processing = "cut"
-    max_fractions: int = 1
-    solver: Literal["cp-sat", "scip"] | None = None
-    schedule_aware: bool = True
-    mine_everything: bool = False
-    process_all_ore: bool = False
-
-    def __post_init__(self) -> None:
-        require(
-            self.max_fractions >= 1,
-            f"--max-fractions must be at least 1, which is whole cuts, not {self.max_fractions}.",
-        )
+    processing: Processing = option("cut", "Decide destinations by 'cut' or by 'block'.", "BY")
+    max_fractions: int = option(1, "Periods that a cut may be spread over.", least=1)
+    solver: Literal["cp-sat", "scip"] | None = option(
+        None, "'cp-sat' or 'scip'.", shown="cp-sat; scip for fractions"
+    )
+    schedule_aware: bool = option(True, "Let the schedule shape the cuts.")
+    mine_everything: bool = option(False, "Mine the whole pit within the periods.")
+    process_all_ore: bool = option(False, "Send all the pit's ore to a plant.")
 
     @property
     def back_end(self) -> Literal["cp-sat", "scip"]:
         return self.solver or ("cp-sat" if self.max_fractions == 1 else "scip")
 
 
-OPTION_NAMES = tuple(option.name for option in fields(ScheduleOptions))
+@dataclass(frozen=True)
+class ScheduleFiles(OptionGroup):
+    problem: str | None = option(
+        None,
+        "A MineLib .cpit or .pcpsp file.",
+        "FILE",
+        shown="the project file's schedule table, else the .cpit beside the blocks",
+        is_path=True,
+    )
+    cuts: str | None = option(
+        None, "Schedule these cuts as they are: a folder or a CSV.", "DIR", is_path=True
+    )
+
+
+_SEARCH = CUT_OPTIONS.only("mode", "time_limit", "workers", "seed", "effort", "scheduler").reworded(
+    "mode", help="How the first cuts are made, as in solve.", default="anneal"
+)
+SCHEDULE_OPTIONS = (
+    ScheduleFiles.options()
+    | ScheduleOptions.options()
+    | _SEARCH
+    | JUDGING_OPTIONS.without("bench")
+    | MODEL_OPTIONS.without("elevation")
+)

@@ -1,7 +1,6 @@
 import json
 import os
 import signal
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,6 @@ import cpcuts
 from caves import LOOSE
 from cpcuts.caving import search
 from cpcuts.caving.api import prepare_cave
-from cpcuts.caving.options import CaveSettings
-from cpcuts.caving.reader import TABLE_OPTION_NAMES
-from cpcuts.cli import cave as command
 from cpcuts.cli import run
 
 TABLE = """Drawpoint,Easting,Northing,Tonnes,Cu %,Max draw rate
@@ -148,15 +144,3 @@ def test_ctrl_c_keeps_the_best_schedule(table, tmp_path, monkeypatch):
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["interrupted"]
     assert 0 < summary["npv"] <= NPV + 1e-6 <= summary["bound"]
-
-
-def test_every_option_has_a_flag_that_shows_its_true_default():
-    defaults = CaveSettings().to_options()
-    flags = command._SEARCH | command._CLUSTERING | command._SCHEDULE | command._ECONOMICS
-    helps = {name: get_args(flag)[1].help for name, flag in flags.items()}
-    shown = {name: text.partition("Default: ")[2][:-1].split() for name, text in helps.items()}
-    assert (shown.pop("time_limit"), defaults.pop("time_limit")) == (["10m"], 600)
-    assert {name: list(map(float, words)) for name, words in shown.items()} == {
-        name: np.atleast_1d(value).tolist() for name, value in defaults.items()
-    }
-    assert tuple(command._TABLE) == TABLE_OPTION_NAMES

@@ -6,8 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from cpcuts.cli import options, run
-from cpcuts.cuts.settings import OPTION_NAMES, Settings
+from cpcuts.cli import run
 
 
 @pytest.fixture(autouse=True)
@@ -110,16 +109,6 @@ def test_a_run_with_no_cuts_says_why(flags, exit_status, status, tmp_path):
     assert cpcuts(f"solve --bench 15 --out none {flags}") == exit_status
     summary = summary_in(tmp_path / "none")
     assert (summary["status"], summary["objective"]) == (status, None)
-
-
-def test_every_setting_has_a_flag_that_tells_its_true_default():
-    flags = options.BENCH | options.LIMITS | options.RULES | options.SIMILARITY | options.SEARCH
-    assert set(flags) == set(OPTION_NAMES)
-    for name, default in Settings().to_options().items():
-        told = re.search(r"Default: (.*)\.$", flags[name].__metadata__[0].help)
-        if told and default:
-            word = "on" if default is True else str(default).removesuffix(".0")
-            assert told[1] == word, name
 
 
 def test_help_loads_no_heavy_library():

@@ -9,9 +9,9 @@ import pytest
 import typer
 
 from cpcuts import cli
-from cpcuts.cuts.settings import OPTION_NAMES
 from cpcuts.errors import InputError
-from cpcuts.io.project import MODEL_OPTION_NAMES, RUN_OPTIONS, open_project
+from cpcuts.io.options import project_options
+from cpcuts.io.project import open_project
 from saved_files import block_table, has_note
 
 BLOCKS = """x,y,z,tonnes,cu,au,rock
@@ -122,7 +122,7 @@ def test_flags_win_over_the_file(project):
 def test_every_flag_of_solve_can_stand_in_a_file():
     command = typer.main.get_command(cli.build_app()).commands["solve"]
     flags = {parameter.name for parameter in command.params} - {"instance"}
-    assert flags <= {*OPTION_NAMES, *MODEL_OPTION_NAMES, *RUN_OPTIONS}
+    assert flags <= set(project_options())
 
 
 def test_a_bench_is_chosen_by_any_elevation_from_its_floor_up():

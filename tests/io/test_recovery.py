@@ -1,11 +1,10 @@
 """A recovery that depends on grade, and values that are the mean over realisations."""
 
-import numpy as np
 import pytest
 
 from cpcuts.errors import InputError
 from cpcuts.io.project import open_project
-from simulated import ECONOMICS, mill_margin, simulated_table
+from simulated import ECONOMICS
 
 CURVE = "[[0.5, 0.5], [2.5, 0.9]]"
 BLOCKS = """x,y,z,tonnes,au,rock

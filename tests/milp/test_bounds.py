@@ -9,7 +9,7 @@ import pytest
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import FalseBoundError
 from cpcuts.milp import native
-from cpcuts.milp.backends import Answer, solve, solve_relaxation
+from cpcuts.milp.backends import Answer, solve
 from cpcuts.milp.program import Builder
 
 BEST = np.array([0.0, 1, 1])

@@ -28,7 +28,13 @@ def write_cave(checked: CheckedCave, folder: Path) -> None:
         Section("Schedule", figure=charts, table=periods),
         Section("Each cluster", table=clusters),
     ]
-    write_page(folder / "report.html", f"Cave: {checked.columns.title}", sections, _lead(checked))
+    write_page(
+        folder / "report.html",
+        f"Cave: {checked.columns.title}",
+        sections,
+        _lead(checked),
+        warnings=checked.columns.warnings,
+    )
     write_summary(tables.summarise(checked), folder)
 
 

@@ -107,6 +107,7 @@ def summarise(checked: CheckedCave) -> dict[str, Any]:
         "instance": columns.name,
         "synthetic": columns.synthetic,
         "notes": list(columns.notes),
+        "warnings": list(columns.warnings),
         "status": checked.schedule.status,
         "objective": checked.npv,
         "npv": checked.npv,

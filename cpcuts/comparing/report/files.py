@@ -27,6 +27,7 @@ def write_comparison(standings: Standings, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "instance": model.name,
         "synthetic": model.synthetic,
+        "warnings": list(model.warnings),
         "best_method": best["method"],
         **{name: best[name] for name in ("status", "objective", "gap")},
         "bound": standings.bound,

@@ -28,6 +28,7 @@ def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> d
         zip(("before", "after"), map(asdict, scheduled.sizes), strict=True)
     )
     return summary | {
+        "notes": list(scheduled.cuts.model.notes),
         "status": scheduled.status,
         "npv": scheduled.npv,
         "objective": scheduled.npv,

@@ -1,0 +1,49 @@
+"""Warnings: gathered while a command or a public function runs, and given when it ends."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from cpcuts.errors import InputError
+
+
+@dataclass
+class Gathered:
+    messages: list[str] = field(default_factory=list)
+    strict: bool = False
+
+    def refuse_if_strict(self) -> None:
+        if self.strict and self.messages:
+            messages, self.messages = self.messages, []
+            raise InputError("\n".join([*messages, "With --strict, a warning is an error."]))
+
+
+_gathered: ContextVar[Gathered] = ContextVar("warnings")
+
+
+@contextmanager
+def gathering() -> Iterator[Gathered]:
+    token = _gathered.set(Gathered())
+    try:
+        yield _gathered.get()
+    finally:
+        _gathered.reset(token)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Keep these for the end of the run, each once."""
+    gathered = _gathered.get(Gathered())
+    gathered.messages = list(dict.fromkeys([*gathered.messages, *messages]))
+
+
+def warn_before_work(messages: Iterable[str], strict: bool) -> None:
+    """`warn` of the input. Under `strict` the run ends here, or at its end for a later warning."""
+    warn(messages)
+    gathered = _gathered.get(Gathered())
+    gathered.strict = strict
+    gathered.refuse_if_strict()
+
+
+def warned_so_far() -> list[str]:
+    return list(_gathered.get(Gathered()).messages)

@@ -1,0 +1,150 @@
+"""What a user can say about the input and the output, whatever the command."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+from cpcuts.base.conversion import convert
+from cpcuts.base.options import OptionGroup, OptionSet, option
+from cpcuts.cuts.settings import CUT_OPTIONS
+
+NO_COLUMN = "none"
+
+
+def _as_text(value: Any) -> Any:
+    """A density, and the code of a dump, may be given as numbers."""
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+@dataclass(frozen=True)
+class Reading(OptionGroup):
+    """How to read a block model. `docs/input.md` explains each option.
+
+    A column's option holds its name, or `NO_COLUMN` to stop it from being recognised.
+    """
+
+    TITLE = "Block model (columns with usual names need no flag)"
+
+    grade: tuple[str, ...] = option((), "Grades, the primary one first; or 'none'.", "COLUMN")
+    cutoff: float | None = option(None, "The least primary grade that is ore.", "GRADE")
+    x: str | None = option(None, "Easting.", "COLUMN")
+    y: str | None = option(None, "Northing.", "COLUMN")
+    z: str | None = option(None, "Elevation.", "COLUMN")
+    dx: str | None = option(None, "Each block's size in x.", "COLUMN")
+    dy: str | None = option(None, "Each block's size in y.", "COLUMN")
+    dz: str | None = option(None, "Each block's size in z.", "COLUMN")
+    id: str | None = option(None, "Each block's id.", "COLUMN")
+    tonnes: str | None = option(None, "Each block's tonnes.", "COLUMN")
+    density: str | None = option(
+        None,
+        "Density, as a column or one number.",
+        "COLUMN",
+        parse=lambda given: convert("density", _as_text(given), str),
+        accepts="str | float",
+    )
+    volume: str | None = option(None, "Each block's volume.", "COLUMN")
+    rock: str | None = option(None, "Rock type.", "COLUMN")
+    destination: str | None = option(None, "Where the file sends each block.", "COLUMN")
+    value: tuple[str, ...] = option((), "A block's value at one destination.", "COLUMN")
+    dump: tuple[str, ...] = option(
+        (),
+        "A destination, or value column, that is a dump.",
+        parse=lambda given: convert("dump", _as_text(given), tuple[str, ...]),
+        accepts="str | int | Iterable[str | int]",
+    )
+    plant: tuple[str, ...] = option(
+        (),
+        "A destination, or value column, that is a plant.",
+        parse=lambda given: convert("plant", _as_text(given), tuple[str, ...]),
+        accepts="str | int | Iterable[str | int]",
+    )
+    realisations: tuple[str, ...] = option(
+        (), "One element's columns of simulated grades, as in 'au_*'.", "PATTERN"
+    )
+    missing: tuple[float, ...] = option((), "A number that means 'no value', beside -99 and -999.")
+    block_size: tuple[float, ...] = option(
+        (), "The size of a parent block.", "DX DY DZ", count=3, above=0
+    )
+    grid_shape: tuple[int, ...] = option(
+        (),
+        "The blocks along each axis, for a file with no coordinates.",
+        "NX NY NZ",
+        count=3,
+        above=0,
+    )
+    origin: tuple[float, ...] = option(
+        (), "The first block's centre, for a file with indices or no coordinates.", "X Y Z", count=3
+    )
+    azimuth: float | None = option(
+        None, "Bearing of the grid's y axis, clockwise from north.", "DEGREES"
+    )
+    position: Literal["centre", "lowest", "highest"] | None = option(
+        None, "Coordinates give a block's centre, lowest or highest corner."
+    )
+    flatten: bool = option(False, "Cut a dipping grid's layers as if they were level.")
+    drop_off_grid: bool = option(False, "Leave out rows that are off the grid.")
+    encoding: str | None = option(None, "The file's code page, such as cp1251.")
+    decimal: Literal["point", "comma"] | None = option(
+        None, "'point' or 'comma', where the file leaves it open.", "MARK"
+    )
+    sheet: str | None = option(None, "A workbook's sheet, or an OMF file's block model.")
+
+
+@dataclass(frozen=True)
+class Opening(OptionGroup):
+    """What is done with a block model once it is read."""
+
+    elevation: tuple[float, ...] = option((), "The bench at this height, in place of --bench.", "Z")
+    economics: Mapping[str, Any] | None = option(
+        None,
+        "Prices, recoveries and costs, as in a project file's [economics] table.",
+        parse=lambda table: table,
+        accepts="Mapping[str, Any]",
+        is_flag=False,
+    )
+    outline: str | None = option(
+        None,
+        "Keep only the rock inside these polygons: DXF, Surpac .str, GeoJSON or CSV. Edge blocks "
+        "count by their share of area.",
+        "FILE",
+        is_path=True,
+    )
+    strict: bool = option(False, "Treat warnings as errors.")
+
+
+@dataclass(frozen=True)
+class Output(OptionGroup):
+    """Where a command writes. In Python, these are the arguments of a result's `save`."""
+
+    out: str | None = option(
+        None, "The folder for results.", "DIR", shown="one in results/runs/", is_path=True
+    )
+    overwrite: bool = option(False, "Delete the results that these replace.")
+
+
+MODEL_OPTIONS = Opening.options() | Reading.options()
+OUTPUT_OPTIONS = Output.options()
+
+_feature_options: list[OptionSet] = []
+
+
+def allow_in_project_files(*groups: type[OptionGroup]) -> None:
+    """Let a feature's options stand on top of a project file, which every command checks whole."""
+    _feature_options.extend(group.options() for group in groups)
+
+
+def run_options() -> OptionSet:
+    """The keys on top of a project file that neither the model nor the cuts take."""
+    return OptionSet(
+        each
+        for group in (OUTPUT_OPTIONS, *_feature_options)
+        for each in group.values()
+        if each.is_flag
+    )
+
+
+def project_options() -> OptionSet:
+    return MODEL_OPTIONS | CUT_OPTIONS | run_options()

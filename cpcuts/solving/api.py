@@ -1,0 +1,70 @@
+"""Cutting a mine."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+
+from cpcuts.api.cutting import cut_project
+from cpcuts.api.load import Source, prepare
+from cpcuts.api.public import public
+from cpcuts.api.result import Result
+from cpcuts.base.options import flag
+from cpcuts.cuts.settings import Mode, Settings
+from cpcuts.enumeration.options import ListingOptions
+from cpcuts.errors import require
+from cpcuts.io.project import Project
+from cpcuts.report.progress import shown_if_slow
+from cpcuts.solving.options import SOLVE_OPTIONS
+
+if TYPE_CHECKING:
+    from cpcuts.api.keywords import SolveKeywords
+    from cpcuts.enumeration.api import EnumerationResult
+
+
+@overload
+def solve(
+    source: Source = None, *, mode: Literal["csp"], **options: Unpack["SolveKeywords"]
+) -> "EnumerationResult": ...
+@overload
+def solve(
+    source: Source = None, *, mode: Mode | None = None, **options: Unpack["SolveKeywords"]
+) -> Result: ...
+@public(SOLVE_OPTIONS)
+def solve(
+    source: Source = None, *, mode: Mode | None = None, **options: Unpack["SolveKeywords"]
+) -> Result:
+    """Group the blocks of a mine into cuts. Ctrl-C ends the search, and returns its best cuts.
+
+    Keywords win over a project file.
+
+    Args:
+        source: What `load` takes, or what it returns.
+        mode: `"cop"`, the default, finds the best cuts that it can, with a bound. `"csp"` lists
+            solutions: its result is the best of them, and has them all in `.solutions`. The rest
+            are heuristics.
+
+    Raises:
+        InputError: The data or an option is wrong.
+        InfeasibleError: The rules cannot all be met.
+        NoSolutionError: Nothing was found in time.
+    """
+    project, settings, listing = prepare_solve(source, {**options, "mode": mode})
+    if settings.search.mode == "csp":
+        from cpcuts.enumeration.api import enumerate_project
+
+        return enumerate_project(project, settings, listing)
+    with shown_if_slow() as listener:
+        return Result(cut_project(project, settings, listener), project)
+
+
+def prepare_solve(
+    source: Source, options: Mapping[str, Any]
+) -> tuple[Project, Settings, dict[str, Any]]:
+    """`prepare`, and apart from the rest, the options that only `csp` takes."""
+    project, settings = prepare(source, options, SOLVE_OPTIONS)
+    listing = ListingOptions.options()
+    for name in listing.pick(options):
+        require(
+            settings.search.mode == "csp",
+            f"{flag(name)} belongs to --mode csp. Add that, or leave it out.",
+        )
+    return project, settings, listing.pick(project.run_options) | listing.pick(options)
