@@ -14,6 +14,7 @@ from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project import Project
+from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.printed import Printed
@@ -76,7 +77,7 @@ class Result(Printed):
     @property
     def cuts(self) -> pd.DataFrame:
         """One row a cut or remnant group: its tonnes, grades, destination and accounts."""
-        return cut_table(self._checked)
+        return spread_of(self._checked).beside(cut_table(self._checked))
 
     @property
     def benches(self) -> pd.DataFrame:

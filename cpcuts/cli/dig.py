@@ -25,7 +25,6 @@ def dig(
 ) -> None:
     """Mark out a blast into ore and waste polygons that a shovel can dig."""
     from cpcuts.api.result import run_folder
-    from cpcuts.base.warning import warn
     from cpcuts.cli.progress import live_progress
     from cpcuts.cli.running import introduce, publishing, recording_failure
     from cpcuts.digging.job import DigJob
@@ -39,7 +38,6 @@ def dig(
     introduce(job.blast.model)
     with recording_failure(folder, job.parameters), live_progress() as listener:
         outcome = run_dig(job, listener)
-    warn(outcome.warnings)
     with publishing(folder) as staging:
         summary = summarise_dig(outcome)
         print_dig(stdout(), outcome, summary)

@@ -41,6 +41,10 @@ class Addition:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
+    def beside(self, cuts: pd.DataFrame) -> pd.DataFrame:
+        """A table of cuts, with the added columns."""
+        return cuts if self.columns is None else cuts.join(self.columns.set_axis(cuts.index))
+
 
 def write_addition(addition: Addition, folder: Path) -> None:
     """Its tables, pictures and other files."""

@@ -9,6 +9,8 @@ import pandas as pd
 
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.csv_writer import write_csv
+from cpcuts.report.addition import write_addition
+from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.summary import summarise, write_summary
 from cpcuts.report.tables import block_table, cut_table
 
@@ -21,7 +23,7 @@ def write_results(
 
     summary = summary or summarise(checked)
     write_cut_files(checked, folder, summary=summary)
-    write_exports(checked, folder, summary)
+    write_exports(checked, folder, summary, sections=spread_of(checked).sections())
 
 
 def write_cut_files(
@@ -33,7 +35,8 @@ def write_cut_files(
 
     summary = summary or summarise(checked)
     write_csv(block_table(checked), folder / "blocks.csv")
-    write_csv(cut_table(checked), folder / "cuts.csv")
+    write_csv(spread_of(checked).beside(cut_table(checked)), folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
     save_figure(plot_cuts(checked), folder / "cuts.png")
+    write_addition(spread_of(checked), folder)
     write_summary(summary, folder)

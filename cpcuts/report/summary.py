@@ -17,6 +17,7 @@ from cpcuts.base.warning import warn, warned_so_far
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, require
+from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.folder import SUMMARY
 from cpcuts.report.remarks import cut_warnings, value_notes
 from cpcuts.report.scores import SAMPLE_BLOCKS, SCORES, mean_scores, scores_by_bench
@@ -54,6 +55,7 @@ def summarise(checked: CheckedCuts) -> dict[str, Any]:
             record | {name: getattr(scores[record["bench"]], name) for name in SCORES}
             for record in bench_records(checked)
         ],
+        **spread_of(checked).summary,
         "parameters": checked.settings.to_options(),
         "columns": dict(checked.model.roles),
         "notes": [*checked.model.notes, *value_notes(checked)],

@@ -13,6 +13,8 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.cuts.result import CheckedCuts
+from cpcuts.report.addition import Addition
+from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.remarks import value_notes
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import cut_table, grade_column
@@ -49,6 +51,7 @@ def print_cuts(
     console.print()
     for line in _closing_lines(summary):
         console.print(line)
+    print_addition(console, spread_of(checked))
     for note in value_notes(checked):
         console.print(f"\nNote: {note}", style="yellow", soft_wrap=not console.is_terminal)
 
@@ -72,6 +75,18 @@ def print_table(console: Console, table: Table) -> None:
     """A table too wide for the terminal runs over its edge: a figure cut short would mislead."""
     console.print()
     console.print(Segments(console.render(table, console.options.update(width=1000))), crop=False)
+
+
+def print_addition(console: Console, addition: Addition) -> None:
+    """One blank line stands before it, and before and after each of its tables."""
+    is_apart = True
+    for item in addition.terminal:
+        if isinstance(item, Table):
+            print_table(console, item)
+        elif str(item):
+            console.line(is_apart)
+            console.print(item)
+        is_apart = isinstance(item, Table) or not str(item)
 
 
 def _cell(value: Any, form: Format) -> Text:

@@ -11,6 +11,8 @@ import cpcuts
 from cpcuts.digging import marking
 from dig_tables import as_plan, blast_table, lode, priced
 
+pytestmark = pytest.mark.filterwarnings("error::cpcuts.CpcutsWarning")
+
 NAMES = ("dump", "leach", "mill")
 
 
@@ -68,10 +70,10 @@ def test_a_pod_is_taken_with_its_dilution_or_left_as_ore_loss():
 
 
 def test_with_several_cutoffs_each_band_has_a_destination_and_the_stated_value():
-    table = blast_table(np.repeat([[0.2, 0.5, 0.9, 1.0, 3.0]] * 2, 2, axis=1))
+    table = blast_table(np.repeat([[0.2, 0.6, 0.9, 1.1, 3.0]] * 2, 2, axis=1))
     result = dig(priced(table), cutoff=["mill=1", {"stockpile": 0.5}], width=4)
-    assert as_plan(result.blocks)[0][2:] in ("ssssssmm", "ssssmmmm", "ddssssmm", "ddssmmmm")
-    assert result.objective == pytest.approx(40 * (0.4 + 0.5 + 2.5 + 2))
+    assert as_plan(result.blocks)[0] == "ddssssmmmm"
+    assert result.objective == pytest.approx(40 * (0.1 + 0.4 + (0.6 + 0.1) + (2.5 + 2)))
     assert list(result.destinations.destination) == ["dump", "stockpile", "mill"]
     assert "stand in place of the model's own values" in " ".join(result.summary["notes"])
     unnamed = dig(table, cutoff=[1, 0.5], width=4)
@@ -147,10 +149,10 @@ def test_a_limit_is_on_all_the_benches_together():
 
 
 def test_a_destination_takes_only_the_rock_that_it_accepts():
-    table = blast_table([[3] * 5] * 2)
+    table = blast_table([[3, 3, 3, 3, 0]] * 2)
     table["rock"] = np.where(table.x == 1005, "clay", "fresh")
     result = dig(table, cutoff=1, width=4, destinations={"plant": {"accepts": "fresh"}})
-    assert as_plan(result.blocks)[0] in ("ppddd", "dddpp")
+    assert as_plan(result.blocks)[0] == "ppddd"
 
 
 def test_several_widths_give_a_falling_curve_and_the_first_is_marked_out():
@@ -168,7 +170,10 @@ def test_several_widths_give_a_falling_curve_and_the_first_is_marked_out():
 
 
 def test_a_width_at_which_the_limits_cannot_be_met_is_left_out_of_the_curve():
-    table, limits = blast_table([[3] * 6] * 3), {"plant": {"tonnes": {"min": 50, "max": 70}}}
+    table, limits = (
+        blast_table([[3, 3, 3, 3, 3, 0]] * 3),
+        {"plant": {"tonnes": {"min": 50, "max": 70}}},
+    )
     result = dig(table, cutoff=1, width=[4, 2, 6], destinations=limits)
     assert list(result.tables["widths"].width) == ["2", "4"]
     assert "Width 6 is left out" in result.summary["notes"][-1]

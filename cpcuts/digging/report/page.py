@@ -48,7 +48,7 @@ def write_dig_report(
         noun="polygon",
     )
     title = f"{model.title}, {scope([bench.bench for bench in markout.benches])}: dig limits"
-    write_page(path, title, sections, _lead(outcome, summary), plan)
+    write_page(path, title, sections, _lead(outcome, summary), plan, warnings=outcome.warnings)
 
 
 def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:

@@ -45,9 +45,8 @@ def summarise_dig(outcome: DigOutcome) -> dict[str, Any]:
 
 
 def polygon_table(outcome: DigOutcome) -> pd.DataFrame:
-    """One row a polygon. A step's column stands in place of one of the same name."""
+    """One row a polygon."""
     table = ledger_table(outcome.markout)
     for addition in outcome.additions:
-        if addition.columns is not None:
-            table[list(addition.columns)] = addition.columns.set_axis(table.index)
+        table = addition.beside(table)
     return table

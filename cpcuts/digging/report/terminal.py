@@ -13,7 +13,14 @@ from cpcuts.base.durations import format_duration
 from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.summary import polygon_table
 from cpcuts.report.tables import grade_column
-from cpcuts.report.terminal import STATUS_STYLES, Format, new_table, print_table, whole
+from cpcuts.report.terminal import (
+    STATUS_STYLES,
+    Format,
+    new_table,
+    print_addition,
+    print_table,
+    whole,
+)
 from cpcuts.report.text import counted, figure, percent, printable, scope, significant
 
 _MOST_POLYGONS = 40
@@ -38,7 +45,7 @@ def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any])
     for line in _accounts(summary):
         console.print(line)
     for addition in outcome.additions:
-        _print_part(console, list(addition.terminal))
+        print_addition(console, addition)
     for note in outcome.notes:
         console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
 
@@ -55,17 +62,6 @@ def headline(outcome: DigOutcome, summary: Mapping[str, Any]) -> Text:
         f": value {figure(markout.objective)}, bound {figure(markout.bound)}, "
         f"gap {percent(markout.gap, 2)}, {format_duration(outcome.seconds)}",
     )
-
-
-def _print_part(console: Console, items: list[Any]) -> None:
-    """Each table, and each run of lines, follows a blank line."""
-    for before, item in zip([None, *items], items, strict=False):
-        if isinstance(item, Table):
-            print_table(console, item)
-            continue
-        if before is None:
-            console.print()
-        console.print(printable(item) if isinstance(item, str) else item)
 
 
 def _by_polygon(outcome: DigOutcome, grades: Mapping[str, tuple[str, Format]]) -> Table:
