@@ -1,5 +1,6 @@
-"""From an export's table to a block model, with a note for all that was assumed."""
+"""From an export's table to a block model, with a remark for all that was assumed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,21 +9,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.errors import InputError, require
+from cpcuts.errors import require
+from cpcuts.io import units
+from cpcuts.io.amounts import read_grades, weigh
 from cpcuts.io.columns import ColumnRoles, recognise
-from cpcuts.io.destinations import from_value_columns, with_given
+from cpcuts.io.destinations import Router, Routing
+from cpcuts.io.formats.grids import with_coordinates
+from cpcuts.io.grid_doubts import doubt_grid
 from cpcuts.io.instances import INSTANCES
-from cpcuts.io.numerals import is_numeral, to_number
-from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.names import key
+from cpcuts.io.options import Reading
+from cpcuts.io.passed_over import passed_over
 from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
 from cpcuts.io.prices import EconomicsTable
 from cpcuts.io.reading import Export
-from cpcuts.io.table import check_rows, labels, lines, numbers
+from cpcuts.io.remarks import Remarks
+from cpcuts.io.shared_cells import check_shared_cells
+from cpcuts.io.simulated import Simulated, take_realisations
+from cpcuts.io.table import check_rows, labels, lines
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel, take
-
-MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
-MISSING_BEYOND = 1e21
+from cpcuts.mine.realisations import Realisations
 
 _ROLE_WORDS = {
     "dx": "block size in x",
@@ -54,35 +61,76 @@ def build_model(
 ) -> ImportedModel:
     check_rows(len(export.table), export.source)
     require(len(export.table) > 0, f"{export.source} has no rows of data.")
-    columns = recognise(export, reading, prices.economics.products if prices else ())
+    if reading.grid_shape and not export.hints.counts:
+        export = with_coordinates(export, reading)
+    remarks = Remarks(list(export.notes), list(export.warnings))
+    products = prices.economics.products if prices else {}
+    simulated = take_realisations(
+        replace(export, missing=reading.missing), reading, products, remarks
+    )
+    model, parts = _of_rows(simulated, prices, remarks)
+    model = replace(
+        model, export=export, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings)
+    )
+    return _with_unique_ids(_merged(model, parts), reading)
+
+
+def _of_rows(
+    simulated: Simulated, prices: EconomicsTable | None, remarks: Remarks
+) -> tuple[ImportedModel, str]:
+    """A block for each row of rock, and what the rows that share a cell are, if any do."""
+    export, reading, realisations = simulated.export, simulated.reading, simulated.realisations
+    products = prices.economics.products if prices else {}
+    columns = recognise(
+        export, reading, products, list(realisations.grades if realisations else ())
+    )
     roles, table = columns.by_role, export.table
-    rows = place_rows(export, columns, reading)
-    notes = [*export.notes, *rows.notes]
-    tonnes = _tonnes(export, columns, reading, rows, notes)
-    is_rock = tonnes > 0
+    rows = place_rows(export, columns, reading, remarks)
+    weights = weigh(export, columns, reading, rows, remarks)
+    parts = check_shared_cells(export, columns, reading, rows, weights)
+    doubt_grid(export, rows, weights.by_size, remarks)
+    tonnes, is_rock = weights.tonnes, weights.tonnes > 0
     require(
         bool(is_rock.any()), f"{export.source} has no block with tonnes above 0. Check --tonnes."
     )
-    grades = _grades(export, columns, reading, is_rock, notes)
-    rock = _text(table[roles["rock"]]) if "rock" in roles else None
-    if prices and not reading.value:
-        routing = prices.routing(export, tonnes, grades, rock)
-    else:
-        routing = from_value_columns(export, reading, is_rock)
-    if "destination" in roles:
-        routing = with_given(routing, export, roles["destination"], reading, is_rock)
+    grades = read_grades(export, columns, weights, remarks)
     require(
         reading.cutoff is None or bool(grades), "--cutoff needs a grade. Name one with --grade."
     )
-    notes += [*routing.notes, *_cutoff_notes(reading, routing.values, routing.given)]
+    rock = _text(table[roles["rock"]]) if "rock" in roles else None
+    priced, realisations = _priced(
+        simulated, None if reading.value else prices, tonnes, grades, rock
+    )
+    if priced and prices:
+        remarks.notes += priced.notes
+        remarks.warnings += _other_grade_units(export, prices, grades)
+    router = Router(export, reading, tonnes, next(iter(grades.values()), None), remarks)
+    routing = router.routing(roles.get("destination"), {*roles.values(), *grades}, priced)
+    taken_for = _roles(
+        table, columns, dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
+    )
+    has_values = routing.values is not None
+    remarks.warnings += passed_over(
+        export, columns, reading, rows, weights, {*taken_for}, has_values
+    )
+    if realisations and has_values and not priced:
+        remarks.warnings.append(
+            "The values come from columns, so they are the same in every realisation, and only "
+            "the spread of grade is reported. For the spread of value, give prices in [economics]."
+        )
     kept = np.flatnonzero(is_rock)
-    model = ImportedModel(
+    if realisations:
+        realisations = _of_grades(
+            realisations if is_rock.all() else realisations.subset(kept), grades
+        )
+    return ImportedModel(
         name=export.name,
         ids=_row_ids(export, columns)[kept],
         cells=rows.cells[kept],
         tonnes=tonnes[kept],
         grid=rows.grid,
         grades={name: grade[kept] for name, grade in grades.items()},
+        realisations=realisations,
         rock=take(rock, kept),
         destinations=routing.destinations,
         values=take(routing.values, kept),
@@ -92,86 +140,45 @@ def build_model(
         precedence_file=export.precedence_file,
         instance=export.name if export.grid and export.name in INSTANCES else None,
         synthetic=export.synthetic,
-        roles=_roles(table, columns, routing.roles),
-        notes=tuple(notes),
+        roles=taken_for,
         export=export,
         rows=rows,
         is_rock=is_rock,
         recognised=columns,
-    )
-    return _with_unique_ids(_merged(model), reading)
+    ), parts
 
 
-def _measure(export: Export, column: str, reading: Reading) -> Floats:
-    """A column of amounts, with NaN for every way of saying "missing"."""
-    values = numbers(export.table[column], export.source)
-    absent = np.isin(values, (*MISSING_CODES, *reading.missing))
-    return np.where(absent | (np.abs(values) >= MISSING_BEYOND), np.nan, values)
+def _priced(
+    simulated: Simulated,
+    prices: EconomicsTable | None,
+    tonnes: Floats,
+    grades: dict[str, Floats],
+    rock: NDArray[Any] | None,
+) -> tuple[Routing | None, Realisations | None]:
+    if prices is None:
+        return None, simulated.realisations
+    if simulated.realisations is None:
+        return prices.routing(simulated.export, tonnes, grades, rock), None
+    return prices.simulated_routing(simulated.export, tonnes, grades, rock, simulated.realisations)
 
 
-def _tonnes(
-    export: Export, columns: ColumnRoles, reading: Reading, rows: Rows, notes: list[str]
-) -> Floats:
-    """Each row's tonnes: 0 for air, and for rows that are left out."""
-    roles = columns.by_role
-
-    def amount(role: str) -> Floats:
-        values = _measure(export, roles[role], reading)
-        if (negative := rows.on_grid & (values < 0)).any():
-            raise InputError(
-                f"{export.source}, {lines(export.table.index[negative])}: column "
-                f"'{roles[role]}' is negative. Mend it, or, if that means no value, give "
-                f"--missing {values[negative][0]:g}."
-            )
-        return values
-
-    cell_volume = np.prod(rows.grid.size)
-    if "tonnes" in roles and (reading.tonnes or reading.density in (None, NO_COLUMN)):
-        tonnes = amount("tonnes")
-    else:
-        volume = amount("volume") if "volume" in roles else rows.share * cell_volume
-        if "density" in roles:
-            tonnes = volume * amount("density")
-        elif is_numeral(reading.density or ""):
-            density = to_number(str(reading.density), "," if "," in str(reading.density) else ".")
-            require(density > 0, f"--density must be above 0, not {reading.density}.")
-            tonnes = volume * density
-        else:
-            tonnes = volume / cell_volume
-            notes.append(
-                "There are no tonnes or density, so a whole block counts as 1 tonne. "
-                "Give --tonnes, or --density as a column or a number."
-            )
-    if unknown := int((rows.on_grid & np.isnan(tonnes)).sum()):
-        notes.append(f"Rows with missing tonnes or density, taken as air: {unknown:,}.")
-    if air := int((rows.on_grid & (tonnes == 0)).sum()):
-        notes.append(f"Rows of air (0 tonnes), which are part of no cut: {air:,}.")
-    return np.where(rows.on_grid, np.nan_to_num(tonnes), 0.0)
+def _of_grades(realisations: Realisations, grades: dict[str, Floats]) -> Realisations | None:
+    """A simulated density or rock type is no grade, and only its mean is used."""
+    kept = {name: array for name, array in realisations.grades.items() if name in grades}
+    return replace(realisations, grades=kept) if kept else None
 
 
-def _grades(
-    export: Export, columns: ColumnRoles, reading: Reading, is_rock: Bools, notes: list[str]
-) -> dict[str, Floats]:
-    grades = {name: _measure(export, name, reading) for name in columns.grades}
-    if not grades:
-        notes.append("There is no grade, so cuts follow the rest. Name one with --grade.")
-    for name, grade in grades.items():
-        if missing := int(np.isnan(grade[is_rock]).sum()):
-            notes.append(f"Rows with a missing {name}, kept as rock with no metal: {missing:,}.")
-        if name == columns.grades[0] and (negative := grade[is_rock & (grade < 0)]).size:
-            notes.append(
-                f"Rows with a negative {name}, used as they are: {negative.size:,}. "
-                f"If that means no grade, give --missing {negative.min():g}."
-            )
-    return grades
-
-
-def _cutoff_notes(reading: Reading, values: object, given: object) -> list[str]:
-    if values is None and given is None:
-        note = "Nothing tells ore from waste. Give --cutoff, --destination or --value."
-        return [note] if reading.cutoff is None else []
-    note = "--cutoff has no effect, as the file's own destinations or values come first."
-    return [note] if reading.cutoff is not None and values is not None else []
+def _other_grade_units(
+    export: Export, prices: EconomicsTable, grades: dict[str, Floats]
+) -> Iterator[str]:
+    for name, product in prices.economics.products.items():
+        for column in (column for column in grades if key(column) == key(name)):
+            own = units.grade(export.unit(column))
+            if own and own != (units.grade(product.unit) or product.unit):
+                yield (
+                    f"Column '{column}' is in {own}, but [economics] prices it as "
+                    f'{product.unit}. Give that product unit = "{own}".'
+                )
 
 
 def _text(column: pd.Series) -> NDArray[Any]:
@@ -186,15 +193,16 @@ def _row_ids(export: Export, columns: ColumnRoles) -> NDArray[Any]:
     return column.to_numpy(np.int64) if column.dtype.kind in "iu" else _text(column)
 
 
-def _merged(model: ImportedModel) -> ImportedModel:
+def _merged(model: ImportedModel, parts: str) -> ImportedModel:
+    if not parts:
+        return model
     parent, parents = pd.factorize(cell_keys(model.cells))
     if len(parents) == len(model):
         return model
     note = (
-        f"{len(model):,} rows with sub-blocks were merged into {len(parents):,} parent blocks "
-        f"of {describe(model.grid)}. Tonnes and metal are conserved. For other parents, give "
-        "--block-size."
-    )
+        f"{len(model):,} rows with {parts} were merged into {len(parents):,} parent blocks "
+        f"of {describe(model.grid)}. Tonnes and metal are conserved."
+    ) + " For other parents, give --block-size." * (parts == "sub-blocks")
     return replace(merge_sub_blocks(model, parent), notes=(*model.notes, note))
 
 

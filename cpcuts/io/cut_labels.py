@@ -1,5 +1,6 @@
 """Reading cuts that any tool made: a table that gives each block a cut."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,16 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import USUAL_NAMES, key
+from cpcuts.io.blocks import ImportedModel
+from cpcuts.io.columns import usual_names
+from cpcuts.io.names import key
 from cpcuts.io.table import labels, lines, numbers
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 
 _NAMES = {
-    "cut": ("cpcutscut", "cut cutid cutno cutnumber miningcut", "cluster clusterid label"),
-    "remnant": ("cpcutsremnant", "remnant isremnant"),
-    **{role: USUAL_NAMES[role] for role in ("id", "x", "y", "z")},
+    "cut": ("cpcutscut", "cut|cutid|cutno|cutnumber|miningcut", "cluster|clusterid|label"),
+    "remnant": ("cpcutsremnant", "remnant|isremnant"),
 }
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n", "")
 
@@ -57,8 +59,9 @@ def match_cuts(table: pd.DataFrame, model: BlockModel, source: Path | str) -> Cu
 
 def _recognise(table: pd.DataFrame, source: Path | str) -> dict[str, str]:
     columns = {}
-    for role, groups in _NAMES.items():
-        matches = ([n for n in table if key(str(n)) in group.split()] for group in groups)
+    for role in (*_NAMES, "id", "x", "y", "z"):
+        patterns = _NAMES.get(role) or usual_names()[role]
+        matches = ([n for n in table if re.fullmatch(one, key(str(n)))] for one in patterns)
         found = next(filter(None, matches), [])
         require(
             len(found) < 2 or role not in ("cut", "remnant"),
@@ -117,16 +120,25 @@ def _find_blocks(
 def _grid_positions(
     table: pd.DataFrame, columns: dict[str, str], model: BlockModel, source: Path | str
 ) -> Floats | None:
+    if isinstance(model, ImportedModel) and _is_own_table(table, model):
+        return model.rows.cells.astype(float)
     axes = "xy" if len(model.benches) == 1 and "z" not in columns else "xyz"
     if not set(axes) <= columns.keys():
         return None
     points = np.tile(model.centres[0], (len(table), 1))
     for place, axis in enumerate(axes):
         points[:, place] = numbers(table[columns[axis]], source)
-    steps = model.grid.to_world(np.eye(3)) - model.grid.origin
+    steps = model.grid.to_world(np.eye(3)[:2]) - model.grid.origin
     with np.errstate(invalid="ignore"):
-        positions = (points - model.grid.origin) @ np.linalg.inv(steps)
+        in_plan = (points - model.grid.origin)[:, :2] @ np.linalg.inv(steps[:, :2])
+    positions = np.column_stack([in_plan, model.grid.level(points[:, 2])])
     return np.nan_to_num(positions, nan=1e9).clip(-1e9, 1e9)
+
+
+def _is_own_table(table: pd.DataFrame, model: ImportedModel) -> bool:
+    """The model's own rows, as written back. Their coordinates may be local ones, or indices."""
+    own, names = model.export.table, [model.recognised.by_role.get(axis) for axis in "xyz"]
+    return all(name in table and np.array_equal(table[name], own[name]) for name in names if name)
 
 
 def _by_id(column: pd.Series, model: BlockModel) -> Ints:

@@ -50,8 +50,8 @@ def sniff(content: bytes) -> TextLayout:
     return TextLayout(lines, rows, separator, names, start, decimal)
 
 
-def first_lines(content: bytes) -> list[str]:
-    return content[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")[:_SAMPLE_LINES]
+def first_lines(content: bytes, most: int = _SAMPLE_LINES) -> list[str]:
+    return content[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")[:most]
 
 
 def split(line: str, separator: str) -> Row:

@@ -84,6 +84,7 @@ class Reading(OptionGroup):
     position: Literal["centre", "lowest", "highest"] | None = option(
         None, "Coordinates give a block's centre, lowest or highest corner."
     )
+    parcels: bool = option(False, "Rows at one place are parcels of a block, whose tonnes add up.")
     flatten: bool = option(False, "Cut a dipping grid's layers as if they were level.")
     drop_off_grid: bool = option(False, "Leave out rows that are off the grid.")
     encoding: str | None = option(None, "The file's code page, such as cp1251.")

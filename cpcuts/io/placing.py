@@ -1,62 +1,79 @@
 """Putting an export's rows on a grid, and refusing those that do not belong there."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
-import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import INDEX_NAMES, ColumnRoles, key
+from cpcuts.io.columns import ColumnRoles
+from cpcuts.io.coordinates import Coordinates, read_coordinates
 from cpcuts.io.options import Reading
 from cpcuts.io.reading import Export
+from cpcuts.io.remarks import Remarks
 from cpcuts.io.table import lines, numbers
-from cpcuts.mine.grid import Grid
-from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, Placement, check_extent, recover_grid
-from cpcuts.mine.lattice import bench_height
+from cpcuts.mine.grid import Grid, UnevenGrid
+from cpcuts.mine.grid_recovery import (
+    MAX_CELLS_A_SIDE,
+    GridHints,
+    Placement,
+    check_extent,
+    recover_grid,
+)
+from cpcuts.mine.layers import Layers, implied_layers, nest, stated_layers
 
 _FARTHEST = 1e9
+_LIFT = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Where each row of the table lies, and the share of its cell that it fills."""
+    """Where each row of the table lies, and the share of its cell that it fills.
+
+    Attributes:
+        measured, assumed: As in `Placement`.
+    """
 
     grid: Grid
     cells: Ints
     on_grid: Bools
     share: Floats
-    notes: tuple[str, ...]
+    coordinates: Coordinates
+    measured: str
+    assumed: str
+
+    @property
+    def cell_volume(self) -> Floats | float:
+        """Of each row's whole cell, in the coordinates' unit."""
+        width, depth, height = self.grid.size
+        if isinstance(self.grid, UnevenGrid):
+            return width * depth * np.take(self.grid.heights, self.cells[:, 2], mode="clip")
+        return width * depth * height
 
 
-def place_rows(export: Export, columns: ColumnRoles, reading: Reading) -> Rows:
-    table, roles = export.table, columns.by_role
-    points = np.zeros((len(table), 3))
-    for place, axis in enumerate("xyz"):
-        if axis in roles:
-            points[:, place] = numbers(table[roles[axis]], export.source)
-    sides = _sides(export, columns, reading, points[:, 2])
-    usable: Bools = np.abs(points).max(axis=1) < _FARTHEST
+def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks) -> Rows:
+    stated = read_coordinates(export, columns, reading, remarks)
+    points, sides = stated.points, stated.sides
+    usable: Bools = (np.abs(points) < _FARTHEST).all(axis=1)
     if sides is not None:
-        usable &= ((sides > 0) & (sides < _FARTHEST)).all(axis=1)
-    require(
-        bool(usable.any()), f"{export.source} has no row with coordinates. Check --x, --y and --z."
-    )
+        usable &= (((sides > 0) & (sides < _FARTHEST)) | np.isnan(sides).all(axis=0)).all(axis=1)
+    _refuse_blanks(export, columns, reading, usable)
+    kept = slice(None) if usable.all() else usable
     try:
-        found = _find_grid(
-            export, columns, reading, points[usable], None if sides is None else sides[usable]
+        found, filled = _find_grid(
+            export, reading, points[kept], None if sides is None else sides[kept], stated.hints
         )
     except InputError as error:
         raise InputError(f"{export.source}: {error}") from None
-    cells, on_grid = np.zeros((len(table), 3), dtype=np.int64), usable.copy()
-    cells[usable], on_grid[usable] = found.cells, found.on_grid
-    share = np.ones(len(table)) if sides is None else (sides / found.grid.size).prod(axis=1)
-    notes = found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
-    if "z" not in roles:
-        notes += ("No column is plainly z, so all blocks are one bench. If one is, give --z.",)
-    rows = Rows(found.grid, cells, on_grid, share, notes)
-    _refuse_overlaps(export, rows, points)
-    return rows
+    cells, on_grid, share = np.zeros(points.shape, np.int64), usable.copy(), np.ones(len(points))
+    cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
+    remarks.notes += found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
+    if "z" not in columns.by_role:
+        remarks.notes.append(
+            "No column is plainly z, so all blocks are one bench. If one is, give --z."
+        )
+    return Rows(found.grid, cells, on_grid, share, stated, found.measured, found.assumed)
 
 
 def cell_keys(cells: Ints) -> Ints:
@@ -66,46 +83,54 @@ def cell_keys(cells: Ints) -> Ints:
 
 def describe(grid: Grid) -> str:
     turned = f", turned to azimuth {grid.azimuth:.6g}" if grid.azimuth else ""
-    return " x ".join(f"{side:.6g}" for side in grid.size) + turned
-
-
-def _sides(export: Export, columns: ColumnRoles, reading: Reading, z: Floats) -> Floats | None:
-    """Each row's size. A model that is sub-blocked in plan alone may give no heights."""
-    roles = columns.by_role
-    if not {"dx", "dy"} <= roles.keys():
-        return None
-    sides = [
-        numbers(export.table[roles[r]], export.source) for r in ("dx", "dy", "dz") if r in roles
-    ]
-    if len(sides) == 2:
-        if np.ptp(sides, axis=1).max() == 0 or not (sides[0] > 0).any():
-            return None
-        width = float(sides[0][sides[0] > 0].max())
-        stated = reading.block_size[2:] or (bench_height(np.nan_to_num(z), 0.01 * width) or width,)
-        sides.append(np.full(len(z), stated[0]))
-    return np.column_stack(sides)
+    sides = [f"{side:.6g}" for side in grid.size]
+    if isinstance(grid, UnevenGrid):
+        sides[2] = " or ".join(f"{height:.6g}" for height in dict.fromkeys(grid.heights))
+    return " x ".join(sides) + turned
 
 
 def _find_grid(
-    export: Export, columns: ColumnRoles, reading: Reading, points: Floats, sides: Floats | None
-) -> Placement:
+    export: Export, reading: Reading, points: Floats, sides: Floats | None, hints: GridHints
+) -> tuple[Placement, Floats | float]:
+    """The placement, and each row's share of its cell."""
     if export.grid is not None:
-        return _by_index((points - export.grid.origin) / export.grid.size, export.grid, reading)
-    hints = replace(
-        export.hints,
-        size=reading.block_size or export.hints.size,
-        azimuth=export.hints.azimuth if reading.azimuth is None else reading.azimuth,
-        position=reading.position or export.hints.position,
-        flatten=reading.flatten,
+        return _by_index(
+            (points - export.grid.origin) / export.grid.size, export.grid, reading
+        ), 1.0
+    if layers := _layers(points[:, 2], sides, hints):
+        height = float(layers.heights.max())
+        points = np.column_stack([points[:, :2], layers.bench * height])
+        are_stated = sides is not None and not np.isnan(sides[0, 2])
+        sides = None if sides is None else np.column_stack([sides[:, :2], [height] * len(sides)])
+        hints = replace(hints, size=(*(hints.size or [np.nan] * 2)[:2], height))
+    found = recover_grid(points, sides, hints)
+    share = 1.0 if sides is None else np.nanprod(sides / found.grid.size, axis=1)
+    return _on_layers(found, layers, are_stated) if layers else found, share
+
+
+def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> Layers | None:
+    """Benches of different heights, unless a parent's is stated, or the rows are sub-blocks."""
+    if hints.size and hints.size[2] > 0:
+        return None
+    if sides is None or np.isnan(sides[0, 2]):
+        return implied_layers(elevations) if hints.position == "centre" else None
+    layers = stated_layers(elevations + _LIFT[hints.position] * sides[:, 2], sides[:, 2])
+    return None if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and nest(layers) else layers
+
+
+def _on_layers(found: Placement, layers: Layers, are_stated: bool) -> Placement:
+    first = int(layers.bench[found.on_grid].min())
+    heights = layers.heights[first:].tolist()
+    centre = layers.floor + float(layers.heights[:first].sum()) + heights[0] / 2
+    origin = (*found.grid.origin[:2], centre)
+    grid = UnevenGrid(found.grid.size, origin, found.grid.azimuth, tuple(heights))
+    runs = ", then ".join(f"{len(list(run))} of {height:g}" for height, run in groupby(heights))
+    note = f"The benches differ in height. From the bottom there are {runs}. " + (
+        "To merge them into equal ones, give --block-size."
+        if are_stated
+        else "That follows from their centres. If it is not so, give --dz or --block-size."
     )
-    if all(key(columns.by_role[axis]) in INDEX_NAMES for axis in "xy"):
-        size = hints.size or (np.ones(3) if sides is None else sides.max(axis=0))
-        dx, dy, dz = map(float, size)
-        lowest = points.min(axis=0) * [0, 0, 1]
-        grid = Grid((dx, dy, dz), (0.0, 0.0, float(lowest[2]) * dz), hints.azimuth or 0.0)
-        note = "The file has indices but no world coordinates, so polygons are in grid positions."
-        return replace(_by_index(points - lowest, grid, reading), notes=(note,))
-    return recover_grid(points, sides, hints)
+    return replace(found, grid=grid, notes=(*found.notes, note))
 
 
 def _by_index(indices: Floats, grid: Grid, reading: Reading) -> Placement:
@@ -115,10 +140,32 @@ def _by_index(indices: Floats, grid: Grid, reading: Reading) -> Placement:
     require(on_grid.any(), "x, y and z must be whole numbers that count blocks.")
     cells = np.where(on_grid[:, None], cells, 0).astype(np.int64)
     check_extent(cells[on_grid])
-    if reading.block_size:
-        dx, dy, dz = reading.block_size
-        grid = replace(grid, size=(dx, dy, dz))
+    dx, dy, dz = reading.block_size or grid.size
+    grid = Grid(
+        (dx, dy, dz), grid.origin, grid.azimuth if reading.azimuth is None else reading.azimuth
+    )
+    if reading.origin:
+        x, y, z = reading.origin - grid.to_world(cells[on_grid].min(axis=0)) + grid.origin
+        grid = replace(grid, origin=(float(x), float(y), float(z)))
     return Placement(grid, cells, on_grid)
+
+
+def _refuse_blanks(export: Export, columns: ColumnRoles, reading: Reading, usable: Bools) -> None:
+    """A row with no coordinate, or no size, is not merely off the grid."""
+    if usable.all() or (reading.drop_off_grid and usable.any()):
+        return
+    faulty = export.table[~usable]
+    for role in ("x", "y", "z", "dx", "dy", "dz"):
+        if name := columns.by_role.get(role):
+            values = numbers(faulty[name], export.source)
+            blank = np.isnan(values) | ((values <= 0) & (len(role) == 2))
+            what = role if len(role) == 1 else f"size along {role[1]}"
+            if blank.any():
+                raise InputError(
+                    f"{export.source}, {lines(faulty.index[blank])}: there is no {what} in column "
+                    f"'{name}'. Fill it in, or leave such rows out with --drop-off-grid."
+                )
+    require(usable.any(), f"{export.source} has no row with coordinates. Check --x, --y and --z.")
 
 
 def _off_grid_notes(
@@ -127,35 +174,12 @@ def _off_grid_notes(
     if on_grid.all():
         return ()
     where = lines(export.table.index[~on_grid], most=20)
-    first = ", ".join(f"{value:.12g}" for value in points[~on_grid][0]).replace("nan", "blank")
+    first = ", ".join(f"{value:.12g}" for value in points[~on_grid][0])
     require(
         reading.drop_off_grid,
         f"{export.source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
         f"or beyond its limit of {MAX_CELLS_A_SIDE:,} blocks a side. The first is at ({first}). "
-        "Mend the coordinates, or leave these rows out with --drop-off-grid. "
-        "Sub-blocks need their sizes, in --dx, --dy and --dz.",
+        "Mend the coordinates, or leave these rows out with --drop-off-grid. Sub-blocks, and "
+        "benches of other heights, need their sizes, in --dx, --dy and --dz.",
     )
     return (f"Left out as off the grid: {where}.",)
-
-
-def _refuse_overlaps(export: Export, rows: Rows, points: Floats) -> None:
-    """Rows may share a cell only as sub-blocks: in different places, and with room for all."""
-    keys = cell_keys(rows.cells[rows.on_grid])
-    codes, distinct = pd.factorize(keys)
-    if len(distinct) == len(keys):
-        return
-    index, points = export.table.index[rows.on_grid], points[rows.on_grid]
-    spots = pd.DataFrame(points.round(4))
-    overfull = np.bincount(codes, rows.share[rows.on_grid])[codes] > 1.05
-    if (repeated := spots.duplicated().to_numpy()).any():
-        clash = (spots == spots.iloc[repeated.argmax()]).all(axis=1).to_numpy()
-    elif overfull.any():
-        clash = codes == codes[overfull.argmax()]
-    else:
-        return
-    place = ", ".join(f"{value:.12g}" for value in points[clash][0])
-    raise InputError(
-        f"{export.source}, {lines(index[clash])}: the same block, at ({place}), is given more "
-        f"than once, on a grid of {describe(rows.grid)}. Keep one row for each block, or check "
-        "the columns of coordinates and sizes."
-    )

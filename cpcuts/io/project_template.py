@@ -11,6 +11,7 @@ from cpcuts.base.files import atomic
 from cpcuts.cuts.rules import Rules
 from cpcuts.errors import require
 from cpcuts.io.blocks import ImportedModel
+from cpcuts.io.destinations import NET_VALUE
 from cpcuts.io.placing import describe
 from cpcuts.io.project import open_for_a_look
 from cpcuts.io.project_file import FORMAT_VERSION
@@ -46,6 +47,7 @@ def _heading(model: ImportedModel, source: str, grade_is_open: bool) -> Iterator
     yield _comment("Any flag can stand here, as in max_size = 25. A flag on the command line wins.")
     yield _comment(f"Found: {len(model):,} blocks of {describe(model.grid)}.")
     yield from (_comment(note) for note in model.notes if not (grade_is_open and "--grade" in note))
+    yield from (_comment(f"Warning: {warning}") for warning in model.warnings)
     yield from ("", _entry("format_version", FORMAT_VERSION), _entry("blocks", source))
 
 
@@ -57,7 +59,9 @@ def _columns(
     }
     if "density" in options and "tonnes" not in options:
         found.pop("tonnes", None)
-    values = [name for name, role in model.roles.items() if role.startswith("value at")]
+    values = [
+        name for name, role in model.roles.items() if role.startswith(("value at", NET_VALUE))
+    ]
     found |= {"value": values} if values else {}
     entries = found | dict(options) | ({"grade": list(model.grades)} if model.grades else {})
     yield from ("", _comment("Columns. The first grade is the primary one."))

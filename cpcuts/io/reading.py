@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cpcuts.io.delimited import TextTable
+from cpcuts.io.units import unit_of
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints
 
@@ -23,6 +24,9 @@ class Export:
         derived: Columns of `table` that the reader worked out, and the file does not hold.
         grid: Set where the format fixes the grid, and then x, y and z lie on it exactly.
         defaults: The reading options that the format implies. The user's own win.
+        units: By column, where the file states them apart from the names.
+        absent: By column, a number that the file declares to mean no value.
+        missing: Numbers that mean no value in any column, beside the usual ones.
     """
 
     name: str
@@ -37,3 +41,12 @@ class Export:
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    absent: Mapping[str, float] = field(default_factory=dict)
+    missing: tuple[float, ...] = ()
+
+    def unit(self, column: str) -> str:
+        return unit_of(column) or self.units.get(column, "")
+
+    def missing_in(self, column: str) -> tuple[float, ...]:
+        return (*self.missing, self.absent[column]) if column in self.absent else self.missing

@@ -19,6 +19,7 @@ from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.layout import count_numerals, sniff
 from cpcuts.io.numerals import MISSING_WORDS, decimal_mark, is_numeral, to_number
+from cpcuts.io.remarks import Remarks
 from cpcuts.io.text import read_bytes, to_utf8
 
 PARQUET_MAGIC = b"PAR1"
@@ -40,14 +41,14 @@ def read_table(path: Path | str) -> pd.DataFrame:
 
 def as_text(
     content: bytes, name: str, path: Path, encoding: str | None = None, sheet: str | None = None
-) -> tuple[bytes, list[str]]:
-    """The UTF-8 text of a text file or of a worksheet, with notes on what was assumed."""
+) -> tuple[bytes, Remarks]:
+    """The UTF-8 text of a text file or of a worksheet, with remarks on what was assumed."""
     require(
         not content.startswith(b"\xd0\xcf\x11\xe0"),
         f"{path} is an old or locked Excel workbook. Save it as .xlsx or CSV.",
     )
     if name.lower().endswith(".xlsx") and content.startswith(b"PK"):
-        return _worksheet(content, path, sheet), []
+        return _worksheet(content, path, sheet), Remarks()
     return to_utf8(content, path, encoding)
 
 
@@ -85,7 +86,7 @@ def check_rows(rows: int, source: Path | str) -> None:
     )
 
 
-def import_extra(module: str, extra: str, path: Path) -> ModuleType:
+def import_extra(module: str, extra: str, path: Path | str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -13,15 +13,18 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from cpcuts.errors import InputError, require
+from cpcuts.io.code_pages import from_code_page
+from cpcuts.io.remarks import Remarks
 
 MAX_BYTES = 2**30
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
+# An OMF 2 file is a zip. The second name is that of a draft, which one Python library writes.
+OMF2_INDEXES = {"index.json.gz", "project.json"}
 
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _STREAMS: dict[bytes, Callable[[BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
@@ -61,9 +64,9 @@ def read_bytes(path: Path) -> tuple[bytes, str]:
     return content, name
 
 
-def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """UTF-8 with plain line ends, and a note if the code page had to be assumed."""
-    notes = []
+def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[bytes, Remarks]:
+    """UTF-8 with plain line ends, and a remark if the code page had to be detected."""
+    remarks = Remarks()
     encoding = encoding or _marked_encoding(content)
     if encoding or not content.isascii():
         try:
@@ -75,11 +78,7 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
                 encoding is None,
                 f"{path} is not {encoding} text throughout. Save it again, or give --encoding.",
             )
-            text = _with_windows_bytes(content)
-            notes.append(
-                "Text that is not UTF-8 was read as Windows-1252. "
-                "If names look wrong, give --encoding."
-            )
+            text = from_code_page(content, remarks)
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a\x00")
     if b"\x00" in content:  # Fixed-width exports pad with these; binary files have others too.
@@ -89,18 +88,7 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if content.startswith(b"```"):  # Copied from a page, with its code fence.
         content = re.sub(rb"(?m)^```.*", b"", content)
-    return content, notes
-
-
-def _with_windows_bytes(content: bytes) -> str:
-    """Windows-1252, unless the text is mostly UTF-8 and only a few bytes were pasted in."""
-    text = content.decode(errors="surrogateescape")
-    strays = len(_STRAY_BYTE.findall(text))
-    if strays > len(content) - len(text):
-        return content.decode("cp1252", errors="replace")
-    return _STRAY_BYTE.sub(
-        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
-    )
+    return content, remarks
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -122,6 +110,8 @@ def _unzip(content: bytes, path: Path) -> tuple[bytes, str]:
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             return content, f"{path.stem}.xlsx"
+        if OMF2_INDEXES.intersection(names):
+            return content, f"{path.stem}.omf"
         files = [name for name in names if _is_data(name, names)]
         require(
             len(files) == 1,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
@@ -24,10 +25,11 @@ class GridHints:
     """What the file or the user says of the grid. The rest is found from the coordinates.
 
     Attributes:
-        size: Of a parent block.
+        size: Of a parent block. NaN leaves a side open.
         corner: Any corner of any parent block, in world coordinates.
         axes: The grid's three directions, as rows.
         position: Which point of a block its coordinates give: the centre, or a corner.
+        counts: Of blocks along each axis, where the coordinates were worked out from them.
         flatten: Turn a dipping grid level, rather than refuse it.
     """
 
@@ -37,20 +39,28 @@ class GridHints:
     axes: Floats | None = None
     position: Position = "centre"
     flatten: bool = False
+    counts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """A grid, and the cell of each row. Rows that are not `on_grid` have no true cell."""
+    """A grid, and the cell of each row. Rows that are not `on_grid` have no true cell.
+
+    Attributes:
+        measured: The axes, as in "xy", along which the size is the spacing of the centres.
+        assumed: Those along which nothing shows it.
+    """
 
     grid: Grid
     cells: Ints
     on_grid: Bools
     notes: tuple[str, ...] = ()
+    measured: str = ""
+    assumed: str = ""
 
 
 def recover_grid(points: Floats, sides: Floats | None, hints: GridHints) -> Placement:
-    """Place rows of (x, y, z), which may be sub-blocks with their own `sides`."""
+    """Place rows of (x, y, z), which may be sub-blocks with their own `sides`, NaN if unknown."""
     alike = points if sides is None else points[_commonest(sides)]
     near = lattice.neighbours(alike)
     axes = lattice.square_axes(near.usual) if hints.axes is None else hints.axes
@@ -79,27 +89,35 @@ def check_extent(cells: Ints) -> None:
 
 def bench_at(grid: Grid, elevation: float) -> int:
     """The bench that holds an elevation. A bench's floor belongs to it."""
-    return math.floor((elevation - grid.origin[2]) / grid.size[2] + 0.5 + 1e-6)
+    return math.floor(float(grid.level(elevation)) + 0.5 + 1e-6)
 
 
 def _best_level_grid(
     points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Nearness
 ) -> Placement | None:
     best = None
-    for azimuth in _azimuths(
-        near.steps, near.shares, hints, sized=sides is not None or bool(hints.size)
-    ):
+    stated = _stated_size(sides, hints)
+    sized = not np.isnan(stated[:2]).any()
+    hints = replace(hints, size=tuple(stated))
+    for azimuth in _azimuths(near.steps, near.shares, hints, sized):
         found = _fit(points, sides, hints, azimuth, near.distance)
         if found.on_grid.mean() >= _LEAST_ON_GRID and (best is None or _beats(found, best)):
             best = found
             # No coarser grid can exist once neighbours in plan lie in adjacent cells.
-            if best.on_grid.all() and (sides is not None or _is_dense(best, near.usual)):
+            if best.on_grid.all() and (
+                (sized and sides is not None) or _is_dense(best, near.usual)
+            ):
                 break
     return best
 
 
+def _stated_size(sides: Floats | None, hints: GridHints) -> Floats:
+    size = np.array(hints.size or [np.nan] * 3, dtype=float)
+    return size if sides is None else np.where(np.isnan(size), sides.max(axis=0), size)
+
+
 def _commonest(sides: Floats) -> Bools:
-    key = sides @ [1, math.e, math.pi]
+    key = np.nan_to_num(sides) @ [1, math.e, math.pi]
     kinds, counts = np.unique(key, return_counts=True)
     return key == kinds[counts.argmax()]
 
@@ -156,7 +174,7 @@ def _fit(
     """The best grid at about this azimuth."""
     found = _fit_at(points, sides, hints, azimuth, close)
     for _ in range(3 if hints.azimuth is None and found.on_grid.mean() >= 0.25 else 0):
-        whole = found.on_grid & (sides is None or np.isclose(sides, found.grid.size).all(axis=1))
+        whole = found.on_grid & (sides is None or ~_is_part(sides, found.grid.size).any(axis=1))
         better = _polished_azimuth(points[whole], found.cells[whole], found.grid)
         if better == found.grid.azimuth:
             break
@@ -164,13 +182,20 @@ def _fit(
     return found
 
 
+def _is_part(sides: Floats, size: ArrayLike) -> Bools:
+    return sides < np.multiply(size, 1 - 1e-5)
+
+
 def _fit_at(
     points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
 ) -> Placement:
     axes = Grid(azimuth=azimuth).to_world(np.eye(3))
     local = points @ axes.T
-    size, notes = _block_size(local, sides, hints, close)
-    sides = np.broadcast_to(size, local.shape) if sides is None else sides
+    size, measured, assumed = _block_size(local, hints, close)
+    if sides is None:
+        sides = np.broadcast_to(size, local.shape)
+    elif np.isnan(sides[0]).any():
+        sides = np.where(np.isnan(sides), size, sides)
     if hints.position != "centre":
         local = local + sides * (0.5 if hints.position == "lowest" else -0.5)
     corner = None if hints.corner is None else axes @ hints.corner
@@ -190,26 +215,24 @@ def _fit_at(
     on_grid = (inside & near).all(axis=1)
     cells[~on_grid] = 0
     grid = Grid(_triple(size), _triple(origin @ axes), azimuth)
-    return Placement(grid, cells.astype(np.int64), on_grid, notes)
+    return Placement(grid, cells.astype(np.int64), on_grid, (), measured, assumed)
 
 
-def _block_size(
-    local: Floats, sides: Floats | None, hints: GridHints, close: float
-) -> tuple[Floats, tuple[str, ...]]:
-    if hints.size:
-        return np.array(hints.size, dtype=float), ()
-    if sides is not None:
-        return sides.max(axis=0), ()
-    steps = [lattice.spacing(values, blur=0.1 * close) for values in local.T[:2]]
-    steps.append(lattice.bench_height(local[:, 2], blur=0.1 * close))
-    usual = next((step for step in steps if step), close)
-    size = np.array([_tidy_step(step or usual, local[:, n]) for n, step in enumerate(steps)])
-    unknown = " and ".join(axis for axis, step in zip("xyz", steps, strict=True) if not step)
-    note = (
-        f"The blocks have only one {unknown}, so their size that way is taken as {usual:.6g}. "
-        "Give --block-size if it is not."
-    )
-    return size, (note,) if unknown else ()
+def _block_size(local: Floats, hints: GridHints, close: float) -> tuple[Floats, str, str]:
+    """The size, the axes along which it was measured, and those along which it was assumed."""
+    size = np.array(hints.size, dtype=float)
+    measured = assumed = ""
+    for place in np.flatnonzero(np.isnan(size)):
+        measure = lattice.bench_height if place == 2 else lattice.spacing
+        if step := measure(local[:, place], blur=0.1 * close):
+            size[place] = _tidy_step(step, local[:, place])
+            measured += "xyz"[place]
+        else:
+            assumed += "xyz"[place]
+    usual = next((side for side in size if side > 0), close)
+    for place in np.flatnonzero(np.isnan(size)):
+        size[place] = _tidy_step(usual, local[:, place])
+    return size, measured, assumed
 
 
 def _tidy_step(step: float, values: Floats) -> float:
@@ -238,7 +261,7 @@ def _roundest(measured: float, misfit: Callable[[float], float], reach: float) -
 
 def _centre(values: Floats, sides: Floats, size: float, corner: float | None) -> float:
     """The centre of some cell along one axis. Whole blocks show it best."""
-    whole = sides >= size * (1 - 1e-6)
+    whole = ~_is_part(sides, size)
     if whole.any():
         return lattice.phase(values[whole], size)
     return (float((values - sides / 2).min()) if corner is None else corner) + size / 2
@@ -264,8 +287,8 @@ def _polished_azimuth(points: Floats, cells: Ints, grid: Grid) -> float:
 
 def _beats(new: Placement, old: Placement) -> bool:
     """A grid also fits finer ones at other angles, so the coarsest is the true one."""
-    if len(new.notes) != len(old.notes):
-        return len(new.notes) < len(old.notes)
+    if bool(new.assumed) != bool(old.assumed):
+        return not new.assumed
     coarser = math.prod(new.grid.size[:2]) / math.prod(old.grid.size[:2])
     gain = new.on_grid.mean() - old.on_grid.mean()
     return (coarser > 1.2 and gain > -0.08) or (coarser > 0.8 and gain > 0) or gain > 0.08

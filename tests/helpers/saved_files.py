@@ -43,5 +43,9 @@ def assert_holds(model, table):
         assert list(model.rock) == list(table.rock)
 
 
+def has_warning(model, words):
+    return any(words in warning for warning in model.warnings)
+
+
 def has_note(model, words):
     return any(words in note for note in model.notes)

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import cpcuts
 from cpcuts.errors import InputError
-from saved_files import SIZE, assert_holds, block_table, has_note, read, turned
+from saved_files import SIZE, assert_holds, block_table, has_note, has_warning, read, turned
 
 TABLE = block_table()
 
@@ -181,7 +181,7 @@ def test_several_columns_that_could_be_the_grade(tmp_path, names):
 @pytest.mark.parametrize(("column", "note"), [("cu", "no grade"), ("tonnes", "no tonnes")])
 def test_no_grade_or_no_tonnes(tmp_path, column, note):
     model = read(tmp_path, block_table((4, 3, 1)).drop(columns=column))
-    assert has_note(model, note)
+    assert (has_note if column == "cu" else has_warning)(model, note)
     assert cut(model).status == "optimal"
 
 

@@ -12,7 +12,7 @@ from cpcuts import cli
 from cpcuts.errors import InputError
 from cpcuts.io.options import project_options
 from cpcuts.io.project import open_project
-from saved_files import block_table, has_note
+from saved_files import block_table
 
 BLOCKS = """x,y,z,tonnes,cu,au,rock
 5,5,105,100,1.0,0.5,óxido
@@ -145,10 +145,11 @@ def test_value_columns_for_any_number_of_destinations():
     assert named.apriori.tolist() == [1, 0, 1]
 
 
-def test_one_value_column_is_not_guessed_at():
-    model = open_project(line(value=[5.5, -1, 2])).model
+def test_one_value_column_is_a_net_value_only_if_it_holds_gains_and_losses():
+    assert open_project(line(value=[5.5, -1, 2])).model.values.max(axis=1).tolist() == [5.5, -1, 2]
+    model = open_project(line(value=[5.5, 1, 2])).model
     assert model.values is None
-    assert has_note(model, "--value")
+    assert any("--value" in warning for warning in model.warnings)
 
 
 def test_the_file_s_own_destinations():

@@ -18,7 +18,7 @@ from cpcuts.io.csv_writer import write_csv
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.project import open_project
 from cpcuts.io.table import read_table
-from saved_files import assert_holds, block_table, has_note, read
+from saved_files import assert_holds, block_table, has_note, has_warning, read
 
 TABLE = block_table()
 CLEAN = TABLE.to_csv(index=False)
@@ -73,7 +73,7 @@ SAVED = {
     "header repeated": HEADER + "".join(ROWS[:9]) + HEADER + "".join(ROWS[9:]),
     "totals": CLEAN + "Total,,,150000,,\n",
     "gzip": gzip.compress(CLEAN.encode()),
-    "bzip2": bz2.compress(CLEAN.encode()),
+    **{f"bzip2 -{level}": bz2.compress(CLEAN.encode(), level) for level in (1, 5, 9)},
     "zip": zipped(**{"pit/model.csv": CLEAN, "__MACOSX/._model.csv": "junk"}),
 }
 
@@ -120,10 +120,30 @@ def test_decimal_commas_that_begin_far_down_the_file(tmp_path):
     assert read(tmp_path, "\n".join(["x;y;z;cu", *rows])).grade.sum() == 1.25
 
 
-def test_a_code_page_is_noted_and_can_be_named(tmp_path):
-    content = TABLE.assign(rock="руда").to_csv(index=False).encode("cp1251")
-    assert has_note(read(tmp_path, content), "--encoding")
-    assert set(read(tmp_path, content, encoding="cp1251").rock) == {"руда"}
+@pytest.mark.parametrize(
+    ("page", "rocks"),
+    [
+        ("cp1252", ("Estéril", "Óxido")),
+        ("cp1252", ("minério", "alteração")),
+        ("cp1252", ("Größe", "grès")),
+        ("cp850", ("Estéril", "Elevación")),
+        ("cp1250", ("skała płonna", "łupek żyłowy")),
+        ("cp1251", ("Окисленная руда", "Вскрыша")),
+        ("cp866", ("Окисленная руда", "Вскрыша")),
+        ("cp1254", ("Kireçtaş", "yoğun cevher")),
+        ("gb18030", ("氧化矿石", "废石")),
+        ("cp1251", ("руда", "руда")),
+    ],
+)
+def test_a_code_page_is_found_or_doubted_and_can_be_named(tmp_path, page, rocks):
+    content = TABLE.assign(rock=rocks * 30).to_csv(index=False).encode(page)
+    model = read(tmp_path, content)
+    is_doubted = has_warning(model, "--encoding")
+    assert set(model.rock) == set(rocks) or is_doubted
+    if page == "cp1252" or "Вскрыша" in rocks:
+        assert has_note(model, page)
+    named = read(tmp_path, content, encoding=page)
+    assert (set(named.rock), named.warnings) == (set(rocks), ())
 
 
 def test_text_that_looks_like_something_else_stays_text(tmp_path):
@@ -211,3 +231,13 @@ def test_formulas_are_written_as_text_and_numbers_as_numbers(tmp_path):
     written = pd.read_csv(tmp_path / "out.csv")
     assert written["'=name"].tolist() == ["'=1+1", "'+A1", "'@SUM(1)", "'-2+3", "-99", "-", "oxide"]
     assert (written["value"] == -1.5).all()
+
+
+def test_excel_gets_a_marked_twin_of_a_table_with_accents_and_scripts_get_none(tmp_path):
+    path, twin = tmp_path / "cuts.csv", tmp_path / "cuts.excel.csv"
+    write_csv(pd.DataFrame({"cut": [1], "rock": ["oxide"]}), path)
+    assert (path.read_bytes(), twin.exists()) == (b"cut,rock\n1,oxide\n", False)
+    for rock in ("óxido", "fresh"):
+        write_csv(pd.DataFrame({"cut": [1], "rock": [rock]}), path)
+        assert path.read_bytes() == f"cut,rock\n1,{rock}\n".encode()
+        assert twin.read_bytes() == f"cut,rock\n1,{rock}\n".encode("utf-8-sig")

@@ -138,7 +138,7 @@ def test_omf(tmp_path):
     content = omf([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
     model = read(tmp_path, content, "pit.omf")
     np.testing.assert_allclose(
-        model.centres[[0, 1, 3]], [[1010, -5, 102], [1010, -15, 102], [1030, -5, 102]]
+        model.centres[[0, 1, 3]], [[1010, -5, 102], [1030, -5, 102], [1030, -15, 102]]
     )
     assert model.grade.tolist() == [0, 1, 2, 3, 4, 5]
     assert list(model.rock[:3]) == ["oxide", "fresh", ""]

@@ -1,19 +1,19 @@
-"""Text tables, with what Vulcan, Leapfrog, Datamine and Micromine put around them."""
+"""Text tables, with what Vulcan, Leapfrog and Micromine put around them."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from cpcuts.errors import InputError, require
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.layout import Row, TextLayout, count_numerals, sniff
+from cpcuts.io.names import says
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.options import Reading
 from cpcuts.io.reading import Export
 from cpcuts.io.table import with_decimal
 from cpcuts.io.text import read_text
+from cpcuts.io.units import is_unit
 from cpcuts.mine.grid_recovery import GridHints, Position
 
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
@@ -26,17 +26,47 @@ _FOOTER = re.compile(r"(grand )?totals?\b.*|sum|end|\(?\d+ (rows|records)\b.*", 
 
 
 def read_vendor_table(text: bytes, name: str, path: Path, reading: Reading) -> Export:
-    layout = sniff(text)
-    hints = _leapfrog_hints(layout, path)
-    layout, has_types = _past_descriptions(layout)
+    header = sniff(text)
+    hints = _leapfrog_hints(header, path)
+    layout, has_types = _past_descriptions(header)
+    descriptions = layout.rows[header.start : layout.start]
     if has_types and _starts_with_micromine_grid(layout):
         layout, hints = _past_micromine_grid(layout, path, reading.position)
     text, notes = _without_footer(text, layout)
     source = with_decimal(TextTable(path, text, layout), reading.decimal)
     table = source.typed()
-    if hints.corner is None and len(table):
-        hints = replace(hints, corner=_datamine_corner(table))
-    return Export(name, path, table, source, hints=hints, notes=notes)
+    # A row of units may also stand over the names.
+    units = _units([*header.rows[: header.start - 1][-1:], *descriptions], list(table.columns))
+    absent = _vulcan_defaults(descriptions, list(table.columns))
+    return Export(name, path, table, source, hints=hints, notes=notes, units=units, absent=absent)
+
+
+def _units(rows: list[Row], names: list[str]) -> dict[str, str]:
+    """From the row, if there is one, that is mostly units."""
+    for row in reversed(rows):
+        cells = {name: cell.strip("()[] ") for name, cell in zip(names, row, strict=False)}
+        units = {name: cell for name, cell in cells.items() if cell.strip("-")}
+        if 2 * sum(map(is_unit, units.values())) >= len(units) > 0:
+            return units
+    return {}
+
+
+def _vulcan_defaults(rows: list[Row], names: list[str]) -> dict[str, float]:
+    """What a block holds if it was never estimated. Zero, and a likely density, mean themselves."""
+    defaults = {
+        name: to_number(cell, ".")
+        for row in rows
+        if row and row[0].lower().startswith("variable default")
+        for name, cell in zip(names, row, strict=False)
+        if is_numeral(cell)
+    }
+
+    def is_code(name: str, default: float) -> bool:
+        if says(name, "density"):
+            return not 0 <= default < 9
+        return default < 0 or (default > 0 and not says(name, "destination", "ore_flag", "tonnes"))
+
+    return {name: default for name, default in defaults.items() if is_code(name, default)}
 
 
 def _past_descriptions(layout: TextLayout) -> tuple[TextLayout, bool]:
@@ -111,12 +141,6 @@ def _leapfrog_hints(layout: TextLayout, path: Path) -> GridHints:
     require(not size or min(size) > 0, f"{path}: the stated block size is not positive. Mend it.")
     azimuth = next(iter(stated.get("azimuth", ())), None)
     return GridHints(size, azimuth, triple("minimum corner"))
-
-
-def _datamine_corner(table: pd.DataFrame) -> tuple[float, ...] | None:
-    first = {str(name).upper(): str(column.iloc[0]) for name, column in table.head(1).items()}
-    cells = [first.get(f"{axis}MORIG", "") for axis in "XYZ"]
-    return tuple(map(float, cells)) if all(map(is_numeral, cells)) else None
 
 
 def _without_footer(text: bytes, layout: TextLayout) -> tuple[bytes, tuple[str, ...]]:

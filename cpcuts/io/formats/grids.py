@@ -1,0 +1,161 @@
+"""Coordinates for files that hold a whole grid in order, and none of their own."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.base.arrays import Floats
+from cpcuts.errors import require
+from cpcuts.io.amounts import MISSING_BEYOND, MISSING_CODES
+from cpcuts.io.columns import ROLES, is_usual, with_flag
+from cpcuts.io.names import key
+from cpcuts.io.options import Reading
+from cpcuts.io.reading import Export
+from cpcuts.io.table import check_rows, numbered
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.grid_recovery import GridHints
+
+_PLACE = ("x", "y", "z", "dx", "dy", "dz")
+
+
+def has_coordinates(export: Export, reading: Reading) -> bool:
+    names = [name for name in export.table.columns if key(name) not in ("e", "n", "est")]
+    return all(getattr(reading, a) or any(is_usual(name, a) for name in names) for a in "xy")
+
+
+def with_coordinates(
+    export: Export,
+    reading: Reading,
+    counts: Sequence[int] = (),
+    first: Sequence[float] = (),
+    size: Sequence[float] = (),
+) -> Export:
+    """Lay rows out with x fastest, then y, then z upwards. Further grids are realisations.
+
+    `counts`, the `first` centre and the `size` are as the file states them. The user's own win.
+    """
+    if has_coordinates(export, reading):
+        warning = "--grid-shape has no effect, as the file has coordinates. Leave it out."
+        return replace(export, warnings=export.warnings + (warning,) * bool(reading.grid_shape))
+    counts = tuple(reading.grid_shape or counts)
+    rows, export = len(export.table), _one_row_a_cell(export, counts)
+    if rows > len(export.table) and reading.grid_shape and not reading.realisations:
+        # With counts that are merely wrong, the rows may divide by chance.
+        first_name = export.table.columns[0].partition("__real")[0]
+        doubt = (
+            f"The file has rows for {rows // len(export.table):,} grids of {_spelt(counts)}, which "
+            "were taken for realisations. Mend --grid-shape, or confirm them with "
+            f"{with_flag('--realisations', f'{first_name}__real*')}."
+        )
+        export = replace(export, warnings=(*export.warnings, doubt))
+    # Programs write sides of 1 where they were told none. Other sides are those of sub-blocks.
+    own = (
+        tuple(size) if size and (set(size) != {1} or not reading.block_size) else reading.block_size
+    )
+    sides = np.array(own or (1.0,) * 3)
+    corner = np.subtract(first, np.divide(size, 2)) if first else np.zeros(3)
+    x, y, z = map(float, reading.origin or corner + sides / 2)
+    grid = Grid(
+        (float(sides[0]), float(sides[1]), float(sides[2])), (x, y, z), reading.azimuth or 0.0
+    )
+    cells = np.column_stack(np.unravel_index(np.arange(len(export.table)), counts, order="F"))
+    place = dict(zip("xyz", grid.to_world(cells).T, strict=True))
+    if reading.block_size and own != reading.block_size:
+        place |= dict(zip(_PLACE[3:], own, strict=True))
+    note = (
+        f"The rows are a grid of {_spelt(counts)}: x runs fastest, then y, then z from the bottom."
+        + " Nothing gives a block size, so sides are 1: give --block-size." * (not own)
+        + " Nothing gives an origin, so the corner is at 0: give --origin."
+        * (not (first or reading.origin))
+    )
+    lowest = tuple(grid.to_world([-0.5] * 3))
+    return replace(
+        export,
+        table=export.table.rename(columns=_out_of_the_way).assign(**place),
+        text=export.text if {*place}.isdisjoint(export.table) else None,
+        hints=GridHints(own or None, grid.azimuth, lowest, counts=counts),
+        defaults={**export.defaults, **{axis: axis for axis in "xyz"}},
+        notes=(*export.notes, note),
+    )
+
+
+def cell_boxes(
+    widths: Sequence[Floats], fastest: Literal["first", "last"], source: Path
+) -> tuple[Floats, Floats]:
+    """The centre of each cell from the grid's corner, and its sides."""
+    counts = [len(width) for width in widths]
+    check_rows(math.prod(counts), source)
+    cells = np.unravel_index(
+        np.arange(math.prod(counts)), counts, "F" if fastest == "first" else "C"
+    )
+    pairs = list(zip(widths, cells, strict=True))
+    centres = np.column_stack([(width.cumsum() - width / 2)[cell] for width, cell in pairs])
+    return centres, np.column_stack([width[cell] for width, cell in pairs])
+
+
+def boxes_export(
+    name: str,
+    path: Path,
+    centres: Floats,
+    sides: Floats,
+    hints: GridHints,
+    fields: Mapping[str, Any],
+) -> Export:
+    """Cells with these world centres. `hints.axes` are the directions of their sides."""
+    columns = dict(zip(_PLACE, (*centres.T, *sides.T), strict=True))
+    columns |= {_out_of_the_way(field): values for field, values in fields.items()}
+    table = numbered(pd.DataFrame(columns), first=1)
+    return Export(name, path, table, hints=hints, defaults={role: role for role in _PLACE})
+
+
+def _out_of_the_way(name: str) -> str:
+    return f"own_{name}" if name in _PLACE else name
+
+
+def _spelt(counts: Sequence[int]) -> str:
+    return " x ".join(map(str, counts))
+
+
+def _one_row_a_cell(export: Export, counts: tuple[int, ...]) -> Export:
+    table, cells = export.table, math.prod(counts)
+    is_bare = export.text is not None and not export.text.layout.names
+    if is_bare and len(table) != cells and table.count().sum() == cells:  # Many values a line.
+        values = table.stack().dropna()
+        table = values.droplevel(1).to_frame(table.columns[0]).reset_index(drop=True)
+        export = replace(export, table=numbered(table, first=1), text=None)
+    if is_bare and table.shape[1] == 1:
+        export = _named_by_content(export)
+    table = export.table
+    require(
+        cells > 0 and len(table) % cells == 0,
+        f"{export.source}: a grid of {_spelt(counts)} needs {cells:,} rows for each realisation, "
+        f"but the file has {len(table):,}. Check that it is whole, or give --grid-shape NX NY NZ.",
+    )
+    if len(table) == cells:
+        return export
+    columns = {}
+    for name, column in table.items():
+        grids = column.to_numpy().reshape(-1, cells)
+        is_fixed = all(pd.Index(grid).equals(pd.Index(grids[0])) for grid in grids[1:])
+        if is_fixed and any(is_usual(str(name), role) for role in ROLES):
+            columns[name] = grids[0]
+        else:
+            columns |= {f"{name}__real{number}": grid for number, grid in enumerate(grids)}
+    return replace(export, table=pd.DataFrame(columns, table.index[:cells]), text=None)
+
+
+def _named_by_content(export: Export) -> Export:
+    """A lone column with losses in it is of values. Any other is of grades."""
+    column = export.table.iloc[:, 0]
+    if column.dtype.kind not in "if":
+        return export
+    losses = (column < 0) & (column > -MISSING_BEYOND) & ~column.isin((*MISSING_CODES, -1))
+    name = "value" if losses.any() else "grade"
+    text = export.text and replace(export.text, layout=replace(export.text.layout, names=[name]))
+    note = f"The one column has no name, and is called '{name}'."
+    return replace(export, table=column.to_frame(name), text=text, notes=(*export.notes, note))

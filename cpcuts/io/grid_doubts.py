@@ -1,0 +1,83 @@
+"""Whether the grid that fits the rows is one that a block model would have."""
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.errors import InputError
+from cpcuts.io.placing import Rows, describe
+from cpcuts.io.reading import Export
+from cpcuts.io.remarks import Remarks
+from cpcuts.mine.grid import UnevenGrid
+from cpcuts.mine.lookup import CellIndex
+
+_SAMPLE = 2_000
+_FEWEST_BLOCKS = 12  # Fewer show no pattern.
+_LONGEST_STRIDE = 12
+
+
+def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
+    """`gives_tonnes` says that the blocks were weighed by their size, so that more is at stake."""
+    _doubt_size(rows, gives_tonnes, remarks)
+    cells = rows.cells if rows.on_grid.all() else rows.cells[rows.on_grid]
+    if len(cells) < _FEWEST_BLOCKS or export.grid is not None:
+        return
+    touches, is_apart = _neighbours(cells)
+    grid, alone = describe(rows.grid), ~touches[:, :2].any(axis=1)
+    advice = (
+        "For sub-blocks, name their sizes with --dx, --dy and --dz. Samples and blast holes must "
+        "first be estimated into blocks. If the size is right, state it with --block-size."
+    )
+    measured = [place for place, axis in enumerate("xyz") if axis in rows.measured]
+    if alone.mean() > 1 / 3:
+        fault = (
+            f"{alone.mean():.0%} of the rows touch no other on their bench, on the grid of {grid}. "
+            "They look like points, or like blocks of other sizes."
+        )
+        if gives_tonnes and measured[:1] == [0]:
+            raise InputError(f"{export.source}: {fault} {advice}")
+        remarks.warnings.append(
+            f"{fault} {advice if measured[:1] == [0] else 'Check --block-size.'}"
+        )
+    elif fault := _too_fine(rows, cells, is_apart, measured):
+        remarks.warnings.append(
+            f"The grid of {grid} may be finer than the blocks: {fault}. Name their sizes with "
+            "--dx, --dy and --dz, or state the one size with --block-size."
+        )
+
+
+def _doubt_size(rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
+    said = remarks.warnings if gives_tonnes else remarks.notes
+    if rows.assumed:
+        side = rows.grid.size["xyz".index(rows.assumed[0])]
+        said.append(
+            f"The blocks have only one {' and '.join(rows.assumed)}, so their size that way is "
+            f"taken as {side:.6g}. Give --block-size DX DY DZ to state it."
+        )
+    if counting := rows.coordinates.counting:
+        said.append(
+            f"The coordinates go up by one along {' and '.join(counting)}, and were taken for "
+            "lengths. If they are indices, --block-size DX DY DZ gives the blocks their true size."
+        )
+
+
+def _neighbours(cells: Ints) -> tuple[Bools, Bools]:
+    """For a sample of blocks, by axis: whether it has a neighbour, or only one past a gap."""
+    sample = cells[np.random.default_rng(0).choice(len(cells), min(len(cells), _SAMPLE), False)]
+    strides = np.arange(1, _LONGEST_STRIDE + 1)[:, None] * [1, -1]
+    steps = np.eye(3, dtype=np.int64)[:, None, None] * strides[..., None]
+    found = (CellIndex(cells).find(sample[:, None, None, None] + steps) >= 0).any(axis=3)
+    return found[..., 0], found.any(axis=2) & ~found[..., 0]
+
+
+def _too_fine(rows: Rows, cells: Ints, is_apart: Bools, measured: list[int]) -> str | None:
+    """Large blocks on the grid of smaller ones have gaps all round them."""
+    if measured[:2] == [0, 1] and (share := is_apart[:, :2].all(axis=1).mean()) > 0.03:
+        return f"{share:.0%} of them have a gap on every side"
+    for place in measured:
+        if (share := is_apart[:, place].mean()) > 0.1:
+            return f"along {'xyz'[place]}, {share:.0%} of them have gaps and no neighbour"
+    if 2 in measured and not isinstance(rows.grid, UnevenGrid):
+        benches = np.flatnonzero(np.bincount(cells[:, 2]))
+        if len(skipping := benches[:-1][np.isin(np.diff(benches), (2, 3, 4))]):
+            return f"no row lies at elevation {rows.grid.elevation(skipping[0] + 1):.8g}"
+    return None

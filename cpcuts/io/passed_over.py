@@ -1,0 +1,109 @@
+"""Warnings for columns that look as if they mattered, and were not used."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from cpcuts.io import units
+from cpcuts.io.amounts import Weights
+from cpcuts.io.columns import ColumnRoles, has_numbers, listed, with_flag
+from cpcuts.io.names import any_of, key, says
+from cpcuts.io.options import Reading
+from cpcuts.io.placing import Rows
+from cpcuts.io.reading import Export
+from cpcuts.io.values import destination_of
+
+
+def passed_over(
+    export: Export,
+    columns: ColumnRoles,
+    reading: Reading,
+    rows: Rows,
+    weights: Weights,
+    used: set[str],
+    has_values: bool,
+) -> Iterator[str]:
+    """A flag for the same thing, even as `none`, shows that the user has seen to it."""
+    table, roles = export.table, columns.by_role
+    free = [name for name in table.columns if name not in used and has_numbers(table[name])]
+
+    def warning(names: list[str], kind: str, remedy: str) -> list[str]:
+        return (
+            [f"Not used, though it looks like {kind}: {listed(names)}. {remedy}"] if names else []
+        )
+
+    def offer(names: list[str], kind: str, flag: str) -> list[str]:
+        remedy = names and f"Give {with_flag(flag, names[0])} if it is, or {flag} none if not."
+        return warning(names, kind, str(remedy))
+
+    if "tonnes" not in roles and reading.tonnes is None:
+        yield from offer([n for n in free if _is_weight(export, n)], "tonnes", "--tonnes")
+    if not weights.by_size and not weights.by_row and reading.density is None:
+        yield from offer([n for n in free if _has(n, "density")], "a density", "--density")
+    if not weights.by_row and reading.volume is None and reading.tonnes is None:
+        yield from offer([n for n in free if _has(n, "volume")], "a volume", "--volume")
+        remedy = "Export each block's own volume or tonnes, or give --volume none."
+        yield from warning([n for n in free if _is_share(export, n)], "a share of a block", remedy)
+    open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
+    if any(getattr(reading, f"d{axis}") is None for axis in open_axes):
+        remedy = "Name the sizes with --dx, --dy and --dz, or state them with --block-size."
+        yield from warning([n for n in free if _is_other_size(export, n, rows)], "a size", remedy)
+    if reading.azimuth is None:
+        remedy = "Export world coordinates, or confirm the grid's bearing with --azimuth."
+        yield from warning(
+            [n for n in free if _is_other_turn(export, n, rows)], "a rotation", remedy
+        )
+    if not has_values and not reading.value and reading.cutoff is None:
+        remedy = (
+            "Give --value for a net value, or for each destination's with --dump for the dump's. "
+            "If it is a grade, give --grade; if neither, --value none."
+        )
+        values = [
+            n for n in free if destination_of(export, n) is not None or says(n, "money", "value")
+        ]
+        yield from warning(values, "a value", remedy)
+
+
+def _has(name: str, meaning: str) -> bool:
+    """The word stands in the name, perhaps run together with others."""
+    longer = re.sub(r"\b\w{1,3}\b", "(?!)", any_of(meaning))
+    return (says(name, meaning) or bool(re.search(longer, key(name)))) and not says(
+        name, "no_grade"
+    )
+
+
+def _is_weight(export: Export, name: str) -> bool:
+    unit = export.unit(name)
+    is_rate = units.money(unit) or units.grade(unit) or units.density(unit)
+    is_metal = says(name, "element", "grade", "value")
+    return not (is_rate or is_metal) and (_has(name, "tonnes") or units.mass(unit) is not None)
+
+
+def _is_share(export: Export, name: str) -> bool:
+    column = export.table[name]
+    return (
+        says(name, "share")
+        and column.dtype.kind in "if"
+        and 0 <= column.min() < column.max() <= 100
+    )
+
+
+def _is_other_size(export: Export, name: str, rows: Rows) -> bool:
+    """A length and nothing more, as `Height` and `du` are, and not one that the grid has."""
+    other = f"(?:{any_of('whole', 'bench', 'x', 'y', 'z', 'parent')}|[ijkuvws123]|sub)*"
+    fits = re.fullmatch(f"{other}{any_of('size', 'height')}{other}|d[ijkuvw]", key(name))
+    column = export.table[name]
+    if not fits or column.dtype.kind not in "if":
+        return False
+    is_a_side = any(np.allclose(column, side) for side in rows.grid.size)
+    return bool(rows.assumed) or not is_a_side
+
+
+def _is_other_turn(export: Export, name: str, rows: Rows) -> bool:
+    """One angle for the whole model, which the grid does not show."""
+    column = export.table[name]
+    if not _has(name, "rotation") or "axis" in key(name) or column.dtype.kind not in "if":
+        return False
+    misses = [(column.min() + sign * rows.grid.azimuth + 45) % 90 - 45 for sign in (1, -1)]
+    return column.min() == column.max() != 0 and min(map(abs, misses)) > 0.1

@@ -1,0 +1,67 @@
+"""Finding benches of different heights among block centres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpcuts.base.arrays import Floats, Ints
+
+_MOST_LEVELS = 1_000
+_SLACK = 0.02  # Of a height, for rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """Benches that stand one on another from `floor` up, and the bench of each row."""
+
+    floor: float
+    heights: Floats
+    bench: Ints
+
+
+def stated_layers(elevations: Floats, heights: Floats) -> Layers | None:
+    """The benches, if rows differ in height, but never within one level."""
+    if heights.min() > (1 - _SLACK) * heights.max():
+        return None
+    codes, kinds = pd.factorize(elevations.round(2) + 1j * heights.round(2), sort=True)
+    if len(kinds) > _MOST_LEVELS:
+        return None
+    floors, stack, benches = kinds.real - kinds.imag / 2, [], []
+    top = floors[0]
+    for floor, height in zip(floors, kinds.imag, strict=True):
+        gap = (floor - top) / height
+        if gap < -_SLACK:
+            return None
+        if gap > _SLACK:  # Benches that have no rows.
+            count = min(max(round(gap), 1), _MOST_LEVELS)
+            stack += [(floor - top) / count] * count
+        benches.append(len(stack))
+        stack.append(height)
+        top = floor + height
+    return Layers(float(floors[0]), np.array(stack), np.take(benches, codes))
+
+
+def implied_layers(elevations: Floats) -> Layers | None:
+    """The benches, if the centres fit only runs of two or more of a height, with no gap."""
+    if len(pd.unique(elevations[:100_000].round(2))) > _MOST_LEVELS:
+        return None
+    bench, levels = pd.factorize(elevations.round(2), sort=True)
+    gaps = np.diff(levels)
+    if not 4 <= len(levels) <= _MOST_LEVELS or gaps.min() > (1 - 5 * _SLACK) * gaps.max():
+        return None
+    heights = [gaps[0]]
+    for gap in gaps:  # Two centres are half of each height apart.
+        heights.append(2 * gap - heights[-1])
+    found = np.round(heights, 2)
+    as_next = np.abs(np.diff(found)) < _SLACK * found[1:]
+    if found.min() <= 0 or not (np.append(as_next, False) | np.append(False, as_next)).all():
+        return None
+    return Layers(float(levels[0] - found[0] / 2), found, bench)
+
+
+def nest(layers: Layers) -> bool:
+    """Whether the layers could be parts of equal benches, as high as the highest."""
+    floors = np.append(0, layers.heights.cumsum()) / layers.heights.max()
+    floors -= floors[layers.heights.argmax()]
+    return bool((np.floor(floors[:-1] + _SLACK) == np.floor(floors[1:] - _SLACK)).all())
