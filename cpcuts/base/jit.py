@@ -5,9 +5,13 @@ module.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from cpcuts.base.progress import Listener, Progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,3 +43,19 @@ def subroutine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A subroutine in an inner loop, where inlining saves passing dozens of arrays at each call."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def announcing_compiles(listener: Listener) -> AbstractContextManager[None]:
+    """Inside it, the listener hears of each kernel that was not found on disk."""
+    return event.install_listener("numba:compile", _CompileAnnouncer(listener))
+
+
+class _CompileAnnouncer(event.Listener):
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def on_start(self, _: event.Event) -> None:
+        self._listener(Progress("compiling, on the first run only"))
+
+    def on_end(self, _: event.Event) -> None:
+        pass

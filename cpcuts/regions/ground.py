@@ -1,8 +1,8 @@
 """A problem laid out on one flat sheet, where a frame or a neighbour is a fixed step away."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -10,11 +10,16 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import require
 from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
 
+Sheet = TypeVar("Sheet", Bools, Floats)
+
 # The label of a place that holds no block.
 EMPTY = -1
-# The prices of this many consecutive places are worked on together.
-LANES = 64
+PROOF_GAP = 1e-6
+# Empty places at the end of the sheet, for the last strip of prices to run into.
+_TAIL = 64
 _MOST_PLACES = 20_000_000
+# A loss beyond this many times the median is a penalty, and says nothing of the scale.
+_OUTLIER = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +83,48 @@ class Ground:
         """The steps to the four neighbours."""
         return np.array([-self.stride, -1, 1, self.stride])
 
+    @cached_property
+    def reach(self) -> Ints:
+        """The most rows and columns between two places that one rule can tie together."""
+        return np.maximum(self.frames.max(axis=0) - 1, 1)
+
+    @cached_property
+    def unit(self) -> float:
+        """What a block typically loses by its second best label: the scale of the prices."""
+        values = np.sort(self.values[:, self.places], axis=0)
+        losses = (values[-1] - values[-2:-1]).ravel()
+        losses = losses[(losses > 0) & (losses < np.inf)]
+        if not len(losses):
+            return 1.0
+        return float(np.minimum(losses, _OUTLIER * np.median(losses)).mean())
+
     def steps(self, label: int) -> Ints:
         """From a frame's corner to each of its places."""
         rows, columns = self.frames[label]
         return (np.arange(rows)[:, None] * self.stride + np.arange(columns)).ravel()
+
+    def around(self, places: Ints) -> Ints:
+        """The places that could share a frame with one of these, or touch one."""
+        for side, step in zip(self.reach, (self.stride, 1), strict=True):
+            places = np.unique(places[:, None] + step * np.arange(-side, side + 1))
+        return places
+
+    def leaders(self, remnants: Ints) -> tuple[Ints, Bools]:
+        """The four places beside each remnant, and which of them it may follow."""
+        beside = remnants[:, None] + self.sides
+        return beside, self.depth[beside] == self.depth[remnants, None] - 1
+
+    def narrow(self, labels: Ints) -> Ints:
+        """The places that a frame could hold, and that lie in none of their label."""
+        held = covered(self.frames_of(labels), self.frames, self.stride).any(axis=0)
+        return np.flatnonzero((self.depth == 0) & ~held)
+
+    def chosen(self, labels: Ints) -> Bools:
+        return labels == np.arange(len(self.frames))[:, None]
+
+    def frames_of(self, labels: Ints) -> Bools:
+        """For each label, the corners of the frames that have it throughout."""
+        return whole_frames(self.chosen(labels), self.frames, self.stride)
 
     def spread(self, labels: Ints) -> Ints:
         """Labels by block, as labels by place."""
@@ -92,31 +135,52 @@ class Ground:
     def worth(self, labels: Ints) -> float:
         return float(self.values[labels[self.places], self.places].sum())
 
+    def priced_values(self, limit_prices: Floats) -> Floats:
+        """The values, less what each label takes of the limits at these prices."""
+        return self.values - np.einsum("k,kdp->dp", limit_prices, self.weights)
+
     def used(self, labels: Ints) -> Floats:
         """What the labels take of each limit."""
         return self.weights[:, labels[self.places], self.places].sum(axis=1)
 
-    def within_limits(self, labels: Ints) -> bool:
-        return bool((self.used(labels) <= self.room + self.leeway).all())
+    def excess(self, labels: Ints) -> float:
+        """By how much the limits are missed, all told."""
+        return float(np.maximum(self.used(labels) - self.room - self.leeway, 0).sum())
+
+    def without_limits(self, limit_prices: Floats) -> Self:
+        """The same ground, where the limits are paid for and not kept."""
+        no_limits = {name: getattr(self, name)[:0] for name in ("weights", "room", "leeway")}
+        return replace(self, values=self.priced_values(limit_prices), **no_limits)
+
+    def tolerance(self, objective: float) -> float:
+        """How near to its bound an objective must be to count as proven."""
+        return PROOF_GAP * max(abs(objective), self.unit)
 
 
 def whole_frames(chosen: Bools, frames: Ints, stride: int) -> Bools:
     """For each label, the corners of the frames that hold only chosen places."""
-    return ~_smear(~chosen, frames, -stride, -1)
+    return over_frames(np.logical_and, chosen, frames, stride)
 
 
 def covered(corners: Bools, frames: Ints, stride: int) -> Bools:
     """For each label, the places in the frames at these corners."""
-    return _smear(corners, frames, stride, 1)
+    return over_holders(np.logical_or, corners, frames, stride)
 
 
-def _smear(marks: Bools, frames: Ints, down: int, right: int) -> Bools:
-    smeared = marks.copy()
-    for row, frame in zip(smeared, frames, strict=True):
-        for side, step in zip(frame, (down, right), strict=True):
-            for _ in range(side - 1):
-                row |= np.roll(row, step)
-    return smeared
+def over_frames(combine: np.ufunc, at_places: Sheet, frames: Ints, stride: int) -> Sheet:
+    """For each label and corner, combine the entries of the frame's places."""
+    result = at_places.copy()
+    for entries, frame in zip(result, frames, strict=True):
+        for side, step in zip(frame, (stride, 1), strict=True):
+            before = entries.copy()
+            for shift in range(step, side * step, step):
+                combine(entries[:-shift], before[shift:], out=entries[:-shift])
+    return result
+
+
+def over_holders(combine: np.ufunc, at_corners: Sheet, frames: Ints, stride: int) -> Sheet:
+    """For each label and place, combine the entries of the frames that hold it."""
+    return over_frames(combine, at_corners[:, ::-1], frames, stride)[:, ::-1].copy()
 
 
 def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
@@ -142,7 +206,7 @@ def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
         f"The blocks are spread over {end:,} cells, and the most is {_MOST_PLACES:,}. "
         "Take fewer benches, or one blast.",
     )
-    size = end + margin + -(-LANES // stride) * stride
+    size = end + margin + -(-_TAIL // stride) * stride
     return origins[piece] + cells[:, 0] * stride + cells[:, 1], stride, size
 
 

@@ -3,20 +3,26 @@
 import numpy as np
 
 from cpcuts.base.budget import Budget
-from cpcuts.milp.backends import solve
+from cpcuts.regions.core import Core
 from cpcuts.regions.ground import Ground
 from cpcuts.regions.model import FrameModel
 from cpcuts.regions.problem import RegionProblem, Regions
+from cpcuts.regions.standing import Standing
 
 
-def solve_plain(problem: RegionProblem, budget: Budget, seed: int = 0) -> Regions:
+def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
     ground = Ground.of(problem)
-    places = np.sort(ground.places)
-    labels = ground.spread(problem.values.argmax(axis=1))
-    model = FrameModel.of(ground, labels, places, np.isfinite(ground.values[:, places].T))
-    answer = solve(model.program, "cp-sat", budget, seed=seed)
-    if answer.point is None:
-        return Regions(answer.status, None, ground.remnants, answer.objective, answer.bound)
-    labels[places] = model.labels(answer.point)
-    found = labels[ground.places]
-    return Regions(answer.status, found, ground.remnants, answer.objective, answer.bound)
+    places, labels = (
+        np.sort(ground.places),
+        ground.spread(ground.values.argmax(axis=0)[ground.places]),
+    )
+    free_choice = ground.worth(labels)
+    model = FrameModel(Core.whole(ground), labels, places)
+    model.keep_limits()
+    mend = model.solve(budget, ground.tolerance(0.0), hinted=False, num_workers=budget.threads)
+    standing = Standing(ground)
+    standing.cap(free_choice + min(mend.most_gain, 0.0))
+    if mend.labels is not None:
+        labels[places] = mend.labels
+        standing.offer(labels)
+    return standing.answer()
