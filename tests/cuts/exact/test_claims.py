@@ -182,7 +182,7 @@ def best_on_two_benches(model, settings):
 
     below, above = (all_partitions(model, settings, bench) for bench in (0, 1))
     weights = np.where(together(below, under), 1, penalty) * [upper.similarities[p] for p in pairs]
-    return ((weights @ together(above, pairs).T).max(axis=1) + [*below.values()]).max()
+    return ((weights @ together(above, pairs).T).max(axis=1) + np.array([*below.values()])).max()
 
 
 def test_benches_that_are_each_best_above_the_last_are_not_called_optimal():
