@@ -14,7 +14,11 @@ from cpcuts.base.parallel import available_cores, open_workers
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
-from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
+from cpcuts.cuts.conflicts import (
+    cramped_warnings,
+    refuse_conflicting_rules,
+    refuse_impossible_count,
+)
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import refine
@@ -77,6 +81,8 @@ def cut_mine(
     seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
     claims = [(problems[bench].rows, solution) for bench, solution in solved.items()]
     checked = check_solutions(model, settings, claims)
+    if warnings := cramped_warnings([*problems.values()], int(checked.remnant.sum())):
+        checked = replace(checked, model=replace(model, warnings=model.warnings + warnings))
     return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
 
 

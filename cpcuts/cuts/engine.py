@@ -11,6 +11,7 @@ import numpy as np
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import checked_bound
+from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
@@ -21,9 +22,11 @@ from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
 from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.regions import ValueRegions, suits_regions
 from cpcuts.cuts.settings import Search
-from cpcuts.cuts.solution import Solution
+from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
 
 # Up to this many blocks, the default effort includes a proof: for a piece, and for a satellite.
 _SMALL, _TINY = 150, 40
@@ -34,32 +37,41 @@ _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # The band of the master problem, in entries: for the default effort, and with time to spare.
 _DEFAULT_BAND, _LARGEST_BAND = 4_000_000, 50_000_000
 _WINDOW_BLOCKS, _WINDOW_SWEEPS = 200, 500
-# A bound this near to the objective, relatively, is a proof.
-_PROOF_TOLERANCE = 1e-9
 
 
 def optimise(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
     """`--mode cop` with the default formulation."""
-    blocks = coverable(problem, budget)
+    by_regions = suits_regions(problem)
+    without_pairs = by_regions and can_carve(problem) and problem.has_large_cuts
+    blocks = placeable(problem) if without_pairs else coverable(problem, budget)
     if not len(blocks):
         return Solution.all_remnants(problem)
-    engine = Engine(problem.subset(blocks), search, budget, listener)
-    return engine.run().spread(blocks, len(problem))
+    part = problem.subset(blocks)
+    regions = ValueRegions(part, search, budget.share(0.5), listener) if by_regions else None
+    if regions is not None and without_pairs:
+        return regions.solution(budget).spread(blocks, len(problem))
+    return Engine(part, search, budget, listener, regions).run().spread(blocks, len(problem))
 
 
 class Engine:
     """One run on a problem. Each stage leaves a valid layout and a valid bound."""
 
     def __init__(
-        self, problem: Problem, search: Search, budget: Budget, listener: Listener
+        self,
+        problem: Problem,
+        search: Search,
+        budget: Budget,
+        listener: Listener,
+        regions: ValueRegions | None,
     ) -> None:
-        self._budget, self._listener = budget, listener
+        self._budget, self._listener, self._regions = budget, listener, regions
         # Proving a satellite of a large bench would take long and barely narrow the bench's gap.
         satellite = len(problem) < problem.bench_size / 10
         self._small = len(problem) <= (_TINY if satellite else _SMALL)
         self._open_ended = budget.timed and search.effort is None
+        start = None if regions is None else regions.cuts(search.effort or 1, budget.share(0.5))
         listener(Progress("annealing"))
-        self._local = LocalSearch(problem, search, budget.share(0.8))
+        self._local = LocalSearch(problem, search, budget.share(0.8), start)
         self.graph, self.best = self._local.graph, self._local.best
         self.relaxation: Relaxation | None = None
         # No solution has fewer remnants than this; None where there is no solution at all.
@@ -118,9 +130,13 @@ class Engine:
             self.best.offer(BenchLayout.of(self.graph, labels))
 
     def _decide_destinations(self, effort: float, budget: Budget) -> None:
+        remnants = self.best.layout.remnants
+        if self._regions is not None:
+            self._bound = min(self.bound, self._regions.bound(remnants, budget))
+            if not self._provable(effort):
+                return
         if self._closed or budget.expired() or effort < 0.5:
             return
-        remnants = self.best.layout.remnants
         if self._destinations is None or self._destinations.remnants != remnants:
             self._destinations = DestinationModel(self._local.problem, self.graph, remnants)
         model, blocks = self._destinations, len(self.graph.key)
@@ -207,11 +223,11 @@ class Engine:
         if self.relaxation is not None:
             self._bound = min(self._bound, self.relaxation.bound)
         scale = max(self._magnitude, self._scale_of_moves)
-        return checked_bound(self._bound, self.best.layout.objective, scale, _PROOF_TOLERANCE)
+        return checked_bound(self._bound, self.best.layout.objective, scale, PROOF_TOLERANCE)
 
     @property
     def _closed(self) -> bool:
-        tolerance = _PROOF_TOLERANCE if self._is_pure_value else ROUNDING
+        tolerance = PROOF_TOLERANCE if self._is_pure_value else ROUNDING
         return self.bound - self.best.layout.objective <= tolerance * self._magnitude
 
     @property

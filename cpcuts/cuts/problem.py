@@ -17,6 +17,8 @@ from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel, take
 
 REMNANT = -1
+# Beyond this many blocks in a cut, work on all its pairs is slow.
+LARGE_CUT = 150
 # The 8 neighbours, once round the block. Those in even places share an edge with it.
 RING = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
 
@@ -101,8 +103,11 @@ class Problem:
 
     @property
     def frame(self) -> tuple[int, int]:
-        """The blocks that the mining width spans along each axis."""
-        return self.rules.min_width, self.rules.min_width
+        return self.rules.frame(self.spacing)
+
+    @property
+    def has_large_cuts(self) -> bool:
+        return min(self.rules.max_size, len(self), len(self.offsets) + 1) > LARGE_CUT
 
     @cached_property
     def ring(self) -> Ints:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cpcuts.base.options import OptionGroup, option
+from cpcuts.regions.widths import Width
 
 # Limits are inclusive, and this relative slack keeps them so under rounding.
 TOLERANCE = 1e-9
@@ -33,6 +34,13 @@ class Rules(OptionGroup):
         shown="from --max-size",
     )
     connected: bool = option(True, "A cut is one piece through shared edges.")
+    width: Width | None = option(
+        None,
+        "Mining width in coordinate units, rounded up to whole blocks: 8, or 8x4 for x and y.",
+        "W",
+        parse=Width.parse,
+        accepts="float | str | tuple[float, float]",
+    )
     min_width: int = option(
         1, "Mining width in blocks: each block is in an N by N square of its cut.", least=1
     )
@@ -46,6 +54,11 @@ class Rules(OptionGroup):
     @property
     def limits_count(self) -> bool:
         return self.min_cuts > 0 or self.max_cuts is not None
+
+    def frame(self, spacing: tuple[float, float]) -> tuple[int, int]:
+        """The blocks of these sides that the mining width spans along each axis."""
+        across, along = self.width.frame(spacing) if self.width else (1, 1)
+        return max(across, self.min_width), max(along, self.min_width)
 
     def diameter_for(self, spacing: tuple[float, float]) -> float:
         """The diameter in force for blocks of these sides."""

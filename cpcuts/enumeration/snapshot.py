@@ -10,7 +10,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
-from cpcuts.mine.grid import Grid
+from cpcuts.mine.grid import Grid, UnevenGrid
 from cpcuts.mine.model import BlockModel, Destination
 
 _ARRAYS = ("ids", "cells", "tonnes", "rock", "values", "given_destination")
@@ -32,16 +32,24 @@ def describe_blocks(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) 
 
 def restore_blocks(blocks: dict[str, Any], name: str, synthetic: bool) -> BlockModel:
     arrays: Any = {key: None if blocks[key] is None else np.array(blocks[key]) for key in _ARRAYS}
-    grid = blocks["grid"]
     return BlockModel(
         name,
         **arrays,
-        grid=Grid(tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]),
+        grid=_restore_grid(blocks["grid"]),
         grades={element: np.array(grade) for element, grade in blocks["grades"]},
         destinations=tuple(Destination(**destination) for destination in blocks["destinations"]),
         cutoff=blocks["cutoff"],
         columns=pd.DataFrame(blocks["columns"]),
         synthetic=synthetic,
+    )
+
+
+def _restore_grid(grid: dict[str, Any]) -> Grid:
+    placing: Any = tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]
+    return (
+        UnevenGrid(*placing, heights=tuple(grid["heights"]))
+        if "heights" in grid
+        else Grid(*placing)
     )
 
 

@@ -4,6 +4,8 @@ from itertools import product
 import pytest
 
 import cpcuts
+from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.settings import Settings
 from mines import random_mine
 
 
@@ -26,7 +28,7 @@ from mines import random_mine
 )
 def test_an_impossible_request_names_the_rules_and_the_remedy(options, words):
     with pytest.raises(cpcuts.CpcutsError, match=words):
-        cpcuts.solve(random_mine(0, (6, 6, 1), 1.0), **options)
+        cut_mine(random_mine(0, (6, 6, 1), 1.0), Settings.from_options(options))
 
 
 def largest_set_within(diameter, points):

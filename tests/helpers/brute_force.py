@@ -6,7 +6,8 @@ partition is a frozenset of cuts; the rows that it leaves out are its remnants.
 
 import math
 import random
-from itertools import combinations, product
+from dataclasses import replace
+from itertools import combinations, count, product
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ import pytest
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
+from cpcuts.regions.widths import Width
 from mines import random_mine
 
 EDGES = [(1, 0), (0, 1), (-1, 0), (0, -1)]
@@ -98,6 +100,8 @@ def random_case(seed, shapes=((3, 3), (4, 3), (2, 7), (4, 4), (4, 4), (5, 3), (3
         direction=sometimes(0.2, (-size[0], 0.0, 5 * size[0], 3 * size[1])),
     )
     objective = rng.choice([Objective()] * 3 + [Objective(0.0, 1.0), Objective(1.0, 0.5)])
+    width = rng.choice([(1.5, 1), (0.5, 2), (3, 2), (2, 1.2)])
+    rules = replace(rules, width=sometimes(0.15, Width(width[0] * size[0], width[1] * size[1])))
     return model, Settings(rules, similarity, objective, Search(workers=1))
 
 
@@ -152,8 +156,16 @@ class Bench:
             )
             and all(pair in self.allowed for pair in combinations(sorted(cut), 2))
             and (not rules.connected or _is_one_piece(cells))
-            and _covered_by_squares(cells, rules.min_width)
+            and _covered_by_frames(cells, self.frame())
         )
+
+    def frame(self):
+        """The fewest blocks along each axis that are as wide as both widths ask."""
+        lengths = zip(self.rules.width or (0, 0), self.model.grid.size, strict=False)
+        return [
+            next(blocks for blocks in count(self.rules.min_width) if blocks * side >= length)
+            for length, side in lengths
+        ]
 
     def may_share(self, first, second):
         width, length, _ = self.model.grid.size
@@ -221,6 +233,6 @@ def _is_one_piece(cells):
     return reached == cells
 
 
-def _covered_by_squares(cells, width):
-    squares = (_around(cell, product(range(width), repeat=2)) for cell in cells)
-    return set().union(*(square for square in squares if square <= cells)) == cells
+def _covered_by_frames(cells, sides):
+    frames = (_around(cell, product(*map(range, sides))) for cell in cells)
+    return set().union(*(frame for frame in frames if frame <= cells)) == cells

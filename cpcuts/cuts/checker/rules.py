@@ -12,12 +12,14 @@ from cpcuts.cuts.checker.members import CutMembers
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.errors import require, suggestion
 
+# A width may exceed whole blocks by this share of one, as their sides come from rounded figures.
+_HAIR = 1e-6
+
 
 def cuts_at_fault(layout: CutMembers, rules: Rules) -> dict[str, Ints]:
     """The cuts that break each rule. A rule that holds everywhere is left out."""
-    east, north, west, south = sides = [
-        layout.mate_at(*step) for step in ((1, 0), (0, 1), (-1, 0), (0, -1))
-    ]
+    sides = [layout.mate_at(*step) for step in ((1, 0), (0, 1), (-1, 0), (0, -1))]
+    east, north, _, _ = sides
     corners = [layout.mate_at(*step) for step in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
     by_edge = np.count_nonzero(np.array(sides) >= 0, axis=0)
     by_corner = np.count_nonzero(np.array(corners) >= 0, axis=0)
@@ -31,7 +33,7 @@ def cuts_at_fault(layout: CutMembers, rules: Rules) -> dict[str, Ints]:
         "all_neighbours": layout.holding(by_edge + by_corner < rules.all_neighbours),
         "diameter": _too_long(layout, rules),
         "connected": _in_pieces(layout, east, north) & rules.connected,
-        "min_width": layout.holding(~_in_a_square(rules.min_width, east, north, west, south)),
+        "width" if rules.width else "min_width": _too_narrow(layout, rules, sides),
         "boundaries": _crossing(layout, rules.boundaries),
         "one_bench": _varying(layout, layout.cells[:, 2]),
     }
@@ -67,18 +69,20 @@ def _in_pieces(layout: CutMembers, east: Ints, north: Ints) -> Bools:
     return _varying(layout, connected_components(links, directed=False)[1])
 
 
-def _in_a_square(width: int, east: Ints, north: Ints, west: Ints, south: Ints) -> Bools:
-    """Shrink each cut to the south-west corners of its squares, then grow the squares back."""
-    covered = np.ones(len(east), dtype=bool)
-    for mate in (east, north):
-        for _ in range(width - 1):
+def _too_narrow(layout: CutMembers, rules: Rules, sides: list[Ints]) -> Bools:
+    """Shrink each cut to the south-west corners of its frames, then grow the frames back."""
+    lengths = zip(rules.width or (0, 0), layout.model.grid.size[:2], strict=True)
+    frame = [max(rules.min_width, math.ceil(length / side - _HAIR)) for length, side in lengths]
+    covered = np.ones(len(layout), dtype=bool)
+    for mate, blocks in zip(sides[:2], frame, strict=True):
+        for _ in range(blocks - 1):
             covered = covered & covered[mate] & (mate >= 0)
             if not covered.any():
-                return covered
-    for mate in (west, south):
-        for _ in range(width - 1):
+                return layout.holding(~covered)
+    for mate, blocks in zip(sides[2:], frame, strict=True):
+        for _ in range(blocks - 1):
             covered = covered | (covered[mate] & (mate >= 0))
-    return covered
+    return layout.holding(~covered)
 
 
 def _crossing(layout: CutMembers, boundaries: tuple[str, ...]) -> Bools:

@@ -21,7 +21,7 @@ from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remna
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
-from cpcuts.cuts.solution import Solution
+from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
 from cpcuts.errors import require
 from cpcuts.milp import backends
 from cpcuts.milp.cpsat import run_cp_sat
@@ -29,7 +29,6 @@ from cpcuts.milp.program import Program
 
 # SCIP takes a coefficient below this share of the largest for 0.
 _SCIP_RESOLUTION = 1e-7
-_PROOF_GAP = 1e-9
 
 
 def solve_direct(problem: Problem, search: Search, budget: Budget, start: Ints | None) -> Solution:
@@ -122,7 +121,7 @@ def _judged(problem: Problem, labels: Ints, least: int, bound: float | None) -> 
     solution = Solution(labels, "feasible", score(problem, labels))
     plain = _plain_bound(problem)
     bound = checked_bound(plain if bound is None else bound, solution.objective, scale=plain)
-    closed = bound - solution.objective <= _PROOF_GAP * max(1.0, abs(solution.objective))
+    closed = bound - solution.objective <= PROOF_TOLERANCE * max(1.0, abs(solution.objective))
     if are_fewest(remnant_count(labels), least) and closed:
         return replace(solution, status="optimal", bound=solution.objective)
     return replace(solution, bound=bound)

@@ -18,6 +18,7 @@ from cpcuts.cuts.graph import Graph, best_links, build_graph, shares
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.solution import PROOF_TOLERANCE
 
 _FIRST_NODE_LIMIT = 40
 _COLUMNS_A_BLOCK = 8
@@ -41,7 +42,9 @@ class Certificate:
     def bound_over(self, graph: Graph, layout: BenchLayout) -> float:
         """The bound for as many remnants as a layout has, which that layout must not beat."""
         scale = float(np.abs(self.prices.blocks).sum())
-        return checked_bound(self.bound(graph, layout.remnants), layout.objective, scale, 1e-9)
+        return checked_bound(
+            self.bound(graph, layout.remnants), layout.objective, scale, PROOF_TOLERANCE
+        )
 
 
 def plain_certificate(graph: Graph) -> Certificate:

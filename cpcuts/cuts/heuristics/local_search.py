@@ -30,15 +30,26 @@ _MENDING_TRIES = 16
 class LocalSearch:
     """Holds the best layout of a problem, and the random stream that improves it."""
 
-    def __init__(self, problem: Problem, search: Search, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, search: Search, budget: Budget, start: Ints | None = None
+    ) -> None:
+        """`start` is cuts that are each valid, to take the place of the first annealing."""
         self.problem, self.graph = problem, build_graph(problem)
         self._search, self.effort = search, search.effort or 1.0
         self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
         self._annealer = Annealer(self.graph, self.scale, self.rng)
-        warm_start = tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
-        self.runs = [self._annealer.from_labels(warm_start, self._sweeps, budget.share(0.6))]
+        if start is None:
+            warm = tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
+            self.runs = [self._annealer.from_labels(warm, self._sweeps, budget.share(0.6))]
+        else:
+            self.runs = [self._within_count(start)]
         self.best = Incumbent(self.graph, self.runs[0])
         self.place_remnants(budget)
+
+    def _within_count(self, labels: Ints) -> BenchLayout:
+        layout = BenchLayout.of(self.graph, labels)
+        too_many = layout.cuts > self.graph.limits.max_cuts
+        return self._annealer.mended(labels) if too_many else layout
 
     @property
     def _sweeps(self) -> int:

@@ -1,0 +1,78 @@
+"""The rules that carving keeps. A union of frames is smooth, and wide, of itself."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.cuts.graph import limits_of
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.rules import TOLERANCE, Rules
+
+_KNOWN = (
+    *("min_size", "max_size", "min_tonnes", "max_tonnes", "diameter", "connected", "boundaries"),
+    *("width", "min_width", "edge_neighbours", "all_neighbours"),
+)
+# The corner of a frame has this many of its 8 neighbours in it.
+_NEIGHBOURS_OF_A_CORNER = 3
+
+
+def can_carve(problem: Problem) -> bool:
+    """Whether carving keeps every rule in force. One that it does not know is left to annealing."""
+    defaults = Rules()
+    others = replace(problem.rules, **{name: getattr(defaults, name) for name in _KNOWN})
+    smooth = min(problem.frame) > 1 and problem.rules.all_neighbours <= _NEIGHBOURS_OF_A_CORNER
+    return smooth and others == defaults
+
+
+@dataclass(frozen=True, eq=False)
+class CutLimits:
+    """A cut's load is its blocks and its tonnes, which must lie from `least` to `most`.
+
+    Attributes:
+        reach: How many cells a cut can span along each axis, less one.
+    """
+
+    frame: tuple[int, int]
+    least: Floats
+    most: Floats
+    diameter: float
+    spacing: tuple[float, float]
+    reach: Ints
+    needs_more_than_a_frame: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        limits, area = limits_of(problem), math.prod(problem.frame)
+        least = np.array([limits.min_size, limits.min_tonnes])
+        return cls(
+            problem.frame,
+            least,
+            np.array([limits.max_size, limits.max_tonnes]),
+            problem.rules.diameter_for(problem.spacing) * (1 + TOLERANCE),
+            problem.spacing,
+            np.abs(problem.offsets).max(axis=0, initial=0),
+            bool((least > [area, area * problem.tonnes.min()]).any()),
+        )
+
+    def admit(self, loads: Floats) -> Bools:
+        return np.asarray(((self.least <= loads) & (loads <= self.most)).all(axis=-1))
+
+    def too_far(self, across: ArrayLike, along: ArrayLike) -> Bools:
+        """Whether blocks so many cells apart lie beyond the diameter."""
+        sides = np.multiply(across, self.spacing[0]), np.multiply(along, self.spacing[1])
+        return np.asarray(sides[0] ** 2 + sides[1] ** 2 > self.diameter**2)
+
+    def far_pairs(self, first: Ints, second: Ints) -> Bools:
+        """For each of the first cells and each of the second, whether they are too far apart."""
+        return self.too_far(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
+
+
+def row_ends(cells: Ints) -> Ints:
+    """The cells that end a row. Whichever is farthest from any point is among them."""
+    cells = cells[np.lexsort(cells.T[::-1])]
+    new_row = np.diff(cells[:, 0], prepend=-np.inf, append=np.inf) != 0
+    return np.asarray(cells[new_row[:-1] | new_row[1:]])

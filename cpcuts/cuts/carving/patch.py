@@ -1,0 +1,139 @@
+"""CP-SAT redrawing the borders of wide cuts within one patch of a bench."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.cuts.carving.limits import CutLimits, row_ends
+from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH
+from cpcuts.cuts.graph import frames
+from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.milp.cpsat import run_cp_sat
+
+# The steps into which the range of values, and the heaviest load, are divided.
+_VALUE_STEPS, _LOAD_STEPS = 10_000, 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Some whole cuts and remnants, of which the `free` blocks may change their cut.
+
+    Attributes:
+        worth: What each block earns in each cut: minus infinity where it may not go. Cuts that
+            `labels` do not use may be born.
+    """
+
+    problem: Problem
+    labels: Ints
+    free: Bools
+    worth: Floats
+
+
+def redraw(patch: Patch, limits: CutLimits, work: float, budget: Budget) -> Ints:
+    """Labels with as few remnants as `work` can find, and then the most worth.
+
+    They keep every rule but connectedness, which is cheaper to mend afterwards.
+    """
+    model = _PatchModel(patch, limits)
+    solver, status = run_cp_sat(model.model, budget, max_deterministic_time=work, **PLAIN_SEARCH)
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return patch.labels
+    labels = np.where(patch.free, REMNANT, patch.labels)
+    for (block, cut), joins in model.joins.items():
+        if solver.boolean_value(joins):
+            labels[block] = cut
+    return labels
+
+
+class _PatchModel:
+    """A variable for each free block and cut that it may join, and for each frame in doubt."""
+
+    def __init__(self, patch: Patch, limits: CutLimits) -> None:
+        self.model, self._patch, self._limits = cp_model.CpModel(), patch, limits
+        self.joins: dict[tuple[int, int], cp_model.IntVar] = {}
+        whole = frames(patch.problem.ring, limits.frame)[0]
+        self._frames = whole[whole[:, 0] >= 0]
+        for cut in range(patch.worth.shape[1]):
+            self._add_cut(cut)
+        options: dict[int, list[cp_model.IntVar]] = {}
+        for (block, _), joins in self.joins.items():
+            options.setdefault(block, []).append(joins)
+        self._minimise_losses(options)
+
+    def _add_cut(self, cut: int) -> None:
+        patch, cells = self._patch, self._patch.problem.cells
+        held = ~patch.free & (patch.labels == cut)
+        may_join = patch.free & np.isfinite(patch.worth[:, cut])
+        too_far = self._limits.far_pairs(cells[may_join], row_ends(cells[held]))
+        may_join[may_join] = ~too_far.any(axis=1)
+        possible = self._frames[(held | may_join)[self._frames].all(axis=1)]
+        blocks = np.intersect1d(possible, np.flatnonzero(may_join))
+        joins = {block: self._variable(patch.labels[block] == cut) for block in blocks.tolist()}
+        self.joins |= {(block, cut): variable for block, variable in joins.items()}
+        self._keep_wide(cut, joins, held, possible)
+        self._keep_near(joins)
+        self._keep_loads(cut, joins, held)
+
+    def _keep_wide(
+        self, cut: int, joins: dict[int, cp_model.IntVar], held: Bools, possible: Ints
+    ) -> None:
+        """Each block of the cut lies in a frame of it."""
+        certain = held[possible].all(axis=1)
+        at_risk = np.setdiff1d(np.flatnonzero(held), possible[certain]).tolist()
+        holders: dict[int, list[cp_model.IntVar]] = {block: [] for block in (*joins, *at_risk)}
+        for frame in possible[~certain].tolist():
+            whole = self._variable((self._patch.labels[frame] == cut).all())
+            members = [joins[block] for block in frame if block in joins]
+            self.model.add_bool_and(members).only_enforce_if(whole)
+            for block in holders.keys() & frame:
+                holders[block].append(whole)
+        for block, wholes in holders.items():
+            self.model.add_bool_or([*wholes, ~joins[block]] if block in joins else wholes)
+
+    def _keep_near(self, joins: dict[int, cp_model.IntVar]) -> None:
+        cells, variables = self._patch.problem.cells[[*joins]], [*joins.values()]
+        too_far = np.triu(self._limits.far_pairs(cells, cells))
+        for place in np.flatnonzero(too_far.any(axis=1)):
+            absent = [~variables[other] for other in np.flatnonzero(too_far[place])]
+            self.model.add_bool_and(absent).only_enforce_if(variables[place])
+
+    def _keep_loads(self, cut: int, joins: dict[int, cp_model.IntVar], held: Bools) -> None:
+        """Its blocks and its tonnes are within their limits, unless it is empty."""
+        tonnes, limits = self._patch.problem.tonnes, self._limits
+        used = self._variable((self._patch.labels == cut).any())
+        for variable in [True] if held.any() else joins.values():
+            self.model.add_implication(variable, used)
+        loads = np.ones(len(tonnes)), tonnes
+        for load, least, most in zip(loads, limits.least, limits.most, strict=True):
+            unit = 1.0 if (load % 1 == 0).all() else load.sum() / _LOAD_STEPS
+            steps, already = np.rint(load[[*joins]] / unit).astype(int), load[held].sum()
+            added = cp_model.LinearExpr.weighted_sum([*joins.values()], steps.tolist())
+            if already + load[[*joins]].sum() > most:
+                self.model.add(added <= int(np.floor((most - already) / unit)))
+            if already < least:
+                self.model.add(added >= int(np.ceil((least - already) / unit)) * used)
+
+    def _minimise_losses(self, options: dict[int, list[cp_model.IntVar]]) -> None:
+        """One remnant outweighs all that the blocks could lose by their destinations."""
+        worth = self._patch.worth
+        earned = np.array([worth[pairing] for pairing in self.joins])
+        best = worth.max(axis=1)
+        unit = float(np.ptp(np.append(earned, 0)) or 1) / _VALUE_STEPS
+        losses = np.rint((best[[block for block, _ in self.joins]] - earned) / unit).astype(int)
+        remnants = [self._variable(self._patch.labels[block] == REMNANT) for block in options]
+        for remnant, choices in zip(remnants, options.values(), strict=True):
+            self.model.add_exactly_one([remnant, *choices])
+        fines = np.rint(best[[*options]] / unit).astype(int) + 2 * _VALUE_STEPS * len(options)
+        self.model.minimize(
+            cp_model.LinearExpr.weighted_sum(
+                [*self.joins.values(), *remnants], [*losses.tolist(), *fines.tolist()]
+            )
+        )
+
+    def _variable(self, now: bool | np.bool_) -> cp_model.IntVar:
+        variable = self.model.new_bool_var("")
+        self.model.add_hint(variable, bool(now))
+        return variable

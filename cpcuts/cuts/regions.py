@@ -1,0 +1,121 @@
+"""Cuts that follow regions: given ones, or the most valuable that a shovel can dig."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import checked_bound
+from cpcuts.cuts.carving.carver import Carver, carve
+from cpcuts.cuts.carving.limits import can_carve
+from cpcuts.cuts.heuristics.local_search import LocalSearch
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
+from cpcuts.cuts.scoring import score
+from cpcuts.cuts.settings import Search
+from cpcuts.cuts.similarity import Objective
+from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
+from cpcuts.regions.engine import solve_regions
+from cpcuts.regions.problem import WIDEST_FRAME, RegionProblem, Regions
+
+# Cutting large regions costs more than this share of their value, so they need be no surer.
+_GAP, _WORTH_A_PROOF = 5e-4, 1_000
+
+
+def cut_regions(problem: Problem, region: Ints, search: Search, budget: Budget) -> Ints:
+    """Valid cuts that each lie within one region, with few remnants. Their number is left free.
+
+    Wide cuts are carved, which pays no heed to similarity. Annealing recuts what that cannot.
+    """
+    zone = problem.zone * (np.ptp(region) + 1) + region - region.min()
+    rules = replace(problem.rules, min_cuts=0, max_cuts=None)
+    zoned = replace(problem, rules=rules, zone=zone, objective=Objective())
+    labels, blocks = np.full(len(problem), REMNANT), placeable(zoned)
+    waiting = len(blocks)
+    for piece in zoned.subset(blocks).pieces() if waiting else []:
+        own = _cut_region(zoned.subset(blocks[piece]), search, budget.share(len(piece) / waiting))
+        labels[blocks[piece]] = numbered_after(own, labels)
+        waiting -= len(piece)
+    return labels
+
+
+def _cut_region(region: Problem, search: Search, budget: Budget) -> Ints:
+    start = None
+    if can_carve(region):
+        start = carve(region, search.seed, budget.share(0.7))
+        if region.has_large_cuts or (start != REMNANT).all():
+            return start
+    return LocalSearch(region, search, budget, start).best.layout.labels
+
+
+def suits_regions(problem: Problem) -> bool:
+    """Whether the objective depends on destinations alone, and a width shapes those."""
+    return not problem.objective.similarity and 1 < max(problem.frame) <= WIDEST_FRAME
+
+
+class ValueRegions:
+    """The most valuable destinations at the mining width, whatever the other rules.
+
+    A cut is a union of frames with one destination, so no cuts of these blocks are worth more.
+    """
+
+    def __init__(
+        self, problem: Problem, search: Search, budget: Budget, listener: Listener
+    ) -> None:
+        assert problem.values is not None
+        self._problem, self._search, self._listener = problem, search, listener
+        self._values = problem.objective.value * problem.values
+        listener(Progress("choosing destinations"))
+        found = self._solve(self._values, (problem.frame,) * self._values.shape[1], budget)
+        solved = found.labels is not None
+        self._destinations = self._values.argmax(axis=1) if found.labels is None else found.labels
+        self._bound_without_remnants = found.bound if solved else math.inf
+        self._bound_less_fines: float | None = None
+
+    def cuts(self, effort: float | None, budget: Budget) -> Ints:
+        """Cuts that leave the regions only where those cannot be cut. Their number is left free."""
+        self._listener(Progress("cutting the regions"))
+        problem, search = self._problem, self._search
+        uncounted = replace(problem, rules=replace(problem.rules, min_cuts=0, max_cuts=None))
+        if can_carve(uncounted):
+            carver = Carver(uncounted, self._values, self._destinations, search.seed)
+            return carver.run(effort, budget)
+        return cut_regions(problem, self._destinations, replace(search, effort=0.25), budget)
+
+    def solution(self, budget: Budget) -> Solution:
+        """Those cuts as the answer, where annealing would be too slow to add to them."""
+        labels = self.cuts(self._search.effort, budget.share(0.8))
+        value, remnants = score(self._problem, labels), int((labels == REMNANT).sum())
+        magnitude = float(np.abs(self._values.max(axis=1)).sum())
+        bound = checked_bound(self.bound(remnants, budget), value, magnitude, PROOF_TOLERANCE)
+        if not remnants and bound - value <= PROOF_TOLERANCE * magnitude:
+            return Solution(labels, "optimal", value, value)
+        return Solution(labels, "feasible", value, bound)
+
+    def bound(self, remnants: int, budget: Budget) -> float:
+        """On cuts with at most so many remnants.
+
+        A remnant needs no frame and scores nothing, so it could beat the regions. Here it is one
+        more destination, a single block wide, at a fine. The fines are then given back.
+        """
+        best = self._values.max(axis=1)
+        free_choice = float(best.sum() - np.sort(best)[:remnants].clip(max=0).sum())
+        if not remnants:
+            return min(self._bound_without_remnants, free_choice)
+        fine = max(0.0, -float(best.min())) + float(np.abs(best).mean())
+        if self._bound_less_fines is None:
+            values = np.column_stack([self._values, np.full(len(best), -fine)])
+            frames = (*(self._problem.frame,) * self._values.shape[1], (1, 1))
+            self._bound_less_fines = self._solve(values, frames, budget).bound
+        return min(self._bound_less_fines + fine * remnants, free_choice)
+
+    def _solve(
+        self, values: Floats, frames: tuple[tuple[int, int], ...], budget: Budget
+    ) -> Regions:
+        regions = RegionProblem(self._problem.cells, values, frames, self._problem.zone)
+        effort, seed = self._search.effort, self._search.seed
+        gap = _GAP / (effort or 1) if len(regions) > _WORTH_A_PROOF else 0.0
+        return solve_regions(regions, budget, effort=effort, gap=gap, seed=seed)
