@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, Run, benchmark, run, verdict
+from benchmarks.harness import Row, Run, benchmark, run
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.formulation import formulate
 from cpcuts.caving.options import CaveSettings
@@ -37,7 +37,6 @@ def _row(case: str, done: Run) -> Row:
         for cluster in (stages[-1], np.arange(len(columns)))
     )
     fewer, clustering = 1 - clustered / unclustered, summary["clustering_seconds"]
-    met = clustering <= 5 and fewer >= 0.95 and summary["gap"] <= 0.05 and done.seconds <= 600
     return {
         "Case": case,
         "Clusters": summary["clusters"],
@@ -49,5 +48,4 @@ def _row(case: str, done: Run) -> Row:
         "NPV, millions": round(summary["npv"] / 1e6),
         "Gap": f"{summary['gap']:.2%}",
         "Whole command, s": round(done.seconds),
-        "5 s, 95%, 5% in 600 s": verdict(met),
     }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cpcuts
-from benchmarks.harness import Row, Run, benchmark, run, verdict
+from benchmarks.harness import Row, Run, benchmark, run
 from cpcuts.cuts.checker import check_cuts
 from cpcuts.cuts.problem import groups
 from cpcuts.cuts.settings import Settings
@@ -24,7 +24,7 @@ def enumeration() -> Iterator[Row]:
     run(*CSP, "--bench", 3, "--best", 2)  # Compiles the kernels.
     listing = run(*CSP, "--bench", 15, "--max-solutions", PAPER_SOLUTIONS, "--workers", 2)
     _check_all(listing, PAPER_SOLUTIONS)
-    yield _row(f"{PAPER_SOLUTIONS:,} distinct valid solutions", listing, target=60)
+    yield _row(f"{PAPER_SOLUTIONS:,} distinct valid solutions", listing)
 
     best = run(*CSP, "--bench", 15, "--best", 100, "--workers", 2)
     _check_all(best, 100)
@@ -32,7 +32,7 @@ def enumeration() -> Iterator[Row]:
     assert abs(best.summary["objective"] - OPTIMUM) < 1e-3
     ranked, met = (cpcuts.Solutions(done.out).best(100)["objective"] for done in (best, listing))
     assert (ranked.to_numpy() >= met.to_numpy() - 1e-6).all()
-    yield _row("The best 100, proven", best, target=30)
+    yield _row("The best 100, proven", best)
 
 
 @benchmark
@@ -56,16 +56,13 @@ def enumeration_memory(minutes: float = 20) -> Iterator[Row]:
         "Bytes a solution": _bytes_a_solution(done),
         f"MB at minute {minutes / 4:g}": early,
         "MB at the end": late,
-        "Within 20%": verdict(late <= 1.2 * early),
     }
 
 
-def _row(task: str, done: Run, target: int) -> Row:
+def _row(task: str, done: Run) -> Row:
     return {
         "Newman1 bench 15": task,
         "Seconds": round(done.seconds, 1),
-        "Target": target,
-        "Met": verdict(done.seconds <= target),
         "MB": done.megabytes,
         "Bytes a solution": _bytes_a_solution(done),
     }

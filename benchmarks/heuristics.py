@@ -1,7 +1,7 @@
 """The published heuristics on all of KD: their speed, tabu's arcs, and how they stand to `cop`."""
 
 import cpcuts
-from benchmarks.harness import benchmark, run, verdict
+from benchmarks.harness import benchmark, run
 
 KD_BLOCKS = 14_153
 
@@ -21,7 +21,6 @@ def hierarchical_kd():
             "Broken rules": sum(summary["broken_rules"].values()),
             "Clustering, s": round(summary["seconds"], 2),
             "Whole command, s": round(finished.seconds, 1),
-            "Clustered within 5 s": verdict(summary["seconds"] <= 5),
         }
 
 

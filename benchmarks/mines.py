@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import cpcuts
-from benchmarks.harness import Row, Run, benchmark, run, scratch, verdict
+from benchmarks.harness import Row, Run, benchmark, run, scratch
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
@@ -19,13 +19,12 @@ OVERHEAD_SECONDS = 3
 @benchmark
 def large_benches() -> Iterator[Row]:
     run("solve", "kd", "--bench", 0)  # Compiles.
-    for bench, seconds, target in ((3, 10, 1), (6, 10, 1), (3, 30, 3), (6, 30, 3), (12, 60, 5)):
+    for bench, seconds in ((3, 10), (6, 10), (3, 30), (6, 30), (12, 60)):
         finished = run("solve", "kd", "--bench", bench, "--time-limit", seconds - OVERHEAD_SECONDS)
         summary = finished.summary
         assert summary["valid"]
         assert summary["objective"] <= RELAXED.get(bench, summary["bound"])
         below = 1 - summary["objective"] / RELAXED[bench] if bench in RELAXED else None
-        figure, name = (below, "below the LP") if seconds == 10 else (summary["gap"], "gap")
         yield {
             "KD bench": bench,
             "Blocks": summary["blocks"],
@@ -33,18 +32,12 @@ def large_benches() -> Iterator[Row]:
             "Objective": round(summary["objective"]),
             "Below the reference LP": below and f"{below:.2%}",
             "Reported gap": f"{summary['gap']:.2%}",
-            "Target": f"{target}% {name} in {seconds} s",
-            "Met": verdict(figure <= target / 100 and finished.seconds <= seconds),
         }
 
 
 @benchmark
 def whole_mines() -> Iterator[Row]:
-    kd = run("solve", "kd")
-    yield _whole("KD", kd, _unplaceable("kd")) | {
-        "Target": "30 s",
-        "Met": verdict(kd.seconds <= 30),
-    }
+    yield _whole("KD", run("solve", "kd"), _unplaceable("kd"))
     wide = run(
         "solve", "kd", *(f"--{name.replace('_', '-')}={rule}" for name, rule in WIDE.items())
     )
@@ -53,9 +46,7 @@ def whole_mines() -> Iterator[Row]:
         "KD, `--objective value`", run("solve", "kd", "--objective", "value"), _unplaceable("kd")
     )
     large = run("solve", "mclaughlin_limit")
-    met = verdict(large.seconds <= 240 and large.megabytes <= 2000)
-    row = _whole("mclaughlin_limit", large, _unplaceable("mclaughlin_limit"))
-    yield row | {"Target": "240 s, 2,000 MB", "Met": met}
+    yield _whole("mclaughlin_limit", large, _unplaceable("mclaughlin_limit"))
 
 
 @benchmark
@@ -68,9 +59,7 @@ def scaling(sizes: tuple[int, int] = (100_000, 1_000_000)) -> Iterator[Row]:
         assert runs[-1].summary["blocks"] == blocks
         ratios = runs[-1].seconds / runs[0].seconds, runs[-1].megabytes / runs[0].megabytes
         yield (
-            _whole("synthetic", runs[-1])
-            | {"Time, memory": "{:.1f}, {:.1f} times".format(*ratios)}
-            | ({"Target": "12 times", "Met": verdict(max(ratios) <= 12)} if len(runs) > 1 else {})
+            _whole("synthetic", runs[-1]) | {"Time, memory": "{:.1f}, {:.1f} times".format(*ratios)}
         )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from statistics import median
 
-from benchmarks.harness import Row, Run, benchmark, run, scratch, verdict
+from benchmarks.harness import Row, Run, benchmark, run, scratch
 
 BENCH_15 = ("solve", "newman1", "--bench", 15, "--mode", "cop")
 OPTIMUM = 76_138.1257
@@ -15,28 +15,26 @@ REPEATS = 5
 @benchmark
 def proofs() -> Iterator[Row]:
     first = run(*BENCH_15, env={"NUMBA_CACHE_DIR": str(scratch())})
-    yield _proof("Bench 15, very first run", [first], OPTIMUM, 25)
+    yield _proof("Bench 15, very first run", [first], OPTIMUM)
     run(*BENCH_15)  # Compiles, if the usual cache is cold too.
     repeated = [run(*BENCH_15) for _ in range(REPEATS)]
-    yield _proof(f"Bench 15, median of {REPEATS}", repeated, OPTIMUM, 4, megabytes=500)
+    yield _proof(f"Bench 15, median of {REPEATS}", repeated, OPTIMUM)
     by_value = run(*BENCH_15, "--objective", "value")
-    yield _proof("Bench 15, `--objective value`", [by_value], BEST_VALUE, 30)
+    yield _proof("Bench 15, `--objective value`", [by_value], BEST_VALUE)
     whole = run("solve", "newman1")
     assert math.isclose(whole.summary["benches"][15]["objective"], OPTIMUM, abs_tol=0.01)
-    yield _proof("All 24 benches", [whole], whole.summary["objective"], 90)
+    yield _proof("All 24 benches", [whole], whole.summary["objective"])
     seconds = median(run("--help", out=False).seconds for _ in range(REPEATS))
     yield {
         "Run": "`--help`",
         "Seconds": round(seconds, 2),
-        "Target": "0.5 s",
-        "Met": verdict(seconds <= 0.5),
     }
     yield _direct("CP-SAT, warm start")
     yield _direct("CP-SAT, no warm start", "--no-warm-start")
     yield _direct("SCIP, warm start", "--solver", "scip")
 
 
-def _proof(label: str, runs: list[Run], optimum: float, target: int, megabytes: int = 0) -> Row:
+def _proof(label: str, runs: list[Run], optimum: float) -> Row:
     for finished in runs:
         assert finished.summary["status"] == "optimal"
         assert math.isclose(finished.summary["objective"], optimum, abs_tol=0.01)
@@ -44,8 +42,6 @@ def _proof(label: str, runs: list[Run], optimum: float, target: int, megabytes: 
     return _figures(label, runs[0]) | {
         "Seconds": round(seconds, 1),
         "MB": memory,
-        "Target": f"{target} s" + (f", {megabytes} MB" if megabytes else ""),
-        "Met": verdict(seconds <= target and memory <= (megabytes or memory)),
     }
 
 

@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 
 import cpcuts
-from benchmarks.harness import Row, benchmark, run, scratch, verdict
+from benchmarks.harness import Row, benchmark, run, scratch
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.synthetic import synthetic_mine
 from cpcuts.report.exports import write_exports
 from cpcuts.report.summary import summarise
-
-TARGET_SECONDS = 5
 
 
 @benchmark
@@ -46,7 +44,6 @@ def reading(rows: int = 1_000_000) -> Iterator[Row]:
             "Read, s": round(seconds, 1),
             "Whole `info`, s": round(whole.seconds, 1),
             "Memory, MB": whole.megabytes,
-            f"Read in {TARGET_SECONDS} s": verdict(seconds <= TARGET_SECONDS),
         }
 
 

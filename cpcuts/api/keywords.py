@@ -50,6 +50,8 @@ class _OfCheckCompareScheduleSolveTradeoff(TypedDict, total=False):
     --max-size."""
     connected: bool | None
     """A cut is one piece through shared edges. Default: on."""
+    width: float | str | tuple[float, float] | None
+    """Mining width in coordinate units, rounded up to whole blocks: 8, or 8x4 for x and y."""
     min_width: int | None
     """Mining width in blocks: each block is in an N by N square of its cut. Default: 1."""
     boundaries: str | Iterable[str] | None
@@ -135,6 +137,8 @@ class _OfCheckCompareDigLoadScheduleSolveTradeoff(TypedDict, total=False):
     """Bearing of the grid's y axis, clockwise from north."""
     position: Literal["centre", "lowest", "highest"] | None
     """Coordinates give a block's centre, lowest or highest corner."""
+    parcels: bool | None
+    """Rows at one place are parcels of a block, whose tonnes add up."""
     flatten: bool | None
     """Cut a dipping grid's layers as if they were level."""
     drop_off_grid: bool | None

@@ -11,7 +11,7 @@ import pandas as pd
 from cpcuts.api.options import LOAD_OPTIONS
 from cpcuts.api.public import public
 from cpcuts.base.options import OptionSet
-from cpcuts.base.warning import warn
+from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import require
 from cpcuts.io.options import MODEL_OPTIONS
@@ -73,7 +73,7 @@ def telling_of(project: Project, ignored: Mapping[str, str], given: Iterable[str
     """A flag that has no effect is a warning. A project file serves many runs, and gets a note."""
     flags = tuple(f"{ignored[name]} Leave it out." for name in given if name in ignored)
     keys = tuple(reason for name, reason in ignored.items() if name not in given)
-    warn(flags)
+    warn_before_work(flags)
     model = project.model
     told = replace(model, notes=model.notes + keys, warnings=model.warnings + flags)
     return replace(project, model=told) if ignored else project

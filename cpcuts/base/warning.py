@@ -37,11 +37,11 @@ def warn(messages: Iterable[str]) -> None:
     gathered.messages = list(dict.fromkeys([*gathered.messages, *messages]))
 
 
-def warn_before_work(messages: Iterable[str], strict: bool) -> None:
+def warn_before_work(messages: Iterable[str], strict: bool = False) -> None:
     """`warn` of the input. Under `strict` the run ends here, or at its end for a later warning."""
     warn(messages)
     gathered = _gathered.get(Gathered())
-    gathered.strict = strict
+    gathered.strict |= strict
     gathered.refuse_if_strict()
 
 

@@ -150,9 +150,10 @@ def load_project_file(path: Path) -> ProjectFile:
         require("blocks" in entries, 'No block model is named. Add blocks = "model.csv" on top.')
         require(not {"bench", "elevation"} <= entries.keys(), "Keep 'bench' or 'elevation'.")
         entries["blocks"] = convert("blocks", entries["blocks"], str)
-        entries |= {
-            name: declared[name].read(given) for name, given in run_options().pick(entries).items()
-        }
+        # Their ranges are for the commands that use them to check.
+        for name, given in run_options().pick(entries).items():
+            if not declared[name].parse:
+                entries[name] = convert(name, given, declared[name].hint)
         Opening.from_options(entries)
         Reading.from_options(entries)
         Settings.from_options(CUT_OPTIONS.pick(entries))

@@ -53,5 +53,5 @@ def test_a_project_file_serves_compare_and_tradeoff_too(tmp_path):
     project.write_text('blocks = "demo"\nbench = 19\nmethod = ["ward", "tabu"]\npoints = 1\n')
     assert list(cpcuts.compare(project).table.index) == ["ward", "tabu"]
     assert list(cpcuts.compare(project, methods="tabu").table.index) == ["tabu"]
-    with pytest.raises(cpcuts.InputError, match="--points must be at least 2"):
+    with pytest.raises(cpcuts.InputError, match="`points` must be at least 2"):
         cpcuts.tradeoff(project)

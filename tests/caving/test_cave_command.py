@@ -101,7 +101,7 @@ def test_a_table_saved_by_a_european_spreadsheet_reads_the_same(table):
         ("0.5,50\nB2", "0.5,0\nB2", "line 4: 'Max draw rate' is not above 0"),
         ("B2,10", "B2,0", "lines 4 and 5: several rows have one position"),
         ("B2", "B1", "lines 4 and 5: 'Drawpoint' repeats"),
-        ("Tonnes", "Height", "--tonnes"),
+        ("Tonnes", "Height", "`tonnes`"),
     ],
 )
 def test_a_fault_in_the_table_is_named_with_its_line(table, old, new, message):
@@ -113,12 +113,12 @@ def test_a_fault_in_the_table_is_named_with_its_line(table, old, new, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"periods": 0}, "--periods must be from 1 to 200"),
-        ({"discount_rate": 12}, "--discount-rate must be from 0 to 1"),
-        ({"min_capacity": 3e7}, "--min-capacity 30,000,000 is above --max-capacity 27,500,000"),
-        ({"max_clusters": 109}, "three whole numbers"),
+        ({"periods": 0}, "`periods` must be from 1 to 200"),
+        ({"discount_rate": 12}, "`discount_rate` must be from 0 to 1"),
+        ({"min_capacity": 3e7}, "min_capacity=30000000 is above max_capacity=27500000"),
+        ({"max_clusters": 109}, "needs 3 numbers"),
         ({"max_clusters": (109, 40, 10)}, "cannot fall"),
-        ({"time_limit": "soon"}, "--time-limit"),
+        ({"time_limit": "soon"}, "`time_limit`"),
         ({"gaps": 1}, "Did you mean 'gap'"),
         ({"grade": "cu"}, "synthetic"),
     ],
