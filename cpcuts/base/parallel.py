@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cpcuts.base.budget import StopSignal
+from cpcuts.base.shell import command_line
 from cpcuts.errors import InputError, WorkerLostError
 
 Answer = TypeVar("Answer")
@@ -113,8 +115,15 @@ def _local_workers(count: int) -> Iterator[Workers]:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
-        yield
+    if sys.platform == "win32":
+        from ctypes import windll
+
+        # Windows has no signal mask, but new processes inherit this switch.
+        windll.kernel32.SetConsoleCtrlHandler(None, True)
+        try:
+            yield
+        finally:
+            windll.kernel32.SetConsoleCtrlHandler(None, False)
         return
     from loky.backend import resource_tracker
 
@@ -183,9 +192,9 @@ def _dask_workers(address: str) -> Iterator[Workers]:
         try:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
+            start = command_line("dask", "worker", address, "--nthreads", 1, "--nworkers", "auto")
             raise InputError(
-                f"The scheduler at {address} has no workers. "
-                f"Start some with 'dask worker {address} --nthreads 1 --nworkers auto'."
+                f"The scheduler at {address} has no workers. Start some with: {start}"
             ) from None
         stop = _DaskSignal(Event(client=client))
         yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), stop)

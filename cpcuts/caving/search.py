@@ -136,7 +136,7 @@ class _OpeningSearch:
         return self.npv
 
     def run(self) -> None:
-        self._report()
+        self.listener(Progress("Scheduling"))
         for step in self._steps():
             if self.finished:
                 return

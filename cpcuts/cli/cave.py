@@ -26,7 +26,7 @@ def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **opt
     from cpcuts.caving.report.files import write_cave
     from cpcuts.caving.report.terminal import print_cave, print_introduction
     from cpcuts.cli.progress import live_progress
-    from cpcuts.cli.running import publishing, recording_failure
+    from cpcuts.cli.running import finish, publishing, recording_failure
     from cpcuts.report.folder import RunFolder
 
     job = prepare_cave(file, options)
@@ -36,9 +36,8 @@ def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **opt
     folder = RunFolder.choose(out, "cave", name, options | parameters, job.inputs, overwrite)
     print_introduction(stderr(), job.columns, job.roles)
     with recording_failure(folder, parameters), live_progress() as listener:
-        checked = plan_cave(job.columns, job.settings, listener)
+        checked = plan_cave(job.columns, job.settings, listener, folder.checkpoint)
     with publishing(folder) as staging:
         print_cave(stdout(), checked)
         write_cave(checked, staging)
-    if checked.interrupted:
-        raise KeyboardInterrupt
+    finish(folder, checked.interrupted, checked.unfinished)

@@ -1,5 +1,4 @@
 import json
-import os
 import signal
 
 import numpy as np
@@ -138,7 +137,7 @@ def test_an_impossible_request_exits_with_3_and_says_that_the_cave_is_synthetic(
 
 def test_ctrl_c_keeps_the_best_schedule(table, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        search._OpeningSearch, "_report", lambda _: os.kill(os.getpid(), signal.SIGINT)
+        search._OpeningSearch, "_report", lambda _: signal.raise_signal(signal.SIGINT)
     )
     assert run(["cave", str(table), "--out", str(tmp_path / "out"), *FLAGS]) == 130
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())

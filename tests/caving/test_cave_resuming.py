@@ -1,15 +1,19 @@
 """A cave's best schedule is on disk from the moment that it is found."""
 
+import json
+
 import numpy as np
 import pytest
 
 from caves import best_npv, loose, row_of
 from cpcuts.base.budget import Budget
 from cpcuts.base.kept import KeptPlan
+from cpcuts.caving import search
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.search import schedule_clusters
 from cpcuts.caving.tree import Tree
+from cpcuts.cli import run
 from cpcuts.errors import NoSolutionError
 
 COLUMNS, CLUSTER, SETTINGS = row_of([1, 2, 1]), np.arange(3), loose(max_capacity=70)
@@ -57,3 +61,21 @@ def test_a_kept_schedule_that_breaks_a_limit_is_replaced(tmp_path):
     result = plan_cave(COLUMNS, SETTINGS, None, tmp_path)
     assert result.schedule.resumed_from is None
     assert with_no_time(PROBLEM, tmp_path).npv == pytest.approx(result.npv)
+
+
+def test_the_same_command_resumes_and_then_drops_the_checkpoint(tmp_path, monkeypatch, capsys):
+    def die(_):
+        raise Killed
+
+    (tmp_path / "cave.csv").write_text("x,y,tonnes,grade\n0,0,1e5,0.5\n0,10,1e5,0.5\n")
+    monkeypatch.chdir(tmp_path)
+    command = ["cave", "cave.csv", "--periods", "3", "--min-capacity", "0"]
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(search._OpeningSearch, "_report", die)
+        run(command)
+
+    assert run([*command, "--time-limit", "1h"]) == 0
+    assert "Resumed from" in capsys.readouterr().out
+    (folder,) = tmp_path.glob("results/runs/*")
+    assert json.loads((folder / "summary.json").read_text())["resumed_from"] > 0
+    assert not (folder / ".checkpoint").exists()
