@@ -3,12 +3,14 @@
 Type checkers and editors read source, so each function's keywords are written out as a TypedDict.
 """
 
+import re
 import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
+from statistics import mode
 
 import cpcuts
 from cpcuts.api.public import keyword_type
@@ -75,36 +77,37 @@ def _typed_dict(name: str, parents: list[str], options: list[Option]) -> Iterato
 
 def _reference() -> Iterator[str]:
     commands = {name: getattr(import_module(f"cpcuts.cli.{name}"), name) for name in COMMANDS}
-    taken = {name: c.options for name, c in commands.items() if hasattr(c, "options")}
     taken = {
-        name: s if name in ("info", "init") else s | OUTPUT_OPTIONS for name, s in taken.items()
+        name: command.options | (OptionSet() if name in ("info", "init") else OUTPUT_OPTIONS)
+        for name, command in commands.items()
+        if hasattr(command, "options")
     }
-    sections: dict[str, list[str]] = {}
+    sections: dict[str, dict[Option, tuple[str, ...]]] = {}
     for option, users in _users(taken).items():
-        alone = users[0] if len(users) == 1 and users[0] != "solve" else None
-        title = f"`{alone}` alone" if alone else option.title.replace("Options", "General")
-        sections.setdefault(title, []).append(_row(option, users, taken))
+        is_own = len(users) == 1 and users[0] != "solve"
+        title = f"`{users[0]}` alone" if is_own else option.title.replace("Options", "General")
+        sections.setdefault(title, {})[option] = users
     yield _REFERENCE_HEAD.rstrip()
-    for title, rows in sections.items():
-        yield from (
-            "",
-            f"## {title}",
-            "",
-            "| Option | Meaning | Commands |",
-            "|---|---|---|",
-            *rows,
-        )
+    for title, options in sections.items():
+        usual = mode(options.values())
+        yield from ("", f"## {title}", "")
+        if not title.endswith("alone"):
+            yield from (f"For {_listed(usual)}, unless a row names its own commands.", "")
+        yield from ("| Option | Meaning |", "|---|---|")
+        for option, users in options.items():
+            yield _row(option, "" if users == usual else f" ({_listed(users)})")
 
 
-def _row(option: Option, users: tuple[str, ...], commands: Iterable[str]) -> str:
-    value = "" if option.item_type is bool else f" {option.metavar or ''}".rstrip()
-    name = f"`{option.flag}{value}`" if option.is_flag else f"`{option.name}` (no flag)"
+def _row(option: Option, commands: str) -> str:
+    usage = f"{option.flag} {option.placeholder}".rstrip()
+    name = f"`{usage}`" if option.is_flag else f"`{option.name}` (no flag)"
+    meaning = re.sub(r"--[a-z-]+", r"`\g<0>`", option.explanation)
     repeats = " May be repeated." * (option.is_list and not option.count)
-    others = [command for command in commands if command not in users]
-    where = ", ".join(users)
-    if len(others) < len(users):
-        where = f"all but {', '.join(others)}" if others else "all"
-    return f"| {name} | {option.explanation}{repeats} | {where} |"
+    return f"| {name} | {meaning}{repeats}{commands} |"
+
+
+def _listed(commands: Iterable[str]) -> str:
+    return ", ".join(f"`{command}`" for command in commands)
 
 
 def _users(sets: dict[str, OptionSet]) -> dict[Option, tuple[str, ...]]:

@@ -86,7 +86,13 @@ def _summary_of(cuts: Cuts) -> Mapping[str, Any]:
     if isinstance(cuts, Result):
         return cuts.summary
     if isinstance(cuts, str | PathLike) and Path(cuts, SUMMARY).is_file():
-        return read_summary(Path(cuts))
+        summary = read_summary(Path(cuts))
+        require(
+            summary.get("command") != "dig",
+            f"{cuts} holds dig polygons, not cuts. To value them, give their cuts.geojson to "
+            "'cpcuts dig --against'.",
+        )
+        return summary
     return {}
 
 

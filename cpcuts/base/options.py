@@ -72,6 +72,11 @@ class Option:
         return get_args(self.item_type) if get_origin(self.item_type) is Literal else ()
 
     @property
+    def placeholder(self) -> str:
+        """What stands for its value after the flag."""
+        return self.metavar or {bool: "", int: "N", float: "X"}.get(self.item_type, "NAME")
+
+    @property
     def default_in_words(self) -> str | None:
         if self.shown or self.default in (None, ()) or self.default is False:
             return self.shown

@@ -16,14 +16,12 @@ from cpcuts.io.options import OUTPUT_OPTIONS
 
 Command = Callable[..., None]
 
-_METAVARS = {bool: " ", int: "N", float: "X"}
-
 
 def _typer_option(option: Option, *names: str) -> Any:
     return typer.Option(
         *names,
         help=option.explanation + " Repeat for more." * (option.is_list and not option.count),
-        metavar=option.metavar or _METAVARS.get(option.item_type, "NAME"),
+        metavar=option.placeholder or " ",
         rich_help_panel=option.title,
         show_default=False,
     )
@@ -89,7 +87,7 @@ def as_arguments(given: Mapping[str, Any], options: OptionSet) -> Iterator[str]:
 
 
 def _annotation(option: Option) -> Any:
-    kind = option.item_type if option.item_type in _METAVARS and not option.parse else str
+    kind = option.item_type if option.item_type in (bool, int, float) and not option.parse else str
     if option.count:
         kind = GenericAlias(tuple, (kind,) * option.count)
     elif option.is_list:
