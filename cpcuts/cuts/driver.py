@@ -20,7 +20,7 @@ from cpcuts.cuts.conflicts import (
     refuse_impossible_count,
 )
 from cpcuts.cuts.dispatch import Dispatcher
-from cpcuts.cuts.kernels import compile_kernels
+from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
 from cpcuts.cuts.methods import refine
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
@@ -58,6 +58,8 @@ def cut_mine(
         for bench, problem in problems.items():
             refuse_impossible_count(problem, bench)
     compile_kernels(search, listener)
+    if search.mode == "cop" and not settings.objective.similarity:
+        compile_kernels_for_value(next(iter(problems.values())), listener)
 
     started, cores = time.perf_counter(), search.workers or available_cores()
     budget = Budget.of(search.time_limit, threading.Event(), cores)

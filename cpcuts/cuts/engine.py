@@ -37,6 +37,7 @@ _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # The band of the master problem, in entries: for the default effort, and with time to spare.
 _DEFAULT_BAND, _LARGEST_BAND = 4_000_000, 50_000_000
 _WINDOW_BLOCKS, _WINDOW_SWEEPS = 200, 500
+_NEAR_THE_REGIONS = 2e-3
 
 
 def optimise(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
@@ -78,7 +79,8 @@ class Engine:
         self.least_remnants: int | None = 0
         self._bound = math.inf
         self._destinations: DestinationModel | None = None
-        self._magnitude = float(np.abs(plain_certificate(self.graph).prices.blocks).sum())
+        self._plain = plain_certificate(self.graph)
+        self._magnitude = float(np.abs(self._plain.prices.blocks).sum())
         self._scale_of_moves = float(self._local.scale.sum())
 
     def run(self) -> Solution:
@@ -92,6 +94,8 @@ class Engine:
         return self._solution()
 
     def _pass(self, effort: float, budget: Budget) -> None:
+        if effort <= 1 and self._is_near_the_regions(budget):
+            return
         self._anneal(effort, budget.share(0.4))
         if self._provable(effort) or self._closed or self.best.layout.missing:
             self._minimise_remnants(effort, budget.share(0.3))
@@ -104,6 +108,14 @@ class Engine:
             self._recombine(effort, budget)
         if self._provable(effort):
             self._prove(effort, budget)
+
+    def _is_near_the_regions(self, budget: Budget) -> bool:
+        """Whether their cuts lose so little that the other stages have next to nothing to gain."""
+        layout = self.best.layout
+        if self._regions is None or self._small or layout.missing or layout.remnants:
+            return False
+        self._bound = min(self.bound, self._regions.bound(0, budget))
+        return self.bound - layout.objective <= _NEAR_THE_REGIONS * self._magnitude
 
     def _provable(self, effort: float) -> bool:
         return self._small or (effort > 1 and len(self.graph.key) <= _SMALL * math.sqrt(effort))
@@ -183,7 +195,7 @@ class Engine:
         """CP-SAT on windows, with every promising cut that the other stages have come upon."""
         if self._closed or budget.expired() or effort < 0.5:
             return
-        columns, prices = self._annealed_cuts(), plain_certificate(self.graph).prices.blocks
+        columns, prices = self._annealed_cuts(), self._plain.prices.blocks
         if self.relaxation is not None:
             prices = self.relaxation.prices.blocks
             columns = Columns.joined(columns, self.relaxation.columns)
@@ -217,9 +229,9 @@ class Engine:
         They only ever get fewer, once there are enough cuts. Until then, any block may be one.
         """
         if self.best.layout.missing:
-            return plain_certificate(self.graph).bound(self.graph, len(self.graph.key))
+            return self._plain.bound(self.graph, len(self.graph.key))
         if self._bound == math.inf:
-            self._bound = plain_certificate(self.graph).bound(self.graph, self.best.layout.remnants)
+            self._bound = self._plain.bound(self.graph, self.best.layout.remnants)
         if self.relaxation is not None:
             self._bound = min(self._bound, self.relaxation.bound)
         scale = max(self._magnitude, self._scale_of_moves)

@@ -1,6 +1,7 @@
 """A problem as the flat arrays that compiled code reads."""
 
 import math
+import time
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from cpcuts.errors import require
 
 # 2 GB of weights.
 MAX_PAIRS = 250_000_000
+_TIMED_OFFSETS = 100
 
 
 class RuleLimits(NamedTuple):
@@ -81,6 +83,15 @@ def build_graph(problem: Problem) -> Graph:
         _values(problem),
         *frames(problem.ring, limits.frame),
     )
+
+
+def seconds_to_build(problem: Problem) -> float:
+    """About how long it would take to build and rank the weights, by timing a sample."""
+    sample = problem.offsets[:: max(1, len(problem.offsets) // _TIMED_OFFSETS)]
+    started = time.perf_counter()
+    for offset in sample:
+        _pair_weights(problem, offset)
+    return (time.perf_counter() - started) * len(problem.offsets) / len(sample)
 
 
 def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
@@ -153,11 +164,18 @@ def _weights(problem: Problem) -> Floats:
     weights[:, -2] = 0
     # The offsets come in opposite pairs, from both ends of their list.
     for slot, offset in enumerate(problem.offsets[: len(problem.offsets) // 2]):
-        partners = problem.partners(offset)
-        blocks = np.flatnonzero(partners >= 0)
-        weight = problem.objective.similarity * problem.pair_similarity(blocks, partners[blocks])
-        weights[blocks, slot] = weights[partners[blocks], -3 - slot] = weight
+        blocks, partners, weight = _pair_weights(problem, offset)
+        opposite = len(problem.offsets) - 1 - slot
+        weights[blocks, slot] = weights[partners, opposite] = weight
     return weights
+
+
+def _pair_weights(problem: Problem, offset: Ints) -> tuple[Ints, Ints, Floats]:
+    """The blocks that have a partner at this offset, those partners, and each pair's weight."""
+    partners = problem.partners(offset)
+    blocks = np.flatnonzero(partners >= 0)
+    similarity = problem.pair_similarity(blocks, partners[blocks])
+    return blocks, partners[blocks], problem.objective.similarity * similarity
 
 
 def _values(problem: Problem) -> Floats:

@@ -3,10 +3,13 @@
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.cuts.carving.limits import can_carve
+from cpcuts.cuts.graph import seconds_to_build
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.local_search import anneal
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.heuristics.tabu import tabu
+from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
@@ -18,6 +21,8 @@ def solve_problem(
 ) -> Solution:
     """Cut one bench, or one piece of it, by the method that `search` names."""
     listener = listener or ignore
+    if _has_no_time_for_pairs(problem, search, budget):
+        return _carved(problem, search, budget)
     if search.mode == "anneal":
         return anneal(problem, search, budget, listener)
     if search.mode not in ("cop", "csp"):
@@ -37,6 +42,25 @@ def refine(
     """Tabu search, which keeps valid cuts valid."""
     labels = tabu(problem, start.labels, search, budget, needed_by)
     return Solution(labels, start.status, score(problem, labels), start.bound)
+
+
+def _has_no_time_for_pairs(problem: Problem, search: Search, budget: Budget) -> bool:
+    """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
+    anneals = search.mode == "anneal" or (search.mode == "cop" and problem.objective.similarity)
+    if not (anneals and budget.timed and problem.has_large_cuts and can_carve(problem)):
+        return False
+    return search.formulation == "cuts" and seconds_to_build(problem) > budget.remaining() / 2
+
+
+def _carved(problem: Problem, search: Search, budget: Budget) -> Solution:
+    from cpcuts.cuts.carving.carver import carve
+
+    blocks = placeable(problem)
+    if not len(blocks):
+        return Solution.all_remnants(problem)
+    part = problem.subset(blocks)
+    labels = carve(part, search.seed, budget.share(0.5))
+    return Solution(labels, "feasible", score(part, labels)).spread(blocks, len(problem))
 
 
 def _clustered(problem: Problem, search: Search, budget: Budget) -> Solution:

@@ -8,6 +8,7 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
@@ -25,6 +26,7 @@ _WINDOW_SWEEPS = 1000
 _WINDOW_CUTS = 6
 _SEED_SURPLUS = 2.0
 _MENDING_TRIES = 16
+_PAIRS_TO_CLUSTER = 5_000_000
 
 
 class LocalSearch:
@@ -39,7 +41,7 @@ class LocalSearch:
         self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
         self._annealer = Annealer(self.graph, self.scale, self.rng)
         if start is None:
-            warm = tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
+            warm = _warm_start(problem, search, budget)
             self.runs = [self._annealer.from_labels(warm, self._sweeps, budget.share(0.6))]
         else:
             self.runs = [self._within_count(start)]
@@ -97,6 +99,16 @@ class LocalSearch:
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels
         self.best.layout = BenchLayout.of(self.graph, labels)
+
+
+def _warm_start(problem: Problem, search: Search, budget: Budget) -> Ints:
+    """Clustering cannot be stopped, and tallies a cluster's pairs anew at each of its merges."""
+    pairs = len(problem) * len(problem.offsets)
+    if problem.has_large_cuts and pairs > _PAIRS_TO_CLUSTER and can_carve(problem):
+        from cpcuts.cuts.carving.carver import carve  # OR-Tools is slow to import.
+
+        return carve(problem, search.seed, budget.share(0.2))
+    return tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
 
 
 def anneal(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
