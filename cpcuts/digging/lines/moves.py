@@ -6,7 +6,7 @@ them then has no length, and every test passes over it.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,6 +24,8 @@ SIGHT = 2 * (_RADIUS + _REACH)  # In widths: how far from a side another can mat
 
 Span = tuple[float, float, float, float]  # Two points: a side's ends, or a box's corners.
 _EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
+# For a plain 0 or -1 as an argument, numba would compile the function once more.
+_FIRST, _NONE = cast(int, np.int64(0)), cast(int, np.int64(-1))
 
 
 class Lines(NamedTuple):
@@ -89,14 +91,14 @@ def improve(
         if lines.sides_at[corner, 0] < 0:
             continue
         at_corner = lines.sides_at[corner]
-        hope = fine * _faults(lines, lines.settled, at_corner, at_corner, -1)
+        hope = fine * _faults(lines, lines.settled, at_corner, at_corner, _NONE)
         for _ in range(tries):
             count, lost = _propose(lines, scratch.moved, corner, stride)
             moved = scratch.moved[:count]
             changed = scratch.changed[: _sides_of(lines, moved, scratch.changed)]
             gain = price * (lost >= 0) - heat * math.log(1 - _chance())
             for side in changed:
-                gain += _worth(lines, lines.tried, side, 0) - lines.worth[side]
+                gain += _worth(lines, lines.tried, side, _FIRST) - lines.worth[side]
             is_hopeful = count > 0 and gain + hope > 0
             if is_hopeful and _allows(lines, scratch, moved, changed, lost, around, gain / fine):
                 _settle(lines, moved, changed, lost, corner)
@@ -110,7 +112,7 @@ def improve(
 def appraise(lines: Lines, scratch: Scratch, sides: Ints, around: Ints) -> None:
     """Set the worth of these sides, and whether they are excused."""
     for place, side in enumerate(sides):
-        lines.worth[side] = _worth(lines, lines.settled, side, 0)
+        lines.worth[side] = _worth(lines, lines.settled, side, _FIRST)
         one = sides[place : place + 1]
         box = _box(lines, one)
         near = scratch.near[: _near(lines, box, around, scratch.near)]
@@ -118,7 +120,7 @@ def appraise(lines: Lines, scratch: Scratch, sides: Ints, around: Ints) -> None:
         for label in lines.labels[side]:
             if label >= 0:
                 count = _walls(lines, lines.settled, label, one, near, scratch.walls)
-                lines.excused[side] |= _out_of_reach(scratch.walls[:count], 0, _EVERYWHERE) > 0
+                lines.excused[side] |= _out_of_reach(scratch.walls[:count], _FIRST, _EVERYWHERE) > 0
 
 
 @subroutine
@@ -137,13 +139,13 @@ def _propose(lines: Lines, moved: Ints, corner: int, stride: float) -> tuple[int
     ahead = lines.ends[side, 0] + lines.ends[side, 1] - corner
     step_x, step_y = _step(stride), _step(stride)
     if degree != 2 or not lines.is_free[corner] or kind < 0.4:
-        count = _shift(lines, moved, 0, corner, step_x, step_y)
+        count = _shift(lines, moved, _FIRST, corner, step_x, step_y)
         if _chance() < 0.4:  # The whole side.
             count = _shift(lines, moved, count, ahead, step_x, step_y)
         return count, -1
     back = lines.sides_at[corner, 1 - turn]
     behind = lines.ends[back, 0] + lines.ends[back, 1] - corner
-    count = 0
+    count = _FIRST
     if kind < 0.9:  # The neighbour comes part of the way to meet it.
         part = _chance() / STEP
         step_x += STEP * round(part * (lines.settled[corner, 0] - lines.settled[ahead, 0]))
@@ -255,14 +257,16 @@ def _allows(
     faults = _faults(lines, lines.tried, changed, near, lost)
     if faults == math.inf:
         return False
-    mended = _faults(lines, lines.settled, changed, near, -1) - faults
+    mended = _faults(lines, lines.settled, changed, near, _NONE) - faults
     if mended < 0 or gain + mended <= 0 or _jumps(lines, moved, changed, near, lost):
         return False
-    narrow = _narrowness(lines, lines.tried, scratch.walls, changed, near, box)
+    narrow, pinch = _narrowness(lines, lines.tried, scratch.walls, changed, near, box)
     if narrow == math.inf:
         return False
-    if narrow and narrow > _narrowness(lines, lines.settled, scratch.walls, changed, near, box):
-        return False
+    if narrow or pinch:
+        was = _narrowness(lines, lines.settled, scratch.walls, changed, near, box)
+        if narrow > was[0] or pinch > was[1] + 1e-12:
+            return False
     for account in range(len(lines.room)):
         lines.room[account] += scratch.change[account]
     return True
@@ -273,7 +277,7 @@ def _settle(lines: Lines, moved: Ints, changed: Ints, lost: int, corner: int) ->
     for other in moved:
         _copy(lines.settled, other, lines.tried, other)
     for side in changed:
-        lines.worth[side] = _worth(lines, lines.settled, side, 0)
+        lines.worth[side] = _worth(lines, lines.settled, side, _FIRST)
     if lost < 0:
         return
     kept = lines.sides_at[corner, 0] + lines.sides_at[corner, 1] - lost
@@ -341,10 +345,8 @@ def _fault(lines: Lines, at: Floats, side: int, other: int, lost: int) -> float:
                 cosine = _cosine(one, two, at[here, 0], at[here, 1], lines.block)
                 is_folded = not cosine < 1 - 1e-12
                 return math.inf if is_folded else (cosine > _COSINE) * (1 + cosine - _COSINE)
-    gap = math.inf
-    for ends, wall in ((one, two), (two, one)):
-        for x, y in (_away(ends[0], ends[1], wall), _away(ends[2], ends[3], wall)):
-            gap = min(gap, math.sqrt(x * x + y * y))
+    x, y = _between(one, two)
+    gap = math.sqrt(x * x + y * y)
     return math.inf if gap < 1e-9 or _cross(one, two) else max(_GAP - gap, 0.0)
 
 
@@ -375,12 +377,10 @@ def _jumps(lines: Lines, moved: Ints, changed: Ints, near: Ints, lost: int) -> b
                     if (edge[1] > y) != (edge[3] > y):
                         passed += (_turn(edge, x, y) > 0) == (edge[3] > edge[1])
                 takes_part = _holds(lines.ends[side], corner) or _holds(moved, corner)
-                if passed % 2 and not (
-                    takes_part or (lost >= 0 and _holds(lines.ends[lost], corner))
-                ):
-                    # A corner that slides along a fixed side sweeps no area, but for rounding.
-                    if abs(_turn(old, x, y)) > 1e-6:
-                        return True
+                takes_part |= lost >= 0 and _holds(lines.ends[lost], corner)
+                # A corner that slides along a fixed side sweeps no area, but for rounding.
+                if passed % 2 and not takes_part and abs(_turn(old, x, y)) > 1e-6:
+                    return True
     return False
 
 
@@ -408,14 +408,15 @@ def _away(x: float, y: float, span: Span) -> tuple[float, float]:
 @subroutine
 def _narrowness(
     lines: Lines, at: Floats, space: Floats, changed: Ints, near: Ints, box: Span
-) -> float:
-    """The length of excused sides near a box that is out of reach. Any other makes it infinite."""
-    total = 0.0
+) -> tuple[float, float]:
+    """The length of sides near a box that is out of reach, and how much the changed sides pinch.
+
+    The length is infinite if one of those sides is not excused.
+    """
+    total = pinch = 0.0
     for label in range(len(lines.widths)):
-        is_affected = False
-        for side in changed:
-            is_affected |= _holds(lines.labels[side], label)
-        if is_affected:
+        own = _walls(lines, at, label, changed, changed, space)
+        if own:
             walls = space[: _walls(lines, at, label, changed, near, space)]
             wide, long, margin = lines.widths[label, 0], lines.widths[label, 1], _RADIUS + _REACH
             left, bottom = box[0] / wide - margin, box[1] / long - margin
@@ -423,9 +424,42 @@ def _narrowness(
             for wall in range(len(walls)):
                 length = _out_of_reach(walls, wall, within)
                 if length and not walls[wall, 4]:
-                    return math.inf
+                    return math.inf, math.inf
                 total += length
-    return total
+            pinch += 2 * _RADIUS - _neck(walls, own)
+    return total, pinch
+
+
+@subroutine
+def _neck(walls: Floats, own: int) -> float:
+    """The least distance from one of the first walls to a wall that faces it, up to a circle's."""
+    least = (2 * _RADIUS) ** 2
+    for wall in range(own):
+        for other in range(len(walls)):
+            one, two = _wall(walls, wall), _wall(walls, other)
+            along = (one[2] - one[0]) * (two[2] - two[0]) + (one[3] - one[1]) * (two[3] - two[1])
+            if along < 0 and along**2 > 0.25 * _square(one) * _square(two):  # Within 60 degrees.
+                x, y = _between(one, two)
+                in_front = (one[2] - one[0]) * y > (one[3] - one[1]) * x
+                if in_front and (two[2] - two[0]) * y < (two[3] - two[1]) * x:
+                    least = min(least, x * x + y * y)
+    return math.sqrt(least)
+
+
+@inlined
+def _square(span: Span) -> float:
+    return (span[2] - span[0]) ** 2 + (span[3] - span[1]) ** 2
+
+
+@subroutine
+def _between(one: Span, two: Span) -> tuple[float, float]:
+    """The shortest step from one side to another that does not cross it."""
+    step_x = step_y = math.inf
+    for ends, wall, sign in ((one, two, -1), (two, one, 1)):
+        for x, y in (_away(ends[0], ends[1], wall), _away(ends[2], ends[3], wall)):
+            if x * x + y * y < step_x**2 + step_y**2:
+                step_x, step_y = sign * x, sign * y
+    return step_x, step_y
 
 
 @subroutine

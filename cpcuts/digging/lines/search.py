@@ -15,6 +15,7 @@ _ROUNDS, _COOL_ROUNDS, _TRIES = 40, 4, 40
 # Prices are in what a line loses by one block's move along one block's length.
 _FIRST_PRICE, _LAST_PRICE, _FINE = 0.05, 1.5, 6.0
 _HEAT = 0.1  # Of the price.
+_ROUNDS_AN_APPRAISAL = 10  # Narrow ground that has been mended is then no longer excused.
 _TILE = 5  # In widths. Corners are tried a tile at a time, among the sides around it.
 
 
@@ -57,12 +58,12 @@ def straightened(
     heats = np.append(prices * _HEAT, np.zeros(_COOL_ROUNDS))
     for number, heat in enumerate(heats):
         price = prices[min(number, _ROUNDS - 1)]
+        if number % _ROUNDS_AN_APPRAISAL == 0:
+            alive = np.flatnonzero(lines.ends[:, 0] >= 0)
+            moves.appraise(lines, scratch, alive[lines.excused[alive]], alive)
         for tile, (corners, around) in enumerate(_tiles(lines, stride)):
             if budget.expired():
                 return network.shapes(lines.settled, lines.sides_at[:, 0] >= 0)
-            own = np.unique(lines.sides_at[corners])
-            own = own[own >= 0]
-            moves.appraise(lines, scratch, own[lines.excused[own]], around)
             seed = number * 100_003 + tile
             moves.improve(
                 lines, scratch, corners, around, price, _FINE * unit, heat, stride, _TRIES, seed

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from cpcuts.digging.lines.valuing import DigPolygons
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.footprints import block_areas, from_cells, to_cells
 from cpcuts.mine.grid import Grid
+from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.report.addition import Addition
 
@@ -46,6 +48,14 @@ def straighten(
     before, after = DigPolygons.along_blocks(markout), DigPolygons.of(straight)
     _check(before, after, limits)
     return straight, describe_straightening(straight, before, after, budget.expired())
+
+
+@cache
+def compile_search() -> None:
+    """Straighten a toy blast, which takes no time once the machine code is on disk."""
+    cells = np.argwhere(np.ones((2, 2, 1)))
+    toy = BlockModel("toy", np.arange(4), cells, np.ones(4), values=np.eye(2)[cells[:, 0]])
+    straighten(Markout.of(toy, cells[:, 0], 1))
 
 
 def _accounts(markout: Markout, limits: Sequence[Limit]) -> tuple[Floats, Floats]:

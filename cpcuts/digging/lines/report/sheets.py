@@ -171,7 +171,8 @@ def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
     lines = shapely.geometrycollections(near[~shapely.is_empty(near)])
     turns = np.linspace(0, 2 * np.pi, 12, endpoint=False)
     around = np.column_stack([np.cos(turns), np.sin(turns)]) * _LABEL_OFFSET * sheet.scale
-    taken = np.empty((0, 2))
+    names = np.array([text.get_position() for text in axes.texts]).reshape(-1, 1, 2)
+    taken = (names + np.outer([-3, 0, 3], [sheet.scale, 0]) + (0, sheet.scale)).reshape(-1, 2)
     for stake, point in zip(sheet.stakes["stake"], points, strict=True):
         stretch = np.array([max(1, len(str(stake)) / 2.2), 1])
         spots = point + around * np.sqrt(stretch)
@@ -188,7 +189,8 @@ def _list_stakes(page: Figure, stakes: pd.DataFrame) -> None:
         f"{n:>5} {x:>11.2f} {y:>12.2f}"
         for n, x, y in stakes[["stake", "x", "y"]].itertuples(index=False)
     ]
-    for column, first in enumerate(range(0, len(rows), _ROWS)):
-        text = "\n".join([f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + _ROWS]])
+    depth = max(math.ceil(len(rows) / _LISTS), min(len(rows), _ROWS // 2), 1)
+    for column, first in enumerate(range(0, len(rows), depth)):
+        text = "\n".join([f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + depth]])
         at = (_LIST_AT + column * _LIST_WIDTH, _PLAN_AT[1] + _PLAN[1]) / _PAPER
         page.text(*at, text, family="monospace", size=7.5, va="top", linespacing=1.25)
