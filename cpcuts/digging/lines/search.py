@@ -13,8 +13,8 @@ from cpcuts.mine.outlines import Shapes
 
 _ROUNDS, _COOL_ROUNDS, _TRIES = 40, 4, 40
 # Prices are in what a line loses by one block's move along one block's length.
-_FIRST_PRICE, _LAST_PRICE, _FINE = 0.05, 1.5, 6.0
-_HEAT = 0.1  # Of the price.
+_FIRST_PRICE, _LAST_PRICE, _FINE = 0.4, 6.0, 12.0
+_HEAT, _MOST_HEAT = 0.3, 0.35  # The first is a share of the price.
 _ROUNDS_AN_APPRAISAL = 10  # Narrow ground that has been mended is then no longer excused.
 _TILE = 5  # In widths. Corners are tried a tile at a time, among the sides around it.
 
@@ -55,7 +55,7 @@ def straightened(
     unit = _contrast(lines, terms)
     stride = max(1.0, 0.4 * float(terms.widths.min()))
     prices = np.geomspace(_FIRST_PRICE, _LAST_PRICE, _ROUNDS) * unit
-    heats = np.append(prices * _HEAT, np.zeros(_COOL_ROUNDS))
+    heats = np.append(np.minimum(prices * _HEAT, _MOST_HEAT * unit), np.zeros(_COOL_ROUNDS))
     for number, heat in enumerate(heats):
         price = prices[min(number, _ROUNDS - 1)]
         if number % _ROUNDS_AN_APPRAISAL == 0:
