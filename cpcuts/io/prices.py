@@ -11,10 +11,11 @@ from cpcuts.base.conversion import convert
 from cpcuts.cuts.settings import CUT_OPTIONS
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.columns import find_column
-from cpcuts.io.destinations import Routing, is_dump, read_values
+from cpcuts.io.destinations import Routing, is_dump
 from cpcuts.io.options import Reading
 from cpcuts.io.project_file import plain_key
 from cpcuts.io.reading import Export
+from cpcuts.io.values import read_values
 from cpcuts.mine.economics import Economics, Product, Recovery, RecoveryCurve, Route
 from cpcuts.mine.model import Destination
 from cpcuts.mine.realisations import Realisations
@@ -106,16 +107,12 @@ class EconomicsTable:
 
     def _ready_values(self, export: Export, tonnes: Floats) -> dict[str, Floats]:
         columns = self._columns(export)
-        return {name: read_values(export, columns[name], tonnes > 0, False) for name in columns}
+        return {name: read_values(export, columns[name], tonnes, False) for name in columns}
 
     def _priced(self, export: Export, grades: Mapping[str, Floats]) -> dict[str, Floats]:
-        """Each product's grades. A simulated element need have no column of its own name."""
-        columnless = {name.casefold(): name for name in grades if name not in export.table}
         priced = {}
         for name in self.economics.products:
-            column = columnless.get(name.casefold()) or find_column(
-                export, name, "[economics.products]"
-            )
+            column = find_column(export, name, "[economics.products]")
             require(column in grades, f"'{name}' has a price, so --grade cannot be none.")
             priced[name] = grades[column]
         return priced

@@ -75,15 +75,10 @@ def test_value_columns_give_the_spread_of_grade_alone(tmp_path):
 def test_rock_whose_mean_grade_does_not_pay_is_milled_if_it_pays_on_average(tmp_path):
     """At 0.9 g/t a tonne loses 3.9 by milling. At 0 it loses 30, and at 1.8 it gains 38.4."""
     rock = TABLE[["x", "y", "z", "tonnes"]]
-    summary, blocks, _ = run_on(tmp_path, "dig", "--width", "6", table=rock.assign(au_1=0, au_2=1.8))
+    summary, blocks, _ = run_on(
+        tmp_path, "dig", "--width", "6", table=rock.assign(au_1=0, au_2=1.8)
+    )
     assert set(blocks["destination"]) == {"mill"}
     assert summary["objective"] == pytest.approx(TONNES.sum() * (4.2 - 2))
     rock.assign(au=0.9).to_csv(tmp_path / "blast.csv", index=False)
     assert set(cpcuts.dig(tmp_path / "blast.toml", width=6).blocks["destination"]) == {"dump"}
-
-
-def test_a_schedule_reports_the_spread_of_its_npv(tmp_path):
-    limits = "[schedule]\nperiods = 3\ndiscount_rate = 0.1\nmining = { max = 2000 }\n"
-    summary, *_ = run_on(tmp_path, "schedule", "--effort", "0.1", project=ECONOMICS + limits)
-    plan = pd.read_csv(tmp_path / "out" / "schedule.csv")
-    print(plan.head())

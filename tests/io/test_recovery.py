@@ -1,10 +1,11 @@
 """A recovery that depends on grade, and values that are the mean over realisations."""
 
+import numpy as np
 import pytest
 
 from cpcuts.errors import InputError
 from cpcuts.io.project import open_project
-from simulated import ECONOMICS
+from simulated import ECONOMICS, mill_margin, simulated_table
 
 CURVE = "[[0.5, 0.5], [2.5, 0.9]]"
 BLOCKS = """x,y,z,tonnes,au,rock
@@ -46,3 +47,14 @@ def test_each_rock_type_may_have_a_curve_or_a_fraction(tmp_path):
 def test_a_bad_curve_is_refused_with_its_line(tmp_path, curve, message):
     with pytest.raises(InputError, match=f"pit.toml, line 8: .*{message}"):
         load(tmp_path, ECONOMICS.replace(CURVE, curve))
+
+
+def test_a_block_is_worth_the_mean_of_its_values_beside_a_ready_one(tmp_path):
+    table = simulated_table((3, 2), count=4).assign(**{"sale ($/t)": 7.0})
+    economics = ECONOMICS + '[economics.destinations.sold]\nvalue = "sale"'
+    model = load(tmp_path, economics, table.to_csv(index=False), realisations="au_*")
+    grades, tonnes = table.filter(like="au_").to_numpy(), table["tonnes"].to_numpy()
+    np.testing.assert_allclose(model.values[:, 1], tonnes * mill_margin(grades).mean(axis=1))
+    assert not np.allclose(model.values[:, 1], tonnes * mill_margin(grades.mean(axis=1)))
+    np.testing.assert_allclose(model.values[:, 2], 7 * tonnes)
+    np.testing.assert_allclose(model.realisations.margins[:, 2], 7)

@@ -41,13 +41,19 @@ def test_a_movement_by_whole_blocks_gives_the_same_polygons_shifted(tmp_path, az
 def test_the_files_hold_all_the_rock_and_the_cost_of_the_unmoved_lines(tmp_path, capsys):
     path, markers = project(tmp_path, UNEVEN)
     out = tmp_path / "out"
-    assert run(["dig", str(path), "--width", "6", "--movement", str(markers), "--out", str(out)]) == 0
+    assert (
+        run(["dig", str(path), "--width", "6", "--movement", str(markers), "--out", str(out)]) == 0
+    )
     summary = json.loads((out / "summary.json").read_text())
     grades, rock = TABLE.filter(like="au_"), pd.read_csv(out / "moved_blocks.csv")
     for table in (rock, pd.read_csv(out / "cuts.csv")):
         assert table["tonnes"].sum() == pytest.approx(TABLE["tonnes"].sum())
-        assert table["tonnes"] @ table["grade_au"] == pytest.approx(TABLE["tonnes"] @ grades.mean(axis=1))
-    assert rock["value_mill"].sum() == pytest.approx(TABLE["tonnes"] @ mill_margin(grades).mean(axis=1))
+        assert table["tonnes"] @ table["grade_au"] == pytest.approx(
+            TABLE["tonnes"] @ grades.mean(axis=1)
+        )
+    assert rock["value_mill"].sum() == pytest.approx(
+        TABLE["tonnes"] @ mill_margin(grades).mean(axis=1)
+    )
 
     old = cpcuts.dig(path, width=6).polygons
     points = shapely.points(rock[["x", "y"]].to_numpy())
