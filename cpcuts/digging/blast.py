@@ -110,17 +110,20 @@ def valued(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
     return with_tonnes_as_value(model) if model.values is None else model
 
 
-def shovels_of(
-    model: BlockModel, widths: Sequence[Named[Width]], fallback: Sequence[Named[Width]] = ()
-) -> list[Shovel]:
-    """One for each width that names no destination, or else for the first such of `fallback`.
+def widths_in_force(
+    widths: Sequence[Named[Width]], fallback: Sequence[Named[Width]]
+) -> tuple[Named[Width], ...]:
+    """Where every width names a destination, the others take the first plain one of `fallback`."""
+    if all(width.name for width in widths):
+        return (*[width for width in fallback if not width.name][:1], *widths)
+    return tuple(widths)
 
-    A width that names a destination holds in all of them.
-    """
+
+def shovels_of(model: BlockModel, widths: Sequence[Named[Width]]) -> list[Shovel]:
+    """One for each width that names no destination. Those that name one hold in all of them."""
     names = [destination.name for destination in model.destinations]
     own = {one_of(name, names, "destination"): width for name, width in widths if name}
     usual = [width for name, width in widths if not name]
-    usual = usual or [width for name, width in fallback if not name][:1]
     lacking = [name for name in names if name not in own]
     whose = f" for {', '.join(lacking)}" if own else ""
     require(

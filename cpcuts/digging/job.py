@@ -9,7 +9,15 @@ from cpcuts.api.load import Source, open_source
 from cpcuts.base.warning import gathering, warn_before_work
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.advice import frame_note, width_warnings
-from cpcuts.digging.blast import Blast, DestinationTerms, Shovel, on_benches, shovels_of, valued
+from cpcuts.digging.blast import (
+    Blast,
+    DestinationTerms,
+    Shovel,
+    on_benches,
+    shovels_of,
+    valued,
+    widths_in_force,
+)
 from cpcuts.digging.lines.drawn import Drawn, read_markout
 from cpcuts.digging.movement.api import Movement, move
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
@@ -24,12 +32,14 @@ DEMO_WIDTH = Width(8, 8)
 
 @dataclass(frozen=True, eq=False)
 class DigJob:
-    """Attributes:
-    blast: The rock where it is dug: after the movement, if there is one.
-    unmoved: With a movement: the rock where it was drilled.
-    shovels: The one to mark out for, and then any that it is compared with.
-    drawn: The user's own polygons.
-    parameters: The options in force, as a summary records them.
+    """What to mark out, and which steps to take around that.
+
+    Attributes:
+        blast: The rock where it is dug: after the movement, if there is one.
+        shovels: The one to mark out for, and then any that it is compared with.
+        unmoved: With a movement: the rock where it was drilled.
+        drawn: The user's own polygons.
+        parameters: The options in force, as a summary records them.
     """
 
     project: Project
@@ -64,9 +74,9 @@ class DigJob:
         with project.locating("dig" if "destinations" not in given else ""):
             terms = DestinationTerms.read(own.destinations or {}, model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
-        usual = [Named(None, DEMO_WIDTH)] * is_demo
-        fallback = [*DigOptions.from_options(written).width, *usual]
-        shovels = shovels_of(model, [*terms.widths, *own.width], fallback)
+        fallback = [*DigOptions.from_options(written).width, *[Named(None, DEMO_WIDTH)] * is_demo]
+        own = replace(own, width=widths_in_force([*terms.widths, *own.width], fallback))
+        shovels = shovels_of(model, own.width)
         model = replace(
             terms.model,
             notes=(*model.notes, frame_note(model, shovels)),
