@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from cpcuts.api.load import Source, open_source
 from cpcuts.base.warning import gathering, warn_before_work
@@ -19,13 +19,16 @@ from cpcuts.digging.blast import (
     widths_in_force,
 )
 from cpcuts.digging.lines.drawn import Drawn, read_markout
-from cpcuts.digging.movement.api import Movement, move
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
 from cpcuts.io.outline import limit_to_outline
 from cpcuts.io.prices import keys_of
 from cpcuts.io.project import Project
+from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST
 from cpcuts.regions.widths import Width
+
+if TYPE_CHECKING:
+    from cpcuts.digging.movement.api import Movement
 
 DEMO_WIDTH = Width(8, 8)
 
@@ -47,7 +50,7 @@ class DigJob:
     shovels: list[Shovel]
     search: Search
     straighten: bool
-    movement: Movement | None
+    movement: "Movement | None"
     unmoved: Blast | None
     drawn: Drawn | None
     parameters: dict[str, Any]
@@ -83,7 +86,7 @@ class DigJob:
             warnings=model.warnings + width_warnings(model, shovels),
         )
         drilled = Blast(model, boundaries, terms.limits)
-        movement = None if own.movement is None else move(model, own.movement)
+        movement = None if own.movement is None else _moved(model, own.movement)
         blast = drilled if movement is None else replace(drilled, model=movement.model)
         drawn = None if own.against is None else read_markout(Path(own.against), blast.model)
 
@@ -117,6 +120,12 @@ def _written(project: Project) -> dict[str, Any]:
             if project.file and TABLE_OPTIONS[name].is_path:
                 table[name] = str(project.file.beside(checked))
     return DIG_OPTIONS.pick(on_top) | table
+
+
+def _moved(model: BlockModel, markers: str) -> "Movement":
+    from cpcuts.digging.movement.api import move
+
+    return move(model, markers)
 
 
 def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dict[str, Any]:

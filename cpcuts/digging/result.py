@@ -99,7 +99,7 @@ class DigResult(Printed):
         from cpcuts.digging.report.plan import plot_markout
 
         benches = None if bench is None else convert("bench", bench, tuple[int, ...])
-        return plot_markout(self._outcome.markout, benches)
+        return plot_markout(self._outcome.markout, self.summary, benches)
 
     def picture(self, name: str) -> "Figure":
         """One that an option adds, by the name of its file: `widths`, `against` and so on."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress
@@ -22,6 +23,7 @@ from cpcuts.digging.report.limits import limits_met
 from cpcuts.digging.report.widths import width_curve
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.mine.footprints import clip
+from cpcuts.regions.engine import compile_region_kernels
 from cpcuts.report.addition import Addition
 from cpcuts.report.spread import cut_spread
 
@@ -30,6 +32,7 @@ _STRAIGHTENING_SHARE = 0.25  # Of a time limit.
 
 def run_dig(job: DigJob, listener: Listener) -> DigOutcome:
     """After Ctrl-C or the time limit, each step that is left gives its quickest answer."""
+    compile_region_kernels(listener)
     began, stop = time.monotonic(), threading.Event()
     budget = Budget.of(job.search.time_limit, stop, job.search.workers or available_cores())
     with stop_on_interrupt(stop):
@@ -99,7 +102,7 @@ def _within_outline(markout: Markout) -> Markout:
     return replace(markout, lines=lines)
 
 
-def _upper_limits(blast: Blast) -> list[tuple[np.ndarray, float]]:
+def _upper_limits(blast: Blast) -> list[tuple[Floats, float]]:
     """Each side of each limit, as amounts by block and destination, and their greatest sum."""
     return [
         (sign * row.weights, sign * side)

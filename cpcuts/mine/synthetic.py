@@ -165,13 +165,13 @@ def synthetic_blast(seed: int = 0) -> BlockModel:
 
 
 def _lodes(place: Floats, rng: np.random.Generator) -> Floats:
-    """Gold in g/t: lodes that pinch and swell within a weak halo."""
+    """Gold in g/t: lodes that pinch and swell with a weak halo on one side."""
     east, north, _ = place.T
     bend, swell, patchy, spotty = (_field(place * scale, rng, 48) for scale in (2, 3.5, 7, 20))
     thrown = 16 * (east + 0.35 * north > 108)
     across = 0.9 * north - 0.42 * east + thrown + 3 * bend
     lodes = sum(
-        tenor * np.exp(-(((across - middle) / half_width) ** 2))
-        for middle, half_width, tenor in ((12, 9, 2.4), (56, 6, 1.8), (18, 26, 0.42))
+        tenor * np.exp(-(((across - middle) / half_width) ** 4))
+        for middle, half_width, tenor in ((6, 9, 2.3), (22, 14, 0.66), (60, 7, 2.0))
     )
-    return np.round((0.1 + lodes) * np.exp(0.35 * swell + 0.4 * patchy + 0.25 * spotty), 3)
+    return np.round((0.1 + lodes) * np.exp(0.25 * swell + 0.28 * patchy + 0.22 * spotty), 3)

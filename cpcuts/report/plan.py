@@ -22,6 +22,12 @@ from cpcuts.report.theme import INK
 
 _MOST_LABELS = 80
 _LABEL_POINTS = (5.5, 9.5)
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center_baseline",
+    "weight": "bold",
+    "bbox": {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.7, "linewidth": 0},
+}
 
 
 def cells_to_world(grid: Grid) -> Affine2D:
@@ -69,7 +75,7 @@ def label_shapes(axes: Axes, shapes: Shapes, words: Sequence[str]) -> None:
         size = min(points[place] / max(1.2, 0.7 * len(text)), _LABEL_POINTS[1])
         if size >= _LABEL_POINTS[0]:
             x, y = places[place]
-            axes.text(x, y, text, ha="center", va="center_baseline", size=size, weight="bold")
+            axes.text(x, y, text, size=size, **_LABEL)
 
 
 def _path(shape: shapely.Geometry) -> Path:

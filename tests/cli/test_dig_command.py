@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import ezdxf
 import numpy as np
@@ -30,13 +31,11 @@ def dig(arguments):
 
 
 def summary():
-    with open("out/summary.json", encoding="utf-8") as stream:
-        return json.load(stream)
+    return json.loads(Path("out/summary.json").read_bytes())
 
 
 def written_polygons():
-    with open("out/cuts.geojson", encoding="utf-8") as stream:
-        features = json.load(stream)["features"]
+    features = json.loads(Path("out/cuts.geojson").read_bytes())["features"]
     return [shapely.force_2d(shapely.geometry.shape(each["geometry"])) for each in features]
 
 

@@ -35,7 +35,7 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
     narrowest = (np.array(markout.frames) * model.grid.size[:2]).min()
     write_polygons(model, outlines, polygons, _TEXT_HEIGHT * narrowest, folder)
 
-    save_figure(plot_markout(markout), folder / "cuts.png")
+    save_figure(plot_markout(markout, summary), folder / "cuts.png")
     for addition in outcome.additions:
         write_addition(addition, folder)
     write_dig_report(outcome, summary, polygons, outlines, folder / "report.html")

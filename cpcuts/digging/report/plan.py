@@ -1,7 +1,8 @@
 """The plan of a markout: its polygons over grade, and by destination."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,6 @@ from matplotlib.figure import Figure
 
 from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.report.accounts import totals
 from cpcuts.report.layers import Layer, draw_key, standard_layers
 from cpcuts.report.maps import (
     aspect_of,
@@ -30,7 +30,9 @@ _SMALLEST_MARKED = 1 / 130
 
 
 @style()
-def plot_markout(markout: Markout, benches: Sequence[int] | None = None) -> Figure:
+def plot_markout(
+    markout: Markout, summary: Mapping[str, Any], benches: Sequence[int] | None = None
+) -> Figure:
     """A row of plans for each bench. By default a large mine shows a few, evenly spread."""
     model, shown = markout.model, benches_to_show(markout, benches)
     rows = np.concatenate([model.benches[bench] for bench in shown])
@@ -38,20 +40,22 @@ def plot_markout(markout: Markout, benches: Sequence[int] | None = None) -> Figu
     extent = plan_extent(model, rows)
     picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
     block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
+    # A mark stands for a whole block, and straightened lines divide blocks.
+    is_marked = block_share >= _SMALLEST_MARKED and "straightened" not in summary
     for axes in chain(*panels):  # One scale for all benches.
         axes.update_datalim(extent)
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
-            _draw_bench(axes, markout, bench, layer, block_share)
+            _draw_bench(axes, markout, bench, layer, block_share, is_marked)
             axes.set_title(plain(layer.title, 40) if bench == shown[0] else "")
             axes.tick_params(labelleft=layer is layers[0])
         if len(markout.benches) > 1:
             row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
     for axes, layer in zip(keys, layers, strict=True):
         marks = legend_marks(markout, layer, rows)
-        drawn = [m for m in marks if block_share >= _SMALLEST_MARKED or m.get_label() == "remnant"]
+        drawn = [m for m in marks if is_marked or m.get_label() == "remnant"]
         draw_key(axes, layer, drawn)
-    _head(picture, markout, len(shown))
+    _head(picture, markout, summary, len(shown))
     return picture
 
 
@@ -62,13 +66,15 @@ def label_polygons(
     label_shapes(axes, markout.shapes[polygons], words or list(map(str, polygons)))
 
 
-def _draw_bench(axes: Axes, markout: Markout, bench: int, layer: Layer, block_share: float) -> None:
+def _draw_bench(
+    axes: Axes, markout: Markout, bench: int, layer: Layer, block_share: float, is_marked: bool
+) -> None:
     rows, polygons = markout.model.benches[bench], np.flatnonzero(markout.polygon_bench == bench)
     shapes = markout.shapes[polygons]
     if layer.title == "Destination":
         fill_shapes(axes, shapes, list(layer.colours(markout.polygon_destination[polygons])))
         hatch_remnants(axes, markout, rows)
-        if block_share >= _SMALLEST_MARKED:
+        if is_marked:
             mark_misplaced(axes, markout, rows, min(50 * block_share, 1.5))
         label_polygons(axes, markout, polygons)
     else:
@@ -76,13 +82,16 @@ def _draw_bench(axes: Axes, markout: Markout, bench: int, layer: Layer, block_sh
     draw_lines(axes, shapes, linewidth=np.clip(110 * block_share, 0.5, 1.3))
 
 
-def _head(picture: Figure, markout: Markout, shown: int) -> None:
-    figures = totals(markout)
+def _head(picture: Figure, markout: Markout, summary: Mapping[str, Any], shown: int) -> None:
+    """The figures are those of the lines that are drawn."""
+    figures = summary.get("straightened", summary)
     where = scope([result.bench for result in markout.benches])
     where = where if shown == len(markout.benches) else f"{where}, of which {shown} shown"
     proof = "optimal" if markout.status == "optimal" else f"gap {percent(markout.gap, 2)}"
+    if figures is not summary:  # The bound is for lines along the blocks.
+        proof = f"straightened to {counted(figures['stakes'], 'stake')}"
     facts = [
-        counted(figures["cuts"], "polygon"),
+        counted(summary["cuts"], "polygon"),
         f"value {significant(figures['value'])}",
         proof,
         f"dilution {significant(figures['dilution'])} t",
