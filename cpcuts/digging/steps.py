@@ -9,13 +9,14 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.digging.advice import remnant_advice
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.job import DigJob
 from cpcuts.digging.lines.against import compare
-from cpcuts.digging.lines.straighten import straighten
+from cpcuts.digging.lines.straighten import compile_search, straighten
 from cpcuts.digging.marking import mark_out
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.outcome import DigOutcome
@@ -33,6 +34,9 @@ _STRAIGHTENING_SHARE = 0.25  # Of a time limit.
 def run_dig(job: DigJob, listener: Listener) -> DigOutcome:
     """After Ctrl-C or the time limit, each step that is left gives its quickest answer."""
     compile_region_kernels(listener)
+    if job.straighten:
+        with announcing_compiles(listener):
+            compile_search()
     began, stop = time.monotonic(), threading.Event()
     budget = Budget.of(job.search.time_limit, stop, job.search.workers or available_cores())
     with stop_on_interrupt(stop):

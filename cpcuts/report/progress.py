@@ -13,6 +13,7 @@ from rich.table import Column
 
 from cpcuts.base.durations import format_duration
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.streams import PatientConsole
 from cpcuts.report.text import figure, percent, printable
 
 _LONGEST_PAUSE = 60.0
@@ -20,7 +21,7 @@ _LONGEST_PAUSE = 60.0
 
 def shown_if_slow() -> AbstractContextManager[Listener]:
     """For calls from Python, which stay silent unless they take more than a few seconds."""
-    console = Console(file=sys.stderr, force_jupyter=False, markup=False, highlight=False)
+    console = PatientConsole(file=sys.stderr, force_jupyter=False, markup=False, highlight=False)
     return as_lines(console, "Starting", pause=5.0)
 
 
