@@ -173,7 +173,10 @@ class _Scales:
                 f"means no value, give --missing {highest:.12g}."
             )
         if cube is None and units.is_imperial(unit):
-            self.remarks.notes.append(f"{source} is in {unit}, so lengths are taken to be feet.")
+            self._warn(
+                f"{source} is in {unit}, so lengths were taken to be feet. Put their unit after "
+                f"the name of x, as in '{self.roles['x']} (ft)'."
+            )
             cube = units.FOOT**3
         elif cube not in (None, 1):
             self.remarks.notes.append("Volumes were turned into cubic metres, to give tonnes.")

@@ -166,9 +166,11 @@ class Router:
         }
         unsure = sorted((name for name in kinds if kinds[name] is None), key=grades.__getitem__)
         if unsure and False not in kinds.values():
+            # With no 0 beside it, 1 is a code like any other.
+            poorest = min({*unsure} | ({"1"} & kinds.keys()), key=grades.__getitem__)
             raise InputError(
                 f"{self.export.source}: column '{column}' holds {listed(list(kinds)[:12])}. Say "
-                f"which is waste, as in {with_flag('--dump', unsure[0])}, name each plant with "
+                f"which is waste, as in {with_flag('--dump', poorest)}, name each plant with "
                 "--plant, or give --destination none."
             )
         self._warn_of_guesses(unsure)

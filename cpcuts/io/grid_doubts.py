@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.errors import InputError
 from cpcuts.io.placing import Rows, describe
 from cpcuts.io.reading import Export
@@ -18,11 +18,18 @@ _LONGEST_STRIDE = 12
 def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
     """`gives_tonnes` says that the blocks were weighed by their size, so that more is at stake."""
     _doubt_size(rows, gives_tonnes, remarks)
+    hints = rows.coordinates.hints
+    if hints.position != "centre" and hints.azimuth is None and rows.grid.azimuth:
+        remarks.warnings.append(
+            f"The coordinates are corners of a turned grid. Which corner is {hints.position} "
+            f"depends on its bearing, which was taken as {rows.grid.azimuth:.6g}, and could be a "
+            "quarter or half turn more. State it with --azimuth."
+        )
     cells = rows.cells if rows.on_grid.all() else rows.cells[rows.on_grid]
     if len(cells) < _FEWEST_BLOCKS or export.grid is not None:
         return
-    touches, is_apart = _neighbours(cells)
-    grid, alone = describe(rows.grid), ~touches[:, :2].any(axis=1)
+    nearest = _nearest(cells)
+    grid, alone = describe(rows.grid), (nearest[:, :2] != 1).all(axis=1)
     advice = (
         "For sub-blocks, name their sizes with --dx, --dy and --dz. Samples and blast holes must "
         "first be estimated into blocks. If the size is right, state it with --block-size."
@@ -38,7 +45,7 @@ def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks)
         remarks.warnings.append(
             f"{fault} {advice if measured[:1] == [0] else 'Check --block-size.'}"
         )
-    elif fault := _too_fine(rows, cells, is_apart, measured):
+    elif fault := _too_fine(rows, cells, nearest, measured):
         remarks.warnings.append(
             f"The grid of {grid} may be finer than the blocks: {fault}. Name their sizes with "
             "--dx, --dy and --dz, or state the one size with --block-size."
@@ -60,21 +67,24 @@ def _doubt_size(rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
         )
 
 
-def _neighbours(cells: Ints) -> tuple[Bools, Bools]:
-    """For a sample of blocks, by axis: whether it has a neighbour, or only one past a gap."""
+def _nearest(cells: Ints) -> Ints:
+    """For a sample of blocks, the steps along each axis to the next, or 0 if none is near."""
     sample = cells[np.random.default_rng(0).choice(len(cells), min(len(cells), _SAMPLE), False)]
     strides = np.arange(1, _LONGEST_STRIDE + 1)[:, None] * [1, -1]
     steps = np.eye(3, dtype=np.int64)[:, None, None] * strides[..., None]
     found = (CellIndex(cells).find(sample[:, None, None, None] + steps) >= 0).any(axis=3)
-    return found[..., 0], found.any(axis=2) & ~found[..., 0]
+    return np.where(found.any(axis=2), found.argmax(axis=2) + 1, 0)
 
 
-def _too_fine(rows: Rows, cells: Ints, is_apart: Bools, measured: list[int]) -> str | None:
+def _too_fine(rows: Rows, cells: Ints, nearest: Ints, measured: list[int]) -> str | None:
     """Large blocks on the grid of smaller ones have gaps all round them."""
-    if measured[:2] == [0, 1] and (share := is_apart[:, :2].all(axis=1).mean()) > 0.03:
-        return f"{share:.0%} of them have a gap on every side"
+    # Chance leaves narrow gaps in a sparse model, and seldom wide ones.
+    for gap, most in ((1, 0.03), (2, 0.003)) if measured[:2] == [0, 1] else ():
+        is_apart = (nearest[:, :2] > gap).all(axis=1)
+        if is_apart.sum() > max(1, most * len(nearest)):
+            return f"{is_apart.mean():.1%} of them have a gap on every side"
     for place in measured:
-        if (share := is_apart[:, place].mean()) > 0.1:
+        if (share := (nearest[:, place] > 1).mean()) > 0.1:
             return f"along {'xyz'[place]}, {share:.0%} of them have gaps and no neighbour"
     if 2 in measured and not isinstance(rows.grid, UnevenGrid):
         benches = np.flatnonzero(np.bincount(cells[:, 2]))

@@ -67,6 +67,8 @@ def unit_of(name: str) -> str:
     """A known unit at the end of a name, else what its last brackets hold, else nothing."""
     if known := _split(name)[1]:
         return known
+    if whole := re.fullmatch(r"(?i)(?:.*[\W_]|block|rock|total)?(kt|[km]ton(ne)?s?)", name):
+        return whole[1]
     found = _IN_BRACKETS.search(name)
     # A lone letter is an axis, and a number marks a repeated name.
     return found[1] if found and not re.fullmatch(r"[xyz]|\d{1,2}|-?", _plain(found[1])) else ""

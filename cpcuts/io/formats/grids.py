@@ -25,7 +25,11 @@ _PLACE = ("x", "y", "z", "dx", "dy", "dz")
 
 def has_coordinates(export: Export, reading: Reading) -> bool:
     names = [name for name in export.table.columns if key(name) not in ("e", "n", "est")]
-    return all(getattr(reading, a) or any(is_usual(name, a) for name in names) for a in "xy")
+    own = set(map(key, export.table.columns))
+    return all(
+        key(getattr(reading, axis) or "") in own or any(is_usual(name, axis) for name in names)
+        for axis in "xy"
+    )
 
 
 def with_coordinates(

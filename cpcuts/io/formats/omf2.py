@@ -123,4 +123,4 @@ def _values(data: Entry, array: ArrayReader) -> Any:
     if data["type"] != "Category":
         return values.to_numpy()
     names = np.array([*array(data["names"]).iloc[:, 0], None], dtype=object)
-    return names[values.fillna(-1).to_numpy(np.int64)]
+    return names[values.astype(float).fillna(-1).to_numpy(np.int64)]
