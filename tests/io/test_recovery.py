@@ -50,7 +50,7 @@ def test_a_bad_curve_is_refused_with_its_line(tmp_path, curve, message):
 
 
 def test_a_block_is_worth_the_mean_of_its_values_beside_a_ready_one(tmp_path):
-    table = simulated_table((3, 2), count=4).assign(**{"sale ($/t)": 7.0})
+    table = simulated_table(count=4).head(30).assign(**{"sale ($/t)": 7.0})
     economics = ECONOMICS + '[economics.destinations.sold]\nvalue = "sale"'
     model = load(tmp_path, economics, table.to_csv(index=False), realisations="au_*")
     grades, tonnes = table.filter(like="au_").to_numpy(), table["tonnes"].to_numpy()
