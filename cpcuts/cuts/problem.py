@@ -1,6 +1,6 @@
 """The frozen problem that every method takes: one bench, or a piece of one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -93,9 +93,9 @@ class Problem:
         """These blocks alone, given in rising order. Their similarities stay as they were."""
         if len(blocks) == len(self):
             return self
-        optional = ("grade", "advance", "rock", "apriori", "below", "values")
-        names = ("rows", "cells", "tonnes", "zone", *optional)
-        return replace(self, **{name: take(getattr(self, name), blocks) for name in names})  # type: ignore[arg-type]
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        by_block = {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
+        return replace(self, **{name: part[blocks] for name, part in by_block.items()})  # type: ignore[arg-type]
 
     @cached_property
     def index(self) -> CellIndex:

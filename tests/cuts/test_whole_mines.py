@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 
 from cpcuts.base.budget import Budget, stop_on_interrupt
@@ -124,7 +125,7 @@ def test_dask_gives_the_local_cuts_though_a_worker_is_killed():
         def kill_midway(progress):
             if victims and progress.blocks_done > 100:
                 time.sleep(0.05)
-                os.kill(victims.pop(), signal.SIGKILL)
+                psutil.Process(victims.pop()).kill()
 
         address = cluster.scheduler_address
         assert cut(mine, kill_midway, effort=1, scheduler=address).cut_of_row.tolist() == local

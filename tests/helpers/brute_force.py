@@ -40,6 +40,15 @@ def all_partitions(model, settings, bench=0):
     return {}
 
 
+def best_with_remnants(model, settings, most):
+    """The greatest objective of any valid cuts that leave at most so many blocks."""
+    blocks = Bench(model, settings)
+    scores = {cut: blocks.score(cut) for cut in blocks.valid_cuts()}
+    starting_at = {row: [cut for cut in scores if min(cut) == row] for row in blocks.rows}
+    covers = (_covers(frozenset(blocks.rows), starting_at, left) for left in range(most + 1))
+    return max((sum(map(scores.get, cuts)) for each in covers for cuts in each), default=-math.inf)
+
+
 def partition_of(rows, labels):
     """The partition that a solver's labels describe. A negative label is a remnant."""
     cuts = {}
