@@ -1,14 +1,17 @@
 """How the width was understood, and what suggests that it was not what the user meant."""
 
+import numpy as np
+
 from cpcuts.digging.blast import Shovel
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
-from cpcuts.report.text import percent
+from cpcuts.report.text import percent, significant
 
 # A ragged edge leaves a few per cent. Far more means that the shovel does not fit the blast.
 _MOST_REMNANTS = 0.25
+_WIDE_GAP = 0.01
 
 
 def frame_note(model: BlockModel, shovels: list[Shovel]) -> str:
@@ -26,14 +29,29 @@ def width_warnings(model: BlockModel, shovels: list[Shovel]) -> tuple[str, ...]:
     )
 
 
-def remnant_advice(markout: Markout) -> Addition:
+def advice_on(markout: Markout) -> Addition:
+    return Addition(notes=_gap_notes(markout), warnings=_remnant_warnings(markout))
+
+
+def _gap_notes(markout: Markout) -> list[str]:
+    """The value itself may be near 0, so the gap is weighed against the sums that make it up."""
+    room = 0.0 if markout.bound is None else markout.bound - markout.objective
+    at_stake = np.abs(markout.values[markout.rows, markout.destination]).sum()
+    note = (
+        f"Other polygons may be worth up to {significant(room)} more. To find them or rule them "
+        "out, search for longer, with --time-limit or a greater --effort."
+    )
+    return [note] * bool(room > _WIDE_GAP * at_stake)
+
+
+def _remnant_warnings(markout: Markout) -> list[str]:
     share = float(markout.remnant.mean())
     warning = (
         f"{percent(share, 0)} of the blocks are remnants: the blast has no room for a shovel of "
         f"width {markout.width_in_words} there. Check the unit of --width"
         f"{', and the --boundaries' * bool(markout.boundaries)}."
     )
-    return Addition(warnings=[warning] * (share > _MOST_REMNANTS))
+    return [warning] * (share > _MOST_REMNANTS)
 
 
 def _as_frame(width: Width, model: BlockModel) -> str:

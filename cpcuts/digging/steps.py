@@ -12,7 +12,7 @@ from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.digging.advice import remnant_advice
+from cpcuts.digging.advice import advice_on
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.job import DigJob
 from cpcuts.digging.lines.against import compare
@@ -44,7 +44,7 @@ def run_dig(job: DigJob, listener: Listener) -> DigOutcome:
         markout, compared = _compare_shovels(job, marking, listener)
         moved = list(_cost_of_unmoved_lines(job, markout, marking, listener))
         markout = _within_outline(markout)
-        additions = [remnant_advice(markout), limits_met(markout, job.blast.limits)]
+        additions = [advice_on(markout), limits_met(markout, job.blast.limits)]
         if job.straighten:
             listener(Progress("Straightening"))
             markout, straightened = straighten(markout, _upper_limits(job.blast), budget)

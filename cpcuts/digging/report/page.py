@@ -68,6 +68,8 @@ def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:
         verdict = f"are valid, and the best possible are worth at most {room} more"
         verdict += f" ({percent(markout.gap, 2)})" * (markout.gap is not None)
     text = f"The dig limits at width {markout.width_in_words} {verdict}."
+    if "straightened" in summary:
+        text += " These figures are for lines along the blocks. The map has the straightened ones."
     return Section("", text, facts, outcome.notes)
 
 

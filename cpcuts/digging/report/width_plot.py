@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpcuts.regions.widths import Width
@@ -19,10 +20,10 @@ _TONNAGES = (
 @style()
 def plot_widths(table: pd.DataFrame, title: str) -> Figure:
     """Value on the left and misplaced tonnes on the right. 8x2 stands where 4 would."""
-    picture = new_figure(10.5, 4.4)
+    picture = new_figure(10.5, 4.6, ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.12))
     picture.suptitle(
         f"{plain(title, 50)}: what the shovel's width costs",
-        x=0.01,
+        x=0.015,
         ha="left",
         size=15,
         weight="bold",

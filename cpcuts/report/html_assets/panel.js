@@ -82,7 +82,7 @@ function point(number) {
   byId("cuts").querySelector(".pointed")?.classList.remove("pointed");
   byId("cuts").tBodies[0].rows[state.pointed ?? -1]?.classList.add("pointed");
   const hint = `Point at a ${noun} for its figures, and click to keep them. Drag to pan; Ctrl and scroll, ` +
-    `or double-click, to zoom. Hatched blocks are remnants: the rules fit them into no ${noun}.`;
+    "or double-click, to zoom. Hatched blocks are remnants, for which the rules have no room.";
   byId("pointed").replaceChildren(...(cut ? figures(cut) : [element("p", {}, hint)]));
 }
 
