@@ -151,6 +151,7 @@ def test_our_own_polygons_read_back_are_worth_what_we_said(tmp_path, steps, stra
     if "outline" in steps:
         assert shapely.union_all(written_polygons()).symmetric_difference(outline).area < 1e-3
         assert found["tonnes"] == pytest.approx(outline.area / 4 * 10)
+    assert Path("out/input_with_cuts.csv").exists() == ("outline" in steps)
     ours = found["straightened"] if straighten else found
     mill = next(place for place in ours["destinations"] if place["destination"] == "mill")
     assert 0 < mill["tonnes"] <= 400 + 1e-6

@@ -29,7 +29,8 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
     write_csv(blocks, folder / "blocks.csv")
     write_csv(polygons, folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
-    write_back(model, blocks[["cut", "remnant", "destination"]], folder / "input_with_cuts.csv")
+    if not outcome.parameters["movement"]:  # Moved blocks are no rows of the input.
+        write_back(model, blocks[["cut", "remnant", "destination"]], folder / "input_with_cuts.csv")
 
     outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
     narrowest = (np.array(markout.frames) * model.grid.size[:2]).min()
