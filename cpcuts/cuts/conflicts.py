@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.spatial.distance import cdist
 
 from cpcuts.base.arrays import Floats
 from cpcuts.cuts.placeable import placeable
@@ -155,6 +154,8 @@ def _largest_set_in_lens(points: Floats, end: Floats) -> int:
     Points on one side of that line are all near enough to each other, so the conflicts form a
     bipartite graph, and König's theorem gives the answer.
     """
+    from scipy.spatial.distance import cdist  # Slow to import, and seldom needed.
+
     length = np.hypot(*end) * (1 + TOLERANCE)
     lens = points[(np.hypot(*points.T) <= length) & (np.hypot(*(points - end).T) <= length)]
     left = lens @ [-end[1], end[0]] > 0

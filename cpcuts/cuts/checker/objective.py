@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull
-from scipy.spatial.distance import pdist
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.checker.members import CutMembers
@@ -89,6 +87,8 @@ def _advance(model: BlockModel, direction: tuple[float, float, float, float]) ->
 
 def _spans(layout: CutMembers) -> Floats:
     """For each block, the greatest distance between any two blocks of its bench."""
+    from scipy.spatial.distance import pdist  # Slow to import, and every command loads the checker.
+
     model = layout.model
     benches, position = np.unique(layout.cells[:, 2], return_inverse=True)
     outlines = (_outline(model.cells[model.benches[bench], :2]) for bench in benches)
@@ -98,6 +98,8 @@ def _spans(layout: CutMembers) -> Floats:
 
 def _outline(cells: Ints) -> Ints:
     """The corners of the convex hull, or the two ends of blocks that lie in a line."""
+    from scipy.spatial import ConvexHull
+
     ends = cells[np.lexsort(cells.T)[[0, -1]]]
     line, offsets = ends[1] - ends[0], cells - ends[0]
     if (offsets[:, 0] * line[1] == offsets[:, 1] * line[0]).all():
