@@ -64,7 +64,10 @@ def describe_movement(
     return Addition(
         summary={"movement": summary},
         terminal=[Text(line) for line in (measured, verdict)],
-        tables={"markers": _marker_table(markers, misses), "moved_blocks": _block_table(model)},
+        tables={
+            "markers_used": _marker_table(markers, misses),
+            "moved_blocks": _block_table(model),
+        },
         pictures={"movement": chart},
         sections=sections,
     )
