@@ -3,12 +3,7 @@
 from typing import Any
 
 from cpcuts.cli.console import stdout
-from cpcuts.cli.options import (
-    Instance,
-    Out,
-    Overwrite,
-    takes,
-)
+from cpcuts.cli.options import Instance, Out, Overwrite, takes
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS
 
 
@@ -19,7 +14,7 @@ def schedule(
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
     from cpcuts.api.result import run_folder
     from cpcuts.cli.progress import live_progress
-    from cpcuts.cli.running import introduce, publishing, recording_failure
+    from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.scheduling.api import ScheduleJob
     from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
     from cpcuts.scheduling.report.terminal import print_schedule
@@ -30,10 +25,9 @@ def schedule(
     folder = run_folder(job.project, "schedule", asked, out, overwrite, job.inputs)
     introduce(job.project.model)
     with recording_failure(folder, job.parameters), live_progress() as listener:
-        scheduled = job.run(listener)
+        scheduled = job.run(listener, checkpoint=folder.checkpoint)
     with publishing(folder) as staging:
         summary = summarise_schedule(scheduled, job.parameters)
         print_schedule(stdout(), scheduled, summary)
         write_schedule(scheduled, summary, staging)
-    if scheduled.interrupted:
-        raise KeyboardInterrupt
+    finish(folder, scheduled.interrupted)

@@ -42,6 +42,13 @@ def slope_arcs(model: BlockModel, degrees: float) -> Ints:
     return np.concatenate(arcs)
 
 
+def column_arcs(cells: Ints, rise: int) -> Ints:
+    """From each block to the lowest rock that lies at least `rise` benches straight above it."""
+    columns = _GridColumns(cells, margin=0)
+    blocks, above, _ = columns.lowest_rock(np.arange(len(cells)), np.array([0, 0, rise]))
+    return np.column_stack([columns.rows[blocks], columns.rows[above]])
+
+
 def cut_arcs(block_arcs: Ints, cut_of_row: Ints) -> Ints:
     """The distinct arcs that cuts inherit, sorted. Rows with a negative cut are passed over."""
     cut, needed = cut_of_row[block_arcs[:, 0]], cut_of_row[block_arcs[:, 1]]

@@ -11,17 +11,18 @@ import pandas as pd
 from rich.console import Console
 
 from cpcuts.api.check import Cuts, read_cuts, recorded_options
-from cpcuts.api.load import Source, open_source, settle
+from cpcuts.api.load import Source, open_source, settle, telling_of
 from cpcuts.api.public import naming_keywords, public
 from cpcuts.api.result import Result, run_folder
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.status import Status
+from cpcuts.base.warning import warn
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
-from cpcuts.io.prec import block_arcs
+from cpcuts.io.prec import find_slopes
 from cpcuts.io.project import Project
 from cpcuts.report.progress import shown_if_slow
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from cpcuts.api.keywords import ScheduleKeywords
 
 Problem = str | PathLike[str] | Mapping[str, Any] | None
+_ONLY_FOR_CUTTING = ("mode", "effort", "scheduler")
 
 
 @public(SCHEDULE_OPTIONS)
@@ -96,6 +98,10 @@ class ScheduleJob:
             cuts = _section(project).get("cuts")
         recorded = {} if cuts is None else recorded_options(cuts, others)
         project, settings = settle(project, others, {"mode": "anneal", **recorded})
+        if cuts is not None:
+            idle = [name for name in _ONLY_FOR_CUTTING if others.get(name) is not None]
+            reasons = {name: f"--{name} has no effect on given --cuts." for name in idle}
+            project = telling_of(project, reasons, idle)
         job = cls.of(project, replace(settings, benches=()), problem, own)
         if cuts is None:
             _refuse_invalid_cutting(settings)
@@ -121,19 +127,28 @@ class ScheduleJob:
             ScheduleOptions.from_options(section)
         options = ScheduleOptions.from_options({**section, **(flags or {})})
         table = {key: section[key] for key in PROBLEM_KEYS if key in section}
-        arcs = block_arcs(project.model, settings.search.prec, settings.search.slope)
+        slopes = find_slopes(project.model, settings.search.prec, settings.search.slope)
+        warn(slopes.warnings)
+        model = replace(project.model, warnings=project.model.warnings + slopes.warnings)
+        arcs = slopes.arcs
         inputs: tuple[Path, ...] = ()
         if isinstance(problem, Mapping):
-            read = problem_from_table(problem, project.model, arcs)
+            read = problem_from_table(problem, model, arcs)
         elif problem is None and table:
             with project.locating("schedule"):
-                read = problem_from_table(table, project.model, arcs)
+                read = problem_from_table(table, model, arcs)
         else:
             inputs = (_problem_file(project, problem or section.get("problem")),)
-            read = read_problem(inputs[0], project.model, arcs)
+            read = read_problem(inputs[0], model, arcs)
+        foreign = model.instance is not None and not slopes.is_minelibs and bool(inputs)
         read = replace(
-            read, mine_everything=options.mine_everything, process_all_ore=options.process_all_ore
+            read.sinking_at_most(options.max_benches),
+            mine_everything=options.mine_everything,
+            process_all_ore=options.process_all_ore,
+            source=read.source + " with other slopes, so this is not MineLib's problem" * foreign,
+            slopes=slopes.origin,
         )
+        inputs += (slopes.file,) if slopes.file else ()
         return cls(project, settings, options, read, inputs)
 
     @property
@@ -143,13 +158,18 @@ class ScheduleJob:
         return self.settings.to_options() | own | {"problem": self.problem.source}
 
     def run(
-        self, listener: Listener, cuts: CheckedCuts | None = None, time_limit: float | None = None
+        self,
+        listener: Listener,
+        cuts: CheckedCuts | None = None,
+        time_limit: float | None = None,
+        checkpoint: Path | None = None,
     ) -> Scheduled:
         """`cuts` and `time_limit` take the place of the job's own."""
         search = self.settings.search
         search = replace(search, time_limit=time_limit or search.time_limit)
         settings = replace(self.settings, search=search)
-        return plan_mine(self.problem, settings, self.options, listener, cuts or self.cuts)
+        given = cuts or self.cuts
+        return plan_mine(self.problem, settings, self.options, listener, given, checkpoint)
 
 
 class Schedule(Result):

@@ -8,6 +8,7 @@ import pandas as pd
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Limit, Plan, ScheduleProblem
+from cpcuts.scheduling.replay import PileHistory, replay
 
 # Of a block, or of a limit's size.
 TOLERANCE = 1e-6
@@ -22,39 +23,85 @@ class Audit:
 
 
 def check_plan(
-    problem: ScheduleProblem, plan: Plan, cut_of_row: Ints, options: ScheduleOptions
+    problem: ScheduleProblem,
+    plan: Plan,
+    cut_of_row: Ints,
+    options: ScheduleOptions,
+    reclaimed: Floats | None = None,
 ) -> Audit:
-    """`cut_of_row` is -1 for the blocks outside the pit."""
+    """`cut_of_row` is -1 for the blocks outside the pit. `reclaimed` is as `replay` takes it."""
     entries = pd.DataFrame(plan._asdict()).assign(cut=cut_of_row[plan.row])
     if not entries["period"].between(0, problem.periods - 1).all():
         return Audit(np.nan, ("a period lies outside the horizon",))
     values = problem.values[plan.row, plan.destination]
-    npv = (values * plan.fraction / (1 + problem.discount_rate) ** plan.period).sum()
+    piles = replay(problem, plan, reclaimed)
+    cash = np.bincount(plan.period, values * plan.fraction, problem.periods)
+    cash = cash + sum(pile.cash for pile in piles)
+    npv = (cash / (1 + problem.discount_rate) ** np.arange(problem.periods)).sum()
     mined = np.bincount(plan.row, plan.fraction, len(cut_of_row)).astype(float)
+    started, finished = _started_and_finished(plan, mined)
     counts = {
         "fractions are not above 0": (plan.fraction <= 0).sum(),
         "blocks are mined more than once": (mined > 1 + TOLERANCE).sum(),
         "blocks outside the pit are mined": (mined[cut_of_row < 0] > 0).sum(),
         "blocks go where their rock is refused": np.isinf(values).sum(),
-        "slope arcs are broken": _undercut(problem, plan, mined),
+        "slope arcs are broken": (started[problem.arcs[:, 0]] < finished[problem.arcs[:, 1]]).sum(),
+        "columns sink too fast": _sinking_too_fast(problem, plan),
+        "blocks are mined out of phase": _out_of_phase(problem, started, finished),
         "cuts are not mined evenly": _uneven(entries, cut_of_row, ["period"]),
         "cuts are spread over too many periods": _overspread(entries, options.max_fractions),
         "blocks are split": (options.max_fractions == 1) * (plan.fraction != 1).sum(),
         "parts of cuts go to several destinations": _divided(problem, entries, cut_of_row, options),
-        **_reserves_left(problem, plan, cut_of_row),
+        **_reserves_left(problem, plan, piles),
+        "piles give up more than they hold": sum(_overdrawn(pile) for pile in piles),
+        "piles are overfull": sum(_overfull(pile) for pile in piles),
     }
     faults = [f"{count:,} {fault}" for fault, count in counts.items() if count]
-    faults += [fault for limit in problem.limits for fault in _breaches(limit, plan)]
+    faults += [fault for limit in problem.limits for fault in _breaches(limit, plan, piles)]
     return Audit(float(npv), tuple(faults))
 
 
-def _undercut(problem: ScheduleProblem, plan: Plan, mined: Floats) -> int:
-    """A block may be started only in or after the period in which its predecessors are finished."""
+def _started_and_finished(plan: Plan, mined: Floats) -> tuple[Floats, Floats]:
+    """The periods, infinite for never. A block may start once what it waits for is finished."""
     started, finished = np.full(len(mined), np.inf), np.full(len(mined), -np.inf)
     np.minimum.at(started, plan.row, plan.period)
     np.maximum.at(finished, plan.row, plan.period)
     finished[mined < 1 - TOLERANCE] = np.inf
-    return int((started[problem.arcs[:, 0]] < finished[problem.arcs[:, 1]]).sum())
+    return started, finished
+
+
+def _sinking_too_fast(problem: ScheduleProblem, plan: Plan) -> int:
+    if problem.max_benches is None:
+        return 0
+    across, along, bench = problem.model.cells[plan.row].T
+    worked = pd.Series(bench).groupby([across, along, plan.period])
+    return int((worked.max() - worked.min() + 1 > problem.max_benches).sum())
+
+
+def _out_of_phase(problem: ScheduleProblem, started: Floats, finished: Floats) -> int:
+    phases, bench = problem.phases, problem.model.cells[:, 2]
+    if phases is None:
+        return 0
+    early = np.zeros(len(bench), dtype=bool)
+    for level, rows in problem.model.benches.items():
+        for phase in set(phases.of_row[rows].tolist()) - {-1}:
+            awaited = (
+                (phases.of_row == phase - 1) & (bench >= level - phases.least_lead) & (phase > 0)
+            )
+            if phases.greatest_lead is not None:
+                awaited |= (phases.of_row == phase + 1) & (bench >= level + phases.greatest_lead)
+            own = rows[phases.of_row[rows] == phase]
+            early[own] = started[own] < finished[awaited & problem.reserve].max(initial=0)
+    return int(early.sum())
+
+
+def _overdrawn(pile: PileHistory) -> bool:
+    return not ((pile.reclaimed >= 0) & (pile.reclaimed <= 1)).all()
+
+
+def _overfull(history: PileHistory) -> bool:
+    slack = TOLERANCE * history.tonnes_held.max()
+    return bool((history.tonnes_held > history.pile.capacity + slack).any())
 
 
 def _uneven(entries: pd.DataFrame, group_of_row: Ints, by: list[str]) -> int:
@@ -81,30 +128,40 @@ def _divided(
     return _uneven(entries, part_of_row, ["period", "destination"])
 
 
-def _reserves_left(problem: ScheduleProblem, plan: Plan, cut_of_row: Ints) -> dict[str, int]:
-    def short_of_whole(fractions: Floats) -> Bools:
-        return (np.bincount(plan.row, fractions, len(cut_of_row)) < 1 - TOLERANCE)[cut_of_row >= 0]
+def _reserves_left(
+    problem: ScheduleProblem, plan: Plan, piles: list[PileHistory]
+) -> dict[str, int]:
+    def short_of_whole(*parts: tuple[Ints, Floats]) -> Bools:
+        whole = sum(np.bincount(rows, shares, len(problem.model)) for rows, shares in parts)
+        return np.asarray(problem.reserve & (whole < 1 - TOLERANCE))
 
-    unmined = short_of_whole(plan.fraction)
-    unprocessed = short_of_whole(plan.fraction * problem.model.is_plant[plan.destination])
-    ore = problem.is_ore[cut_of_row >= 0]
+    direct = plan.row, plan.fraction * problem.model.is_plant[plan.destination]
+    unprocessed = short_of_whole(direct, *((pile.fed.row, pile.fed.fraction) for pile in piles))
+    unmined = short_of_whole((plan.row, plan.fraction))
     return {
         "blocks are left in the pit": problem.mine_everything * int(unmined.sum()),
-        "ore blocks are not processed": problem.process_all_ore * int(unprocessed[ore].sum()),
+        "ore blocks are not processed": problem.process_all_ore
+        * int(unprocessed[problem.is_ore].sum()),
     }
 
 
-def _breaches(limit: Limit, plan: Plan) -> list[str]:
-    def by_period(amount: Floats) -> Floats:
-        used = amount[plan.row, plan.destination] * plan.fraction
-        sums = np.bincount(plan.period, used, len(limit.upper)).astype(float)
+def _breaches(limit: Limit, plan: Plan, piles: list[PileHistory]) -> list[str]:
+    feeding = [history for history in piles if history.pile.feeds == limit.at]
+
+    def by_period(amount: Floats, part: int = 0) -> Floats:
+        """`part` says which of a starting stock's loads goes with these amounts."""
+        sums = np.zeros(len(limit.upper))
+        for sent in (plan, *(history.fed for history in feeding)):
+            np.add.at(sums, sent.period, amount[sent.row, sent.destination] * sent.fraction)
+        for history in feeding:
+            sums += history.start_fed * history.pile.start_loads.get(limit.name, (0, 0))[part]
         return sums.cumsum() if limit.cumulative else sums
 
     level = by_period(limit.amount)
     # Rounding is judged against the amounts in play, or one block's where those are tiny.
     slack = TOLERANCE * (by_period(np.abs(limit.amount)) + np.abs(limit.amount).max())
     if limit.per is not None:
-        feed = by_period(limit.per)
+        feed = by_period(limit.per, 1)
         feed[feed == 0] = np.nan  # An idle plant has no head grade to break a limit with.
         level, slack = level / feed, slack / feed
     broken = (level < limit.lower - slack) | (level > limit.upper + slack)

@@ -7,34 +7,54 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 
 # Flows are integers. The values' sizes add up to this, so rounding moves about 1e-15 of them.
 _TOTAL_FLOW = 2**50
+_MOST_REMEMBERED_VALUES = 20_000_000
 
 
 class PitFinder:
-    """One precedence graph, to be asked about many sets of values."""
+    """One precedence graph, to be asked about many sets of values.
 
-    def __init__(self, arcs: Ints, count: int) -> None:
-        self._source, self._sink = count, count + 1
-        nodes = np.arange(count)
-        self._flow = SimpleMaxFlow()
-        self._flow.add_arcs_with_capacity(*arcs.T, np.full(len(arcs), 2 * _TOTAL_FLOW))
-        self._terminal_arcs = self._flow.add_arcs_with_capacity(
-            np.append(np.full(count, self._source), nodes),
-            np.append(nodes, np.full(count, self._sink)),
-            np.zeros(2 * count, dtype=np.int64),
-        )
+    Pits nest: where no value is lower, the best pit is no smaller. So each earlier answer settles
+    some blocks, and the flow runs only on the shell between the nearest pits on either side.
+    """
+
+    def __init__(self, arcs: Ints) -> None:
+        self._block, self._needed = np.ascontiguousarray(arcs.T)
+        self._known: list[tuple[Floats, Bools]] = []
 
     def best_pit(self, values: Floats) -> Bools:
-        """The smallest of the most valuable sets that hold all their members' predecessors."""
-        scaled = np.rint(values * (_TOTAL_FLOW / (np.abs(values).sum() or 1.0))).astype(np.int64)
-        self._flow.set_arcs_capacity(self._terminal_arcs, np.append(scaled, -scaled).clip(min=0))
-        status = self._flow.solve(self._source, self._sink)
-        if status != SimpleMaxFlow.OPTIMAL:
-            raise RuntimeError(f"The maximum flow ended as {status}.")
-        inside = np.zeros(len(values) + 2, dtype=bool)
-        inside[self._flow.get_source_side_min_cut()] = True
-        return inside[:-2]
+        """The smallest of the most valuable sets that hold all their members' predecessors.
+
+        Minus infinity keeps a block out, and must be the value of all that lies under it too.
+        """
+        inside, possible = np.zeros(len(values), dtype=bool), values > -np.inf
+        for earlier, pit in self._known:
+            if (values >= earlier).all():
+                inside |= pit
+            elif (values <= earlier).all():
+                possible &= pit
+        shell = possible & ~inside
+        kept, place = shell[self._block] & shell[self._needed], shell.cumsum() - 1
+        arcs = place[self._block[kept]], place[self._needed[kept]]
+        inside[shell] = _maximum_closure(values[shell], *arcs)
+        if len(self._known) * len(values) < _MOST_REMEMBERED_VALUES:
+            self._known.append((values, inside))
+        return inside
 
 
 def ultimate_pit(values: Floats, arcs: Ints) -> Ints:
     """The rows of the pit that is worth most when each block goes to its best destination."""
-    return np.flatnonzero(PitFinder(arcs, len(values)).best_pit(values.max(axis=1)))
+    return np.flatnonzero(PitFinder(arcs).best_pit(values.max(axis=1)))
+
+
+def _maximum_closure(values: Floats, block: Ints, needed: Ints) -> Bools:
+    count, flow = len(values), SimpleMaxFlow()
+    source, sink, nodes = count, count + 1, np.arange(count)
+    if not (values > 0).any():
+        return np.zeros(count, dtype=bool)
+    scaled = np.rint(values * (_TOTAL_FLOW / np.abs(values).sum())).astype(np.int64)
+    flow.add_arcs_with_capacity(block, needed, np.full(len(block), 2 * _TOTAL_FLOW))
+    flow.add_arcs_with_capacity(np.full(count, source), nodes, scaled.clip(min=0))
+    flow.add_arcs_with_capacity(nodes, np.full(count, sink), (-scaled).clip(min=0))
+    if (status := flow.solve(source, sink)) != SimpleMaxFlow.OPTIMAL:
+        raise RuntimeError(f"The maximum flow ended as {status}.")
+    return np.isin(nodes, flow.get_source_side_min_cut())

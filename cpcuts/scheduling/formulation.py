@@ -5,6 +5,7 @@ a period, whose LP is far tighter than for what is mined *in* it. A parcel goes 
 destination unless it is diverted, so a parcel with no choice costs no variable.
 """
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -13,7 +14,7 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.milp.program import ABSENT, TOLERANCE, Builder, values_of
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.sides import Side
-from cpcuts.scheduling.units import UnitPlan, Units, totals
+from cpcuts.scheduling.units import Units, totals
 
 # A smaller share of a parcel is a solver's rounding.
 _DUST = 3 * TOLERANCE
@@ -31,24 +32,26 @@ class Formulation:
 
     def __init__(self, units: Units, max_fractions: int, reductions: Reductions) -> None:
         self.units, self._builder = units, Builder()
-        self._best = units.open_values.argmax(axis=1)
+        self._best = np.where(units.problem.is_pile, -np.inf, units.open_values).argmax(axis=1)
         self._declare(max_fractions, reductions)
         self._net_present_value()
         self._mined_stays_mined()
         self._slopes(reductions.arcs)
+        self._sinking_rate()
         self._fractions(max_fractions)
         self._routing()
         self._limits()
         self._reserves()
         self.program = self._builder.build()
 
-    def point(self, choice: UnitPlan) -> Floats:
-        """Every variable's value in a schedule of whole cuts."""
-        periods = np.arange(self.units.problem.periods)
+    def point(self, shares: Floats) -> Floats:
+        """Every variable's value in a schedule."""
+        mined = shares[self.units.first_parcel].sum(axis=1)
         point = np.zeros(len(self.program) + 1)  # ABSENT lands on the extra place.
-        point[self.mined_by] = point[self.started_by] = choice.period[:, None] <= periods
-        point[self.active] = choice.period[:, None] == periods
-        point[self.diverted] = self.units.shares(choice)
+        point[self.started_by] = mined.cumsum(axis=1) > 0
+        point[self.mined_by] = mined.cumsum(axis=1).clip(max=1)
+        point[self.active] = mined > 0
+        point[self.diverted] = shares
         return point[:-1]
 
     def shares(self, point: Floats) -> Floats:
@@ -66,6 +69,20 @@ class Formulation:
             mask[variables[units][:, periods]] = True
         mask[self.diverted[units[self.units.unit_of_parcel]][:, :, periods]] = True
         return mask[:-1]
+
+    def windows(self, width: int, point: Floats) -> Iterator[Bools]:
+        """Each run of periods, with the units mined in it. The last includes those never mined."""
+        periods = self.units.problem.periods
+        for first in range(periods - 1):
+            end = min(first + width, periods)
+            mined_by = np.insert(point[self.mined_by], 0, 0, axis=1)
+            mined = mined_by[:, end] > mined_by[:, first]
+            if mined.any():
+                is_last = (mined_by[:, end] == mined_by[:, -1]).all()
+                free = mined_by[:, first] < 1 if is_last else mined
+                yield self.variables_of(free, range(first, periods if is_last else end))
+                if is_last:
+                    return
 
     def _declare(self, max_fractions: int, reductions: Reductions) -> None:
         units, new, whole = self.units, self._builder.variables, max_fractions == 1
@@ -102,6 +119,10 @@ class Formulation:
     def _slopes(self, arcs: Ints) -> None:
         self._at_most("slopes", self.started_by[arcs[:, 0]], self.mined_by[arcs[:, 1]])
 
+    def _sinking_rate(self) -> None:
+        lower, upper = self.units.lagged.T
+        self._at_most("sinking", self.started_by[lower], _before(self.mined_by, ABSENT)[upper])
+
     def _fractions(self, max_fractions: int) -> None:
         counted = self.active != ABSENT
         mined = (self.mined_by[counted], 1), (_before(self.mined_by, ABSENT)[counted], -1)
@@ -131,21 +152,30 @@ class Formulation:
 
     def _row(self, number: int, side: Side) -> tuple[Ints, Ints, Floats]:
         counts = np.isin(np.arange(self.units.problem.periods), side.periods).astype(float)
-        variables, coefficients = self._total(self.units.usage @ side.weights, counts)
+        variables, coefficients = self._load(side, counts)
         kept = (variables != ABSENT) & (coefficients != 0)
         return np.full(kept.sum(), number), variables[kept], coefficients[kept]
+
+    def _load(self, side: Side, counts: Floats) -> tuple[Ints, Floats]:
+        return self._total(self.units.usage @ side.weights, counts)
 
     def _reserves(self) -> None:
         """One row each: the units are all out, less any ore that was dumped."""
         units, finished = self.units, self.mined_by[:, -1]
         if units.problem.mine_everything:
-            terms = finished[None], 1
-            self._builder.constrain("mining everything", terms, lower=len(units), labels=[None])
+            due = finished[units.required]
+            self._builder.constrain(
+                "mining everything", (due[None], 1), lower=len(due), labels=[None]
+            )
         if units.ore.any():
             with_ore = finished[np.unique(units.unit_of_parcel[units.ore])]
-            dumped = self.diverted[units.ore][:, ~units.problem.model.is_plant]
+            is_dump = ~units.problem.model.is_plant & ~units.problem.is_pile
+            dumped = np.append(self.diverted[units.ore][:, is_dump], self._ore_left_on_piles())
             both = (with_ore[None], 1), (dumped[None], -1)
             self._builder.constrain("processing all ore", *both, lower=len(with_ore), labels=[None])
+
+    def _ore_left_on_piles(self) -> Ints:
+        return self.diverted[self.units.ore][:, self.units.problem.is_pile]
 
     def _at_most(self, name: str, smaller: Ints, larger: Ints) -> None:
         self._builder.constrain(name, (smaller.ravel(), 1), (larger.ravel(), -1), upper=0)

@@ -4,9 +4,10 @@ NPV is a weighted sum of what has been earned by the end of each period. Each of
 at most the value of the best pit within the limits pooled up to that period. Prices on the limits
 make that a maximum closure, so any prices give a bound, and column generation finds the best.
 With a single capacity this is exactly the schedule's LP (Chicoisne and others, 2012); with more,
-it is a little looser.
+it is a little looser. A sinking rate counts only in how deep each period can reach.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,6 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.milp.backends import solve_relaxation
 from cpcuts.milp.program import Builder
-from cpcuts.mine.cones import top_down
 from cpcuts.scheduling.closure import PitFinder
 from cpcuts.scheduling.sides import pooled
 from cpcuts.scheduling.units import UnitPlan, Units, totals
@@ -39,25 +39,28 @@ class PitRelaxation:
     prices: Floats
 
 
-def relax(units: Units, budget: Budget) -> PitRelaxation:
+def relax(
+    units: Units, budget: Budget, on_bound: Callable[[float], None] | None = None
+) -> PitRelaxation:
     """The bound is valid whenever the budget ends."""
     pits = _Pits(units)
     weight = _weights(units)
-    best = np.full(len(weight), pits.price(np.zeros(units.usage.shape[2])))
+    best = np.full(len(weight), pits.price(np.zeros(units.usage.shape[2]), len(weight) - 1))
     while True:
+        if on_bound is not None:
+            on_bound(float(weight @ best))
         mix, multipliers, reached = pits.mix()
         prices = np.einsum("ts,tsm->tm", multipliers, pits.weights)
         gaps = weight * (best - reached)
         if gaps.sum() <= _GAP * abs(weight @ best) or budget.expired():
-            return PitRelaxation(float(weight @ best), np.transpose(pits.found) @ mix.T, prices)
-        period = gaps.argmax()
-        alike = (pits.weights == pits.weights[period]).all(axis=(1, 2))
-        bounds = pits.price(prices[period]) + pits.room @ multipliers[period]
-        best[alike] = np.minimum(best, bounds)[alike]
+            break
+        period = int(gaps.argmax())
+        bounds = pits.price(prices[period], period) + pits.room @ multipliers[period]
+        best = np.where(pits.bounded_with(period), np.minimum(best, bounds), best)
         if pits.repeated:  # Rounding hides what is left of the gap.
-            return PitRelaxation(
-                float(weight @ best), np.transpose(pits.found[:-1]) @ mix.T, prices
-            )
+            break
+    mined_by = np.transpose(pits.found[: mix.shape[1]]) @ mix.T
+    return PitRelaxation(float(weight @ best), mined_by, prices)
 
 
 def follow(units: Units, relaxation: PitRelaxation, blending: bool = False) -> UnitPlan:
@@ -66,19 +69,21 @@ def follow(units: Units, relaxation: PitRelaxation, blending: bool = False) -> U
     With `blending` the head grades hold too, even if that leaves most of the pit unmined.
     """
     periods, weight = units.problem.periods, _weights(units)
-    order = top_down(units.arcs, len(units))
     lateness = (1 - relaxation.mined_by).sum(axis=1).round(9)
-    order = order[np.argsort(lateness[order], kind="stable")]
+    queue = units.top_down[np.argsort(lateness[units.top_down], kind="stable")]
     period = np.full(len(units), periods)
     destination = units.open_values.argmax(axis=1)
     loads = np.zeros((periods, units.usage.shape[2]))
     for now in range(periods):
+        ready = (period == periods) & (units.earliest(np.minimum(period, now)) <= now)
+        order = queue[ready[queue]]
         # What a period uses up is missed in every later one.
         price = np.average(relaxation.prices[now:], axis=0, weights=weight[now:])
         routes = _routes(units, price)
         usage = totals(units.unit_of_parcel, units.usage[np.arange(len(routes)), routes])
         running = usage[order].cumsum(axis=0)
-        fits = (relaxation.mined_by[order, : now + 1] > 1e-9).any(axis=1) | units.required[order]
+        wanted = (relaxation.mined_by[order, : now + 1] > 1e-9).any(axis=1)
+        fits = wanted | (units.latest[order] < periods)
         blends = np.ones(len(order), dtype=bool)
         for side in (side for side in units.sides if now in side.periods):
             holds = (loads[side.periods].sum(axis=0) + running) @ side.weights <= side.room
@@ -87,12 +92,10 @@ def follow(units: Units, relaxation: PitRelaxation, blending: bool = False) -> U
             elif blending and side.room >= 0:
                 blends &= holds
         ends = np.flatnonzero(np.logical_and.accumulate(fits) & blends)
-        taken, order = np.split(order, [ends.max(initial=-1) + 1])
+        taken = order[: ends.max(initial=-1) + 1]
         period[taken], loads[now] = now, usage[taken].sum(axis=0)
         destination = np.where(period[units.unit_of_parcel] == now, routes, destination)
-    overdue = np.flatnonzero(units.required[order])
-    period[order[: overdue.max(initial=-1) + 1]] = periods - 1
-    return UnitPlan(period, destination)
+    return UnitPlan(np.minimum(period, units.latest.clip(min=0)), destination)
 
 
 def _weights(units: Units) -> Floats:
@@ -108,7 +111,8 @@ class _Pits:
     """The pits found so far, and the pooled limits of each period that they are mixed to meet."""
 
     def __init__(self, units: Units) -> None:
-        self._units, self._finder = units, PitFinder(units.arcs, len(units))
+        self._units, self._finder = units, PitFinder(units.inherited_arcs)
+        self._earliest = units.earliest()
         periods, measures = units.problem.periods, units.usage.shape[2]
         names = list(dict.fromkeys(side.name for side in units.sides))
         self.weights = np.zeros((periods, len(names), measures))
@@ -121,18 +125,29 @@ class _Pits:
         self._extent += np.abs(self.room)
         self.found: list[Bools] = [np.zeros(len(units), dtype=bool)]
         self._sums = [np.zeros(1 + measures)]  # Each pit's value, then its measures.
+        self._reached_in = [0]
         self.repeated = False
 
-    def price(self, prices: Floats) -> float:
-        """Add the best pit at these prices, and return its priced value."""
+    def bounded_with(self, period: int) -> Bools:
+        """The periods that this one's prices bound too: with its limits, and no more reach."""
+        alike = (self.weights == self.weights[period]).all(axis=(1, 2))
+        reach = np.minimum(np.arange(len(alike)), self._earliest.max())
+        return np.asarray(alike & (reach <= reach[period]))
+
+    def price(self, prices: Floats, period: int) -> float:
+        """Add the best pit within this period's reach, and return its priced value."""
         units = self._units
         routed = np.arange(len(units.values)), _routes(units, prices)
         amounts = np.column_stack([units.values[routed], units.usage[routed]])
         amounts = totals(units.unit_of_parcel, amounts)
         priced = amounts @ np.append(1, -prices)
-        pit = self._finder.best_pit(priced)
+        pit = self._finder.best_pit(np.where(self._earliest <= period, priced, -np.inf))
         sums = amounts[pit].sum(axis=0)
-        self.repeated = any((sums == known).all() for known in self._sums)
+        self.repeated = any(
+            (sums == known).all() and reached_in <= period
+            for known, reached_in in zip(self._sums, self._reached_in, strict=True)
+        )
+        self._reached_in.append(self._earliest[pit].max(initial=0))
         self.found.append(pit)
         self._sums.append(sums)
         return float(priced[pit].sum())
@@ -142,7 +157,8 @@ class _Pits:
         sums = np.array(self._sums)
         fine = _FINE * (np.abs(sums[:, 0]).max() + 1)
         builder = Builder()
-        mix = builder.variables((len(self.room), len(sums)), upper=2)
+        in_reach = np.arange(len(self.room))[:, None] >= self._reached_in
+        mix = builder.variables(in_reach.shape, upper=2 * in_reach)
         missed = builder.variables(self.room.shape, upper=2)
         builder.maximise(mix, sums[:, 0])
         builder.maximise(missed, -fine)

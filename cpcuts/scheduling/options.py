@@ -16,6 +16,11 @@ class ScheduleOptions(OptionGroup):
 
     processing: Processing = option("cut", "Decide destinations by 'cut' or by 'block'.", "BY")
     max_fractions: int = option(1, "Periods that a cut may be spread over.", least=1)
+    max_benches: int | None = option(
+        None,
+        "The sinking rate: the most benches that a column is deepened by in a period.",
+        least=1,
+    )
     solver: Literal["cp-sat", "scip"] | None = option(
         None, "'cp-sat' or 'scip'.", shown="cp-sat; scip for fractions"
     )

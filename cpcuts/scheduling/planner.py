@@ -1,42 +1,46 @@
 """From a block model's problem to a checked life-of-mine plan: pit, cuts, schedule and bounds."""
 
+import math
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.status import checked_bound
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
-from cpcuts.cuts.result import (
-    AGREEMENT,
-    CheckedCuts,
-    InvalidResultError,
-    check_labels,
-    check_outcome,
-)
+from cpcuts.cuts.result import AGREEMENT, CheckedCuts, InvalidResultError, check_labels
 from cpcuts.cuts.settings import Settings
-from cpcuts.errors import InputError, NoSolutionError, require
+from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.scheduling import shaping
-from cpcuts.scheduling.anneal import Arrangement, anneal_schedule
-from cpcuts.scheduling.checker import check_plan
+from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.drafts import Draft, Drafts
 from cpcuts.scheduling.nested_pits import follow, relax
 from cpcuts.scheduling.options import ScheduleOptions
+from cpcuts.scheduling.passes import Passes
+from cpcuts.scheduling.pit import given_pit, refuse_crossed_phases, widened
 from cpcuts.scheduling.problem import ScheduleProblem
-from cpcuts.scheduling.result import Cutting, Scheduled
-from cpcuts.scheduling.search import FoundSchedule, solve_cuts
-from cpcuts.scheduling.units import Units, routing_kinds, totals
+from cpcuts.scheduling.result import Scheduled
+from cpcuts.scheduling.search import EASY, FoundSchedule, can_be_built, first_schedule, solve_cuts
+from cpcuts.scheduling.stockpiling.search import PileSearch
+from cpcuts.scheduling.stockpiling.stock import without_mixing
+from cpcuts.scheduling.units import Units
 
 # Blocks of the pit times destinations times periods, where each block is routed on its own.
 MAX_ROUTES = 50_000_000
+# Where it can pay to mine past the ultimate pit: so few blocks beyond it are all cut, and up to
+# so many are left to the LP to choose among. Past that, the pit's walls go back by a margin.
+_FEW_BEYOND, _MANY_BEYOND, _MARGIN = 2_000, 200_000, (3, 3)
 
 
 def default_time_limit(pit_blocks: int) -> float:
@@ -49,10 +53,17 @@ def plan_mine(
     options: ScheduleOptions,
     listener: Listener = ignore,
     given: CheckedCuts | None = None,
+    checkpoint: Path | None = None,
 ) -> Scheduled:
-    """Cut the ultimate pit, or take the `given` cuts as they are, and schedule them."""
+    """Cut the pit, or take the `given` cuts as they are, and schedule them.
+
+    The best plan so far is kept in the folder `checkpoint`, and taken up from there.
+    """
     listener(Progress("finding the ultimate pit"))
-    planner = _Planner(problem, settings, options, listener, given)
+    if problem.phases is not None and given is None:
+        boundaries = tuple(dict.fromkeys((*settings.rules.boundaries, problem.phases.column)))
+        settings = replace(settings, rules=replace(settings.rules, boundaries=boundaries))
+    planner = _Planner(problem, settings, options, listener, given, checkpoint)
     with stop_on_interrupt(planner.budget.stop):
         try:
             return planner.run()
@@ -63,7 +74,7 @@ def plan_mine(
 
 
 class _Planner:
-    """`rows` are the blocks that are cut, and `pit` is the problem on them alone."""
+    """Pits are masks of the mine's blocks. `scope` is the one that the block bound is for."""
 
     def __init__(
         self,
@@ -72,151 +83,230 @@ class _Planner:
         options: ScheduleOptions,
         listener: Listener,
         given: CheckedCuts | None,
+        checkpoint: Path | None,
     ) -> None:
-        self.problem, self.settings, self.options = problem, settings, options
-        self.listener, self.given = listener, given
-        self.ultimate = ultimate_pit(problem.values, problem.arcs)
-        self.rows = self.ultimate if given is None else _pit_of_cuts(problem, options, given)
-        _refuse_pit(problem, options, len(self.rows))
-        self.pit = problem.subset(self.rows)
+        self.settings, self.options, self.listener, self.given = settings, options, listener, given
+        self.ultimate = np.zeros(len(problem.model), dtype=bool)
+        self.ultimate[ultimate_pit(problem.values, problem.arcs)] = True
+        self.covered, reserve = self.ultimate, self.ultimate
+        if given is not None:
+            self.covered, reserve = given_pit(problem, given, options.processing)
+        self.problem = problem = replace(problem, outside=~reserve)
+        self.scope = self._scope()
+        _refuse_pit(problem, options, reserve if problem.only_caps else self.scope)
+        refuse_crossed_phases(problem.subset(np.flatnonzero(reserve | self.scope)))
         listener(Progress("compiling, which only a first run waits for"))
         _compile()
         if given is None:
             compile_kernels(settings.search, listener)
             compile_kernels(replace(settings.search, mode="anneal"), listener)
-        seconds = settings.search.time_limit or default_time_limit(len(self.rows))
+        self.drafts = Drafts(problem, settings, options, given, checkpoint)
+        self.block_bound, self._shapes = math.inf, given is None and options.schedule_aware
+        seconds = settings.search.time_limit or default_time_limit(int(reserve.sum()))
         cores = settings.search.workers or available_cores()
         self.budget, self.started = Budget.of(seconds, threading.Event(), cores), time.monotonic()
 
     def run(self) -> Scheduled:
-        options, seed = self.options, self.settings.search.seed
-        cutting: Cutting = "similarity" if self.given is None else "given"
-        cuts = self._similarity_cuts() if self.given is None else self._within_pit(self.given)
-        self.listener(Progress("bounding the mine"))
-        whole_mine = self._optimum_lies_in_ultimate_pit()
-        blocks = Units.of_blocks(self.problem.subset(self.ultimate) if whole_mine else self.pit)
-        block_bound = relax(blocks, self.budget.share(0.2)).bound
+        given = None if self.given is None else self._given_draft(self.given)
+        resumed = self.drafts.resume(given)
+        draft = self.drafts.best or self._first_plan(given or self._similarity_draft())
+        period, _ = self.block_schedule
         # A bound below the worst conceivable NPV proves that no cuts can meet the limits.
-        hopeless = block_bound < -np.abs(self.pit.values[self.pit.allowed]).sum()
-        futile, layout = hopeless or cuts.remnant.all() or self.budget.expired(), None
-        if self.given is None and options.schedule_aware and not futile:
-            layout = self._reshape(blocks, cuts, block_bound)
-        if layout is not None:
-            cuts, cutting = self._recut(cuts, layout), "schedule-aware"
-        units = Units.of(self.pit, cuts.cut_of_row, options.processing)
-        start = layout and units.choice(layout.period, layout.destination)
-        solved = solve_cuts(units, options, self.budget, self.listener, seed, start)
-        npv = self._checked_npv(units, solved, cuts, min(solved.bound, block_bound))
+        hopeless = self.block_bound < -self._money
+        if self._shapes and not hopeless:
+            self._shape(draft, self.ground | (period < self.problem.periods))
+        draft = self.drafts.best or draft
+        confined = (
+            not self.problem.only_caps and given is None and len(draft.rows) < len(self.ultimate)
+        )
+        try:
+            draft = replace(draft, found=self._solve(draft))
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{error}{self._only_within(draft) * confined}") from None
+        return self._result(draft, confined, resumed)
+
+    def _scope(self) -> Bools:
+        if self.problem.only_caps:
+            return self.ultimate
+        if (~self.ultimate).sum() <= _MANY_BEYOND:
+            return np.ones_like(self.ultimate)
+        return widened(self.problem, self.ultimate | self.problem.reserve, _MARGIN)
+
+    @cached_property
+    def ground(self) -> Bools:
+        """The pit that is cut."""
+        if (self.scope & ~self.ultimate).sum() <= _FEW_BEYOND:
+            return self.scope
+        return self.ultimate | (self.block_schedule[0] < self.problem.periods)
+
+    @cached_property
+    def block_schedule(self) -> tuple[Ints, Ints]:
+        """Each block's period and destination, by the LP of single blocks. Sets the bound."""
+        problem, rows = self.problem, np.flatnonzero(self.scope)
+        if self.given is not None:  # Their reserve is their own, and binds no other cuts.
+            problem = replace(problem, mine_everything=False, process_all_ore=False, phases=None)
+        period = np.full(len(problem.model), problem.periods)
+        destination = np.where(problem.is_pile, -np.inf, problem.values).argmax(axis=1)
+        if not len(rows):
+            self.block_bound = 0.0
+            return period, destination
+
+        def report(bound: float) -> None:
+            self.listener(Progress("bounding the mine", objective=self.drafts.npv, bound=bound))
+
+        blocks = Units.of_blocks(problem.subset(rows))
+        relaxation = relax(blocks, self.budget.share(0.2), None if problem.piles else report)
+        self.block_bound = relaxation.bound
+        if problem.piles:
+            self.block_bound = relax(without_mixing(blocks), self.budget.share(0.1), report).bound
+        period[rows], destination[rows] = blocks.by_row(follow(blocks, relaxation))
+        return period, destination
+
+    @cached_property
+    def _money(self) -> float:
+        """The size of the sums that make up an NPV."""
+        stocks = (
+            abs(pile.start_value) + pile.rehandling * pile.start_tonnes
+            for pile in self.problem.piles
+        )
+        return float(np.abs(self.problem.values[self.problem.allowed]).sum() + sum(stocks))
+
+    def _similarity_draft(self) -> Draft:
+        rows = np.flatnonzero(self.ground)
+        require(len(rows) > 0, _nothing_pays(self.problem))
+        search, quick = self.settings.search, self.options.schedule_aware
+        seconds = min(0.04 * self.budget.remaining(), 1 + len(rows) / 20_000)
+        seconds = seconds if quick else 0.3 * self.budget.remaining()
+        settings = replace(self.settings, search=replace(search, time_limit=max(seconds, 1e-3)))
+        pit = self.problem.subset(rows)
+        cuts = cut_mine(pit.model, settings, listener=self.listener, arcs=pit.arcs)
+        if cuts.interrupted:
+            self.budget.stop.set()
+        return self.drafts.draft(rows, replace(cuts, settings=self.settings), "similarity")
+
+    def _given_draft(self, given: CheckedCuts) -> Draft:
+        rows = np.flatnonzero(self.problem.reserve if self.problem.only_caps else self.covered)
+        model = self.problem.model.subset(rows)
+        places = CellIndex(given.model.cells).find(model.cells)
+        labels = np.where(given.remnant, -1, given.cut_of_row)[places]
+        cuts = check_labels(model, given.settings, labels)
+        names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
+        names[cuts.cut_of_row] = given.names[given.cut_of_row[places]]
+        return self.drafts.draft(rows, replace(cuts, given_names=names), "given")
+
+    def _first_plan(self, draft: Draft) -> Draft:
+        """Something valid to show and to keep, before the long work starts."""
+        self.listener(Progress("seeking a first schedule"))
+        units = draft.units
+        if (choice := first_schedule(units, relax(units, self.budget.share(0.05)))) is not None:
+            self.drafts.offer(replace(draft, found=FoundSchedule(units.shares(choice))))
+        if self._shapes and len(units) * self.problem.periods <= EASY:
+            # Shaping must then beat the best that these cuts allow.
+            with suppress(InfeasibleError, NoSolutionError):
+                found = solve_cuts(units, self.options, self.budget.share(0.2), ignore)
+                self.drafts.offer(replace(draft, found=FoundSchedule(found.shares)))
+        return self.drafts.best or draft
+
+    def _shape(self, first: Draft, ground: Bools) -> None:
+        rules = self.settings.rules
+        frame = rules.frame(self.problem.model.grid.size[:2])
+        # The count of a bench's cuts includes those left unmined, so then every block needs one.
+        free_edge = max(frame) > 1 and not rules.limits_count
+        if free_edge:
+            ground = widened(self.problem, ground, (frame[0] - 1, frame[1] - 1))
+        rows = first.rows if rules.limits_count else np.flatnonzero(ground)
+
+        def report(stage: str) -> None:
+            self.listener(Progress(stage, objective=self.drafts.npv, bound=self.block_bound))
+
+        passes = Passes(
+            self.problem, rows, self.settings, self.options, free_edge, self.drafts, report
+        )
+        later_work = self.problem.piles or self.options.max_fractions > 1
+        passes.run(first, *self.block_schedule, self.budget.share(0.6 if later_work else 0.9))
+
+    def _solve(self, draft: Draft) -> FoundSchedule:
+        """First with no pile, so that allowing one never loses."""
+        units, found, piles = draft.units, draft.found, self.problem.piles
+
+        def keep(better: FoundSchedule) -> None:
+            self.drafts.offer(replace(draft, found=better))
+
+        with_piles = bool(piles) and can_be_built(units)
+        if found is None or found.reclaimed is None:
+            try:
+                found = solve_cuts(
+                    units,
+                    self.options,
+                    self.budget.share(0.4 if with_piles else 1),
+                    self.listener,
+                    self.settings.search.seed,
+                    None if found is None else found.shares,
+                    keep,
+                    anneal=draft.cutting != "schedule-aware",
+                )
+            except (InfeasibleError, NoSolutionError) as error:
+                if not piles or (not with_piles and isinstance(error, NoSolutionError)):
+                    raise
+        if not piles:
+            assert found is not None
+            return found
+        return PileSearch(units, self.options, self.listener, keep).run(found, self.budget)
+
+    def _only_within(self, draft: Draft) -> str:
+        return (
+            f" That is proven only within the pit of {len(draft.rows):,} blocks that was cut, of "
+            f"{len(self.scope):,}. To try them all, pass the cuts of 'cpcuts solve' as --cuts."
+        )
+
+    def _result(self, draft: Draft, confined: bool, resumed: bool) -> Scheduled:
+        assert draft.found is not None
+        found, npv = draft.found, self.drafts.checked_npv(draft)
+        claimed = draft.units.npv(found.shares) + found.earned_from_piles
+        if abs(npv - claimed) > AGREEMENT * max(abs(npv), 1):
+            raise InvalidResultError(f"it is worth {npv}, not {claimed}")
+        whole_mine = self.problem.only_caps or bool(self.scope.all())
+        covers_cuts = whole_mine or bool(self.scope[draft.rows].all())
+        bound = min(found.bound, self.block_bound) if covers_cuts else found.bound
+        block_bound = self.block_bound if covers_cuts else max(self.block_bound, found.bound)
+        rounding = 1e-3 * self._money
         return Scheduled(
-            self.pit,
-            options,
-            cuts,
-            cutting,
-            units.plan(solved.shares),
+            draft.units.problem,
+            self.options,
+            draft.cuts,
+            draft.cutting,
+            draft.plan,
             npv,
-            bound=max(npv, min(solved.bound, block_bound)),
-            block_bound=max(npv, block_bound),
+            bound=checked_bound(bound, npv, rounding),
+            block_bound=checked_bound(block_bound, npv, rounding),
             block_bound_for="the mine" if whole_mine else "this pit",
-            ultimate_pit=(len(self.ultimate), self.problem.values[self.ultimate].max(axis=1).sum()),
-            sizes=solved.sizes,
+            ultimate_pit=(
+                int(self.ultimate.sum()),
+                self.problem.values[self.ultimate].max(axis=1).sum(),
+            ),
+            sizes=found.sizes,
             seconds=time.monotonic() - self.started,
             interrupted=self.budget.stop.is_set(),
+            confined=confined,
+            reclaimed=found.reclaimed,
+            resumed=resumed,
         )
 
-    def _optimum_lies_in_ultimate_pit(self) -> bool:
-        """A least tonnage or a blend can make it pay to mine beyond it (Caccetta and Hill)."""
-        problem = self.problem
-        reserves = problem.mine_everything or problem.process_all_ore
-        return not reserves and all(limit.only_caps for limit in problem.limits)
 
-    def _similarity_cuts(self) -> CheckedCuts:
-        share = 0.12 if self.options.schedule_aware else 0.3
-        search = replace(
-            self.settings.search, time_limit=max(share * self.budget.remaining(), 1e-3)
-        )
-        model, settings = self.pit.model, replace(self.settings, search=search)
-        outcome = cut_mine(model, settings, listener=self.listener, arcs=self.pit.arcs)
-        if outcome.interrupted:
-            self.budget.stop.set()
-        return replace(check_outcome(model, settings, outcome), settings=self.settings)
-
-    def _within_pit(self, given: CheckedCuts) -> CheckedCuts:
-        rows = CellIndex(given.model.cells).find(self.pit.model.cells)
-        labels = np.where(given.remnant, -1, given.cut_of_row)[rows]
-        cuts = check_labels(self.pit.model, given.settings, labels)
-        names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
-        names[cuts.cut_of_row] = given.names[given.cut_of_row[rows]]
-        return replace(cuts, given_names=names)
-
-    def _reshape(self, blocks: Units, cuts: CheckedCuts, bound: float) -> Arrangement | None:
-        def report(npv: float) -> None:
-            self.listener(Progress("shaping cuts to the schedule", objective=npv, bound=bound))
-
-        self.listener(Progress("shaping cuts to the schedule"))
-        units = Units.of(self.pit, cuts.cut_of_row, self.options.processing)
-        period, destination = follow(units, relax(units, self.budget.share(0.1)))
-        parcel = units.parcel_of_row
-        start = Arrangement(
-            cuts.cut_of_row, period[units.unit_of_parcel[parcel]], destination[parcel]
-        )
-        kinds = routing_kinds(self.pit, self.options.processing)
-        return shaping.reshape(blocks, cuts, kinds, start, self.budget.share(0.7), report)
-
-    def _recut(self, cuts: CheckedCuts, layout: Arrangement) -> CheckedCuts:
-        self.listener(Progress("recutting each period for similarity"))
-        by_cut = self.options.processing == "cut" and not self.pit.destinations_are_fixed
-        zone = shaping.zones(layout, routing_kinds(self.pit, "cut"), by_cut)
-        labels = shaping.recut_within(cuts, layout.cut, zone, self.budget.share(0.5))
-        shaped = check_labels(cuts.model, cuts.settings, labels)
-        if shaped.broken:
-            raise InvalidResultError(f"its cuts break the rules {shaped.broken}")
-        return shaped
-
-    def _checked_npv(
-        self, units: Units, solved: FoundSchedule, cuts: CheckedCuts, bound: float
-    ) -> float:
-        """The checker sees the whole mine, so that it judges the pit as well."""
-        plan = units.plan(solved.shares)
-        cut_of_row = np.full(len(self.problem.model), -1)
-        cut_of_row[self.rows] = cuts.cut_of_row
-        in_mine = plan._replace(row=self.rows[plan.row])
-        audit = check_plan(self.problem, in_mine, cut_of_row, self.options)
-        if audit.faults:
-            raise InvalidResultError("; ".join(audit.faults))
-        claimed, slack = units.npv(solved.shares), AGREEMENT * max(abs(audit.npv), 1)
-        if abs(audit.npv - claimed) > slack or audit.npv > bound + slack:
-            raise InvalidResultError(f"it is worth {audit.npv}, not {claimed} of at most {bound}")
-        return audit.npv
-
-
-def _pit_of_cuts(problem: ScheduleProblem, options: ScheduleOptions, given: CheckedCuts) -> Ints:
-    """The most valuable pit that takes each of these cuts whole or not at all."""
-    place = CellIndex(given.model.cells).find(problem.model.cells)
-    cut_of_row = np.where(place >= 0, given.cut_of_row[place], -1)
-    block, needed = cut_of_row[problem.arcs.T]
-    for row in problem.arcs[(block >= 0) & (needed < 0), 1][:1]:
-        raise InputError(
-            "These cuts lie under blocks that have none, as on bench "
-            f"{problem.model.cells[row, 2]}. Cut every bench, or leave out --cuts."
-        )
-    rows = np.flatnonzero(cut_of_row >= 0)
-    units = Units.of(problem.subset(rows), cut_of_row[rows], options.processing)
-    worth = totals(units.unit_of_parcel, units.values.max(axis=1, keepdims=True))
-    inside = ultimate_pit(worth, units.inherited_arcs)
-    return rows[np.isin(units.unit_of_parcel[units.parcel_of_row], inside)]
-
-
-def _refuse_pit(problem: ScheduleProblem, options: ScheduleOptions, blocks: int) -> None:
-    require(
-        blocks > 0,
+def _nothing_pays(problem: ScheduleProblem) -> str:
+    return (
         f"No part of {problem.model.name} pays for the rock above it, so there is nothing to "
-        "schedule. Check its values and its slope.",
+        "schedule. Check its values and its slope."
     )
+
+
+def _refuse_pit(problem: ScheduleProblem, options: ScheduleOptions, pit: Bools) -> None:
+    require(bool(pit.any()), _nothing_pays(problem))
     by_block = options.processing == "block" and not problem.destinations_are_fixed
-    routes = blocks * problem.values.shape[1] * problem.periods
+    routes = pit.sum() * problem.values.shape[1] * problem.periods
     require(
         not by_block or routes <= MAX_ROUTES,
-        f"Routing {blocks:,} blocks one by one takes {routes:,} choices; the limit is "
+        f"Routing {pit.sum():,} blocks one by one takes {routes:,} choices; the limit is "
         f"{MAX_ROUTES:,}. Use --processing cut, or fewer periods.",
     )
 

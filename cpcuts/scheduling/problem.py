@@ -1,6 +1,7 @@
 """What a schedule must achieve, block by block, and the plan that answers it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import require
 from cpcuts.mine.model import BlockModel, take
+from cpcuts.mine.precedence import column_arcs
 
 MAX_PERIODS = 500
 # The readers give limits these names, and the charts look for them.
@@ -32,6 +34,7 @@ class Limit:
         lower, upper: By period; infinite where there is no bound.
         cumulative: The bounds are on the total since the first period.
         per: Makes the limit one on the ratio of `amount` to this, as a head grade is.
+        at: The destination whose limit it is, if any. A plant's limits count what piles feed it.
     """
 
     name: str
@@ -40,11 +43,54 @@ class Limit:
     upper: Floats
     cumulative: bool = False
     per: Floats | None = None
+    at: int | None = None
 
     @property
     def only_caps(self) -> bool:
         """Whether mining less can never break this limit."""
         return self.per is None and bool((self.amount >= 0).all() and (self.lower <= 0).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """The order of the pushbacks. Only blocks of the reserve are waited for.
+
+    Attributes:
+        of_row: Each block's phase, as a place in `names`, or -1 for none.
+        least_lead: A phase starts a bench only once the one before has finished this many below it.
+        greatest_lead: It starts one only once the next has finished the bench this many above it.
+    """
+
+    column: str
+    names: tuple[str, ...]
+    of_row: Ints
+    least_lead: int = 0
+    greatest_lead: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stockpile:
+    """A destination that mixes its rock and feeds it to a plant in later periods.
+
+    Rock that is piled earns what it would at a dump. The rest of its value at the plant comes
+    when it is reclaimed, less the rehandling.
+
+    Attributes:
+        destination, feeds: Its own place among the model's destinations, and its plant's.
+        rehandling: The cost of reclaiming a tonne.
+        capacity: The most tonnes that it may hold at the end of each period.
+        start_tonnes, start_value, start_grades: The stock at the start. The value is of it all.
+        start_loads: What that stock adds to the `amount` and the `per` of each limit, by name.
+    """
+
+    destination: int
+    feeds: int
+    rehandling: float
+    capacity: Floats
+    start_tonnes: float = 0.0
+    start_value: float = 0.0
+    start_grades: Mapping[str, float] = field(default_factory=dict)
+    start_loads: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +100,11 @@ class ScheduleProblem:
     Attributes:
         values: Each block's undiscounted value by destination; minus infinity forbids it.
         arcs: Rows of (block, a block that must be out no later).
-        mine_everything, process_all_ore: Both apply to the blocks of the ultimate pit.
-        source: For people: where the problem was read from.
+        mine_everything, process_all_ore: Both apply to the blocks of the reserve.
+        source, slopes: For people: where the problem was read from, and where its arcs came from.
+        max_benches: The most benches by which a column of blocks is deepened in one period.
+        outside: The blocks that are no part of the reserve, which is the ultimate pit.
+        numbered_destinations: False where the problem's file has none, as a `.cpit` has not.
     """
 
     model: BlockModel
@@ -67,6 +116,12 @@ class ScheduleProblem:
     mine_everything: bool = False
     process_all_ore: bool = False
     source: str = ""
+    slopes: str = ""
+    max_benches: int | None = None
+    phases: Phases | None = None
+    piles: tuple[Stockpile, ...] = ()
+    outside: Bools | None = None
+    numbered_destinations: bool = True
 
     def __post_init__(self) -> None:
         check_horizon(self.periods, self.discount_rate)
@@ -84,12 +139,36 @@ class ScheduleProblem:
         """Whether each block has one place to go, as in a `.cpit` problem."""
         return bool((self.allowed.sum(axis=1) == 1).all())
 
+    @property
+    def only_caps(self) -> bool:
+        """Whether some best schedule lies within the ultimate pit (Caccetta and Hill, 2003).
+
+        A least tonnage or a blend can make it pay to mine past it.
+        """
+        return all(limit.only_caps for limit in self.limits)
+
+    @cached_property
+    def reserve(self) -> Bools:
+        return np.ones(len(self.model), dtype=bool) if self.outside is None else ~self.outside
+
+    @cached_property
+    def is_pile(self) -> Bools:
+        """Which of the destinations are stockpiles."""
+        return np.isin(np.arange(self.values.shape[1]), [pile.destination for pile in self.piles])
+
     @cached_property
     def is_ore(self) -> Bools:
         """The blocks that would go to a plant if each were decided alone."""
         apriori, is_plant = self.model.apriori, self.model.is_plant
         alone = self.values.argmax(axis=1) if apriori is None else apriori
         return is_plant[alone] & self.allowed[:, is_plant].any(axis=1)
+
+    def sinking_at_most(self, benches: int | None) -> Self:
+        """With this sinking rate. A column is then mined from the top, whatever the slopes say."""
+        if benches is None:
+            return self
+        arcs = np.concatenate([self.arcs, column_arcs(self.model.cells, 1)])
+        return replace(self, arcs=arcs, max_benches=benches)
 
     def subset(self, rows: Ints) -> Self:
         """The problem on these blocks, which must include all their predecessors."""
@@ -105,6 +184,8 @@ class ScheduleProblem:
             values=self.values[rows],
             arcs=place[self.arcs[place[self.arcs[:, 0]] >= 0]],
             limits=tuple(limits),
+            phases=self.phases and replace(self.phases, of_row=self.phases.of_row[rows]),
+            outside=take(self.outside, rows),
         )
 
 

@@ -1,6 +1,6 @@
 """What can be ruled out before solving, with no effect on the optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -41,6 +41,14 @@ class Reductions:
         routes = _possible_routes(units) & ~_useless_routes(units)[:, :, None]
         return cls(units.arcs, routes, _too_early(units, whole), _overdue(units, whole))
 
+    @classmethod
+    def with_piles(cls, units: Units, whole: bool) -> Self:
+        """Only those that hold whatever the piles feed to the plants."""
+        capacities = tuple(side for side in units.sides if (side.weights >= 0).all())
+        capped = replace(units, sides=capacities)
+        routes = _possible_routes(capped)
+        return cls(units.arcs, routes, _too_early(capped, whole), _overdue(capped, whole))
+
 
 def _possible_routes(units: Units) -> Bools:
     """Not to a destination that refuses the rock, nor to one that is shut in that period."""
@@ -64,6 +72,7 @@ def _too_early(units: Units, whole: bool) -> Bools:
     """The predecessor cone: all that lies above a unit must fit the capacity up to then."""
     spans = [range(period + 1) for period in range(units.problem.periods)]
     overfull = _overfull_cones(units, units.arcs, np.ones(len(units)), spans, whole)
+    overfull |= units.earliest()[:, None] > np.arange(units.problem.periods)
     return np.logical_or.accumulate(overfull[:, ::-1], axis=1)[:, ::-1]
 
 

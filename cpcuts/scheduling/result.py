@@ -1,14 +1,19 @@
 """A schedule that has passed through the checker, as data. None is reported in any other form."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
+from cpcuts.base.arrays import Floats
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts, relative_gap
 from cpcuts.milp.backends import is_proven
 from cpcuts.milp.program import Size
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
+from cpcuts.scheduling.replay import PileHistory, replay
 
 Cutting = Literal["schedule-aware", "similarity", "given"]
 
@@ -20,6 +25,9 @@ class Scheduled:
     Attributes:
         bound: No schedule of these cuts is worth more.
         block_bound: Nor is any schedule of single blocks, within `block_bound_for`.
+        confined: The cuts cover only a pit, though the limits could make it pay to mine past it.
+        reclaimed: The share of each stockpile that each period takes.
+        resumed: The search went on from the plan that an earlier run had kept.
         ultimate_pit: Its blocks and its undiscounted value. Given cuts have a pit of their own.
         sizes: Of the model before and after its reductions, if it was built.
     """
@@ -37,6 +45,18 @@ class Scheduled:
     sizes: tuple[Size, Size] | None
     seconds: float
     interrupted: bool
+    confined: bool = False
+    reclaimed: Floats | None = None
+    resumed: bool = False
+
+    @cached_property
+    def piles(self) -> list[PileHistory]:
+        return replay(self.problem, self.plan, self.reclaimed)
+
+    @property
+    def mined_remnant_share(self) -> float:
+        mined = np.unique(self.plan.row)
+        return float(self.cuts.remnant[mined].mean()) if len(mined) else 0.0
 
     @property
     def status(self) -> Status:

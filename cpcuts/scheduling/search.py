@@ -1,6 +1,7 @@
 """The best schedule of given cuts: an LP-guided start, annealing, windows, and perhaps a proof."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -15,9 +16,9 @@ from cpcuts.milp.backends import is_proven, solve, solve_relaxation
 from cpcuts.milp.conflict import find_conflict
 from cpcuts.milp.program import Size
 from cpcuts.milp.search import improve, relax_and_fix
-from cpcuts.scheduling.anneal import anneal_schedule
+from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.formulation import Formulation
-from cpcuts.scheduling.nested_pits import follow, relax
+from cpcuts.scheduling.nested_pits import PitRelaxation, follow, relax
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.units import UnitPlan, Units
@@ -25,7 +26,7 @@ from cpcuts.scheduling.units import UnitPlan, Units
 # A model with more rows than this before its reductions is left to annealing alone.
 MAX_ROWS = 5_000_000
 # Binary variables that a solver settles at once, and that it may yet prove.
-_EASY, _PROVABLE = 200, 2_000
+EASY, PROVABLE = 200, 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,18 @@ class FoundSchedule:
     Attributes:
         shares: Of each parcel, by destination and period.
         sizes: Of the model before and after its reductions, if it was built.
+        reclaimed: The share of each stockpile that each period takes.
+        earned_from_piles: What that adds to the NPV.
     """
 
     shares: Floats
-    bound: float
-    sizes: tuple[Size, Size] | None
+    bound: float = math.inf
+    sizes: tuple[Size, Size] | None = None
+    reclaimed: Floats | None = None
+    earned_from_piles: float = 0.0
+
+
+Keeper = Callable[[FoundSchedule], None]
 
 
 def solve_cuts(
@@ -48,56 +56,82 @@ def solve_cuts(
     budget: Budget,
     listener: Listener,
     seed: int = 0,
-    start: UnitPlan | None = None,
+    start: Floats | None = None,
+    keep: Keeper = lambda _: None,
+    *,
+    anneal: bool = True,
 ) -> FoundSchedule:
-    """`start`, if given, keeps to the limits."""
-    listener(Progress("bounding the schedule"))
+    """`start`, if given, is shares that keep to the limits. `keep` is told of better ones."""
+    listener(
+        Progress("bounding the schedule", objective=None if start is None else units.npv(start))
+    )
     relaxation = relax(units, budget.share(0.2))
 
     def report(npv: float) -> None:
         listener(Progress("annealing the schedule", objective=npv, bound=relaxation.bound))
 
+    choices = [first_schedule(units, relaxation)]
+    if anneal or start is None:
+        rough = follow(units, relaxation)
+        choices.append(anneal_schedule(units, rough, budget.share(0.3), seed, report))
+    starts = [start, *map(units.shares, filter(None, choices))]
+    start = max((shares for shares in starts if shares is not None), key=units.npv, default=None)
+    if start is not None:
+        keep(FoundSchedule(start))
+    if can_be_built(units):
+        search = _ProgramSearch(units, options, listener, seed, relaxation.bound, keep)
+        return search.run(start, budget)
     if start is None:
-        start = anneal_schedule(units, follow(units, relaxation), budget.share(0.3), seed, report)
-    cautious = follow(units, relaxation, blending=True)
-    starts = filter(None, (start, cautious if units.keeps_limits(cautious) else None))
-    start = max(starts, key=lambda choice: units.npv(units.shares(choice)), default=None)
-    rows = (len(units.inherited_arcs) + len(units) + units.values.size) * units.problem.periods
-    if rows <= MAX_ROWS:
-        return _ProgramSearch(units, options, listener, seed, relaxation.bound).run(start, budget)
-    if start is None:
-        raise _nothing_found(options)
-    return FoundSchedule(units.shares(start), relaxation.bound, None)
+        raise nothing_found(options)
+    return FoundSchedule(start, relaxation.bound)
+
+
+def first_schedule(units: Units, relaxation: PitRelaxation) -> UnitPlan | None:
+    """A schedule at once, if following the LP keeps to the limits."""
+    choice = follow(units, relaxation, blending=True)
+    return choice if units.keeps_limits(choice) and units.keeps_order(choice) else None
+
+
+def can_be_built(units: Units) -> bool:
+    rows = len(units.inherited_arcs) + len(units.lagged) + len(units) + units.values.size
+    return rows * units.problem.periods <= MAX_ROWS
 
 
 class _ProgramSearch:
     """The work on the mixed-integer model, with the best point and bound so far."""
 
     def __init__(
-        self, units: Units, options: ScheduleOptions, listener: Listener, seed: int, bound: float
+        self,
+        units: Units,
+        options: ScheduleOptions,
+        listener: Listener,
+        seed: int,
+        bound: float,
+        keep: Keeper,
     ) -> None:
-        listener(Progress("building the model"))
         self._options, self._listener, self._seed, self._bound = options, listener, seed, bound
-        fractions = options.max_fractions
+        self._keep, fractions = keep, options.max_fractions
         self._full = Formulation(units, fractions, Reductions.none(units))
         self._model = Formulation(units, fractions, Reductions.of(units, whole=fractions == 1))
         self._program = self._model.program
         self._sizes = self._full.program.size, self._program.size
         self._point: Floats | None = None
 
-    def run(self, start: UnitPlan | None, budget: Budget) -> FoundSchedule:
+    def run(self, start: Floats | None, budget: Budget) -> FoundSchedule:
         binaries = self._sizes[1].binaries
         if start is not None and self._program.accepts(point := self._model.point(start)):
             self._point = point
-        if binaries > _EASY:
+        if binaries > EASY:
             self._tighten_bound(budget)
             if self._point is None:
                 self._stage_by_stage(budget.share(0.6))
-            self._windows(budget.share(0.3 if binaries <= _PROVABLE else 1))
+            self._windows(budget.share(0.3 if binaries <= PROVABLE else 1))
         self._whole_model(budget)
-        if self._point is None:
-            raise _nothing_found(self._options)
-        return FoundSchedule(self._model.shares(self._point), self._bound, self._sizes)
+        if self._point is not None:
+            return FoundSchedule(self._model.shares(self._point), self._bound, self._sizes)
+        if start is None:
+            raise nothing_found(self._options)
+        return FoundSchedule(start, self._bound, self._sizes)
 
     def _tighten_bound(self, budget: Budget) -> None:
         """The model's own LP knows the reductions. Simplex can also prove it infeasible."""
@@ -124,31 +158,21 @@ class _ProgramSearch:
         for width in range(2, self._model.units.problem.periods):
             if self._point is None or self._proven() or budget.expired():
                 return
-            stage = f"improving {width} periods at a time"
-            self._report(stage)
             self._point = improve(
                 self._program,
                 self._point,
-                partial(self._spans, width),
+                partial(self._kept_windows, width),
                 self._options.back_end,
                 budget,
                 seconds_each=max(0.5, budget.remaining() / 30),
-                on_better=partial(self._report, stage),
             )
 
-    def _spans(self, width: int, point: Floats) -> Iterator[Bools]:
-        """Each run of periods, with the units mined in it. The last includes those never mined."""
-        periods = self._model.units.problem.periods
-        for first in range(periods - 1):
-            end = min(first + width, periods)
-            mined_by = np.insert(point[self._model.mined_by], 0, 0, axis=1)
-            mined = mined_by[:, end] > mined_by[:, first]
-            if mined.any():
-                is_last = (mined_by[:, end] == mined_by[:, -1]).all()
-                free = mined_by[:, first] < 1 if is_last else mined
-                yield self._model.variables_of(free, range(first, periods if is_last else end))
-                if is_last:
-                    return
+    def _kept_windows(self, width: int, point: Floats) -> Iterator[Bools]:
+        """`improve` keeps `point` up to date."""
+        for window in self._model.windows(width, point):
+            self._report(f"improving {width} periods at a time", self._program.objective(point))
+            yield window
+            self._keep(FoundSchedule(self._model.shares(point)))
 
     def _whole_model(self, budget: Budget) -> None:
         if self._proven():
@@ -173,14 +197,21 @@ class _ProgramSearch:
     def _conflict(self, budget: Budget) -> InfeasibleError:
         """The reductions rest on the limits, so only the full model can say which are at fault."""
         self._report("finding the limits in conflict")
-        limits = _describe(find_conflict(self._full.program, budget))
-        return InfeasibleError(
-            f"No schedule of these cuts meets all of: {limits}. "
-            f"Loosen one of them{_or_split(self._options)}."
-        )
+        return conflict_in(self._full, self._options, budget)
 
 
-def _nothing_found(options: ScheduleOptions) -> NoSolutionError:
+def conflict_in(model: Formulation, options: ScheduleOptions, budget: Budget) -> InfeasibleError:
+    problem = model.units.problem
+    limits = [_describe(find_conflict(model.program, budget))]
+    limits += ["the sinking rate"] * (problem.max_benches is not None)
+    limits += ["the order of the phases"] * (problem.phases is not None)
+    return InfeasibleError(
+        f"No schedule of these cuts meets all of: {'; '.join(filter(None, limits))}. "
+        f"Loosen one of them{_or_split(options)}."
+    )
+
+
+def nothing_found(options: ScheduleOptions) -> NoSolutionError:
     return NoSolutionError(
         "No schedule was found in the time given, though there may be one. Raise --time-limit, "
         f"or loosen the limits{_or_split(options)}."

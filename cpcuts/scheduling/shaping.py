@@ -1,104 +1,143 @@
 """Schedule-aware cuts.
 
 A cut inherits the predecessors of all its blocks, so cuts that ignore the schedule flatten every
-pit wall. Here valid cuts are annealed together with their schedule, until their edges follow the
-walls of each period. Then the inside of each period is recut for similarity, which costs no NPV.
-No block becomes a remnant on the way.
+pit wall. So periods come first. From a schedule of single blocks, each bench's period regions are
+annealed until they are wide enough. They are then tiled with cuts, and annealed on until those
+have the right shapes and sizes too. What is still amiss is left to the cut engine: see `recutting`.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.graph import build_graph
-from cpcuts.cuts.heuristics.local_search import LocalSearch
-from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.problem import REMNANT, Problem
-from cpcuts.cuts.result import CheckedCuts
-from cpcuts.cuts.rules import TOLERANCE
-from cpcuts.cuts.similarity import Objective
-from cpcuts.scheduling.anneal import Arrangement, PlanAnnealer
-from cpcuts.scheduling.moves import Shapes
-from cpcuts.scheduling.units import Units
+from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Settings
+from cpcuts.scheduling.annealing.annealer import (
+    Annealed,
+    Annealer,
+    Arrangement,
+    Climate,
+    Terms,
+    best_of_runs,
+)
+from cpcuts.scheduling.annealing.ground import aims_of, ground_of, tiles
+from cpcuts.scheduling.annealing.state import UNMINED, Aims
+from cpcuts.scheduling.options import Processing
+from cpcuts.scheduling.units import UnitPlan, Units, routing_kinds, totals
+
+_REGIONS = Climate(
+    (2.0, 2.0), (0.05, 0.02), (0.5, 4.0), (1.0, 0.01), strict_from=1.0, sweeps=100_000
+)
+_SETTLING = Climate((2.0, 1.0), (0.02, 0.02), (3.0, 4.0), strict_from=1.0, sweeps=300)
+_CUTS = Climate((2.0, 1.0), (0.02, 0.005), (4.0, 4.0), (0.02, 0.01), sweeps=100_000)
+_SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.15
 
 
-def reshape(
-    blocks: Units,
-    cuts: CheckedCuts,
-    kinds: Ints,
-    start: Arrangement,
-    budget: Budget,
-    report: Callable[[float], None],
-) -> Arrangement | None:
-    """The best cuts and schedule that were met, by block, if any kept to the limits."""
-    annealer = PlanAnnealer(blocks, _shapes(cuts), kinds)
-    return annealer.run(start, budget, cuts.settings.search.seed, report)
+def allowed_remnants(mined: int, shapeless: int) -> float:
+    """How many of the mined blocks may be remnants, when so many of them fit no cut at all."""
+    return max(0.015 * mined, shapeless + 0.01 * mined)
 
 
-def recut_within(cuts: CheckedCuts, labels: Ints, zone: Ints, budget: Budget) -> Ints:
-    """Labels by bench for the most similar cuts within `zone`, which `labels` already respect."""
-    labels = np.where(cuts.remnant, REMNANT, labels)
-    benches = sorted(_benches(cuts), key=len, reverse=True)
-    waiting = np.cumsum([len(bench) for bench in benches[::-1]])[::-1]
+class Shaper:
+    """Anneals single `blocks` into cuts. With a `free_edge`, unmined ground needs no shape."""
 
-    def recut(bench: Problem, blocks_left: int) -> None:
-        share = budget.threads * len(bench) / blocks_left
-        work = budget.at_most(share * budget.remaining())
-        if work.expired():
-            return
-        zones = bench.zone * (zone.max() + 1) + zone[bench.rows]
-        zoned = replace(bench, zone=zones, objective=Objective())
-        search = LocalSearch(zoned, cuts.settings.search, work.share(0.7))
-        search.best.graft(BenchLayout.of(search.graph, _dense(labels[bench.rows])))
-        search.anneal_windows(work)
-        if not search.best.layout.remnants and not search.best.layout.missing:
-            labels[bench.rows] = search.best.layout.labels
+    def __init__(
+        self, blocks: Units, settings: Settings, processing: Processing, free_edge: bool
+    ) -> None:
+        model, self._rules = blocks.problem.model, settings.rules
+        self._blocks, self._model = blocks, model
+        self._terms = Terms(blocks, blocks.inherited_arcs)
+        loose, zone = np.zeros(len(blocks.values), dtype=bool), np.zeros(len(model), dtype=np.int64)
+        for bench in model.benches:
+            problem = Problem.of_bench(model, bench, settings)
+            loose[problem.rows[placeable(problem)]], zone[problem.rows] = True, problem.zone
+        loose &= ~blocks.knotted[blocks.unit_of_parcel]
+        self._ground = ground_of(model, self._rules, loose, zone, _routes(blocks, processing))
+        self._aims = aims_of(model, self._rules, free_edge)
 
-    with ThreadPoolExecutor(budget.threads) as threads:
-        list(threads.map(recut, benches, waiting))
-    return labels
+    @property
+    def shapeless(self) -> Bools:
+        """The blocks that no cut could hold."""
+        return ~self._ground.loose[: len(self._model)]
+
+    def shape(
+        self,
+        start: UnitPlan,
+        cuts: Ints | None,
+        budget: Budget,
+        seed: tuple[int, ...],
+        tick: Callable[[], None],
+    ) -> Annealed | None:
+        """The best that was met within the limits. `cuts`, by row, take the regions' place."""
+        if not self._blocks.keeps_order(start):
+            return None
+
+        def report(_: float) -> None:  # It is no plan yet.
+            tick()
+
+        period, aim = start.period[self._blocks.unit_of_parcel], self._aim_for(start.destination)
+        if cuts is not None:
+            cuts = np.pad(cuts, (0, len(period) - len(cuts)))
+            aim = aim[np.unique(cuts, return_index=True)[1]][cuts]
+        routes, destination = self._ground.routes, start.destination
+        if routes.shape[1]:
+            destination = np.where(
+                self._ground.loose, routes[np.arange(len(aim)), aim], destination
+            )
+        first = Arrangement(period, period, destination)
+
+        def run(number: int) -> Annealed | None:
+            annealer = Annealer(self._terms, self._ground, first, (*seed, number))
+            labels, aims = cuts, aim
+            if labels is None:
+                labels, aims = self._tiled_regions(annealer, aim, budget, report)
+            held = self._aims._replace(periods_held=True)
+            annealer.relabel(held, self._labelled(labels, annealer.plan.period), aims)
+            annealer.cool(_SETTLING, budget.share(_SHARE_FOR_SETTLING), report)
+            annealer.search = annealer.search._replace(aims=self._aims)
+            return annealer.cool(_CUTS, budget, report)
+
+        return best_of_runs(run, budget)
+
+    def _tiled_regions(
+        self, annealer: Annealer, aim: Ints, budget: Budget, report: Callable[[float], None]
+    ) -> tuple[Ints, Ints]:
+        period, aims = annealer.plan.period, max(self._ground.routes.shape[1], 1)
+        aim = np.where(period < self._blocks.problem.periods, aim, 0)
+        in_regions = Aims(free_edge=self._aims.free_edge)
+        annealer.relabel(in_regions, self._labelled(period * aims + aim, period), aim)
+        annealer.cool(_REGIONS, budget.share(_SHARE_FOR_REGIONS), report)
+        region = annealer.labels.of
+        return tiles(self._model, self._rules, self._ground, region), annealer.labels.aim[region]
+
+    def _labelled(self, groups: Ints, period: Ints) -> Ints:
+        """Labels for these groups of loose blocks, and after those for each unit that is not."""
+        problem, unit = self._blocks.problem, self._blocks.unit_of_parcel
+        taken = max(groups.max(), (problem.periods + 1) * problem.values.shape[1])
+        unmined = self._aims.free_edge & (period == problem.periods)
+        return np.where(
+            self._ground.loose, np.where(unmined, UNMINED, 1 + groups), 2 + taken + unit
+        )
+
+    def _aim_for(self, destination: Ints) -> Ints:
+        routes = self._ground.routes
+        return (
+            (routes == destination[:, None]).argmax(axis=1) if routes.shape[1] else 0 * destination
+        )
 
 
-def zones(layout: Arrangement, kinds: Ints, by_cut: bool) -> Ints:
-    """Blocks of one zone may share a cut without changing the schedule."""
-    traits = layout.period[:, None]
-    if by_cut:
-        cut = _dense(layout.cut)
-        routes = np.zeros((cut.max() + 1, kinds.max() + 1), dtype=np.int64)
-        routes[cut] = layout.destination[:, None]  # Stands in for the kinds that a cut lacks.
-        routes[cut, kinds] = layout.destination
-        traits = np.column_stack([traits, routes[cut]])
-    return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
-
-
-def _benches(cuts: CheckedCuts) -> list[Problem]:
-    """Each bench without its remnants."""
-    whole = (Problem.of_bench(cuts.model, bench, cuts.settings) for bench in cuts.model.benches)
-    placed = (bench.subset(np.flatnonzero(~cuts.remnant[bench.rows])) for bench in whole)
-    return list(filter(len, placed))
-
-
-def _shapes(cuts: CheckedCuts) -> Shapes:
-    model, rules = cuts.model, cuts.settings.rules
-    ring = np.full((len(model), 8), -1)
-    benches = _benches(cuts)
-    for bench in benches:
-        ring[bench.rows] = np.where(bench.ring >= 0, bench.rows[bench.ring], -1)
-    spacing = model.grid.size[:2]
-    return Shapes(
-        rules=build_graph(max(benches, key=len)).limits,
-        diameter=rules.diameter_for(spacing) * (1 + TOLERANCE),
-        loose=~cuts.remnant,
-        ring=ring,
-        position=np.ascontiguousarray(model.cells[:, :2] * spacing, dtype=float),
-        tonnes=np.array(model.tonnes, dtype=float),
-        bench=_dense(model.cells[:, 2]),
-    )
-
-
-def _dense(labels: Ints) -> Ints:
-    return np.unique(labels, return_inverse=True)[1]
+def _routes(blocks: Units, processing: Processing) -> Ints:
+    """For each aim of a cut, where its blocks go: there, or to a dump if their rock is refused."""
+    problem, values = blocks.problem, blocks.values
+    if processing == "block" or problem.destinations_are_fixed:
+        return np.zeros((len(values), 0), dtype=np.int64)
+    kinds = routing_kinds(problem, "cut")
+    worth = totals(kinds, problem.values)
+    is_dump = ~problem.model.is_plant & ~problem.is_pile & np.isfinite(worth)
+    fallback = np.where(is_dump | ~is_dump.any(axis=1)[:, None], worth, -np.inf).argmax(axis=1)
+    aims = np.flatnonzero(~problem.is_pile)
+    routes = np.where(np.isfinite(worth)[:, aims], aims, fallback[:, None])
+    return np.pad(np.unique(routes, axis=1)[kinds], ((0, len(values) - len(kinds)), (0, 0)))

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.scheduling.problem import ScheduleProblem
+from cpcuts.scheduling.problem import ScheduleProblem, Stockpile
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,16 @@ def linearise(problem: ScheduleProblem) -> tuple[Floats, tuple[Side, ...]]:
                 sides.append(Side(f"{word} {limit.name}", periods, sign * weights, sign * room))
     usage = np.stack(measures, axis=-1) if measures else np.zeros((*problem.values.shape, 0))
     return usage, tuple(sides)
+
+
+def reclaimed_loads(problem: ScheduleProblem, pile: Stockpile) -> tuple[Bools, Floats]:
+    """The measures that count what a pile feeds to its plant, and those of its starting stock."""
+    counted, start = [], []
+    for limit in problem.limits:
+        measures = 1 if limit.per is None else 2
+        counted += [limit.at == pile.feeds] * measures
+        start += pile.start_loads.get(limit.name, (0.0, 0.0))[:measures]
+    return np.array(counted, dtype=bool), np.array(start, dtype=float)
 
 
 def pooled(sides: Sequence[Side], periods: range, signed: Bools) -> Iterator[Side]:

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.mine.cones import cycles, transitive_reduction
+from cpcuts.milp.program import TOLERANCE
+from cpcuts.mine.cones import cycles, top_down, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
+from cpcuts.scheduling.order import UNCHAINED, Links, Order, longest_chains
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
 from cpcuts.scheduling.sides import Side, linearise
 
@@ -26,12 +28,15 @@ class UnitPlan(NamedTuple):
 class Units:
     """A unit is a cut. A parcel is those of its blocks that go to one destination together.
 
+    The milestones of `Order` come last, each as a unit with one empty parcel.
+
     Attributes:
         values, usage: By parcel and destination, and `usage` by measure too.
         ore: The parcels that must be processed.
         required: The units that must be mined.
         knotted: Units of several cuts that need each other, and so are mined whole, at once.
-        inherited_arcs: Between units, as their blocks give them.
+        inherited_arcs, lagged: Between units, as the `Order` of their blocks gives them.
+        piling: Whether the stockpiles are open.
     """
 
     problem: ScheduleProblem
@@ -44,29 +49,43 @@ class Units:
     required: Bools
     knotted: Bools
     inherited_arcs: Ints
+    lagged: Ints
+    piling: bool = False
 
     @classmethod
     def of(cls, problem: ScheduleProblem, cut_of_row: Ints, processing: Processing) -> Self:
-        unit_of_cut = cycles(cut_arcs(problem.arcs, cut_of_row), int(cut_of_row.max()) + 1)
-        unit_of_row = unit_of_cut[cut_of_row]
-        kinds = routing_kinds(problem, processing)
-        _, first, parcel_of_row = np.unique(
-            cut_of_row * len(kinds) + kinds, return_index=True, return_inverse=True
+        order, rows = Order.of(problem), len(cut_of_row)
+        milestones = np.arange(order.nodes - rows)
+        cut_of_node = np.append(cut_of_row, cut_of_row.max() + 1 + milestones)
+        between_cuts = cut_arcs(order.arcs, cut_of_node)
+        unit_of_cut = cycles(between_cuts, int(cut_of_node.max()) + 1)
+        unit_of_node = unit_of_cut[cut_of_node]
+        kinds = np.append(routing_kinds(problem, processing), 0 * milestones)
+        _, first, parcel_of_node = np.unique(
+            cut_of_node * len(kinds) + kinds, return_index=True, return_inverse=True
         )
+        parcel_of_row, unit_of_parcel = parcel_of_node[:rows], unit_of_node[first]
+
+        def by_parcel(amounts: Floats | Bools) -> Floats:
+            return totals(parcel_of_row, amounts, len(first))
+
         usage, sides = linearise(problem)
-        ore = totals(parcel_of_row, problem.is_ore & problem.process_all_ore) > 0
-        unit_of_parcel = unit_of_row[first]
+        values = by_parcel(problem.values)
+        values[parcel_of_node[rows:], 1:] = -np.inf  # A milestone has no rock to route.
+        ore = by_parcel(problem.is_ore & problem.reserve & problem.process_all_ore) > 0
+        due = ore | (by_parcel(problem.reserve & problem.mine_everything) > 0)
         return cls(
             problem,
             parcel_of_row,
             unit_of_parcel,
-            totals(parcel_of_row, problem.values),
-            totals(parcel_of_row, usage),
+            values,
+            by_parcel(usage),
             sides,
             ore,
-            required=(totals(unit_of_parcel, ore) > 0) | problem.mine_everything,
+            required=totals(unit_of_parcel, due) > 0,
             knotted=np.bincount(unit_of_cut) > 1,
-            inherited_arcs=cut_arcs(problem.arcs, unit_of_row),
+            inherited_arcs=cut_arcs(between_cuts, unit_of_cut),
+            lagged=np.unique(unit_of_node[order.lagged], axis=0),
         )
 
     @classmethod
@@ -82,6 +101,30 @@ class Units:
         return transitive_reduction(self.inherited_arcs, len(self))
 
     @cached_property
+    def top_down(self) -> Ints:
+        return top_down(self.inherited_arcs, len(self))
+
+    @cached_property
+    def above(self) -> Links:
+        return Links.of(self.inherited_arcs, self.lagged, len(self))
+
+    @cached_property
+    def below(self) -> Links:
+        return Links.of(self.inherited_arcs[:, ::-1], self.lagged[:, ::-1], len(self))
+
+    def earliest(self, floor: Ints | None = None) -> Ints:
+        """The first period that the sinking rate leaves each unit, if none is before its floor."""
+        floor = np.zeros(len(self), dtype=np.int64) if floor is None else floor
+        return longest_chains(self.above, self.top_down, floor)
+
+    @cached_property
+    def latest(self) -> Ints:
+        """The last period that each unit may have, if those required are to be out in time."""
+        periods, floor = self.problem.periods, np.where(self.required, 0, UNCHAINED)
+        after = longest_chains(self.below, self.top_down[::-1].copy(), floor)
+        return np.where(after < 0, periods, periods - 1 - after)
+
+    @cached_property
     def first_parcel(self) -> Ints:
         """One parcel of each unit."""
         return np.unique(self.unit_of_parcel, return_index=True)[1]
@@ -89,7 +132,10 @@ class Units:
     @cached_property
     def open_values(self) -> Floats:
         """`values`, with the dumps closed to the parcels that must be processed."""
-        return np.where(self.ore[:, None] & ~self.problem.model.is_plant, -np.inf, self.values)
+        is_pile = self.problem.is_pile
+        is_dump = ~self.problem.model.is_plant & ~is_pile
+        closed = (self.ore[:, None] & is_dump) | (is_pile & (not self.piling))
+        return np.where(closed, -np.inf, self.values)
 
     @cached_property
     def signed(self) -> Bools:
@@ -109,10 +155,34 @@ class Units:
         loads = np.einsum("pdm,pdt->tm", self.usage, self.shares(choice))
         return all(loads[s.periods].sum(axis=0) @ s.weights <= s.room for s in self.sides)
 
+    def keeps_order(self, choice: UnitPlan) -> bool:
+        earliest = np.minimum(self.earliest(choice.period), self.problem.periods)
+        return bool((earliest == choice.period).all() and (choice.period <= self.latest).all())
+
     def choice(self, period_of_row: Ints, destination_of_row: Ints) -> UnitPlan:
         """From a block schedule that keeps each unit and each parcel together."""
-        rows = np.unique(self.parcel_of_row, return_index=True)[1]
-        return UnitPlan(period_of_row[rows[self.first_parcel]], destination_of_row[rows])
+        period = np.zeros(len(self), dtype=np.int64)
+        destination = np.zeros(len(self.values), dtype=np.int64)
+        period[self.unit_of_parcel[self.parcel_of_row]] = period_of_row
+        destination[self.parcel_of_row] = destination_of_row
+        # This gives the milestones their periods.
+        return UnitPlan(np.minimum(self.earliest(period), self.problem.periods), destination)
+
+    def by_row(self, choice: UnitPlan) -> tuple[Ints, Ints]:
+        """Each block's period and destination."""
+        parcel = self.parcel_of_row
+        return choice.period[self.unit_of_parcel[parcel]], choice.destination[parcel]
+
+    def shares_of(self, plan: Plan) -> Floats:
+        """From a plan that treats the blocks of each parcel alike."""
+        shares = np.zeros((*self.values.shape, self.problem.periods))
+        shares[self.parcel_of_row[plan.row], plan.destination, plan.period] = plan.fraction
+        last = self.problem.periods - (shares.any(axis=1)[:, ::-1]).argmax(axis=1) - 1
+        whole = shares.sum(axis=(1, 2)) > 1 - TOLERANCE
+        finished = np.where(whole, last, self.problem.periods)[self.parcel_of_row]
+        milestones = np.arange(self.parcel_of_row.max() + 1, len(shares))
+        shares[milestones] = self.shares(self.choice(finished, 0 * finished))[milestones]
+        return shares
 
     def plan(self, shares: Floats) -> Plan:
         entries = csr_array(shares.reshape(len(shares), -1))[self.parcel_of_row].tocoo()
@@ -130,8 +200,9 @@ def routing_kinds(problem: ScheduleProblem, processing: Processing) -> Ints:
     return np.unique(problem.allowed, axis=0, return_inverse=True)[1].ravel()
 
 
-def totals(group: Ints, amounts: Floats | Bools) -> Floats:
+def totals(group: Ints, amounts: Floats | Bools, groups: int | None = None) -> Floats:
     """The sums of `amounts` along its first axis, by group."""
-    members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    shape = groups or int(group.max()) + 1, len(group)
+    members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=shape)
     flat = amounts.reshape(len(group), int(np.prod(amounts.shape[1:])))
     return np.asarray(members @ flat).reshape(members.shape[0], *amounts.shape[1:])

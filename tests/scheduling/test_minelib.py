@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,7 +82,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("EOF", "", "may be cut short"),
+        ("3 0 0 2.5\nEOF", "", "may be cut short"),
         ("TYPE: PCPSP", "TYPE: UPIT", "of type UPIT"),
         ("TYPE: PCPSP", "", "no 'TYPE:' line"),
         ("RATE: 0.1", "RATE: 10", "8% is 0.08"),
@@ -97,6 +99,22 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
 def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
     with pytest.raises(cpcuts.InputError, match=message):
         read(tmp_path, PCPSP.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        lambda text: text.replace("EOF\n", ""),
+        lambda text: re.sub(r"(?m)^\d.*", lambda line: line[0].replace(" ", ":"), text),
+        lambda text: re.sub(r"(?m)^\d.*", lambda line: line[0].replace(" ", " : "), text),
+    ],
+)
+def test_eof_may_be_left_out_and_colons_may_part_the_fields(tmp_path, rewrite):
+    assert rewrite(PCPSP) != PCPSP
+    clean, other = read(tmp_path, PCPSP), read(tmp_path, rewrite(PCPSP))
+    assert (other.values == clean.values).all()
+    for part in ("amount", "lower", "upper"):
+        assert (getattr(other.limits[0], part) == getattr(clean.limits[0], part)).all()
 
 
 def test_another_mines_problem_is_refused(minelib):

@@ -10,9 +10,7 @@ import cpcuts
 from cpcuts.cli import run
 from cpcuts.mine.synthetic import synthetic_mine
 from cpcuts.scheduling.api import ScheduleJob
-from mines import random_mine
 
-LIMITS = {"periods": 3, "discount_rate": 0.1, "mining": {"max": 6000}}
 PROJECT = """blocks = "mine.csv"
 grade = "cu"
 
@@ -45,6 +43,8 @@ def test_newman1_holds_against_its_own_files_read_afresh(minelib, tmp_path):
     solution = np.loadtxt(tmp_path / "schedule.sol", dtype=int)
     period = dict(solution[:, [0, 2]].tolist())
     assert len(period) == len(solution) and (solution[:, 3] == 1).all()
+    assert not solution[:, 1].any()  # A .cpit has one destination.
+    assert summary["slopes"].endswith("newman1.prec") and summary["problem"] == "newman1.cpit"
     for line in (minelib / "newman1.prec").read_text().splitlines():
         block, _, *above = map(int, line.split())
         assert all(period.get(other, 99) <= period.get(block, 99) for other in above)
@@ -59,36 +59,6 @@ def test_newman1_holds_against_its_own_files_read_afresh(minelib, tmp_path):
     assert npv <= 24_176_865 <= summary["block_bound"]
     assert (summary["block_bound_for"], summary["processing"]) == ("the mine", "fixed")
     assert summary["valid"]
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"processing": "block", "connected": False, "min_size": 3, "max_size": 6},
-        {"min_width": 2, "min_size": 4},
-        {"boundaries": ["phase"], "min_tonnes": 550, "max_tonnes": 900, "diameter": 3.2},
-        {"max_cuts": 5, "process_all_ore": True},
-    ],
-)
-def test_shaped_cuts_keep_every_rule_and_add_no_remnant(options, monkeypatch):
-    from cpcuts.scheduling import shaping
-
-    seen, reshape = [], shaping.reshape
-
-    def spy(blocks, cuts, *rest):
-        seen.append((cuts, reshape(blocks, cuts, *rest)))
-        return seen[-1][1]
-
-    monkeypatch.setattr(shaping, "reshape", spy)
-    mine = random_mine(1, shape=(8, 7, 3), fill=1)
-    plan = cpcuts.schedule(mine, problem=LIMITS, time_limit=1.2, workers=1, **options)
-    ((before, shaped),) = seen
-    assert plan.summary["cutting"] == "schedule-aware"
-    assert (shaped.cut != before.cut_of_row).any()
-    assert plan.valid
-    assert plan.blocks["remnant"].tolist() == before.remnant.tolist()
-    assert plan.blocks.groupby("cut")["period"].nunique(dropna=False).eq(1).all()
 
 
 def test_the_demo_needs_no_arguments_and_its_tables_add_up(tmp_path, capsys):

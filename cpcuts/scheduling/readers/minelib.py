@@ -36,6 +36,8 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
     resources = file.count("NRESOURCE_SIDE_CONSTRAINTS", _MAX_COLUMNS)
     values = _values(file, destinations)
     amounts = _amounts(file, (*values.shape, resources), by_destination=kind == "PCPSP")
+    if not file.ends_with_eof:
+        _refuse_cut_short(file, amounts)
     rows = _rows(file, model, values, amounts)
     general = _general_limits(file, values.shape, periods, rows) if kind == "PCPSP" else []
     values, amounts = values[rows], amounts[rows]
@@ -50,28 +52,27 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
     )
     names = _names(model, amounts, np.isfinite(values))
     limits = (*map(Limit, names, np.moveaxis(amounts, 2, 0), lower, upper), *general)
-    return ScheduleProblem(model, values, arcs, periods, rate, limits, source=path.name)
+    problem = ScheduleProblem(model, values, arcs, periods, rate, limits, source=path.name)
+    return replace(problem, numbered_destinations=kind == "PCPSP")
 
 
 class _File:
     """The headings of a file, and the numbered lines of fields under each."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.ends_with_eof = path, False
         self.lines: dict[str, list[tuple[int, list[str]]]] = {}
         section: list[tuple[int, list[str]]] = []
-        ended = False
         for number, line in enumerate(read_text(path).splitlines(), 1):
             line = line.partition("%")[0].translate(_SEPARATORS).strip()
             if heading := ":" in line and _HEADING.match(line):
                 section = self.lines.setdefault("_".join(heading[1].upper().split()), [])
                 line = heading[2].strip()
-            if ended := line.upper() == "EOF":
+            if line.upper().rstrip(" :") == "EOF":
+                self.ends_with_eof = True
                 break
-            if line:
-                section.append((number, line.split()))
-        self.text("TYPE")
-        require(ended, f"{path} does not end with EOF, so it may be cut short. Copy it again.")
+            if fields := line.replace(":", " ").split():
+                section.append((number, fields))
 
     def refuse(self, line: int, fault: str) -> NoReturn:
         raise InputError(f"{self.path}, line {line}: {fault}")
@@ -149,6 +150,16 @@ def _amounts(file: _File, shape: tuple[int, ...], by_destination: bool) -> Float
     amounts = np.zeros(tuple(keys.values()))
     amounts[tuple(places.T)] = figures[:, 0]
     return amounts.reshape(shape)
+
+
+def _refuse_cut_short(file: _File, amounts: Floats) -> None:
+    """EOF is optional. Without it, a section that is missing is more likely lost than empty."""
+    limits = file.lines.get("RESOURCE_CONSTRAINT_LIMITS")
+    require(
+        amounts.shape[2] == 0 or (amounts.any() and bool(limits)),
+        f"{file.path} lacks its resources' limits or coefficients, and does not end with EOF, so "
+        "it may be cut short. Copy it again.",
+    )
 
 
 def _bounds(file: _File, heading: str, keys: dict[str, int]) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from cpcuts.base.arrays import Floats
 from cpcuts.report.text import figure
 from cpcuts.report.theme import (
     ACCENT,
@@ -18,8 +19,14 @@ from cpcuts.report.theme import (
     plain,
     style,
 )
-from cpcuts.scheduling.problem import MINED, feed_name, head_grade_name
-from cpcuts.scheduling.report.tables import head_grade_column, period_table, tonnes_column
+from cpcuts.scheduling.problem import MINED, Stockpile, feed_name, head_grade_name
+from cpcuts.scheduling.report.tables import (
+    head_grade_column,
+    period_table,
+    reclaimed_column,
+    stock_column,
+    tonnes_column,
+)
 from cpcuts.scheduling.report.terminal import grades_to_show
 from cpcuts.scheduling.result import Scheduled
 
@@ -45,18 +52,22 @@ def plot_schedule(scheduled: Scheduled) -> Figure:
         )
         for pair in grades_to_show(scheduled)
     ]
-    details = [*feeds, *grades][: _MOST_PANELS - _COLUMNS]
-    rows = 1 + math.ceil(len(details) / _COLUMNS)
+    piles = scheduled.problem.piles[: 2 * _COLUMNS]
+    details = [*feeds, *grades][: _MOST_PANELS - _COLUMNS - len(piles)]
+    count = _COLUMNS + len(details) + len(piles)
+    rows = math.ceil(count / _COLUMNS)
     picture = new_figure(13, 0.5 + 3 * rows)
-    panels = [picture.add_subplot(rows, _COLUMNS, n + 1) for n in range(_COLUMNS + len(details))]
+    panels = [picture.add_subplot(rows, _COLUMNS, n + 1) for n in range(count)]
     _tonnes(panels[0], scheduled, periods, colours)
+    for axes, pile in zip(panels[count - len(piles) :], piles, strict=True):
+        _stock(axes, scheduled, periods, pile, colours)
     panels[1].plot(periods["period"], periods["strip_ratio"], "o-", color=INK, ms=4)
     panels[1].set(title="Strip ratio: tonnes dumped a tonne processed", ylim=(0, None))
     _cash_flow(panels[2], periods)
     for number, (title, column, limit, colour) in enumerate(details):
         axes = panels[_COLUMNS + number]
         if number < len(feeds):
-            axes.bar(periods["period"], periods[column], color=colour)
+            _feed(axes, scheduled, periods, plants[number], colours)
             axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
         else:
             axes.plot(periods["period"], periods[column], "o-", color=colour, ms=4)
@@ -74,13 +85,54 @@ def _tonnes(
 ) -> None:
     below = np.zeros(len(periods))
     for place in sorted(scheduled.problem.model.destinations, key=lambda place: not place.is_plant):
-        sent = periods[tonnes_column(place.name)].to_numpy()
+        sent = _hauled(scheduled, periods, place.name)
         label = plain(place.name, 18)
         axes.bar(periods["period"], sent, bottom=below, color=colours[place.name], label=label)
         below += sent
     _limits(axes, scheduled, MINED)
     axes.use_sticky_edges = False
-    axes.set(title="Tonnes by destination", ylim=(0, None))
+    axes.set(title="Tonnes mined, by destination", ylim=(0, None))
+    axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
+
+
+def _piles_of(scheduled: Scheduled, plant: str) -> list[str]:
+    names = [place.name for place in scheduled.problem.model.destinations]
+    return [
+        names[pile.destination] for pile in scheduled.problem.piles if names[pile.feeds] == plant
+    ]
+
+
+def _hauled(scheduled: Scheduled, periods: pd.DataFrame, place: str) -> Floats:
+    """The tonnes that come straight from the pit."""
+    reclaimed = periods[[reclaimed_column(pile) for pile in _piles_of(scheduled, place)]]
+    return np.asarray(periods[tonnes_column(place)] - reclaimed.sum(axis=1), dtype=float)
+
+
+def _feed(
+    axes: Axes, scheduled: Scheduled, periods: pd.DataFrame, plant: str, colours: dict[str, str]
+) -> None:
+    below = _hauled(scheduled, periods, plant)
+    axes.bar(periods["period"], below, color=colours[plant])
+    for pile in _piles_of(scheduled, plant):
+        reclaimed, label = periods[reclaimed_column(pile)].to_numpy(), f"from {plain(pile, 18)}"
+        axes.bar(periods["period"], reclaimed, bottom=below, color=colours[pile], label=label)
+        below = below + reclaimed
+
+
+def _stock(
+    axes: Axes,
+    scheduled: Scheduled,
+    periods: pd.DataFrame,
+    pile: Stockpile,
+    colours: dict[str, str],
+) -> None:
+    name, period = scheduled.problem.model.destinations[pile.destination].name, periods["period"]
+    axes.bar(period, periods[tonnes_column(name)], color=colours[name], label="in")
+    axes.bar(period, -periods[reclaimed_column(name)], color=colours[name], alpha=0.5, label="out")
+    axes.plot(period, periods[stock_column(name)], "o-", color=INK, ms=4, label="held")
+    _bound(axes, pile.capacity, "max", "--")
+    axes.axhline(0, color=INK, lw=0.6)
+    axes.set_title(plain(f"Stockpile {name}: tonnes", 50))
     axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
 
 
@@ -95,14 +147,16 @@ def _cash_flow(axes: Axes, periods: pd.DataFrame) -> None:
 
 
 def _limits(axes: Axes, scheduled: Scheduled, name: str) -> None:
-    edges = np.arange(scheduled.problem.periods + 1) + 0.5
     for limit in scheduled.problem.limits:
-        for word, bounds, line in (("max", limit.upper, "--"), ("min", limit.lower, ":")):
-            if limit.name == name and np.isfinite(bounds).any():
-                heights = np.where(np.isfinite(bounds), bounds, np.nan)
-                axes.stairs(
-                    heights, edges, baseline=None, color=_LIMIT, ls=line, lw=1.2, label=word
-                )
+        if limit.name == name:
+            _bound(axes, limit.upper, "max", "--")
+            _bound(axes, limit.lower, "min", ":")
+
+
+def _bound(axes: Axes, bounds: Floats, word: str, line: str) -> None:
+    if np.isfinite(bounds).any():
+        heights, edges = np.where(np.isfinite(bounds), bounds, np.nan), np.arange(len(bounds) + 1)
+        axes.stairs(heights, edges + 0.5, baseline=None, color=_LIMIT, ls=line, lw=1.2, label=word)
 
 
 def _finish(axes: Axes, periods: int) -> None:

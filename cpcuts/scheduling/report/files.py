@@ -9,15 +9,17 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.io.csv_writer import write_csv
+from cpcuts.report.addition import write_addition
 from cpcuts.report.html import Section
 from cpcuts.report.summary import summarise, write_summary
 from cpcuts.report.text import figure, percent
 from cpcuts.scheduling.report import tables
+from cpcuts.scheduling.report.flows import spread
 from cpcuts.scheduling.report.terminal import headline, remarks
 from cpcuts.scheduling.result import Scheduled
 
 # These would be the accounts of each cut at its best destination, which a schedule need not choose.
-_UNSCHEDULED = ("value", "free_value", "dilution", "ore_loss")
+_UNSCHEDULED = ("value", "free_value", "dilution", "ore_loss", "spread")
 
 
 def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> d
         "npv": scheduled.npv,
         "objective": scheduled.npv,
         "bound": scheduled.bound,
-        "bound_for": "these cuts",
+        "bound_for": "these cuts" + ", within this pit" * scheduled.confined,
         "gap": scheduled.gap,
         "block_bound": scheduled.block_bound,
         "block_bound_for": scheduled.block_bound_for,
@@ -42,6 +44,10 @@ def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> d
         "seconds": scheduled.seconds,
         "cutting": scheduled.cutting,
         "processing": scheduled.processing,
+        "problem": scheduled.problem.source,
+        "slopes": scheduled.problem.slopes,
+        "resumed": scheduled.resumed,
+        "mined_remnant_share": scheduled.mined_remnant_share,
         "ultimate_pit": {"blocks": blocks, "value": value},
         "unmined_blocks": int(cuts["blocks"][cuts["period"].isna()].sum()),
         **{name: cuts[name].sum() for name in ("value", "dilution", "ore_loss")},
@@ -49,6 +55,7 @@ def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> d
         "destinations": tables.destination_table(scheduled).to_dict("records"),
         "periods": tables.period_table(scheduled).to_dict("records"),
         "benches": [_without_accounts(bench) for bench in summary["benches"]],
+        **spread(scheduled).summary,
         "parameters": dict(parameters),
     }
 
@@ -77,7 +84,9 @@ def write_schedule(scheduled: Scheduled, summary: Mapping[str, Any], folder: Pat
         Section("Schedule", text, facts, remarks(scheduled, summary), charts),
         Section("By period", table=periods),
         Section("Sections", figure=sections),
+        *spread(scheduled).sections(),
     ]
+    write_addition(spread(scheduled), folder)
     period, destination = tables.by_block(scheduled)
     write_exports(
         scheduled.cuts, folder, summary, period=period, destination=destination, sections=parts
@@ -89,6 +98,7 @@ def _write_solution(scheduled: Scheduled, path: Path) -> None:
     """MineLib's rows of block, destination, period and fraction, counted from 0."""
     rows = pd.DataFrame(scheduled.plan._asdict())
     rows["row"] = scheduled.problem.model.ids[scheduled.plan.row]
+    rows["destination"] *= scheduled.problem.numbered_destinations
     with atomic(path) as scratch:
         rows.to_csv(
             scratch, sep=" ", header=False, index=False, float_format="%.15g", lineterminator="\n"

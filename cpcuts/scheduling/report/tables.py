@@ -9,33 +9,42 @@ import pandas as pd
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.report import tables
 from cpcuts.report.tables import grade_column
+from cpcuts.scheduling.report.flows import Flows
 from cpcuts.scheduling.result import Scheduled
 
 
 def period_table(scheduled: Scheduled) -> pd.DataFrame:
-    """One row a period. The strip ratio is tonnes to dumps over tonnes to plants."""
+    """One row a period. The strip ratio is tonnes to dumps over tonnes to plants and piles.
+
+    A plant's tonnes and head grades include what its piles feed it.
+    """
     problem, plan, model = scheduled.problem, scheduled.plan, scheduled.problem.model
+    flows = Flows.of(scheduled)
 
     def by_period(amounts: Floats) -> Floats:
-        return np.bincount(plan.period, amounts, problem.periods).astype(float)
+        return np.bincount(flows.period, amounts, problem.periods).astype(float)
 
-    tonnes, cash = _tonnes(scheduled), by_period(_cash(scheduled))
-    processed = by_period(tonnes * model.is_plant[plan.destination])
+    mined = flows.tonnes * (flows.pile < 0)
+    kept = by_period(mined * (model.is_plant | problem.is_pile)[flows.destination])
     worked = np.unique([plan.period, scheduled.cuts.cut_of_row[plan.row]], axis=1)[0]
     table = {
         "period": np.arange(1, problem.periods + 1),
         "cuts": np.bincount(worked, minlength=problem.periods),
-        "tonnes": by_period(tonnes),
+        "tonnes": by_period(mined),
     }
     for number, place in enumerate(model.destinations):
-        table[tonnes_column(place.name)] = by_period(tonnes * (plan.destination == number))
-    table["strip_ratio"] = _ratio(by_period(tonnes) - processed, processed)
+        table[tonnes_column(place.name)] = by_period(flows.tonnes * (flows.destination == number))
+    for history in scheduled.piles:
+        number, name = history.pile.destination, model.destinations[history.pile.destination].name
+        table[reclaimed_column(name)] = by_period(flows.tonnes * (flows.pile == number))
+        table[stock_column(name)] = history.tonnes_held
+    table["strip_ratio"] = _ratio(by_period(mined) - kept, kept)
     for number in np.flatnonzero(model.is_plant).tolist():
-        for element, grade in model.grades.items():
-            assayed = tonnes * (plan.destination == number) * ~np.isnan(grade[plan.row])
-            metal = assayed * np.nan_to_num(grade[plan.row])
+        for element, grade in flows.grades.items():
+            assayed = flows.tonnes * (flows.destination == number) * ~np.isnan(grade)
             name = head_grade_column(element, model.destinations[number].name)
-            table[name] = _ratio(by_period(metal), by_period(assayed))
+            table[name] = _ratio(by_period(assayed * np.nan_to_num(grade)), by_period(assayed))
+    cash = by_period(flows.cash)
     discounted = cash * problem.discount
     money = {"cash_flow": cash, "discounted": discounted, "cumulative_npv": discounted.cumsum()}
     return pd.DataFrame(table | money)
@@ -44,27 +53,30 @@ def period_table(scheduled: Scheduled) -> pd.DataFrame:
 def cut_table(scheduled: Scheduled) -> pd.DataFrame:
     """One row a cut or remnant group, with the accounts of where the schedule sends it.
 
-    `destination` is where most of it goes. A cut that stays in the ground has no period.
+    `destination` is where most of it is hauled. A cut that stays in the ground has no period.
+    Its value includes what its rock earns when it is reclaimed from a pile.
     """
     problem, plan, model = scheduled.problem, scheduled.plan, scheduled.problem.model
-    table = tables.cut_table(scheduled.cuts)
-    cut, tonnes, cash = scheduled.cuts.cut_of_row[plan.row], _tonnes(scheduled), _cash(scheduled)
+    table, flows = tables.cut_table(scheduled.cuts), Flows.of(scheduled)
+    # Starting stocks are of no cut, and count in one past the last.
+    cut = np.append(scheduled.cuts.cut_of_row, len(table))[flows.row]
 
     def by_cut(amounts: Floats) -> Floats:
-        return np.bincount(cut, amounts, len(table)).astype(float)
+        return np.bincount(cut, amounts, len(table) + 1)[:-1].astype(float)
 
-    sent = np.array([by_cut(tonnes * (plan.destination == n)) for n in range(len(model.is_plant))])
-    periods = pd.Series(plan.period + 1, dtype="Int64").groupby(cut)
-    processed, is_ore = model.is_plant[plan.destination], problem.is_ore[plan.row]
+    mined, places = flows.tonnes * (flows.pile < 0), range(len(model.destinations))
+    sent = np.array([by_cut(mined * (flows.destination == number)) for number in places])
+    periods = pd.Series(plan.period + 1, dtype="Int64").groupby(scheduled.cuts.cut_of_row[plan.row])
+    processed, is_ore = flows.tonnes * model.is_plant[flows.destination], problem.is_ore[flows.row]
     return table.assign(
         destination=_names(scheduled, np.where(sent.any(axis=0), sent.argmax(axis=0), -1)),
-        value=by_cut(cash),
-        dilution=by_cut(tonnes * (processed & ~is_ore)),
-        ore_loss=by_cut(tonnes * (~processed & is_ore)),
+        value=by_cut(flows.cash),
+        dilution=by_cut(processed * ~is_ore),
+        ore_loss=by_cut((mined - processed) * is_ore).round(6),
         period=periods.min(),
         last_period=periods.max(),
         **{tonnes_column(place.name): sent[n] for n, place in enumerate(model.destinations)},
-        discounted_value=by_cut(cash * problem.discount[plan.period]),
+        discounted_value=by_cut(flows.cash * problem.discount[flows.period]),
     )
 
 
@@ -79,20 +91,19 @@ def block_table(scheduled: Scheduled) -> pd.DataFrame:
 
 def destination_table(scheduled: Scheduled) -> pd.DataFrame:
     """One row a destination, over the life of the mine."""
-    plan, model = scheduled.plan, scheduled.problem.model
+    flows, model = Flows.of(scheduled), scheduled.problem.model
 
     def by_place(amounts: Floats) -> Floats:
-        return np.bincount(plan.destination, amounts, len(model.destinations)).astype(float)
+        return np.bincount(flows.destination, amounts, len(model.destinations)).astype(float)
 
-    tonnes = _tonnes(scheduled)
     table = {
         "destination": [place.name for place in model.destinations],
-        "tonnes": by_place(tonnes),
+        "tonnes": by_place(flows.tonnes),
     }
-    for element, grade in model.grades.items():
-        metal, assayed = np.nan_to_num(grade[plan.row]), ~np.isnan(grade[plan.row])
-        table[grade_column(element)] = _ratio(by_place(tonnes * metal), by_place(tonnes * assayed))
-    return pd.DataFrame(table | {"value": by_place(_cash(scheduled))})
+    for element, grade in flows.grades.items():
+        metal, assayed = flows.tonnes * np.nan_to_num(grade), flows.tonnes * ~np.isnan(grade)
+        table[grade_column(element)] = _ratio(by_place(metal), by_place(assayed))
+    return pd.DataFrame(table | {"value": by_place(flows.cash)})
 
 
 def by_block(scheduled: Scheduled) -> tuple[Ints, Ints]:
@@ -109,17 +120,16 @@ def tonnes_column(destination: str) -> str:
     return f"tonnes_to_{destination}"
 
 
+def reclaimed_column(pile: str) -> str:
+    return f"tonnes_from_{pile}"
+
+
+def stock_column(pile: str) -> str:
+    return f"tonnes_in_{pile}"
+
+
 def head_grade_column(element: str, plant: str) -> str:
     return f"{grade_column(element)}_at_{plant}"
-
-
-def _tonnes(scheduled: Scheduled) -> Floats:
-    return scheduled.problem.model.tonnes[scheduled.plan.row] * scheduled.plan.fraction
-
-
-def _cash(scheduled: Scheduled) -> Floats:
-    plan = scheduled.plan
-    return scheduled.problem.values[plan.row, plan.destination] * plan.fraction
 
 
 def _names(scheduled: Scheduled, destination: Ints) -> pd.Series:

@@ -1,6 +1,6 @@
 """A schedule in the terminal, and the sentences that the HTML report shares with it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,10 +9,18 @@ from rich.table import Table
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
-from cpcuts.report.terminal import STATUS_STYLES, Format, new_table, print_table, whole
+from cpcuts.report.terminal import (
+    STATUS_STYLES,
+    Format,
+    new_table,
+    print_addition,
+    print_table,
+    whole,
+)
 from cpcuts.report.text import counted, figure, percent, printable, significant
 from cpcuts.scheduling.problem import head_grade_name
-from cpcuts.scheduling.report.tables import head_grade_column, tonnes_column
+from cpcuts.scheduling.report.flows import spread
+from cpcuts.scheduling.report.tables import head_grade_column, reclaimed_column, tonnes_column
 from cpcuts.scheduling.result import Scheduled
 
 _PROCESSING = {
@@ -29,14 +37,16 @@ def print_schedule(console: Console, scheduled: Scheduled, summary: Mapping[str,
     console.print()
     for line in remarks(scheduled, summary):
         console.print(printable(line), soft_wrap=True)
+    print_addition(console, spread(scheduled))
 
 
 def headline(scheduled: Scheduled) -> Text:
     status = scheduled.status
+    claim = " for these cuts" + ", within this pit" * scheduled.confined
     return Text.assemble(
         (f"{printable(scheduled.problem.model.title)}: NPV {whole(scheduled.npv)}", "bold"),
         f" from {scheduled.cutting} cuts\n",
-        (status + " for these cuts" * (status == "optimal"), STATUS_STYLES[status]),
+        (status + claim * (status == "optimal"), STATUS_STYLES[status]),
         f", checked block by block against {printable(scheduled.problem.source)}, ",
         format_duration(scheduled.seconds) + ", stopped early" * scheduled.interrupted,
     )
@@ -48,29 +58,51 @@ def remarks(scheduled: Scheduled, summary: Mapping[str, Any]) -> list[str]:
     fractions = scheduled.options.max_fractions
     mining = "whole cuts" if fractions == 1 else f"each cut over at most {fractions} periods"
     lines = [
-        f"Bound for these cuts: {whole(scheduled.bound)} (gap {percent(scheduled.gap, 2)})",
+        f"Bound for {summary['bound_for']}: {whole(scheduled.bound)}"
+        f" (gap {percent(scheduled.gap, 2)})",
         f"Bound for {scheduled.block_bound_for}, however it is cut: {whole(scheduled.block_bound)}"
         f" (gap {percent(scheduled.block_gap, 2)})",
+        f"Slopes: {scheduled.problem.slopes}",
+        *_pace(scheduled),
         f"Ultimate pit: {counted(blocks, 'block')} worth {whole(value)}, undiscounted",
         f"Cuts: {summary['cuts']:,} on {counted(summary['blocks'], 'block')}, of which "
         f"{summary['unmined_blocks']:,} stay in the ground",
         f"Remnants: {counted(summary['remnant_blocks'], 'block')} "
-        f"({percent(summary['remnant_share'], 2)})",
+        f"({percent(summary['remnant_share'], 2)}, and "
+        f"{percent(summary['mined_remnant_share'], 2)} of those mined)",
         f"Mining: {mining}. Processing: {_PROCESSING[scheduled.processing]}.",
         f"Scores: silhouette {figure(summary['silhouette'])}, "
         f"Calinski-Harabasz {figure(summary['calinski_harabasz'])}, "
         f"Davies-Bouldin {figure(summary['davies_bouldin'])}",
         _model_size(scheduled),
     ]
-    if scheduled.cutting == "given":
+    if scheduled.cutting == "given" and scheduled.problem.only_caps:
         lines.append("The pit is the best that takes each given cut whole or not at all.")
-    elif scheduled.options.schedule_aware and scheduled.cutting != "schedule-aware":
-        lines.append(
-            "No cut was reshaped: in its time, that search found no plan within the limits."
-        )
+    elif scheduled.options.schedule_aware and scheduled.cutting == "similarity":
+        lines.append("No cut was reshaped: in its time, that search found no better plan.")
+    if scheduled.confined:
+        lines.append("These limits could make it pay to mine past the pit that was cut.")
+    if scheduled.resumed:
+        lines.append("The search went on from the best plan of an earlier run.")
     if broken := scheduled.cuts.broken:
         lines.append(f"These cuts break rules: {', '.join(broken)}. 'cpcuts check' lists them.")
     return lines
+
+
+def _pace(scheduled: Scheduled) -> Iterator[str]:
+    problem = scheduled.problem
+    if problem.max_benches is not None:
+        yield f"Sinking rate: at most {counted(problem.max_benches, 'bench')} a period"
+    if (phases := problem.phases) is not None:
+        least, most = phases.least_lead, phases.greatest_lead
+        lead = f"at least {least}" if most is None else f"{least} to {most}"
+        yield f"Phases: {', '.join(phases.names)}, each {lead} benches ahead of the next"
+    for history in scheduled.piles:
+        name = problem.model.destinations[history.pile.destination].name
+        yield (
+            f"Stockpile {name}: holds at most {whole(history.tonnes_held.max())} t, and "
+            f"{whole(history.tonnes_held[-1])} t at the end. It was replayed with true mixing."
+        )
 
 
 def _model_size(scheduled: Scheduled) -> str:
@@ -89,11 +121,14 @@ def _by_period(scheduled: Scheduled, periods: pd.DataFrame) -> Table:
     columns: dict[str, tuple[str, Format]] = {"period": ("Period", whole), "cuts": ("Cuts", whole)}
     for place in model.destinations:
         columns[tonnes_column(place.name)] = f"To {place.name}\nt", whole
+    for pile in scheduled.problem.piles:
+        name = model.destinations[pile.destination].name
+        columns[reclaimed_column(name)] = f"From {name}\nt", whole
     columns["strip_ratio"] = "Strip\nratio", figure
     for element, plant in grades_to_show(scheduled)[:_MOST_GRADES]:
         columns[head_grade_column(element, plant)] = f"{plant}\n{element}", significant
     columns["cash_flow"] = "Cash flow", whole
-    last = periods["period"][periods["cuts"] > 0].max()
+    last = periods["period"][(periods["cuts"] > 0) | (periods["cash_flow"] != 0)].max()
     return new_table(periods[periods["period"] <= last] if last > 0 else periods, columns)
 
 

@@ -1,0 +1,157 @@
+"""The rules of cuts as what the annealer strives for: footholds, sizes and first tiles."""
+
+import math
+from itertools import combinations, product
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.components import components
+from cpcuts.cuts.problem import RING
+from cpcuts.cuts.rules import Rules
+from cpcuts.mine.model import BlockModel
+from cpcuts.scheduling.annealing.state import NONE, WORD, Aims, Ground
+
+Cells = frozenset[tuple[int, int]]
+
+# Fines rise with the cells that a block lacks, to slope towards validity. They rise ever more
+# slowly, or no strip could dwindle away.
+_FINE_POWER = 0.5
+# First tiles lie this far from the least size to the greatest, so that they can give and take.
+_TILE_FILL = 0.5
+
+
+def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes: Ints) -> Ground:
+    """`loose` and `routes` are by node. The model's blocks come first among those."""
+    nodes, shapes = len(loose), footholds(rules, rules.frame(model.grid.size[:2]))
+    window = np.array(sorted(set().union(*shapes) - {(0, 0)}), dtype=np.int64).reshape(-1, 2)
+    window = np.unique(np.concatenate([window, -window]), axis=0)
+    holds = np.array([[tuple(step) in shape for shape in shapes] for step in window.tolist()])
+    words = math.ceil(len(window) / WORD)
+    cells = _packed(model.cells, margin=np.abs(window).max(initial=1))
+    extent = cells.max(axis=0) + cells.min(axis=0) + 1
+    strides = np.array([extent[1], 1, extent[0] * extent[1]])
+    place, blocks = cells @ strides, np.flatnonzero(loose)
+    grid = np.full(extent.prod(), NONE, dtype=np.int32)
+    grid[place[blocks]] = blocks
+    on_rock, masks = np.ones((nodes, len(shapes)), dtype=bool), np.zeros((len(shapes), words), int)
+    for bit, (step, held) in enumerate(zip(window @ strides[:2], holds, strict=True)):
+        other = grid[place + step]
+        on_rock[np.ix_(np.flatnonzero((other == NONE) | (zone[other] != zone)), held)] = False
+        masks[held, bit // WORD] |= 1 << bit % WORD
+    steps = np.zeros((len(shapes), max(map(len, shapes))), dtype=np.int64)
+    for row, shape in zip(steps, shapes, strict=True):
+        row[: len(shape)] = np.array(sorted(shape)) @ strides[:2]
+    return Ground(
+        loose=loose,
+        grid=grid,
+        place=place,
+        edges=RING[::2] @ strides[:2],
+        window=window @ strides[:2],
+        footholds=steps,
+        masks=masks,
+        on_rock=on_rock,
+        fine_for=np.arange(steps.shape[1]) ** _FINE_POWER,
+        routes=routes,
+        zone=zone,
+        bench=np.ascontiguousarray(cells[:, 2]),
+        position=np.ascontiguousarray(model.cells[:, :2] * model.grid.size[:2], dtype=float),
+        tonnes=np.pad(model.tonnes / model.tonnes.mean(), (0, nodes - len(model))),
+    )
+
+
+def no_ground(nodes: int) -> Ground:
+    """For cuts that are fixed."""
+    ints = np.zeros(0, dtype=np.int64)
+    return Ground(
+        loose=np.zeros(nodes, dtype=bool),
+        grid=np.zeros(0, dtype=np.int32),
+        place=ints,
+        edges=ints,
+        window=ints,
+        footholds=np.zeros((1, 1), dtype=np.int64),
+        masks=np.zeros((1, 0), dtype=np.int64),
+        on_rock=np.zeros((0, 1), dtype=bool),
+        fine_for=np.zeros(1),
+        routes=np.zeros((nodes, 0), dtype=np.int64),
+        zone=ints,
+        bench=ints,
+        position=np.zeros((0, 2)),
+        tonnes=np.zeros(nodes),
+    )
+
+
+def aims_of(model: BlockModel, rules: Rules, free_edge: bool) -> Aims:
+    typical = float(model.tonnes.mean())
+    return Aims(
+        in_cuts=True,
+        free_edge=free_edge,
+        min_size=rules.min_size,
+        max_size=rules.max_size,
+        min_tonnes=rules.min_tonnes / typical,
+        max_tonnes=(rules.max_tonnes or math.inf) / typical,
+        min_cuts=rules.min_cuts or -len(model),
+        max_cuts=rules.max_cuts or len(model),
+        diameter=float(rules.diameter_for(model.grid.size[:2])),
+        connected=rules.connected,
+    )
+
+
+def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
+    """The least sets of cells that give the block at (0, 0) its width and its neighbours."""
+    ring = [(across, along) for across, along in RING.tolist()]
+
+    def is_enough(cells: Cells) -> bool:
+        by_edge, in_all = len(cells.intersection(ring[::2])), len(cells.intersection(ring))
+        return by_edge >= rules.edge_neighbours and in_all >= rules.all_neighbours
+
+    found: dict[Cells, None] = {}
+    for west, south in product(*map(range, frame)):
+        cells = frozenset((x - west, y - south) for x, y in product(*map(range, frame)))
+        for added in range(len(ring)):
+            grown = [cells.union(extra) for extra in combinations(ring, added)]
+            if enough := list(filter(is_enough, grown)):
+                found |= dict.fromkeys(enough)
+                break
+    return list(found)
+
+
+def tiles(model: BlockModel, rules: Rules, ground: Ground, region: Ints) -> Ints:
+    """First cuts for the annealer to mend: the pieces that a grid of tiles makes of the regions."""
+    tile = model.cells[:, :2] // _tile_sides(model, rules)
+    traits = np.column_stack([tile, region[: len(model)], ground.zone])
+    blocks = np.flatnonzero(ground.loose).repeat(2)
+    others = ground.grid[ground.place[blocks] + np.resize(ground.edges[:2], len(blocks))]
+    joined = (others != NONE) & (traits[blocks] == traits[others]).all(axis=1)
+    return components(len(region), blocks[joined], others[joined])
+
+
+def _tile_sides(model: BlockModel, rules: Rules) -> tuple[int, int]:
+    spacing, typical, frame = (
+        model.grid.size[:2],
+        model.tonnes.mean(),
+        rules.frame(model.grid.size[:2]),
+    )
+    least = max(rules.min_size, rules.min_tonnes / typical)
+    most = min(rules.max_size, (rules.max_tonnes or math.inf) / typical)
+    wanted, diameter = least + _TILE_FILL * (most - least), rules.diameter_for(spacing)
+
+    def unfitness(sides: tuple[int, ...]) -> tuple[bool, float]:
+        across, along = ((side - 1) * length for side, length in zip(sides, spacing, strict=True))
+        too_large = math.hypot(across, along) > diameter or sides[0] * sides[1] > most
+        slenderness = abs(across - along) / diameter
+        return too_large, abs(sides[0] * sides[1] / wanted - 1) + slenderness
+
+    longest = 2 * math.isqrt(int(wanted)) + 2
+    across, along = min(product(*(range(side, side + longest) for side in frame)), key=unfitness)
+    return across, along
+
+
+def _packed(cells: Ints, margin: int) -> Ints:
+    """The cells in a box with a margin around each bench, and no wider stretch of empty space."""
+    packed = np.empty_like(cells)
+    for axis, gap in enumerate((margin, margin, 0)):
+        levels, place = np.unique(cells[:, axis], return_inverse=True)
+        strides = np.diff(levels, prepend=levels[0]).clip(max=gap + 1)
+        packed[:, axis] = (gap + strides.cumsum())[place]
+    return packed

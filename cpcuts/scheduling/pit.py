@@ -1,0 +1,77 @@
+"""The ground that a schedule may mine: the ultimate pit, and more where that can pay."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.errors import InputError
+from cpcuts.mine.cones import cycles
+from cpcuts.mine.lookup import CellIndex
+from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.options import Processing
+from cpcuts.scheduling.order import Order
+from cpcuts.scheduling.problem import ScheduleProblem
+from cpcuts.scheduling.units import Units, totals
+
+
+def with_cones(arcs: Ints, inside: Bools) -> Bools:
+    """These blocks, and all that they need."""
+    root = len(inside)
+    starts = np.column_stack([np.full(inside.sum(), root), np.flatnonzero(inside)])
+    links = np.concatenate([arcs, starts])
+    graph = csr_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(root + 1, root + 1))
+    return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
+
+
+def widened(problem: ScheduleProblem, inside: Bools, margin: tuple[int, int]) -> Bools:
+    """The pit with each wall pushed back by so many blocks along x and along y."""
+    cells, inside = problem.model.cells, inside.copy()
+    index = CellIndex(cells)
+    for direction, blocks in zip(np.eye(3, dtype=np.int64), margin, strict=False):
+        from_pit = cells[inside]
+        for step in range(-blocks, blocks + 1):
+            found = index.find(from_pit + step * direction)
+            inside[found[found >= 0]] = True
+    return with_cones(problem.arcs, inside)
+
+
+def given_pit(
+    problem: ScheduleProblem, given: CheckedCuts, processing: Processing
+) -> tuple[Bools, Bools]:
+    """The blocks that have cuts, and the most valuable pit that takes each cut whole or not."""
+    place = CellIndex(given.model.cells).find(problem.model.cells)
+    cut_of_row = np.where(place >= 0, given.cut_of_row[place], -1)
+    block, needed = cut_of_row[problem.arcs.T]
+    for row in problem.arcs[(block >= 0) & (needed < 0), 1][:1]:
+        raise InputError(
+            "These cuts lie under blocks that have none, as on bench "
+            f"{problem.model.cells[row, 2]}. Cut every bench, or leave out --cuts."
+        )
+    covered = cut_of_row >= 0
+    by_slopes = replace(problem, phases=None).subset(np.flatnonzero(covered))
+    units = Units.of(by_slopes, cut_of_row[covered], processing)
+    worth = totals(units.unit_of_parcel, units.values.max(axis=1, keepdims=True))
+    inside = covered.copy()
+    paying = ultimate_pit(worth, units.inherited_arcs)
+    inside[covered] = np.isin(units.unit_of_parcel[units.parcel_of_row], paying)
+    return covered, inside
+
+
+def refuse_crossed_phases(problem: ScheduleProblem) -> None:
+    """Phases that wait for each other through the slopes could only be mined all at once."""
+    if (phases := problem.phases) is None:
+        return
+    order, blocks = Order.of(problem), len(problem.model)
+    knot = cycles(order.arcs, order.nodes)
+    tied = np.isin(knot[:blocks], knot[blocks:]) & (phases.of_row >= 0)
+    if tied.any():
+        first, last = (phases.names[end(phases.of_row[tied])] for end in (np.min, np.max))
+        raise InputError(
+            f"Phase {first} cannot keep its lead on phase {last}, as the slopes put rock of a "
+            f"later phase above it, on bench {problem.model.cells[tied, 2].max()}. Give "
+            f"'{phases.column}' phases whose walls keep to the slopes, or lower 'min_lead'."
+        )

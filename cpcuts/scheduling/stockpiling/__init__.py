@@ -1,0 +1,1 @@
+"""Scheduling with stockpiles, which mix what they hold."""

@@ -1,0 +1,128 @@
+"""The model of a schedule with stockpiles.
+
+A mixed pile gives up the same share of every lot on it. That is a product of two variables, but it
+is linear once the share is known. So the model takes a range for each pile's share in each period,
+and lets each lot choose within it. Ranges from 0 to 1 give a bound, as if the plant could pick
+what it likes from the pile. Ranges of no width give true mixing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.milp.program import ABSENT
+from cpcuts.scheduling.formulation import Formulation
+from cpcuts.scheduling.reductions import Reductions
+from cpcuts.scheduling.sides import Side
+from cpcuts.scheduling.stockpiling.stock import Lots
+from cpcuts.scheduling.units import Units
+
+
+class Ranges(NamedTuple):
+    """The least and the greatest share of each pile that each period may reclaim."""
+
+    least: Floats
+    most: Floats
+
+
+class PileFormulation(Formulation):
+    """Attributes:
+    held: For each pile, the share of each lot on it: at the start, then at each period's end.
+    fed: For each pile, the share of each lot that is reclaimed in each period.
+    """
+
+    def __init__(
+        self,
+        units: Units,
+        max_fractions: int,
+        reductions: Reductions,
+        lots: list[Lots],
+        ranges: Ranges,
+    ) -> None:
+        self._lots, self._ranges = lots, ranges
+        super().__init__(units, max_fractions, reductions)
+
+    def point(self, shares: Floats) -> Floats:
+        """Each period reclaims the least that its range allows."""
+        point = super().point(shares)
+        for lot, held, fed, taken in zip(
+            self._lots, self.held, self.fed, self._ranges.least, strict=True
+        ):
+            piled = np.pad(shares[lot.parcels, lot.pile.destination], ((0, 1), (0, 0)))
+            point[held[-1, 0]] = 1
+            for period, share in enumerate(taken):
+                point[fed[:, period]] = share * point[held[:, period]]
+                point[held[:, period + 1]] = (1 - share) * point[held[:, period]] + piled[:, period]
+        return point.clip(0, 1)
+
+    def mixing(self, point: Floats) -> tuple[Floats, Floats]:
+        """The share of each pile that each period takes, and the tonnes picked unfairly."""
+        shares, unfair = [], []
+        for lot, held, fed, least in zip(
+            self._lots, self.held, self.fed, self._ranges.least, strict=True
+        ):
+            before, taken = point[held[:, :-1]], point[fed]
+            stock = lot.tonnes @ before
+            shares.append(
+                np.divide(lot.tonnes @ taken, stock, out=least.copy(), where=stock > 1e-9)
+            )
+            unfair.append(lot.tonnes @ np.abs(taken - shares[-1] * before))
+        return np.clip(shares, *self._ranges), np.array(unfair)
+
+    def variables_of(self, units: Bools, periods: range) -> Bools:
+        mask = super().variables_of(units, periods)
+        for variables in (*self.held, *self.fed):
+            mask[variables] = True
+        return mask
+
+    def _declare(self, max_fractions: int, reductions: Reductions) -> None:
+        super()._declare(max_fractions, reductions)
+        self.held, self.fed, periods = [], [], self.units.problem.periods
+        for lot in self._lots:
+            least, most = np.zeros((2, len(lot.tonnes), periods + 1))
+            least[-1, 0] = most[-1, 0] = most[:, 1:] = 1
+            self.held.append(self._builder.variables(most.shape, least, most))
+            self.fed.append(self._builder.variables((len(lot.tonnes), periods)))
+
+    def _net_present_value(self) -> None:
+        super()._net_present_value()
+        for lot, fed in zip(self._lots, self.fed, strict=True):
+            self._builder.maximise(fed, np.outer(lot.earnings, self.units.problem.discount))
+
+    def _routing(self) -> None:
+        super()._routing()
+        for lot, held, fed, *ends in zip(
+            self._lots, self.held, self.fed, *self._ranges, strict=True
+        ):
+            piled = self.diverted[lot.parcels, lot.pile.destination]
+            piled = np.pad(piled, ((0, 1), (0, 0)), constant_values=ABSENT).ravel()
+            before, after, taken = held[:, :-1].ravel(), held[:, 1:].ravel(), fed.ravel()
+            terms = (before, 1), (piled, 1), (taken, -1), (after, -1)
+            self._builder.constrain("stock", *terms, lower=0, upper=0)
+            least, most = (np.tile(end, len(lot.tonnes)) for end in ends)
+            self._builder.constrain("mixing", (taken, 1), (before, -least), lower=0)
+            self._builder.constrain("mixing", (taken, 1), (before, -most), upper=0)
+
+    def _limits(self) -> None:
+        super()._limits()
+        for lot, held in zip(self._lots, self.held, strict=True):
+            name = self.units.problem.model.destinations[lot.pile.destination].name
+            capped = np.flatnonzero(np.isfinite(lot.pile.capacity))
+            self._builder.constrain(
+                f"capacity of {name}",
+                (held.T[1 + capped], lot.tonnes),
+                upper=lot.pile.capacity[capped],
+                labels=capped.tolist(),
+            )
+
+    def _load(self, side: Side, counts: Floats) -> tuple[Ints, Floats]:
+        variables, coefficients = super()._load(side, counts)
+        for lot, fed in zip(self._lots, self.fed, strict=True):
+            variables = np.append(variables, fed)
+            coefficients = np.append(coefficients, np.outer(lot.loads @ side.weights, counts))
+        return variables, coefficients
+
+    def _ore_left_on_piles(self) -> Ints:
+        pairs = zip(self._lots, self.held, strict=True)
+        return np.concatenate([held[:-1, -1][self.units.ore[lot.parcels]] for lot, held in pairs])
