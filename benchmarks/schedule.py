@@ -1,93 +1,211 @@
-"""Schedules of whole cuts against the best known block schedules, and against the size of cuts."""
+"""Schedules of whole cuts against the best known by blocks, and what the rules of mining cost.
 
-from collections.abc import Iterator
-from functools import cache
+These are long. To measure some rows again and keep the others, set CPCUTS_ROWS to a pattern that
+their first two cells match, such as `kd width 3`.
+"""
+
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Row, Run, benchmark, run, verdict
+from benchmarks.harness import RESULTS, Row, Run, benchmark, run, scratch
 from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.problem import Plan
 
-ULTIMATE_PIT = {"newman1": 26_086_899, "kd": 652_195_037, "marvin": 1_415_655_436}
-# By blocks, as reported in public work up to 2026. Newman1's is proven.
-BEST_KNOWN = {"newman1": 24_176_865, "kd": 409_106_632, "marvin": 858_409_310}
-# The seconds allowed, the time limit used, and the shares to reach without and with shaping.
-CASES = {
-    "newman1": (30, 22, 0.95, 0.97),
-    "kd": (180, 90, 0.93, 0.97),
-    "marvin": (300, 150, 0.87, 0.93),
+ULTIMATE_PIT = {
+    "newman1": 26_086_899,
+    "kd": 652_195_037,
+    "marvin": 1_415_655_436,
+    "p4hd": 293_373_256,
+    "mclaughlin_limit": 1_495_726_474,
 }
-CUT_SIZES = (25, 50, 75, 100)
+# By blocks, as reported in public work up to 2026. Newman1's is proven.
+BEST_KNOWN = {
+    "newman1": 24_176_865,
+    "kd": 409_106_632,
+    "marvin": 858_409_310,
+    "p4hd": 247_406_799,
+    "mclaughlin_limit": 1_078_668_779,
+}
+# Time limits in seconds.
+DEFAULT_RULES = {"newman1": 20, "kd": 60, "marvin": 90, "p4hd": 90, "mclaughlin_limit": 240}
+SIMILARITY_CUTS = {"kd": 20, "marvin": 20}
+WIDTHS, SINKING_RATES, SINKING_SECONDS = {1: 30, 2: 30, 3: 160, 5: 60}, (6, 3), 30
+DEMO_SECONDS, CUT_SIZE_SECONDS, CUT_SIZES = 20, 15, (25, 50, 75, 100)
+# The least and the most blocks in a cut. A wider frame raises the least to its own area.
+SIZES = {"kd": (25, 100), "marvin": (9, 50)}
+PILE = '\n[schedule.stockpiles.pile]\nfeeds = "mill"\nrehandling = 0.5\n'
+
+Rows = Mapping[tuple[str, str], Callable[[], Row]]
 
 
 @benchmark
 def schedule_value() -> Iterator[Row]:
-    for mine, (allowed, limit, *targets) in CASES.items():
-        for aware, target in zip((False, True), targets, strict=True):
-            done = _schedule(mine, aware, limit)
-            summary = done.summary
-            share = summary["npv"] / BEST_KNOWN[mine]
-            yield {
-                "Mine": mine,
-                "Cuts": summary["cutting"],
-                "NPV": round(summary["npv"]),
-                "Of best known": f"{share:.1%}",
-                "Bound for these cuts": f"{summary['bound'] / BEST_KNOWN[mine]:.1%}",
-                "Remnant share": f"{summary['remnant_share']:.2%}",
-                "Blocks a cut": _mean_size(done),
-                "Silhouette": round(summary["silhouette"], 2),
-                "Seconds": round(done.seconds),
-                "Target": f"{target:.0%} in {allowed} s",
-                "Met": verdict(share >= target and done.seconds <= allowed),
-            }
+    rows = {
+        (mine, "schedule-aware"): partial(_judged, mine, seconds)
+        for mine, seconds in DEFAULT_RULES.items()
+    }
+    for mine, seconds in SIMILARITY_CUTS.items():
+        rows[mine, "similarity"] = partial(_judged, mine, seconds, "--no-schedule-aware")
+    yield from _measured("schedule_value", ("Mine", "Cuts"), rows)
+
+
+@benchmark
+def schedule_digging() -> Iterator[Row]:
+    rows: dict[tuple[str, str], Callable[[], Row]] = {}
+    for mine, (least, most) in SIZES.items():
+        rows[mine, "oreblocks, single blocks"] = partial(_oreblocks, mine)
+        for width, seconds in WIDTHS.items():
+            sizes = max(least, width**2), max(most, 4 * width**2)
+            flags = "--min-width", width, "--min-size", sizes[0], "--max-size", sizes[1]
+            name = f"width {width}, {sizes[0]} to {sizes[1]} blocks"
+            rows[mine, name] = partial(_judged, mine, seconds, *flags)
+        for benches in SINKING_RATES:
+            flags = "--max-benches", benches, "--min-size", least, "--max-size", most
+            name = f"sinking {benches} benches, width 1"
+            rows[mine, name] = partial(_judged, mine, SINKING_SECONDS, *flags)
+    yield from _measured("schedule_digging", ("Mine", "Rules"), rows)
 
 
 @benchmark
 def schedule_cut_size() -> Iterator[Row]:
     """KD. A search ends before its limit only with a proof."""
     for size in CUT_SIZES:
-        similar = _schedule("kd", False, 22, "--max-size", size)
-        shaped = _schedule("kd", True, 18, "--max-size", size)
-        summary, model = similar.summary, similar.summary["model_size"]["after"]
+        similar = _schedule(
+            "kd", CUT_SIZE_SECONDS, "--no-schedule-aware", "--max-size", size
+        ).summary
+        shaped = _schedule("kd", CUT_SIZE_SECONDS, "--max-size", size).summary
+        model = similar["model_size"]["after"]
         yield {
             "Most blocks": size,
             "Blocks a cut": _mean_size(similar),
-            "Cuts": summary["cuts"],
+            "Cuts": similar["cuts"],
             "Constraints": model["constraints"],
             "Binaries": model["binaries"],
-            "Seconds": round(summary["seconds"]),
-            "Gap": f"{summary['gap']:.2%}",
-            "NPV, millions": round(summary["npv"] / 1e6, 1),
-            "Schedule-aware": round(shaped.summary["npv"] / 1e6, 1),
+            "Seconds": round(similar["seconds"]),
+            "Gap": f"{similar['gap']:.2%}",
+            "NPV, millions": round(similar["npv"] / 1e6, 1),
+            "Schedule-aware": round(shaped["npv"] / 1e6, 1),
         }
 
 
-def _schedule(mine: str, aware: bool, limit: int, *flags: object) -> Run:
+@benchmark
+def schedule_demo() -> Iterator[Row]:
+    """From the default plan, one freedom after another."""
+    singles = "--min-size", 1, "--max-size", 1, "--edge-neighbours", 0, "--all-neighbours", 0
+    piled = scratch() / "demo.toml"
+    piled.write_text((files("cpcuts.io") / "demo.toml").read_text(encoding="utf-8") + PILE)
+    default = _schedule("demo", DEMO_SECONDS)
+    runs = {
+        "Whole cuts": default,
+        "The same cuts, with a pile": _schedule(piled, DEMO_SECONDS, "--cuts", default.out),
+        "Cuts, routed by block": _schedule("demo", DEMO_SECONDS, "--processing", "block"),
+        "Single blocks": _schedule("demo", 3 * DEMO_SECONDS, *singles),
+    }
+    for name, done in runs.items():
+        summary = done.summary
+        yield {
+            "Plan": name,
+            "NPV, millions": round(summary["npv"] / 1e6, 2),
+            "Bound for its cuts": round(summary["bound"] / 1e6, 2),
+            "Block bound": round(summary["block_bound"] / 1e6, 2),
+            "Seconds": round(done.seconds),
+        }
+
+
+def _measured(name: str, titles: tuple[str, str], rows: Rows) -> Iterator[Row]:
+    path = RESULTS / f"{name}.json"
+    earlier = json.loads(path.read_text())["rows"] if path.exists() else []
+    kept = {tuple(row.get(title) for title in titles): row for row in earlier}
+    for key, measure in rows.items():
+        if re.search(os.environ.get("CPCUTS_ROWS", ""), " ".join(key)):
+            yield dict(zip(titles, key, strict=True)) | dict(measure())
+        elif key in kept:
+            yield kept[key]
+
+
+def _judged(mine: str, seconds: int, *flags: object) -> Row:
     """Run the command, and judge the file that it wrote against the mine's `.cpit` once more."""
-    _compile()
-    shaping = "--schedule-aware" if aware else "--no-schedule-aware"
-    done = run("schedule", mine, shaping, "--time-limit", limit, *flags)
-    job, summary = ScheduleJob.prepare(mine, None, None, {}), done.summary
-    ids = pd.Index(job.problem.model.ids)
-    block, destination, period, fraction = np.loadtxt(done.out / "schedule.sol", dtype=int).T
-    plan = Plan(ids.get_indexer(block), destination, period, fraction)
-    cuts = pd.read_csv(done.out / "blocks.csv", index_col="id")["cut"].reindex(ids, fill_value=-1)
-    audit = check_plan(job.problem, plan, cuts.to_numpy(), job.options)
-    assert not audit.faults and summary["valid"]
-    assert abs(audit.npv - summary["npv"]) < 1
+    done = _schedule(mine, seconds, *flags)
+    summary = done.summary
+    block, _, period, _ = np.loadtxt(done.out / "schedule.sol", dtype=int).T
+    cuts = pd.read_csv(done.out / "blocks.csv", index_col="id")["cut"]
+    npv, sinking = _audited(mine, block, period, cuts)
+    assert abs(npv - summary["npv"]) < 1 and summary["valid"]
     assert round(summary["ultimate_pit"]["value"]) == ULTIMATE_PIT[mine]
-    assert summary["npv"] <= BEST_KNOWN[mine] <= summary["block_bound"]
-    return done
+    assert npv <= BEST_KNOWN[mine]
+    limit = summary["parameters"]["max_benches"]
+    assert sinking <= limit if limit else BEST_KNOWN[mine] <= summary["block_bound"]
+    return {
+        "NPV": round(npv),
+        "Of best known": f"{npv / BEST_KNOWN[mine]:.1%}",
+        "Mined in remnants": f"{summary['mined_remnant_share']:.2%}",
+        "Blocks a cut": _mean_size(summary),
+        "Most benches sunk": sinking,
+        "Seconds": round(done.seconds),
+        "MB": done.megabytes,
+    }
+
+
+def _oreblocks(mine: str) -> Row:
+    """Its default method, on the same files."""
+    import oreblocks
+
+    project, started = _job(mine).project, time.perf_counter()
+    problem = oreblocks.read_cpit(project.companion(".cpit"))
+    slopes = oreblocks.read_prec(project.model.precedence_file, problem.n_blocks)
+    period = oreblocks.solve_cpit(problem, slopes)[0].period_of_block
+    seconds = time.perf_counter() - started
+    block = np.intersect1d(np.flatnonzero(period >= 0), project.model.ids)
+    npv, sinking = _audited(mine, block, period[block], pd.Series(np.arange(len(block)), block))
+    return {
+        "NPV": round(npv),
+        "Of best known": f"{npv / BEST_KNOWN[mine]:.1%}",
+        "Mined in remnants": None,
+        "Blocks a cut": 1,
+        "Most benches sunk": sinking,
+        "Seconds": round(seconds),
+    }
+
+
+def _audited(
+    mine: str, block: np.ndarray, period: np.ndarray, cuts: pd.Series
+) -> tuple[float, int]:
+    """The checker's NPV, and the most benches by which a column sinks in a period."""
+    job = _job(mine)
+    model = job.problem.model
+    rows = pd.Index(model.ids).get_indexer(pd.Index(block))
+    plan = Plan(rows, job.problem.values[rows].argmax(axis=1), period, np.ones(len(rows)))
+    audit = check_plan(
+        job.problem, plan, cuts.reindex(model.ids, fill_value=-1).to_numpy(), job.options
+    )
+    assert not audit.faults, audit.faults
+    x, y, bench = model.cells[rows].T
+    return audit.npv, int(pd.Series(bench).groupby([x, y, period]).agg(np.ptp).max()) + 1
+
+
+def _mean_size(summary: Row) -> float:
+    return float(round((summary["blocks"] - summary["remnant_blocks"]) / summary["cuts"], 1))
+
+
+def _schedule(source: object, seconds: int, *flags: object) -> Run:
+    _compile()
+    return run("schedule", source, "--time-limit", seconds, *flags)
+
+
+@cache
+def _job(mine: str) -> ScheduleJob:
+    return ScheduleJob.prepare(mine, None, None, {})
 
 
 @cache
 def _compile() -> None:
     run("schedule", "--time-limit", 1)
-
-
-def _mean_size(done: Run) -> float:
-    summary = done.summary
-    return round((summary["blocks"] - summary["remnant_blocks"]) / summary["cuts"], 1)

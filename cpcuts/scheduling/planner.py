@@ -245,13 +245,14 @@ class _Planner:
                     keep,
                     anneal=draft.cutting != "schedule-aware",
                 )
-            except (InfeasibleError, NoSolutionError) as error:
-                if not piles or (not with_piles and isinstance(error, NoSolutionError)):
+            except (InfeasibleError, NoSolutionError):
+                if not with_piles:
                     raise
-        if not piles:
-            assert found is not None
-            return found
-        return PileSearch(units, self.options, self.listener, keep).run(found, self.budget)
+        if with_piles:
+            return PileSearch(units, self.options, self.listener, keep).run(found, self.budget)
+        assert found is not None
+        # Where the model is too large for its piles, only the block bound allows for them.
+        return replace(found, bound=math.inf) if piles else found
 
     def _only_within(self, draft: Draft) -> str:
         return (

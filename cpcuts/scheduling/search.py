@@ -71,7 +71,8 @@ def solve_cuts(
         listener(Progress("annealing the schedule", objective=npv, bound=relaxation.bound))
 
     choices = [first_schedule(units, relaxation)]
-    if anneal or start is None:
+    is_easy = len(units.values) * units.problem.periods <= EASY
+    if (anneal or start is None) and not is_easy:
         rough = follow(units, relaxation)
         choices.append(anneal_schedule(units, rough, budget.share(0.3), seed, report))
     starts = [start, *map(units.shares, filter(None, choices))]
@@ -88,8 +89,29 @@ def solve_cuts(
 
 def first_schedule(units: Units, relaxation: PitRelaxation) -> UnitPlan | None:
     """A schedule at once, if following the LP keeps to the limits."""
-    choice = follow(units, relaxation, blending=True)
-    return choice if units.keeps_limits(choice) and units.keeps_order(choice) else None
+    choices = (
+        follow(units, relaxation, blending=True),
+        _sorted_out(units, follow(units, relaxation)),
+    )
+    valid = [c for c in choices if units.keeps_limits(c) and units.keeps_order(c)]
+    return max(valid, key=lambda choice: units.npv(units.shares(choice)), default=None)
+
+
+def _sorted_out(units: Units, choice: UnitPlan) -> UnitPlan:
+    """With the parcels that most spoil each blend sent to a dump, until it holds."""
+    at_dumps = np.where(units.problem.model.is_plant, -np.inf, units.open_values)
+    dump, destination = at_dumps.argmax(axis=1), choice.destination.copy()
+    period = choice.period[units.unit_of_parcel]
+    for side in units.sides:
+        parcels = np.flatnonzero(np.isin(period, side.periods))
+        load = units.usage[parcels, destination[parcels]] @ side.weights
+        relief = load - units.usage[parcels, dump[parcels]] @ side.weights
+        relief[np.isinf(at_dumps[parcels, dump[parcels]])] = 0
+        worst = np.argsort(-relief)[: np.count_nonzero(relief > 0)]
+        before = load.sum() - relief[worst].cumsum() + relief[worst]
+        spoilers = parcels[worst[before > side.room]]
+        destination[spoilers] = dump[spoilers]
+    return UnitPlan(choice.period, destination)
 
 
 def can_be_built(units: Units) -> bool:

@@ -136,7 +136,7 @@ def test_an_infeasible_problem_exits_with_3_and_names_its_limits(project, tmp_pa
         ("{ max = 1.5e6 }", '{ max = "lots" }', "line 7: .* must be a number"),
         ("mill.tonnes", "mil.tonnes", "line 8: .* Did you mean 'mill'"),
         ("mill.tonnes", "mill.grades.zn", "line 8: There is no grade 'zn'"),
-        ("periods = 4", "periods = 4\nmax_fractions = 0", "line 6: --max-fractions"),
+        ("periods = 4", "periods = 4\nmax_fractions = 0", "line 6: .*max_fractions"),
         ("periods = 4", "periods = 4\ntime_limit = 9", "line 6: .* belongs above"),
         ("periods = 4", 'periods = 4\nproblem = "a.cpit"', "line 6: .* its own periods"),
         (PROJECT[PROJECT.index("[") :], "", "no periods or limits"),

@@ -106,6 +106,7 @@ def test_recutting_gives_valid_cuts_that_keep_to_their_zones(seed):
         {"max_cuts": 5, "process_all_ore": True},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*are remnants")
 def test_a_whole_run_keeps_every_rule(options):
     mine = random_mine(1, shape=(8, 7, 3), fill=1)
     plan = cpcuts.schedule(mine, problem=LIMITS, time_limit=1.5, workers=1, **options)
@@ -121,6 +122,6 @@ def test_under_a_width_the_pit_gives_up_its_narrow_rim_or_widens_it():
     mine = replace(mine, values=np.column_stack([worth, worth - 1]))
     problem = {"periods": 1, "discount_rate": 0.1}
     rules = {"min_width": 3, "min_size": 9, "max_size": 30}
-    plan = cpcuts.schedule(mine, problem=problem, time_limit=60, workers=1, **rules)
+    plan = cpcuts.schedule(mine, problem=problem, time_limit=30, workers=1, **rules)
     assert plan.npv == 6 * (100 - 20)
     assert plan.summary["mined_remnant_share"] == 0

@@ -256,7 +256,7 @@ class Annealer:
         allowed = share * np.count_nonzero(mined)
         shapeless = np.count_nonzero(mined & ~self._ground.loose[: len(mined)])
         allowed = max(allowed - shapeless, allowed / 3)
-        return max(0, int(np.count_nonzero(self.misfits()) - allowed))
+        return max(0, int(np.count_nonzero(self.misfits())) - int(allowed))
 
     def _better_of(self, best: Annealed | None, climate: Climate) -> Annealed | None:
         plan = self.plan

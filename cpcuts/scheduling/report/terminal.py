@@ -107,7 +107,9 @@ def _pace(scheduled: Scheduled) -> Iterator[str]:
 
 def _model_size(scheduled: Scheduled) -> str:
     if scheduled.sizes is None:
-        return "Model: too large to build, so the schedule is from annealing alone"
+        return "Model: too large to build, so the schedule is from annealing alone" + (
+            ", and uses no stockpile" if scheduled.piles else ""
+        )
     before, after = scheduled.sizes
     return (
         f"Model, before and after reductions: {before.variables:,} to {after.variables:,} "
