@@ -1,6 +1,7 @@
 """A bound that is wrong must fail as a bug, and one that is unfinished must prove nothing."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ import pytest
 from caves import best_npv, loose, row_of
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import FalseBoundError
-from cpcuts.caving import search, tree
+from cpcuts.caving import search
 from cpcuts.caving.planner import plan_cave
+from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.report.terminal import headline
+from cpcuts.caving.tree import Tree
 from cpcuts.milp.backends import solve, solve_relaxation
 
 COLUMNS, SETTINGS = row_of([1, 2, 1]), loose(max_capacity=70)
@@ -32,7 +35,7 @@ def test_a_false_bound_from_scip_is_no_proof(monkeypatch):
 
 def test_a_false_bound_from_a_relaxation_is_no_proof(monkeypatch):
     monkeypatch.setattr(search, "_SMALL", 0)
-    monkeypatch.setattr(tree, "solve_relaxation", with_bound_halved(solve_relaxation))
+    monkeypatch.setattr("cpcuts.caving.tree.solve_relaxation", with_bound_halved(solve_relaxation))
     with pytest.raises(FalseBoundError):
         plan_cave(COLUMNS, SETTINGS)
 
@@ -69,3 +72,30 @@ def test_a_proof_says_that_it_holds_only_for_these_clusters():
     assert as_one.schedule.status == "optimal"
     assert as_one.bound < apart.npv
     assert "for these clusters" in headline(as_one).plain
+
+
+def test_the_bounds_of_two_branches_leave_no_opening_out():
+    tree = Tree(CaveProblem.of(COLUMNS, np.arange(3), SETTINGS))
+    nodes, leaves = [tree.root()], []
+    while nodes:
+        node = nodes.pop()
+        if node.choices:
+            nodes += tree.branch(node)
+        else:
+            leaves.append(tuple(node.earliest))
+    # Each column opens no sooner than the one behind it, in one of three periods or never.
+    assert sorted(leaves) == list(combinations_with_replacement(range(4), 3))
+
+
+def test_the_bounds_of_a_cave_that_must_lose_money_are_kept(monkeypatch):
+    monkeypatch.setattr(search, "_SMALL", 0)
+    settings = loose(cost=500, min_capacity=20)
+    result = plan_cave(row_of([1, 1]), settings)
+    assert result.npv == pytest.approx(best_npv(row_of([1, 1]), np.arange(2), settings))
+    assert result.npv < 0
+
+
+def test_the_bounds_let_as_many_clusters_open_at_once_as_may_be_active():
+    settings = loose(periods=1, max_active=3)
+    result = plan_cave(COLUMNS, settings)
+    assert (result.npv, result.bound) == pytest.approx((16_000, 16_000))
