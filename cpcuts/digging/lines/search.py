@@ -11,7 +11,8 @@ from cpcuts.digging.lines import moves
 from cpcuts.digging.lines.network import Network
 from cpcuts.mine.outlines import Shapes
 
-_ROUNDS, _COOL_ROUNDS, _TRIES = 40, 4, 40
+_ROUNDS, _COOL_ROUNDS = 40, 4
+_TRIES_A_ROUND, _TRIES_A_CORNER = 40_000, (15, 50)
 # Prices are in what a line loses by one block's move along one block's length.
 _FIRST_PRICE, _LAST_PRICE, _FINE = 0.4, 6.0, 12.0
 _HEAT, _MOST_HEAT = 0.3, 0.35  # The first is a share of the price.
@@ -54,6 +55,7 @@ def straightened(
     )
     unit = _contrast(lines, terms)
     stride = max(1.0, 0.4 * float(terms.widths.min()))
+    tries = int(np.clip(_TRIES_A_ROUND / len(network.corners), *_TRIES_A_CORNER))
     prices = np.geomspace(_FIRST_PRICE, _LAST_PRICE, _ROUNDS) * unit
     heats = np.append(np.minimum(prices * _HEAT, _MOST_HEAT * unit), np.zeros(_COOL_ROUNDS))
     for number, heat in enumerate(heats):
@@ -66,7 +68,7 @@ def straightened(
                 return network.shapes(lines.settled, lines.sides_at[:, 0] >= 0)
             seed = number * 100_003 + tile
             moves.improve(
-                lines, scratch, corners, around, price, _FINE * unit, heat, stride, _TRIES, seed
+                lines, scratch, corners, around, price, _FINE * unit, heat, stride, tries, seed
             )
     return network.shapes(lines.settled, lines.sides_at[:, 0] >= 0)
 
