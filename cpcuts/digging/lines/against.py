@@ -107,6 +107,8 @@ def _verdict(rivalry: Rivalry, our_name: str) -> str:
         f"The polygons of {rivalry.drawn.path.name} are worth {figure(theirs.value, 0)}, "
         f"{change_in_words(theirs.value, rivalry.ours.value)} the {our_name} ones."
     )
+    if theirs.value > rivalry.ours.value and places:
+        text += " Yours were not held to the frames, or to any limits."
     if places:
         text += (
             f" They differ in {counted(len(places), 'place')}, of {significant(places.tonnes)} t."

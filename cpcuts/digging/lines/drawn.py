@@ -53,7 +53,9 @@ def read_markout(path: Path | str, model: BlockModel) -> Drawn:
     places = [place for place in found if place is not None]
     laid = lay(Drawing(drawing.path, known, drawing.naming), places, model)
     if laid.islands:
-        notes.append(f"{file}: a polygon inside another was cut out: {listed(laid.islands, 3)}.")
+        notes.append(
+            f"{file}: each inner polygon was cut out of the outer: {listed(laid.islands, 1)}."
+        )
     return Drawn(
         drawing.path,
         laid,

@@ -19,7 +19,7 @@ STEP = 0.25  # Corners stay on a lattice of this spacing.
 # little stricter than the check, since only points along the sides are tried.
 _RADIUS, _REACH, _SPACING = 0.46, 0.70, 0.1
 _COSINE = math.cos(math.radians(SHARPEST_ANGLE))
-_GAP = 0.5  # The least between two sides that do not meet.
+_GAP = 0.99  # The least between two sides that do not meet.
 SIGHT = 2 * (_RADIUS + _REACH)  # In widths: how far from a side another can matter.
 
 Span = tuple[float, float, float, float]  # Two points: a side's ends, or a box's corners.

@@ -7,6 +7,7 @@ import shapely
 
 from cpcuts.base.arrays import Floats
 from cpcuts.mine.footprints import areas_only
+from cpcuts.mine.outlines import Shapes
 
 TOLERANCE = 0.1  # Of the width.
 _SPECK = 0.005  # Of the width: anything thinner is the rounding of an arc.
@@ -28,10 +29,12 @@ def too_narrow(area: shapely.Geometry, width: Floats) -> shapely.Geometry:
     return shapely.transform(shapely.MultiPolygon(list(solid)), lambda points: points * width)
 
 
-def sharpest_angle(shapes: np.ndarray) -> float:
-    """The least angle between two sides of any ring, inside or outside, in degrees."""
-    least = 180.0
+def sharpest_angle(shapes: Shapes, among: Floats) -> float:
+    """The least angle between two sides of a ring, inside or outside, at any of these corners."""
+    least, corners = 180.0, among @ (1, 1j)
     for ring in shapely.get_rings(shapely.get_parts(shapes)):
-        sides = np.diff(shapely.get_coordinates(ring) @ (1, 1j))
-        least = min(least, 180 - np.abs(np.angle(sides / np.roll(sides, 1), deg=True)).max())
+        points = shapely.get_coordinates(ring) @ (1, 1j)
+        sides = np.diff(points)
+        turns = np.abs(np.angle(sides / np.roll(sides, 1), deg=True))
+        least = min(least, 180 - turns[np.isin(points[:-1], corners)].max(initial=0))
     return float(least)

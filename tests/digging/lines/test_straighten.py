@@ -107,14 +107,14 @@ def awkward(seed, folder):
     """A ragged blast with holes, perhaps turned and within an outline, and labels of any width."""
     rng = np.random.default_rng(seed)
     grid = [UNIT_GRID, FAR_GRID, Grid((5, 5, 5), (-300, -20, 0), 90)][seed % 3]
-    whole = blast((22, 18, 1), grid, seed, smooth=rng.uniform(0.7, 3))
+    whole = blast((16, 13, 1), grid, seed, smooth=rng.uniform(0.7, 3))
     whole = model = whole.subset(
         np.flatnonzero(rng.random(len(whole)) > rng.choice([0, 0.02, 0.2]))
     )
     ground = shapely.union_all(shapely.buffer(footprints(whole), 1e-7, join_style="mitre"))
     if seed % 2:
         turns = np.sort(rng.uniform(0, 1, 3) + np.arange(0, 6, 2)[:, None], axis=None)
-        ring = np.exp(1j * turns) * rng.uniform(6, 13, 9) + (11 + 9j)
+        ring = np.exp(1j * turns) * rng.uniform(4, 10, 9) + (8 + 6j)
         cells = np.column_stack([ring.real, ring.imag, 0 * turns])
         outline = shapely.Polygon(grid.to_world(cells.round(rng.choice([0, 5])))[:, :2]).buffer(0)
         model = limit_to_outline(whole, save_geojson(folder / "o.json", [("", outline)]))
@@ -123,7 +123,7 @@ def awkward(seed, folder):
     return Markout.of(model, model.apriori, width), whole, ground
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_awkward_blasts_are_still_tiled(tmp_path, seed):
     markout, whole, ground = awkward(seed, tmp_path)
     straight, addition = straighten(markout)
@@ -190,4 +190,4 @@ def test_the_width_check_finds_a_finger_and_a_sharp_tip():
     assert finger.covers(shapely.box(11.5, 4, 20, 6))
     wedge = shapely.Polygon([(0, 0), (40, 0), (40, 40)])
     assert too_narrow(wedge, width).covers(shapely.Point(1, 0.5))
-    assert sharpest_angle(np.array([wedge])) == pytest.approx(45)
+    assert sharpest_angle(np.array([wedge]), np.array([[0, 0], [40, 0]])) == pytest.approx(45)

@@ -25,12 +25,13 @@ def describe_straightening(
 ) -> Addition:
     stakes, corners = stake_table(after), count_corners(after)
     narrow = narrow_places(after, markout.widths, blast_areas(markout.model))
+    shared = stakes.loc[stakes["edge"] == 0, ["x", "y"]].to_numpy()
     summary = after.totals() | {
         "value_lost": before.value - after.value,
         "corners": int(corners.sum()),
         "corners_before": int(count_corners(before).sum()),
         "stakes": len(stakes),
-        "sharpest_angle": sharpest_angle(after.shapes),
+        "sharpest_angle": sharpest_angle(after.shapes, shared),
         "width_tolerance": TOLERANCE,
         "narrow_places": len(narrow),
         "narrow_tonnes": narrow.tonnes,
@@ -79,20 +80,24 @@ def describe_straightening(
 
 
 def _outcome(summary: dict[str, Any], value_before: float) -> str:
-    return (
+    text = (
         f"Straightened from {summary['corners_before']:,} corners to {summary['corners']:,}, at "
         f"{counted(summary['stakes'], 'stake')}. The value is {figure(summary['value'], 0)}, "
         f"{change_in_words(summary['value'], value_before)} along the blocks."
     )
+    if summary["value_lost"] < -1e-9 * abs(value_before):
+        text += " The bound is for lines along the blocks: these divide blocks, and may turn."
+    return text
 
 
 def _width(summary: dict[str, Any]) -> str:
-    text = f"The sharpest angle is {summary['sharpest_angle']:.0f} degrees."
+    angle = summary["sharpest_angle"]
+    text = f"The sharpest angle between polygons is {angle:.0f} degrees. " * (angle < 180)
     tolerance = f"a tolerance of {percent(TOLERANCE, 0)}"
     if not summary["narrow_places"]:
-        return f"{text} The lines keep the width, with {tolerance}."
+        return f"{text}The lines keep the width, with {tolerance}."
     return (
-        f"{text} With {tolerance}, the lines keep the width in all but "
+        f"{text}With {tolerance}, the lines keep the width in all but "
         f"{counted(summary['narrow_places'], 'place')}, of "
         f"{significant(summary['narrow_tonnes'])} t: see narrow.csv."
     )
