@@ -78,7 +78,7 @@ def save_geojson(path, shapes):
 def painted(values, frame, seed=0):
     """Destinations for a box of (x, y, destination) values that keep a frame, found with no solver.
 
-    Start from the best of the mean values, and paint the cheapest frame over a block that is in none.
+    From the best mean values, paint a frame that changes little over each block that is in none.
     """
     rng = np.random.default_rng(seed)
     sent = ndimage.uniform_filter(values, (*frame, 1)).argmax(axis=2)

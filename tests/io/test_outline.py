@@ -120,6 +120,12 @@ def test_text_formats_as_windows_saves_them(tmp_path, name, encoding):
     assert not assert_limited(tmp_path / name, shapely.Polygon(CORNERS)).warnings
 
 
+def test_a_dxf_that_a_text_editor_saved(tmp_path):
+    path = save_dxf(tmp_path / "b.dxf", [("0", CORNERS)])
+    path.write_bytes(path.read_text().replace("\n", "  \r\n").encode("utf-16"))
+    assert_limited(path, shapely.Polygon(CORNERS))
+
+
 def test_a_packed_file(tmp_path):
     plain = save_dxf(tmp_path / "b.dxf", [("0", CORNERS)])
     (tmp_path / "b.dxf.gz").write_bytes(gzip.compress(plain.read_bytes()))
@@ -207,6 +213,7 @@ def test_a_bad_polygon_is_named(tmp_path, rings, message):
         ("b.json", '{"type": "Polygon",\n', "line 2, is not valid JSON"),
         ("b.json", TEXTS["b.geojson"].replace("9.5", "NaN"), "no usable number"),
         ("b.csv", "cut,ring,x,y\n7,0,1,1\n7,0,5,1\n7,0,5,5\n", r"open.*7 at line 2.*\(5, 5\)"),
+        ("b.csv", "cut,ring,dest,x,y\n7,0,a,1,1\n7,0,b,5,1\n", "line 3: polygon 7 goes to 'b'"),
         ("b.csv", "x,y\n1,1\n5,\n5,5\n", "line 3: x or y is missing"),
         ("b.csv", "a,b\n1,1\n5,1\n5,5\n", "no columns x and y"),
         ("b.dxf", "0\nSECTION\n2\nENTITIES\n0\nPOLYLINE\n", "cut short"),

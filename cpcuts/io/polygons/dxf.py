@@ -108,7 +108,8 @@ def _document(content: bytes, path: Path) -> Any:
         content = to_utf8(content, path)[0]
     if not re.search(rb"\n\s*0\s+(EOF|ENDSEC)\b", content[-2000:]):
         raise InputError(f"{path} is not a DXF, or is cut short. Export it again.")
-    return recover.read(BytesIO(content.strip(b"\r\n") + b"\n"), errors="replace")[0]
+    content = b"\n".join([*(line.rstrip() for line in content.strip().split(b"\n")), b""])
+    return recover.read(BytesIO(content), errors="replace")[0]
 
 
 def _entities(entities: Iterable[Any], within: str = "0", depth: int = 0) -> Iterator[Any]:

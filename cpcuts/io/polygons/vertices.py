@@ -71,6 +71,8 @@ def read_vertices(path: Path) -> Drawing:
     if "cut" in column:  # A destination that is given once holds for its whole polygon.
         named = points["destination"].mask(points["destination"] == "")
         points["destination"] = named.groupby(points["cut"]).ffill().fillna("")
+    if "cut" in column and "ring" in column:
+        _refuse_two_destinations(points, path)
 
     polygons = points.groupby(["cut", "destination", "bench", "part"], sort=False)
     rings_of = [(part, _rings(part, xyz)) for _, part in polygons]
@@ -104,6 +106,15 @@ def _columns(table: pd.DataFrame, path: Path) -> dict[str, str]:
         if table[name].value_counts().min() >= 3:
             found.setdefault("cut", name)
     return found
+
+
+def _refuse_two_destinations(points: pd.DataFrame, path: Path) -> None:
+    first = points.groupby(["cut", "bench"])["destination"].transform("first")
+    for row in points[points["destination"] != first].head(1).itertuples():
+        raise InputError(
+            f"{path}, line {row.line}: polygon {row.cut} goes to '{row.destination}' here, and to "
+            f"'{first[row.Index]}' above. Give all its rows one destination."
+        )
 
 
 def _rings(part: pd.DataFrame, xyz: Floats) -> list[Floats]:
