@@ -126,7 +126,7 @@ def _of_rows(
     return ImportedModel(
         name=export.name,
         ids=_row_ids(export, columns)[kept],
-        cells=rows.cells[kept],
+        cells=np.ascontiguousarray(rows.cells[kept]),
         tonnes=tonnes[kept],
         grid=rows.grid,
         grades={name: grade[kept] for name, grade in grades.items()},

@@ -81,7 +81,8 @@ def read_coordinates(
 
 
 def _columns(export: Export, roles: dict[str, str], role: str, absent: float) -> Floats:
-    values = np.full((len(export.table), 3), absent)
+    # Stored column by column, long arrays of triples are several times quicker to work on.
+    values = np.full((len(export.table), 3), absent, order="F")
     for place, axis in enumerate("xyz"):
         if name := roles.get(role.format(axis)):
             values[:, place] = numbers(export.table[name], export.source)

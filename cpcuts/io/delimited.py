@@ -47,7 +47,7 @@ class TextTable:
         for name in table:
             if not pd.api.types.is_numeric_dtype(table[name]):
                 table[name] = self._tidy(table[name])
-        table = table.dropna(how="all")
+        table = _without_blank_rows(table)
         return table.apply(_whole_if_possible) if len(table) else table
 
     def verbatim(self) -> pd.DataFrame:
@@ -86,7 +86,7 @@ class TextTable:
         table.index = self._line_numbers(body, len(table))
         if table.pop(self._width).notna().any():
             self._refuse_ragged(body)
-        table = table.dropna(how="all")
+        table = _without_blank_rows(table)
         if separator == SPACES and table[self._width - 1].isna().any():
             self._refuse_ragged(body, short_too=True)
         return table.set_axis(_unique_names(self.layout.names, self._width), axis="columns")
@@ -100,7 +100,8 @@ class TextTable:
             is_data = separator != b" " and line[0].count(separator) >= self._width - 1
             return line[0] if is_data and not line[0].startswith(b"# ") else b""
 
-        if any(mark in body for mark in (b"#", b"%", b"//")):
+        # A search for one byte is many times quicker than one for two.
+        if any(mark in body for mark in (b"#", b"%")) or (b"/" in body and b"//" in body):
             body = re.sub(rb"(?m)^ *(#|%|//).*", unless_data, body)
         for line, row in zip(layout.lines[: layout.start], layout.rows, strict=False):
             if row and row == layout.names:
@@ -160,6 +161,10 @@ class TextTable:
         return decimal or ("," if doubtful else ".")
 
 
+def _without_blank_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(how="all") if table.iloc[:, 0].hasnans else table
+
+
 def _number_or_nan(text: str, decimal: str) -> float:
     return np.nan if text in MISSING_WORDS else to_number(text, decimal)
 
@@ -167,8 +172,8 @@ def _number_or_nan(text: str, decimal: str) -> float:
 def _whole_if_possible(column: pd.Series) -> pd.Series:
     """Blank lines turn whole numbers into floats; turn them back."""
     if column.dtype.kind == "f":
-        values = column.to_numpy()
-        if (np.abs(values) < 2**53).all() and (values == np.rint(values)).all():
+        tries = (column.to_numpy()[:100], column.to_numpy())
+        if all(((np.abs(values) < 2**53) & (values == np.rint(values))).all() for values in tries):
             return column.astype(np.int64)
     return column
 

@@ -66,7 +66,11 @@ def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: 
         )
     except InputError as error:
         raise InputError(f"{export.source}: {error}") from None
-    cells, on_grid, share = np.zeros(points.shape, np.int64), usable.copy(), np.ones(len(points))
+    cells, on_grid, share = (
+        np.zeros(points.shape, np.int64, "F"),
+        usable.copy(),
+        np.ones(len(points)),
+    )
     cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
     remarks.notes += found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
     if "z" not in columns.by_role:

@@ -190,7 +190,7 @@ def _fit_at(
     points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
 ) -> Placement:
     axes = Grid(azimuth=azimuth).to_world(np.eye(3))
-    local = points @ axes.T
+    local = (axes @ points.T).T  # Stored by column, as is all that follows, for speed.
     size, measured, assumed = _block_size(local, hints, close)
     if sides is None:
         sides = np.broadcast_to(size, local.shape)

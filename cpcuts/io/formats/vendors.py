@@ -22,6 +22,7 @@ _POSITIONS: dict[Position, str] = {
     "highest": "top|upper|right",
     "lowest": "bottom|lower|left|corner",
 }
+_TAIL = 2**22  # Spreadsheets may end with a great many empty rows.
 _FOOTER = re.compile(r"(grand )?totals?\b.*|sum|end|\(?\d+ (rows|records)\b.*", re.IGNORECASE)
 
 
@@ -145,9 +146,11 @@ def _leapfrog_hints(layout: TextLayout, path: Path) -> GridHints:
 
 def _without_footer(text: bytes, layout: TextLayout) -> tuple[bytes, tuple[str, ...]]:
     """Spreadsheets and queries end with a row of totals, or a count."""
-    body, _, last = text.rstrip(b" \t\n,;").rpartition(b"\n")
-    first_cell = last.decode().strip(' \t,;"').split(layout.separator)[0].strip('" :')
+    tail = text[-_TAIL:]
+    end = len(text) - len(tail) + len(tail.rstrip(b" \t\n,;"))
+    start = text.rfind(b"\n", 0, end) + 1
+    first_cell = text[start:end].decode().strip(' \t,;"').split(layout.separator)[0].strip('" :')
     if not _FOOTER.fullmatch(first_cell):
         return text, ()
-    line = body.count(b"\n") + 2
-    return body, (f"Line {line} ('{first_cell}') is a footer, and was left out.",)
+    line = text.count(b"\n", 0, start) + 1
+    return text[:start], (f"Line {line} ('{first_cell}') is a footer, and was left out.",)
