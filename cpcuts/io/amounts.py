@@ -8,7 +8,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
 from cpcuts.io import units
-from cpcuts.io.columns import ColumnRoles
+from cpcuts.io.columns import ColumnRoles, with_flag
 from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.placing import Rows, describe
@@ -101,24 +101,38 @@ class _Scales:
             self._warn(f"--density is overruled by --tonnes, which names '{name}'. Leave one out.")
         if stated.unsized or stated.counting or self.export.grid is not None:
             return tonnes, None
-        room = self.rows.share * self.rows.cell_volume
-        heaviest = np.nanmax((tonnes / room)[self.rows.on_grid], initial=0) / (self._cube or 1)
+        volume = self._volume_of(tonnes)
+        self._doubt_tonnes(tonnes, volume)
+        return tonnes, volume
+
+    def _volume_of(self, tonnes: Floats) -> Floats | None:
+        name = self.roles.get("density")
+        if name is None or self.rows.assumed or self.export.table[name].dtype.kind not in "iuf":
+            return None
+        density = measure(self.export, name) * (units.density(self.export.unit(name)) or 1.0)
+        return tonnes / np.where(density > 0, density, np.nan) / (self._cube or 1)
+
+    def _doubt_tonnes(self, tonnes: Floats, volume: Floats | None) -> None:
+        rows, name = self.rows, self.roles["tonnes"]
+        if "x" in rows.assumed or "y" in rows.assumed:
+            return
+        room = rows.share * rows.cell_volume
+        heaviest = np.nanmax((tonnes / room)[rows.on_grid], initial=0) / (self._cube or 1)
         least = _DENSITIES[0] / 4 if self._cube else _IMPERIAL_DENSITIES[0]
-        if 0 < heaviest < least / (10 if self.rows.assumed else 1) or heaviest > _DENSEST_METAL:
+        if 0 < heaviest < least / (10 if rows.assumed else 1) or heaviest > _DENSEST_METAL:
             self._warn(
-                f"Column '{name}' gives blocks of {describe(self.rows.grid)} a density of up to "
-                f"{heaviest:.3g}, which no rock has. Put its unit after its name, as in "
+                f"Column '{name}' gives blocks of {describe(rows.grid)} a density of up to "
+                f"{heaviest:,.4g}, which no rock has. Put its unit after its name, as in "
                 f"'{units.without_unit(name)} ({'kt' if heaviest < least else 'kg'})', or check "
                 "--block-size."
             )
-        if "density" not in self.roles or self.rows.assumed:
-            return tonnes, None
-        column = self.export.table[self.roles["density"]]
-        if column.dtype.kind not in "iuf":
-            return tonnes, None
-        density = measure(self.export, self.roles["density"])
-        density *= units.density(self.export.unit(self.roles["density"])) or 1.0
-        return tonnes, tonnes / np.where(density > 0, density, np.nan) / (self._cube or 1)
+        elif volume is not None and not self.reading.tonnes and np.mean(volume > 1.12 * room) > 0.1:
+            density = self.roles["density"]
+            self._warn(
+                f"Column '{name}' is more than blocks of {describe(rows.grid)} weigh at "
+                f"'{density}'. Choose {with_flag('--tonnes', name)} or "
+                f"{with_flag('--density', density)}, or check the blocks' size."
+            )
 
     def from_volume(self) -> tuple[Floats, Floats | None]:
         rows, own, cube = self.rows, None, self._cube

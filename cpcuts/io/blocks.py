@@ -91,7 +91,8 @@ def _of_rows(
     doubt_grid(export, rows, weights.by_size, remarks)
     tonnes, is_rock = weights.tonnes, weights.tonnes > 0
     require(
-        bool(is_rock.any()), f"{export.source} has no block with tonnes above 0. Check --tonnes."
+        bool(is_rock.any()),
+        f"{export.source} has no block with tonnes above 0. Check --tonnes and --density.",
     )
     grades = read_grades(export, columns, weights, remarks)
     require(

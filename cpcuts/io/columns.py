@@ -159,7 +159,7 @@ def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, s
     for pattern in patterns:
         matches = [name for name in free if pattern.fullmatch(_role_key(name))]
         if role == "destination" and pattern is not patterns[0]:
-            matches = [name for name in matches if table[name].nunique() <= 2]
+            matches = [name for name in matches if not unit_of(name) and table[name].nunique() <= 2]
         distinct = [name for name in matches[1:] if not table[name].equals(table[matches[0]])]
         require(
             not distinct,
@@ -218,6 +218,7 @@ def _grades(
 def _is_named_like_a_grade(name: str, column: pd.Series) -> bool:
     symbol = re.compile(f"{any_of('element')}(eq|t|s)?")
     fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in words(name))
+    fits = fits and key(name) != "wt"  # A weight, and no total tungsten.
     return (fits or ("%" in name and not says(name, "share"))) and has_numbers(column)
 
 

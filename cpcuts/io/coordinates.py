@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Floats
-from cpcuts.io.columns import ColumnRoles, counts_by_one, is_index_name
+from cpcuts.io.columns import ColumnRoles, counts_by_one, is_index_name, listed
 from cpcuts.io.formats.datamine import Prototype
 from cpcuts.io.names import any_of, key, says
 from cpcuts.io.options import Reading
@@ -18,6 +19,8 @@ from cpcuts.io.table import numbers
 from cpcuts.io.units import length
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, GridHints
+
+_FIRST_INDICES = 100  # Even with its edges cut away, a model has a lower index than this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,7 @@ def read_coordinates(
         return replace(found, hints=replace(hints, size=hints.size or (1.0,) * 3), unsized=unsized)
     found = _with_parent_columns(found, export)
     if indices := _index_axes(found, export, roles):
+        remarks.warnings += () if reading.origin else _doubt_indices(found, indices, roles)
         found = _from_indices(found, indices, reading, remarks)
     elif prototype := Prototype.of(export):
         found = _in_prototype(found, prototype, export, roles, reading, remarks)
@@ -160,6 +164,21 @@ def _steps_like_an_index(values: Floats, side: float, if_level: bool) -> bool:
         return False
     step = int(np.gcd.reduce(np.diff(np.sort(pd.unique(whole))).astype(np.int64)))
     return if_level if step == 0 else step == 1 or bool(step < side)
+
+
+def _doubt_indices(found: Coordinates, axes: str, roles: dict[str, str]) -> Iterator[str]:
+    lowest = dict(zip("xyz", np.fmin.reduce(found.points), strict=True))
+    far = [roles[a] for a in axes if not is_index_name(roles[a], a) and lowest[a] > _FIRST_INDICES]
+    if far:
+        yield (
+            f"Taken for indices, as they go up by one: {listed(far)}. If they are, give --origin. "
+            "If they are lengths, the blocks' size is 1: leave out --block-size."
+        )
+    if "z" in axes and says(roles["z"], "bench"):
+        yield (
+            f"'{roles['z']}' was taken to count benches upwards. If it does, give --origin. If "
+            "it counts down, export elevations."
+        )
 
 
 def _from_indices(found: Coordinates, axes: str, reading: Reading, remarks: Remarks) -> Coordinates:

@@ -61,7 +61,8 @@ def _doubt_size(rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
             f"taken as {side:.6g}. Give --block-size DX DY DZ to state it."
         )
     if counting := rows.coordinates.counting:
-        said.append(
+        is_out_of_shape = counting == "z" and min(rows.grid.size[:2]) > 4
+        (remarks.warnings if is_out_of_shape else said).append(
             f"The coordinates go up by one along {' and '.join(counting)}, and were taken for "
             "lengths. If they are indices, --block-size DX DY DZ gives the blocks their true size."
         )

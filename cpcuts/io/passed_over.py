@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.io import units
 from cpcuts.io.amounts import Weights
@@ -28,48 +29,64 @@ def passed_over(
     table, roles = export.table, columns.by_role
     free = [name for name in table.columns if name not in used and has_numbers(table[name])]
 
-    def warning(names: list[str], kind: str, remedy: str) -> list[str]:
-        return (
-            [f"Not used, though it looks like {kind}: {listed(names)}. {remedy}"] if names else []
-        )
-
-    def offer(names: list[str], kind: str, flag: str) -> list[str]:
-        remedy = names and f"Give {with_flag(flag, names[0])} if it is, or {flag} none if not."
-        return warning(names, kind, str(remedy))
-
     if "tonnes" not in roles and reading.tonnes is None:
-        yield from offer([n for n in free if _is_weight(export, n)], "tonnes", "--tonnes")
+        names = [n for n in free if _is_weight(export, n) or _weighs_alike(table[n], weights)]
+        yield from _warning(names, "tonnes", _offer(names, "--tonnes"))
     if not weights.by_size and not weights.by_row and reading.density is None:
-        yield from offer([n for n in free if _has(n, "density")], "a density", "--density")
+        names = [name for name in free if _has(name, "density")]
+        yield from _warning(names, "a density", _offer(names, "--density"))
     if not weights.by_row and reading.volume is None and reading.tonnes is None:
-        yield from offer([n for n in free if _has(n, "volume")], "a volume", "--volume")
+        names = [name for name in free if _has(name, "volume")]
+        yield from _warning(names, "a volume", _offer(names, "--volume"))
+        names = [name for name in free if _is_share(export, name)]
         remedy = "Export each block's own volume or tonnes, or give --volume none."
-        yield from warning([n for n in free if _is_share(export, n)], "a share of a block", remedy)
+        yield from _warning(names, "a share of a block", remedy)
     open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
     if any(getattr(reading, f"d{axis}") is None for axis in open_axes):
+        names = [name for name in free if _is_other_size(export, name, rows)]
         remedy = "Name the sizes with --dx, --dy and --dz, or state them with --block-size."
-        yield from warning([n for n in free if _is_other_size(export, n, rows)], "a size", remedy)
+        yield from _warning(names, "a size", remedy)
     if reading.azimuth is None:
+        names = [name for name in free if _is_other_turn(export, name, rows)]
         remedy = "Export world coordinates, or confirm the grid's bearing with --azimuth."
-        yield from warning(
-            [n for n in free if _is_other_turn(export, n, rows)], "a rotation", remedy
-        )
+        yield from _warning(names, "a rotation", remedy)
     if not has_values and not reading.value and reading.cutoff is None:
+        names = [
+            n for n in free if says(n, "money", "value") or destination_of(export, n) is not None
+        ]
         remedy = (
             "Give --value for a net value, or for each destination's with --dump for the dump's. "
             "If it is a grade, give --grade; if neither, --value none."
         )
-        values = [
-            n for n in free if destination_of(export, n) is not None or says(n, "money", "value")
-        ]
-        yield from warning(values, "a value", remedy)
+        yield from _warning(names, "a value", remedy)
+
+
+def _warning(names: list[str], kind: str, remedy: str) -> Iterator[str]:
+    if names:
+        yield f"Not used, though it looks like {kind}: {listed(names)}. {remedy}"
+
+
+def _offer(names: list[str], flag: str) -> str:
+    if len(names) == 1:
+        return f"Give {with_flag(flag, names[0])} if it is the whole block's, or else {flag} none."
+    return f"Name the whole block's with {flag}, or give {flag} none. Parts must first be summed."
 
 
 def _has(name: str, meaning: str) -> bool:
     """The word stands in the name, perhaps run together with others."""
     longer = re.sub(r"\b\w{1,3}\b", "(?!)", any_of(meaning))
-    return (says(name, meaning) or bool(re.search(longer, key(name)))) and not says(
-        name, "no_grade"
+    is_there = says(name, meaning) or re.search(longer, key(name)) is not None
+    return is_there and not says(name, "no_grade")
+
+
+def _weighs_alike(column: pd.Series, weights: Weights) -> bool:
+    """Whatever its name: the tonnes of whole blocks, but less in some partial ones."""
+    if not weights.by_size or column.dtype.kind not in "if" or weights.tonnes.max() < 10:
+        return False
+    is_rock = weights.tonnes > 0
+    share = column.to_numpy(float, na_value=np.nan)[is_rock] / weights.tonnes[is_rock]
+    return bool(
+        np.mean(np.abs(share - 1) < 0.005) > 0.2 and share.max() < 1.005 and share.min() < 0.99
     )
 
 
@@ -77,7 +94,10 @@ def _is_weight(export: Export, name: str) -> bool:
     unit = export.unit(name)
     is_rate = units.money(unit) or units.grade(unit) or units.density(unit)
     is_metal = says(name, "element", "grade", "value")
-    return not (is_rate or is_metal) and (_has(name, "tonnes") or units.mass(unit) is not None)
+    # A column called T may be anything, but is tonnes if it is that large.
+    column = export.table[name]
+    is_unit = units.mass(name) == 1 and column.dtype.kind in "if" and column.max() > 20
+    return not (is_rate or is_metal) and bool(_has(name, "tonnes") or units.mass(unit) or is_unit)
 
 
 def _is_share(export: Export, name: str) -> bool:

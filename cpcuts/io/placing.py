@@ -1,5 +1,6 @@
 """Putting an export's rows on a grid, and refusing those that do not belong there."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -60,17 +61,14 @@ def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: 
         usable &= (((sides > 0) & (sides < _FARTHEST)) | np.isnan(sides).all(axis=0)).all(axis=1)
     _refuse_blanks(export, columns, reading, usable)
     kept = slice(None) if usable.all() else usable
+    boxes = points[kept], None if sides is None else sides[kept]
     try:
-        found, filled = _find_grid(
-            export, reading, points[kept], None if sides is None else sides[kept], stated.hints
-        )
+        found, filled = _find_grid(export, reading, *boxes, stated.hints)
     except InputError as error:
-        raise InputError(f"{export.source}: {error}") from None
-    cells, on_grid, share = (
-        np.zeros(points.shape, np.int64, "F"),
-        usable.copy(),
-        np.ones(len(points)),
-    )
+        misfit = _misfit_size(reading, *boxes, stated.hints)
+        raise InputError(f"{export.source}: {misfit or error}") from None
+    cells = np.zeros(points.shape, np.int64, "F")
+    on_grid, share = usable.copy(), np.ones(len(points))
     cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
     remarks.notes += found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
     if "z" not in columns.by_role:
@@ -110,6 +108,19 @@ def _find_grid(
     found = recover_grid(points, sides, hints)
     share = 1.0 if sides is None else np.nanprod(sides / found.grid.size, axis=1)
     return _on_layers(found, layers, are_stated) if layers else found, share
+
+
+def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: GridHints) -> str:
+    """The cause of a failure, if the rows do lie on a grid, but not on that of the user's size."""
+    with suppress(InputError):
+        if reading.block_size:
+            own = recover_grid(points, sides, replace(hints, size=None)).grid
+            return (
+                f"the rows lie on a grid of {describe(own)}, which --block-size does not fit. "
+                "Leave it out. To merge blocks, give a multiple of their size, and name their "
+                "own with --dx, --dy and --dz."
+            )
+    return ""
 
 
 def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> Layers | None:

@@ -16,7 +16,8 @@ def _spelt(factors: dict[str, float]) -> dict[str, float]:
 
 MASSES = _spelt(
     {
-        "t tonne tonnes ton tons tn tm tms tmh dmt wmt dt tonelada toneladas metrictons": 1.0,
+        "t tonne tonnes ton tons tonelada toneladas metrictons": 1.0,
+        "tn tns tm tms tmh dmt wmt dt wt": 1.0,
         "kt kton ktons ktonne ktonnes kdmt kilotonnes kilotons 000t 000tonnes 000tons": 1e3,
         "1000t x1000t thousandtonnes thousandtons milt miltoneladas milesdetoneladas": 1e3,
         "mt mton mtons mtonnes megatonnes milliontonnes milliontons": 1e6,
@@ -58,7 +59,7 @@ _IN_BRACKETS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 _PER = re.compile(r"(?:^|[\s_]+)(?:per|por|par)[\s_]+|(?<=[a-z$€£])_(?=s?t|c?m3|ft3|cc)")
 # Outside brackets these stay part of the name, as in `ore_tonnes` or `cu_pct`.
 _WORD_TOO = re.compile(
-    r"ton[a-z]*|sg|g|m?l|c[fy]|[dl]t|cum|pen|k|x?1?000|%|pct|pp[mb]|[go]pt|(g|oz)/t"
+    r"ton[a-z]*|sg|g|m?l|c[fy]|[dlw]t|cum|pen|k|x?1?000|%|pct|pp[mb]|[go]pt|(g|oz)/t"
 )
 _JOINT = re.compile(r"[\s_,]+(?:(?:in|en|em)[\s_]+)?|(?=/)")
 

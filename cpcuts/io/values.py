@@ -20,7 +20,8 @@ _LEAST_A_TONNE = 0.1  # Even dumping costs more, in any currency.
 
 def destination_of(export: Export, column: str) -> str | None:
     """`mill` for `value_mill`, `$Mill` or `Mill ($/t)`; "" for a net value; None for no value."""
-    bare, net = units.without_unit(column), f"{any_of('whole', 'net')}*"
+    bare = re.sub(r"[(\[].*[$/].*", "", units.without_unit(column))
+    net = f"{any_of('whole', 'net')}*"
     parts = words(bare)
     if re.fullmatch(f"{net}{any_of('value')}{net}|[eb][be]v", "".join(parts)):
         return ""

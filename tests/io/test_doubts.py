@@ -143,6 +143,13 @@ PER_TONNE = TABLE.assign(value_mill=TABLE.cu * 50 - 20, value_waste=-2.0)
         ),
         (BY_DENSITY.rename(columns={"density": "sg_final"}), {}, "--density sg_final"),
         (BY_DENSITY.assign(Height=np.where(ORE, 2, 5)), {}, "like a size: Height"),
+        (BY_DENSITY.assign(t=900), {}, "--tonnes t "),
+        (BY_DENSITY.assign(Gewicht=TABLE.tonnes * np.where(ORE, 1, 0.4)), {}, "--tonnes Gewicht"),
+        (BY_DENSITY.assign(ore_t=5, waste_t=900), {}, "Parts must first be summed"),
+        (BY_DENSITY.assign(tonnes=TABLE.tonnes * 1.15), {}, "--tonnes tonnes or --density density"),
+        (TABLE.assign(z=(TABLE.z > 305) + 1), {}, "go up by one along z"),
+        (TABLE.assign(level=(TABLE.z > 305) + 1), {"z": "level"}, "count benches upwards"),
+        (block_table(size=1, origin=1001), {"block_size": (2, 2, 2)}, "Taken for indices"),
         (TABLE.assign(rotation=25), {}, "like a rotation"),
         (TABLE.assign(nsr=TABLE.cu * 50), {}, "like a value: nsr"),
         (PER_TONNE, {}, "'value_mill ($/t)'"),
@@ -225,6 +232,12 @@ def test_vulcan_s_declared_defaults_are_missing_but_a_density_is_not(tmp_path):
     model = read(tmp_path, f"{header}\nVariable defaults:,,,-9,none,2.7\n{body}")
     assert np.flatnonzero(np.isnan(model.grade)).tolist() == [3]
     assert (set(model.tonnes), model.warnings) == ({2700}, ())
+
+
+def test_a_size_that_does_not_fit_is_the_cause_that_is_named():
+    with pytest.raises(InputError, match="grid of 10 x 20 x 5, which --block-size does not fit"):
+        load(TABLE, block_size=(20, 40, 10))
+    assert len(load(TABLE.assign(dx=10, dy=20, dz=5), block_size=(20, 40, 10))) == 9
 
 
 def test_an_unnamed_elevation_is_the_cause_that_is_named():

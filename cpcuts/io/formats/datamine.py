@@ -135,5 +135,6 @@ def _parent_side(centres: Floats, sides: Floats, parents: Floats, count: float) 
         for side in trials:
             cell = np.floor(lows / side)
             if (highs <= (cell + 1) * side).all() and not (by_ijk and (cell != parents).any()):
-                return float(side) if side < 64 * longest else math.nan
+                # A far larger one would hold the cells only as the fields do not fit them.
+                return float(side) if by_ijk or side <= min(2 * least, 16 * longest) else math.nan
     return math.nan

@@ -128,6 +128,12 @@ def _spelt(counts: Sequence[int]) -> str:
 def _one_row_a_cell(export: Export, counts: tuple[int, ...]) -> Export:
     table, cells = export.table, math.prod(counts)
     is_bare = export.text is not None and not export.text.layout.names
+    if is_bare and export.text and export.text.layout.separator == "," and table.shape[1] == 2:
+        require(
+            any(kind.kind != "i" for kind in table.dtypes),
+            f"{export.source} could be two columns, or one with decimal commas. Give it a header, "
+            "or save it with decimal points.",
+        )
     if is_bare and len(table) != cells and table.count().sum() == cells:  # Many values a line.
         values = table.stack().dropna()
         table = values.droplevel(1).to_frame(table.columns[0]).reset_index(drop=True)
