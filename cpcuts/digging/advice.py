@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpcuts.digging.blast import Shovel
+from cpcuts.digging.edge import corner_blocks
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
@@ -29,8 +30,23 @@ def width_warnings(model: BlockModel, shovels: list[Shovel]) -> tuple[str, ...]:
     )
 
 
-def advice_on(markout: Markout) -> Addition:
-    return Addition(notes=_gap_notes(markout), warnings=_remnant_warnings(markout))
+def advice_on(markout: Markout, overhang: float) -> Addition:
+    notes = _gap_notes(markout) + ([] if overhang else _edge_notes(markout))
+    return Addition(notes=notes, warnings=_remnant_warnings(markout))
+
+
+def _edge_notes(markout: Markout) -> list[str]:
+    """A bench has four corners of its own. Many more in the wrong place are a slanting edge."""
+    model, worth = markout.model, markout.values[markout.rows, markout.destination]
+    lost = corner_blocks(model.cells) & ~markout.remnant & (worth < markout.values.max(axis=1))
+    half = max(map(max, markout.widths)) / 2
+    note = (
+        "Frames must lie inside the blast, so a slanting edge goes to one destination all along, "
+        "and here some of it belongs elsewhere. If the shovel has room beyond the edge, give "
+        f"--overhang {half:g}."
+    )
+    most = max(int(lost[rows].sum()) for rows in model.benches.values())
+    return [note] * (most > 4)
 
 
 def _gap_notes(markout: Markout) -> list[str]:

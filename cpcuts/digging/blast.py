@@ -8,6 +8,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.cutoffs import Cutoffs, with_cutoffs, with_tonnes_as_value
+from cpcuts.digging.edge import with_room
 from cpcuts.digging.limits import FeedLimit, read_limits
 from cpcuts.digging.options import Named
 from cpcuts.errors import require, suggestion
@@ -22,11 +23,16 @@ Shovel = tuple[Width, ...]  # A width for each destination.
 
 @dataclass(frozen=True, eq=False)
 class Blast:
-    """Blocks that all have values, on one bench or several. The limits are on them all together."""
+    """Blocks that all have values, on one bench or several. The limits are on them all together.
+
+    Attributes:
+        overhang: How far a frame may reach beyond the blast's edge.
+    """
 
     model: BlockModel
     boundaries: tuple[str, ...] = ()
     limits: tuple[FeedLimit, ...] = ()
+    overhang: float = 0.0
 
     def __post_init__(self) -> None:
         for name in self.boundaries:
@@ -37,7 +43,10 @@ class Blast:
             )
 
     def problem(self, rows: Ints, shovel: Shovel) -> RegionProblem:
-        """Some benches for the region engine. With limits, they must be all the benches."""
+        """Some benches for the region engine. With limits, they must be all the benches.
+
+        With an overhang, empty cells follow the blocks.
+        """
         model = self.model
         assert model.values is not None
         zones = model.cells[rows, 2]
@@ -45,13 +54,19 @@ class Blast:
             table = model.columns.iloc[rows]
             keys = [zones, *(table[name].to_numpy() for name in self.boundaries)]
             zones = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
-        return RegionProblem(
+        problem = RegionProblem(
             model.cells[rows, :2],
             model.values[rows],
             tuple(width.frame(model.grid.size) for width in shovel),
             zones,
             tuple(row for limit in self.limits for row in limit.rows(model)),
         )
+        if not self.overhang:
+            return problem
+        # A frame holds a block of the blast, so no greater reach is of any use.
+        asked = Width(self.overhang, self.overhang).frame(model.grid.size)
+        across, along = np.minimum(asked, np.max(problem.frames, axis=0) - 1).tolist()
+        return with_room(problem, model.cells[rows, 2], (across, along))
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,7 +85,7 @@ class DigJob:
             notes=(*model.notes, frame_note(model, shovels)),
             warnings=model.warnings + width_warnings(model, shovels),
         )
-        drilled = Blast(model, boundaries, terms.limits)
+        drilled = Blast(model, boundaries, terms.limits, own.overhang)
         movement = None if own.movement is None else _moved(model, own.movement)
         blast = drilled if movement is None else replace(drilled, model=movement.model)
         drawn = None if own.against is None else read_markout(Path(own.against), blast.model)
@@ -134,6 +134,6 @@ def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dic
         "cutoff": list(map(str, own.cutoff)),
         "destinations": own.destinations,
         "outline": None if merged.get("outline") is None else str(merged["outline"]),
-        **{name: getattr(own, name) for name in ("movement", "straighten", "against")},
+        **{name: getattr(own, name) for name in ("overhang", "movement", "straighten", "against")},
         **{name: getattr(search, name) for name in ("effort", "time_limit", "seed", "workers")},
     }

@@ -54,7 +54,7 @@ def mark_out(
             budget.share(len(rows) / (len(model) - done)),
             effort=search.effort,
             seed=search.seed,
-            start=None if start is None else start.destination[rows],
+            start=None if start is None or blast.overhang else start.destination[rows],
             listener=tell,
         )
         if regions.labels is None:
@@ -84,7 +84,10 @@ def _assembled(blast: Blast, shovel: Shovel, parts: list[_Part]) -> Markout:
     destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
     for part in parts:
         regions, levels = part.regions, np.unique(model.cells[part.rows, 2]).tolist()
-        destination[part.rows], remnant[part.rows] = regions.labels, regions.remnants
+        assert regions.labels is not None
+        blocks = slice(len(part.rows))  # Any more are the empty cells of an overhang.
+        destination[part.rows] = regions.labels[blocks]
+        remnant[part.rows] = regions.remnants[blocks]
         for bench in levels:
             rows = model.benches[bench]
             worth = math.fsum(model.values[rows, destination[rows]])

@@ -76,6 +76,12 @@ class DigOptions(OptionGroup):
         parse=partial(_each_named, _grade),
         accepts="float | str | Mapping[str, float] | Iterable[float | str]",
     )
+    overhang: float = option(
+        0.0,
+        "How far the shovel may reach beyond the blast's edge. Half the width lets polygons end "
+        "anywhere on a slanting edge.",
+        least=0,
+    )
     against: str | None = option(
         None,
         "Value these polygons beside the optimised ones. Each names its destination by layer or "

@@ -44,7 +44,7 @@ def run_dig(job: DigJob, listener: Listener) -> DigOutcome:
         markout, compared = _compare_shovels(job, marking, listener)
         moved = list(_cost_of_unmoved_lines(job, markout, marking, listener))
         markout = _within_outline(markout)
-        additions = [advice_on(markout), limits_met(markout, job.blast.limits)]
+        additions = [advice_on(markout, job.blast.overhang), limits_met(markout, job.blast.limits)]
         if job.straighten:
             listener(Progress("Straightening"))
             markout, straightened = straighten(markout, _upper_limits(job.blast), budget)
@@ -62,7 +62,7 @@ def _compare_shovels(
 ) -> tuple[Markout, list[Addition]]:
     """The first shovel's markout, and the curve of them all if there are several.
 
-    The widest goes first. Its answer starts the next, so a narrower shovel never does worse.
+    The widest goes first. Its answer starts the next, as a narrower shovel can dig it too.
     """
     first, found, notes = job.shovels[0], list[Markout](), []
     widest_first = sorted(job.shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())

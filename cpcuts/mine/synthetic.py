@@ -142,8 +142,9 @@ def synthetic_blast(seed: int = 0) -> BlockModel:
     rng = np.random.default_rng(seed)
     cells = np.mgrid[:1, :56, :84].reshape(3, -1)[::-1].T
     east, north = (cells[:, :2] * BLAST_GRID.size[:2]).T
-    # The free face curves along the north, and the blast before took the south-east corner.
-    cells = cells[(north < 100 + 10 * np.sin(east / 38) - (east / 42) ** 2) & (north > east - 138)]
+    # The rows of holes step back to the north-east, and an earlier blast took the south-east.
+    face = np.select([east < 96, east < 132], [108, 98], 88)
+    cells = cells[(north < face) & ((east < 140) | (north >= 16))]
     gold = _lodes(cells * BLAST_GRID.size, rng)
     tonnes = np.full(len(cells), DENSITY["andesite"] * np.prod(BLAST_GRID.size))
     values = BLAST_ECONOMICS.values(tonnes, {"au": gold}, None).round(2)
@@ -165,13 +166,14 @@ def synthetic_blast(seed: int = 0) -> BlockModel:
 
 
 def _lodes(place: Floats, rng: np.random.Generator) -> Floats:
-    """Gold in g/t: lodes that pinch and swell with a weak halo on one side."""
+    """Gold in g/t: a lode with a weak halo on one side, and a splay that dies out."""
     east, north, _ = place.T
     bend, swell, patchy, spotty = (_field(place * scale, rng, 48) for scale in (2, 3.5, 7, 20))
     thrown = 16 * (east + 0.35 * north > 108)
     across = 0.9 * north - 0.42 * east + thrown + 3 * bend
-    lodes = sum(
-        tenor * np.exp(-(((across - middle) / half_width) ** 4))
-        for middle, half_width, tenor in ((6, 9, 2.3), (22, 14, 0.66), (60, 7, 2.0))
+    main, halo, splay = (
+        np.exp(-(((across - middle) / half_width) ** 4))
+        for middle, half_width in ((6, 9), (21, 13), (58, 7))
     )
+    lodes = 2.3 * main + 0.62 * halo + 2.3 * splay * np.exp(-((east / 58) ** 6))
     return np.round((0.1 + lodes) * np.exp(0.25 * swell + 0.28 * patchy + 0.22 * spotty), 3)

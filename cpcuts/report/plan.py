@@ -21,7 +21,7 @@ from cpcuts.report.maps import as_plan, plan_extent
 from cpcuts.report.theme import INK
 
 _MOST_LABELS = 80
-_LABEL_POINTS = (5.5, 9.5)
+_LABEL_POINTS = (5.0, 9.5)
 _LABEL: dict[str, Any] = {
     "ha": "center",
     "va": "center_baseline",
@@ -67,12 +67,12 @@ def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any
 def label_shapes(axes: Axes, shapes: Shapes, words: Sequence[str]) -> None:
     """Write each polygon's words where it is widest, if there is room."""
     places, room = widest_places(shapes)
-    west, south, east, north = shapely.total_bounds(shapes)
-    across, up = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
-    points = 2 * room * min(across / (east - west), up / (north - south))
+    axes.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))
+    panel = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    points = 2 * room * (panel / axes.dataLim.size).min()
     for place in np.argsort(-room)[:_MOST_LABELS]:
         text = words[place]
-        size = min(points[place] / max(1.2, 0.7 * len(text)), _LABEL_POINTS[1])
+        size = min(points[place] / (0.7 * len(text) + 0.5), _LABEL_POINTS[1])
         if size >= _LABEL_POINTS[0]:
             x, y = places[place]
             axes.text(x, y, text, size=size, **_LABEL)

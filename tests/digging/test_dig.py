@@ -127,6 +127,30 @@ def test_no_frame_and_no_polygon_crosses_a_boundary():
     assert (result.objective, result.summary["cuts"]) == (0, 2)
 
 
+def test_a_slanting_edge_is_one_destination_unless_the_shovel_may_overhang_it():
+    j, i = np.mgrid[:14, :14]
+    table = blast_table(np.where(i + j < 14, np.where(i < 7, 2, 0), np.nan))
+    inside = dig(table, cutoff=1, width=6)
+    on_edge = ((table.x - 1001 + table.y - 5001) == 26) & (inside.blocks.remnant == 0)
+    assert inside.blocks.destination[on_edge].nunique() == 1
+    assert inside.summary["value_lost"] > 0
+    assert "--overhang 3" in inside.summary["notes"][-1]
+
+    beyond = dig(table, cutoff=1, width=6, overhang=3)
+    assert list(beyond.blocks.destination) == list(np.where(table.au > 1, "plant", "dump"))
+    assert beyond.objective == beyond.bound == 10 * (table.au > 1).sum()
+    assert beyond.summary["remnant_blocks"] == 0
+
+
+def test_an_overhang_reaches_as_far_as_it_says_and_never_over_a_boundary():
+    table = blast_table([[3, 0, 0, 0, 0, 3, 0, 0, 0]] * 3)
+    table["phase"] = table.x > 1010
+    limits = {"plant": {"tonnes": {"max": 1000}}}
+    options = {"cutoff": 2, "width": 6, "boundaries": "phase", "destinations": limits}
+    assert as_plan(dig(table, overhang=4, **options).blocks)[0] == "pdddddddd"
+    assert as_plan(dig(table, overhang=2, **options).blocks)[0] == "ddddddddd"
+
+
 def two_benches():
     low, high = blast_table([[3, 3, 0, 0]] * 2), blast_table([[0, 0, 2, 2]] * 2, z=107.5)
     return pd.concat([low, high], ignore_index=True)

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.report.layers import Layer, draw_key, standard_layers
 from cpcuts.report.maps import (
@@ -59,13 +58,6 @@ def plot_markout(
     return picture
 
 
-def label_polygons(
-    axes: Axes, markout: Markout, polygons: Ints, words: Sequence[str] | None = None
-) -> None:
-    """Write each polygon's number, or its `words`."""
-    label_shapes(axes, markout.shapes[polygons], words or list(map(str, polygons)))
-
-
 def _draw_bench(
     axes: Axes, markout: Markout, bench: int, layer: Layer, block_share: float, is_marked: bool
 ) -> None:
@@ -76,7 +68,8 @@ def _draw_bench(
         hatch_remnants(axes, markout, rows)
         if is_marked:
             mark_misplaced(axes, markout, rows, min(50 * block_share, 1.5))
-        label_polygons(axes, markout, polygons)
+        is_loose = markout.ledger.remnant.tolist()
+        label_shapes(axes, shapes, [f"{'R' * is_loose[number]}{number}" for number in polygons])
     else:
         draw_blocks(axes, markout.model, rows, layer)
     draw_lines(axes, shapes, linewidth=np.clip(110 * block_share, 0.5, 1.3))

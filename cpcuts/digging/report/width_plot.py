@@ -36,7 +36,7 @@ def plot_widths(table: pd.DataFrame, title: str) -> Figure:
     worth.plot(sides, table["bound"], "_", color=ACCENT, ms=14, label="bound")
     for side, value in zip(sides, table["value"] if free else [], strict=False):
         share = percent((value - free) / abs(free))
-        worth.annotate(share, (side, value), (0, -14), textcoords="offset points", ha="center")
+        worth.annotate(share, (side, value), (-3, -13), textcoords="offset points", ha="right")
     for name, label, colour in _TONNAGES:
         if name != "misrouted" or table[name].any():
             tonnes.plot(sides, table[name], "o-", color=colour, label=label)
@@ -45,7 +45,7 @@ def plot_widths(table: pd.DataFrame, title: str) -> Figure:
         axes.set_xticks(sides, table["width"])
         axes.yaxis.set_major_locator(MaxNLocator(6))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda amount, _: significant(amount)))
-        axes.margins(0.08, 0.12)
+        axes.margins(0.1, 0.12)
         axes.grid(axis="y")
         axes.legend()
     tonnes.set_ylim(bottom=0)
