@@ -82,3 +82,16 @@ def test_rock_whose_mean_grade_does_not_pay_is_milled_if_it_pays_on_average(tmp_
     assert summary["objective"] == pytest.approx(TONNES.sum() * (4.2 - 2))
     rock.assign(au=0.9).to_csv(tmp_path / "blast.csv", index=False)
     assert set(cpcuts.dig(tmp_path / "blast.toml", width=6).blocks["destination"]) == {"dump"}
+
+
+def test_a_schedule_reports_the_spread_of_its_npv(tmp_path):
+    limits = "[schedule]\nperiods = 3\ndiscount_rate = 0.1\nmining = { max = 2000 }\n"
+    flags = "--effort", "0.1", "--no-schedule-aware"
+    summary, blocks, _ = run_on(tmp_path, "schedule", *flags, project=ECONOMICS + limits)
+    mined = blocks.dropna(subset="period")
+    rows, milled = mined["id"].to_numpy(), (mined[["destination"]] == "mill").to_numpy()
+    earned = TONNES[rows] * np.where(milled, mill_margin(GRADES[rows]), -2)
+    assert mined["period"].nunique() > 1
+    assert_spread(summary["spread"]["npv"], 1.1 ** (1 - mined["period"].to_numpy()) @ earned)
+    assert summary["spread"]["npv"]["mean"] == pytest.approx(summary["npv"])
+    assert (tmp_path / "out" / "spread.png").exists()

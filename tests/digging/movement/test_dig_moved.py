@@ -62,7 +62,7 @@ def test_the_files_hold_all_the_rock_and_the_cost_of_the_unmoved_lines(tmp_path,
     cost = summary["objective"] - np.where(milled, rock["value_mill"], rock["value_dump"]).sum()
     assert summary["movement"]["cost"] == pytest.approx(cost)
     assert f"would cost {cost:,.0f}" in capsys.readouterr().out
-    assert markers.read_text() == UNEVEN
+    assert not (out / "input_with_cuts.csv").exists()
 
 
 def test_only_the_rock_in_the_outline_moves(tmp_path):
