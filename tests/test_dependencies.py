@@ -73,6 +73,7 @@ def test_each_dependency_has_a_floor_and_imports(requirement):
         "schedule mine.toml --time-limit 1m",
         "solve mine.toml --bench 0",
         "solve mine.toml --mode ward",
+        "dig mine.toml --width 2",
         f"cave cave.csv {CAVE}",
     ],
     ids=lambda command: "-".join(command.split()[:4]),

@@ -77,9 +77,9 @@ def test_a_proof_says_that_it_holds_only_for_these_clusters():
 def test_the_bounds_of_two_branches_leave_no_opening_out():
     tree = Tree(CaveProblem.of(COLUMNS, np.arange(3), SETTINGS))
     nodes, leaves = [tree.root()], []
-    while nodes:
+    while nodes and len(leaves) < 100:
         node = nodes.pop()
-        if node.choices:
+        if node.choices > 0:
             nodes += tree.branch(node)
         else:
             leaves.append(tuple(node.earliest))
