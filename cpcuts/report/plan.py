@@ -21,6 +21,7 @@ from cpcuts.report.maps import as_plan, plan_extent
 from cpcuts.report.theme import INK
 
 _MOST_LABELS = 80
+_MOST_PIXELS = 2_000
 _LABEL_POINTS = (5.0, 9.5)
 _LABEL: dict[str, Any] = {
     "ha": "center",
@@ -39,10 +40,14 @@ def draw_blocks(axes: Axes, model: BlockModel, rows: Ints, layer: Layer) -> None
     """Blocks of one bench, as one image that is turned and scaled with the grid."""
     cells = model.cells[rows, :2]
     low = cells.min(axis=0)
-    across, along = np.ptp(cells, axis=0) + 1
-    pixels = np.zeros((along, across, 4), dtype=np.uint8)
-    pixels[cells[:, 1] - low[1], cells[:, 0] - low[0]] = np.rint(255 * layer.paint(rows))
-    to_world = Affine2D().translate(*low) + cells_to_world(model.grid)
+    # Blocks that lie far apart share pixels, so that the ground between them costs no memory.
+    scale = np.ptp(cells, axis=0) // _MOST_PIXELS + 1
+    column, row = ((cells - low) // scale).T
+    pixels = np.zeros((row.max() + 1, column.max() + 1, 4), dtype=np.uint8)
+    pixels[row, column] = np.rint(255 * layer.paint(rows))
+    to_world = Affine2D().scale(*scale).translate(*(low + (scale - 1) / 2)) + cells_to_world(
+        model.grid
+    )
     image = AxesImage(axes, interpolation="nearest", origin="lower")
     image.set(data=pixels, transform=to_world + axes.transData, clip_path=axes.patch)
     axes.add_image(image)
