@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.errors import require
+from cpcuts.errors import InputError, require
 from cpcuts.io import units
 from cpcuts.io.amounts import read_grades, weigh
 from cpcuts.io.columns import ColumnRoles, recognise
@@ -68,7 +68,13 @@ def build_model(
     simulated = take_realisations(
         replace(export, missing=reading.missing), reading, products, remarks
     )
-    model, parts = _of_rows(simulated, prices, remarks)
+    try:
+        model, parts = _of_rows(simulated, prices, remarks)
+    except (
+        InputError
+    ) as error:  # A doubt of the file itself, as of its code page, may be the cause.
+        error.args = (" ".join([str(error), *export.warnings]),)
+        raise
     model = replace(
         model, export=export, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings)
     )

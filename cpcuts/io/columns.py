@@ -105,7 +105,9 @@ def counts_by_one(column: pd.Series) -> bool:
 def has_numbers(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(column):
         return True
-    return any(is_numeral(str(cell).strip()) for cell in column.dropna().head(100))
+    # A unit may follow the number. Whether it can be read is judged later.
+    cells = (re.split(r"[\s%]", str(cell).strip())[0] for cell in column.dropna().head(100))
+    return any(map(is_numeral, cells))
 
 
 def listed(names: Iterable[object]) -> str:

@@ -44,6 +44,7 @@ class Coordinates:
     columns: tuple[str, ...] = ()
 
 
+@np.errstate(invalid="ignore", over="ignore")  # Infinite coordinates are refused later, by line.
 def read_coordinates(
     export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks
 ) -> Coordinates:

@@ -101,7 +101,7 @@ def numbers(column: pd.Series, source: Path | str) -> Floats:
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     codes, distinct = pd.factorize(column)
-    cells = [str(cell).strip() for cell in distinct.tolist()]
+    cells = [str(cell).removesuffix("%").strip() for cell in distinct.tolist()]
     for code, cell in enumerate(cells):
         if not is_numeral(cell) and cell not in MISSING_WORDS:
             raise InputError(
@@ -137,7 +137,7 @@ def _label(cell: Any) -> str:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return unicodedata.normalize("NFC", str(cell).strip())
+    return unicodedata.normalize("NFC", str(cell).strip().replace("\xa0", " "))
 
 
 def _worksheet(content: bytes, path: Path, sheet: str | None) -> bytes:

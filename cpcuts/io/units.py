@@ -55,7 +55,7 @@ _SCALES = {"": 1.0, "k": 1e3, "000": 1e3, "1000": 1e3, "x1000": 1e3, "m": 1e6, "
 _SCALE = "|".join(_SCALES)
 _CURRENCY = r"(?:us|au|a|ca|c|r)?[$€£]|usd|aud|cad|eur|brl|clp|pen|zar|dollars?"
 _MONEY = re.compile(rf"(?P<before>{_SCALE})(?:{_CURRENCY})(?P<after>{_SCALE})")
-_IN_BRACKETS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
+_IN_BRACKETS = re.compile(r"\s*[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]\s*$")
 _PER = re.compile(r"(?:^|[\s_]+)(?:per|por|par)[\s_]+|(?<=[a-z$€£])_(?=s?t|c?m3|ft3|cc)")
 # Outside brackets these stay part of the name, as in `ore_tonnes` or `cu_pct`.
 _WORD_TOO = re.compile(
