@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
-from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,14 +21,18 @@ from cpcuts.regions.regrets import Regrets
 from cpcuts.regions.rounding import round_off
 from cpcuts.regions.standing import Standing
 
+if TYPE_CHECKING:
+    from cpcuts.regions.mending import Mender
+
 # Work is counted in about a core's seconds. An effort of 1 is a fixed amount, which lets small
 # blasts be proven, and a multiple of the first cooling.
 _FIXED_WORK, _COOLINGS_OF_WORK = 1.5, 2.5
 # Without valid labels, the search goes on for this many times its work.
-_PATIENCE = 10
-# So few blocks need no core: CP-SAT takes them whole.
-_FEW_BLOCKS = 100
-_FIRST_REGRET, _FIRST_WINDOW, _FIRST_WORK_EACH = 0.15, 500, 0.5
+_PATIENCE = 5
+# A third or later cooling waits until mending has done this much for each unit of pricing.
+_MENDING_SHARE = 0.6
+# The most of the remaining time that one cooling takes.
+_COOLING_SHARE = 0.7
 
 
 def solve_regions(
@@ -57,9 +61,9 @@ def solve_regions(
     if effort is None:
         effort = math.inf if budget.timed else 1.0
     with ThreadPoolExecutor(budget.threads) as pool:
-        search = _Search(standing, budget, pool, effort, gap, seed, listener)
+        search = _Search(standing, budget, pool, gap, listener)
         compile_region_kernels(listener)
-        search.run()
+        search.run(effort, seed)
     regions = standing.answer()
     if regions.labels is not None and (faults := check_regions(problem, regions.labels).faults):
         raise RuntimeError(f"The regions break their own rule. This is a bug. {faults[0]}")
@@ -82,45 +86,59 @@ def _run_kernels_once() -> None:
 
 
 class _Search:
+    """Coolings and passes of mending take turns, until the work that the effort allows is done."""
+
     def __init__(
-        self,
-        standing: Standing,
-        budget: Budget,
-        pool: Executor,
-        effort: float,
-        gap: float,
-        seed: int,
-        listener: Listener,
+        self, standing: Standing, budget: Budget, pool: Executor, gap: float, listener: Listener
     ) -> None:
         self._standing, self._ground, self._budget = standing, standing.ground, budget
-        self._pool, self._effort, self._gap, self._listener = pool, effort, gap, listener
-        self._random = np.random.default_rng(seed)
+        self._pool, self._gap, self._listener = pool, gap, listener
         self._relaxation = Relaxation(standing.ground, pool)
-        first_work = self._relaxation.work(self._relaxation.cooling(0))
-        self._allowed = effort * (_FIXED_WORK + _COOLINGS_OF_WORK * first_work)
-        self._spent = 0.0
+        self._allowed = self._priced = self._mended = 0.0
 
-    def run(self) -> None:
-        regrets = Regrets.unpriced(self._ground)
-        self._take(regrets)
-        for stage in count():
-            if self._is_over():
-                return
-            cooling = self._relaxation.cooling(stage)
-            if stage == 0:
-                cooling = replace(
-                    cooling, rounds=math.ceil(cooling.rounds * min(self._effort, 1) ** 0.5)
-                )
-            if stage == 0 or self._relaxation.work(cooling) <= self._work_left():
-                regrets = self._cool(cooling)
-            if not self._is_over():
-                self._mend(regrets, stage)
+    def run(self, effort: float, seed: int) -> None:
+        relaxation = self._relaxation
+        first = relaxation.cooling(0)
+        self._allowed = effort * (_FIXED_WORK + _COOLINGS_OF_WORK * relaxation.work(first))
+        self._take(Regrets.unpriced(self._ground))
+        if self._is_over():
+            return
+        regrets = self._cool(replace(first, rounds=math.ceil(first.rounds * min(effort, 1) ** 0.5)))
+        if self._is_over():
+            return
+        from cpcuts.regions.mending import Mender  # It loads CP-SAT.
+
+        mender, stage = Mender(self._standing, self._pool, seed), 1
+        while not self._is_over():
+            self._mend(mender, regrets)
+            if stage == 1 and self._standing.status == "unknown":
+                self._try_to_refute()
+            cooling = relaxation.cooling(stage)
+            is_due = stage == 1 or self._mended >= _MENDING_SHARE * self._priced
+            if is_due and relaxation.work(cooling) <= self._work_left() and not self._is_over():
+                regrets, stage = self._cool(cooling), stage + 1
 
     def _cool(self, cooling: Cooling) -> Regrets:
-        regrets = self._relaxation.cool(cooling, self._budget.share(0.7), self._reporter("pricing"))
-        self._spent += self._relaxation.work(cooling)
+        budget = self._budget.share(_COOLING_SHARE)
+        regrets = self._relaxation.cool(cooling, budget, self._reporter("pricing"))
+        self._priced += self._relaxation.work(cooling)
         self._take(regrets)
         return regrets
+
+    def _mend(self, mender: "Mender", regrets: Regrets) -> None:
+        # Until the prices have had their second cooling, work is kept back for it.
+        work = min(self._work_left(), max(self._priced, _FIXED_WORK, self._mended))
+        self._mended += mender.mend(regrets, work, self._budget, self._reporter("mending"))
+
+    def _try_to_refute(self) -> None:
+        """Where every label is worth nothing, a bound below 0 shows that no labels are valid."""
+        ground = replace(self._ground, values=np.where(self._ground.values > -np.inf, 0.0, -np.inf))
+        relaxation = Relaxation(ground, self._pool)
+        cooling, budget = relaxation.cooling(0), self._budget.share(_COOLING_SHARE / 2)
+        regrets = relaxation.cool(cooling, budget, self._reporter("testing the limits"))
+        self._priced += relaxation.work(cooling)
+        if regrets.bound < -ground.tolerance(len(ground.places)):
+            self._standing.cap(-math.inf)
 
     def _take(self, regrets: Regrets) -> None:
         if regrets.bound < self._standing.bound:
@@ -128,25 +146,9 @@ class _Search:
         self._standing.cap(regrets.bound)
         self._standing.offer(round_off(self._ground, regrets))
 
-    def _mend(self, regrets: Regrets, stage: int) -> None:
-        from cpcuts.regions.mending import Depth, Mender
-
-        depth = Depth(
-            regret=math.inf
-            if len(self._ground.places) <= _FEW_BLOCKS
-            else _FIRST_REGRET * 2**stage * self._ground.unit,
-            window=int(_FIRST_WINDOW * 1.5**stage),
-            work_each=_FIRST_WORK_EACH * 2**stage,
-            work=self._work_left(),
-        )
-        mender = Mender(
-            self._standing, regrets, self._pool, self._random, self._reporter("mending")
-        )
-        self._spent += mender.mend(depth, self._budget)
-
     def _work_left(self) -> float:
         patience = _PATIENCE if self._standing.status == "unknown" else 1
-        return patience * self._allowed - self._spent
+        return patience * self._allowed - self._priced - self._mended
 
     def _is_over(self) -> bool:
         settled = self._standing.status == "infeasible" or self._standing.is_within(self._gap)

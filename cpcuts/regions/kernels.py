@@ -24,19 +24,19 @@ _POWER, _LEAST_BASE = np.float32(64), np.float32(0.625)
 
 
 class Strips(NamedTuple):
-    """Some strips with their prices, and working space for one thread."""
+    """Some strips with their prices, and working space for one thread.
+
+    Each row of the last four holds a run of lanes for each column.
+    """
 
     starts: Ints
     active: Singles  # Strips by lanes: 1 for a block that has prices, else 0.
-    prices: Singles  # Strips by rows by lanes.
-    speeds: Singles  # Each price's last change.
     loads: Singles  # Labels by places, from `first_place` on: the prices summed where they fall.
     first_place: int
-    weights: Singles  # Labels by frame rows by frame columns by lanes.
-    table: Singles  # Frame rows by patch columns by lanes.
-    running: Singles
-    least: Singles
-    scale: Singles
+    prices: Singles  # A row for each strip.
+    speeds: Singles  # Each price's last change.
+    weights: Singles  # Labels by rows of frames.
+    table: Singles  # Rows of frames, and three more for running sums, least costs and scales.
 
 
 @hot_kernel
@@ -46,129 +46,142 @@ def price_round(
     frames: Ints,
     barred: Singles,
     shares: Singles,
-    temperature: float,
-    rate: float,
-    momentum: float,
+    temperature: np.float32,
+    rate: np.float32,
+    momentum: np.float32,
 ) -> None:
     """Raise a price where its block's frames want more of a place than the place's share."""
-    strips.loads[:] = 0
+    weights, table = strips.weights, strips.table
+    wanted, least, scale = table[-3], table[-2], table[-1]
     for strip in range(len(strips.starts)):
-        strips.least[:] = BARRED
+        prices, speeds, start = strips.prices[strip], strips.speeds[strip], strips.starts[strip]
+        for lane in range(LANES):
+            least[lane], scale[lane] = BARRED, _ZERO
         first = 0
         for label in range(len(frames)):
             rows, columns = frames[label, 0], frames[label, 1]
-            origin = strips.starts[strip] - (rows - 1) * stride - (columns - 1)
-            _sum_down(strips.prices[strip, first:], rows, 2 * columns - 1, strips.table)
-            _cost_frames(strips, label, rows, columns, barred[label, origin:], stride)
-            first += (2 * rows - 1) * (2 * columns - 1)
-        _weigh_frames(strips, strip, frames, np.float32(temperature))
+            wide, origin = (2 * columns - 1) * LANES, start - (rows - 1) * stride - columns + 1
+            _sum_down(prices[first:], rows, wide, table)
+            for row in range(rows):
+                bars = barred[label, origin + row * stride :]
+                _cost_frames(table[row], columns, bars, weights[label, row], least)
+            first += (2 * rows - 1) * wide
+        for label in range(len(frames)):
+            for row in range(frames[label, 0]):
+                _weigh_frames(weights[label, row], frames[label, 1], least, temperature, scale)
+        for lane in range(LANES):
+            scale[lane] = strips.active[strip, lane] / scale[lane]
         first = 0
         for label in range(len(frames)):
             rows, columns = frames[label, 0], frames[label, 1]
-            _spread_across(strips.weights[label], rows, columns, strips.table)
-            step = np.float32(rate), np.float32(momentum)
-            _move_prices(strips, strip, label, first, rows, columns, stride, shares, step)
-            first += (2 * rows - 1) * (2 * columns - 1)
+            wide, origin = (2 * columns - 1) * LANES, start - (rows - 1) * stride - columns + 1
+            for row in range(rows):
+                _spread_across(weights[label, row], columns, scale, table[row])
+            for row in range(2 * rows - 1):
+                _run_down(table, row, rows, wide, wanted)
+                place = origin + row * stride
+                loads = strips.loads[label, place - strips.first_place :]
+                here = prices[first : first + wide], speeds[first : first + wide]
+                _move_prices(*here, wanted, shares[label, place:], loads, rate, momentum)
+                first += wide
 
 
 @subroutine
 def _sum_down(prices: Singles, rows: int, wide: int, table: Singles) -> None:
-    """For each column of the patch, the sums of `rows` prices from each row on."""
-    for column in range(wide):
-        for lane in range(LANES):
-            table[0, column, lane] = _ZERO
-        for row in range(rows):
-            for lane in range(LANES):
-                table[0, column, lane] += prices[row * wide + column, lane]
-        for row in range(1, rows):
-            enters, leaves = (row + rows - 1) * wide + column, (row - 1) * wide + column
-            for lane in range(LANES):
-                change = prices[enters, lane] - prices[leaves, lane]
-                table[row, column, lane] = table[row - 1, column, lane] + change
+    """For each row of frames, the prices of its `rows` rows, summed by column."""
+    top = table[0]
+    for at in range(wide):
+        top[at] = prices[at]
+    for row in range(1, rows):
+        entering = prices[row * wide :]
+        for at in range(wide):
+            top[at] += entering[at]
+    for row in range(1, rows):
+        above, here = table[row - 1], table[row]
+        entering, leaving = prices[(row + rows - 1) * wide :], prices[(row - 1) * wide :]
+        for at in range(wide):
+            here[at] = above[at] + entering[at] - leaving[at]
 
 
 @subroutine
 def _cost_frames(
-    strips: Strips, label: int, rows: int, columns: int, barred: Singles, stride: int
+    sums: Singles, columns: int, bars: Singles, costs: Singles, least: Singles
 ) -> None:
-    table, running, least, costs = strips.table, strips.running, strips.least, strips.weights[label]
-    for row in range(rows):
-        running[:] = 0
-        for column in range(columns - 1):
-            for lane in range(LANES):
-                running[lane] += table[row, column, lane]
-        for column in range(columns):
-            bar = barred[row * stride + column :]
-            for lane in range(LANES):
-                total = running[lane] + table[row, column + columns - 1, lane]
-                running[lane] = total - table[row, column, lane]
-                costs[row, column, lane] = total + bar[lane]
-            for lane in range(LANES):
-                least[lane] = min(least[lane], costs[row, column, lane])
-
-
-@subroutine
-def _weigh_frames(strips: Strips, strip: int, frames: Ints, temperature: np.float32) -> None:
-    """Turn costs into weights that favour cheap frames, and find what scales them to sum to 1."""
-    weights, least, scale = strips.weights, strips.least, strips.scale
-    slope = _ONE / (_POWER * temperature)
-    scale[:] = 0
-    for label in range(len(frames)):
-        for row in range(frames[label, 0]):
-            for column in range(frames[label, 1]):
-                for lane in range(LANES):
-                    excess = weights[label, row, column, lane] - least[lane]
-                    weight = max(_ONE - excess * slope, _LEAST_BASE)
-                    for _ in range(6):
-                        weight *= weight
-                    weights[label, row, column, lane] = weight
-                    scale[lane] += weight
+    """The costs of one row of frames, from the sums of its columns."""
+    for at in range((2 * columns - 2) * LANES):
+        sums[at + LANES] += sums[at]
+    ends = sums[(columns - 1) * LANES :]
     for lane in range(LANES):
-        scale[lane] = strips.active[strip, lane] / scale[lane]
+        costs[lane] = ends[lane]
+    for at in range((columns - 1) * LANES):
+        costs[at + LANES] = ends[at + LANES] - sums[at]
+    for column in range(columns):
+        cost, bar = costs[column * LANES :], bars[column:]
+        for lane in range(LANES):
+            total, lowest = cost[lane] + bar[lane], least[lane]
+            cost[lane], least[lane] = total, total if total < lowest else lowest
 
 
 @subroutine
-def _spread_across(weights: Singles, rows: int, columns: int, table: Singles) -> None:
-    """For each row of frames, the weight of those that reach each column of the patch."""
-    for row in range(rows):
+def _weigh_frames(
+    costs: Singles, columns: int, least: Singles, temperature: np.float32, total: Singles
+) -> None:
+    """Replace costs by weights that favour the cheap frames."""
+    slope = _ONE / (_POWER * temperature)
+    for column in range(columns):
+        cost = costs[column * LANES :]
         for lane in range(LANES):
-            table[row, 0, lane] = weights[row, 0, lane]
-        for column in range(1, 2 * columns - 1):
-            frame, sign = (column, _ONE) if column < columns else (column - columns, -_ONE)
-            for lane in range(LANES):
-                change = sign * weights[row, frame, lane]
-                table[row, column, lane] = table[row, column - 1, lane] + change
+            weight = max(_ONE - (cost[lane] - least[lane]) * slope, _LEAST_BASE)
+            for _ in range(6):
+                weight *= weight
+            cost[lane] = weight
+            total[lane] += weight
+
+
+@subroutine
+def _spread_across(weights: Singles, columns: int, scale: Singles, reached: Singles) -> None:
+    """For one row of frames, the share of those that reach each column of the patch."""
+    for column in range(columns):
+        weight, share = weights[column * LANES :], reached[column * LANES :]
+        for lane in range(LANES):
+            share[lane] = weight[lane] * scale[lane]
+    for at in range((columns - 1) * LANES):
+        reached[at + LANES] += reached[at]
+    for column in range(1, columns):
+        whole, gone = reached[(columns - 1) * LANES :], reached[(column - 1) * LANES :]
+        share = reached[(column + columns - 1) * LANES :]
+        for lane in range(LANES):
+            share[lane] = whole[lane] - gone[lane]
+
+
+@subroutine
+def _run_down(table: Singles, row: int, rows: int, wide: int, wanted: Singles) -> None:
+    """From the row above, the share of frames that hold each place in this row of the patch."""
+    kept = _ONE if row else _ZERO
+    change, sign = (table[row], _ONE) if row < rows else (table[row - rows], -_ONE)
+    for at in range(wide):
+        wanted[at] = kept * wanted[at] + sign * change[at]
 
 
 @subroutine
 def _move_prices(
-    strips: Strips,
-    strip: int,
-    label: int,
-    first: int,
-    rows: int,
-    columns: int,
-    stride: int,
+    prices: Singles,
+    speeds: Singles,
+    wanted: Singles,
     shares: Singles,
-    step: tuple[np.float32, np.float32],
+    loads: Singles,
+    rate: np.float32,
+    momentum: np.float32,
 ) -> None:
-    table, running, scale = strips.table, strips.running, strips.scale
-    prices, speeds = strips.prices[strip, first:], strips.speeds[strip, first:]
-    origin = strips.starts[strip] - (rows - 1) * stride - (columns - 1)
-    wide, (rate, momentum) = 2 * columns - 1, step
-    for column in range(wide):
-        running[:] = 0
-        for row in range(2 * rows - 1):
-            frame, sign = (row, _ONE) if row < rows else (row - rows, -_ONE)
-            place, entry = origin + row * stride + column, row * wide + column
-            share, load = shares[label, place:], strips.loads[label, place - strips.first_place :]
-            for lane in range(LANES):
-                running[lane] += sign * table[frame, column, lane]
-                shortage = running[lane] * scale[lane] - share[lane]
-                old = prices[entry, lane]
-                new = max(_ZERO, old + momentum * speeds[entry, lane] + rate * shortage)
-                prices[entry, lane], speeds[entry, lane] = new, new - old
-                load[lane] += new
+    for column in range(len(prices) // LANES):
+        price, speed = prices[column * LANES :], speeds[column * LANES :]
+        want, share, load = wanted[column * LANES :], shares[column:], loads[column:]
+        for lane in range(LANES):
+            step = momentum * speed[lane] + rate * (want[lane] - share[lane])
+            step = max(step, -price[lane])
+            moved = price[lane] + step
+            price[lane], speed[lane] = moved, step
+            load[lane] += moved
 
 
 @hot_kernel

@@ -3,153 +3,133 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 import numpy as np
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.regions.core import Core
 from cpcuts.regions.model import FrameModel, Mend
 from cpcuts.regions.regrets import Regrets
 from cpcuts.regions.standing import Standing
 
-# Work is counted in about a core's seconds. CP-SAT's own count leaves out building and presolve.
-_WORK_PER_DETERMINISTIC_SECOND, _WORK_PER_ROW = 2.0, 4e-5
+# The first pass: its greatest regret in the ground's unit, and the places and work of one model.
+_FIRST_REGRET, _FIRST_WINDOW, _FIRST_WORK_EACH = 0.15, 400, 0.6
+# So few blocks need no core: CP-SAT takes them whole.
+FEW_BLOCKS = 100
+_STRICT_REGRET = 2.0
 _NARROWINGS = 3
+_WORK_PER_PASS, _WORK_PER_PLACE = 0.005, 2e-6
 # Windows are solved this many at a time, however many threads there are.
-_BATCH = 8
-
-
-@dataclass(frozen=True)
-class Depth:
-    """How far one pass goes.
-
-    Attributes:
-        regret: The greatest that an open choice may have.
-        window: The most places in one model.
-        work_each: What one model may take.
-        work: What all together may take.
-    """
-
-    regret: float
-    window: int
-    work_each: float
-    work: float
+_BATCH = 16
 
 
 @dataclass(eq=False)
 class _Cluster:
     places: Ints
     most_gain: float
-    windows: list[Ints]
+    windows: list[Ints] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+_Task = tuple[_Cluster, Ints]
+
+
 class Mender:
-    standing: Standing
-    regrets: Regrets
-    pool: Executor
-    random: np.random.Generator
-    report: Callable[[float], None]
+    """Each pass opens more choices than the last, or if that was cut short, works longer."""
 
-    def mend(self, depth: Depth, budget: Budget) -> float:
+    def __init__(self, standing: Standing, pool: Executor, seed: int) -> None:
+        self._standing, self._ground, self._pool = standing, standing.ground, pool
+        self._random = np.random.default_rng(seed)
+        few = len(self._ground.places) <= FEW_BLOCKS
+        self._regret = math.inf if few else _FIRST_REGRET * self._ground.unit
+        self._window, self._work_each = float(_FIRST_WINDOW), _FIRST_WORK_EACH
+
+    def mend(
+        self, regrets: Regrets, work: float, budget: Budget, report: Callable[[float], None]
+    ) -> float:
         """One pass over the core, the most promising clusters first. Returns the work done."""
-        standing, ground = self.standing, self.standing.ground
+        standing, ground = self._standing, self._ground
         labels = standing.labels.copy()
-        before, valid = ground.worth(labels), standing.objective > -math.inf
-        gap = self.regrets.bound - standing.objective
-        core, clusters = self._open(labels, min(depth.regret, gap), gap)
-        precision = ground.tolerance(before if valid else 0.0) / (2 * len(clusters) + 1)
-        promising = [cluster for cluster in clusters if cluster.most_gain > precision]
-        promising.sort(key=lambda cluster: -cluster.most_gain)
-        for cluster in promising:
-            cluster.windows = self._windows(cluster.places, depth.window)
-        wide = not len(ground.narrow(labels))
-        work, seed = 0.0, int(self.random.integers(2**31))
+        before, gap = ground.worth(labels), regrets.bound - standing.objective
+        # No better labels make a choice whose regret is above the gap, so that core is a proof.
+        regret = gap if gap <= 1.5 * self._regret else self._regret
+        core, clusters = _open_core(standing, regrets, regret)
+        precision = ground.tolerance(before if gap < math.inf else 0.0) / (2 * len(clusters) + 1)
+        batches = self._batches(
+            [part for part in clusters if part.most_gain > precision], gap <= regret < math.inf
+        )
+        seed, wide = int(self._random.integers(2**31)), not len(ground.narrow(labels))
+        spent, finished = _WORK_PER_PASS + _WORK_PER_PLACE * ground.size, []
 
-        def solve(task: tuple[_Cluster, Ints]) -> Mend:
+        def solve(task: _Task) -> Mend:
             cluster, places = task
             if budget.expired():
-                return Mend(None, math.inf, 0.0)
+                return Mend(None, math.inf, 0.0, finished=False)
             model = FrameModel(core, labels, places)
-            model.add_price_cuts(self.regrets)
+            model.add_price_cuts(regrets)
             if len(ground.room):
-                model.keep_limits(ground.excess(labels) if len(cluster.windows) > 1 else 0.0)
-            limit = min(depth.work_each, depth.work - work) / _WORK_PER_DETERMINISTIC_SECOND
-            options = {"max_deterministic_time": limit, "linearization_level": 2}
-            mend = model.solve(budget, precision, hinted=True, random_seed=seed, **options)
-            spent = _WORK_PER_DETERMINISTIC_SECOND * mend.work + _WORK_PER_ROW * model.size
-            return Mend(mend.labels, mend.most_gain, spent)
+                # Limits that are kept strictly prove more, but only a whole core can hope to.
+                strict = len(cluster.windows) == 1 and self._regret >= _STRICT_REGRET * ground.unit
+                model.keep_limits(0.0 if strict else ground.excess(labels))
+            model.hint()
+            allowed = min(self._work_each, work - spent)
+            return model.solve(budget, precision, allowed, random_seed=seed, linearization_level=2)
 
-        batches = _batches(promising)
         for number, batch in enumerate(batches):
-            if work >= depth.work or budget.expired():
+            if spent >= work or budget.expired():
                 break
-            for (cluster, places), mend in zip(
-                batch, list(self.pool.map(solve, batch)), strict=True
-            ):
-                work += mend.work
+            mends = list(self._pool.map(solve, batch))
+            for (cluster, places), mend in zip(batch, mends, strict=True):
+                spent += mend.work
+                finished.append(mend.finished)
                 if len(cluster.windows) == 1:
                     cluster.most_gain = min(cluster.most_gain, mend.most_gain)
                 if mend.labels is not None:
                     self._adopt(labels, places, mend.labels, wide)
-            self.report((number + 1) / len(batches))
+            report((number + 1) / len(batches))
         standing.offer(labels)
 
         gains = [cluster.most_gain for cluster in clusters]
-        nothing_valid = -math.inf in gains or not (valid or clusters)
+        nothing_valid = -math.inf in gains or (gap == math.inf and not clusters)
         inside = -math.inf if nothing_valid else before + sum(gains)
-        standing.cap(max(inside, self._bound_outside(min(depth.regret, gap))))
-        return work
+        standing.cap(max(inside, regrets.bound_beyond(regret, ground)))
+        self._deepen(finished, stalled=regret >= gap)
+        return spent
 
-    def _open(self, labels: Ints, regret: float, gap: float) -> tuple[Core, list[_Cluster]]:
-        """The core and its clusters. None can gain more than the labels fall short around it.
+    def _deepen(self, finished: list[bool], stalled: bool) -> None:
+        if 2 * sum(finished) < len(finished) or (stalled and not all(finished)):
+            self._work_each *= 2
+        else:
+            self._regret *= 2
+            self._window = min(1.4 * self._window, self._ground.size)
 
-        So its choices of greater regret can be closed, which may split it further.
-        """
-        ground, regrets = self.standing.ground, self.regrets
-        noise = ground.tolerance(0.0)
-        core = Core.within(ground, regrets, labels, np.full(ground.size, regret + noise))
-        if len(ground.room):  # Limits tie all places together.
-            return core, [_Cluster(np.flatnonzero(core.unsure), gap, [])] * bool(core.unsure.any())
-        if gap == math.inf:
-            return core, [_Cluster(places, gap, []) for places in core.clusters]
-        shortfalls = regrets.shortfalls(labels)
-        unplaced = max(gap - shortfalls.sum(), 0.0)
-        for narrowing in range(_NARROWINGS + 1):
-            clusters = [
-                _Cluster(places, shortfalls[ground.around(places)].sum() + unplaced, [])
-                for places in core.clusters
-            ]
-            if narrowing == _NARROWINGS or all(part.most_gain >= regret for part in clusters):
-                break
-            most: Floats = np.full(ground.size, -math.inf)
-            for cluster in clusters:
-                most[cluster.places] = min(max(cluster.most_gain, 0.0), regret) + noise
-            core = Core.within(ground, regrets, labels, most)
-        return core, clusters
+    def _batches(self, clusters: list[_Cluster], proving: bool) -> list[list[_Task]]:
+        """Tasks that can run at once: windows of different clusters."""
+        clusters = sorted(clusters, key=lambda cluster: -cluster.most_gain)
+        for cluster in clusters:
+            # Only a whole cluster proves anything, which is worth a larger model.
+            whole = proving and len(cluster.places) <= 2 * self._window
+            cluster.windows = [cluster.places] if whole else self._windows(cluster.places)
+        batches = []
+        for windows in zip_longest(*(cluster.windows for cluster in clusters)):
+            wave = [task for task in zip(clusters, windows, strict=True) if task[1] is not None]
+            batches += [wave[first : first + _BATCH] for first in range(0, len(wave), _BATCH)]
+        return batches
 
-    def _bound_outside(self, regret: float) -> float:
-        """The most that labels can be worth if they make a choice of greater regret."""
-        regrets = self.regrets
-        of_remnants = regrets.of_labels[:, self.standing.ground.depth > 0]
-        closed = (each[each > regret] for each in (regrets.of_frames, of_remnants))
-        return regrets.bound - min(each.min(initial=math.inf) for each in closed)
-
-    def _windows(self, places: Ints, most: int) -> list[Ints]:
-        """Split across the longer side, at a place that differs from pass to pass."""
-        if len(places) <= most:
+    def _windows(self, places: Ints) -> list[Ints]:
+        """Split across the longer side, at a line that differs from pass to pass."""
+        if len(places) <= self._window:
             return [places]
-        cells = np.divmod(places, self.standing.ground.stride)
-        order = np.argsort(max(cells, key=np.ptp), kind="stable")
-        parts = np.split(places[order], [int(len(places) * self.random.uniform(0.3, 0.7))])
-        return [window for part in parts for window in self._windows(np.sort(part), most)]
+        rows, columns = np.divmod(places, self._ground.stride)
+        order = np.argsort(rows if np.ptp(rows) > np.ptp(columns) else columns, kind="stable")
+        parts = np.split(places[order], [math.ceil(len(places) * self._random.uniform(0.3, 0.7))])
+        return [window for part in parts for window in self._windows(np.sort(part))]
 
     def _adopt(self, labels: Ints, places: Ints, found: Ints, wide: bool) -> None:
         """Take what was found, unless labels that were already `wide` enough would get worse."""
-        ground, held = self.standing.ground, labels[places]
+        ground, held = self._ground, labels[places]
 
         def demerit() -> tuple[float, float]:
             excess = ground.excess(labels) if len(ground.room) else 0.0
@@ -161,10 +141,29 @@ class Mender:
             labels[places] = held
 
 
-def _batches(clusters: list[_Cluster]) -> list[list[tuple[_Cluster, Ints]]]:
-    """Tasks that can run at once: windows of different clusters."""
-    batches = []
-    for windows in zip_longest(*(cluster.windows for cluster in clusters)):
-        wave = [task for task in zip(clusters, windows, strict=True) if task[1] is not None]
-        batches += [wave[first : first + _BATCH] for first in range(0, len(wave), _BATCH)]
-    return batches
+def _open_core(standing: Standing, regrets: Regrets, regret: float) -> tuple[Core, list[_Cluster]]:
+    """The core and its clusters. None can gain more than the labels fall short around it.
+
+    So its choices of greater regret can be closed, which may split it further.
+    """
+    ground, labels = standing.ground, standing.labels
+    gap, noise = regrets.bound - standing.objective, ground.tolerance(0.0)
+    core = Core.within(ground, regrets, labels, np.full(ground.size, regret + noise))
+    if len(ground.room) and core.unsure.any():  # Limits tie all places together.
+        return core, [_Cluster(np.flatnonzero(core.unsure), gap)]
+    if gap == math.inf:
+        return core, [_Cluster(places, gap) for places in core.clusters]
+    shortfalls = regrets.shortfalls(labels)
+    unplaced = max(gap - shortfalls.sum(), 0.0)
+    for narrowing in range(_NARROWINGS + 1):
+        clusters = [
+            _Cluster(places, max(shortfalls[ground.around(places)].sum() + unplaced, 0.0))
+            for places in core.clusters
+        ]
+        if narrowing == _NARROWINGS or all(part.most_gain >= regret for part in clusters):
+            break
+        most = np.full(ground.size, -math.inf)
+        for cluster in clusters:
+            most[cluster.places] = min(cluster.most_gain, regret) + noise
+        core = Core.within(ground, regrets, labels, most)
+    return core, clusters

@@ -19,18 +19,21 @@ _LOWEST, _HIGHEST = -(2**62), 2**62
 _MOST_STEPS = 2**40
 _PRICE_STEP = 2**-24
 _EXCESS_STEPS = 64
+# CP-SAT's deterministic seconds run slow, and leave out building the model and much of presolve.
+_WORK_PER_SECOND, _WORK_PER_ROW = 2.5, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Mend:
     """The best labels found for some places, if any, and the most that any could gain.
 
-    `most_gain` is minus infinity if no labels are valid. `work` is in deterministic seconds.
+    `most_gain` is minus infinity if no labels are valid. `work` is in about a core's seconds.
     """
 
     labels: Ints | None
     most_gain: float
     work: float
+    finished: bool
 
 
 class FrameModel:
@@ -92,7 +95,14 @@ class FrameModel:
                 terms = np.ceil(np.minimum(prices[entries[literals > _TRUE]], due) / step)
                 self._linear(literals[literals > _TRUE], terms, math.floor(due / step), _HIGHEST)
 
-    def solve(self, budget: Budget, precision: float, hinted: bool, **parameters: float) -> Mend:
+    def hint(self) -> None:
+        """Start from the labels in hand."""
+        self._model.proto.solution_hint.vars.extend(range(len(self._hints)))
+        self._model.proto.solution_hint.values.extend(self._hints)
+
+    def solve(
+        self, budget: Budget, precision: float, work: float = math.inf, **parameters: int
+    ) -> Mend:
         """Maximise the gain over the labels in hand, to within `precision`."""
         values = self._ground.values[:, self._places].T
         held = values[np.arange(len(values)), self._labels[self._places]]
@@ -105,27 +115,22 @@ class FrameModel:
         proto = self._model.proto
         proto.objective.vars.extend(variables.tolist() + self._steps_of_excess)
         proto.objective.coeffs.extend(costs.tolist() + fines)
-        if hinted:
-            proto.solution_hint.vars.extend(range(len(self._hints)))
-            proto.solution_hint.values.extend(self._hints)
         solver, status = run_cp_sat(
             self._model,
             budget,
+            max_deterministic_time=work / _WORK_PER_SECOND,
             absolute_gap_limit=precision / 2 / step,
             # In 9.15 this step of presolve loses solutions when coefficients are large.
             presolve_inclusion_work_limit=0,
             **parameters,
         )
-        work = solver.deterministic_time
+        work = _WORK_PER_SECOND * solver.deterministic_time + _WORK_PER_ROW * len(proto.constraints)
+        finished = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return Mend(None, -math.inf if status == cp_model.INFEASIBLE else math.inf, work)
+            return Mend(None, -math.inf if finished else math.inf, work, finished)
         truths = np.array([*solver.response_proto.solution, 0])
         most_gain = math.inf if fines else -solver.best_objective_bound * step
-        return Mend(truths[self._takes].argmax(axis=1), most_gain, work)
-
-    @property
-    def size(self) -> int:
-        return len(self._hints) + len(self._model.proto.constraints)
+        return Mend(truths[self._takes].argmax(axis=1), most_gain, work, finished)
 
     def _each_block_has_one_label(self) -> None:
         for literals in self._takes[self._takes.max(axis=1) > _TRUE].tolist():

@@ -19,7 +19,7 @@ def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
     free_choice = ground.worth(labels)
     model = FrameModel(Core.whole(ground), labels, places)
     model.keep_limits()
-    mend = model.solve(budget, ground.tolerance(0.0), hinted=False, num_workers=budget.threads)
+    mend = model.solve(budget, ground.tolerance(0.0), num_workers=budget.threads)
     standing = Standing(ground)
     standing.cap(free_choice + min(mend.most_gain, 0.0))
     if mend.labels is not None:

@@ -32,7 +32,7 @@ _GRACE = 0.1
 _HOTTEST, _REHEATED, _FIRST_COLDEST, _COLDEST = 0.4, 0.03, 0.003, 2e-5
 # The first cooling has this many rounds times the root of the width.
 _ROUNDS = 55
-_WORK_PER_ROUND, _WORK_PER_PRICE = 3e-4, 5e-9
+_WORK_PER_ROUND, _WORK_PER_PRICE = 3e-4, 3.5e-9
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Relaxation:
         """Later coolings are longer and end colder. They reheat only a little, if they can."""
         rounds = _ROUNDS * math.sqrt(max(self._width, 3))
         coldest = max(_FIRST_COLDEST / 5**stage, _COLDEST)
-        if stage and len(self._tiles) == 1:
+        if stage and self._table is not None:
             return Cooling(int(rounds * 2 ** (stage - 1)), _REHEATED, coldest)
         return Cooling(int(rounds * 2**stage), _HOTTEST, coldest)
 
@@ -81,8 +81,8 @@ class Relaxation:
 
     def cool(self, cooling: Cooling, budget: Budget, report: Callable[[float], None]) -> Regrets:
         """Each tile is priced with a rim, and with the prices of the tiles before it held."""
-        ground = self._ground
-        loads, frame_regrets = np.zeros((2, *ground.values.shape))
+        ground, tiles = self._ground, len(self._tiles)
+        loads, beyond_fees = np.zeros((2, *ground.values.shape))
         fees = np.zeros(ground.size)
         for number, (inner, with_rim) in enumerate(self._tiles):
             if number and budget.expired():
@@ -91,32 +91,40 @@ class Relaxation:
                 self._table = PriceTable.zeros(ground, _strip_starts(with_rim))
                 self._chunks = _chunks(ground, self._table, with_rim)
             values = self._values + loads.astype(np.float32)
-            for done, temperature in cooling.temperatures(
-                budget.share(1 / (len(self._tiles) - number))
-            ):
-                self._round(values, temperature)
-                report((number + done) / len(self._tiles))
-            sums = np.zeros((len(ground.frames), *(2 * ground.frames.max(axis=0))))
+            for done, temperature in cooling.temperatures(budget.share(1 / (tiles - number))):
+                # Dear limits call for high prices, which rise only as fast as it is hot.
+                stakes = max(1.0, float(self._limits.prices.sum()))
+                self._round(values, temperature * stakes ** (1 - done))
+                report((number + done) / tiles)
             layout = _marked(ground, inner), ground.stride, ground.frames, ground.corners
-            table = self._table.starts, self._table.prices
-            settle(*table, *layout, sums, loads, frame_regrets, fees)
-            if len(self._tiles) > 1:
-                self._table, self._chunks, table = None, [], None
+            scratch = np.zeros((len(ground.frames), *(2 * ground.frames.max(axis=0))))
+            settle(
+                self._table.starts, self._table.prices, *layout, scratch, loads, beyond_fees, fees
+            )
+            if tiles > 1:
+                self._table, self._chunks = None, []
         self._following.charge(loads)
-        return Regrets.of(ground, loads, fees, frame_regrets, self._limits.prices, self._table)
+        return Regrets.of(ground, loads, fees, beyond_fees, self._limits.prices, self._table)
 
     def _round(self, values: Singles, temperature: float) -> None:
         ground, limited = self._ground, len(self._ground.room) > 0
         scores = values + self._limits.loads() if limited else values.copy()
         for chunk in self._chunks:
             scores[:, chunk.first_place : chunk.first_place + chunk.loads.shape[1]] += chunk.loads
+            chunk.loads[:] = 0
         self._following.charge(scores)
         shares = _shares(scores, temperature)
         self._following.move(shares, temperature)
         if limited:
             self._limits.move(shares, temperature)
         cold, rate = (temperature * factor / self._width for factor in (_FRAME_COLD, _RATE))
-        given = ground.stride, ground.frames, self._barred, shares, cold, rate, _MOMENTUM
+        given = (
+            ground.stride,
+            ground.frames,
+            self._barred,
+            shares,
+            *np.float32([cold, rate, _MOMENTUM]),
+        )
         list(self._pool.map(lambda chunk: price_round(chunk, *given), self._chunks))
 
 
@@ -181,15 +189,12 @@ def _chunks(ground: Ground, table: PriceTable, places: Ints) -> list[Strips]:
         Strips(
             starts=some,
             active=active[some[:, None] + np.arange(LANES)],
-            prices=prices,
-            speeds=zeros(*prices.shape),
+            prices=prices.reshape(len(some), -1),
+            speeds=zeros(len(some), prices[0].size),
             loads=zeros(labels, some[-1] - some[0] + LANES + 2 * reach),
             first_place=int(some[0]) - reach,
-            weights=zeros(labels, rows, columns, LANES),
-            table=zeros(rows, 2 * columns - 1, LANES),
-            running=zeros(LANES),
-            least=zeros(LANES),
-            scale=zeros(LANES),
+            weights=zeros(labels, rows, columns * LANES),
+            table=zeros(rows + 3, (2 * columns - 1) * LANES),
         )
         for some, prices in zip(
             np.array_split(table.starts, count), np.array_split(table.prices, count), strict=True

@@ -96,6 +96,12 @@ class Regrets:
         nothing = np.zeros(ground.values.shape)
         return cls.of(ground, nothing, nothing[0], nothing, np.zeros(len(ground.room)), None)
 
+    def bound_beyond(self, regret: float, ground: Ground) -> float:
+        """The most that labels can be worth if they make a choice of greater regret."""
+        of_remnants = self.of_labels[:, ground.depth > 0]
+        beyond = (each[each > regret] for each in (self.of_frames, of_remnants))
+        return self.bound - min(each.min(initial=np.inf) for each in beyond)
+
     def shortfalls(self, labels: Ints) -> Floats:
         """Where valid labels fall short of the bound. None is negative, and some go unplaced."""
         blocks = np.flatnonzero(labels >= 0)
