@@ -10,7 +10,7 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import require
 from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
 
-Sheet = TypeVar("Sheet", Bools, Floats)
+Sheet = TypeVar("Sheet", Bools, Ints, Floats)
 
 # The label of a place that holds no block.
 EMPTY = -1

@@ -15,7 +15,7 @@ from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.errors import require
 from cpcuts.regions.ground import Ground
-from cpcuts.regions.kernels import BARRED, LANES, Singles, Strips, price_round, settle
+from cpcuts.regions.price_kernels import BARRED, LANES, Singles, Strips, price_round, settle
 from cpcuts.regions.regrets import PriceTable, Regrets
 from cpcuts.regions.side_prices import FollowPrices, LimitPrices
 

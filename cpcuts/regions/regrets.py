@@ -7,7 +7,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.regions.ground import Ground, over_frames
-from cpcuts.regions.kernels import LANES, Singles
+from cpcuts.regions.price_kernels import LANES, Singles
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,35 +3,43 @@
 import numpy as np
 
 from cpcuts.base.arrays import Ints
-from cpcuts.regions.ground import EMPTY, Ground, over_holders
-from cpcuts.regions.kernels import paint
+from cpcuts.regions.ground import EMPTY, Ground
+from cpcuts.regions.laying import lay_frames
 from cpcuts.regions.regrets import Regrets
-
-_PASSES = 200
-# From this pass on, one label is preferred wherever it fits. Its area only grows, so that ends.
-_FLOOD_PASS = 40
-_FIRST_WEAR = 0.01
 
 
 def round_off(ground: Ground, regrets: Regrets) -> Ints:
-    """Each block takes the label of its best frame, and narrow blocks are painted over.
-
-    Some may stay narrow, but only where no label fits everywhere.
-    """
-    best_frames = over_holders(np.minimum, regrets.of_frames, ground.frames, ground.stride)
-    labels = np.where(ground.depth == 0, best_frames.argmin(axis=0), EMPTY)
-    costs, wear = regrets.of_frames, np.full(ground.size, _FIRST_WEAR * ground.unit)
-    for number in range(_PASSES):
-        narrow = ground.narrow(labels)
-        if not len(narrow):
-            break
-        if number == _FLOOD_PASS:
-            costs = costs + 1e6 * wear.sum()
-            flood = ground.corners.sum(axis=1).argmax()
-            costs[flood] = regrets.of_frames[flood]
-        painted = np.zeros(ground.size, dtype=bool)
-        paint(narrow, labels, ground.stride, ground.frames, costs, wear, painted)
+    """Lay the frames of least regret. Blocks stay narrow only if no label fits everywhere."""
+    usable = np.flatnonzero(ground.corners)
+    labels = lay_frames(ground, usable[np.argsort(regrets.of_frames.flat[usable], kind="stable")])
+    stranded = np.flatnonzero((ground.depth == 0) & (labels == EMPTY))
+    labels[stranded] = regrets.of_labels[:, stranded].argmin(axis=0)
+    if len(ground.narrow(labels)):
+        framed = np.flatnonzero(ground.depth == 0)
+        labels = min(
+            (_flooded(ground, labels, label, regrets) for label in range(len(ground.frames))),
+            key=lambda flooded: (
+                len(ground.narrow(flooded)),
+                regrets.of_labels[flooded[framed], framed].sum(),
+            ),
+        )
     return _with_remnants(ground, labels, regrets)
+
+
+def _flooded(ground: Ground, labels: Ints, label: int, regrets: Regrets) -> Ints:
+    """Cover narrow blocks with frames of one label. Its area only grows, so this ends."""
+    labels, steps = labels.copy(), ground.steps(label)
+    while True:
+        narrow = ground.narrow(labels)
+        waiting = set(narrow[np.isfinite(ground.values[label, narrow])].tolist())
+        if not waiting:
+            return labels
+        for place in sorted(waiting):
+            if place in waiting:
+                corners = place - steps
+                frame = corners[regrets.of_frames[label, corners].argmin()] + steps
+                labels[frame] = label
+                waiting.difference_update(frame.tolist())
 
 
 def _with_remnants(ground: Ground, labels: Ints, regrets: Regrets) -> Ints:

@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 
 from cpcuts.base.arrays import Floats
 from cpcuts.regions.ground import Ground
-from cpcuts.regions.kernels import Singles
+from cpcuts.regions.price_kernels import Singles
 
 _FOLLOW_RATE, _FOLLOW_MOMENTUM = 0.5, 0.9
 _FIRST_REACH, _LEAST_REACH = 0.2, 1e-7

@@ -1,4 +1,4 @@
-"""The compiled loops of the region engine.
+"""The compiled loops of the priced relaxation.
 
 A strip is `LANES` consecutive places. Its prices are rows by lanes: for each label in turn, a row
 for each place of the patch that a block's frames can reach. Every innermost loop of a round runs
@@ -234,42 +234,3 @@ def settle(
                         frame_regrets[label, block - row * stride - column] -= cheapest
 
 
-@hot_kernel
-def paint(
-    narrow: Ints,
-    labels: Ints,
-    stride: int,
-    frames: Ints,
-    frame_regrets: Floats,
-    wear: Floats,
-    painted: Bools,
-) -> None:
-    """Paint the cheapest frame over each narrow block.
-
-    To repaint a place costs its wear, which doubles each time. So two labels cannot go on
-    undoing each other while any other frame would do.
-    """
-    for block in narrow:
-        if painted[block]:
-            continue
-        cheapest, best_label, best_corner = np.inf, -1, -1
-        for label in range(len(frames)):
-            rows, columns = frames[label, 0], frames[label, 1]
-            for offset in range(rows * columns):
-                corner = block - offset // columns * stride - offset % columns
-                cost = frame_regrets[label, corner]
-                for row in range(rows):
-                    if cost >= cheapest:
-                        break
-                    for place in range(corner + row * stride, corner + row * stride + columns):
-                        cost += wear[place] * (labels[place] != label)
-                if cost < cheapest:
-                    cheapest, best_label, best_corner = cost, label, corner
-        if best_label < 0:
-            continue
-        for row in range(frames[best_label, 0]):
-            for column in range(frames[best_label, 1]):
-                place = best_corner + row * stride + column
-                if labels[place] != best_label:
-                    wear[place] *= 2
-                labels[place], painted[place] = best_label, True
