@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from cpcuts.base.status import checked_bound
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import AGREEMENT, CheckedCuts, relative_gap
 from cpcuts.cuts.settings import Settings
@@ -87,6 +88,7 @@ class Standings:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row an entry. `beats_cop` names the measures in which it does better than `cop`."""
+        self._confirm_the_optimum()
         records = {entry.name: _record(entry, self.bound) for entry in self.entries}
         columns = max(records.values(), key=len).keys()
         table = pd.DataFrame([*records.values()], pd.Index([*records], name="method"), [*columns])
@@ -94,6 +96,13 @@ class Standings:
         if REFERENCE in self.cuts:
             table["beats_cop"] = [", ".join(_beats(table, name, REFERENCE)) for name in records]
         return table
+
+    def _confirm_the_optimum(self) -> None:
+        """Valid cuts with as few remnants that beat a proven optimum would show a bug."""
+        for proven in (cuts for cuts in self.cuts.values() if cuts.status == "optimal"):
+            for rival in self.cuts.values():
+                if not rival.broken and rival.remnant.sum() <= proven.remnant.sum():
+                    checked_bound(proven.objective, rival.objective, 1.0, AGREEMENT)
 
 
 def measures_of(table: pd.DataFrame) -> dict[str, Measure]:
