@@ -10,6 +10,7 @@ from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.amounts import MISSING_CODES
 from cpcuts.io.columns import find_column, has_numbers, is_none, listed, with_flag
 from cpcuts.io.names import meaning, says, words
+from cpcuts.io.net_value import spread_net_value
 from cpcuts.io.options import Reading
 from cpcuts.io.reading import Export
 from cpcuts.io.remarks import Remarks
@@ -130,25 +131,10 @@ class Router:
         return values
 
     def _by_net_value(self, routing: Routing, column: str) -> Routing:
-        """A block has this value where it is meant to go. Elsewhere it costs what waste does."""
-        net, is_rock = self._values(column, required=True), self.tonnes > 0
+        net = self._values(column, required=True)
         own = (net > 0).astype(np.int64) if routing.given is None else routing.given
-        is_ore = np.array([place.is_plant for place in routing.destinations])[own]
-        waste = is_rock & ~is_ore & np.isfinite(net)
-        cost = max(0.0, -float(np.median(net[waste] / self.tonnes[waste]))) if waste.any() else 0.0
-        elsewhere = np.where(is_ore, -cost * self.tonnes, net)
-        values = np.where(
-            own[:, None] == range(len(routing.destinations)), net[:, None], elsewhere[:, None]
-        )
-        self.remarks.notes.append(
-            f"'{column}' is each block's net value, at its own destination. Ore sent elsewhere is "
-            f"taken to cost {cost:,.4g} a tonne, as waste does, and waste costs no more at a plant."
-        )
-        if not waste.any():
-            self.remarks.warnings.append(
-                f"No block is waste by '{column}', as if no cost had been taken off it. Give "
-                "--value for a column of net values, or --value none with --cutoff."
-            )
+        is_plant = np.array([place.is_plant for place in routing.destinations])
+        values = spread_net_value(column, net, own, is_plant, self.tonnes, self.grade, self.remarks)
         return replace(routing, values=values, roles={column: NET_VALUE})
 
     def _with_given(self, routing: Routing, column: str) -> Routing:

@@ -218,7 +218,16 @@ def test_a_guessed_role_is_a_warning_that_either_flag_settles():
 def test_a_net_value_belongs_to_the_file_s_own_destination():
     table = block_table((3, 1, 1)).assign(tonnes=2000, dest=["ore", "ore", "waste"])
     model = load(table.assign(ebv=[9000, -1000, -4000]))
-    assert model.values.tolist() == [[-4000, 9000], [-4000, -1000], [-4000, -4000]]
+    assert model.values.tolist() == [[-4000, 9000], [-4000, -1000], [-4000, -4040]]
+    assert has_warning(model, "dilution is nearly free")
+
+
+def test_a_net_value_that_follows_the_grade_gives_back_the_values_it_came_from():
+    values = np.column_stack([-2 * TABLE.tonnes, (TABLE.cu * 50 - 32) * TABLE.tonnes])
+    goes = np.where(values.argmax(axis=1), "mill", "waste")
+    model = load(TABLE.assign(dest=goes, block_value=values.max(axis=1).round()))
+    np.testing.assert_allclose(model.values, values, atol=60)
+    assert model.warnings == ()
 
 
 def test_a_block_may_truly_be_worth_minus_99():
