@@ -8,7 +8,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
-from cpcuts.regions.ground import Ground, covered, over_frames, whole_frames
+from cpcuts.regions.frames import covered, over_frames, whole_frames
+from cpcuts.regions.ground import Ground
 from cpcuts.regions.regrets import Regrets
 
 

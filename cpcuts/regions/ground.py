@@ -1,16 +1,16 @@
 """A problem laid out on one flat sheet, where a frame or a neighbour is a fixed step away."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import require
+from cpcuts.regions.frames import covered, whole_frames
 from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
-
-Sheet = TypeVar("Sheet", Bools, Ints, Floats)
+from cpcuts.regions.ties import Ties
 
 # The label of a place that holds no block.
 EMPTY = -1
@@ -89,6 +89,10 @@ class Ground:
         return np.maximum(self.frames.max(axis=0) - 1, 1)
 
     @cached_property
+    def ties(self) -> Ties:
+        return Ties.of(self.corners, np.isfinite(self.values), self.frames, self.stride)
+
+    @cached_property
     def unit(self) -> float:
         """What a block typically loses by its second best label: the scale of the prices."""
         values = np.sort(self.values[:, self.places], axis=0)
@@ -147,40 +151,9 @@ class Ground:
         """By how much the limits are missed, all told."""
         return float(np.maximum(self.used(labels) - self.room - self.leeway, 0).sum())
 
-    def without_limits(self, limit_prices: Floats) -> Self:
-        """The same ground, where the limits are paid for and not kept."""
-        no_limits = {name: getattr(self, name)[:0] for name in ("weights", "room", "leeway")}
-        return replace(self, values=self.priced_values(limit_prices), **no_limits)
-
     def tolerance(self, objective: float) -> float:
         """How near to its bound an objective must be to count as proven."""
         return PROOF_GAP * max(abs(objective), self.unit)
-
-
-def whole_frames(chosen: Bools, frames: Ints, stride: int) -> Bools:
-    """For each label, the corners of the frames that hold only chosen places."""
-    return over_frames(np.logical_and, chosen, frames, stride)
-
-
-def covered(corners: Bools, frames: Ints, stride: int) -> Bools:
-    """For each label, the places in the frames at these corners."""
-    return over_holders(np.logical_or, corners, frames, stride)
-
-
-def over_frames(combine: np.ufunc, at_places: Sheet, frames: Ints, stride: int) -> Sheet:
-    """For each label and corner, combine the entries of the frame's places."""
-    result = at_places.copy()
-    for entries, frame in zip(result, frames, strict=True):
-        for side, step in zip(frame, (stride, 1), strict=True):
-            before = entries.copy()
-            for shift in range(step, side * step, step):
-                combine(entries[:-shift], before[shift:], out=entries[:-shift])
-    return result
-
-
-def over_holders(combine: np.ufunc, at_corners: Sheet, frames: Ints, stride: int) -> Sheet:
-    """For each label and place, combine the entries of the frames that hold it."""
-    return over_frames(combine, at_corners[:, ::-1], frames, stride)[:, ::-1].copy()
 
 
 def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.jit import hot_kernel, subroutine
-from cpcuts.regions.ground import EMPTY, Ground, over_holders
+from cpcuts.regions.frames import over_holders
+from cpcuts.regions.ground import EMPTY, Ground
 
 # Where `tops` keeps the lengths of the trail and of the queue.
 _TRAIL, _QUEUE = 0, 1

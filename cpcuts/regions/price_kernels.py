@@ -232,5 +232,3 @@ def settle(
                 for row in range(frames[label, 0]):
                     for column in range(frames[label, 1]):
                         frame_regrets[label, block - row * stride - column] -= cheapest
-
-

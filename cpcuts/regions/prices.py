@@ -92,9 +92,7 @@ class Relaxation:
                 self._chunks = _chunks(ground, self._table, with_rim)
             values = self._values + loads.astype(np.float32)
             for done, temperature in cooling.temperatures(budget.share(1 / (tiles - number))):
-                # Dear limits call for high prices, which rise only as fast as it is hot.
-                stakes = max(1.0, float(self._limits.prices.sum()))
-                self._round(values, temperature * stakes ** (1 - done))
+                self._round(values, temperature)
                 report((number + done) / tiles)
             layout = _marked(ground, inner), ground.stride, ground.frames, ground.corners
             scratch = np.zeros((len(ground.frames), *(2 * ground.frames.max(axis=0))))
@@ -113,6 +111,7 @@ class Relaxation:
             scores[:, chunk.first_place : chunk.first_place + chunk.loads.shape[1]] += chunk.loads
             chunk.loads[:] = 0
         self._following.charge(scores)
+        ground.ties.level(scores)
         shares = _shares(scores, temperature)
         self._following.move(shares, temperature)
         if limited:

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.regions.ground import Ground, over_frames
+from cpcuts.regions.frames import over_frames
+from cpcuts.regions.ground import Ground
 from cpcuts.regions.price_kernels import LANES, Singles
 
 
@@ -83,6 +84,7 @@ class Regrets:
         """From sums of prices in the ground's unit: by label and place, by block and by frame."""
         unit = ground.unit
         scores = ground.priced_values(unit * limit_prices) + unit * loads
+        ground.ties.level(scores)
         best = np.where(ground.depth >= 0, scores.max(axis=0), 0.0)
         bound = best.sum() + unit * (limit_prices @ (ground.room + ground.leeway) - fees.sum())
         of_labels = best - scores
