@@ -51,12 +51,17 @@ class Passes:
     def _blocks(self) -> Units:
         return Units.of_blocks(self._problem.subset(self._rows))
 
-    def run(self, first: Draft, period: Ints, destination: Ints, budget: Budget) -> None:
+    def run(
+        self, first: Draft, period: Ints, destination: Ints, bound: float, budget: Budget
+    ) -> None:
         """`period` and `destination` are a schedule of the mine's single blocks to start from."""
         if budget.expired():
             return
         self._report("shaping cuts to the schedule")
-        shaper = Shaper(self._blocks, self._settings, self._options.processing, self._free_edge)
+        worth = self._problem.values[np.arange(len(period)), destination]
+        shortfall = bound - worth @ np.append(self._problem.discount, 0)[period]
+        processing = self._options.processing
+        shaper = Shaper(self._blocks, self._settings, processing, self._free_edge, shortfall)
         self._drafts.shapeless[self._rows] = shaper.shapeless
         shaping = budget.share(1 - _SHARE_FOR_SIMILARITY)
         similarity_seconds = _SHARE_FOR_SIMILARITY * budget.remaining()

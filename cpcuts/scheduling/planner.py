@@ -223,7 +223,12 @@ class _Planner:
             self.problem, rows, self.settings, self.options, free_edge, self.drafts, report
         )
         later_work = self.problem.piles or self.options.max_fractions > 1
-        passes.run(first, *self.block_schedule, self.budget.share(0.6 if later_work else 0.9))
+        passes.run(
+            first,
+            *self.block_schedule,
+            self.block_bound,
+            self.budget.share(0.6 if later_work else 0.9),
+        )
 
     def _solve(self, draft: Draft) -> FoundSchedule:
         """First with no pile, so that allowing one never loses."""

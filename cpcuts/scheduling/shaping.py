@@ -7,6 +7,7 @@ have the right shapes and sizes too. What is still amiss is left to the cut engi
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,11 +30,15 @@ from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.units import UnitPlan, Units, routing_kinds, totals
 
 _REGIONS = Climate(
-    (2.0, 2.0), (0.05, 0.02), (0.5, 4.0), (1.0, 0.01), strict_from=1.0, sweeps=100_000
+    heat=(1.5, 0.45), aimed_misfits=(0.2, 0.02), misfits=(1.0, 0.012), strict_from=1.0
 )
-_SETTLING = Climate((2.0, 1.0), (0.02, 0.02), (3.0, 4.0), strict_from=1.0, sweeps=300)
-_CUTS = Climate((2.0, 1.0), (0.02, 0.005), (4.0, 4.0), (0.02, 0.01), sweeps=100_000)
-_SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.15
+_SETTLING = Climate(heat=(0.5, 0.3), strict_from=1.0, sweeps=300)
+_CUTS = Climate(give=(0.02, 0.005), heat=(0.5, 0.15))
+_SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.12
+# The shares of mined blocks that shaping aims to leave in no cut, with a width and with none.
+_WIDE_MISFITS, _NARROW_MISFITS = 0.012, 0.005
+# The first temperature, in what the start falls short of its bound by, for each block.
+_HEAT_FOR_SHORTFALL, _HOTTEST, _COOLING = 5.0, 2.0, 5.0
 
 
 def allowed_remnants(mined: int, shapeless: int) -> float:
@@ -42,10 +47,19 @@ def allowed_remnants(mined: int, shapeless: int) -> float:
 
 
 class Shaper:
-    """Anneals single `blocks` into cuts. With a `free_edge`, unmined ground needs no shape."""
+    """Anneals single `blocks` into cuts. With a `free_edge`, unmined ground needs no shape.
+
+    `shortfall` is how far the first schedule of blocks lies below its bound. One that is nearly the
+    best needs only its shapes mended, and heat would undo it.
+    """
 
     def __init__(
-        self, blocks: Units, settings: Settings, processing: Processing, free_edge: bool
+        self,
+        blocks: Units,
+        settings: Settings,
+        processing: Processing,
+        free_edge: bool,
+        shortfall: float,
     ) -> None:
         model, self._rules = blocks.problem.model, settings.rules
         self._blocks, self._model = blocks, model
@@ -57,6 +71,15 @@ class Shaper:
         loose &= ~blocks.knotted[blocks.unit_of_parcel]
         self._ground = ground_of(model, self._rules, loose, zone, _routes(blocks, processing))
         self._aims = aims_of(model, self._rules, free_edge)
+        heat = _HEAT_FOR_SHORTFALL * shortfall / (self._terms.scale * len(model))
+        heat = float(np.clip(heat, 1e-6, _HOTTEST))
+        misfits = _WIDE_MISFITS if free_edge else _NARROW_MISFITS
+        self._regions = replace(_REGIONS, temperature=(heat, heat / _COOLING))
+        self._cuts = replace(
+            _CUTS,
+            temperature=(heat / _COOLING, heat / _COOLING**2.5),
+            misfits=(2 * misfits, misfits),
+        )
 
     @property
     def shapeless(self) -> Bools:
@@ -98,7 +121,7 @@ class Shaper:
             annealer.relabel(held, self._labelled(labels, annealer.plan.period), aims)
             annealer.cool(_SETTLING, budget.share(_SHARE_FOR_SETTLING), report)
             annealer.search = annealer.search._replace(aims=self._aims)
-            return annealer.cool(_CUTS, budget, report)
+            return annealer.cool(self._cuts, budget, report)
 
         return best_of_runs(run, budget)
 
@@ -109,7 +132,7 @@ class Shaper:
         aim = np.where(period < self._blocks.problem.periods, aim, 0)
         in_regions = Aims(free_edge=self._aims.free_edge)
         annealer.relabel(in_regions, self._labelled(period * aims + aim, period), aim)
-        annealer.cool(_REGIONS, budget.share(_SHARE_FOR_REGIONS), report)
+        annealer.cool(self._regions, budget.share(_SHARE_FOR_REGIONS), report)
         region = annealer.labels.of
         return tiles(self._model, self._rules, self._ground, region), annealer.labels.aim[region]
 

@@ -58,7 +58,7 @@ def test_the_annealer_finds_no_misfit_in_just_the_valid_cuts(seed):
     annealer.labels.weight[:] = annealer.labels.label_weight[:] = 1
     annealer.plan.stiffness[:] = 1
     for _ in range(12):
-        moves.anneal(annealer.search, 0.5, 200)
+        moves.anneal(annealer.search, 0.5, 200, np.flatnonzero(annealer.misfits()))
         for cut, sound in cuts_with_verdicts(annealer).items():
             assert sound == bench.is_valid(cut), sorted(cut)
             assert all(bench.may_share(*pair) for pair in combinations(cut, 2))
@@ -73,7 +73,7 @@ def test_the_annealer_keeps_the_number_of_cuts_on_a_bench():
     annealer = annealer_of(model, replace(settings, rules=rules), 1 + model.cells[:, 0] // 2)
     seen = set()
     for _ in range(200):
-        moves.anneal(annealer.search, 50.0, 100)
+        moves.anneal(annealer.search, 50.0, 100, np.arange(0))
         seen.add(len(set(annealer.labels.of)))
     assert seen == {3, 4}
 

@@ -35,7 +35,13 @@ _FIRST_STEP, _ROUNDS_A_RECOUNT = 400, 20
 _QUENCH = 0.03
 _PRICE_STEP = 0.1
 _FINE_GROWTH, _FINE_DECAY, _FIRST_FINE, _GREATEST_FINE = 1.3, 0.97, 0.01, 1e6
+# Past this point of a run no fine on a limit eases, so that all come to hold at once.
+_UNFORGIVING, _CLOSING_ROUNDS = 0.93, 100
 _PRESSURE_GROWTH, _PRESSURE_DECAY, _GREATEST_PRESSURE = 1.015, 0.998, 300.0
+# The fine for bad shapes: its range, and the most that its logarithm can move in a whole run.
+_LEAST_SHAPE_FINE, _GREATEST_SHAPE_FINE, _SHAPE_FINE_GAIN = 0.02, 30.0, 15.0
+# The share of misfits that is allowed however many blocks fit no cut at all.
+_LEAST_MISFITS = 0.0025
 # More than sums drift by between recounts, and less than any checker would notice.
 _ROUNDING = 1e-7
 
@@ -47,22 +53,25 @@ class Climate:
     Energies count in what it costs to delay a typical node by a period, and loads in typical nodes.
 
     Attributes:
+        temperature: The least. It is higher where `heat` says so.
         give: The share of a side's typical load by which it is overrun for one unit of price.
-        shape_fine: For a block that lacks one cell, before any pressure on that block.
+        heat: The temperature, in fines for a block that lacks one cell.
+        aimed_misfits: The share of misfits that this fine is steered to. With none, it is held.
         misfits: The share of blocks that may be misfits before the pressure on them grows.
         strict_from: How far through the run an excess over a limit begins to be fined.
         sweeps: The most moves worth making, for each node.
     """
 
-    temperature: tuple[float, float]
-    give: tuple[float, float]
-    shape_fine: tuple[float, float] = (1.0, 1.0)
+    temperature: tuple[float, float] = (1e-9, 1e-9)
+    give: tuple[float, float] = (0.05, 0.02)
+    heat: tuple[float, float] = (1e-9, 1e-9)
+    aimed_misfits: tuple[float, float] | None = None
     misfits: tuple[float, float] = (1.0, 1.0)
     strict_from: float = 0.75
-    sweeps: int = 200_000
+    sweeps: int = 100_000
 
 
-_FIXED_CUTS = Climate(temperature=(3.0, 0.03), give=(0.05, 0.02))
+_FIXED_CUTS = Climate(temperature=(3.0, 0.03), sweeps=200_000)
 
 
 class Arrangement(NamedTuple):
@@ -165,6 +174,7 @@ class Annealer:
         )
         self._scratch = Scratch(np.zeros(nodes, dtype=bool), *room)
         self._random = np.random.default_rng(seed).integers(1, 2**63, size=1, dtype=np.uint64)
+        self.shape_fine = 0.3
         self._pressure, self._misfit = np.ones(nodes), np.zeros(nodes, dtype=bool)
 
     def relabel(self, aims: Aims, label: Ints, aim: Ints) -> None:
@@ -201,13 +211,17 @@ class Annealer:
         seconds = min(allowed / _LEAST_ROUNDS, _LONGEST_ROUND_SECONDS)
         self._recount()
         best, rounds, done, step = self._better_of(None, climate), 0, 0, _FIRST_STEP
+        progress = 0.0
         while done < total and not budget.expired():
-            progress = max(done / total, 1 - budget.remaining() / allowed if budget.timed else 0)
+            before, late = progress, 1 - budget.remaining() / allowed if budget.timed else 0
+            progress = max(done / total, late)
+            self._steer_shape_fine(climate, progress, progress - before)
             self._adapt_to_limits(climate, progress)
             self._adapt_to_shapes(climate, progress)
-            temperature = _between(climate.temperature, progress)
+            for_shapes = self.shape_fine * _between(climate.heat, progress)
+            temperature = max(_between(climate.temperature, progress), for_shapes)
             started = time.monotonic()
-            moves.anneal(self.search, temperature * min(1.0, (1 - progress) / _QUENCH), step)
+            self._anneal(temperature * min(1.0, (1 - progress) / _QUENCH), step)
             rounds, done = rounds + 1, done + step
             pace = seconds / max(time.monotonic() - started, 1e-6) if budget.timed else longest
             step = int(np.clip(step * min(pace, 2), 1 + step // 2, longest))
@@ -215,7 +229,16 @@ class Annealer:
                 self._recount()
                 report(self.plan.npv[0] * self._terms.scale if best is None else best.npv)
             best = self._better_of(best, climate)
+        for _ in range(_CLOSING_ROUNDS * (climate.strict_from < 1 and rounds > 0)):
+            if best is not None or budget.stop.is_set():
+                break
+            self._adapt_to_limits(climate, 1.0)
+            self._anneal(0.0, step)
+            best = self._better_of(best, climate)
         return best
+
+    def _anneal(self, temperature: float, step: int) -> None:
+        moves.anneal(self.search, temperature, step, np.flatnonzero(self._misfit))
 
     def _adapt_to_limits(self, climate: Climate, progress: float) -> None:
         """Prices tend to the limits' duals. Near the end, fines grow wherever an excess lasts."""
@@ -227,8 +250,16 @@ class Annealer:
         plan.price[:] = np.maximum(plan.price + _PRICE_STEP * plan.stiffness * plan.excess, 0)
         if progress > climate.strict_from:
             raised = (plan.fine + _FIRST_FINE * terms.discount) * _FINE_GROWTH
-            eased = plan.fine * _FINE_DECAY
+            eased = plan.fine * (_FINE_DECAY if progress < _UNFORGIVING else 1)
             plan.fine[:] = np.where(plan.excess > 0, raised.clip(max=_GREATEST_FINE), eased)
+
+    def _steer_shape_fine(self, climate: Climate, progress: float, advance: float) -> None:
+        """What it takes to give blocks a shape differs a hundredfold between mines and rules."""
+        if climate.aimed_misfits is not None:
+            aimed = _between(climate.aimed_misfits, progress) * self._mined().sum()
+            error = np.clip(np.log((self._misfit.sum() + 1) / (aimed + 1)), -1, 1)
+            steered = self.shape_fine * np.exp(_SHAPE_FINE_GAIN * advance * error)
+            self.shape_fine = float(np.clip(steered, _LEAST_SHAPE_FINE, _GREATEST_SHAPE_FINE))
 
     def _adapt_to_shapes(self, climate: Climate, progress: float) -> None:
         """While there are too many misfits, the pressure grows on those that last."""
@@ -239,7 +270,7 @@ class Annealer:
             pressure[self._misfit] *= _PRESSURE_GROWTH / _PRESSURE_DECAY
         np.clip(pressure * _PRESSURE_DECAY, 1.0, _GREATEST_PRESSURE, out=pressure)
         # Fines are discounted as the heat is. A label's weight is the mean of its blocks'.
-        labels, fines = self.labels, _between(climate.shape_fine, progress) * self._site.discount
+        labels, fines = self.labels, self.shape_fine * self._site.discount
         fines[-1] = fines[-2]
         labels.weight[:] = pressure * fines[self.plan.period]
         summed = np.bincount(labels.of, labels.weight, len(labels.size))
@@ -251,12 +282,14 @@ class Annealer:
         return self._misfit
 
     def _surplus_misfits(self, share: float) -> int:
-        """Blocks that fit no cut at all use up most of the share, but never all."""
-        mined = self.plan.period[: len(self._ground.place)] < len(self._site.discount) - 1
-        allowed = share * np.count_nonzero(mined)
+        """Blocks that fit no cut at all count against the share."""
+        mined = self._mined()
         shapeless = np.count_nonzero(mined & ~self._ground.loose[: len(mined)])
-        allowed = max(allowed - shapeless, allowed / 3)
+        allowed = max(share * mined.sum() - shapeless, _LEAST_MISFITS * mined.sum())
         return max(0, int(np.count_nonzero(self.misfits())) - int(allowed))
+
+    def _mined(self) -> Bools:
+        return self.plan.period[: len(self._ground.place)] < len(self._site.discount) - 1
 
     def _better_of(self, best: Annealed | None, climate: Climate) -> Annealed | None:
         plan = self.plan

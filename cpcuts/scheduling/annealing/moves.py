@@ -34,12 +34,13 @@ _RANDOM_BITS = 31
 
 
 @hot_kernel
-def anneal(search: Search, temperature: float, moves: int) -> None:
-    """Try so many moves."""
-    site, ground, aims, labels, plan, journal, scratch = search[:7]
-    random = search.random
+def anneal(search: Search, temperature: float, moves: int, misfits: Ints) -> None:
+    """Try so many moves, some of them at or beside these blocks."""
+    site, ground, aims, labels, plan, journal, scratch, dice, random = search
     for _ in range(moves):
         node = _draw(random, len(plan.period))
+        if len(misfits) and _draw(random, _FACES) < dice.focused:
+            node = _beside(ground, random, misfits[_draw(random, len(misfits))])
         journal.length[0], before = 0, plan.period[node]
         _propose(search, node)
         if journal.length[0] == 0:
@@ -83,6 +84,15 @@ def find_misfits(aims: Aims, labels: Labels, loose: Bools, misfit: Bools) -> Non
 
 
 # Proposing. This writes periods, destinations and wanted labels, and books nothing yet.
+
+
+@inlined
+def _beside(ground: Ground, random: NDArray[np.uint64], block: int) -> int:
+    """The block itself, or one up to two edges away."""
+    for _ in range(_draw(random, 3)):
+        other = ground.grid[ground.place[block] + ground.edges[_draw(random, _EDGES)]]
+        block = block if other == NONE else other
+    return block
 
 
 @inlined

@@ -176,6 +176,7 @@ class Dice(NamedTuple):
         whole, merge: A whole cut takes another period or aim, or joins a neighbour.
         reroute: A block that goes its own way takes another destination.
         patch, spread: A foothold takes another period or aim, or a neighbour's label.
+        focused: In 1,000, the moves that start at a misfit.
         dragging: In 1,000, the moves of one node that may drag a cone along.
         idle: In 1,000, the trades that are tried between sound cuts of one period and aim.
         reach: The nodes that a move may drag for each of its own, up to a foothold's.
@@ -189,6 +190,7 @@ class Dice(NamedTuple):
     dragging: int = 100
     idle: int = 100
     reach: int = 3
+    focused: int = 250
 
 
 class Search(NamedTuple):
