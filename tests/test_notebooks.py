@@ -17,7 +17,7 @@ def code_cells(notebook):
 
 
 def test_the_notebooks_are_found():
-    assert len(NOTEBOOKS) == 4
+    assert len(NOTEBOOKS) == 5
 
 
 @every_notebook
@@ -25,7 +25,7 @@ def test_it_is_stripped_and_uses_public_names_only(path):
     cells = code_cells(nbformat.read(path, as_version=4))
     assert not any(cell.outputs or cell.execution_count for cell in cells)
     code = "\n".join(cell.source for cell in cells)
-    assert code.count('"demo"') == 1
+    assert code.count('"demo') == 1
     assert "from cpcuts" not in code
     assert set(re.findall(r"cpcuts\.(\w+)", code)) <= set(cpcuts.__all__)
     attributes = (
@@ -40,4 +40,4 @@ def test_it_runs_and_shows_each_picture_once(path, tmp_path):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in code_cells(notebook):
         pictures = [output for output in cell.outputs if "image/png" in output.get("data", {})]
-        assert len(pictures) == cell.source.count(".plot")
+        assert len(pictures) == len(re.findall(r"\.(plot|picture)", cell.source))
