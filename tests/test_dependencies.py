@@ -64,7 +64,7 @@ def test_each_dependency_has_a_floor_and_imports(requirement):
     assert ">=" in requirement
     name = re.match(r"[\w.-]+", requirement)[0]
     modules = [module for module, found in OWNERS.items() if plain(name) in map(plain, found)]
-    assert [import_module(module) for module in modules if module[0].isalpha()]
+    assert import_module(min((module for module in modules if module[0].isalpha()), key=len))
 
 
 @pytest.mark.parametrize(

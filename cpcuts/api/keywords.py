@@ -309,6 +309,9 @@ class DigKeywords(
     cutoff: float | str | Mapping[str, float] | Iterable[float | str] | None
     """The least primary grade that a destination takes, in place of values: 0.4, or
     mill=0.8."""
+    overhang: float | None
+    """How far the shovel may reach beyond the blast's edge. Half the width lets polygons end
+    anywhere on a slanting edge. Default: 0."""
     against: str | PathLike[str] | None
     """Value these polygons beside the optimised ones. Each names its destination by layer or
     property."""
@@ -349,6 +352,8 @@ class ScheduleKeywords(
     """Decide destinations by 'cut' or by 'block'. Default: cut."""
     max_fractions: int | None
     """Periods that a cut may be spread over. Default: 1."""
+    max_benches: int | None
+    """The sinking rate: the most benches that a column is deepened by in a period."""
     solver: Literal["cp-sat", "scip"] | None
     """'cp-sat' or 'scip'. Default: cp-sat; scip for fractions."""
     schedule_aware: bool | None

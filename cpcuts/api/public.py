@@ -84,7 +84,7 @@ def in_keywords(message: str, options: OptionSet) -> str:
         if name not in options:
             return _RENAMED.get(name, f"`{name}`") + rest
         if options[name].item_type is bool:
-            return f"{name}=True{rest}"
+            return f"{name}=True{rest}" if options[name].default is not True else f"`{name}`{rest}"
         value = word and _as_python(word, options[name])
         return f"{name}={value}" if value else f"`{name}`{rest}"
 

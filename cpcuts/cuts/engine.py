@@ -63,7 +63,7 @@ class Engine:
         search: Search,
         budget: Budget,
         listener: Listener,
-        regions: ValueRegions | None,
+        regions: ValueRegions | None = None,
     ) -> None:
         self._budget, self._listener, self._regions = budget, listener, regions
         # Proving a satellite of a large bench would take long and barely narrow the bench's gap.

@@ -46,8 +46,9 @@ def mark_out(
         where = f"Bench {model.cells[rows[0], 2]}: " if len(batches) > 1 else ""
 
         def tell(progress: Progress, where: str = where, done: int = done) -> None:
-            so_far = {"blocks_done": done, "blocks": len(model)} if where else {}
-            listener(replace(progress, stage=where + progress.stage, **so_far))  # type: ignore[arg-type]
+            if where:
+                progress = replace(progress, blocks_done=done, blocks=len(model))
+            listener(replace(progress, stage=where + progress.stage))
 
         regions = solve_regions(
             problem,

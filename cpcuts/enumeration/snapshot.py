@@ -45,12 +45,10 @@ def restore_blocks(blocks: dict[str, Any], name: str, synthetic: bool) -> BlockM
 
 
 def _restore_grid(grid: dict[str, Any]) -> Grid:
-    placing: Any = tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]
-    return (
-        UnevenGrid(*placing, heights=tuple(grid["heights"]))
-        if "heights" in grid
-        else Grid(*placing)
-    )
+    size, origin, azimuth = tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]
+    if "heights" in grid:
+        return UnevenGrid(size, origin, azimuth, tuple(grid["heights"]))
+    return Grid(size, origin, azimuth)
 
 
 def describe_rules(settings: Settings, bench: int) -> dict[str, Any]:

@@ -152,7 +152,7 @@ def _index_axes(found: Coordinates, export: Export, roles: dict[str, str]) -> st
             is_index = _could_count(export.table[name]) and (side > 0 and side != 1)
         axes += axis if is_index else ""
     # A single row of blocks shows no steps, and goes with the other axis.
-    for place, (axis, other) in enumerate(("xy", "yx")):
+    for place, (axis, other) in enumerate([("x", "y"), ("y", "x")]):
         if other in axes and axis not in axes and np.ptp(found.points[:, place]) == 0:
             axes += axis
     return "".join(sorted(axes))

@@ -96,7 +96,8 @@ class Router:
             return own
         if len(found) == 1 and not own and self.reading.cutoff is None:
             # With no loss in it, a column called "value" may well be a grade.
-            values = read_values(export, *found, self.tonnes, required=False)[self.tonnes > 0]
+            [column] = found
+            values = read_values(export, column, self.tonnes, required=False)[self.tonnes > 0]
             return found if np.isfinite(values).all() and values.min() < 0 < values.max() else {}
         return {}
 

@@ -45,9 +45,9 @@ def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks)
         remarks.warnings.append(
             f"{fault} {advice if measured[:1] == [0] else 'Check --block-size.'}"
         )
-    elif fault := _too_fine(rows, cells, nearest, measured):
+    elif sign := _too_fine(rows, cells, nearest, measured):
         remarks.warnings.append(
-            f"The grid of {grid} may be finer than the blocks: {fault}. Name their sizes with "
+            f"The grid of {grid} may be finer than the blocks: {sign}. Name their sizes with "
             "--dx, --dy and --dz, or state the one size with --block-size."
         )
 
@@ -73,7 +73,8 @@ def _nearest(cells: Ints) -> Ints:
     sample = cells[np.random.default_rng(0).choice(len(cells), min(len(cells), _SAMPLE), False)]
     strides = np.arange(1, _LONGEST_STRIDE + 1)[:, None] * [1, -1]
     steps = np.eye(3, dtype=np.int64)[:, None, None] * strides[..., None]
-    found = (CellIndex(cells).find(sample[:, None, None, None] + steps) >= 0).any(axis=3)
+    around = np.add(sample[:, None, None, None], steps)
+    found = np.asarray((CellIndex(cells).find(around) >= 0).any(axis=3))
     return np.where(found.any(axis=2), found.argmax(axis=2) + 1, 0)
 
 

@@ -56,7 +56,7 @@ class Rows:
 def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks) -> Rows:
     stated = read_coordinates(export, columns, reading, remarks)
     points, sides = stated.points, stated.sides
-    usable: Bools = (np.abs(points) < _FARTHEST).all(axis=1)
+    usable: Bools = np.asarray((np.abs(points) < _FARTHEST).all(axis=1))
     if sides is not None:
         usable &= (((sides > 0) & (sides < _FARTHEST)) | np.isnan(sides).all(axis=0)).all(axis=1)
     _refuse_blanks(export, columns, reading, usable)

@@ -1,6 +1,6 @@
 """Opening whatever a user names: the demo, a MineLib instance, a file, a table or a project."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -36,7 +36,10 @@ from cpcuts.mine.synthetic import DEMO_BLAST, synthetic_blast, synthetic_mine
 Source = str | Path | pd.DataFrame | BlockModel | None
 
 DEMO = "demo"
-_SYNTHETIC = {DEMO: synthetic_mine, DEMO_BLAST: synthetic_blast}
+_SYNTHETIC: dict[str, Callable[[], BlockModel]] = {
+    DEMO: synthetic_mine,
+    DEMO_BLAST: synthetic_blast,
+}
 SECTIONS = ("schedule", "dig", "cave")
 
 

@@ -26,7 +26,7 @@ def check_shared_cells(
     if len(distinct) == len(cell):
         return ""
     table, points = export.table[on_grid], rows.coordinates.points[on_grid]
-    spot = pd.DataFrame(points.round(4)).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+    spot = np.asarray(pd.DataFrame(points.round(4)).groupby([0, 1, 2], sort=False).ngroup())
     is_first = ~pd.Index(spot).duplicated()
     overfull = np.bincount(cell[is_first], rows.share[on_grid][is_first])[cell] > _ROOM
     if overfull.any():

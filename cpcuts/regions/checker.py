@@ -73,9 +73,9 @@ def _in_a_frame(cells: Ints, chosen: Bools, frame: tuple[int, int]) -> Bools:
     grid = np.zeros((rows.max() + frame[0], columns.max() + frame[1]), dtype=bool)
     grid[rows, columns] = chosen
     for axis, side in enumerate(frame):
-        grid = sliding_window_view(grid, side, axis=axis).all(axis=-1)
+        grid = np.asarray(sliding_window_view(grid, side, axis=axis).all(axis=-1))
     for axis, side in enumerate(frame):
-        grid = sliding_window_view(grid, side, axis=axis).any(axis=-1)
+        grid = np.asarray(sliding_window_view(grid, side, axis=axis).any(axis=-1))
     return grid[rows - frame[0] + 1, columns - frame[1] + 1]
 
 

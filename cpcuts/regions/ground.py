@@ -64,8 +64,9 @@ class Ground:
         permitted = np.isfinite(values)
         corners = whole_frames(permitted, frames, stride)
         held = covered(corners, frames, stride)
-        values[held.any(axis=0) & ~held] = -np.inf
-        depth = _depths(permitted.any(axis=0), held.any(axis=0), stride)
+        present, framed = (np.logical_or.reduce(each) for each in (permitted, held))
+        values[framed & ~held] = -np.inf
+        depth = _depths(present, framed, stride)
         limits = _upper_limits(problem, places, size)
         return cls(stride, places, frames, values, corners, depth, permitted, *limits)
 

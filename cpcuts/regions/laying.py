@@ -114,7 +114,7 @@ def _follow_through(floor: _Floor) -> bool:
         floor.tops[_QUEUE] -= 1
         place = floor.queue[floor.tops[_QUEUE]]
         floor.queued[place] = False
-        choices, last = 0, np.int64(0)
+        choices = last = place - place  # A literal 0 would compile the callee twice.
         for label in range(len(floor.frames)):
             if floor.support[label, place]:
                 choices, last = choices + 1, label

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -101,7 +102,7 @@ class FrameModel:
         self._model.proto.solution_hint.values.extend(self._hints)
 
     def solve(
-        self, budget: Budget, precision: float, work: float = math.inf, **parameters: int
+        self, budget: Budget, precision: float, work: float = math.inf, **parameters: Any
     ) -> Mend:
         """Maximise the gain over the labels in hand, to within `precision`."""
         values = self._ground.values[:, self._places].T

@@ -26,7 +26,7 @@ MOST_PRICES = 4_000_000_000
 _CHUNK_PRICES, _MOST_CHUNKS = 350_000, 64
 # A block has many frames, so their choice is kept colder than that of labels, by this over the
 # width. The rate is that times the temperature over the width.
-_FRAME_COLD, _RATE, _MOMENTUM = 0.6, 0.4, 0.96
+_FRAME_COLD, _RATE, _MOMENTUM = 0.6, 0.4, np.float32(0.96)
 # The share of its time by which a cooling may lag before it is hurried.
 _GRACE = 0.1
 _HOTTEST, _REHEATED, _FIRST_COLDEST, _COLDEST = 0.4, 0.03, 0.003, 2e-5
@@ -116,14 +116,8 @@ class Relaxation:
         self._following.move(shares, temperature)
         if limited:
             self._limits.move(shares, temperature)
-        cold, rate = (temperature * factor / self._width for factor in (_FRAME_COLD, _RATE))
-        given = (
-            ground.stride,
-            ground.frames,
-            self._barred,
-            shares,
-            *np.float32([cold, rate, _MOMENTUM]),
-        )
+        cold, rate = (np.float32(temperature * by / self._width) for by in (_FRAME_COLD, _RATE))
+        given = ground.stride, ground.frames, self._barred, shares, cold, rate, _MOMENTUM
         list(self._pool.map(lambda chunk: price_round(chunk, *given), self._chunks))
 
 

@@ -43,7 +43,7 @@ def plan_data(
             "remnants": np.flatnonzero(checked.remnant[rows]).tolist(),
             "layers": [code[rows].tolist() for code in codes],
             "cuts": table.astype(object).where(table.notna(), None).to_numpy().tolist(),
-            "lines": outlines and _lines(model.grid, [outlines[cut] for cut in own]),
+            "lines": outlines and _lines(model.grid, [outlines[cut] for cut in own.tolist()]),
         }
         label = f"Bench {bench}, elevation {model.grid.elevation(bench):.6g}"
         benches.append({"number": bench, "label": label, "data": data})

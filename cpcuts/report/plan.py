@@ -45,10 +45,10 @@ def draw_blocks(axes: Axes, model: BlockModel, rows: Ints, layer: Layer) -> None
     column, row = ((cells - low) // scale).T
     pixels = np.zeros((row.max() + 1, column.max() + 1, 4), dtype=np.uint8)
     pixels[row, column] = np.rint(255 * layer.paint(rows))
-    to_world = Affine2D().scale(*scale).translate(*(low + (scale - 1) / 2)) + cells_to_world(
-        model.grid
-    )
-    image = AxesImage(axes, interpolation="nearest", origin="lower")
+    to_cells = Affine2D().scale(*scale).translate(*(low + (scale - 1) / 2))
+    to_world = to_cells + cells_to_world(model.grid)
+    extent = -0.5, pixels.shape[1] - 0.5, -0.5, pixels.shape[0] - 0.5
+    image = AxesImage(axes, interpolation="nearest", origin="lower", extent=extent)
     image.set(data=pixels, transform=to_world + axes.transData, clip_path=axes.patch)
     axes.add_image(image)
     axes.update_datalim(plan_extent(model, rows))
@@ -65,7 +65,8 @@ def draw_lines(axes: Axes, shapes: Shapes, **style: Any) -> None:
 def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any) -> None:
     """Polygons, each in its own colour, with their holes left open."""
     patches = [PathPatch(_path(shape)) for shape in shapely.normalize(shapes)]
-    axes.add_collection(PatchCollection(patches, facecolors=colours, **({"linewidth": 0} | style)))
+    style.setdefault("linewidth", 0)
+    axes.add_collection(PatchCollection(patches, facecolors=colours, **style))
     as_plan(axes)
 
 
@@ -73,7 +74,7 @@ def label_shapes(axes: Axes, shapes: Shapes, words: Sequence[str]) -> None:
     """Write each polygon's words where it is widest, if there is room."""
     places, room = widest_places(shapes)
     axes.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))
-    panel = axes.get_position().size * axes.figure.bbox.size * 72 / axes.figure.dpi
+    panel = np.multiply(axes.get_position().size, axes.figure.bbox.size) * 72 / axes.figure.dpi
     points = 2 * room * (panel / axes.dataLim.size).min()
     for place in np.argsort(-room)[:_MOST_LABELS]:
         text = words[place]

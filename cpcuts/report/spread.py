@@ -163,9 +163,11 @@ def _with_capital_p(column: str) -> str:
 
 
 def _terminal(summary: dict[str, Any], total: str) -> list["RenderableType"]:
-    from cpcuts.report.terminal import new_table, whole
+    from cpcuts.report.terminal import Format, new_table, whole
 
-    rows = [] if summary[total] is None else [(_name(total), summary[total], whole)]
+    rows: list[tuple[str, Any, Format]] = (
+        [] if summary[total] is None else [(_name(total), summary[total], whole)]
+    )
     rows += [(name, grade, significant) for name, grade in _head_grades(summary)]
     headings = {"p10": "P10 (low)", "p50": "P50", "p90": "P90 (high)"}
     frame = pd.DataFrame(

@@ -35,8 +35,8 @@ def check_plan(
         return Audit(np.nan, ("a period lies outside the horizon",))
     values = problem.values[plan.row, plan.destination]
     piles = replay(problem, plan, reclaimed)
-    cash = np.bincount(plan.period, values * plan.fraction, problem.periods)
-    cash = cash + sum(pile.cash for pile in piles)
+    from_the_pit = np.bincount(plan.period, values * plan.fraction, problem.periods)
+    cash = from_the_pit + sum(pile.cash for pile in piles)
     npv = (cash / (1 + problem.discount_rate) ** np.arange(problem.periods)).sum()
     mined = np.bincount(plan.row, plan.fraction, len(cut_of_row)).astype(float)
     started, finished = _started_and_finished(plan, mined)

@@ -160,7 +160,9 @@ def _routes(blocks: Units, processing: Processing) -> Ints:
     kinds = routing_kinds(problem, "cut")
     worth = totals(kinds, problem.values)
     is_dump = ~problem.model.is_plant & ~problem.is_pile & np.isfinite(worth)
-    fallback = np.where(is_dump | ~is_dump.any(axis=1)[:, None], worth, -np.inf).argmax(axis=1)
+    fallback = np.where(is_dump | ~is_dump.any(axis=1, keepdims=True), worth, -np.inf).argmax(
+        axis=1
+    )
     aims = np.flatnonzero(~problem.is_pile)
     routes = np.where(np.isfinite(worth)[:, aims], aims, fallback[:, None])
     return np.pad(np.unique(routes, axis=1)[kinds], ((0, len(values) - len(kinds)), (0, 0)))

@@ -45,7 +45,8 @@ def linearise(problem: ScheduleProblem) -> tuple[Floats, tuple[Side, ...]]:
 
 def reclaimed_loads(problem: ScheduleProblem, pile: Stockpile) -> tuple[Bools, Floats]:
     """The measures that count what a pile feeds to its plant, and those of its starting stock."""
-    counted, start = [], []
+    counted: list[bool] = []
+    start: list[float] = []
     for limit in problem.limits:
         measures = 1 if limit.per is None else 2
         counted += [limit.at == pile.feeds] * measures

@@ -177,7 +177,7 @@ class Units:
         """From a plan that treats the blocks of each parcel alike."""
         shares = np.zeros((*self.values.shape, self.problem.periods))
         shares[self.parcel_of_row[plan.row], plan.destination, plan.period] = plan.fraction
-        last = self.problem.periods - (shares.any(axis=1)[:, ::-1]).argmax(axis=1) - 1
+        last = self.problem.periods - shares[..., ::-1].any(axis=1).argmax(axis=1) - 1
         whole = shares.sum(axis=(1, 2)) > 1 - TOLERANCE
         finished = np.where(whole, last, self.problem.periods)[self.parcel_of_row]
         milestones = np.arange(self.parcel_of_row.max() + 1, len(shares))

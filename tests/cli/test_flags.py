@@ -17,7 +17,8 @@ FLAGS = {
 }
 # Of Dask's workers, and of `python -m benchmarks`.
 OF_OTHER_PROGRAMS = {"--nworkers", "--nthreads", "--tables-only"}
-KNOWN = set().union(*FLAGS.values(), OF_OTHER_PROGRAMS, {"--help"})
+ADDED_IN_THE_WORKED_EXAMPLE = "--grade-range"
+KNOWN = set().union(*FLAGS.values(), OF_OTHER_PROGRAMS, {"--help", ADDED_IN_THE_WORKED_EXAMPLE})
 
 
 def named_in(text):

@@ -43,7 +43,7 @@ def test_an_ignored_option_is_told_of_everywhere_and_the_run_goes_on(tmp_path, c
     ],
 )
 def test_an_option_that_is_said_to_have_no_effect_has_none(mode, name, value):
-    with pytest.warns(cpcuts.CpcutsWarning, match=f"`{name}` has no effect") as caught:
+    with pytest.warns(cpcuts.CpcutsWarning, match=rf"{name}\S* has no effect") as caught:
         result = cpcuts.solve(bench=15, mode=mode, **{name: value})
     assert caught[0].filename == __file__
     assert result.blocks.equals(cpcuts.solve(bench=15, mode=mode).blocks)

@@ -104,9 +104,9 @@ def test_a_part_that_two_runs_explore_is_stored_once(tmp_path):
 @pytest.mark.parametrize(
     ("model", "options", "words"),
     [
-        (MINE, {"max_size": 8}, "another --max-size"),
-        (MINE, {"objective": "value"}, "another --objective"),
-        (MINE, {"best": 2}, "another --best"),
+        (MINE, {"max_size": 8}, "another `max_size`"),
+        (MINE, {"objective": "value"}, "another `objective`"),
+        (MINE, {"best": 2}, "another `best`"),
         (replace(MINE, tonnes=MINE.tonnes + 1), {}, "other block data"),
     ],
 )

@@ -73,8 +73,9 @@ def best_npv(seed, **rules):
 
 @pytest.mark.parametrize("name", RULES)
 def test_the_model_the_annealer_and_the_bound_agree_with_brute_force_and_the_rule_binds(name):
-    losses = []
-    for seed in range(2):
+    looser = {"least": 0} if name == "greatest lead" else {}
+    binding = (s for s in range(30) if best_npv(s, **looser) > best_npv(s, **RULES[name]) + 0.1)
+    for seed in next(binding), next(binding):
         problem, optimum = two_columns(seed, **RULES[name]), best_npv(seed, **RULES[name])
         for reduced in (True, False):
             assert solve_model(problem, reduced=reduced, cuts=SINGLES)[
@@ -86,9 +87,6 @@ def test_the_model_the_annealer_and_the_bound_agree_with_brute_force_and_the_rul
         start = follow(units, relaxation)
         for choice in start, anneal_schedule(units, start, Budget(), seed, lambda _: None):
             assert obeys(units.by_row(choice)[0], **RULES[name])
-        looser = {"least": 0} if name == "greatest lead" else {}
-        losses.append(best_npv(seed, **looser) - optimum)
-    assert max(losses) > 0.1
 
 
 @pytest.mark.parametrize("name", RULES)

@@ -144,4 +144,4 @@ class _Corner:
         islands = ndimage.label(rest, _WITHIN_A_PICTURE)[0]
         amounts = (None, np.broadcast_to(self.tonnes, rest.shape).ravel())
         loads = np.column_stack([np.bincount(islands.ravel(), amount) for amount in amounts])
-        return np.asarray((loads < self.limits.least).any(axis=1)[islands])
+        return np.asarray((loads < self.limits.least).any(axis=1))[islands]

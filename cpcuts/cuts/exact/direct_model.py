@@ -176,7 +176,8 @@ def _diameter(model: Assignment) -> None:
 
 def _width(model: Assignment) -> None:
     """A block lies in a whole frame of its cut. A frame is known by its first corner."""
-    steps = list(product(*map(range, model.problem.frame)))
+    rows, columns = model.problem.frame
+    steps = list(product(range(rows), range(columns)))
     if len(steps) > len(model.problem):
         model.builder.constrain("width", (model.member, 1), upper=0)
     elif len(steps) > 1:

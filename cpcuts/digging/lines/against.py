@@ -21,7 +21,7 @@ from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
 from cpcuts.report.html import Section, heading
-from cpcuts.report.terminal import new_table
+from cpcuts.report.terminal import Format, new_table
 from cpcuts.report.text import counted, figure, percent, printable, scope, significant
 
 if TYPE_CHECKING:
@@ -184,10 +184,10 @@ def _largest(title: str, table: pd.DataFrame, file: str) -> list[Section]:
 
 
 def _printed(table: pd.DataFrame) -> RenderableType:
-    grades = [name for name in table if "grade" in name.lower()]
-    forms = {
+    grades = [name for name in table.columns if "grade" in name.lower()]
+    forms: dict[str, tuple[str, Format]] = {
         name: (heading(name), significant if table[name].dtype.kind == "f" else str)
-        for name in table
+        for name in table.columns
         if name not in grades[3:]
     }
     return new_table(table, forms)

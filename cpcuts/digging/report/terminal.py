@@ -69,9 +69,13 @@ def _by_polygon(outcome: DigOutcome, grades: Mapping[str, tuple[str, Format]]) -
     polygons["cut"] = polygons["remnant"].map({0: "", 1: "R"}) + polygons["cut"].astype(str)
     return new_table(
         polygons,
-        {"cut": ("Polygon", str), "destination": ("To", str), "tonnes": ("Tonnes", whole)}
-        | dict(grades)
-        | ACCOUNTS,
+        {
+            "cut": ("Polygon", str),
+            "destination": ("To", str),
+            "tonnes": ("Tonnes", whole),
+            **grades,
+            **ACCOUNTS,
+        },
     )
 
 

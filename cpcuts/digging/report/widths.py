@@ -11,7 +11,7 @@ from cpcuts.digging.report.accounts import totals
 from cpcuts.digging.report.terminal import ACCOUNTS
 from cpcuts.report.addition import Addition
 from cpcuts.report.html import Section
-from cpcuts.report.terminal import new_table, whole
+from cpcuts.report.terminal import Format, new_table, whole
 from cpcuts.report.text import percent, significant
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def width_curve(markouts: Sequence[Markout], widths: Sequence[str]) -> Addition:
     shown = table.drop(columns="bound").rename(columns={"cuts": "polygons"})
     shown["gap"] = [percent(gap, 2) for gap in shown["gap"]]
     words = "What a wider shovel costs. Dilution, ore loss and misrouted ore are in tonnes."
-    columns = {
+    columns: dict[str, tuple[str, Format]] = {
         "width": ("Width", str),
         "cuts": ("Polygons", whole),
         "gap": ("Gap", partial(percent, decimals=2)),

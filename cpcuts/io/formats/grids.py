@@ -135,7 +135,7 @@ def _one_row_a_cell(export: Export, counts: tuple[int, ...]) -> Export:
             "or save it with decimal points.",
         )
     if is_bare and len(table) != cells and table.count().sum() == cells:  # Many values a line.
-        values = table.stack().dropna()
+        values = pd.Series(table.stack()).dropna()
         table = values.droplevel(1).to_frame(table.columns[0]).reset_index(drop=True)
         export = replace(export, table=numbered(table, first=1), text=None)
     if is_bare and table.shape[1] == 1:

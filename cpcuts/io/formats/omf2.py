@@ -97,7 +97,8 @@ def _export(project: Entry, model: Entry, array: ArrayReader, name: str, path: P
     size = tuple(grid["size"]) if grid["type"] == "Regular" else None
     hints = GridHints(size, corner=tuple(corner), axes=axes)
     export = boxes_export(name, path, centres @ axes + corner, sides, hints, fields)
-    return replace(export, units=units | dict.fromkeys("xyz", project.get("units", "")))
+    length: str = project.get("units", "")
+    return replace(export, units=units | dict.fromkeys("xyz", length))
 
 
 def _sub_blocks(
@@ -123,4 +124,4 @@ def _values(data: Entry, array: ArrayReader) -> Any:
     if data["type"] != "Category":
         return values.to_numpy()
     names = np.array([*array(data["names"]).iloc[:, 0], None], dtype=object)
-    return names[values.astype(float).fillna(-1).to_numpy(np.int64)]
+    return names[np.asarray(values.astype(float).fillna(-1), dtype=np.int64)]

@@ -36,7 +36,7 @@ def read_vtk(content: bytes, name: str, path: Path) -> Export:
     if fields.keys() - {_GHOSTS} and not grid.IsA("vtkPolyData"):
         is_lattice = grid.IsA("vtkImageData") or grid.IsA("vtkRectilinearGrid")
         centres, sides, axes = (_lattice_cells if is_lattice else _box_cells)(grid, path)
-        is_solid = sides.any(axis=0)
+        is_solid = np.asarray(sides.any(axis=0))
         export = boxes_export(name, path, centres, sides.round(6), GridHints(axes=axes), fields)
         flat = [f"d{axis}" for axis, solid in zip("xyz", is_solid, strict=True) if not solid]
         defaults = {role: role for role in export.defaults if role not in flat}

@@ -50,7 +50,7 @@ def read_geojson(text: str, path: Path) -> Drawing:
     except RecursionError:
         raise InputError(f"{path} is not GeoJSON. Export it again.") from None
     features = content.get("features", [content]) if isinstance(content, dict) else content
-    traces = []
+    traces: list[Trace] = []
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         try:
             traces += _traces(feature, number)

@@ -90,7 +90,9 @@ def read_vertices(path: Path) -> Drawing:
 
 
 def _columns(table: pd.DataFrame, path: Path) -> dict[str, str]:
-    spelt = {" ".join(w for w in words(name) if w not in ("m", "ft")): name for name in table}
+    spelt = {
+        " ".join(w for w in words(name) if w not in ("m", "ft")): name for name in table.columns
+    }
     found = {
         role: next(spelt[spelling] for spelling in spellings if spelling in spelt)
         for role, spellings in _SPELLINGS.items()
@@ -109,11 +111,11 @@ def _columns(table: pd.DataFrame, path: Path) -> dict[str, str]:
 
 
 def _refuse_two_destinations(points: pd.DataFrame, path: Path) -> None:
-    first = points.groupby(["cut", "bench"])["destination"].transform("first")
-    for row in points[points["destination"] != first].head(1).itertuples():
+    above = points.groupby(["cut", "bench"])["destination"].transform("first")
+    for row in points.assign(above=above)[points["destination"] != above].head(1).itertuples():
         raise InputError(
             f"{path}, line {row.line}: polygon {row.cut} goes to '{row.destination}' here, and to "
-            f"'{first[row.Index]}' above. Give all its rows one destination."
+            f"'{row.above}' above. Give all its rows one destination."
         )
 
 

@@ -51,7 +51,7 @@ def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes:
         footholds=steps,
         masks=masks,
         on_rock=on_rock,
-        fine_for=np.arange(steps.shape[1]) ** _FINE_POWER,
+        fine_for=np.power(range(steps.shape[1]), _FINE_POWER),
         routes=routes,
         zone=zone,
         bench=np.ascontiguousarray(cells[:, 2]),

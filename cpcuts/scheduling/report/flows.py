@@ -46,7 +46,7 @@ class Flows(NamedTuple):
                 grades[element] += [grade[fed.row], at_start]
         columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
         by_entry = {element: np.concatenate(grade) for element, grade in grades.items()}
-        return cls(*map(np.concatenate, columns), by_entry)  # type: ignore[call-arg]
+        return cls(*map(np.concatenate, columns), by_entry)  # type: ignore[arg-type, call-arg]
 
 
 @lru_cache(maxsize=1)

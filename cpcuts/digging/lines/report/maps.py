@@ -150,6 +150,13 @@ def _number_costliest(axes: Axes, places: Places, cost: np.ndarray, chosen: np.n
         if all((np.abs(at - other) > spacing).any() for other in written):
             words = f"{place + 1}: {significant(cost[place])}"
             axes.text(
-                *at, words, ha="center", va="center", size=7.5, weight="bold", path_effects=halo
+                at[0],
+                at[1],
+                words,
+                ha="center",
+                va="center",
+                size=7.5,
+                weight="bold",
+                path_effects=halo,
             )
             written.append(at)

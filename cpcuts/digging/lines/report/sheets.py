@@ -69,7 +69,8 @@ def _bench_pages(
         for number, sheet in enumerate(sheets, start=1):
             corner, size = sheet.centre - _usable(sheet.scale) / 2, _usable(sheet.scale)
             axes.add_patch(Rectangle(tuple(corner), *size, fill=False, ec="#c8102e", lw=1))
-            axes.text(*sheet.centre, str(number), size=28, c="#c8102e", ha="center", va="center")
+            x, y = sheet.centre
+            axes.text(x, y, str(number), size=28, c="#c8102e", ha="center", va="center")
         yield page
     for number, sheet in enumerate(sheets, start=1):
         page, axes = _page(markout, polygons, bench, sheet, f"sheet {number} of {len(sheets)}")
@@ -114,7 +115,7 @@ def _layout(extent: Floats, stakes: pd.DataFrame) -> tuple[_Sheet, list[_Sheet]]
 def _page(
     markout: Markout, polygons: DigPolygons, bench: int, sheet: _Sheet, which: str
 ) -> tuple[Figure, Axes]:
-    model, page = markout.model, new_figure(*_PAPER / 25.4, layout="none")
+    model, page = markout.model, new_figure(_PAPER[0] / 25.4, _PAPER[1] / 25.4, layout="none")
     axes = page.add_axes((*_PLAN_AT / _PAPER, *_PLAN / _PAPER))
     view = shapely.box(*sheet.bounds.ravel())
     here = np.flatnonzero((polygons.bench == bench) & shapely.intersects(polygons.shapes, view))
@@ -136,16 +137,16 @@ def _page(
         f"Width {plain(markout.width_in_words, 40)}  ·  y is up the page  ·  10 mm is "
         f"{10 * sheet.scale:g} units on A3 at full size: 1:{1000 * sheet.scale:,.6g} in metres"
     )
-    page.text(*(_PLAN_AT[0], 281) / _PAPER, title, size=16, weight="bold")
-    page.text(*(_PLAN_AT[0], 273.5) / _PAPER, facts, size=10, color=MUTED)
+    page.text(*_on_paper(_PLAN_AT[0], 281), title, size=16, weight="bold")
+    page.text(*_on_paper(_PLAN_AT[0], 273.5), facts, size=10, color=MUTED)
     names = names_of(model, np.arange(len(colours)))
     swatches = [
         Patch(fc=colour, ec=INK, lw=0.6, label=plain(name, 20))
         for name, colour in zip(names, colours, strict=True)
     ]
-    page.legend(handles=swatches, loc=tuple((_PLAN_AT[0], 10) / _PAPER), ncols=8, fontsize=10)
+    page.legend(handles=swatches, loc=_on_paper(_PLAN_AT[0], 10), ncols=8, fontsize=10)
     signing = "Pegged by ________________   Checked by ________________   Date __________"
-    page.text(*(408, 12) / _PAPER, signing, size=9, color=MUTED, ha="right")
+    page.text(*_on_paper(408, 12), signing, size=9, color=MUTED, ha="right")
     return page, axes
 
 
@@ -160,7 +161,9 @@ def _name_polygons(
             words = (
                 f"{plain(name, 14)}\n{number}" if room > (len(name) + 2) * scale else str(number)
             )
-            axes.text(*at, words, ha="center", va="center", size=9, color=MUTED, style="italic")
+            axes.text(
+                at[0], at[1], words, ha="center", va="center", size=9, color=MUTED, style="italic"
+            )
 
 
 def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
@@ -180,7 +183,9 @@ def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
         others = np.vstack([taken, points[(points != point).any(axis=1)]])
         apart = np.hypot(*((spots[:, None] - others) / stretch).T).min(axis=0, initial=np.inf)
         spot = spots[np.argmax(np.minimum(clear, 0.7 * apart) + 0.01 * clear)]
-        axes.text(*spot, str(stake), ha="center", va="center_baseline", size=7, weight="bold")
+        axes.text(
+            spot[0], spot[1], str(stake), ha="center", va="center_baseline", size=7, weight="bold"
+        )
         taken = np.vstack([taken, spot])
 
 
@@ -192,5 +197,10 @@ def _list_stakes(page: Figure, stakes: pd.DataFrame) -> None:
     depth = max(math.ceil(len(rows) / _LISTS), min(len(rows), _ROWS // 2), 1)
     for column, first in enumerate(range(0, len(rows), depth)):
         text = "\n".join([f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + depth]])
-        at = (_LIST_AT + column * _LIST_WIDTH, _PLAN_AT[1] + _PLAN[1]) / _PAPER
+        at = _on_paper(_LIST_AT + column * _LIST_WIDTH, _PLAN_AT[1] + _PLAN[1])
         page.text(*at, text, family="monospace", size=7.5, va="top", linespacing=1.25)
+
+
+def _on_paper(across: float, up: float) -> tuple[float, float]:
+    """Millimetres as shares of the page."""
+    return across / _PAPER[0], up / _PAPER[1]
