@@ -33,10 +33,10 @@ _REGIONS = Climate(
     heat=(1.5, 0.45), aimed_misfits=(0.2, 0.02), misfits=(1.0, 0.012), strict_from=1.0
 )
 _SETTLING = Climate(heat=(0.5, 0.3), strict_from=1.0, sweeps=300)
-_CUTS = Climate(give=(0.02, 0.005), heat=(0.5, 0.15))
+_CUTS = Climate(give=(0.02, 0.005), heat=(0.5, 0.15), aimed_misfits=(0.08, 0.01))
 _SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.12
-# The shares of mined blocks that shaping aims to leave in no cut, with a width and with none.
-_WIDE_MISFITS, _NARROW_MISFITS = 0.012, 0.005
+# The share of mined blocks that shaping aims to leave in no cut. Mending adds a few more.
+_MISFITS = 0.0105
 # The first temperature, in what the start falls short of its bound by, for each block.
 _HEAT_FOR_SHORTFALL, _HOTTEST, _COOLING = 5.0, 2.0, 5.0
 
@@ -73,12 +73,11 @@ class Shaper:
         self._aims = aims_of(model, self._rules, free_edge)
         heat = _HEAT_FOR_SHORTFALL * shortfall / (self._terms.scale * len(model))
         heat = float(np.clip(heat, 1e-6, _HOTTEST))
-        misfits = _WIDE_MISFITS if free_edge else _NARROW_MISFITS
         self._regions = replace(_REGIONS, temperature=(heat, heat / _COOLING))
         self._cuts = replace(
             _CUTS,
             temperature=(heat / _COOLING, heat / _COOLING**2.5),
-            misfits=(2 * misfits, misfits),
+            misfits=(2 * _MISFITS, _MISFITS),
         )
 
     @property

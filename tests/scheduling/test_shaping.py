@@ -47,7 +47,7 @@ def cuts_with_verdicts(annealer):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_annealer_finds_no_misfit_in_just_the_valid_cuts(seed):
+def test_the_cuts_in_which_the_annealer_finds_no_misfit_are_valid(seed):
     """From single blocks, so that its own moves answer for the rules that no fine stands for."""
     model, settings = random_case(seed)
     settings = replace(settings, rules=replace(settings.rules, min_cuts=0, max_cuts=None))
@@ -60,7 +60,9 @@ def test_the_annealer_finds_no_misfit_in_just_the_valid_cuts(seed):
     for _ in range(12):
         moves.anneal(annealer.search, 0.5, 200, np.flatnonzero(annealer.misfits()))
         for cut, sound in cuts_with_verdicts(annealer).items():
-            assert sound == bench.is_valid(cut), sorted(cut)
+            # It asks a little more than the rules do only where a cut may be one block wide.
+            is_exact = min(settings.rules.frame(model.grid.size[:2])) > 1
+            assert sound == bench.is_valid(cut) or not (sound or is_exact), sorted(cut)
             assert all(bench.may_share(*pair) for pair in combinations(cut, 2))
             assert len(set(annealer.plan.period[list(cut)])) == 1
     afresh = annealer_of(model, settings, annealer.labels.of)

@@ -30,11 +30,13 @@ class PricingTask(NamedTuple):
     Attributes:
         rising: Whether each cut found raises the profit that the next must exceed.
         lowest: Whether the anchor must be the lowest-numbered block of the cut.
+        lifting: Whether each cut found raises its blocks' prices until its profit is gone.
         keep: How many cuts to keep for an anchor: the last if `rising`, else the first.
     """
 
     rising: bool
     lowest: bool
+    lifting: bool = False
     keep: int = _UNLIMITED
     nodes_each: int = _UNLIMITED
     nodes_in_all: int = _UNLIMITED
@@ -133,6 +135,8 @@ def _branch(
             )
             if wanted and not _record(query, space, turn, depth, first_row):
                 return False
+            if wanted and query.task.lifting:
+                _lift(query.prices, space, depth, query.floors[turn])
         elif depth == 1:
             return True
         else:
@@ -193,12 +197,14 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
     while rest:
         candidate = _first(rest)
         rest = _without_first(rest)
-        pairs, wanted, rank = 0.0, room - 1, 0
-        while wanted and space.ranked[candidate, rank] >= 0:
-            present = undecided >> space.ranked[candidate, rank] & 1
-            pairs += present * space.ranked_weights[candidate, rank]
+        ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
+        pairs, wanted = 0.0, room - 1
+        for rank in range(len(ranked)):
+            if not wanted or ranked[rank] < 0:
+                break
+            present = undecided >> ranked[rank] & 1
+            pairs += present * heaviest[rank]
             wanted -= present
-            rank += 1
         hope = space.hopes[candidate] = space.links[depth, candidate] + pairs / 2
         if hope > best[room - 1]:
             for place in range(room):
@@ -207,6 +213,20 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
     for place in range(room):
         total += best[place]
     return total, best[room - 1]
+
+
+@inlined
+def _lift(prices: Floats, space: Workspace, depth: int, floor: float) -> None:
+    """Spread the chosen cut's profit over its blocks' prices. What was pruned stays pruned."""
+    rise, rest = (space.profit[depth] - floor) / depth, space.chosen[depth]
+    for level in range(depth + 1):
+        space.profit[level] -= level * rise
+    while rest:
+        member = _first(rest)
+        rest = _without_first(rest)
+        prices[space.blocks[member]] += rise
+        for level in range(depth + 1):
+            space.links[level, member] -= rise
 
 
 @inlined
@@ -278,6 +298,7 @@ def _record(query: Query, space: Workspace, turn: int, depth: int, first: int) -
     query.scores[row] = score
     if query.task.rising:
         query.floors[turn] = space.profit[depth]
+    if query.task.rising or query.task.lifting:
         return True
     return query.tally[FOUND] - first < query.task.keep and query.tally[FOUND] < len(query.cuts)
 
@@ -332,6 +353,7 @@ def _relate(graph: Graph, space: Workspace, count: int) -> None:
     """Fill in the candidates' weights and sets."""
     for candidate in range(count):
         space.number[space.blocks[candidate]] = candidate
+        _weigh_pairs(graph, space, candidate)
     for candidate in range(count):
         block = space.blocks[candidate]
         edges = around = frame = 0
@@ -345,28 +367,37 @@ def _relate(graph: Graph, space: Workspace, count: int) -> None:
             frame |= 1 << space.number[other] if is_candidate else _UNATTAINABLE
         space.edges[candidate], space.around[candidate] = edges, around
         space.frame[candidate] = frame
-        _rank_partners(graph, space, candidate, count)
+        _rank_partners(space, candidate, count)
     for candidate in range(count):
         space.number[space.blocks[candidate]] = _NO_CANDIDATE
 
 
 @inlined
-def _rank_partners(graph: Graph, space: Workspace, candidate: int, count: int) -> None:
-    ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
-    compatible = listed = 0
-    for other in range(count):
+def _weigh_pairs(graph: Graph, space: Workspace, candidate: int) -> None:
+    """With the candidates before it."""
+    compatible, space.weights[candidate, candidate] = 1 << candidate, 0.0
+    for other in range(candidate):
         weight = _weight(graph, space.blocks[candidate], space.blocks[other])
-        space.weights[candidate, other] = max(weight, 0.0)
+        space.weights[candidate, other] = space.weights[other, candidate] = max(weight, 0.0)
         compatible |= int(weight >= 0) << other
+        space.compatible[other] |= int(weight >= 0) << candidate
+    space.compatible[candidate] = compatible
+
+
+@inlined
+def _rank_partners(space: Workspace, candidate: int, count: int) -> None:
+    ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
+    listed, one = np.uint64(0), np.uint64(1)  # Unsigned indices compile to less.
+    for other in range(count):
+        weight = space.weights[candidate, other]
         if weight > 0:
             rank = listed
-            while rank and heaviest[rank - 1] < weight:
-                ranked[rank], heaviest[rank] = ranked[rank - 1], heaviest[rank - 1]
-                rank -= 1
+            while rank and heaviest[rank - one] < weight:
+                ranked[rank], heaviest[rank] = ranked[rank - one], heaviest[rank - one]
+                rank -= one
             ranked[rank], heaviest[rank] = other, weight
-            listed += 1
+            listed += one
     ranked[listed] = -1
-    space.compatible[candidate] = compatible
 
 
 @inlined

@@ -256,7 +256,7 @@ class Annealer:
     def _steer_shape_fine(self, climate: Climate, progress: float, advance: float) -> None:
         """What it takes to give blocks a shape differs a hundredfold between mines and rules."""
         if climate.aimed_misfits is not None:
-            aimed = _between(climate.aimed_misfits, progress) * self._mined().sum()
+            aimed = self._allowed_misfits(_between(climate.aimed_misfits, progress))
             error = np.clip(np.log((self._misfit.sum() + 1) / (aimed + 1)), -1, 1)
             steered = self.shape_fine * np.exp(_SHAPE_FINE_GAIN * advance * error)
             self.shape_fine = float(np.clip(steered, _LEAST_SHAPE_FINE, _GREATEST_SHAPE_FINE))
@@ -277,16 +277,27 @@ class Annealer:
         np.divide(summed, labels.size.clip(min=1), out=labels.label_weight)
 
     def misfits(self) -> Bools:
-        """The blocks that have no foothold, or whose cut has the wrong size."""
-        moves.find_misfits(self.search.aims, self.labels, self._ground.loose, self._misfit)
+        """The blocks that have no foothold, and the cuts of the wrong size with or without them."""
+        aims, labels = self.search.aims, self.labels
+        moves.find_misfits(aims, labels, self._ground.loose, self._misfit)
+        if aims.in_cuts:
+            label, count = labels.of[self._misfit], len(labels.size)
+            lost = np.bincount(label, minlength=count)
+            lost_tonnes = np.bincount(label, self._ground.tonnes[self._misfit], count)
+            stunted = (labels.size - lost < aims.min_size) | (
+                labels.tonnes - lost_tonnes < aims.min_tonnes - _ROUNDING
+            )
+            self._misfit |= (stunted & (lost > 0))[labels.of]
         return self._misfit
 
     def _surplus_misfits(self, share: float) -> int:
+        return max(0, int(np.count_nonzero(self.misfits())) - self._allowed_misfits(share))
+
+    def _allowed_misfits(self, share: float) -> int:
         """Blocks that fit no cut at all count against the share."""
         mined = self._mined()
         shapeless = np.count_nonzero(mined & ~self._ground.loose[: len(mined)])
-        allowed = max(share * mined.sum() - shapeless, _LEAST_MISFITS * mined.sum())
-        return max(0, int(np.count_nonzero(self.misfits())) - int(allowed))
+        return int(max(share * mined.sum() - shapeless, _LEAST_MISFITS * mined.sum()))
 
     def _mined(self) -> Bools:
         return self.plan.period[: len(self._ground.place)] < len(self._site.discount) - 1

@@ -98,19 +98,26 @@ def aims_of(model: BlockModel, rules: Rules, free_edge: bool) -> Aims:
 
 
 def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
-    """The least sets of cells that give the block at (0, 0) its width and its neighbours."""
+    """The least sets of cells that give the block at (0, 0) its width and its neighbours.
+
+    If they can, they give all their other cells as much. Otherwise a strip one block wide would
+    seem to fail only at its ends, though cutting those off unravels all of it.
+    """
     ring = [(across, along) for across, along in RING.tolist()]
 
-    def is_enough(cells: Cells) -> bool:
-        by_edge, in_all = len(cells.intersection(ring[::2])), len(cells.intersection(ring))
-        return by_edge >= rules.edge_neighbours and in_all >= rules.all_neighbours
+    def is_enough(cells: Cells, x: int = 0, y: int = 0) -> bool:
+        present = [(x + across, y + along) in cells for across, along in ring]
+        return sum(present[::2]) >= rules.edge_neighbours and sum(present) >= rules.all_neighbours
+
+    def stands_alone(cells: Cells) -> bool:
+        return all(is_enough(cells, *cell) for cell in cells)
 
     found: dict[Cells, None] = {}
     for west, south in product(*map(range, frame)):
         cells = frozenset((x - west, y - south) for x, y in product(*map(range, frame)))
-        for added in range(len(ring)):
+        for suffices, added in product((stands_alone, is_enough), range(len(ring))):
             grown = [cells.union(extra) for extra in combinations(ring, added)]
-            if enough := list(filter(is_enough, grown)):
+            if enough := list(filter(suffices, grown)):
                 found |= dict.fromkeys(enough)
                 break
     return list(found)
