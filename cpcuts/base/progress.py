@@ -1,22 +1,42 @@
 """How long work says where it stands. `report/progress.py` shows it."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands. The objective and the bound are those of the piece in hand."""
+    """Where a run stands. The objective and the bound are those of the piece in hand.
+
+    Attributes:
+        share: How much of the stage is done, from 0 to 1.
+        deadline: When the time limit ends, on the monotonic clock.
+        notice: A sentence to print once, which is no stage.
+    """
 
     stage: str
     blocks_done: int = 0
     blocks: int = 0
     objective: float | None = None
     bound: float | None = None
+    share: float | None = None
+    deadline: float = math.inf
+    notice: str = ""
 
 
 Listener = Callable[[Progress], None]
+Tick = Callable[[float], None]
 
 
 def ignore(progress: Progress) -> None:
     """The listener for those who do not care."""
+
+
+def no_tick(share: float) -> None:
+    """Likewise, for the share of a stage that is done."""
+
+
+def counting_down(listener: Listener, deadline: float) -> Listener:
+    """A listener that adds the deadline to all that it passes on."""
+    return lambda progress: listener(replace(progress, deadline=deadline))

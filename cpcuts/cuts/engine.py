@@ -5,6 +5,7 @@ deterministic time, so that a seed and an effort decide the result unless the cl
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -19,8 +20,10 @@ from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
 from cpcuts.cuts.exact.recombine import Pool
 from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
+from cpcuts.cuts.exact.soft_relaxation import SoftRelaxation
+from cpcuts.cuts.exact.tightening import Tightening
 from cpcuts.cuts.heuristics.local_search import LocalSearch
-from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
+from cpcuts.cuts.heuristics.tiling import is_vast
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
@@ -34,9 +37,9 @@ _SMALL, _TINY = 150, 40
 _PROOF_CUTS, _PROOF_WORK, _WORK_A_BLOCK = 40_000, 3.0, 5e-4
 _ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
 _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
-# The band of the master problem, in entries: for the default effort, and with time to spare.
-_DEFAULT_BAND, _LARGEST_BAND = 4_000_000, 50_000_000
-_WINDOW_BLOCKS, _WINDOW_SWEEPS = 200, 500
+# Tightening is for pieces of up to so many blocks, once the doubt is this share of the gap.
+_MOST_TO_TIGHTEN, _CONVERGED = 1_200, 0.02
+_ROUNDINGS = 3
 _NEAR_THE_REGIONS = 2e-3
 
 
@@ -72,9 +75,10 @@ class Engine:
         self._open_ended = budget.timed and search.effort is None
         start = None if regions is None else regions.cuts(search.effort or 1, budget.share(0.5))
         listener(Progress("annealing"))
-        self._local = LocalSearch(problem, search, budget.share(0.8), start)
+        self._local = LocalSearch(problem, search, budget.share(0.8), start, listener)
         self.graph, self.best = self._local.graph, self._local.best
         self.relaxation: Relaxation | None = None
+        self._tightening: Tightening | None = None
         # No solution has fewer remnants than this; None where there is no solution at all.
         self.least_remnants: int | None = 0
         self._bound = math.inf
@@ -104,6 +108,7 @@ class Engine:
         if self.best.layout.missing or self._settled:
             return
         self._price(effort, budget.share(0.7))
+        self._tighten(effort, budget.share(0.6))
         if not self._small:
             self._recombine(effort, budget)
         if self._provable(effort):
@@ -121,7 +126,8 @@ class Engine:
         return self._small or (effort > 1 and len(self.graph.key) <= _SMALL * math.sqrt(effort))
 
     def _anneal(self, effort: float, budget: Budget) -> None:
-        for _ in range(int(min(effort, 8))):
+        # On a vast piece a second run all but never wins, so the default effort leaves it out.
+        for _ in range(int(min(effort, 8)) - is_vast(self.graph)):
             if not budget.expired():
                 self._report("annealing")
                 self._local.restart(budget)
@@ -169,27 +175,52 @@ class Engine:
             return
         blocks = len(self.graph.key)
         if self.relaxation is None or self.relaxation.remnants != self.best.layout.remnants:
-            if not can_price(self.graph) or self._band > min(_DEFAULT_BAND * effort, _LARGEST_BAND):
+            if not can_price(self.graph):
                 return
-            self.relaxation = Relaxation(
+            kind = SoftRelaxation if is_vast(self.graph) else Relaxation
+            self.relaxation = kind(
                 self.graph, self.best.layout, self._annealed_cuts(), self._local.scale
             )
+            self._tightening = None
         relaxation = self.relaxation
         allowance = _NODES_SMALL if self._small else _NODES_A_BLOCK * blocks
         nodes = relaxation.nodes + allowance * effort
         searching = budget.share(0.7)
-        for _ in range(rounds):
+        for done in range(rounds):
             if searching.expired() or relaxation.nodes > nodes or self._priced_enough(relaxation):
                 break
-            self._report("pricing")
+            self._report("pricing", done / rounds)
             relaxation.advance(searching)
         if not relaxation.exhaustive:
-            relaxation.certify(int(_NODES_A_BLOCK * effort), budget)
+            relaxation.certify(
+                int(_NODES_A_BLOCK * effort), budget, partial(self._report, "bounding")
+            )
 
     def _priced_enough(self, relaxation: Relaxation) -> bool:
         """More rounds are in vain once the prices are far surer than the gap is wide."""
         gap = self.bound - self.best.layout.objective
         return self._closed or relaxation.converged(gap / 500)
+
+    def _tighten(self, effort: float, budget: Budget) -> None:
+        """Fees on triples lower the bound, and the cuts that they favour are often better too."""
+        relaxation, gap = self.relaxation, self.bound - self.best.layout.objective
+        if effort <= 1 or relaxation is None or len(self.graph.key) > _MOST_TO_TIGHTEN:
+            return
+        if self._tightening is None and relaxation.converged(_CONVERGED * gap):
+            self._tightening = Tightening(relaxation, self._local.scale)
+        for done in range(int(effort)):
+            if (
+                self._tightening is None
+                or self._tightening.stuck
+                or self._closed
+                or budget.expired()
+            ):
+                return
+            self._report("tightening", done / effort)
+            self._tightening.advance(self.best.layout, budget)
+            self._bound = min(self._bound, self._tightening.bound)
+            for _ in range(_ROUNDINGS):
+                self._local.adopt(self._tightening.rounded(self._local.rng), budget)
 
     def _recombine(self, effort: float, budget: Budget) -> None:
         """CP-SAT on windows, with every promising cut that the other stages have come upon."""
@@ -199,27 +230,24 @@ class Engine:
         if self.relaxation is not None:
             prices = self.relaxation.prices.blocks
             columns = Columns.joined(columns, self.relaxation.columns)
-            if effort > 1:
+            if effort > 1 and not is_vast(self.graph):
                 listed = promising_cuts(self.best, self.relaxation.certificate, budget.share(0.3))
                 columns = Columns.joined(columns, listed)
-        pool, rng = Pool(columns.distinct(), prices), self._local.rng
-        cuts = max(4, _WINDOW_BLOCKS // self.graph.limits.max_size)
+        if self._tightening is not None:
+            columns = Columns.joined(columns, self._tightening.promising())
+        pool = Pool(columns.distinct(), prices, self._local.scale)
         for _ in range(math.ceil(min(effort, 4))):
             self._report("windows")
-            for window in covering_windows(self.best, cuts, rng):
-                if budget.expired():
-                    return
-                fresh = reanneal(window, self._local.scale, _WINDOW_SWEEPS, rng, budget)
-                layout = pool.recombine(window, fresh, budget)
-                if layout.beats(window.layout):
-                    self.best.replace(window, layout)
+            pool.improve(self.best, self._local.rng, budget, partial(self._report, "windows"))
 
     def _prove(self, effort: float, budget: Budget) -> None:
         if self.relaxation is None or self._closed or budget.expired():
             return
         self._report("proving")
-        most = int(_PROOF_CUTS * min(effort, 8))
-        bound = prove(self.best, self.relaxation.certificate, most, _PROOF_WORK * effort, budget)
+        most, certificate = int(_PROOF_CUTS * min(effort, 8)), self.relaxation.certificate
+        if self._tightening is not None:
+            certificate = self._tightening.certificate
+        bound = prove(self.best, certificate, most, _PROOF_WORK * effort, budget)
         self._bound = min(self._bound, bound)
 
     @property
@@ -257,18 +285,13 @@ class Engine:
     def _is_pure_value(self) -> bool:
         return not self._local.problem.objective.similarity
 
-    @property
-    def _band(self) -> int:
-        position = self.graph.cells[:, 0]
-        last = np.searchsorted(position, position + self.graph.reach[0], side="right")
-        return len(position) * int((last - np.arange(len(position))).max())
-
     def _annealed_cuts(self) -> Columns:
         layouts = [self.best.layout, *self._local.runs]
         return Columns.joined(*(Columns.of(self.graph, layout.labels) for layout in layouts))
 
-    def _report(self, stage: str) -> None:
-        self._listener(Progress(stage, objective=self.best.layout.objective, bound=self.bound))
+    def _report(self, stage: str, share: float | None = None) -> None:
+        objective = self.best.layout.objective
+        self._listener(Progress(stage, objective=objective, bound=self.bound, share=share))
 
     def _solution(self) -> Solution:
         if self.best.layout.missing:

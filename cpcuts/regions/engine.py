@@ -156,8 +156,8 @@ class _Search:
 
     def _reporter(self, stage: str) -> Callable[[float], None]:
         def report(done: float) -> None:
-            standing, blocks = self._standing, len(self._ground.places)
+            standing = self._standing
             objective = standing.objective if standing.objective > -math.inf else None
-            self._listener(Progress(stage, int(done * blocks), blocks, objective, standing.bound))
+            self._listener(Progress(stage, objective=objective, bound=standing.bound, share=done))
 
         return report

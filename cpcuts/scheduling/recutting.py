@@ -4,13 +4,13 @@ Each bench is cut within zones of one period and one routing, so the schedule st
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.threads import sharing_time
 from cpcuts.cuts.checker import check_cuts
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.repair import repair
@@ -82,18 +82,14 @@ def _by_bench(
     zone: Ints,
     budget: Budget,
 ) -> Ints:
-    """Largest first, each with its share of the time that is left."""
     benches = [Problem.of_bench(model, bench, settings) for bench in model.benches]
-    benches.sort(key=len, reverse=True)
-    waiting = np.cumsum([len(bench) for bench in benches[::-1]])[::-1]
     labels = labels.copy()
 
-    def work_on(bench: Problem, blocks_left: int) -> None:
-        work = budget.share(min(1.0, budget.threads * len(bench) / blocks_left))
+    def work_on(number: int, work: Budget) -> None:
+        bench = benches[number]
         within = bench.zone * (zone.max() + 1) + zone[bench.rows]
         zoned = replace(bench, zone=within, objective=Objective())
         labels[bench.rows] = cut(zoned, renumbered(labels[bench.rows]), work)
 
-    with ThreadPoolExecutor(budget.threads) as threads:
-        list(threads.map(work_on, benches, waiting))
+    sharing_time(work_on, [len(bench) for bench in benches], budget)
     return labels

@@ -56,3 +56,9 @@ class Columns:
         held = self.blocks >= 0
         starts = np.append(0, held.sum(axis=1).cumsum())
         return csc_array((np.ones(starts[-1]), self.blocks[held], starts), (blocks, len(self)))
+
+
+def rows_of(incidence: csc_array) -> list[Ints]:
+    """For each row, the columns that have an entry in it."""
+    by_row = incidence.tocsr()
+    return np.split(by_row.indices, by_row.indptr[1:-1])

@@ -7,7 +7,9 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact.columns import Columns, rows_of
+from cpcuts.cuts.exact.master import fewest_cuts
+from cpcuts.cuts.exact.triples import Triples
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT
@@ -27,12 +29,19 @@ class ChosenCuts:
 
 
 def choose_cuts(
-    graph: Graph, columns: Columns, prices: Floats, start: BenchLayout, work: float, budget: Budget
+    graph: Graph,
+    columns: Columns,
+    prices: Floats,
+    start: BenchLayout,
+    work: float,
+    budget: Budget,
+    triples: Triples | None = None,
 ) -> ChosenCuts:
     """The best layout of these cuts and those of `start`, with no more remnants than it has.
 
     Subtracting block prices changes no ranking, and leaves coefficients that are small and alike.
-    `work` is in CP-SAT's deterministic seconds, so that the answer is repeatable.
+    `work` is in CP-SAT's deterministic seconds, so that the answer is repeatable. `triples` only
+    tighten its relaxation.
     """
     columns = Columns.joined(Columns.of(graph, start.labels), columns).distinct()
     model = cp_model.CpModel()
@@ -40,11 +49,14 @@ def choose_cuts(
     remnant = [model.new_bool_var("") for _ in range(len(prices) if start.remnants else 0)]
 
     _cover_each_block_once(model, columns, chosen, remnant, len(prices))
+    for cuts in rows_of(triples.incidence(columns, len(prices))) if triples else ():
+        model.add_at_most_one([chosen[cut] for cut in cuts.tolist()])
     if remnant:
         model.add(cp_model.LinearExpr.sum(remnant) <= start.remnants)
-    if graph.limits.min_cuts or graph.limits.max_cuts * graph.limits.min_size < len(prices):
-        count = cp_model.LinearExpr.sum(chosen)
-        model.add_linear_constraint(count, graph.limits.min_cuts, graph.limits.max_cuts)
+    limits = graph.limits
+    least = fewest_cuts(limits, len(prices) - start.remnants) if triples else limits.min_cuts
+    if least or limits.max_cuts * limits.min_size < len(prices):
+        model.add_linear_constraint(cp_model.LinearExpr.sum(chosen), least, limits.max_cuts)
     profits = np.append(columns.profits(prices), -prices[: len(remnant)])
     coefficients = np.rint(profits * _RESOLUTION / (np.abs(profits).max(initial=0) or 1))
     model.maximize(
@@ -80,6 +92,5 @@ def _cover_each_block_once(
     remnant: list[cp_model.IntVar],
     blocks: int,
 ) -> None:
-    holders = columns.incidence(blocks).tocsr()
-    for block, cuts in enumerate(np.split(holders.indices, holders.indptr[1:-1])):
+    for block, cuts in enumerate(rows_of(columns.incidence(blocks))):
         model.add_exactly_one([chosen[cut] for cut in cuts.tolist()] + remnant[block : block + 1])

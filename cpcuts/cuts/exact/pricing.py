@@ -84,6 +84,15 @@ def all_cuts(
     return found.columns if found.finished.all() else None
 
 
+def lift(graph: Graph, prices: Floats, anchors: Ints, nodes: int, budget: Budget) -> Found:
+    """Raise `prices`, in place, until no cut that starts at one of the anchors makes a profit."""
+    task = PricingTask(
+        rising=False, lowest=True, lifting=True, keep=_KEPT_BY_ANCHOR, nodes_in_all=nodes
+    )
+    room = _KEPT_BY_ANCHOR * len(anchors) + 1
+    return _ask(graph, task, prices, anchors, np.zeros(len(anchors)), room, budget)
+
+
 def coverable(problem: Problem, budget: Budget) -> Ints:
     """The blocks that are not proven to lie outside every valid cut."""
     blocks = placeable(problem)

@@ -17,6 +17,7 @@ _FEW_CUTS = 200
 _GROWTH = 2
 _PROMISING_A_BLOCK = 40
 _NODES_A_CUT = 200
+_LISTED_BEFORE_FEES, _FIRST_STEP_WITH_FEES = 4, 2**-2
 
 
 def cuts_within(
@@ -29,8 +30,14 @@ def cuts_within(
     prices = certificate.prices
     margin = ROUNDING * np.abs(prices.blocks).sum() + 1e-300
     floors = prices.cut + certificate.profits - slack - margin
-    anchors, nodes = np.arange(len(floors)), _NODES_A_CUT * most
-    return all_cuts(graph, prices.blocks, anchors, floors, most, nodes, budget)
+    # The search knows nothing of fees, so it lists many cuts that those then rule out.
+    room = most * (_LISTED_BEFORE_FEES if len(prices.triples) else 1)
+    anchors, nodes = np.arange(len(floors)), _NODES_A_CUT * room
+    columns = all_cuts(graph, prices.blocks, anchors, floors, room, nodes, budget)
+    if columns is None or not len(prices.triples):
+        return columns
+    columns = columns[prices.profits(columns) > floors[columns.blocks[:, 0]]]
+    return columns if len(columns) <= most else None
 
 
 def prove(
@@ -45,7 +52,9 @@ def prove(
     graph = best.graph
     ceiling = bound = certificate.bound_over(graph, best.layout)
     rounding = ROUNDING * np.abs(certificate.prices.blocks).sum()
-    slack, tried = _FIRST_STEP * (ceiling - best.layout.objective), 0
+    triples = certificate.prices.triples
+    step = _FIRST_STEP_WITH_FEES if len(triples) else _FIRST_STEP
+    slack, tried = step * (ceiling - best.layout.objective), 0
     while bound > best.layout.objective + rounding:
         gap = ceiling - best.layout.objective
         slack = min(slack, gap)
@@ -54,7 +63,7 @@ def prove(
             return bound
         if len(columns) >= max(_GROWTH * tried, _FEW_CUTS) or slack == gap:
             prices, tried = certificate.prices.blocks, len(columns)
-            choice = choose_cuts(graph, columns, prices, best.layout, work, budget)
+            choice = choose_cuts(graph, columns, prices, best.layout, work, budget, triples)
             best.offer(choice.layout)
             if not choice.proven:
                 return bound

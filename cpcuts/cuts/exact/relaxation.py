@@ -10,10 +10,11 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Tick, no_tick
 from cpcuts.base.status import checked_bound
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import BlockPrices, solve_master
-from cpcuts.cuts.exact.pricing import all_cuts, best_cuts
+from cpcuts.cuts.exact.pricing import Found, all_cuts, best_cuts
 from cpcuts.cuts.graph import Graph, best_links, build_graph, shares
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable
@@ -106,13 +107,13 @@ class Relaxation:
             return
         self._gap = max(min(self._gap, max(self.doubt, self._drift) / 10), 1e-13 * self._magnitude)
         before = self.prices
-        self.prices, strain = solve_master(
+        self.prices, strain, _ = solve_master(
             self.columns, self.graph.limits, self.remnants, before, self._leeway, self._gap, budget
         )
         self._leeway = np.where(strain > 0.05, 1.5, 1) * self._leeway
         self._drift = self._gap + float(strain[strain > 1e-3] @ self._leeway[strain > 1e-3])
 
-    def certify(self, nodes_a_block: int, budget: Budget) -> None:
+    def certify(self, nodes_a_block: int, budget: Budget, tick: Tick = no_tick) -> None:
         """Get a bound from prices that have not converged.
 
         List every profitable cut, and raise prices by the least that takes those profits away.
@@ -120,7 +121,8 @@ class Relaxation:
         first marked up, as a sample of the blocks shows.
         """
         old = self.prices
-        for markup in _MARKUPS:
+        for tried, markup in enumerate(_MARKUPS):
+            tick(tried / len(_MARKUPS))
             raised = BlockPrices(old.blocks + markup * self._scale, old.cut)
             if self._profitable(raised, _SAMPLE_STEP, nodes_a_block, budget) is None:
                 continue
@@ -129,7 +131,7 @@ class Relaxation:
             uncounted = self.graph.limits._replace(min_cuts=0, max_cuts=len(self._scale))
             net = Columns(listed.blocks, listed.scores - old.cut)
             none, gap = np.zeros(len(self._scale)), 1e-3 * self._magnitude
-            lifted = solve_master(net, uncounted, 0, raised, none, gap, budget)[0].blocks
+            lifted = solve_master(net, uncounted, 0, raised, none, gap, budget).prices.blocks
             prices = BlockPrices(np.maximum(lifted, raised.blocks), old.cut)
             profits = np.zeros(len(self._scale))
             np.maximum.at(profits, net.blocks[:, 0], net.profits(prices.blocks))
@@ -155,9 +157,12 @@ class Relaxation:
         found = best_cuts(self.graph, self.prices.blocks, self.prices.cut, node_limit, budget)
         certificate = Certificate(self.prices, found.floors - self.prices.cut)
         self.doubt, self.exhaustive = float(certificate.profits.sum()), bool(found.finished.all())
-        self.nodes += found.nodes
         if self.exhaustive:
             self._consider(certificate)
+        self._keep(found)
+
+    def _keep(self, found: Found) -> None:
+        self.nodes += found.nodes
         room = _COLUMNS_A_BLOCK * len(self._leeway) + 1000
         if len(self.columns) > room:
             best_first = np.argsort(-self.columns.profits(self.prices.blocks), kind="stable")

@@ -4,6 +4,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Tick, no_tick
 from cpcuts.cuts.graph import Graph, best_links
 from cpcuts.cuts.heuristics import moves
 from cpcuts.cuts.layout import BenchLayout
@@ -18,7 +19,8 @@ _REMNANT_FINE = 20.0
 _PROHIBITIVE = 1e12
 
 _STAGES = 20
-_MOVES_BETWEEN_CLOCK_CHECKS = 1_000_000
+# A move costs about as much as its cuts have blocks.
+_WORK_BETWEEN_CLOCK_CHECKS = 16_000_000
 _CLOSING_SWEEPS = 30
 _OVERFLOW = 4
 
@@ -39,8 +41,10 @@ def move_scale(graph: Graph) -> Floats:
 class Annealer:
     """Anneals one graph, as often as asked."""
 
-    def __init__(self, graph: Graph, scale: Floats, rng: np.random.Generator) -> None:
-        self._graph, self._scale, self._rng = graph, scale, rng
+    def __init__(
+        self, graph: Graph, scale: Floats, rng: np.random.Generator, tick: Tick = no_tick
+    ) -> None:
+        self._graph, self._scale, self._rng, self._tick = graph, scale, rng, tick
         # A remnant scores nothing, which would tempt the blocks that cost money to mine.
         costliest = max(0.0, -float(graph.values.max(axis=1).min()))
         self._remnant_fine = _REMNANT_FINE * float(scale.max()) + 2 * costliest
@@ -62,7 +66,8 @@ class Annealer:
         return self._close(self._loaded(labels), mending=True)
 
     def _cool(self, state: moves.CutState, sweeps: int, budget: Budget) -> BenchLayout:
-        stride = max(1, min(sweeps // _STAGES, _MOVES_BETWEEN_CLOCK_CHECKS // len(self._scale)))
+        work = len(self._scale) * max(self._graph.limits.max_size, 16)
+        stride = max(1, min(sweeps // _STAGES, _WORK_BETWEEN_CLOCK_CHECKS // work))
         allowed = budget.remaining()
         for done in range(0, sweeps, stride):
             if budget.expired():
@@ -71,6 +76,7 @@ class Annealer:
             late = 1 - budget.remaining() / allowed if budget.timed else 0
             progress = max(done / max(1, sweeps - stride), late - 0.02)
             moves.sweep(self._graph, state, self._climate(progress), stride)
+            self._tick(min(progress, 1.0))
         return self._close(state, mending=False)
 
     def _climate(self, progress: float) -> moves.Climate:
