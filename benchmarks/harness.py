@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import timeit
 from collections.abc import Callable, Iterable, Mapping
@@ -21,6 +22,7 @@ from datetime import date
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 from typing import Any
 
 import psutil
@@ -45,16 +47,26 @@ def benchmark(function: Benchmark) -> Benchmark:
 
 @dataclass(frozen=True)
 class Run:
-    """One finished command. `memory` holds (seconds, megabytes of all its processes together)."""
+    """One finished command.
+
+    Attributes:
+        memory: Pairs of seconds, and the megabytes of all its processes together.
+        lines: Pairs of seconds, and what it printed then.
+    """
 
     seconds: float
     memory: list[tuple[float, float]]
     out: Path
     exit_status: int
+    lines: list[tuple[float, str]]
 
     @property
     def megabytes(self) -> int:
         return round(max(megabytes for _, megabytes in self.memory))
+
+    def when(self, words: str) -> float:
+        """The seconds until it first printed these words."""
+        return next(seconds for seconds, line in self.lines if words in line)
 
     @property
     def summary(self) -> Any:
@@ -79,17 +91,24 @@ def run(
     memory = [(0.0, 0.0)]
     # An installed package keeps its bytecode.
     variables = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(env or {})}
-    with (folder / "log").open("w") as log:
-        started = time.perf_counter()
-        process = psutil.Popen(command, stdout=log, stderr=log, env=variables)
-        while process.poll() is None:
-            elapsed = time.perf_counter() - started
-            if elapsed - memory[-1][0] >= min(0.1 + elapsed / 100, 1):
-                memory.append((elapsed, _megabytes(process)))
-            time.sleep(0.005)
-        seconds = time.perf_counter() - started
-    assert process.returncode in exits, (folder / "log").read_text()[-3000:]
-    return Run(seconds, memory, folder / "out", process.returncode)
+    lines: list[tuple[float, str]] = []
+    started = time.perf_counter()
+    process = psutil.Popen(command, stdout=PIPE, stderr=STDOUT, env=variables, encoding="utf-8")
+    listener = threading.Thread(
+        target=lambda: lines.extend(
+            (time.perf_counter() - started, line) for line in process.stdout
+        )
+    )
+    listener.start()
+    while process.poll() is None:
+        elapsed = time.perf_counter() - started
+        if elapsed - memory[-1][0] >= min(0.1 + elapsed / 100, 1):
+            memory.append((elapsed, _megabytes(process)))
+        time.sleep(0.005)
+    seconds = time.perf_counter() - started
+    listener.join()
+    assert process.returncode in exits, "".join(line for _, line in lines)[-3000:]
+    return Run(seconds, memory, folder / "out", process.returncode, lines)
 
 
 @cache
@@ -99,14 +118,10 @@ def yardstick() -> float:
     return statistics.median(timeit.repeat(lambda: subprocess.check_call(command), number=1))
 
 
-def verdict(met: bool) -> str:
-    """For a table's last column: a missed target is reported, where a wrong answer fails."""
-    return "yes" if met else "**no**"
-
-
 def record(name: str) -> None:
     """Run one benchmark and keep its rows."""
     rows = []
+    yardstick.cache_clear()  # A shared machine drifts.
     for row in BENCHMARKS[name]():
         print(f"{name}: {dict(row)}", file=sys.stderr, flush=True)
         rows.append(dict(row))
@@ -114,6 +129,7 @@ def record(name: str) -> None:
         "format_version": FORMAT_VERSION,
         "date": date.today().isoformat(),
         "machine": f"{available_cores()} cores, {platform.machine()} {platform.system()}",
+        "yardstick_seconds": round(yardstick(), 3),
         "versions": {"python": platform.python_version()}
         | {package: version(package) for package in ("cpcuts", "ortools", "numba", "numpy")},
         "rows": rows,

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import cpcuts
-from benchmarks.harness import Row, Run, benchmark, run, scratch
+from benchmarks.harness import Row, Run, benchmark, run, scratch, yardstick
+from benchmarks.walker import write_blast
+from cpcuts.base.parallel import available_cores
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
@@ -19,7 +21,7 @@ OVERHEAD_SECONDS = 3
 @benchmark
 def large_benches() -> Iterator[Row]:
     run("solve", "kd", "--bench", 0)  # Compiles.
-    for bench, seconds in ((3, 10), (6, 10), (3, 30), (6, 30), (12, 60)):
+    for bench, seconds in ((3, 60), (6, 10), (6, 30), (12, 60)):
         finished = run("solve", "kd", "--bench", bench, "--time-limit", seconds - OVERHEAD_SECONDS)
         summary = finished.summary
         assert summary["valid"]
@@ -31,7 +33,7 @@ def large_benches() -> Iterator[Row]:
             "Seconds": round(finished.seconds, 1),
             "Objective": round(summary["objective"]),
             "Below the reference LP": below and f"{below:.2%}",
-            "Reported gap": f"{summary['gap']:.2%}",
+            "Reported gap": "proven" if summary["status"] == "optimal" else f"{summary['gap']:.2%}",
         }
 
 
@@ -50,7 +52,7 @@ def whole_mines() -> Iterator[Row]:
 
 
 @benchmark
-def scaling(sizes: tuple[int, int] = (100_000, 1_000_000)) -> Iterator[Row]:
+def scaling(sizes: tuple[int, ...] = (100_000, 1_000_000, 2_000_000)) -> Iterator[Row]:
     runs = []
     for blocks in sizes:
         path = scratch() / "synthetic.csv"
@@ -58,9 +60,20 @@ def scaling(sizes: tuple[int, int] = (100_000, 1_000_000)) -> Iterator[Row]:
         runs.append(run("solve", path, "--grade", "cu"))
         assert runs[-1].summary["blocks"] == blocks
         ratios = runs[-1].seconds / runs[0].seconds, runs[-1].megabytes / runs[0].megabytes
-        yield (
-            _whole("synthetic", runs[-1]) | {"Time, memory": "{:.1f}, {:.1f} times".format(*ratios)}
-        )
+        yield _whole("synthetic", runs[-1]) | {
+            "Y": round(runs[-1].seconds / yardstick()),
+            "Time, memory": "{:.1f}, {:.1f} times".format(*ratios),
+        }
+
+
+@benchmark
+def vast_bench() -> Iterator[Row]:
+    """A fifth of Walker Lake as one bench, for similarity."""
+    path = write_blast("fifth", scratch())
+    runs = {workers: run("solve", path, "--workers", workers) for workers in (1, available_cores())}
+    assert len({(each.summary["objective"], each.summary["bound"]) for each in runs.values()}) == 1
+    for workers, finished in runs.items():
+        yield {"Workers": workers} | _whole("Walker Lake", finished)
 
 
 def _whole(label: str, finished: Run, unplaceable: int | None = None) -> dict[str, object]:

@@ -1,10 +1,12 @@
 """Proving Newman1's benches optimal, beside the published block-to-cut model."""
 
 import math
+import time
 from collections.abc import Iterator
 from statistics import median
 
-from benchmarks.harness import Row, Run, benchmark, run, scratch
+import cpcuts
+from benchmarks.harness import Row, Run, benchmark, run, scratch, yardstick
 
 BENCH_15 = ("solve", "newman1", "--bench", 15, "--mode", "cop")
 OPTIMUM = 76_138.1257
@@ -29,6 +31,27 @@ def proofs() -> Iterator[Row]:
         "Run": "`--help`",
         "Seconds": round(seconds, 2),
     }
+
+
+@benchmark
+def second_solve() -> Iterator[Row]:
+    """In one Python process."""
+    cpcuts.solve("newman1", bench=15)
+    timed = []
+    for _ in range(REPEATS):
+        started = time.perf_counter()
+        result = cpcuts.solve("newman1", bench=15)
+        timed.append((time.perf_counter() - started, result.summary["seconds"]))
+        assert math.isclose(result.objective, OPTIMUM, abs_tol=0.01)
+    call, search = map(median, zip(*timed, strict=True))
+    yield {
+        "A later `cpcuts.solve` of bench 15, s": round(call, 2),
+        "Of that, searching": f"{search / call:.0%}",
+    }
+
+
+@benchmark
+def direct_model() -> Iterator[Row]:
     yield _direct("CP-SAT, warm start")
     yield _direct("CP-SAT, no warm start", "--no-warm-start")
     yield _direct("SCIP, warm start", "--solver", "scip")
@@ -42,6 +65,8 @@ def _proof(label: str, runs: list[Run], optimum: float) -> Row:
     return _figures(label, runs[0]) | {
         "Seconds": round(seconds, 1),
         "MB": memory,
+        "Answer shown, Y": round(median(each.when("optimal") for each in runs) / yardstick(), 1),
+        "Files written, Y": round(seconds / yardstick(), 1),
     }
 
 
@@ -50,7 +75,7 @@ def _direct(label: str, *flags: str) -> Row:
     summary = finished.summary
     assert summary["objective"] <= OPTIMUM + 0.01 or summary["remnant_blocks"] > 3
     assert summary["bound"] is None or summary["bound"] >= OPTIMUM - 0.01
-    return _figures(f"Bench 15, direct model for 60 s: {label}", finished)
+    return _figures(label, finished)
 
 
 def _figures(label: str, finished: Run) -> dict[str, object]:

@@ -6,6 +6,7 @@ module.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -43,6 +44,13 @@ def subroutine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A subroutine in an inner loop, where inlining saves passing dozens of arrays at each call."""
     return _compile(function, cache=False, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def needs_first_compile(kernel: Any) -> bool:
+    """Whether a kernel has a cache folder, and nothing of its own in it yet."""
+    folder = kernel.stats.cache_path
+    name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}-*"
+    return folder is not None and not any(Path(folder).glob(name))
 
 
 def announcing_compiles(listener: Listener) -> AbstractContextManager[None]:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cpcuts.base.budget import StopSignal
+from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.shell import command_line
 from cpcuts.errors import InputError, WorkerLostError
 
@@ -26,11 +27,12 @@ _MOST_ON_WINDOWS = 60
 
 @dataclass(frozen=True)
 class Workers:
-    """An executor, how many tasks it runs at once, and a stop signal that its tasks can carry."""
+    """An executor, and how many tasks it runs at once. Its tasks can carry `stop` and `news`."""
 
     executor: Executor
     count: int
     stop: StopSignal
+    news: "Mailbox | None" = None
 
     @property
     def inline(self) -> bool:
@@ -72,6 +74,17 @@ def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers]:
         yield Workers(_InlineExecutor(), 1, threading.Event())
 
 
+@contextmanager
+def open_helper(prepare: Callable[[], object], wanted: bool) -> Iterator[Executor]:
+    """One more process, which starts on `prepare` at once. If it is not wanted, this process."""
+    if not wanted:
+        yield _InlineExecutor()
+        return
+    with _local_workers(1) as workers:
+        workers.executor.submit(prepare)
+        yield workers.executor
+
+
 class _InlineExecutor(Executor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         done: Future[Any] = Future()
@@ -108,7 +121,9 @@ def _local_workers(count: int) -> Iterator[Workers]:
         pool.submit(int)
     with tempfile.TemporaryDirectory(prefix="cpcuts-", ignore_cleanup_errors=True) as folder:
         try:
-            yield Workers(pool, count, _FileSignal(Path(folder, "stop")))
+            yield Workers(
+                pool, count, _FileSignal(Path(folder, "stop")), Mailbox(Path(folder, "news"))
+            )
         finally:
             pool.shutdown(kill_workers=True)
 

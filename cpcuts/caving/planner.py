@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
-from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import checked_bound
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.clustering import Clusters, cluster_columns
@@ -88,10 +88,10 @@ def plan_cave(
 ) -> CheckedCave:
     """Cluster, schedule and check. Ctrl-C ends the search, and keeps its best schedule."""
     began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
+    listener = counting_down(listener or ignore, budget.deadline)
     with stop_on_interrupt(budget.stop):
         try:
-            if listener is not None:
-                listener(Progress(f"Clustering {len(columns):,} draw columns"))
+            listener(Progress(f"Clustering {len(columns):,} draw columns"))
             clusters = cluster_columns(columns, settings.clustering, budget)
             clustered = time.monotonic()
             problem = CaveProblem.of(columns, clusters.final, settings)

@@ -25,7 +25,7 @@ def dig(
 ) -> None:
     """Mark out a blast into ore and waste polygons that a shovel can dig."""
     from cpcuts.api.result import run_folder
-    from cpcuts.cli.progress import live_progress
+    from cpcuts.cli.progress import live_progress, while_writing
     from cpcuts.cli.running import introduce, publishing, recording_failure
     from cpcuts.digging.job import DigJob
     from cpcuts.digging.report.files import write_dig
@@ -41,6 +41,7 @@ def dig(
     with publishing(folder) as staging:
         summary = summarise_dig(outcome)
         print_dig(stdout(), outcome, summary)
-        write_dig(outcome, summary, staging)
+        with while_writing():
+            write_dig(outcome, summary, staging)
     if outcome.interrupted:
         raise KeyboardInterrupt

@@ -13,7 +13,7 @@ def schedule(
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
     from cpcuts.api.result import run_folder
-    from cpcuts.cli.progress import live_progress
+    from cpcuts.cli.progress import live_progress, while_writing
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.scheduling.api import ScheduleJob
     from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
@@ -29,5 +29,6 @@ def schedule(
     with publishing(folder) as staging:
         summary = summarise_schedule(scheduled, job.parameters)
         print_schedule(stdout(), scheduled, summary)
-        write_schedule(scheduled, summary, staging)
+        with while_writing():
+            write_schedule(scheduled, summary, staging)
     finish(folder, scheduled.interrupted)

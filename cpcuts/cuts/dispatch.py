@@ -1,5 +1,6 @@
 """Handing the pieces of a mine to workers, each with its share of the time."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -75,7 +76,8 @@ class Dispatcher:
             while queue and len(running) < self._workers.count:
                 running[self._submit(pieces[queue[-1]])] = queue[-1]
                 queue.pop()
-            self._relay(Progress("cutting"))
+            news = self._workers.news and self._workers.news.latest()
+            self._relay(news or Progress("cutting"))
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 number = running.pop(future)
                 solved[number] = self._finish(pieces[number], result_of(future))
@@ -100,7 +102,11 @@ class Dispatcher:
         if self._workers.inline:
             here = (self._budget.stop, self._budget.threads, self._relay)
             return submit(solve_piece, piece, self._search, seconds, *here)
-        return submit(solve_piece, piece, self._search, seconds, self._workers.stop)
+        # A piece that is most of the work gets most of the cores, if they are ours to give.
+        cores = 1 if self._search.scheduler else self._budget.threads
+        threads = math.ceil(cores * len(piece) / self._blocks)
+        there = (self._workers.stop, threads, self._workers.news)
+        return submit(solve_piece, piece, self._search, seconds, *there)
 
     def _finish(self, piece: Problem, solution: Solution) -> Solution:
         self._done += len(piece)

@@ -1,5 +1,6 @@
 """From a block model and settings to the cuts of every chosen bench."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable
@@ -10,8 +11,9 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.durations import format_duration
 from cpcuts.base.parallel import available_cores, open_workers
-from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import (
@@ -21,11 +23,11 @@ from cpcuts.cuts.conflicts import (
 )
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
-from cpcuts.cuts.methods import refine
+from cpcuts.cuts.methods import least_seconds, refine
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.result import CheckedCuts, check_solutions
-from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
@@ -33,6 +35,7 @@ from cpcuts.mine.precedence import cut_arcs
 
 # With fewer blocks than this outside the largest piece, processes cost more than they save.
 _WORTH_PROCESSES = {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
+_PAIRS_IN_NO_TIME = 2_000_000
 
 
 def cut_mine(
@@ -63,11 +66,14 @@ def cut_mine(
 
     started, cores = time.perf_counter(), search.workers or available_cores()
     budget = Budget.of(search.time_limit, threading.Event(), cores)
+    listener = counting_down(listener, budget.deadline)
     against_arcs = search.mode == "tabu" and arcs is not None
     first_pass = replace(search, mode="hierarchical") if against_arcs else search
     pieces = {bench: _pieces(problem, settings) for bench, problem in problems.items()}
     sizes = [len(piece) for bench in pieces.values() for piece in bench]
     processes = min(cores, len(sizes)) if _worth_processes(sizes, settings) else 1
+    if budget.timed:
+        _tell_if_too_short([*problems.values()], search, processes, listener)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
         kept = Checkpoint(checkpoint, first_pass)
         dispatcher = Dispatcher(workers, first_pass, budget, sum(sizes), kept, listener)
@@ -81,6 +87,7 @@ def cut_mine(
             before = _count_arcs(model, settings, problems, solved, arcs)
             solved = _thin_arcs(model, settings, solved, arcs, budget, listener)
     seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
+    listener(Progress("checking"))
     claims = [(problems[bench].rows, solution) for bench, solution in solved.items()]
     checked = check_solutions(model, settings, claims)
     if warnings := cramped_warnings([*problems.values()], int(checked.remnant.sum())):
@@ -105,6 +112,22 @@ def _pieces(problem: Problem, settings: Settings) -> list[Ints]:
 
 def _worth_processes(sizes: list[int], settings: Settings) -> bool:
     return sum(sizes) - max(sizes) >= _WORTH_PROCESSES.get(settings.search.mode, 15_000)
+
+
+def _tell_if_too_short(
+    benches: list[Problem], search: Search, processes: int, listener: Listener
+) -> None:
+    largest = max(benches, key=len)
+    blocks = max(len(largest), sum(map(len, benches)) / processes)
+    if blocks * len(largest.offsets) < _PAIRS_IN_NO_TIME:
+        return
+    needed = least_seconds(largest, search) * blocks / len(largest)
+    if needed > (search.time_limit or math.inf):
+        notice = (
+            f"Even the first valid cuts need about {format_duration(math.ceil(needed))}, so the "
+            "search will pass its time limit."
+        )
+        listener(Progress("cutting", notice=notice))
 
 
 def _cut(

@@ -39,7 +39,6 @@ _ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
 _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # Tightening is for pieces of up to so many blocks, once the doubt is this share of the gap.
 _MOST_TO_TIGHTEN, _CONVERGED = 1_200, 0.02
-_ROUNDINGS = 3
 _NEAR_THE_REGIONS = 2e-3
 
 
@@ -108,7 +107,7 @@ class Engine:
         if self.best.layout.missing or self._settled:
             return
         self._price(effort, budget.share(0.7))
-        self._tighten(effort, budget.share(0.6))
+        self._tighten(effort, budget.share(0.75))
         if not self._small:
             self._recombine(effort, budget)
         if self._provable(effort):
@@ -199,6 +198,8 @@ class Engine:
     def _priced_enough(self, relaxation: Relaxation) -> bool:
         """More rounds are in vain once the prices are far surer than the gap is wide."""
         gap = self.bound - self.best.layout.objective
+        if self._tightening is not None:  # Its bound is lower than any that these could give.
+            return True
         return self._closed or relaxation.converged(gap / 500)
 
     def _tighten(self, effort: float, budget: Budget) -> None:
@@ -219,8 +220,8 @@ class Engine:
             self._report("tightening", done / effort)
             self._tightening.advance(self.best.layout, budget)
             self._bound = min(self._bound, self._tightening.bound)
-            for _ in range(_ROUNDINGS):
-                self._local.adopt(self._tightening.rounded(self._local.rng), budget)
+            for labels in self._tightening.roundings(self._local.rng):
+                self._local.adopt(labels, budget)
 
     def _recombine(self, effort: float, budget: Budget) -> None:
         """CP-SAT on windows, with every promising cut that the other stages have come upon."""
@@ -230,12 +231,12 @@ class Engine:
         if self.relaxation is not None:
             prices = self.relaxation.prices.blocks
             columns = Columns.joined(columns, self.relaxation.columns)
-            if effort > 1 and not is_vast(self.graph):
+            if effort > 1 and self._tightening is None and not is_vast(self.graph):
                 listed = promising_cuts(self.best, self.relaxation.certificate, budget.share(0.3))
                 columns = Columns.joined(columns, listed)
         if self._tightening is not None:
             columns = Columns.joined(columns, self._tightening.promising())
-        pool = Pool(columns.distinct(), prices, self._local.scale)
+        pool = Pool(columns.distinct(), prices, self._local.scale, effort)
         for _ in range(math.ceil(min(effort, 4))):
             self._report("windows")
             pool.improve(self.best, self._local.rng, budget, partial(self._report, "windows"))

@@ -5,8 +5,15 @@ from functools import cache
 import numpy as np
 
 from cpcuts.base.budget import Budget
-from cpcuts.base.jit import announcing_compiles
+from cpcuts.base.jit import announcing_compiles, needs_first_compile
+from cpcuts.base.parallel import available_cores, open_helper, result_of
 from cpcuts.base.progress import Listener
+from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
+from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.heuristics.moves import sweep
+from cpcuts.cuts.heuristics.tabu import tabu
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search, Settings
@@ -15,8 +22,11 @@ from cpcuts.mine.model import BlockModel
 
 def compile_kernels(search: Search, listener: Listener) -> None:
     """Cut a toy bench, which takes no time once the machine code is on disk."""
+    direct = search.formulation == "direct"
     with announcing_compiles(listener):
-        _cut_toy_bench(search.mode, search.formulation == "direct")
+        if search.mode == "cop" and not direct and needs_first_compile(sweep):
+            _compile_side_by_side(search)
+        _cut_toy_bench(search.mode, direct)
 
 
 def compile_kernels_for_value(problem: Problem, listener: Listener) -> None:
@@ -27,9 +37,32 @@ def compile_kernels_for_value(problem: Problem, listener: Listener) -> None:
         compile_region_kernels(listener)
 
 
+def _compile_side_by_side(search: Search) -> None:
+    """Annealing is half of the work. A helper leaves the machine code of the rest on disk."""
+    with open_helper(_compile_the_rest, (search.workers or available_cores()) > 1) as helper:
+        graph = build_graph(_toy_bench(Settings()))
+        annealer = Annealer(graph, move_scale(graph), np.random.default_rng(0))
+        annealer.mended(annealer.from_seeds(2, 1, Budget()).labels)
+        result_of(helper.submit(int))
+
+
+def _compile_the_rest() -> None:
+    from cpcuts.cuts.exact.columns import Columns
+    from cpcuts.cuts.exact.relaxation import Relaxation
+
+    problem = _toy_bench(Settings())
+    graph, labels = build_graph(problem), hierarchical(problem, Search())
+    layout = BenchLayout.of(graph, tabu(problem, labels, Search(), Budget()))
+    Relaxation(graph, layout, Columns.of(graph, labels), move_scale(graph)).advance(Budget())
+
+
 @cache
 def _cut_toy_bench(mode: str, direct: bool) -> None:
+    settings = Settings.from_options({"mode": "tabu" if direct else mode, "effort": 0.05})
+    solve_problem(_toy_bench(settings), settings.search, Budget())
+
+
+def _toy_bench(settings: Settings) -> Problem:
     cells = np.argwhere(np.ones((6, 3, 1)))
     toy = BlockModel("toy", np.arange(len(cells)), cells, np.ones(len(cells)))
-    settings = Settings.from_options({"mode": "tabu" if direct else mode, "effort": 0.05})
-    solve_problem(Problem.of_bench(toy, 0, settings), settings.search, Budget())
+    return Problem.of_bench(toy, 0, settings)

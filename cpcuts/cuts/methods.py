@@ -1,5 +1,7 @@
 """Every way to cut a problem, behind one function."""
 
+from dataclasses import replace
+
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress, ignore
@@ -15,6 +17,10 @@ from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
 
+# What the warm start and the repair take, for each second that weighing the pairs does.
+_FIRST_CUTS_IN_BUILDS = 8
+_CARVING_SECONDS_A_BLOCK = 5e-5
+
 
 def solve_problem(
     problem: Problem, search: Search, budget: Budget, listener: Listener | None = None
@@ -22,7 +28,8 @@ def solve_problem(
     """Cut one bench, or one piece of it, by the method that `search` names."""
     listener = listener or ignore
     if _has_no_time_for_pairs(problem, search, budget):
-        return _carved(problem, search, budget)
+        listener(Progress("carving"))
+        return _carved(_two_blocks_wide(problem), search, budget)
     if search.mode == "anneal":
         return anneal(problem, search, budget, listener)
     if search.mode not in ("cop", "csp"):
@@ -44,12 +51,32 @@ def refine(
     return Solution(labels, start.status, score(problem, labels), start.bound)
 
 
+def least_seconds(problem: Problem, search: Search) -> float:
+    """About how long the first valid cuts take, however short the time limit."""
+    by_pairs = _FIRST_CUTS_IN_BUILDS * seconds_to_build(problem)
+    by_carving = _CARVING_SECONDS_A_BLOCK * len(problem)
+    return min(by_pairs, by_carving) if _may_carve(problem, search) else by_pairs
+
+
 def _has_no_time_for_pairs(problem: Problem, search: Search, budget: Budget) -> bool:
     """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
-    anneals = search.mode == "anneal" or (search.mode == "cop" and problem.objective.similarity)
-    if not (anneals and budget.timed and problem.has_large_cuts and can_carve(problem)):
+    by_regions = search.mode == "cop" and not problem.objective.similarity and can_carve(problem)
+    if by_regions or not (budget.timed and _may_carve(problem, search)):
         return False
-    return search.formulation == "cuts" and seconds_to_build(problem) > budget.remaining() / 2
+    builds = 2 if can_carve(problem) else _FIRST_CUTS_IN_BUILDS
+    return builds * seconds_to_build(problem) > budget.remaining()
+
+
+def _may_carve(problem: Problem, search: Search) -> bool:
+    anneals = search.mode in ("anneal", "cop") and search.formulation == "cuts"
+    return anneals and problem.has_large_cuts and can_carve(_two_blocks_wide(problem))
+
+
+def _two_blocks_wide(problem: Problem) -> Problem:
+    """Carving needs a frame. Cuts that have one keep the rules that ask for none."""
+    if min(problem.frame) > 1:
+        return problem
+    return replace(problem, rules=replace(problem.rules, min_width=2))
 
 
 def _carved(problem: Problem, search: Search, budget: Budget) -> Solution:

@@ -165,11 +165,6 @@ def check_solutions(
     )
 
 
-def check_outcome(model: BlockModel, settings: Settings, checked: CheckedCuts) -> CheckedCuts:
-    """`cut_mine` now checks its own cuts. This goes once its last callers have."""
-    return checked
-
-
 def _has_cuts(claim: Solution, settings: Settings) -> bool:
     if claim.status in ("optimal", "feasible"):
         return True

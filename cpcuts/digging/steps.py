@@ -11,7 +11,7 @@ from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
-from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.digging.advice import advice_on
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.job import DigJob
@@ -39,6 +39,7 @@ def run_dig(job: DigJob, listener: Listener) -> DigOutcome:
             compile_search()
     began, stop = time.monotonic(), threading.Event()
     budget = Budget.of(job.search.time_limit, stop, job.search.workers or available_cores())
+    listener = counting_down(listener, budget.deadline)
     with stop_on_interrupt(stop):
         marking = budget.share(1 - _STRAIGHTENING_SHARE * job.straighten)
         markout, compared = _compare_shovels(job, marking, listener)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
-from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.kernels import compile_kernels
@@ -107,15 +107,11 @@ class _Run:
     def __init__(
         self, facts: dict[str, Any], settings: Settings, limits: ListingOptions, listener: Listener
     ) -> None:
-        self.facts, self.search, self.limits, self.listener = (
-            facts,
-            settings.search,
-            limits,
-            listener,
-        )
+        self.facts, self.search, self.limits = facts, settings.search, limits
         self.model = restore_blocks(facts["blocks"], facts["name"], facts["synthetic"])
         self.problem = Problem.of_bench(self.model, facts["rules"]["bench"], settings)
         self.budget = Budget.of(limits.seconds(self.search.time_limit))
+        self.listener = counting_down(listener, self.budget.deadline)
         self.began, self.before = time.monotonic(), 0
 
     def begin(self, path: Path) -> Ending:

@@ -87,11 +87,11 @@ def is_none(export: Export, name: str) -> bool:
 
 
 def is_usual(name: str, role: str) -> bool:
-    return any(pattern.fullmatch(key(name)) for pattern in usual_names()[role])
+    return any(pattern.fullmatch(key(name)) for pattern in usual_names(role))
 
 
 def is_index_name(name: str, axis: str) -> bool:
-    return usual_names()[axis][-1].fullmatch(key(name)) is not None
+    return usual_names(axis)[-1].fullmatch(key(name)) is not None
 
 
 def counts_by_one(column: pd.Series) -> bool:
@@ -120,9 +120,13 @@ def with_flag(flag: str, name: str) -> str:
 
 
 @cache
-def usual_names() -> dict[str, list[re.Pattern[str]]]:
-    """For each role, patterns of keys. One is tried only if no column fits an earlier one."""
+def usual_names(role: str) -> list[re.Pattern[str]]:
+    """Patterns of keys. One is tried only if no column fits an earlier one."""
+    return list(map(re.compile, _patterns()[role]))
 
+
+@cache
+def _patterns() -> dict[str, list[str]]:
     def beside(name: str, *others: str) -> str:
         return f"{any_of(*others)}*{name}{any_of(*others)}*"
 
@@ -150,11 +154,11 @@ def usual_names() -> dict[str, list[re.Pattern[str]]]:
         map(any_of, ("rock", "lithology", "geology", "material", "type", "domain"))
     )
     usual["destination"] = [beside(any_of("destination"), "whole"), any_of("ore_flag")]
-    return {role: list(map(re.compile, patterns)) for role, patterns in usual.items()}
+    return usual
 
 
 def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, str]) -> str | None:
-    table, patterns = export.table, usual_names()[role]
+    table, patterns = export.table, usual_names(role)
     free = [name for name in free if name not in taken.values()]
     if role in "xyz":
         free = _coordinates(table, free, role, taken)

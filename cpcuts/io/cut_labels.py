@@ -60,7 +60,7 @@ def match_cuts(table: pd.DataFrame, model: BlockModel, source: Path | str) -> Cu
 def _recognise(table: pd.DataFrame, source: Path | str) -> dict[str, str]:
     columns = {}
     for role in (*_NAMES, "id", "x", "y", "z"):
-        patterns = _NAMES.get(role) or usual_names()[role]
+        patterns = _NAMES.get(role) or usual_names(role)
         matches = ([n for n in table if re.fullmatch(one, key(str(n)))] for one in patterns)
         found = next(filter(None, matches), [])
         require(

@@ -48,11 +48,11 @@ class Addition:
 
 def write_addition(addition: Addition, folder: Path) -> None:
     """Its tables, pictures and other files."""
-    from cpcuts.report.theme import save_figure
-
     for name, table in addition.tables.items():
         write_csv(table, folder / f"{name}.csv")
     for name, draw in addition.pictures.items():
+        from cpcuts.report.theme import save_figure  # Most additions have no picture.
+
         save_figure(draw(), folder / f"{name}.png")
     for name, write in addition.files.items():
         write(folder / name)

@@ -1,5 +1,6 @@
 """Live progress on standard error: a bar in a terminal, and a line now and then in a log."""
 
+import math
 import sys
 import threading
 import time
@@ -7,16 +8,22 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    ProgressColumn,
+    SpinnerColumn,
+    Task,
+    TimeElapsedColumn,
+)
 from rich.progress import Progress as Bar
-from rich.table import Column
+from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.streams import PatientConsole
 from cpcuts.report.text import figure, percent, printable
 
-_LONGEST_PAUSE = 60.0
+_LONGEST_PAUSE = 8.0
 
 
 def shown_if_slow() -> AbstractContextManager[Listener]:
@@ -27,6 +34,8 @@ def shown_if_slow() -> AbstractContextManager[Listener]:
 
 def describe(progress: Progress) -> str:
     parts = [printable(progress.stage)]
+    if progress.share is not None:
+        parts[0] += f" {progress.share:.0%}"
     if progress.blocks:
         parts.append(f"{progress.blocks_done:,} of {progress.blocks:,} blocks")
     if progress.objective is not None:
@@ -34,35 +43,48 @@ def describe(progress: Progress) -> str:
     if progress.objective and progress.bound is not None:
         gap = max(0.0, progress.bound - progress.objective) / abs(progress.objective)
         parts.append(f"gap {percent(gap, 2)}")
+    if 0 < (left := progress.deadline - time.monotonic()) < math.inf:
+        parts.append(f"{format_duration(left)} left")
     return ", ".join(parts)
+
+
+class _Words(ProgressColumn):
+    """Worded afresh each time that it is drawn, so that the time left runs down."""
+
+    def render(self, task: Task) -> Text:
+        return Text(describe(task.fields["progress"]), no_wrap=True, overflow="ellipsis")
+
+
+def _give_notice(console: Console, progress: Progress) -> None:
+    if progress.notice:
+        console.print(f"Note: {progress.notice}", style="yellow", soft_wrap=not console.is_terminal)
 
 
 @contextmanager
 def as_bar(console: Console, stage: str) -> Iterator[Listener]:
     """Yield a listener, and show what it last heard until the block ends."""
-    words = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))
-    columns = (SpinnerColumn(), TimeElapsedColumn(), BarColumn(bar_width=16), words)
+    columns = (SpinnerColumn(), TimeElapsedColumn(), BarColumn(bar_width=16), _Words())
     with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(printable(stage), total=None)
+        task = bar.add_task("", total=None, progress=Progress(stage))
 
         def show(progress: Progress) -> None:
+            _give_notice(console, progress)
+            share = progress.blocks_done / max(progress.blocks, 1) or progress.share or 0.0
             # A full bar would stop the clock and the spinner, while the run goes on.
-            share = min(progress.blocks_done / max(progress.blocks, 1), 0.999)
-            bar.update(
-                task, description=describe(progress), completed=share, total=1 if share else None
-            )
+            bar.update(task, progress=progress, completed=0.999 * share, total=1 if share else None)
 
         yield show
 
 
 @contextmanager
 def as_lines(console: Console, stage: str, pause: float) -> Iterator[Listener]:
-    """Lines come ever less often, so that a night's run leaves a log that can be read."""
+    """Lines come less often after the first few, but the log never stands still for long."""
     latest, began, finished = Progress(stage), time.monotonic(), threading.Event()
 
     def hear(progress: Progress) -> None:
         nonlocal latest
         latest = progress
+        _give_notice(console, progress)
 
     def write_lines(pause: float) -> None:
         while not finished.wait(pause):

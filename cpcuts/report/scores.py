@@ -1,4 +1,7 @@
-"""Silhouette, Calinski-Harabasz and Davies-Bouldin, on standardised x, y and grade."""
+"""Silhouette, Calinski-Harabasz and Davies-Bouldin, on standardised x, y and grade.
+
+They agree with scikit-learn's, which take longer to import than a small bench takes to prove.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ SCORES = ("silhouette", "calinski_harabasz", "davies_bouldin")
 # Silhouette and Davies-Bouldin take quadratic time, so a larger bench is sampled.
 SAMPLE_BLOCKS = 2500
 _SAMPLE_SEED = 0
+_PAIRS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -56,17 +60,53 @@ def _score_bench(checked: CheckedCuts, bench: int) -> BenchScores:
     if not _can_be_scored(labels[sample]):
         return BenchScores(len(rows))
 
-    from sklearn import config_context, metrics
-
     features = _features(checked, rows)
-    with config_context(assume_finite=True, skip_parameter_validation=True, working_memory=32):
-        return BenchScores(
-            len(rows),
-            not sample.all(),
-            float(metrics.silhouette_score(features[sample], labels[sample])),
-            float(metrics.calinski_harabasz_score(features, labels)),
-            float(metrics.davies_bouldin_score(features[sample], labels[sample])),
-        )
+    sampled = features[sample], np.unique(labels[sample], return_inverse=True)[1]
+    return BenchScores(
+        len(rows),
+        not sample.all(),
+        _silhouette(*sampled),
+        _calinski_harabasz(features, labels),
+        _davies_bouldin(*sampled),
+    )
+
+
+def _silhouette(features: Floats, labels: Ints) -> float:
+    """A block that is alone in its cut scores 0."""
+    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
+    features, labels, scores = features[order], labels[order], np.zeros(len(labels))
+    for rows in np.array_split(np.arange(len(labels)), 1 + len(labels) ** 2 // _PAIRS_AT_ONCE):
+        sums = np.add.reduceat(_distances(features[rows], features), sizes.cumsum() - sizes, axis=1)
+        own, mates = (np.arange(len(rows)), labels[rows]), sizes[labels[rows]] - 1
+        within, sums[own] = sums[own] / mates.clip(min=1), np.inf
+        nearest = (sums / sizes).min(axis=1)
+        scores[rows] = (mates > 0) * (nearest - within) / np.maximum(nearest, within)
+    return float(scores.mean())
+
+
+def _calinski_harabasz(features: Floats, labels: Ints) -> float:
+    centres = _centres(features, labels)
+    between = np.square(centres[labels] - features.mean(axis=0)).sum() / (len(centres) - 1)
+    within = np.square(features - centres[labels]).sum() / (len(labels) - len(centres))
+    return float(between / within)
+
+
+def _davies_bouldin(features: Floats, labels: Ints) -> float:
+    centres = _centres(features, labels)
+    spreads = _centres(np.linalg.norm(features - centres[labels], axis=1, keepdims=True), labels)
+    apart = _distances(centres, centres)
+    return float(((spreads + spreads.T) / np.where(apart > 0, apart, np.inf)).max(axis=1).mean())
+
+
+def _centres(points: Floats, labels: Ints) -> Floats:
+    return np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in points.T])
+
+
+def _distances(first: Floats, second: Floats) -> Floats:
+    squares = np.zeros((len(first), len(second)))
+    for one, other in zip(first.T, second.T.copy(), strict=True):
+        squares += np.square(one[:, None] - other)
+    return np.sqrt(squares)
 
 
 def _can_be_scored(labels: Ints) -> bool:
@@ -87,8 +127,7 @@ def _features(checked: CheckedCuts, rows: Ints) -> Floats:
 
 def _patch(points: Floats, labels: Ints) -> Bools:
     """The whole cuts nearest to a seeded one. Scattered blocks would leave no cut to score."""
-    sizes = np.bincount(labels)
-    centres = np.column_stack([np.bincount(labels, axis) / sizes for axis in points.T])
+    sizes, centres = np.bincount(labels), _centres(points, labels)
     middle = np.random.default_rng(_SAMPLE_SEED).choice(centres)
     nearest_first = np.argsort(np.hypot(*(centres - middle).T), kind="stable")
     taken = max(2, np.count_nonzero(np.cumsum(sizes[nearest_first]) <= SAMPLE_BLOCKS))

@@ -13,7 +13,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores
-from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import checked_bound
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
@@ -105,6 +105,7 @@ class _Planner:
         seconds = settings.search.time_limit or default_time_limit(int(reserve.sum()))
         cores = settings.search.workers or available_cores()
         self.budget, self.started = Budget.of(seconds, threading.Event(), cores), time.monotonic()
+        self.listener = counting_down(listener, self.budget.deadline)
 
     def run(self) -> Scheduled:
         given = None if self.given is None else self._given_draft(self.given)
@@ -179,7 +180,11 @@ class _Planner:
         seconds = seconds if quick else 0.3 * self.budget.remaining()
         settings = replace(self.settings, search=replace(search, time_limit=max(seconds, 1e-3)))
         pit = self.problem.subset(rows)
-        cuts = cut_mine(pit.model, settings, listener=self.listener, arcs=pit.arcs)
+
+        def tell(progress: Progress) -> None:  # Its objective is no NPV, and its limit is ours.
+            self.listener(replace(progress, objective=None, bound=None, notice=""))
+
+        cuts = cut_mine(pit.model, settings, listener=tell, arcs=pit.arcs)
         if cuts.interrupted:
             self.budget.stop.set()
         return self.drafts.draft(rows, replace(cuts, settings=self.settings), "similarity")

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
@@ -18,7 +17,7 @@ from cpcuts.cuts.problem import REMNANT
 # The boxes to try for a cut, in ample time and in none, and the most cells that they may take.
 _BOXES, _BOXES_IN_HASTE, _MOST_CELLS = 128, 16, 2_000_000
 # In a stack of pictures, cells are joined by an edge within one picture.
-_WITHIN_A_PICTURE = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+_WITHIN_A_PICTURE = np.pad([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], ((1, 1), (0, 0), (0, 0)))
 
 
 def peel(
@@ -100,7 +99,7 @@ class _Corner:
         """The valid cut that strands the least for its size, and of those the largest."""
         frame = self.limits.frame
         boxes = self._boxes(min(tries, max(4, _MOST_CELLS // self.ground.size)), rng)
-        pieces = ndimage.label(in_frames(boxes & self.ground, frame), _WITHIN_A_PICTURE)[0]
+        pieces = _pieces(in_frames(boxes & self.ground, frame))
         in_box = pieces == pieces[:, :1, self.column, None]
         rest = in_frames(self.ground & ~in_box, frame)
         # A cut also takes those of the blocks that it would strand that it has a frame for.
@@ -141,7 +140,13 @@ class _Corner:
         """The islands that are too small to be a cut."""
         if not self.limits.needs_more_than_a_frame:
             return np.zeros_like(rest)
-        islands = ndimage.label(rest, _WITHIN_A_PICTURE)[0]
+        islands = _pieces(rest)
         amounts = (None, np.broadcast_to(self.tonnes, rest.shape).ravel())
         loads = np.column_stack([np.bincount(islands.ravel(), amount) for amount in amounts])
         return np.asarray((loads < self.limits.least).any(axis=1))[islands]
+
+
+def _pieces(pictures: Bools) -> Ints:
+    from scipy import ndimage  # Slow to import, and most runs carve nothing.
+
+    return np.asarray(ndimage.label(pictures, _WITHIN_A_PICTURE)[0])

@@ -87,21 +87,17 @@ def _advance(model: BlockModel, direction: tuple[float, float, float, float]) ->
 
 def _spans(layout: CutMembers) -> Floats:
     """For each block, the greatest distance between any two blocks of its bench."""
-    from scipy.spatial.distance import pdist  # Slow to import, and every command loads the checker.
-
     model = layout.model
     benches, position = np.unique(layout.cells[:, 2], return_inverse=True)
-    outlines = (_outline(model.cells[model.benches[bench], :2]) for bench in benches)
-    spans = [pdist(cells * model.grid.size[:2]).max(initial=0.0) for cells in outlines]
+    spans = []
+    for bench in benches:
+        x, y = (_rim(model.cells[model.benches[bench], :2]) * model.grid.size[:2]).T
+        spans.append(max(np.hypot(x - x[block], y - y[block]).max() for block in range(len(x))))
     return np.array(spans)[position]
 
 
-def _outline(cells: Ints) -> Ints:
-    """The corners of the convex hull, or the two ends of blocks that lie in a line."""
-    from scipy.spatial import ConvexHull
-
-    ends = cells[np.lexsort(cells.T)[[0, -1]]]
-    line, offsets = ends[1] - ends[0], cells - ends[0]
-    if (offsets[:, 0] * line[1] == offsets[:, 1] * line[0]).all():
-        return ends
-    return cells[ConvexHull(offsets).vertices]
+def _rim(cells: Ints) -> Ints:
+    """The first and the last block of each row. No other can be the farthest from any point."""
+    cells = cells[np.lexsort(cells.T)]
+    _, first, count = np.unique(cells[:, 1], return_index=True, return_counts=True)
+    return cells[np.union1d(first, first + count - 1)]

@@ -1,6 +1,5 @@
 """The linear relaxation of choosing whole cuts, solved for the prices that it gives the blocks."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -32,15 +31,9 @@ class BlockPrices:
 
     def total(self, limits: RuleLimits, remnants: int) -> float:
         """The most that a solution can score if none of its cuts makes a profit."""
-        least = fewest_cuts(limits, len(self.blocks) - remnants)
-        cuts = limits.max_cuts if self.cut > 0 else least
+        cuts = limits.max_cuts if self.cut > 0 else limits.min_cuts
         spared = np.sort(self.blocks)[:remnants].clip(max=0).sum()
         return float(self.blocks.sum() - spared + self.cut * cuts + self.triples.fees.sum())
-
-
-def fewest_cuts(limits: RuleLimits, placed: int) -> int:
-    """Rounded up, which the relaxation would not know to do."""
-    return max(limits.min_cuts, math.ceil(placed / limits.max_size))
 
 
 class Master(NamedTuple):

@@ -8,7 +8,6 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.columns import Columns, rows_of
-from cpcuts.cuts.exact.master import fewest_cuts
 from cpcuts.cuts.exact.triples import Triples
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.layout import BenchLayout
@@ -53,10 +52,9 @@ def choose_cuts(
         model.add_at_most_one([chosen[cut] for cut in cuts.tolist()])
     if remnant:
         model.add(cp_model.LinearExpr.sum(remnant) <= start.remnants)
-    limits = graph.limits
-    least = fewest_cuts(limits, len(prices) - start.remnants) if triples else limits.min_cuts
-    if least or limits.max_cuts * limits.min_size < len(prices):
-        model.add_linear_constraint(cp_model.LinearExpr.sum(chosen), least, limits.max_cuts)
+    if graph.limits.min_cuts or graph.limits.max_cuts * graph.limits.min_size < len(prices):
+        count = cp_model.LinearExpr.sum(chosen)
+        model.add_linear_constraint(count, graph.limits.min_cuts, graph.limits.max_cuts)
     profits = np.append(columns.profits(prices), -prices[: len(remnant)])
     coefficients = np.rint(profits * _RESOLUTION / (np.abs(profits).max(initial=0) or 1))
     model.maximize(

@@ -21,10 +21,10 @@ _WINDOW_BLOCKS, _WINDOW_SWEEPS = 200, 500
 class Pool:
     """Promising cuts of a whole graph, from annealing and pricing, sorted to be found by place."""
 
-    def __init__(self, columns: Columns, prices: Floats, scale: Floats) -> None:
+    def __init__(self, columns: Columns, prices: Floats, scale: Floats, effort: float) -> None:
         self._columns = columns[np.argsort(columns.blocks[:, 0], kind="stable")]
         self._first = np.ascontiguousarray(self._columns.blocks[:, 0])
-        self._prices, self._scale = prices, scale
+        self._prices, self._scale, self._effort = prices, scale, effort
 
     def improve(
         self, best: Incumbent, rng: np.random.Generator, budget: Budget, tick: Tick
@@ -43,10 +43,11 @@ class Pool:
 
     def _improve_windows(self, best: Incumbent, rng: np.random.Generator, budget: Budget) -> None:
         cuts = max(4, _WINDOW_BLOCKS // best.graph.limits.max_size)
+        sweeps = round(_WINDOW_SWEEPS * max(self._effort, 1))
         for window in covering_windows(best, cuts, rng):
             if budget.expired():
                 return
-            fresh = reanneal(window, self._scale, _WINDOW_SWEEPS, rng, budget)
+            fresh = reanneal(window, self._scale, sweeps, rng, budget)
             layout = self._recombine(window, fresh, budget)
             if layout.beats(window.layout):
                 best.replace(window, layout)
@@ -63,7 +64,8 @@ class Pool:
         return chosen.layout
 
     def _within(self, tile: Window) -> Self:
-        return type(self)(self._inside(tile), self._prices[tile.blocks], self._scale[tile.blocks])
+        by_block = self._prices[tile.blocks], self._scale[tile.blocks]
+        return type(self)(self._inside(tile), *by_block, self._effort)
 
     def _inside(self, window: Window) -> Columns:
         start, end = np.searchsorted(self._first, window.blocks[[0, -1]] + [0, 1])
