@@ -16,7 +16,7 @@ CASES = [
     ("A", "solve --max-size 2000", 5),
     ("A", "solve --max-size 2000 --all-neighbours 4", 2),
     ("all", "solve", 1),
-    ("all", "solve", 20),
+    ("all", "solve", 15),
     ("all", "solve --min-width 8 --min-size 64 --max-size 1000 --objective value", 10),
     ("all", "dig --width 5", 2),
     ("all", "dig --width 16 --straighten", 10),
@@ -52,5 +52,4 @@ def time_limits() -> Iterator[Row]:
 
 
 def _search_seconds(summary: Row) -> float:
-    seconds = summary["seconds"]
-    return float(seconds["total"] if isinstance(seconds, dict) else seconds)
+    return sum(part["seconds"] for part in summary.get("comparison", [summary]))

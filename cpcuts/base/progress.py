@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from cpcuts.base.durations import format_duration
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -40,3 +42,10 @@ def no_tick(share: float) -> None:
 def counting_down(listener: Listener, deadline: float) -> Listener:
     """A listener that adds the deadline to all that it passes on."""
     return lambda progress: listener(replace(progress, deadline=deadline))
+
+
+def too_short(first_answer: str, seconds: float) -> Progress:
+    """The notice that a time limit cannot be kept."""
+    needed = format_duration(math.ceil(seconds))
+    notice = f"{first_answer} will need about {needed}, so the search may pass its time limit."
+    return Progress("Starting", notice=notice)

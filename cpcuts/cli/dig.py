@@ -25,7 +25,7 @@ def dig(
 ) -> None:
     """Mark out a blast into ore and waste polygons that a shovel can dig."""
     from cpcuts.api.result import run_folder
-    from cpcuts.cli.progress import live_progress, while_writing
+    from cpcuts.cli.progress import busy, live_progress
     from cpcuts.cli.running import introduce, publishing, recording_failure
     from cpcuts.digging.job import DigJob
     from cpcuts.digging.report.files import write_dig
@@ -33,7 +33,8 @@ def dig(
     from cpcuts.digging.report.terminal import print_dig
     from cpcuts.digging.steps import run_dig
 
-    job = DigJob.prepare(instance, options)
+    with busy("Reading"):
+        job = DigJob.prepare(instance, options)
     folder = run_folder(job.project, "dig", options | job.parameters, out, overwrite, job.inputs)
     introduce(job.blast.model)
     with recording_failure(folder, job.parameters), live_progress() as listener:
@@ -41,7 +42,7 @@ def dig(
     with publishing(folder) as staging:
         summary = summarise_dig(outcome)
         print_dig(stdout(), outcome, summary)
-        with while_writing():
+        with busy("Writing"):
             write_dig(outcome, summary, staging)
     if outcome.interrupted:
         raise KeyboardInterrupt

@@ -16,7 +16,7 @@ def live_progress(stage: str = "Starting") -> AbstractContextManager[Listener]:
     return as_lines(console, stage, pause=1.0)
 
 
-def while_writing() -> AbstractContextManager[Listener]:
-    """The files of a large mine take a while."""
-    console, stage = stderr(), "Writing the files"
-    return as_bar(console, stage) if console.is_interactive else as_lines(console, stage, pause=3.0)
+def busy(stage: str) -> AbstractContextManager[Listener]:
+    """For reading and writing, which take a while only for a large mine."""
+    console = stderr()
+    return as_bar(console, stage) if console.is_interactive else as_lines(console, stage, pause=1.0)

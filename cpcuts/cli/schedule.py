@@ -13,14 +13,15 @@ def schedule(
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
     from cpcuts.api.result import run_folder
-    from cpcuts.cli.progress import live_progress, while_writing
+    from cpcuts.cli.progress import busy, live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.scheduling.api import ScheduleJob
     from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
     from cpcuts.scheduling.report.terminal import print_schedule
 
     problem, cuts = options.pop("problem", None), options.pop("cuts", None)
-    job = ScheduleJob.prepare(instance, problem, cuts, options)
+    with busy("Reading"):
+        job = ScheduleJob.prepare(instance, problem, cuts, options)
     asked = options | job.parameters | {"cuts": cuts}
     folder = run_folder(job.project, "schedule", asked, out, overwrite, job.inputs)
     introduce(job.project.model)
@@ -29,6 +30,6 @@ def schedule(
     with publishing(folder) as staging:
         summary = summarise_schedule(scheduled, job.parameters)
         print_schedule(stdout(), scheduled, summary)
-        with while_writing():
+        with busy("Writing"):
             write_schedule(scheduled, summary, staging)
     finish(folder, scheduled.interrupted)

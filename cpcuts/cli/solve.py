@@ -30,7 +30,7 @@ def solve(
     from cpcuts.api.cutting import cut_project
     from cpcuts.api.result import run_folder
     from cpcuts.base.parallel import open_helper
-    from cpcuts.cli.progress import live_progress, while_writing
+    from cpcuts.cli.progress import busy, live_progress
     from cpcuts.cli.running import finish, introduce, publishing, recording_failure
     from cpcuts.report.cut_files import load_writers, write_results
     from cpcuts.report.remarks import value_notes
@@ -39,7 +39,8 @@ def solve(
     from cpcuts.report.text import printable
     from cpcuts.solving.api import prepare_solve
 
-    project, settings, listing = prepare_solve(instance, options)
+    with busy("Reading"):
+        project, settings, listing = prepare_solve(instance, options)
     parameters = settings.to_options()
     folder = run_folder(project, "solve", options | parameters | listing, out, overwrite)
     introduce(project.model)
@@ -57,7 +58,7 @@ def solve(
                 again = as_arguments(options | {"objective": "value"}, SOLVE_OPTIONS)
                 command = command_line("cpcuts", "solve", *([instance] if instance else []), *again)
                 stdout().print(printable(f"    {command}"), soft_wrap=True)
-            with while_writing():
+            with busy("Writing"):
                 write_results(checked, staging, summary, helper)
     finish(folder, checked.interrupted, bool(checked.unfinished))
 

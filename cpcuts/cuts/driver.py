@@ -11,9 +11,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
-from cpcuts.base.durations import format_duration
 from cpcuts.base.parallel import available_cores, open_workers
-from cpcuts.base.progress import Listener, Progress, counting_down, ignore
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_short
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import (
@@ -123,11 +122,7 @@ def _tell_if_too_short(
         return
     needed = least_seconds(largest, search) * blocks / len(largest)
     if needed > (search.time_limit or math.inf):
-        notice = (
-            f"Even the first valid cuts need about {format_duration(math.ceil(needed))}, so the "
-            "search will pass its time limit."
-        )
-        listener(Progress("cutting", notice=notice))
+        listener(too_short("A first set of cuts", needed))
 
 
 def _cut(

@@ -80,6 +80,7 @@ def write_tradeoff(frontier: Frontier, settings: Settings, folder: Path) -> None
         **dict.fromkeys(("objective", "bound", "gap")),
         "complete": frontier.complete,
         "interrupted": frontier.interrupted,
+        "seconds": frontier.seconds,
         "tradeoff": table.to_dict("records"),
         "parameters": settings.to_options() | {"objective": "blend"},
         "versions": versions(),

@@ -4,6 +4,7 @@ The two ends come first. Each later blend is the one that rates two neighbouring
 so whatever beats them under it lies between them (the dichotomic method of Aneja and Nair).
 """
 
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -46,13 +47,14 @@ class Frontier:
     solves: int
     complete: bool
     interrupted: bool
+    seconds: float
 
 
 def trace_frontier(
     solve: Callable[[Settings, int], CheckedCuts], settings: Settings, most_solves: int
 ) -> Frontier:
     """`solve` takes the settings of a blend, and its number from 1. The time limit is for all."""
-    budget = Budget.of(settings.search.time_limit)
+    began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
     found: list[FrontierPoint] = []
     tried: set[tuple[FrontierPoint, FrontierPoint]] = set()
     interrupted = False
@@ -78,7 +80,7 @@ def trace_frontier(
     points = non_dominated(found)
     proven = len(found) >= 2 and all(point.cuts.status == "optimal" for point in found)
     complete = proven and _widest_gap(points, tried) is None
-    return Frontier(tuple(points), len(found), complete, interrupted)
+    return Frontier(tuple(points), len(found), complete, interrupted, time.monotonic() - began)
 
 
 def non_dominated(points: Iterable[FrontierPoint]) -> list[FrontierPoint]:

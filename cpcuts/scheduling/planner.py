@@ -13,7 +13,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores
-from cpcuts.base.progress import Listener, Progress, counting_down, ignore
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_short
 from cpcuts.base.status import checked_bound
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
@@ -41,6 +41,8 @@ MAX_ROUTES = 50_000_000
 # Where it can pay to mine past the ultimate pit: so few blocks beyond it are all cut, and up to
 # so many are left to the LP to choose among. Past that, the pit's walls go back by a margin.
 _FEW_BEYOND, _MANY_BEYOND, _MARGIN = 2_000, 200_000, (3, 3)
+# The work that no time limit cuts short is mostly on the arcs of the pit.
+_LEAST_SECONDS_AN_ARC = 4e-6
 
 
 def default_time_limit(pit_blocks: int) -> float:
@@ -106,6 +108,9 @@ class _Planner:
         cores = settings.search.workers or available_cores()
         self.budget, self.started = Budget.of(seconds, threading.Event(), cores), time.monotonic()
         self.listener = counting_down(listener, self.budget.deadline)
+        needed = _LEAST_SECONDS_AN_ARC * np.count_nonzero(reserve[problem.arcs[:, 0]])
+        if needed > seconds:
+            listener(too_short("A first plan", needed))
 
     def run(self) -> Scheduled:
         given = None if self.given is None else self._given_draft(self.given)

@@ -105,7 +105,7 @@ def test_the_interior_point_master_agrees_with_highs(remnants, counts):
         b_eq=np.ones(blocks),
     )
     centre, leeway = BlockPrices(np.zeros(blocks)), np.full(blocks, 1e4)
-    prices, _ = solve_master(columns, limits, remnants, centre, leeway, 1e-6, Budget())
+    prices = solve_master(columns, limits, remnants, centre, leeway, 1e-6, Budget()).prices
     assert prices.total(limits, remnants) == pytest.approx(-relaxed.fun, rel=1e-6)
     assert columns.profits(prices.blocks).max() <= prices.cut + 1e-4
 

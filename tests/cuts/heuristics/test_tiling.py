@@ -1,0 +1,53 @@
+"""Vast benches, made small by lowering what counts as vast."""
+
+import numpy as np
+import pytest
+
+from cpcuts.base.budget import Budget
+from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics import tiling
+from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.settings import Search, Settings
+from mines import problem_of, random_mine
+
+MINE = random_mine(1, (36, 30, 1), 0.99)
+SIZES = {"min_size": 4, "max_size": 9}
+
+
+def cut(**options):
+    return cut_mine(MINE, Settings.from_options(SIZES | options))
+
+
+def test_tiles_hold_whole_cuts_and_each_block_once():
+    problem = problem_of(MINE, **SIZES)
+    graph, labels, met = build_graph(problem), hierarchical(problem, Search()), []
+    labels[labels % 17 == 0] = -1
+
+    def keep(tile, *_):
+        met.append(tile.blocks)
+        return BenchLayout.of(tile.graph, tile.layout.labels)
+
+    rng = np.random.default_rng(0)
+    joined = tiling.search_tiles(graph, labels, keep, rng, Budget(threads=2), lambda _: None, 200)
+    assert len(met) >= 6
+    assert sorted(np.concatenate(met)) == list(range(len(labels)))
+    assert ((joined.labels[:, None] == joined.labels) == (labels[:, None] == labels)).all()
+    assert joined.objective == pytest.approx(BenchLayout.of(graph, labels).objective)
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": 2}, {"mode": "anneal"}], ids=str)
+def test_in_tiles_the_cuts_are_about_as_good_and_the_same_on_any_cores(options, monkeypatch):
+    whole = cut(workers=2)
+    monkeypatch.setattr(tiling, "VAST", 500)
+    one, three = cut(workers=1, **options), cut(workers=3, **options)
+    assert (one.cut_of_row == three.cut_of_row).all() and one.bound == three.bound
+    assert one.objective > 0.97 * whole.objective
+    assert one.bound is None or whole.objective < one.bound < 1.05 * whole.bound
+
+
+def test_a_limit_on_the_count_holds_on_a_vast_bench(monkeypatch):
+    monkeypatch.setattr(tiling, "VAST", 500)
+    cuts = cut(workers=2, min_cuts=160, effort=0.3)
+    assert (~cuts.ledger.remnant).sum() >= 160

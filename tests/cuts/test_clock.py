@@ -1,0 +1,76 @@
+"""What a run says of its time, and what it does with too little."""
+
+import io
+import time
+from contextlib import suppress
+
+from rich.console import Console
+
+import cpcuts
+from cpcuts.base.budget import Budget
+from cpcuts.base.mailbox import Mailbox
+from cpcuts.base.parallel import open_workers
+from cpcuts.base.progress import Progress
+from cpcuts.base.threads import sharing_time
+from cpcuts.cuts import methods
+from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.settings import Settings
+from cpcuts.report.progress import as_bar, as_lines, describe
+from cpcuts.scheduling.api import ScheduleJob
+from mines import random_mine
+
+
+def heard(mine, **options):
+    news = []
+    cuts = cut_mine(mine, Settings.from_options(options | {"workers": 1}), listener=news.append)
+    return cuts, news
+
+
+def test_a_limit_that_cannot_be_kept_is_said_first_and_one_that_can_is_not():
+    mine = random_mine(0, (170, 170, 1), 1.0)
+    _, news = heard(mine, mode="hierarchical", time_limit=1e-3)
+    said = [progress for progress in news if progress.stage != "compiling, on the first run only"]
+    assert "will need about" in said[0].notice
+    assert not any(each.notice for each in heard(mine, mode="hierarchical", time_limit=600)[1])
+
+
+def test_a_schedule_says_so_too():
+    job, news = ScheduleJob.prepare("demo", None, None, {"time_limit": 1e-3, "workers": 1}), []
+    with suppress(cpcuts.NoSolutionError):
+        job.run(news.append)
+    assert sum("A first plan will need about" in progress.notice for progress in news) == 1
+
+
+def test_large_cuts_with_no_width_and_no_time_are_carved_without_weighing_pairs(monkeypatch):
+    monkeypatch.setattr(methods, "seconds_to_build", lambda _: 100.0)
+    cuts, news = heard(random_mine(0, (40, 40, 1), 1.0), max_size=400, time_limit=30)
+    assert "carving" in {progress.stage for progress in news}
+    assert (cuts.status, cuts.bound, cuts.remnant.sum()) == ("feasible", None, 0)
+
+
+def test_progress_gives_the_share_and_the_time_left():
+    progress = Progress("pricing", share=0.25, deadline=time.monotonic() + 3 * 3600 + 30)
+    assert describe(progress).startswith("pricing 25%, 3 h")
+    assert describe(Progress("pricing", deadline=time.monotonic() - 1)) == "pricing"
+
+
+def test_a_notice_is_printed_at_once_by_both_displays():
+    for display in (as_bar, lambda *given: as_lines(*given, pause=60)):
+        console = Console(file=io.StringIO())
+        with display(console, "Starting") as listener:
+            listener(Progress("Starting", notice="It is late."))
+        assert console.file.getvalue().count("Note: It is late.") == 1
+
+
+def test_a_workers_progress_reaches_its_parent(tmp_path):
+    assert Mailbox(tmp_path / "none").latest() is None
+    with open_workers(2) as workers:
+        workers.executor.submit(workers.news, Progress("windows", share=0.5)).result()
+        assert workers.news.latest() == Progress("windows", share=0.5)
+
+
+def test_parts_share_the_time_by_their_sizes_and_answer_in_order():
+    shares = []
+    left = sharing_time(lambda _, own: own.remaining(), [1, 6, 3], Budget.of(1000), shares.append)
+    assert [round(seconds, -1) for seconds in left] == [1000, 600, 750]
+    assert shares[-1] == 1
