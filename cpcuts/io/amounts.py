@@ -22,6 +22,7 @@ MISSING_BEYOND = 1e21
 # Tonnes a cubic metre, from coal to massive sulphide, and tons a cubic foot.
 _DENSITIES, _IMPERIAL_DENSITIES = (0.8, 8.0), (0.03, 0.25)
 _DENSEST_METAL = 25.0
+_RICHEST = 1e6  # Pure metal, in ppm.
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,7 @@ class _Scales:
     def from_tonnes(self) -> tuple[Floats, Floats | None]:
         name, stated = self.roles["tonnes"], self.rows.coordinates
         tonnes = self._amount("tonnes")
+        self._doubt_nines(name, tonnes)
         unit = self.export.unit(name)
         # "mt" is also the metric ton, and no block weighs a million.
         if unit == "Mt" or units.mass(unit) != 1e6 or np.nanmax(tonnes, initial=0) < 1:
@@ -167,6 +169,8 @@ class _Scales:
         """The tonnes in one unit of volume, which is `cube` cubic metres if that is known."""
         if name := self.roles.get("density"):
             density, unit, source = self._amount("density"), self.export.unit(name), f"'{name}'"
+            if np.fmax.reduce(density, initial=0) <= _DENSEST_METAL:
+                self._doubt_nines(name, density)
             density *= self._factor("density", units.density, "t/m3")
         else:
             given = str(self.reading.density)
@@ -206,6 +210,14 @@ class _Scales:
                 f"Column '{self.roles['volume']}' is up to {fullest:.3g} times the volume of a "
                 f"block of {describe(rows.grid)}. Put the units of both after their names, as in "
                 "'volume (m3)' and 'x (ft)', or give --volume none."
+            )
+
+    def _doubt_nines(self, name: str, values: Floats) -> None:
+        highest = np.fmax.reduce(values, initial=0)
+        if _is_nines(highest) and highest > 2 * values[values < highest].max(initial=0) > 0:
+            self._warn(
+                f"Column '{name}' reaches {highest:.12g}, far above its other values. If that "
+                f"means no value, give --missing {highest:.12g}."
             )
 
     def _amount(self, role: str) -> Floats:
@@ -257,6 +269,10 @@ def read_grades(
     return grades
 
 
+def _is_nines(number: float) -> bool:
+    return number > 9 and set(f"{number:.12g}") <= {"9", "."}
+
+
 def _doubt_grade(name: str, unit: str, grade: Floats, remarks: Remarks) -> None:
     if missing := int(np.isnan(grade).sum()):
         remarks.notes.append(
@@ -264,16 +280,19 @@ def _doubt_grade(name: str, unit: str, grade: Floats, remarks: Remarks) -> None:
         )
     negative, highest = grade[grade < 0], np.fmax.reduce(grade, initial=0)
     codes, counts = np.unique(negative, return_counts=True)
-    # Kriging leaves many small negative grades. A code is one number, again and again.
-    if len(codes) and ((code := codes[counts.argmax()]) % 1 == 0 or counts.max() > len(codes)):
+    # Kriging leaves many small negative grades. A code is whole, or far below, or oft repeated.
+    is_code = (codes % 1 == 0) & (counts == counts.max(initial=0))
+    is_code |= (codes < -2 * highest) | (counts > len(codes))
+    if is_code.any():
+        code, count = codes[is_code][counts[is_code].argmax()], counts[is_code].max()
         remarks.warnings.append(
-            f"Rows where {name} is {code:.12g}, which was used as a grade: {counts.max():,}. "
+            f"Rows where {name} is {code:.12g}, which was used as a grade: {count:,}. "
             f"If that means no grade, give --missing {code:.12g}."
         )
     elif len(codes):
         remarks.notes.append(f"Rows with a negative {name}, used as they are: {len(negative):,}.")
-    is_nines = highest >= 99 and set(f"{highest:.12g}") <= {"9", "."}
-    if is_nines and highest > 5 * grade[grade < highest].max(initial=0):
+    is_odd = (highest >= 99 and _is_nines(highest)) or highest > _RICHEST
+    if is_odd and highest > 5 * grade[grade < highest].max(initial=0):
         remarks.warnings.append(
             f"{name} reaches {highest:.12g}, far above its other grades. If that means no grade, "
             f"give --missing {highest:.12g}."

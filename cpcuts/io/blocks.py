@@ -12,12 +12,12 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
 from cpcuts.io import units
 from cpcuts.io.amounts import read_grades, weigh
-from cpcuts.io.columns import ColumnRoles, recognise
+from cpcuts.io.columns import ColumnRoles, recognise, with_flag
 from cpcuts.io.destinations import Router, Routing
 from cpcuts.io.formats.grids import with_coordinates
 from cpcuts.io.grid_doubts import doubt_grid
 from cpcuts.io.instances import INSTANCES
-from cpcuts.io.names import key
+from cpcuts.io.names import key, meaning
 from cpcuts.io.options import Reading
 from cpcuts.io.passed_over import passed_over
 from cpcuts.io.placing import Rows, cell_keys, describe, place_rows
@@ -105,6 +105,8 @@ def _of_rows(
         reading.cutoff is None or bool(grades), "--cutoff needs a grade. Name one with --grade."
     )
     rock = _text(table[roles["rock"]]) if "rock" in roles else None
+    if "rock" in roles and reading.rock is None:
+        remarks.warnings += _heavy_air(table[roles["rock"]], tonnes)
     priced, realisations = _priced(
         simulated, None if reading.value else prices, tonnes, grades, rock
     )
@@ -186,6 +188,19 @@ def _other_grade_units(
                     f"Column '{column}' is in {own}, but [economics] prices it as "
                     f'{product.unit}. Give that product unit = "{own}".'
                 )
+
+
+def _heavy_air(rock: pd.Series, tonnes: Floats) -> Iterator[str]:
+    """Blocks above the ground often keep a default density."""
+    if rock.dtype.kind in "iuf":
+        return
+    air = [name for name in rock.dropna().unique() if str(name).strip().lower() in meaning("air")]
+    if air and (weight := tonnes[rock.isin(air).to_numpy()].sum()) > 0:
+        yield (
+            f"Rows whose {rock.name} is '{air[0]}' weigh {weight:,.0f} t, and were kept as rock. "
+            "If they are air, leave them out of the file. If not, give "
+            f"{with_flag('--rock', str(rock.name))}."
+        )
 
 
 def _text(column: pd.Series) -> NDArray[Any]:

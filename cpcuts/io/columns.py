@@ -149,7 +149,10 @@ def _patterns() -> dict[str, list[str]]:
     usual["id"] = [beside("id", "number"), any_of("number"), "ijk"]
     for role in ("tonnes", "density", "volume"):
         usual[role] = [any_of(role), beside(any_of(role), "whole")]
-    usual["tonnes"].append(beside(any_of("weight"), "whole"))
+    usual["tonnes"] += [
+        f"{any_of('tonnes')}(?:x?000|kt)",
+        beside(any_of("weight"), "whole") + f"|{any_of('whole')}+wt",
+    ]
     usual["rock"] = list(
         map(any_of, ("rock", "lithology", "geology", "material", "type", "domain"))
     )
@@ -223,9 +226,12 @@ def _grades(
 
 def _is_named_like_a_grade(name: str, column: pd.Series) -> bool:
     symbol = re.compile(f"{any_of('element')}(eq|t|s)?")
-    fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in words(name))
+    is_share = says(name, "share")
+    # `topo_pct` is a share of the block, and `cu_percent` a grade.
+    telling = [word for word in words(name) if not (is_share and word == "pct")]
+    fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in telling)
     fits = fits and key(name) != "wt"  # A weight, and no total tungsten.
-    return (fits or ("%" in name and not says(name, "share"))) and has_numbers(column)
+    return (fits or ("%" in name and not is_share)) and has_numbers(column)
 
 
 def _could_be_a_grade(name: str, column: pd.Series) -> bool:

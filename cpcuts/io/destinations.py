@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -240,11 +241,17 @@ def _is_plant(name: str) -> bool | None:
     if not parts or " ".join(parts) in meaning("no", "yes"):
         return " ".join(parts) in meaning("yes")
     if says(name, "leach"):
-        return True
-    dump, plant = says(name, "dump"), says(name, "plant")
-    if dump == plant:
+        dump, plant = says(name, "spent"), True
+    else:
+        dump, plant = says(name, "dump"), says(name, "plant")
+    if dump == plant or (plant and not meaning("nearly").isdisjoint(parts)):
         return None
-    return plant != (parts[0] in meaning("no") and not parts[0].isdigit())
+    # In "Mill No 2" nothing is denied.
+    is_denied = any(
+        word in meaning("without") and says(following, "dump", "plant", "leach")
+        for word, following in pairwise(parts)
+    )
+    return None if dump and is_denied else plant and not is_denied  # "Non-PAF" is still waste.
 
 
 def _destinations_named(names: list[str], dumps: list[str]) -> tuple[Destination, ...]:

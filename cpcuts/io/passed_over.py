@@ -59,6 +59,10 @@ def passed_over(
             "If it is a grade, give --grade; if neither, --value none."
         )
         yield from _warning(names, "a value", remedy)
+        if "destination" not in roles and reading.destination is None:
+            names = [n for n in table.columns if n not in used and says(n, "destination")]
+            remedy = "Name it with --destination, or give --destination none."
+            yield from _warning(names, "a destination", remedy)
 
 
 def _warning(names: list[str], kind: str, remedy: str) -> Iterator[str]:

@@ -20,6 +20,8 @@ MASSES = _spelt(
         "tn tns tm tms tmh dmt wmt dt wt": 1.0,
         "kt kton ktons ktonne ktonnes kdmt kilotonnes kilotons 000t 000tonnes 000tons": 1e3,
         "1000t x1000t thousandtonnes thousandtons milt miltoneladas milesdetoneladas": 1e3,
+        "milesdet milliersdet milliersdetonnes milharesdetoneladas 103t": 1e3,
+        "millionsdetonnes millonesdetoneladas milhoesdetoneladas milhõesdetoneladas 106t": 1e6,
         "mt mton mtons mtonnes megatonnes milliontonnes milliontons": 1e6,
         "kg kgs kilograms": 1e-3,
         "g gr": 1e-6,
@@ -47,7 +49,7 @@ VOLUMES = _spelt(
         "dm3 l": 1e-3,
     }
 )
-_DENSITIES = _spelt({"sg tm3 gcc gcm3": 1.0, "kgm3": 1e-3, "pcf": MASSES["lb"] / FOOT**3})
+_DENSITIES = _spelt({"sg tm3 gcc gcm3 mg/m3": 1.0, "kgm3": 1e-3, "pcf": MASSES["lb"] / FOOT**3})
 GRADES = {"%": "%", "pct": "%", "ppm": "g/t", "g/t": "g/t", "gpt": "g/t", "ppb": "ppb"}
 GRADES |= {"oz/t": "oz/t", "opt": "oz/t"}
 
@@ -68,7 +70,9 @@ def unit_of(name: str) -> str:
     """A known unit at the end of a name, else what its last brackets hold, else nothing."""
     if known := _split(name)[1]:
         return known
-    if whole := re.fullmatch(r"(?i)(?:.*[\W_]|block|rock|total)?(kt|[km]ton(ne)?s?)", name):
+    if whole := re.fullmatch(
+        r"(?i)(?:.*[\W_]|block|rock|total|ton(?:ne)?s|tonnage)?(kt|[km]ton(ne)?s?)", name
+    ):
         return whole[1]
     found = _IN_BRACKETS.search(name)
     # A lone letter is an axis, and a number marks a repeated name.
@@ -81,7 +85,9 @@ def without_unit(name: str) -> str:
 
 def mass(unit: str) -> float | None:
     unit = _plain(unit)
-    return 1e3 if re.fullmatch(r"k|x?1?000s?|thousands|miles", unit) else MASSES.get(unit)
+    if re.fullmatch(r"k|x?1?000s?|thousands|miles|milliers|milhares", unit):
+        return 1e3
+    return 1e6 if unit in ("millions", "millones") else MASSES.get(unit)
 
 
 def length(unit: str) -> float | None:
@@ -123,6 +129,7 @@ def grade(unit: str) -> str | None:
 @cache
 def _split(name: str) -> tuple[str, str]:
     """The bare name, and the longest known unit that ends it."""
+    name = re.sub(r"(?<=[a-z])Per(?=T)", " per ", name)
     if found := _IN_BRACKETS.search(name):
         return (name[: found.start()], found[1]) if is_unit(found[1]) else (name, "")
     for joint in _JOINT.finditer(name, 1):

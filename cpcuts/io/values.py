@@ -16,6 +16,8 @@ from cpcuts.io.table import lines, numbers
 
 FORBIDDEN_BELOW = -1e18
 _LEAST_A_TONNE = 0.1  # Even dumping costs more, in any currency.
+_LEAST_FOR_ORE = 1.0  # A tonne of the very best block.
+_LIGHTEST = 10.0  # Tonnes. Lighter blocks are probably only counted.
 
 
 def destination_of(export: Export, column: str) -> str | None:
@@ -70,11 +72,17 @@ def remark_on_values(
             f"The unit '{unit}' of column '{column}' is unknown, and it was taken for each "
             f"block's whole value. {renaming}"
         )
-    elif not stated and 0 < greatest < _LEAST_A_TONNE * tonnes[is_known].mean():
+    elif not stated and greatest > 0 and _is_too_little(values[is_known], tonnes[is_known].mean()):
         remarks.warnings.append(
             f"Column '{column}' was taken for each block's whole value, but is never more than "
             f"{greatest:,.6g} for blocks of about {tonnes[is_known].mean():,.0f} t. {renaming}"
         )
+
+
+def _is_too_little(values: Floats, tonnes: float) -> bool:
+    """For whole blocks of about these tonnes."""
+    has_ore = values.max() > 0 and tonnes > _LIGHTEST
+    return bool(np.abs(values).max() < (_LEAST_FOR_ORE if has_ore else _LEAST_A_TONNE) * tonnes)
 
 
 def _tonnes_in(export: Export, unit: str) -> float:

@@ -62,6 +62,12 @@ def test_clean_files_get_no_warning(field_files):
                 "mass_kg": 1e3,
                 "Tons (st)": 1 / 0.90718474,
                 "BLKTONNES": 1,
+                "blk_wt": 1,
+                "TonnesKt": 1e-3,
+                "tonnes_000": 1e-3,
+                "Tonelaje (miles de t)": 1e-3,
+                "Tonnage (milliers de tonnes)": 1e-3,
+                "Tonnes (millions)": 1e-6,
                 "dry_tonnes": 1,
                 "Toneladas secas": 1,
             }.items()
@@ -75,6 +81,7 @@ def test_clean_files_get_no_warning(field_files):
                 "density [kg m-3]": 1e3,
                 "Dry bulk density (g/cc)": 1,
                 "Peso específico": 1,
+                "density (Mg/m3)": 1,
             }.items()
         ),
     ],
@@ -98,6 +105,7 @@ def test_feet_with_a_specific_gravity():
         ("Mill ($/t)", "Waste ($/t)", TABLE.tonnes),
         ("value_mill_per_tonne", "value_waste_usd_t", TABLE.tonnes),
         ("Valor planta (US$/t)", "Valor estéril [USD por tonelada]", TABLE.tonnes),
+        ("MillValuePerTonne", "WasteValuePerTonne", TABLE.tonnes),
         ("Value (mill)", "Value (waste)", 1),
         ("Mill profit (k$)", "Dump profit ($000)", 1e3),
         ("valeur usine M$", "valeur stérile M$", 1e6),
@@ -150,6 +158,14 @@ PER_TONNE = TABLE.assign(value_mill=TABLE.cu * 50 - 20, value_waste=-2.0)
         (TABLE.assign(z=(TABLE.z > 305) + 1), {}, "go up by one along z"),
         (TABLE.assign(level=(TABLE.z > 305) + 1), {"z": "level"}, "count benches upwards"),
         (block_table(size=1, origin=1001), {"block_size": (2, 2, 2)}, "Taken for indices"),
+        (TABLE.assign(cu=TABLE.cu.mask(TABLE.index == 3, -999.25)), {}, "--missing -999.25"),
+        (TABLE.assign(cu=TABLE.cu.mask(TABLE.index == 3, 1e20)), {}, "--missing 1e+20"),
+        (TABLE.assign(tonnes=TABLE.tonnes.mask(ORE, 9999)), {}, "--missing 9999"),
+        (BY_DENSITY.assign(density=np.where(ORE, 2.5, 9.99)), {}, "--missing 9.99"),
+        (BY_DENSITY.assign(topo_pct=np.where(ORE, 50, 100)), {}, "a share of a block: topo_pct"),
+        (TABLE.assign(rock=np.where(ORE, "granite", "AIR")), {}, "were kept as rock"),
+        (TABLE.assign(dest_code=np.where(ORE, "mill", "waste")), {}, "a destination: dest_code"),
+        (TABLE.assign(value=TABLE.cu * 400 - 200), {}, "'value ($/t)'"),
         (TABLE.assign(rotation=25), {}, "like a rotation"),
         (TABLE.assign(nsr=TABLE.cu * 50), {}, "like a value: nsr"),
         (PER_TONNE, {}, "'value_mill ($/t)'"),
@@ -182,7 +198,17 @@ def test_a_doubt_is_a_warning(table, options, warning):
 
 @pytest.mark.parametrize(
     ("ore", "waste"),
-    [("Lixiviación", "Botadero 2"), ("ROM", "WD1"), ("Minério", "Bota-fora"), ("HG", "Non-ore")],
+    [
+        ("Lixiviación", "Botadero 2"),
+        ("ROM", "WD1"),
+        ("Minério", "Bota-fora"),
+        ("HG", "Non-ore"),
+        ("Mineral", "Sin mineral"),
+        ("Mill No 2", "Do not process"),
+        ("No. 1 Mill", "No. 2 Dump"),
+        ("Heap leach", "Non-leach"),
+        ("Run of mine", "Botadero bajo"),
+    ],
 )
 def test_a_destination_s_name_gives_its_role(ore, waste):
     model = load(TABLE.assign(dest=np.where(ORE, ore, waste)))
@@ -213,6 +239,21 @@ def test_a_guessed_role_is_a_warning_that_either_flag_settles():
     assert has_warning(load(table), "--plant 0 --dump 1")
     model = load(table, plant=0, dump=1)
     assert (model.is_plant[model.apriori] == ORE).all()
+
+
+@pytest.mark.parametrize("name", ["Spoil heap", "Waste heap", "Leach waste", "Sub-ore", "Non-PAF"])
+def test_a_name_that_could_be_either_is_never_a_plant_in_silence(name):
+    table = TABLE.assign(dest=np.select([ORE, TABLE.cu > 0.4], ["Mill", name], "Waste"))
+    assert has_warning(load(table), f"by a guess: {name}")
+
+
+def test_the_settings_of_an_estimate_are_no_geometry():
+    table = BY_DENSITY.assign(search_volume=1 + TABLE.index % 3, search_angle=30)
+    assert load(table).warnings == ()
+
+
+def test_french_names_of_the_axes():
+    assert_holds(load(TABLE.rename(columns={"x": "Abscisse", "y": "Ordonnée"})), TABLE)
 
 
 def test_a_net_value_belongs_to_the_file_s_own_destination():
