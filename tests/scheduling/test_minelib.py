@@ -159,3 +159,19 @@ def test_a_general_constraint_that_weighs_periods_unequally_is_refused(tmp_path)
     text = PCPSP.replace("NGENERAL_SIDE_CONSTRAINTS: 0", "NGENERAL_SIDE_CONSTRAINTS: 1")
     with pytest.raises(cpcuts.InputError, match="constraint 0 weighs several periods unequally"):
         read(tmp_path, text.replace("EOF", uneven))
+
+
+@pytest.mark.parametrize(
+    ("limits", "lost", "message"),
+    [
+        (["G inf"], "", "infinite limit"),
+        (["L -inf"], "", "infinite limit"),
+        (["L 2", "G 1"], "", "constraint 1 has no coefficients"),
+        (["L 2"], "0 L 2\nEOF\n", "may be cut short"),
+    ],
+)
+def test_a_limit_that_would_be_lost_is_refused(tmp_path, limits, lost, message):
+    path = tmp_path / "row.pcpsp"
+    path.write_text(with_general([(0, 0, 0)], limits).removesuffix(lost))
+    with pytest.raises(cpcuts.InputError, match=message):
+        read_problem(path, tiny_model(0).subset(np.arange(6)), ARCS[:0])

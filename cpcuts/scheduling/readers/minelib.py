@@ -178,6 +178,8 @@ def _bounds(file: _File, heading: str, keys: dict[str, int]) -> tuple[Floats, Fl
             lower[place] = max(lower[place], file.parse(figures[0], line))
         if sense != "G":
             upper[place] = min(upper[place], file.parse(figures[-1], line))
+        if lower[place] == np.inf or upper[place] == -np.inf:
+            file.refuse(line, "no amount can meet this infinite limit. Correct it.")
         if lower[place] > upper[place]:
             file.refuse(line, "the least is above the most. Lower the first or raise the second.")
     return lower, upper
@@ -194,6 +196,16 @@ def _general_limits(file: _File, shape: tuple[int, ...], periods: int, rows: Int
     keys = {"block": shape[0], "destination": shape[1], "period": periods, "row": count}
     places, figures = file.table(coefficients, keys, 1)
     lower, upper = _bounds(file, "GENERAL_CONSTRAINT_LIMITS", {"row": count})
+    require(
+        file.ends_with_eof or bool((np.isfinite(lower) | np.isfinite(upper)).all()),
+        f"{file.path} lacks the limit of a general side constraint, and does not end with EOF, so "
+        "it may be cut short. Copy it again.",
+    )
+    for row in np.setdiff1d(np.flatnonzero((lower > 0) | (upper < 0)), places[:, 3])[:1]:
+        raise InputError(
+            f"{file.path}: general side constraint {row} has no coefficients, so no schedule can "
+            "meet its limit. Give it some, or remove it."
+        )
     limits: dict[tuple[bytes, bool], Limit] = {}
     for row in np.unique(places[:, 3]):
         own = places[:, 3] == row
