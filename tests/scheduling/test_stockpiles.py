@@ -12,6 +12,7 @@ from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.problem import Plan
+from cpcuts.scheduling.stockpiling.stock import Reclaiming
 
 SINGLE = {"min_size": 1, "max_size": 1, "edge_neighbours": 0, "all_neighbours": 0}
 QUICK = {"time_limit": 60, "workers": 1, **SINGLE}  # A proof ends each run long before.
@@ -127,6 +128,34 @@ def test_a_starting_stock_is_valued_from_its_grades_and_blends_with_the_pit():
     # 5 t at 1.0 carry 2.5 t at 0.4.
     assert plan.npv == pytest.approx(35 + 2.5 * (2 - REHANDLING))
     assert plan.periods["grade_cu_at_mill"][0] == pytest.approx(0.8)
+    assert "holds at most 100 t" in str(plan)
+
+
+def test_a_pile_takes_ore_that_no_dump_accepts():
+    mine = replace(column([0, 0.6, 1, 9]), rock=np.array(["waste", *["ore"] * 3], dtype=object))
+    problem = limits()
+    problem["destinations"]["dump"] = {"accepts": ["waste"]}
+    plan = scheduled(mine, problem)
+    assert plan.periods["tonnes_to_low"][0] == 20
+    assert (plan.status, plan.npv) == ("optimal", pytest.approx(840 + 55 / 1.25 + 55 / 1.25**2))
+
+
+def test_the_schedule_with_no_pile_stands_if_no_shares_to_reclaim_are_found(monkeypatch):
+    monkeypatch.setattr(Reclaiming, "best", lambda *_: None)
+    mine = column([1, 1])
+    without = scheduled(mine, limits(periods=1) | {"stockpiles": {}})
+    assert scheduled(mine, limits(periods=1)).npv == pytest.approx(without.npv)
+
+
+def test_a_pile_is_in_the_charts_and_the_printed_table():
+    plan = scheduled(column([0.6, 1.0, 9.0]), limits())
+    panels = plan.plot().axes
+    (held,) = (line for line in panels[-1].lines if line.get_label() == "held")
+    assert list(held.get_ydata()) == pytest.approx(plan.periods["tonnes_in_low"].tolist())
+    assert any("from low" in panel.get_legend_handles_labels()[1] for panel in panels)
+    red, _, blue, _ = panels[-1].patches[0].get_facecolor()
+    assert abs(red - blue) > 0.1  # Grey is for dumps.
+    assert "From low" in str(plan) and "Stockpile low" in str(plan)
 
 
 def test_ore_that_must_be_processed_does_not_stay_on_a_pile():
@@ -167,6 +196,8 @@ def test_the_checker_replays_a_pile(pile, reclaimed, fault):
         ({"rehandling": -1}, "is a cost"),
         ({"start": {"tonnes": 5}}, "'start' needs 'value'"),
         ({"start": {"tonnes": 5}, "mill": {"grades": {"cu": {"min": 1}}}}, "needs grades.cu"),
+        ({"start": {"tonnes": 15, "value": 4}, "capacity": 10}, "'capacity' of 10 in period 1"),
+        ({"start": {"tonnes": 15, "value": 4}, "capacity": [20, 0]}, "of 0 in period 2"),
         ({"capcity": 5}, "Did you mean 'capacity'"),
     ],
 )

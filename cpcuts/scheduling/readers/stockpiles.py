@@ -24,12 +24,18 @@ def with_piles(
 ) -> tuple[BlockModel, Floats]:
     """The model and the problem's values, with a destination for each pile.
 
-    A pile takes only rock that its plant does, and mining it costs what dumping it would.
+    A pile takes only rock that its plant does. Mining it costs what dumping it would, even where
+    no dump accepts it.
     """
     require(
         not model.is_plant.all(),
         f"'stockpiles' need a dump, whose values say what mining costs, and {model.name} has none.",
     )
+    assert model.values is not None
+    accepting, any_dump = (
+        worth[:, ~model.is_plant].max(axis=1) for worth in (values, model.values)
+    )
+    mining = np.where(np.isfinite(accepting), accepting, any_dump)
     taken = {place.name.lower() for place in model.destinations}
     columns = []
     for name, terms in piles.items():
@@ -38,8 +44,7 @@ def with_piles(
         takes = np.isfinite(values[:, _plant(model, name, terms)])
         if "accepts" in terms:
             takes &= accepted(model, terms["accepts"])
-        columns.append(np.where(takes, values[:, ~model.is_plant].max(axis=1), -np.inf))
-    assert model.values is not None
+        columns.append(np.where(takes, mining, -np.inf))
     destinations = (*model.destinations, *(Destination(name, is_plant=False) for name in piles))
     model = replace(
         model, destinations=destinations, values=np.column_stack([model.values, *columns])
@@ -87,6 +92,12 @@ def _stocked(
         for word, grade in table_of(start.get("grades", {}), "grades").items()
     }
     require(min([tonnes, *grades.values()]) >= 0, "'start' cannot have negative tonnes or grades.")
+    tightest = int(pile.capacity.argmin())
+    require(
+        tonnes <= pile.capacity[tightest],
+        f"'start' has {tonnes:,.10g} t, above the 'capacity' of {pile.capacity[tightest]:,.10g} in "
+        f"period {tightest + 1}. Lower the first or raise the second.",
+    )
     loads = {limit.name: (tonnes, 0.0) for limit in limits if limit.at == pile.feeds}
     for element in model.grades:
         if (limited := head_grade_name(element, plant)) in loads:

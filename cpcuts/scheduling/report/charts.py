@@ -1,6 +1,7 @@
 """A schedule by period: tonnes, strip ratio, cash flow and head grades, with their limits."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cpcuts.base.arrays import Floats
+from cpcuts.mine.model import Destination
 from cpcuts.report.text import figure
 from cpcuts.report.theme import (
     ACCENT,
@@ -37,9 +39,7 @@ _LIMIT = "#b3261e"
 @style()
 def plot_schedule(scheduled: Scheduled) -> Figure:
     model, periods = scheduled.problem.model, period_table(scheduled)
-    colours = dict(
-        zip((p.name for p in model.destinations), destination_colours(model), strict=True)
-    )
+    colours = _colours(scheduled)
     plants = [place.name for place in model.destinations if place.is_plant]
     # Each is a title, a column, the name of its limit, and a colour.
     feeds = [(f"Tonnes to {p}", tonnes_column(p), feed_name(p), colours[p]) for p in plants]
@@ -62,7 +62,8 @@ def plot_schedule(scheduled: Scheduled) -> Figure:
     for axes, pile in zip(panels[count - len(piles) :], piles, strict=True):
         _stock(axes, scheduled, periods, pile, colours)
     panels[1].plot(periods["period"], periods["strip_ratio"], "o-", color=INK, ms=4)
-    panels[1].set(title="Strip ratio: tonnes dumped a tonne processed", ylim=(0, None))
+    kept = "kept" if piles else "processed"
+    panels[1].set(title=f"Strip ratio: tonnes dumped a tonne {kept}", ylim=(0, None))
     _cash_flow(panels[2], periods)
     for number, (title, column, limit, colour) in enumerate(details):
         axes = panels[_COLUMNS + number]
@@ -78,6 +79,17 @@ def plot_schedule(scheduled: Scheduled) -> Figure:
     title = f"{plain(model.title, 60)}: NPV {figure(scheduled.npv, 0)}"
     picture.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
     return picture
+
+
+def _colours(scheduled: Scheduled) -> dict[str, str]:
+    """A pile holds ore, so it is coloured as a plant is, and not in a dump's grey."""
+    model = scheduled.problem.model
+    places = tuple(
+        Destination(place.name, place.is_plant or bool(is_pile))
+        for place, is_pile in zip(model.destinations, scheduled.problem.is_pile, strict=True)
+    )
+    colours = destination_colours(replace(model, destinations=places))
+    return {place.name: colour for place, colour in zip(places, colours, strict=True)}
 
 
 def _tonnes(

@@ -99,8 +99,9 @@ def _pace(scheduled: Scheduled) -> Iterator[str]:
         yield f"Phases: {', '.join(phases.names)}, each {lead} benches ahead of the next"
     for history in scheduled.piles:
         name = problem.model.destinations[history.pile.destination].name
+        peak = max(history.pile.start_tonnes, history.tonnes_held.max())
         yield (
-            f"Stockpile {name}: holds at most {whole(history.tonnes_held.max())} t, and "
+            f"Stockpile {name}: holds at most {whole(peak)} t, and "
             f"{whole(history.tonnes_held[-1])} t at the end. It was replayed with true mixing."
         )
 

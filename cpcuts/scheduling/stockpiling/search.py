@@ -62,10 +62,11 @@ class PileSearch:
         full = self._model(self._any_shares, Reductions.none(self._units))
         sizes = full.program.size, loose.program.size
         if start is not None:
-            unused = self._any_shares.least
-            self._offer(
-                start.shares, unused if start.reclaimed is None else start.reclaimed, budget
-            )
+            # The start is valid as it is, by a solver's rounding if not by that of `_offer`.
+            taken = self._any_shares.least if start.reclaimed is None else start.reclaimed
+            npv = Reclaiming(self._units, self._lots, start.shares).npv(taken)
+            self._take(start.shares, npv, taken)
+            self._offer(start.shares, taken, budget)
         if sizes[1].binaries > EASY and self._best is not None:
             self._tighten_bound(loose, budget.share(0.15))
             self._alternate(loose, budget.share(0.6 if sizes[1].binaries <= PROVABLE else 1))
@@ -153,10 +154,12 @@ class PileSearch:
     def _offer(self, shares: Floats, guess: Floats, budget: Budget) -> None:
         found = Reclaiming(self._units, self._lots, shares).best(guess, budget)
         if found is not None and found[0] > self._npv:
-            self._npv, reclaimed = found
-            earned = self._npv - self._units.npv(shares)
-            self._best = FoundSchedule(shares, reclaimed=reclaimed, earned_from_piles=earned)
-            self._keep(self._best)
+            self._take(shares, *found)
+
+    def _take(self, shares: Floats, npv: float, reclaimed: Floats) -> None:
+        self._npv, earned = npv, npv - self._units.npv(shares)
+        self._best = FoundSchedule(shares, reclaimed=reclaimed, earned_from_piles=earned)
+        self._keep(self._best)
 
     def _model(self, ranges: Ranges, reductions: Reductions | None = None) -> PileFormulation:
         fractions, reductions = self._options.max_fractions, reductions or self._reductions
