@@ -14,6 +14,7 @@ _CANDIDATES = (
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_FRAMES = re.compile("[\u2500-\u259f]")
 _SAMPLE_BYTES, _MOST_CELLS = 2**19, 200
 _CLEAR_LEAD = 1.3
 
@@ -68,7 +69,9 @@ def _likely_pages(sample: bytes) -> list[str]:
     best, *others = list(readings.values()) or [WESTERN]
     close = [page for page in others if _CLEAR_LEAD * scores[page] > scores[best]]
     is_short = best != WESTERN and len(_HIGH_BYTE.findall(sample)) < 8
-    return [best, *(close or [*others, WESTERN][: int(is_short)])]
+    # No name holds the pieces of frames that DOS pages make of other scripts.
+    is_garbled = _FRAMES.search(sample.decode(best, "replace")) is not None
+    return [best, *(close or [*others, WESTERN][: int(is_short or is_garbled)])]
 
 
 def _is_western(sample: bytes) -> bool:

@@ -36,7 +36,7 @@ def passed_over(
         names = [name for name in free if _has(name, "density")]
         yield from _warning(names, "a density", _offer(names, "--density"))
     if not weights.by_row and reading.volume is None and reading.tonnes is None:
-        names = [name for name in free if _has(name, "volume")]
+        names = [name for name in free if _is_volume(export, name)]
         yield from _warning(names, "a volume", _offer(names, "--volume"))
         names = [name for name in free if _is_share(export, name)]
         remedy = "Export each block's own volume or tonnes, or give --volume none."
@@ -102,6 +102,12 @@ def _is_weight(export: Export, name: str) -> bool:
     column = export.table[name]
     is_unit = units.mass(name) == 1 and column.dtype.kind in "if" and column.max() > 20
     return not (is_rate or is_metal) and bool(_has(name, "tonnes") or units.mass(unit) or is_unit)
+
+
+def _is_volume(export: Export, name: str) -> bool:
+    """Datamine's FILLVOL may be a volume or a share."""
+    is_run_together = key(name).endswith("vol") and not says(name, "no_grade")
+    return _has(name, "volume") or (is_run_together and not _is_share(export, name))
 
 
 def _is_share(export: Export, name: str) -> bool:

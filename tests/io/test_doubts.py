@@ -166,6 +166,8 @@ PER_TONNE = TABLE.assign(value_mill=TABLE.cu * 50 - 20, value_waste=-2.0)
         (TABLE.assign(rock=np.where(ORE, "granite", "AIR")), {}, "were kept as rock"),
         (TABLE.assign(dest_code=np.where(ORE, "mill", "waste")), {}, "a destination: dest_code"),
         (TABLE.assign(value=TABLE.cu * 400 - 200), {}, "'value ($/t)'"),
+        (BY_DENSITY.assign(FILLVOL=np.where(ORE, 400, 1000)), {}, "--volume FILLVOL"),
+        (BY_DENSITY.assign(PROPN=np.where(ORE, 0.4, 1)), {}, "a share of a block: PROPN"),
         (TABLE.assign(rotation=25), {}, "like a rotation"),
         (TABLE.assign(nsr=TABLE.cu * 50), {}, "like a value: nsr"),
         (PER_TONNE, {}, "'value_mill ($/t)'"),
@@ -248,7 +250,7 @@ def test_a_name_that_could_be_either_is_never_a_plant_in_silence(name):
 
 
 def test_the_settings_of_an_estimate_are_no_geometry():
-    table = BY_DENSITY.assign(search_volume=1 + TABLE.index % 3, search_angle=30)
+    table = BY_DENSITY.assign(search_volume=1 + TABLE.index % 3, search_angle=30, SVOL=1)
     assert load(table).warnings == ()
 
 

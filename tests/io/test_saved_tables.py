@@ -244,3 +244,9 @@ def test_excel_gets_a_marked_twin_of_a_table_with_accents_and_scripts_get_none(t
         write_csv(pd.DataFrame({"cut": [1], "rock": [rock]}), path)
         assert path.read_bytes() == f"cut,rock\n1,{rock}\n".encode()
         assert twin.read_bytes() == f"cut,rock\n1,{rock}\n".encode("utf-8-sig")
+
+
+def test_rare_chinese_names_are_not_read_as_pieces_of_frames(tmp_path):
+    rocks = ["óxido", "蔡谅懊鉴蔡谅懊鉴蔡谅"] * 30
+    model = read(tmp_path, block_table().assign(rock=rocks).to_csv(index=False).encode("gbk"))
+    assert list(model.rock) == rocks or has_warning(model, "--encoding")
