@@ -17,6 +17,7 @@ from cpcuts.digging.lines.report.figures import (
     side_by_side,
 )
 from cpcuts.digging.lines.rivalry import Rivalry
+from cpcuts.digging.lines.valuing import names_of
 from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
@@ -133,7 +134,9 @@ def _faults(rivalry: Rivalry, summary: dict[str, Any]) -> str:
 
 
 def _fallback(rivalry: Rivalry) -> str:
-    return rivalry.theirs.model.destinations[rivalry.theirs.fallback].name
+    theirs = rivalry.theirs
+    names = names_of(theirs.model, pd.unique(np.append(theirs.fallback, theirs.last_resort)))
+    return names[0] + f", or to {' or '.join(names[1:])} where that refuses it" * (len(names) > 1)
 
 
 def _other_benches(markout: Markout, rivalry: Rivalry) -> list[str]:
@@ -177,9 +180,7 @@ def _fault_table(rivalry: Rivalry) -> pd.DataFrame:
 
 def _largest(title: str, table: pd.DataFrame, file: str) -> list[Section]:
     text = f"The first {_MOST_ROWS} of {len(table):,}. All are in {file}."
-    shown = (
-        table.head(_MOST_ROWS).assign(x=table["x"].map(str), y=table["y"].map(str)).head(_MOST_ROWS)
-    )
+    shown = table.head(_MOST_ROWS).astype({"x": str, "y": str})
     return [Section(title, text * (len(table) > _MOST_ROWS), table=shown)] * (len(table) > 0)
 
 

@@ -22,7 +22,8 @@ _ROUNDING = 1e-4  # Of a block.
 class DigPolygons:
     """Polygons on a model with values, each with its destination and its bench.
 
-    Rock that none covers, or that its polygon's destination does not accept, goes to `fallback`.
+    Rock that none covers, or that its polygon's destination does not accept, goes to `fallback`,
+    or if that refuses it too, to another dump, and to a plant only if no dump takes it.
     """
 
     model: BlockModel
@@ -49,14 +50,22 @@ class DigPolygons:
 
     @cached_property
     def fallback(self) -> int:
-        """The first dump that takes every block, else the first destination that does."""
+        """The first dump that takes every block, else the first dump."""
         takes_all = np.isfinite(self.values).all(axis=0)
-        return int(np.argmax(takes_all * (2 - self.model.is_plant)))
+        return int(np.argmax(2 * ~self.model.is_plant + takes_all))
+
+    @cached_property
+    def last_resort(self) -> Ints:
+        """Where each block goes if no polygon sends it anywhere that takes it."""
+        is_fallback = np.arange(len(self.model.destinations)) == self.fallback
+        preference = 1 + ~self.model.is_plant + is_fallback.astype(int)
+        return np.asarray(np.argmax(np.isfinite(self.values) * preference, axis=1))
 
     @cached_property
     def earnings(self) -> Floats:
         """What each block earns if a polygon of each destination holds it."""
-        return np.where(np.isfinite(self.values), self.values, self.values[:, [self.fallback]])
+        otherwise = np.take_along_axis(self.values, self.last_resort[:, None], axis=1)
+        return np.where(np.isfinite(self.values), self.values, otherwise)
 
     @cached_property
     def shares(self) -> sparse.csr_array:
@@ -77,7 +86,8 @@ class DigPolygons:
     def sent(self) -> Floats:
         """Each block's share that goes to each destination."""
         sent = self.aimed * np.isfinite(self.values)
-        sent[:, self.fallback] += self.uncovered + (self.aimed - sent).sum(axis=1)
+        rest = self.uncovered + (self.aimed - sent).sum(axis=1)
+        sent[np.arange(len(sent)), self.last_resort] += rest
         return sent
 
     @cached_property

@@ -172,3 +172,16 @@ def test_a_feature_wholly_inside_another_overlaps_it(tmp_path):
     path = save_geojson(tmp_path / "a.json", [("dump", box(0, 0, 9, 9)), ("mill", box(2, 2, 6, 6))])
     with pytest.raises(InputError, match=r"overlap: feature 1 \(dump\) and feature 2 \(mill\)"):
         read_markout(path, MODEL)
+
+
+def test_uncovered_rock_goes_to_a_plant_only_where_the_dump_refuses_it(tmp_path):
+    values = MODEL.values.copy()
+    values[MODEL.cells[:, 0] >= 10, 0] = -np.inf
+    markout = replace(MARKOUT, model=replace(MODEL, values=values))
+    found = against(save_geojson(tmp_path / "a.json", [("mill", box(4, 0, 8, 10))]), markout)
+    strips = [(0, 4, 0), (4, 8, 2), (8, 10, 0), (10, 12, 1)]
+    expected = sum(worth(box(left, 0, right, 10), place) for left, right, place in strips)
+    summary = found.summary["against"]
+    assert summary["value"] == pytest.approx(expected)
+    assert found.tables["differences"].cost.sum() == pytest.approx(summary["gain"])
+    assert "sent to dump, or to leach where that refuses it" in found.terminal[-1].plain
