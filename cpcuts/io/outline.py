@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import shapely
 
+from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.drawing import Drawing, listed
 from cpcuts.io.polygons.laying import lay, slack_of
@@ -33,6 +34,10 @@ def limit_to_outline(model: Model, path: Path | str) -> Model:
     areas = np.array(list(outline.values()), dtype=object)
     share = shares(model, areas, np.array(list(outline))).sum(axis=1)
     rows = np.flatnonzero(share > _LEAST_SHARE)
+    require(
+        len(rows) > 0,
+        f"{drawing.path}: the outline holds next to no rock. Check the unit of its coordinates.",
+    )
     if model.outline:
         outline = {bench: area & model.outline[bench] for bench, area in outline.items()}
     blast, share = model.subset(rows), share[rows]

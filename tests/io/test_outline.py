@@ -194,6 +194,7 @@ def test_an_elevation_picks_the_bench(tmp_path, levels, benches, warned):
         ([("A", box(2, 10.5, 5, 11.5))], "may be swapped"),
         ([("A", box(-70.01, -23.01, -70, -23))], "degrees"),
         ([("A", CORNERS, 900)], "miss the model's benches.* 105: .*'A'.* at 900"),
+        ([("A", box(1, 1, 1.005, 1.005))], "b.dxf: the outline holds next to no rock"),
         ([], "holds no polygons"),
     ],
 )
@@ -212,6 +213,7 @@ def test_a_bad_polygon_is_named(tmp_path, rings, message):
         ("b.json", '{"type": "Polygon", "coordinates": [[1, 2]]}', "feature 1 has no GeoJSON"),
         ("b.json", '{"type": "Polygon",\n', "line 2, is not valid JSON"),
         ("b.json", TEXTS["b.geojson"].replace("9.5", "NaN"), "no usable number"),
+        ("b.json", TEXTS["b.geojson"].replace("9.5", "9" * 400), "feature 1 has no GeoJSON"),
         ("b.csv", "cut,ring,x,y\n7,0,1,1\n7,0,5,1\n7,0,5,5\n", r"open.*7 at line 2.*\(5, 5\)"),
         ("b.csv", "cut,ring,dest,x,y\n7,0,a,1,1\n7,0,b,5,1\n", "line 3: polygon 7 goes to 'b'"),
         ("b.csv", "x,y\n1,1\n5,\n5,5\n", "line 3: x or y is missing"),
@@ -238,3 +240,10 @@ def test_layer_names_are_distinct_and_fit_release_12():
         *("ESTERIL", "MILL", "MILL_3", "MILL_2", "DESTINATION_5"),
         *("A" * 31, "A" * 29 + "_2", "$1_T"),
     ]
+
+
+def test_more_polygons_on_the_floor_above_are_not_taken_for_this_bench(tmp_path):
+    above = [("A", box(left, 1, left + 2, 3), 110) for left in (1, 5)]
+    path = save_dxf(tmp_path / "b.dxf", [("A", CORNERS, 100), *above])
+    limited = assert_limited(path, shapely.Polygon(CORNERS))
+    assert "elevation 100 lies between two benches" in limited.warnings[0]

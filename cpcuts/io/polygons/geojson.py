@@ -54,7 +54,7 @@ def read_geojson(text: str, path: Path) -> Drawing:
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         try:
             traces += _traces(feature, number)
-        except (AttributeError, KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             raise InputError(
                 f"{path}: feature {number} has no GeoJSON geometry, with lists of [x, y] under "
                 "'coordinates'. Export it again."

@@ -50,12 +50,17 @@ class Levels:
         return trace.bench
 
     def _places(self, z: Floats) -> Ints:
-        """Between two benches, a line is on the upper one's floor, unless crests fit more lines."""
+        """Between two benches, a line is on the upper one's floor, unless only crests fit all.
+
+        A count would not do: the file may have more polygons on a bench that is not in use.
+        """
         as_floors, as_crests = self._holding(z, _ON_THE_FLOOR), self._holding(z, -_ON_THE_FLOOR)
-        if (as_crests >= 0).sum() > (as_floors >= 0).sum():
+        needs_floors = ((as_floors >= 0) & (as_crests < 0)).any()
+        needs_crests = ((as_crests >= 0) & (as_floors < 0)).any()
+        if needs_crests and not needs_floors:
             return as_crests
-        in_doubt = (as_floors != as_crests) & (as_floors >= 0) & (as_crests >= 0)
-        if in_doubt.any() and (as_crests >= 0).sum() == (as_floors >= 0).sum():
+        in_doubt = (as_floors != as_crests) & (as_floors >= 0)
+        if in_doubt.any() and needs_floors == needs_crests:
             bench = self._benches[as_floors[in_doubt][0]]
             self.warnings.append(
                 f"{self._path.name}: elevation {z[in_doubt][0]:g} lies between two benches, and "
