@@ -83,11 +83,12 @@ def with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
             f"{element} runs from {grade.min():.4g} to {grade.max():.4g}, so every block is on one "
             "side of every cut-off. Give --cutoff in the unit of the grade."
         )
+    band = np.searchsorted(cutoffs.grades, grade, side="right")
     return replace(
         model,
         destinations=(DUMP_AND_PLANT[0], *(Destination(name, True) for name in cutoffs.names)),
         values=model.tonnes[:, None] * cutoffs.margins(grade),
-        given_destination=np.searchsorted(cutoffs.grades, grade, side="right"),
+        given_destination=np.where(np.isnan(model.grade), 0, band),
         cutoff=cutoffs.grades[0],
         realisations=realisations,
         notes=tuple(notes),

@@ -76,7 +76,7 @@ def _compare_shovels(
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
             if shovel == first:
                 raise
-            notes.append(f"Width {width} is left out. {error or 'The run was stopped.'}")
+            notes.append(f"Width {width} is left out. {_reason(error)}")
     markout = next(markout for markout in found if markout.widths == first)
     if len(found) == 1:
         return markout, [Addition(notes=notes)]
@@ -94,10 +94,13 @@ def _cost_of_unmoved_lines(
     try:
         unmoved = mark_out(job.unmoved, markout.widths, job.search, budget, told)
     except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
-        reason = str(error) or "The run was stopped."
-        yield Addition(notes=[f"There are no unmoved lines to compare with. {reason}"])
+        yield Addition(notes=[f"There are no unmoved lines to compare with. {_reason(error)}"])
     else:
         yield job.movement.addition(markout, _within_outline(unmoved))
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) or "The run was stopped."
 
 
 def _within_outline(markout: Markout) -> Markout:

@@ -8,7 +8,7 @@ import pytest
 from scipy.ndimage import binary_opening, label
 
 import cpcuts
-from cpcuts.digging import marking
+from cpcuts.digging import marking, steps
 from dig_tables import as_plan, blast_table, lode, priced
 
 pytestmark = pytest.mark.filterwarnings("error::cpcuts.CpcutsWarning")
@@ -259,3 +259,20 @@ def test_the_checker_stops_a_wrong_answer(monkeypatch, fault):
     monkeypatch.setattr(marking, "solve_regions", faulty)
     with pytest.raises(RuntimeError, match="This is a bug"):
         dig(blast_table(lode(5, 6)), cutoff=1, width=4)
+
+
+def test_a_width_that_was_stopped_says_so(monkeypatch):
+    def stopped_at_2(blast, shovel, *rest):
+        if shovel[0].frame(blast.model.grid.size) == (1, 1):
+            raise KeyboardInterrupt
+        return marking.mark_out(blast, shovel, *rest)
+
+    monkeypatch.setattr(steps, "mark_out", stopped_at_2)
+    result = dig(blast_table(lode(4, 6)), cutoff=1, width=[4, 2])
+    assert "Width 2 is left out. The run was stopped." in result.summary["notes"]
+
+
+def test_a_block_with_no_grade_is_waste_even_at_a_cutoff_of_0():
+    table = blast_table([[1, 1], [1, 1]]).assign(au=[1, 2, 3, np.nan])
+    with pytest.warns(cpcuts.CpcutsWarning):
+        assert dig(table, cutoff=0, width=4).summary["dilution"] == 10

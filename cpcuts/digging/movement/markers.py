@@ -29,6 +29,7 @@ _FILLERS = ("blast", "marker", "bmm", "position", "pos", "coord", "location", "m
 _NAME_WORDS = {"marker", "bmm", "monitor", "id", "name", "hole", "no", "number"}
 _NOT_FOUND = re.compile(r"(?i)\s*(lost|missing|not (found|detected|recovered))\s*")
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+_FARTHEST = 1e12  # Anything beyond is a code for no value.
 _LAYOUT = (
     "Give one row a marker, with the columns x_before, y_before, x_after and y_after, "
     "or x, y, dx and dy."
@@ -150,7 +151,7 @@ def _meaning(name: str) -> tuple[str, str] | None:
 
 def _coordinates(column: pd.Series, path: Path) -> Floats:
     found = numbers(column.mask(column.astype(str).str.fullmatch(_NOT_FOUND)), path)
-    return np.where(np.isfinite(found) & ~np.isin(found, _MISSING_CODES), found, np.nan)
+    return np.where((np.abs(found) < _FARTHEST) & ~np.isin(found, _MISSING_CODES), found, np.nan)
 
 
 def _names(table: pd.DataFrame) -> np.ndarray:

@@ -120,3 +120,9 @@ def test_each_bench_moves_as_the_markers_at_its_depth(saved):
     assert middles == pytest.approx([116.1, 110.1], abs=0.2)
     elsewhere = MovementField(read_markers(path)).shift_at(np.array([[108.0, 209, 0]]), 5)
     assert elsewhere[0] == pytest.approx([5, 0])
+
+
+def test_a_vast_elevation_is_no_value(tmp_path):
+    (tmp_path / "m.csv").write_text("x,y,z,dx,dy\n5,5,1e200,1,0\n9,5,50,2,0\n")
+    with pytest.raises(InputError, match="line 2: column 'z' has no value"):
+        read_markers(tmp_path / "m.csv")
