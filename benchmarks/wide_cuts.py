@@ -25,8 +25,6 @@ def wide_cuts() -> Iterator[Row]:
         ("D", "U", 5, 400),
     ]:
         yield _row(f"{name} ({variable})", _solve(name, variable, width, size, *VALUE))
-    yield _row("A, 20 s", _solve("A", "V", 5, 4800, *VALUE, "--time-limit", 20))
-    yield _row("A, 20 s, similarity", _solve("A", "V", 5, 4800, "--time-limit", 20))
 
 
 def _solve(name: str, variable: str, width: int, size: int, *flags: object) -> Run:

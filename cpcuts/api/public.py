@@ -18,7 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A command that is quoted for the shell keeps its flags.
 _COMMAND = r"['`](?:cpcuts|dask) [^'`]*['`]"
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_VALUE = rf"""(?:{_NUMBER} )*{_NUMBER}(?![\w%])|'[^']*'|"[^"]*"|[\w%-]+"""
+_PLACEHOLDERS = r"[A-Z]{1,2}(?: [A-Z]{1,2}\b)+"
+_VALUE = rf"""{_PLACEHOLDERS}|(?:{_NUMBER} )*{_NUMBER}(?![\w%])|'[^']*'|"[^"]*"|[\w%-]+"""
 _FLAG = re.compile(rf"{_COMMAND}|(?<![\w-])--(?P<flag>[a-z][a-z0-9-]*)(?: (?P<value>{_VALUE}))?")
 # Flags whose keywords, in a function or in `save`, are no declared option of the same name.
 _RENAMED = {"out": "`folder`", "overwrite": "overwrite=True", "method": "`methods`"}
@@ -93,7 +94,7 @@ def in_keywords(message: str, options: OptionSet) -> str:
 
 def _as_python(word: str, option: Option) -> str | None:
     """The word after a flag as its value, unless it is just the next word of the sentence."""
-    if re.fullmatch(rf"(?:{_NUMBER} ?)+", word):
+    if re.fullmatch(rf"(?:{_NUMBER} ?)+|{_PLACEHOLDERS}", word):
         return f"({word.replace(' ', ', ')})" if " " in word else word
     if word[0] in "'\"":
         return word

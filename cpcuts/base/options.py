@@ -14,7 +14,7 @@ from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require, suggestion
 
 
-class Needs(NamedTuple):
+class Applies(NamedTuple):
     """When an option has any effect: in words, and as a test of all the options in force."""
 
     words: str
@@ -46,7 +46,7 @@ class Option:
     parse: Callable[[Any], Any] | None = None
     accepts: str | None = None
     shown: str | None = None
-    needs: Needs | None = None
+    needs: Applies | None = None
     is_path: bool = False
     is_flag: bool = True
     title: str = ""

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 from cpcuts.base.durations import parse_duration
-from cpcuts.base.options import Needs, OptionGroup, option
+from cpcuts.base.options import Applies, OptionGroup, option
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
 from cpcuts.errors import require
@@ -24,13 +24,13 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-def _in_modes(*modes: Mode) -> Needs:
+def _in_modes(*modes: Mode) -> Applies:
     words = f"{', '.join(modes[:-1])} or {modes[-1]}" if len(modes) > 1 else modes[0]
-    return Needs(f"--mode {words}", lambda options: options["mode"] in modes)
+    return Applies(f"--mode {words}", lambda options: options["mode"] in modes)
 
 
-_DIRECT = Needs("--formulation direct", lambda options: options["formulation"] == "direct")
-_ONE_RESULT = Needs("any mode but csp", lambda options: options["mode"] != "csp")
+_DIRECT = Applies("--formulation direct", lambda options: options["formulation"] == "direct")
+_ONE_RESULT = Applies("any mode but csp", lambda options: options["mode"] != "csp")
 
 
 @dataclass(frozen=True)

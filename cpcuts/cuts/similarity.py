@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cpcuts.base.options import Needs, OptionGroup, option
+from cpcuts.base.options import Applies, OptionGroup, option
 from cpcuts.errors import require
 
-_DIRECTED = Needs("use with --direction", lambda options: options["direction"] is not None)
+_DIRECTED = Applies("use with --direction", lambda options: options["direction"] is not None)
 
 
-def _power(help: str, needs: Needs | None = None) -> Any:
+def _power(help: str, needs: Applies | None = None) -> Any:
     return option(1.0, help, least=0, most=8, needs=needs)
 
 
-def _floor(help: str, needs: Needs | None = None) -> Any:
+def _floor(help: str, needs: Applies | None = None) -> Any:
     return option(0.05, help, least=1e-9, most=1, needs=needs)
 
 

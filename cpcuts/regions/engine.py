@@ -15,7 +15,7 @@ from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.ground import Ground
-from cpcuts.regions.prices import Cooling, Relaxation
+from cpcuts.regions.prices import Cooling, FrameRelaxation
 from cpcuts.regions.problem import RegionProblem, Regions
 from cpcuts.regions.regrets import Regrets
 from cpcuts.regions.rounding import round_off
@@ -81,7 +81,7 @@ def _run_kernels_once() -> None:
     cells = np.argwhere(np.ones((3, 3)))
     ground = Ground.of(RegionProblem(cells, np.eye(9, 2), ((2, 2), (2, 2))))
     with ThreadPoolExecutor(1) as pool:
-        Relaxation(ground, pool).cool(Cooling(1, 1.0, 1.0), Budget(), lambda _: None)
+        FrameRelaxation(ground, pool).cool(Cooling(1, 1.0, 1.0), Budget(), lambda _: None)
     round_off(ground, Regrets.unpriced(ground))
 
 
@@ -93,7 +93,7 @@ class _Search:
     ) -> None:
         self._standing, self._ground, self._budget = standing, standing.ground, budget
         self._pool, self._gap, self._listener = pool, gap, listener
-        self._relaxation = Relaxation(standing.ground, pool)
+        self._relaxation = FrameRelaxation(standing.ground, pool)
         self._allowed = self._priced = self._mended = 0.0
 
     def run(self, effort: float, seed: int) -> None:
@@ -133,7 +133,7 @@ class _Search:
     def _try_to_refute(self) -> None:
         """Where every label is worth nothing, a bound below 0 shows that no labels are valid."""
         ground = replace(self._ground, values=np.where(self._ground.values > -np.inf, 0.0, -np.inf))
-        relaxation = Relaxation(ground, self._pool)
+        relaxation = FrameRelaxation(ground, self._pool)
         cooling, budget = relaxation.cooling(0), self._budget.share(_COOLING_SHARE / 2)
         regrets = relaxation.cool(cooling, budget, self._reporter("testing the limits"))
         self._priced += relaxation.work(cooling)

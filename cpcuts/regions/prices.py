@@ -52,7 +52,7 @@ class Cooling:
             done = max(done + 1 / self.rounds, (spent - _GRACE) / (1 - _GRACE))
 
 
-class Relaxation:
+class FrameRelaxation:
     """Keeps its prices from one cooling to the next, unless they need tiles."""
 
     def __init__(self, ground: Ground, pool: Executor) -> None:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+import rich.progress
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -15,7 +16,6 @@ from rich.progress import (
     Task,
     TimeElapsedColumn,
 )
-from rich.progress import Progress as Bar
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
@@ -64,7 +64,9 @@ def _give_notice(console: Console, progress: Progress) -> None:
 def as_bar(console: Console, stage: str) -> Iterator[Listener]:
     """Yield a listener, and show what it last heard until the block ends."""
     columns = (SpinnerColumn(), TimeElapsedColumn(), BarColumn(bar_width=16), _Words())
-    with Bar(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+    with rich.progress.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("", total=None, progress=Progress(stage))
 
         def show(progress: Progress) -> None:

@@ -61,7 +61,7 @@ def _lead_arcs(phases: Phases, bench: Ints, reserve: Bools) -> tuple[int, Ints]:
     return out_down_to.size, np.hstack(arcs).T
 
 
-class Links(NamedTuple):
+class LaggedArcs(NamedTuple):
     """Node n's arcs lead to `nodes[start[n] : start[n + 1]]`, some with a `lag` of a period."""
 
     start: Ints
@@ -79,7 +79,7 @@ class Links(NamedTuple):
 
 
 @kernel
-def longest_chains(links: Links, order: Ints, floor: Ints) -> Ints:
+def longest_chains(links: LaggedArcs, order: Ints, floor: Ints) -> Ints:
     """For each node, the most that a floor and the lags on the way to it add up to."""
     length = floor.copy()
     for node in order:

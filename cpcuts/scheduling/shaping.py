@@ -18,9 +18,9 @@ from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
 from cpcuts.scheduling.annealing.annealer import (
     Annealed,
-    Annealer,
     Arrangement,
-    Climate,
+    Regime,
+    ScheduleAnnealer,
     Terms,
     best_of_runs,
 )
@@ -29,11 +29,11 @@ from cpcuts.scheduling.annealing.state import UNMINED, Aims
 from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.units import UnitPlan, Units, routing_kinds, totals
 
-_REGIONS = Climate(
+_REGIONS = Regime(
     heat=(1.5, 0.45), aimed_misfits=(0.2, 0.02), misfits=(1.0, 0.012), strict_from=1.0
 )
-_SETTLING = Climate(heat=(0.5, 0.3), strict_from=1.0, sweeps=300)
-_CUTS = Climate(give=(0.02, 0.005), heat=(0.5, 0.15), aimed_misfits=(0.08, 0.01))
+_SETTLING = Regime(heat=(0.5, 0.3), strict_from=1.0, sweeps=300)
+_CUTS = Regime(give=(0.02, 0.005), heat=(0.5, 0.15), aimed_misfits=(0.08, 0.01))
 _SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.12
 # The share of mined blocks that shaping aims to leave in no cut. Mending adds a few more.
 _MISFITS = 0.0105
@@ -112,7 +112,7 @@ class Shaper:
         first = Arrangement(period, period, destination)
 
         def run(number: int) -> Annealed | None:
-            annealer = Annealer(self._terms, self._ground, first, (*seed, number))
+            annealer = ScheduleAnnealer(self._terms, self._ground, first, (*seed, number))
             labels, aims = cuts, aim
             if labels is None:
                 labels, aims = self._tiled_regions(annealer, aim, budget, report)
@@ -125,7 +125,7 @@ class Shaper:
         return best_of_runs(run, budget)
 
     def _tiled_regions(
-        self, annealer: Annealer, aim: Ints, budget: Budget, report: Callable[[float], None]
+        self, annealer: ScheduleAnnealer, aim: Ints, budget: Budget, report: Callable[[float], None]
     ) -> tuple[Ints, Ints]:
         period, aims = annealer.plan.period, max(self._ground.routes.shape[1], 1)
         aim = np.where(period < self._blocks.problem.periods, aim, 0)

@@ -12,7 +12,7 @@ from cpcuts.milp.program import TOLERANCE
 from cpcuts.mine.cones import cycles, top_down, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
-from cpcuts.scheduling.order import UNCHAINED, Links, Order, longest_chains
+from cpcuts.scheduling.order import UNCHAINED, LaggedArcs, Order, longest_chains
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
 from cpcuts.scheduling.sides import Side, linearise
 
@@ -105,12 +105,12 @@ class Units:
         return top_down(self.inherited_arcs, len(self))
 
     @cached_property
-    def above(self) -> Links:
-        return Links.of(self.inherited_arcs, self.lagged, len(self))
+    def above(self) -> LaggedArcs:
+        return LaggedArcs.of(self.inherited_arcs, self.lagged, len(self))
 
     @cached_property
-    def below(self) -> Links:
-        return Links.of(self.inherited_arcs[:, ::-1], self.lagged[:, ::-1], len(self))
+    def below(self) -> LaggedArcs:
+        return LaggedArcs.of(self.inherited_arcs[:, ::-1], self.lagged[:, ::-1], len(self))
 
     def earliest(self, floor: Ints | None = None) -> Ints:
         """The first period that the sinking rate leaves each unit, if none is before its floor."""

@@ -11,6 +11,7 @@ import pytest
 import cpcuts
 from benchmarks.harness import ROOT
 from cpcuts.api.public import in_keywords
+from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.solving.options import SOLVE_OPTIONS
 from scripts.generate import generated_files
 
@@ -87,3 +88,8 @@ def test_mypy_accepts_the_docs_and_rejects_wrong_keywords(tmp_path):
     report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     refused = set(re.findall(r"(\w+)\.py:(\d+): error", report))
     assert refused == {("wrong", str(line + 2)) for line in range(len(wrong))}, report
+
+
+def test_a_flag_with_several_placeholders_becomes_a_tuple():
+    message = in_keywords("Give --grid-shape NX NY NZ. I said so.", MODEL_OPTIONS)
+    assert message == "Give grid_shape=(NX, NY, NZ). I said so."

@@ -104,7 +104,7 @@ def test_a_checkpoint_serves_the_same_job_only(mine, tmp_path):
         return seen, checked.cut_of_row.tolist()
 
     _, first = stages(mine)
-    assert stages(mine) == (set(), first)
+    assert stages(mine) == ({"checking"}, first)
     max(tmp_path.iterdir(), key=lambda path: path.stat().st_size).write_bytes(b"PK damaged")
     assert stages(mine)[1] == first
     assert "annealing" in stages(mine, seed=1)[0]

@@ -28,7 +28,7 @@ def rounding(problem):
 def priced(problem):
     ground = Ground.of(problem)
     with ThreadPoolExecutor(1) as pool:
-        relaxation = prices.Relaxation(ground, pool)
+        relaxation = prices.FrameRelaxation(ground, pool)
         return ground, relaxation.cool(relaxation.cooling(0), Budget(), lambda _: None)
 
 

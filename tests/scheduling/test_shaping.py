@@ -12,7 +12,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.cuts.problem import Problem
 from cpcuts.scheduling import recutting
 from cpcuts.scheduling.annealing import moves
-from cpcuts.scheduling.annealing.annealer import Annealer, Arrangement, Terms
+from cpcuts.scheduling.annealing.annealer import Arrangement, ScheduleAnnealer, Terms
 from cpcuts.scheduling.annealing.ground import aims_of, ground_of
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.units import Units
@@ -33,7 +33,7 @@ def annealer_of(model, settings, labels):
     zone[bench.rows] = bench.zone
     ground = ground_of(model, settings.rules, nothing == 0, zone, np.zeros((len(model), 0), int))
     start = Arrangement(labels, nothing, nothing)
-    annealer = Annealer(Terms(blocks, blocks.inherited_arcs), ground, start, (0,))
+    annealer = ScheduleAnnealer(Terms(blocks, blocks.inherited_arcs), ground, start, (0,))
     annealer.relabel(aims_of(model, settings.rules, free_edge=False), labels, nothing)
     return annealer
 

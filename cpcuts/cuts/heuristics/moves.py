@@ -21,7 +21,7 @@ _SIDE, _TAKE_FRAME, _EXCHANGE, _EXCHANGE_TO_MEND = 0b11, 0b100, 0b111000, 0b1000
 _AFTER_SIDE, _AFTER_TAKE_FRAME, _AFTER_EXCHANGE = 2, 3, 6
 _DRAW_BITS = 31
 # Of a block's 8 neighbours as bits, in the order of the ring, those that share an edge with it.
-_EDGES = 0b01010101
+_RING, _EDGES = 8, 0b01010101
 
 
 class CutState(NamedTuple):
@@ -250,7 +250,7 @@ def _rough(graph: Graph, edge_mates: int, mates: int) -> bool:
 @inlined
 def _splits(ring: int) -> bool:
     """Whether a block's edge neighbours in its cut are not all joined around it."""
-    twice_round = ring | ring << 8
+    twice_round = ring | ring << _RING
     joined_to_next_edge = twice_round & twice_round >> 1 & twice_round >> 2
     run_ends = ring & ~joined_to_next_edge & _EDGES
     all_but_one = run_ends & (run_ends - 1)

@@ -179,7 +179,7 @@ def _would_split(ring: Ints, labels: Ints, block: int) -> bool:
     for side in range(8):
         if ring[block, side] >= 0 and labels[ring[block, side]] == labels[block]:
             mates |= 1 << side
-    twice_round = mates | mates << 8
+    twice_round = mates | mates << ring.shape[1]
     arcs_of_ring = 0
     for side in range(0, 8, 2):
         is_mate = mates >> side & 1 == 1

@@ -128,10 +128,6 @@ class DigPolygons:
         return (self.shares.T @ amounts)[np.arange(len(self.shapes)), self.destination]
 
 
-def value_of(shapes: Shapes, destination: Ints, bench: Ints, model: BlockModel) -> float:
-    return DigPolygons(model, shapes, destination, bench).value
-
-
 def contents(model: BlockModel, share: Floats | sparse.csr_array) -> pd.DataFrame:
     """The tonnes and mean grades of each column of shares. A block with no grade has no metal."""
     tonnes = share.T @ model.tonnes

@@ -16,16 +16,16 @@ from cpcuts.scheduling.annealing.ground import no_ground
 from cpcuts.scheduling.annealing.state import (
     NONE,
     Aims,
+    AnnealingRun,
     Dice,
-    Ground,
+    Footing,
     Journal,
     Labels,
-    Scratch,
-    Search,
+    MoveScratch,
     Site,
     Timetable,
 )
-from cpcuts.scheduling.order import Links
+from cpcuts.scheduling.order import LaggedArcs
 from cpcuts.scheduling.units import UnitPlan, Units
 
 # Prices and fines adapt between rounds. They need this many, however little the time.
@@ -47,7 +47,7 @@ _ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
-class Climate:
+class Regime:
     """Each pair is for the start and for the end of a run.
 
     Energies count in what it costs to delay a typical node by a period, and loads in typical nodes.
@@ -71,7 +71,7 @@ class Climate:
     sweeps: int = 100_000
 
 
-_FIXED_CUTS = Climate(temperature=(3.0, 0.03), sweeps=200_000)
+_FIXED_CUTS = Regime(temperature=(3.0, 0.03), sweeps=200_000)
 
 
 class Arrangement(NamedTuple):
@@ -105,7 +105,7 @@ def anneal_schedule(
     arrangement = Arrangement(1 + unit, start.period[unit], start.destination)
 
     def run(number: int) -> Annealed | None:
-        annealer = Annealer(terms, ground, arrangement, (seed, number))
+        annealer = ScheduleAnnealer(terms, ground, arrangement, (seed, number))
         annealer.relabel(Aims(), arrangement.label, np.zeros_like(unit))
         return annealer.cool(_FIXED_CUTS, budget, report)
 
@@ -143,8 +143,8 @@ class Terms:
         self.throughput = len(values) / problem.periods
         arcs, lagged = units.first_parcel[arcs], units.first_parcel[units.lagged]
         self.site = Site(
-            above=Links.of(arcs, lagged, len(values)),
-            below=Links.of(arcs[:, ::-1], lagged[:, ::-1], len(values)),
+            above=LaggedArcs.of(arcs, lagged, len(values)),
+            below=LaggedArcs.of(arcs[:, ::-1], lagged[:, ::-1], len(values)),
             values=np.ascontiguousarray(values / self.scale),
             usage=np.ascontiguousarray(units.usage),
             latest=units.latest[units.unit_of_parcel],
@@ -155,11 +155,11 @@ class Terms:
         )
 
 
-class Annealer:
+class ScheduleAnnealer:
     """One run. Its periods, prices and pressures last from one labelling to the next."""
 
     def __init__(
-        self, terms: Terms, ground: Ground, start: Arrangement, seed: tuple[int, ...]
+        self, terms: Terms, ground: Footing, start: Arrangement, seed: tuple[int, ...]
     ) -> None:
         nodes, sides = len(start.period), len(terms.room)
         self._terms, self._ground = terms, ground
@@ -172,7 +172,7 @@ class Annealer:
             np.zeros(size, dtype=np.int64)
             for size in (2 * nodes, nodes, nodes, ground.masks.shape[1])
         )
-        self._scratch = Scratch(np.zeros(nodes, dtype=bool), *room)
+        self._scratch = MoveScratch(np.zeros(nodes, dtype=bool), *room)
         self._random = np.random.default_rng(seed).integers(1, 2**63, size=1, dtype=np.uint64)
         self.shape_fine = 0.3
         self._pressure, self._misfit = np.ones(nodes), np.zeros(nodes, dtype=bool)
@@ -198,28 +198,28 @@ class Annealer:
         )
         self.labels.aim[label] = aim
         changing = self.labels, self.plan, self._journal, self._scratch
-        self.search = Search(self._site, self._ground, aims, *changing, Dice(), self._random)
+        self.search = AnnealingRun(self._site, self._ground, aims, *changing, Dice(), self._random)
         moves.load(self._ground, self.labels, self._scratch)
 
     def cool(
-        self, climate: Climate, budget: Budget, report: Callable[[float], None]
+        self, regime: Regime, budget: Budget, report: Callable[[float], None]
     ) -> Annealed | None:
         """Cool over the budget, or sooner where more moves would find nothing more."""
         nodes, allowed = len(self.plan.period), budget.remaining()
-        total = nodes * min(climate.sweeps, 200 * nodes)
+        total = nodes * min(regime.sweeps, 200 * nodes)
         longest = max(_FIRST_STEP, min(total // _LEAST_ROUNDS, _MOST_SWEEPS_A_ROUND * nodes))
         seconds = min(allowed / _LEAST_ROUNDS, _LONGEST_ROUND_SECONDS)
         self._recount()
-        best, rounds, done, step = self._better_of(None, climate), 0, 0, _FIRST_STEP
+        best, rounds, done, step = self._better_of(None, regime), 0, 0, _FIRST_STEP
         progress = 0.0
         while done < total and not budget.expired():
             before, late = progress, 1 - budget.remaining() / allowed if budget.timed else 0
             progress = max(done / total, late)
-            self._steer_shape_fine(climate, progress, progress - before)
-            self._adapt_to_limits(climate, progress)
-            self._adapt_to_shapes(climate, progress)
-            for_shapes = self.shape_fine * _between(climate.heat, progress)
-            temperature = max(_between(climate.temperature, progress), for_shapes)
+            self._steer_shape_fine(regime, progress, progress - before)
+            self._adapt_to_limits(regime, progress)
+            self._adapt_to_shapes(regime, progress)
+            for_shapes = self.shape_fine * _between(regime.heat, progress)
+            temperature = max(_between(regime.temperature, progress), for_shapes)
             started = time.monotonic()
             self._anneal(temperature * min(1.0, (1 - progress) / _QUENCH), step)
             rounds, done = rounds + 1, done + step
@@ -228,45 +228,45 @@ class Annealer:
             if rounds % _ROUNDS_A_RECOUNT == 0:
                 self._recount()
                 report(self.plan.npv[0] * self._terms.scale if best is None else best.npv)
-            best = self._better_of(best, climate)
-        for _ in range(_CLOSING_ROUNDS * (climate.strict_from < 1 and rounds > 0)):
+            best = self._better_of(best, regime)
+        for _ in range(_CLOSING_ROUNDS * (regime.strict_from < 1 and rounds > 0)):
             if best is not None or budget.stop.is_set():
                 break
-            self._adapt_to_limits(climate, 1.0)
+            self._adapt_to_limits(regime, 1.0)
             self._anneal(0.0, step)
-            best = self._better_of(best, climate)
+            best = self._better_of(best, regime)
         return best
 
     def _anneal(self, temperature: float, step: int) -> None:
         moves.anneal(self.search, temperature, step, np.flatnonzero(self._misfit))
 
-    def _adapt_to_limits(self, climate: Climate, progress: float) -> None:
+    def _adapt_to_limits(self, regime: Regime, progress: float) -> None:
         """Prices tend to the limits' duals. Near the end, fines grow wherever an excess lasts."""
         plan, terms = self.plan, self._terms
         if self.search.aims.periods_held:
             return
-        give = max(_between(climate.give, progress) * terms.throughput, 2.5)
+        give = max(_between(regime.give, progress) * terms.throughput, 2.5)
         plan.stiffness[:] = terms.discount / give
         plan.price[:] = np.maximum(plan.price + _PRICE_STEP * plan.stiffness * plan.excess, 0)
-        if progress > climate.strict_from:
+        if progress > regime.strict_from:
             raised = (plan.fine + _FIRST_FINE * terms.discount) * _FINE_GROWTH
             eased = plan.fine * (_FINE_DECAY if progress < _UNFORGIVING else 1)
             plan.fine[:] = np.where(plan.excess > 0, raised.clip(max=_GREATEST_FINE), eased)
 
-    def _steer_shape_fine(self, climate: Climate, progress: float, advance: float) -> None:
+    def _steer_shape_fine(self, regime: Regime, progress: float, advance: float) -> None:
         """What it takes to give blocks a shape differs a hundredfold between mines and rules."""
-        if climate.aimed_misfits is not None:
-            aimed = self._allowed_misfits(_between(climate.aimed_misfits, progress))
+        if regime.aimed_misfits is not None:
+            aimed = self._allowed_misfits(_between(regime.aimed_misfits, progress))
             error = np.clip(np.log((self._misfit.sum() + 1) / (aimed + 1)), -1, 1)
             steered = self.shape_fine * np.exp(_SHAPE_FINE_GAIN * advance * error)
             self.shape_fine = float(np.clip(steered, _LEAST_SHAPE_FINE, _GREATEST_SHAPE_FINE))
 
-    def _adapt_to_shapes(self, climate: Climate, progress: float) -> None:
+    def _adapt_to_shapes(self, regime: Regime, progress: float) -> None:
         """While there are too many misfits, the pressure grows on those that last."""
         if not self._ground.loose.any():
             return
         pressure = self._pressure
-        if self._surplus_misfits(_between(climate.misfits, min(1.0, progress / 0.8))):
+        if self._surplus_misfits(_between(regime.misfits, min(1.0, progress / 0.8))):
             pressure[self._misfit] *= _PRESSURE_GROWTH / _PRESSURE_DECAY
         np.clip(pressure * _PRESSURE_DECAY, 1.0, _GREATEST_PRESSURE, out=pressure)
         # Fines are discounted as the heat is. A label's weight is the mean of its blocks'.
@@ -302,11 +302,11 @@ class Annealer:
     def _mined(self) -> Bools:
         return self.plan.period[: len(self._ground.place)] < len(self._site.discount) - 1
 
-    def _better_of(self, best: Annealed | None, climate: Climate) -> Annealed | None:
+    def _better_of(self, best: Annealed | None, regime: Regime) -> Annealed | None:
         plan = self.plan
         if (plan.excess > 0).any():
             return best
-        npv, misfits = plan.npv[0] * self._terms.scale, self._surplus_misfits(climate.misfits[1])
+        npv, misfits = plan.npv[0] * self._terms.scale, self._surplus_misfits(regime.misfits[1])
         if best is not None and best.merit >= (-misfits, npv):
             return best
         now = Arrangement(self.labels.of.copy(), plan.period.copy(), plan.destination.copy())

@@ -10,7 +10,7 @@ from cpcuts.base.components import components
 from cpcuts.cuts.problem import RING
 from cpcuts.cuts.rules import Rules
 from cpcuts.mine.model import BlockModel
-from cpcuts.scheduling.annealing.state import NONE, WORD, Aims, Ground
+from cpcuts.scheduling.annealing.state import NONE, WORD, Aims, Footing
 
 Cells = frozenset[tuple[int, int]]
 
@@ -21,7 +21,7 @@ _FINE_POWER = 0.5
 _TILE_FILL = 0.5
 
 
-def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes: Ints) -> Ground:
+def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes: Ints) -> Footing:
     """`loose` and `routes` are by node. The model's blocks come first among those."""
     nodes, shapes = len(loose), footholds(rules, rules.frame(model.grid.size[:2]))
     window = np.array(sorted(set().union(*shapes) - {(0, 0)}), dtype=np.int64).reshape(-1, 2)
@@ -42,7 +42,7 @@ def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes:
     steps = np.zeros((len(shapes), max(map(len, shapes))), dtype=np.int64)
     for row, shape in zip(steps, shapes, strict=True):
         row[: len(shape)] = np.array(sorted(shape)) @ strides[:2]
-    return Ground(
+    return Footing(
         loose=loose,
         grid=grid,
         place=place,
@@ -60,10 +60,10 @@ def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes:
     )
 
 
-def no_ground(nodes: int) -> Ground:
+def no_ground(nodes: int) -> Footing:
     """For cuts that are fixed."""
     ints = np.zeros(0, dtype=np.int64)
-    return Ground(
+    return Footing(
         loose=np.zeros(nodes, dtype=bool),
         grid=np.zeros(0, dtype=np.int32),
         place=ints,
@@ -123,7 +123,7 @@ def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
     return list(found)
 
 
-def tiles(model: BlockModel, rules: Rules, ground: Ground, region: Ints) -> Ints:
+def tiles(model: BlockModel, rules: Rules, ground: Footing, region: Ints) -> Ints:
     """First cuts for the annealer to mend: the pieces that a grid of tiles makes of the regions."""
     tile = model.cells[:, :2] // _tile_sides(model, rules)
     traits = np.column_stack([tile, region[: len(model)], ground.zone])

@@ -17,11 +17,11 @@ from cpcuts.scheduling.annealing.state import (
     UNMINED,
     WORD,
     Aims,
-    Ground,
+    AnnealingRun,
+    Footing,
     Journal,
     Labels,
-    Scratch,
-    Search,
+    MoveScratch,
     Site,
     Timetable,
 )
@@ -34,7 +34,7 @@ _RANDOM_BITS = 31
 
 
 @hot_kernel
-def anneal(search: Search, temperature: float, moves: int, misfits: Ints) -> None:
+def anneal(search: AnnealingRun, temperature: float, moves: int, misfits: Ints) -> None:
     """Try so many moves, some of them at or beside these blocks."""
     site, ground, aims, labels, plan, journal, scratch, dice, random = search
     for _ in range(moves):
@@ -60,7 +60,7 @@ def anneal(search: Search, temperature: float, moves: int, misfits: Ints) -> Non
 
 
 @hot_kernel
-def load(ground: Ground, labels: Labels, scratch: Scratch) -> None:
+def load(ground: Footing, labels: Labels, scratch: MoveScratch) -> None:
     """Give every node the label that it wants, in empty `Labels`."""
     for node in range(len(labels.of)):
         label = labels.of[node] = labels.wanted[node]
@@ -87,7 +87,7 @@ def find_misfits(aims: Aims, labels: Labels, loose: Bools, misfit: Bools) -> Non
 
 
 @inlined
-def _beside(ground: Ground, random: NDArray[np.uint64], block: int) -> int:
+def _beside(ground: Footing, random: NDArray[np.uint64], block: int) -> int:
     """The block itself, or one up to two edges away."""
     for _ in range(_draw(random, 3)):
         other = ground.grid[ground.place[block] + ground.edges[_draw(random, _EDGES)]]
@@ -96,7 +96,7 @@ def _beside(ground: Ground, random: NDArray[np.uint64], block: int) -> int:
 
 
 @inlined
-def _propose(search: Search, node: int) -> None:
+def _propose(search: AnnealingRun, node: int) -> None:
     site, ground, _, labels, plan, journal, _, dice, random = search
     roll, period, loose = _draw(random, _FACES), plan.period[node], ground.loose[node]
     if site.routable[node] and (dice.merge <= roll < dice.reroute if loose else roll % 2 == 0):
@@ -119,7 +119,7 @@ def _propose(search: Search, node: int) -> None:
 
 
 @inlined
-def _neighbours_label(search: Search, block: int) -> tuple[int, int]:
+def _neighbours_label(search: AnnealingRun, block: int) -> tuple[int, int]:
     """A label for the block to join, or `NONE`, and its period."""
     site, ground, aims, labels, plan, _, _, dice, random = search
     host, own = (
@@ -138,7 +138,7 @@ def _neighbours_label(search: Search, block: int) -> tuple[int, int]:
 
 
 @inlined
-def _new_label(search: Search, block: int) -> tuple[int, int]:
+def _new_label(search: AnnealingRun, block: int) -> tuple[int, int]:
     """A label of another period or aim than the block's, or `NONE`, and its period."""
     site, ground, aims, labels, plan, _, _, _, random = search
     aim, period, choices = labels.aim[labels.of[block]], plan.period[block], ground.routes.shape[1]
@@ -165,7 +165,7 @@ def _region(aims: Aims, period: int, never: bool, aim: int, choices: int) -> int
 
 
 @inlined
-def _paint_around(search: Search, block: int, label: int, period: int, roll: int) -> None:
+def _paint_around(search: AnnealingRun, block: int, label: int, period: int, roll: int) -> None:
     """The block takes the label: with its whole cut, with a foothold or a few, or alone."""
     _, ground, aims, labels, plan, journal, _, dice, random = search
     if dice.reroute <= roll < dice.spread:
@@ -225,7 +225,7 @@ def _enter(journal: Journal, plan: Timetable, node: int, period: int) -> None:
 
 
 @inlined
-def _drag_cones(search: Search) -> bool:
+def _drag_cones(search: AnnealingRun) -> bool:
     """Move whatever must go along, unless that is too much, or a node would have to move twice."""
     site, ground, aims, _, plan, journal, _, dice, random = search
     most = journal.length[0]
@@ -250,7 +250,7 @@ def _drag_cones(search: Search) -> bool:
 
 
 @inlined
-def _drag(search: Search, node: int, period: int) -> bool:
+def _drag(search: AnnealingRun, node: int, period: int) -> bool:
     """Give a node this period. Among cuts, a block must find one of that period to join."""
     site, ground, aims, labels, plan, journal, _, _, random = search
     if not ground.loose[node]:
@@ -317,7 +317,12 @@ def _penalty(plan: Timetable, side: int) -> float:
 
 @inlined
 def _relabel_within(
-    ground: Ground, aims: Aims, labels: Labels, journal: Journal, scratch: Scratch, slack: float
+    ground: Footing,
+    aims: Aims,
+    labels: Labels,
+    journal: Journal,
+    scratch: MoveScratch,
+    slack: float,
 ) -> bool:
     """Give the moved blocks the labels that they want, unless fines rise by more than `slack`."""
     moved = journal.node[: journal.length[0]]
@@ -350,7 +355,7 @@ def _relabel_within(
 
 
 @inlined
-def _find_affected(ground: Ground, labels: Labels, scratch: Scratch, moved: Ints) -> int:
+def _find_affected(ground: Footing, labels: Labels, scratch: MoveScratch, moved: Ints) -> int:
     """Queue the relabelled blocks, and those whose foothold is hurt or could be bettered."""
     count, steps = 0, len(ground.window)
     for block in moved:
@@ -373,7 +378,9 @@ def _find_affected(ground: Ground, labels: Labels, scratch: Scratch, moved: Ints
 
 
 @inlined
-def _best_foothold(ground: Ground, labels: Labels, scratch: Scratch, block: int) -> tuple[int, int]:
+def _best_foothold(
+    ground: Footing, labels: Labels, scratch: MoveScratch, block: int
+) -> tuple[int, int]:
     """The foothold with the fewest cells of another wanted label than the block's, and how many."""
     label, strangers = labels.wanted[block], scratch.strangers
     if label == UNMINED:
@@ -397,7 +404,7 @@ def _best_foothold(ground: Ground, labels: Labels, scratch: Scratch, block: int)
 
 
 @inlined
-def _resize_cuts(ground: Ground, aims: Aims, labels: Labels, moved: Ints, sign: int) -> float:
+def _resize_cuts(ground: Footing, aims: Aims, labels: Labels, moved: Ints, sign: int) -> float:
     """Enter the move in the cuts' sizes, and return the added fines. A `sign` of -1 undoes it."""
     added = 0.0
     for block in moved:
@@ -410,7 +417,7 @@ def _resize_cuts(ground: Ground, aims: Aims, labels: Labels, moved: Ints, sign: 
 
 
 @inlined
-def _resize(ground: Ground, labels: Labels, node: int, label: int, change: int) -> None:
+def _resize(ground: Footing, labels: Labels, node: int, label: int, change: int) -> None:
     existed = labels.size[label] > 0
     labels.size[label] += change
     if ground.loose[node]:
@@ -437,7 +444,7 @@ def _is_misfit(aims: Aims, labels: Labels, block: int) -> bool:
 
 @inlined
 def _cuts_hold(
-    ground: Ground, aims: Aims, labels: Labels, scratch: Scratch, moved: Ints, queued: int
+    ground: Footing, aims: Aims, labels: Labels, scratch: MoveScratch, moved: Ints, queued: int
 ) -> bool:
     """What no fine stands for: the number of cuts on a bench, the diameter, and being one piece."""
     checked = NONE, NONE
@@ -460,7 +467,9 @@ def _cuts_hold(
 
 
 @inlined
-def _within_diameter(ground: Ground, labels: Labels, block: int, moved: Ints, limit: float) -> bool:
+def _within_diameter(
+    ground: Footing, labels: Labels, block: int, moved: Ints, limit: float
+) -> bool:
     label = labels.wanted[block]
     member = labels.head[label]
     while member != NONE:
@@ -480,7 +489,7 @@ def _too_far(position: Floats, block: int, other: int, limit: float) -> bool:
 
 
 @inlined
-def _is_one_piece(ground: Ground, labels: Labels, seen: Bools, queue: Ints, start: int) -> bool:
+def _is_one_piece(ground: Footing, labels: Labels, seen: Bools, queue: Ints, start: int) -> bool:
     """Whether the cut that `start` wants can all be reached from it."""
     label = labels.wanted[start]
     if label in (NONE, UNMINED):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.cones import Adjacency
-from cpcuts.scheduling.order import Links
+from cpcuts.scheduling.order import LaggedArcs
 
 # The label of ground that is left unmined where the pit's edge is free. It needs no shape.
 UNMINED = 0
@@ -32,8 +32,8 @@ class Site(NamedTuple):
         sides, weights: The sides that each period counts towards, and how, entry by entry.
     """
 
-    above: Links
-    below: Links
+    above: LaggedArcs
+    below: LaggedArcs
     values: Floats
     usage: Floats
     latest: Ints
@@ -43,7 +43,7 @@ class Site(NamedTuple):
     weights: Floats
 
 
-class Ground(NamedTuple):
+class Footing(NamedTuple):
     """The blocks that may change their label, and the footholds that each needs.
 
     A foothold is a set of cells around a block. The block is soundly placed if all the cells of
@@ -84,7 +84,7 @@ class Aims(NamedTuple):
         in_cuts: Labels are cuts. Otherwise they are regions, and have no size.
         free_edge: Unmined ground has the label `UNMINED`.
         periods_held: Only moves within a period are made.
-        min_tonnes, max_tonnes: In typical blocks, as `Ground.tonnes` are.
+        min_tonnes, max_tonnes: In typical blocks, as `Footing.tonnes` are.
     """
 
     in_cuts: bool = False
@@ -107,7 +107,7 @@ class Labels(NamedTuple):
         of, wanted: Each node's label, and the one that the move in hand would give it.
             `wanted` ends with `NONE`, which is thus the label of no block.
         head, following, preceding: Each label's nodes, as a linked list.
-        aim: Each label's column of `Ground.routes`.
+        aim: Each label's column of `Footing.routes`.
         census: The cuts on each bench.
         foothold, lack: Each block's best foothold, and its cells that have another label.
         weight, label_weight: What fines are multiplied by, for each block and for each label.
@@ -159,7 +159,7 @@ class Journal(NamedTuple):
     destination: Ints
 
 
-class Scratch(NamedTuple):
+class MoveScratch(NamedTuple):
     """Room to work in. `foothold` and `lack` are what the blocks in `queue` would have."""
 
     seen: Bools
@@ -193,15 +193,15 @@ class Dice(NamedTuple):
     focused: int = 250
 
 
-class Search(NamedTuple):
+class AnnealingRun(NamedTuple):
     """All of one annealing run."""
 
     site: Site
-    ground: Ground
+    ground: Footing
     aims: Aims
     labels: Labels
     plan: Timetable
     journal: Journal
-    scratch: Scratch
+    scratch: MoveScratch
     dice: Dice
     random: NDArray[np.uint64]
