@@ -5,7 +5,7 @@ module.
 """
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,7 +23,21 @@ def _compile(function: Function, cache: bool = True, **options: Any) -> Function
         compiled = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
         compiled = numba.njit(**options)(function)
+    _forget_older_code(compiled)
     return cast(Function, compiled)
+
+
+def _forget_older_code(kernel: Any) -> None:
+    """numba unpickles an index before it looks at its age, and fails if a class has since gone."""
+    with suppress(OSError):
+        for index in _indexes(kernel):
+            if index.stat().st_mtime < Path(kernel.py_func.__code__.co_filename).stat().st_mtime:
+                index.unlink()
+
+
+def _indexes(kernel: Any) -> list[Path]:
+    folder, module = kernel.stats.cache_path, kernel.__module__.rpartition(".")[2]
+    return [*Path(folder).glob(f"{module}.{kernel.__name__}-*.nbi")] if folder else []
 
 
 def kernel(function: Function) -> Function:
@@ -48,9 +62,7 @@ def inlined(function: Function) -> Function:
 
 def needs_first_compile(kernel: Any) -> bool:
     """Whether a kernel has a cache folder, and nothing of its own in it yet."""
-    folder = kernel.stats.cache_path
-    name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}-*"
-    return folder is not None and not any(Path(folder).glob(name))
+    return kernel.stats.cache_path is not None and not _indexes(kernel)
 
 
 def announcing_compiles(listener: Listener) -> AbstractContextManager[None]:

@@ -26,7 +26,7 @@ def write_results(
 ) -> None:
     """Everything. A `helper` draws the picture and writes the exports, if it is given."""
     summary = summary or summarise(checked)
-    drawing = helper and helper.submit(_write_drawings, checked, folder, summary)
+    drawing = helper.submit(_write_drawings, checked, folder, summary) if helper else None
     _write_tables(checked, folder, summary)
     if drawing is None:
         _write_drawings(checked, folder, summary)

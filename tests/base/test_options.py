@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import pytest
 
 import cpcuts
-from cpcuts.base.options import Needs, OptionGroup, option
+from cpcuts.base.options import Applies, OptionGroup, option
 from cpcuts.cli.options import as_arguments
 
 
@@ -13,7 +13,7 @@ class Shovel(OptionGroup):
     reach: tuple[float, ...] = option((), "In x and y.", count=2, above=0)
     crews: tuple[str, ...] = option((), "A crew.")
     electric: bool = option(True, "On a cable.")
-    cable: float = option(50.0, "Its length.", needs=Needs("--electric", lambda o: o["electric"]))
+    cable: float = option(50.0, "Its length.", needs=Applies("--electric", lambda o: o["electric"]))
 
 
 def test_a_group_takes_its_own_options_as_their_types():

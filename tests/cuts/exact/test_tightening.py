@@ -110,6 +110,22 @@ def test_the_soft_bound_is_valid_however_far_its_search_gets(seed, nodes, monkey
     assert relaxation.bound >= optimum - 1e-6
 
 
+def test_a_stripe_that_is_not_searched_leaves_no_profit_in_the_next(monkeypatch):
+    graph = build_graph(problem_of(random_mine(0, (40, 3, 1), 1.0), min_size=3, max_size=6))
+    start = Annealer(graph, move_scale(graph), np.random.default_rng(0)).from_seeds(25, 9, Budget())
+
+    def lift_but_the_first(graph, prices, anchors, nodes, budget):
+        return lift(graph, prices, anchors, nodes, budget if anchors[0] else Budget.of(0))
+
+    monkeypatch.setattr(soft_relaxation, "lift", lift_but_the_first)
+    monkeypatch.setattr(soft_relaxation, "_BLOCKS_A_STRIPE", 1)
+    soft = relaxed(graph, start, SoftRelaxation, rounds=6)
+    soft.prices.blocks[:12] = 0
+    soft.certify(10**5, Budget())
+    assert soft.bound < plain_certificate(graph).bound(graph, 0)
+    assert every_cut(graph).profits(soft.certificate.prices.blocks).max() < 1e-6
+
+
 def test_the_soft_bound_is_nearly_the_exact_one():
     graph = build_graph(problem_of(random_mine(0, (30, 8, 1), 1.0), min_size=4, max_size=9))
     start = Annealer(graph, move_scale(graph), np.random.default_rng(0)).from_seeds(
