@@ -52,7 +52,7 @@ def whole_mines() -> Iterator[Row]:
 
 
 @benchmark
-def scaling(sizes: tuple[int, ...] = (100_000, 1_000_000, 2_000_000)) -> Iterator[Row]:
+def scaling(sizes: tuple[int, ...] = (100_000, 1_000_000)) -> Iterator[Row]:
     runs = []
     for blocks in sizes:
         path = scratch() / "synthetic.csv"

@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from importlib.resources import files
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ import pandas as pd
 from benchmarks.harness import RESULTS, Row, Run, benchmark, run, scratch
 from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
+from cpcuts.scheduling.closure import PitFinder
 from cpcuts.scheduling.problem import Plan
 
 ULTIMATE_PIT = {
@@ -156,13 +159,23 @@ def _judged(mine: str, seconds: int, *flags: object) -> Row:
 
 
 def _oreblocks(mine: str) -> Row:
-    """Its default method, on the same files."""
+    """Its default method, on the same files.
+
+    That takes hundreds of maximum closures in pure Python. Ours gives it the same pits far sooner.
+    """
     import oreblocks
 
     project, started = _job(mine).project, time.perf_counter()
-    problem = oreblocks.read_cpit(project.companion(".cpit"))
-    slopes = oreblocks.read_prec(project.model.precedence_file, problem.n_blocks)
-    period = oreblocks.solve_cpit(problem, slopes)[0].period_of_block
+    problem = oreblocks.read_cpit(_uncommented(project.companion(".cpit")))
+    slopes = oreblocks.read_prec(_uncommented(project.model.precedence_file), problem.n_blocks)
+    needing = np.repeat(np.arange(problem.n_blocks), np.diff(slopes.pstart))
+    finder = PitFinder(np.column_stack([needing, slopes.plist]))
+
+    def closure(values: np.ndarray, _: object, candidates: np.ndarray) -> np.ndarray:
+        return finder.best_pit(np.where(candidates, values, -np.inf)).copy()
+
+    with patch("oreblocks.schedule.max_closure_within", closure):
+        period = oreblocks.solve_cpit(problem, slopes)[0].period_of_block
     seconds = time.perf_counter() - started
     block = np.intersect1d(np.flatnonzero(period >= 0), project.model.ids)
     npv, sinking = _audited(mine, block, period[block], pd.Series(np.arange(len(block)), block))
@@ -174,6 +187,13 @@ def _oreblocks(mine: str) -> Row:
         "Most benches sunk": sinking,
         "Seconds": round(seconds),
     }
+
+
+def _uncommented(path: Path) -> Path:
+    """A copy with no comment lines, which oreblocks refuses."""
+    copy = scratch() / path.name
+    copy.write_text(re.sub(r"(?m)^%.*\n", "", path.read_text(encoding="utf-8")))
+    return copy
 
 
 def _audited(
