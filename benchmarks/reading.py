@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cpcuts
-from benchmarks.harness import Row, benchmark, run, scratch
+from benchmarks.harness import Row, benchmark, run, scratch, yardstick
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
 from cpcuts.mine.grid import Grid
@@ -42,6 +42,7 @@ def reading(rows: int = 1_000_000) -> Iterator[Row]:
             "Rows": rows,
             "File, MB": round(path.stat().st_size / 1e6),
             "Read, s": round(seconds, 1),
+            "Read, Y": round(seconds / yardstick(), 1),
             "Whole `info`, s": round(whole.seconds, 1),
             "Memory, MB": whole.megabytes,
         }

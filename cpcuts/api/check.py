@@ -15,7 +15,7 @@ from cpcuts.api.options import CHECK_OPTIONS
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
-from cpcuts.cuts.result import CheckedCuts, check_labels
+from cpcuts.cuts.result import CheckedCuts, check_labels, parting_remnants
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
@@ -64,9 +64,23 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
         require(bench in benches, f"{source} has no cuts on bench {bench}. Leave out --bench.")
     wanted = np.isin(benches, settings.benches or benches)
     checked = check_labels(model, settings, found.labels[wanted], found.rows[wanted])
+    if of_a_schedule and wanted.all():  # It may mine remnants that touch in different periods.
+        checked = parting_remnants(checked, pd.factorize(found.names)[0])
     names = np.empty(len(checked.verdict.objective), dtype=object)
     names[checked.cut_of_row[found.rows[wanted]]] = found.names[wanted]
     return with_arcs(replace(checked, given_names=names), arcs)
+
+
+def recorded_plan(project: Project, cuts: Cuts) -> pd.DataFrame | None:
+    """Of a schedule's cuts: the `period` and `destination` of each block, by its model row."""
+    if "npv" not in _summary_of(cuts):
+        return None
+    table, source = _table_of(cuts)
+    if not {"period", "destination"} <= set(table.columns):
+        return None
+    # Rows come back in the model's order, and the names of cuts with them.
+    found = match_cuts(table.assign(cut=np.arange(len(table))), project.model, source)
+    return table[["period", "destination"]].iloc[found.names.astype(int)].set_axis(found.rows)
 
 
 def recorded_options(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -140,6 +140,16 @@ def check_labels(
     return CheckedCuts(model, settings, cut_of_row, remnant, verdict, benches)
 
 
+def parting_remnants(cuts: CheckedCuts, zone: Ints) -> CheckedCuts:
+    """With remnants that touch grouped only within a zone. All the model's rows must have cuts."""
+    parts = np.column_stack([cuts.cut_of_row, zone * cuts.remnant])
+    cut_of_row = np.unique(parts, axis=0, return_inverse=True)[1].ravel()
+    if cut_of_row.max() == cuts.cut_of_row.max():
+        return cuts
+    verdict = check_cuts(cuts.model, cuts.settings, cut_of_row, cuts.remnant)
+    return replace(cuts, cut_of_row=cut_of_row, verdict=verdict)
+
+
 def check_solutions(
     model: BlockModel, settings: Settings, solved: Iterable[tuple[Ints, Solution]]
 ) -> CheckedCuts:

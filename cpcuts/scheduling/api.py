@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.api.check import Cuts, read_cuts, recorded_options
+from cpcuts.api.check import Cuts, read_cuts, recorded_options, recorded_plan
 from cpcuts.api.load import Source, open_source, settle, telling_of
 from cpcuts.api.public import naming_keywords, public
 from cpcuts.api.result import Result, run_folder
@@ -74,7 +74,10 @@ def schedule(
 
 @dataclass(frozen=True, eq=False)
 class ScheduleJob:
-    """A request to schedule that has been read and found sound. `inputs` are its own files."""
+    """A request to schedule that has been read and found sound. `inputs` are its own files.
+
+    `start` is the plan that came with the given `cuts`, if they are a schedule's.
+    """
 
     project: Project
     settings: Settings
@@ -82,6 +85,7 @@ class ScheduleJob:
     problem: ScheduleProblem
     inputs: tuple[Path, ...] = ()
     cuts: CheckedCuts | None = None
+    start: pd.DataFrame | None = None
 
     @classmethod
     def prepare(
@@ -111,7 +115,8 @@ class ScheduleJob:
             "--cuts are scheduled as they are. Leave out --schedule-aware, or --cuts.",
         )
         inputs = (*job.inputs, *_files_of(cuts))
-        return replace(job, cuts=read_cuts(project, job.settings, cuts), inputs=inputs)
+        given, start = read_cuts(project, job.settings, cuts), recorded_plan(project, cuts)
+        return replace(job, cuts=given, start=start, inputs=inputs)
 
     @classmethod
     def of(
@@ -168,8 +173,8 @@ class ScheduleJob:
         search = self.settings.search
         search = replace(search, time_limit=time_limit or search.time_limit)
         settings = replace(self.settings, search=search)
-        given = cuts or self.cuts
-        return plan_mine(self.problem, settings, self.options, listener, given, checkpoint)
+        given, start = cuts or self.cuts, None if cuts else self.start
+        return plan_mine(self.problem, settings, self.options, listener, given, checkpoint, start)
 
 
 class Schedule(Result):

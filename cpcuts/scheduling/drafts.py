@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.kept import KeptPlan
@@ -104,6 +105,21 @@ class Drafts:
         allowed = allowed_remnants(len(mined), int(self.shapeless[draft.rows[mined]].sum()))
         surplus = max(0, draft.cuts.remnant[mined].sum() - allowed) / max(len(mined), 1)
         return float(npv - _COST_OF_REMNANTS * surplus * abs(npv) * (not self._given))
+
+    def adopt(self, given: Draft, start: pd.DataFrame) -> None:
+        """Offer an earlier plan for these cuts, if it uses no pile and still passes the checker."""
+        problem, units, plan = self._problem, given.units, start.reindex(given.rows)
+        period = pd.to_numeric(plan["period"], errors="coerce").fillna(np.inf).to_numpy() - 1
+        names = pd.Index([place.name for place in problem.model.destinations])
+        sent = names.get_indexer(plan["destination"].astype(str))
+        is_mined = (period >= 0) & (period < problem.periods) & (sent >= 0)
+        period = np.where(is_mined, period, problem.periods).astype(np.int64)
+        choice = units.choice(period, sent.clip(min=0))
+        mined = np.flatnonzero(choice.period[units.unit_of_parcel] < problem.periods)
+        if np.isfinite(units.open_values[mined, choice.destination[mined]]).all():
+            draft = replace(given, found=FoundSchedule(units.shares(choice)))
+            if not self.audit(draft).faults:
+                self.offer(draft)
 
     def resume(self, given: Draft | None) -> bool:
         """Take up the kept draft, if there is one and it passes the checker."""

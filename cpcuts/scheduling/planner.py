@@ -9,6 +9,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
@@ -17,11 +18,12 @@ from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_
 from cpcuts.base.status import checked_bound
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
-from cpcuts.cuts.result import AGREEMENT, CheckedCuts, InvalidResultError, check_labels
+from cpcuts.cuts.result import AGREEMENT, CheckedCuts, InvalidResultError
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
+from cpcuts.scheduling import recutting
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.drafts import Draft, Drafts
@@ -56,10 +58,12 @@ def plan_mine(
     listener: Listener = ignore,
     given: CheckedCuts | None = None,
     checkpoint: Path | None = None,
+    start: pd.DataFrame | None = None,
 ) -> Scheduled:
     """Cut the pit, or take the `given` cuts as they are, and schedule them.
 
-    The best plan so far is kept in the folder `checkpoint`, and taken up from there.
+    The best plan so far is kept in the folder `checkpoint`, and taken up from there. `start` is
+    an earlier plan for the given cuts.
     """
     listener(Progress("finding the ultimate pit"))
     if problem.phases is not None and given is None:
@@ -68,7 +72,7 @@ def plan_mine(
     planner = _Planner(problem, settings, options, listener, given, checkpoint)
     with stop_on_interrupt(planner.budget.stop):
         try:
-            return planner.run()
+            return planner.run(start)
         except NoSolutionError:
             if planner.budget.stop.is_set():
                 raise KeyboardInterrupt from None
@@ -112,15 +116,18 @@ class _Planner:
         if needed > seconds:
             listener(too_short("A first plan", needed))
 
-    def run(self) -> Scheduled:
+    def run(self, start: pd.DataFrame | None) -> Scheduled:
         given = None if self.given is None else self._given_draft(self.given)
         resumed = self.drafts.resume(given)
+        if given is not None and start is not None:
+            self.drafts.adopt(given, start)
         draft = self.drafts.best or self._first_plan(given or self._similarity_draft())
         period, _ = self.block_schedule
         # A bound below the worst conceivable NPV proves that no cuts can meet the limits.
         hopeless = self.block_bound < -self._money
         if self._shapes and not hopeless:
-            self._shape(draft, self.ground | (period < self.problem.periods))
+            # Ground that not even the LP mines would only trap the annealer in too deep a pit.
+            self._shape(draft, self.ultimate | (period < self.problem.periods))
         draft = self.drafts.best or draft
         confined = (
             not self.problem.only_caps and given is None and len(draft.rows) < len(self.ultimate)
@@ -199,7 +206,7 @@ class _Planner:
         model = self.problem.model.subset(rows)
         places = CellIndex(given.model.cells).find(model.cells)
         labels = np.where(given.remnant, -1, given.cut_of_row)[places]
-        cuts = check_labels(model, given.settings, labels)
+        cuts = recutting.checked(model, given.settings, labels, zone=given.cut_of_row[places])
         names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
         names[cuts.cut_of_row] = given.names[given.cut_of_row[places]]
         return self.drafts.draft(rows, replace(cuts, given_names=names), "given")

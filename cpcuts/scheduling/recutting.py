@@ -11,12 +11,11 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.threads import sharing_time
-from cpcuts.cuts.checker import check_cuts
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT, Problem, renumbered
-from cpcuts.cuts.result import CheckedCuts, check_labels
+from cpcuts.cuts.result import CheckedCuts, check_labels, parting_remnants
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Objective
 from cpcuts.mine.model import BlockModel
@@ -65,13 +64,7 @@ def most_similar(
 
 def checked(model: BlockModel, settings: Settings, labels: Ints, zone: Ints) -> CheckedCuts:
     """The checker's verdict, with remnants that touch grouped only within a zone."""
-    cuts = check_labels(model, settings, labels)
-    parts = np.column_stack([cuts.cut_of_row, zone * cuts.remnant])
-    cut_of_row = np.unique(parts, axis=0, return_inverse=True)[1].ravel()
-    if cut_of_row.max() == cuts.cut_of_row.max():
-        return cuts
-    verdict = check_cuts(model, settings, cut_of_row, cuts.remnant)
-    return replace(cuts, cut_of_row=cut_of_row, verdict=verdict)
+    return parting_remnants(check_labels(model, settings, labels), zone)
 
 
 def _by_bench(
