@@ -104,14 +104,21 @@ def schedule_cut_size() -> Iterator[Row]:
 def schedule_demo() -> Iterator[Row]:
     """From the default plan, one freedom after another."""
     singles = "--min-size", 1, "--max-size", 1, "--edge-neighbours", 0, "--all-neighbours", 0
-    piled = scratch() / "demo.toml"
-    piled.write_text((files("cpcuts.io") / "demo.toml").read_text(encoding="utf-8") + PILE)
-    default = _schedule("demo", DEMO_SECONDS)
+    demo = (files("cpcuts.io") / "demo.toml").read_text(encoding="utf-8")
+    small_mill = demo.replace("[0.6e6, 1.2e6]", "0.6e6").replace("periods = 8", "periods = 12")
+    default, halved = _schedule("demo", DEMO_SECONDS), _schedule(_project(small_mill), DEMO_SECONDS)
     runs = {
         "Whole cuts": default,
-        "The same cuts, with a pile": _schedule(piled, DEMO_SECONDS, "--cuts", default.out),
         "Cuts, routed by block": _schedule("demo", DEMO_SECONDS, "--processing", "block"),
-        "Single blocks": _schedule("demo", 3 * DEMO_SECONDS, *singles),
+        "Single blocks": _schedule("demo", 2 * DEMO_SECONDS, *singles),
+        "The first row's cuts, with a pile": _schedule(
+            _project(demo + PILE), DEMO_SECONDS, "--cuts", default.out
+        ),
+        "Half the mill, 12 periods": halved,
+        "Those cuts again": _schedule(_project(small_mill), DEMO_SECONDS, "--cuts", halved.out),
+        "Those cuts, with a pile": _schedule(
+            _project(small_mill + PILE), DEMO_SECONDS, "--cuts", halved.out
+        ),
     }
     for name, done in runs.items():
         summary = done.summary
@@ -122,6 +129,12 @@ def schedule_demo() -> Iterator[Row]:
             "Block bound": round(summary["block_bound"] / 1e6, 2),
             "Seconds": round(done.seconds),
         }
+
+
+def _project(text: str) -> Path:
+    path = scratch() / "demo.toml"
+    path.write_text(text, encoding="utf-8")
+    return path
 
 
 def _measured(name: str, titles: tuple[str, str], rows: Rows) -> Iterator[Row]:

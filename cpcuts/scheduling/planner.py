@@ -40,9 +40,9 @@ from cpcuts.scheduling.units import Units
 
 # Blocks of the pit times destinations times periods, where each block is routed on its own.
 MAX_ROUTES = 50_000_000
-# Where it can pay to mine past the ultimate pit: so few blocks beyond it are all cut, and up to
-# so many are left to the LP to choose among. Past that, the pit's walls go back by a margin.
-_FEW_BEYOND, _MANY_BEYOND, _MARGIN = 2_000, 200_000, (3, 3)
+# Where it can pay to mine past the ultimate pit: a model of so few blocks is all cut, and up to so
+# many beyond the pit are left to the LP to choose among. Past that, its walls go back by a margin.
+_FEW_BLOCKS, _MANY_BEYOND, _MARGIN = 500, 200_000, (3, 3)
 # The work that no time limit cuts short is mostly on the arcs of the pit.
 _LEAST_SECONDS_AN_ARC = 4e-6
 
@@ -147,8 +147,8 @@ class _Planner:
 
     @cached_property
     def ground(self) -> Bools:
-        """The pit that is cut."""
-        if (self.scope & ~self.ultimate).sum() <= _FEW_BEYOND:
+        """The pit that is cut. It is no larger than need be, as cuts across its wall cost NPV."""
+        if self.problem.only_caps or self.scope.sum() <= _FEW_BLOCKS:
             return self.scope
         return self.ultimate | (self.block_schedule[0] < self.problem.periods)
 

@@ -61,7 +61,7 @@ def test_a_plan_mines_past_the_ultimate_pit_where_a_limit_makes_that_pay(mill, h
 
 
 def test_in_a_large_model_the_lp_chooses_the_ground_past_the_pit(monkeypatch):
-    monkeypatch.setattr(planner, "_FEW_BEYOND", 0)
+    monkeypatch.setattr(planner, "_FEW_BLOCKS", 0)
     assert cpcuts.schedule(
         three_cuts()[0], problem=one_period(BLEND), **QUICK
     ).npv == pytest.approx(624)
