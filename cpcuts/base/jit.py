@@ -35,8 +35,13 @@ def _forget_older_code(kernel: Any) -> None:
                 index.unlink()
 
 
+def _cache_folder(kernel: Any) -> str | None:
+    """With NUMBA_DISABLE_JIT, a kernel is a plain function."""
+    return kernel.stats.cache_path if hasattr(kernel, "stats") else None
+
+
 def _indexes(kernel: Any) -> list[Path]:
-    folder, module = kernel.stats.cache_path, kernel.__module__.rpartition(".")[2]
+    folder, module = _cache_folder(kernel), kernel.__module__.rpartition(".")[2]
     return [*Path(folder).glob(f"{module}.{kernel.__name__}-*.nbi")] if folder else []
 
 
@@ -62,7 +67,7 @@ def inlined(function: Function) -> Function:
 
 def needs_first_compile(kernel: Any) -> bool:
     """Whether a kernel has a cache folder, and nothing of its own in it yet."""
-    return kernel.stats.cache_path is not None and not _indexes(kernel)
+    return _cache_folder(kernel) is not None and not _indexes(kernel)
 
 
 def announcing_compiles(listener: Listener) -> AbstractContextManager[None]:

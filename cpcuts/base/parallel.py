@@ -1,5 +1,6 @@
 """The one seam through which work is spread: this process, local processes, or Dask."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -8,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -76,13 +77,17 @@ def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers]:
 
 @contextmanager
 def open_helper(prepare: Callable[[], object], wanted: bool) -> Iterator[Executor]:
-    """One more process, which starts on `prepare` at once. If it is not wanted, this process."""
-    if not wanted:
-        yield _InlineExecutor()
-        return
-    with _local_workers(1) as workers:
-        workers.executor.submit(prepare)
-        yield workers.executor
+    """One more process, which starts on `prepare` at once.
+
+    It only saves time. So where it is not wanted, or none can be started, this process stands in.
+    """
+    with ExitStack() as stack:
+        helper: Executor = _InlineExecutor()
+        if wanted and not multiprocessing.current_process().daemon:
+            with suppress(OSError, NotImplementedError):
+                helper = stack.enter_context(_local_workers(1)).executor
+                helper.submit(prepare)
+        yield helper
 
 
 class _InlineExecutor(Executor):

@@ -1,9 +1,12 @@
+import os
 import subprocess
 import sys
 from contextlib import suppress
 
 import psutil
 import pytest
+
+from cpcuts.base.parallel import open_helper
 
 # Its workers see the same parent for ever, as they do on Windows.
 PARENT = """
@@ -43,3 +46,16 @@ def test_a_worker_ends_when_its_parent_is_killed(reaped):
         finally:
             with suppress(psutil.NoSuchProcess):
                 worker.kill()
+
+
+def test_a_helper_is_another_process_unless_none_can_be_started(monkeypatch):
+    def helpers_pid():
+        with open_helper(int, wanted=True) as helper:
+            return helper.submit(os.getpid).result()
+
+    def refuse(*_, **__):
+        raise PermissionError("no semaphores here")
+
+    assert helpers_pid() != os.getpid()
+    monkeypatch.setattr("loky.ProcessPoolExecutor", refuse)
+    assert helpers_pid() == os.getpid()
