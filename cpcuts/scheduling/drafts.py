@@ -111,7 +111,7 @@ class Drafts:
         problem, units, plan = self._problem, given.units, start.reindex(given.rows)
         period = pd.to_numeric(plan["period"], errors="coerce").fillna(np.inf).to_numpy() - 1
         names = pd.Index([place.name for place in problem.model.destinations])
-        sent = names.get_indexer(plan["destination"].astype(str))
+        sent = names.get_indexer(pd.Index(plan["destination"].astype(str)))
         is_mined = (period >= 0) & (period < problem.periods) & (sent >= 0)
         period = np.where(is_mined, period, problem.periods).astype(np.int64)
         choice = units.choice(period, sent.clip(min=0))
