@@ -236,7 +236,9 @@ class Engine:
                 columns = Columns.joined(columns, listed)
         if self._tightening is not None:
             columns = Columns.joined(columns, self._tightening.promising())
-        pool = Pool(columns.distinct(), prices, self._local.scale, effort)
+        # On a larger piece, time is better spent on more windows than on each.
+        depth = effort if len(self.graph.key) <= _MOST_TO_TIGHTEN else 1
+        pool = Pool(columns.distinct(), prices, self._local.scale, depth)
         for _ in range(math.ceil(min(effort, 4))):
             self._report("windows")
             pool.improve(self.best, self._local.rng, budget, partial(self._report, "windows"))
