@@ -197,25 +197,22 @@ class Engine:
 
     def _priced_enough(self, relaxation: Relaxation) -> bool:
         """More rounds are in vain once the prices are far surer than the gap is wide."""
-        gap = self.bound - self.best.layout.objective
         if self._tightening is not None:  # Its bound is lower than any that these could give.
             return True
+        gap = self.bound - self.best.layout.objective
         return self._closed or relaxation.converged(gap / 500)
 
     def _tighten(self, effort: float, budget: Budget) -> None:
         """Fees on triples lower the bound, and the cuts that they favour are often better too."""
-        relaxation, gap = self.relaxation, self.bound - self.best.layout.objective
+        relaxation = self.relaxation
         if effort <= 1 or relaxation is None or len(self.graph.key) > _MOST_TO_TIGHTEN:
             return
-        if self._tightening is None and relaxation.converged(_CONVERGED * gap):
+        if self._tightening is None:
+            if not relaxation.converged(_CONVERGED * (self.bound - self.best.layout.objective)):
+                return
             self._tightening = Tightening(relaxation, self._local.scale)
         for done in range(int(effort)):
-            if (
-                self._tightening is None
-                or self._tightening.stuck
-                or self._closed
-                or budget.expired()
-            ):
+            if self._tightening.stuck or self._closed or budget.expired():
                 return
             self._report("tightening", done / effort)
             self._tightening.advance(self.best.layout, budget)

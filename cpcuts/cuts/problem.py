@@ -190,6 +190,13 @@ def numbered_after(labels: Ints, taken: Ints) -> Ints:
     return np.where(labels == REMNANT, REMNANT, labels + taken.max() + 1)
 
 
+def row_ends(cells: Ints) -> Ints:
+    """The cells that end a row. Whichever is farthest from any point is among them."""
+    cells = cells[np.lexsort(cells.T[::-1])]
+    new_row = np.diff(cells[:, 0], prepend=-np.inf, append=np.inf) != 0
+    return np.asarray(cells[new_row[:-1] | new_row[1:]])
+
+
 def _raster_order(model: BlockModel, rows: Ints) -> Ints:
     """Sweep along the bench's longer side, which keeps neighbours close in number."""
     across, along = model.cells[rows, 0], model.cells[rows, 1]
@@ -198,9 +205,7 @@ def _raster_order(model: BlockModel, rows: Ints) -> Ints:
 
 
 def _greatest_distance(cells: Ints, spacing: tuple[float, float]) -> float:
-    """The farthest two blocks each end a row of the grid."""
-    ends = pd.Series(cells[:, 1]).groupby(cells[:, 0]).agg(["min", "max"])
-    points = np.column_stack([np.tile(ends.index, 2), ends.to_numpy().T.ravel()]) * spacing
+    points = row_ends(cells) * spacing
     return max(float(np.hypot(*(points - point).T).max()) for point in points)
 
 

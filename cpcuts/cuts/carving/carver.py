@@ -5,10 +5,10 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
-from cpcuts.cuts.carving.limits import CutLimits, row_ends
+from cpcuts.cuts.carving.limits import CutLimits
 from cpcuts.cuts.carving.patch import Patch, redraw
 from cpcuts.cuts.carving.peeling import peel
-from cpcuts.cuts.problem import REMNANT, Problem, groups, numbered_after, renumbered
+from cpcuts.cuts.problem import REMNANT, Problem, groups, numbered_after, renumbered, row_ends
 
 # CP-SAT's deterministic seconds for a patch, and the most blocks that it may move there.
 _PATCH_WORK, _PATCH_BLOCKS = 0.5, 600

@@ -69,10 +69,3 @@ class CutLimits:
     def far_pairs(self, first: Ints, second: Ints) -> Bools:
         """For each of the first cells and each of the second, whether they are too far apart."""
         return self.too_far(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
-
-
-def row_ends(cells: Ints) -> Ints:
-    """The cells that end a row. Whichever is farthest from any point is among them."""
-    cells = cells[np.lexsort(cells.T[::-1])]
-    new_row = np.diff(cells[:, 0], prepend=-np.inf, append=np.inf) != 0
-    return np.asarray(cells[new_row[:-1] | new_row[1:]])

@@ -7,10 +7,10 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.carving.limits import CutLimits, row_ends
+from cpcuts.cuts.carving.limits import CutLimits
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH
 from cpcuts.cuts.graph import frames
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.problem import REMNANT, Problem, row_ends
 from cpcuts.milp.cpsat import run_cp_sat
 
 # The steps into which the range of values, and the heaviest load, are divided.
