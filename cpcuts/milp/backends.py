@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from ortools.math_opt import parameters_pb2 as options
+from ortools.math_opt.parameters_pb2 import (
+    LP_ALGORITHM_DUAL_SIMPLEX,
+    SOLVER_TYPE_CP_SAT,
+    SOLVER_TYPE_GLOP,
+    SOLVER_TYPE_PDLP,
+    SolveParametersProto,
+)
 from scipy.sparse import diags_array
 
 from cpcuts.base.arrays import Floats
@@ -107,12 +113,12 @@ def solve_relaxation(
         return INFEASIBLE
     if not len(program):
         return Answer.of(program, program.lower, program.offset)
-    parameters = options.SolveParametersProto(iteration_limit=iterations)
+    parameters = SolveParametersProto(iteration_limit=iterations)
     if method == "simplex":
-        solver = options.SOLVER_TYPE_GLOP
-        parameters.lp_algorithm = options.LP_ALGORITHM_DUAL_SIMPLEX
+        solver = SOLVER_TYPE_GLOP
+        parameters.lp_algorithm = LP_ALGORITHM_DUAL_SIMPLEX
     else:
-        solver = options.SOLVER_TYPE_PDLP
+        solver = SOLVER_TYPE_PDLP
         criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
         criteria.eps_optimal_relative = criteria.eps_optimal_absolute = tolerance
     relaxed = program.relaxed()
@@ -139,7 +145,7 @@ def _run_cp_sat(
 ) -> native.Reply:
     if not program.integer.all():
         return _run_on_grid(program, budget, hint, gap, seed)
-    parameters = options.SolveParametersProto(
+    parameters = SolveParametersProto(
         relative_gap_tolerance=gap,
         absolute_gap_tolerance=0.0,
         random_seed=seed,
@@ -149,7 +155,7 @@ def _run_cp_sat(
     parameters.cp_sat.linearization_level = 2
     # In 9.15 this step of presolve loses solutions when coefficients are large.
     parameters.cp_sat.presolve_inclusion_work_limit = 0
-    return native.run_math_opt(program, options.SOLVER_TYPE_CP_SAT, parameters, budget, hint)
+    return native.run_math_opt(program, SOLVER_TYPE_CP_SAT, parameters, budget, hint)
 
 
 def _run_on_grid(

@@ -14,7 +14,7 @@ import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp  # type: ignore[attr-defined]
 from ortools.linear_solver.python import model_builder_helper
 from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, result_pb2, solution_pb2
-from ortools.math_opt.core.python import solver as math_opt
+from ortools.math_opt.core.python.solver import solve
 from ortools.math_opt.parameters_pb2 import (
     SOLVER_TYPE_PDLP,
     SolveParametersProto,
@@ -86,7 +86,7 @@ def run_math_opt(
     no_callback = (None, callback_pb2.CallbackRegistrationProto(), None)
     arguments = (model, solver, SolverInitializerProto(), parameters, extras, *no_callback)
     result = run_stoppable(
-        lambda: math_opt.solve(*arguments, interrupter.pybind_interrupter),
+        lambda: solve(*arguments, interrupter.pybind_interrupter),
         interrupter.interrupt,
         budget,
     )
