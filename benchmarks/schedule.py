@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import RESULTS, Row, Run, benchmark, run, scratch
-from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.closure import PitFinder
+from cpcuts.scheduling.job import ScheduleJob
 from cpcuts.scheduling.problem import Plan
 
 ULTIMATE_PIT = {

@@ -21,15 +21,17 @@ File = Annotated[
 @takes(CAVE_OPTIONS)
 def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **options: Any) -> None:
     """Cluster a block cave's draw columns, and schedule them for the greatest NPV."""
-    from cpcuts.caving.api import prepare_cave
-    from cpcuts.caving.planner import plan_cave
-    from cpcuts.caving.report.files import write_cave
-    from cpcuts.caving.report.terminal import print_cave, print_introduction
-    from cpcuts.cli.progress import live_progress
-    from cpcuts.cli.running import finish, publishing, recording_failure
-    from cpcuts.report.folder import RunFolder
+    from cpcuts.cli.progress import busy, live_progress
 
-    job = prepare_cave(file, options)
+    with busy("Reading"):  # The imports are slow enough to need the display too.
+        from cpcuts.caving.job import prepare_cave
+        from cpcuts.caving.planner import plan_cave
+        from cpcuts.caving.report.files import write_cave
+        from cpcuts.caving.report.terminal import print_cave, print_introduction
+        from cpcuts.cli.running import finish, publishing, recording_failure
+        from cpcuts.report.folder import RunFolder
+
+        job = prepare_cave(file, options)
     parameters = job.settings.to_options()
     out, overwrite = out or job.entries.get("out"), overwrite or job.entries.get("overwrite", False)
     name = job.columns.name
@@ -39,5 +41,6 @@ def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **opt
         checked = plan_cave(job.columns, job.settings, listener, folder.checkpoint)
     with publishing(folder) as staging:
         print_cave(stdout(), checked)
-        write_cave(checked, staging)
+        with busy("Writing"):
+            write_cave(checked, staging)
     finish(folder, checked.interrupted, checked.unfinished)

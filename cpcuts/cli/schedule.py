@@ -12,15 +12,16 @@ def schedule(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
-    from cpcuts.api.result import run_folder
     from cpcuts.cli.progress import busy, live_progress
-    from cpcuts.cli.running import finish, introduce, publishing, recording_failure
-    from cpcuts.scheduling.api import ScheduleJob
-    from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
-    from cpcuts.scheduling.report.terminal import print_schedule
 
     problem, cuts = options.pop("problem", None), options.pop("cuts", None)
-    with busy("Reading"):
+    with busy("Reading"):  # The imports are slow enough to need the display too.
+        from cpcuts.api.result import run_folder
+        from cpcuts.cli.running import finish, introduce, publishing, recording_failure
+        from cpcuts.scheduling.job import ScheduleJob
+        from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
+        from cpcuts.scheduling.report.terminal import print_schedule
+
         job = ScheduleJob.prepare(instance, problem, cuts, options)
     asked = options | job.parameters | {"cuts": cuts}
     folder = run_folder(job.project, "schedule", asked, out, overwrite, job.inputs)

@@ -24,7 +24,7 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Search, Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.io.project import Project
-from cpcuts.scheduling.api import ScheduleJob
+from cpcuts.scheduling.job import ScheduleJob
 
 # A method that used this share of its time was stopped by it. The rest goes to repair.
 _NEARLY_ALL = 0.8

@@ -8,7 +8,7 @@ import pytest
 import cpcuts
 from caves import LOOSE
 from cpcuts.caving import search
-from cpcuts.caving.api import prepare_cave
+from cpcuts.caving.job import prepare_cave
 from cpcuts.cli import run
 
 TABLE = """Drawpoint,Easting,Northing,Tonnes,Cu %,Max draw rate

@@ -16,7 +16,7 @@ from cpcuts.cuts import methods
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.progress import as_bar, as_lines, describe
-from cpcuts.scheduling.api import ScheduleJob
+from cpcuts.scheduling.job import ScheduleJob
 from mines import random_mine
 
 

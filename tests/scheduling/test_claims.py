@@ -14,7 +14,7 @@ from cpcuts.cli import run
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.mine.synthetic import synthetic_mine
 from cpcuts.scheduling import planner, search
-from cpcuts.scheduling.api import ScheduleJob
+from cpcuts.scheduling.job import ScheduleJob
 
 BLEND = {"grades": {"s": {"max": 4}}}
 LEAST_FEED = {"tonnes": {"min": 1800}}

@@ -6,8 +6,8 @@ import pytest
 
 import cpcuts
 from cpcuts.base.budget import Budget
-from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.job import ScheduleJob
 from cpcuts.scheduling.nested_pits import relax
 from cpcuts.scheduling.readers.minelib import read_problem
 from cpcuts.scheduling.units import Units

@@ -9,7 +9,7 @@ import pytest
 import cpcuts
 from cpcuts.cli import run
 from cpcuts.mine.synthetic import synthetic_mine
-from cpcuts.scheduling.api import ScheduleJob
+from cpcuts.scheduling.job import ScheduleJob
 
 PROJECT = """blocks = "mine.csv"
 grade = "cu"

@@ -9,8 +9,8 @@ import pytest
 
 import cpcuts
 from cpcuts.mine.model import BlockModel, Destination
-from cpcuts.scheduling.api import ScheduleJob
 from cpcuts.scheduling.checker import check_plan
+from cpcuts.scheduling.job import ScheduleJob
 from cpcuts.scheduling.problem import Plan
 from cpcuts.scheduling.stockpiling.stock import Reclaiming
 

@@ -1,0 +1,179 @@
+"""From a source and options to a run of `schedule` that is ready: all input read, and sound."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from cpcuts.api.check import Cuts, read_cuts, recorded_options, recorded_plan
+from cpcuts.api.load import Source, open_source, settle, telling_of
+from cpcuts.base.conversion import convert
+from cpcuts.base.progress import Listener
+from cpcuts.base.warning import warn
+from cpcuts.cuts.result import CheckedCuts
+from cpcuts.cuts.settings import CUT_OPTIONS, Settings
+from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io.options import MODEL_OPTIONS
+from cpcuts.io.prec import find_slopes
+from cpcuts.io.project import Project
+from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
+from cpcuts.scheduling.planner import plan_mine
+from cpcuts.scheduling.problem import ScheduleProblem
+from cpcuts.scheduling.readers.minelib import read_problem
+from cpcuts.scheduling.readers.table import EXAMPLE, PROBLEM_KEYS, problem_from_table
+from cpcuts.scheduling.result import Scheduled
+
+Problem = str | PathLike[str] | Mapping[str, Any] | None
+_ONLY_FOR_CUTTING = ("mode", "effort", "scheduler")
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduleJob:
+    """A request to schedule that has been read and found sound. `inputs` are its own files.
+
+    `start` is the plan that came with the given `cuts`, if they are a schedule's.
+    """
+
+    project: Project
+    settings: Settings
+    options: ScheduleOptions
+    problem: ScheduleProblem
+    inputs: tuple[Path, ...] = ()
+    cuts: CheckedCuts | None = None
+    start: pd.DataFrame | None = None
+
+    @classmethod
+    def prepare(
+        cls, source: Source, problem: Problem, cuts: Cuts | None, options: Mapping[str, Any]
+    ) -> Self:
+        own = ScheduleOptions.options().pick(options)
+        others = {name: value for name, value in options.items() if name not in own}
+        project = open_source(source, others, SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS)
+        require(
+            options.get("bench") is None and options.get("elevation") is None,
+            "A schedule takes the whole mine. Leave out --bench and --elevation.",
+        )
+        if cuts is None:
+            cuts = _section(project).get("cuts")
+        recorded = {} if cuts is None else recorded_options(cuts, others)
+        project, settings = settle(project, others, {"mode": "anneal", **recorded})
+        if cuts is not None:
+            idle = [name for name in _ONLY_FOR_CUTTING if others.get(name) is not None]
+            reasons = {name: f"--{name} has no effect on given --cuts." for name in idle}
+            project = telling_of(project, reasons, idle)
+        job = cls.of(project, replace(settings, benches=()), problem, own)
+        if cuts is None:
+            _refuse_invalid_cutting(settings)
+            return job
+        require(
+            not own.get("schedule_aware"),
+            "--cuts are scheduled as they are. Leave out --schedule-aware, or --cuts.",
+        )
+        inputs = (*job.inputs, *_files_of(cuts))
+        given, start = read_cuts(project, job.settings, cuts), recorded_plan(project, cuts)
+        return replace(job, cuts=given, start=start, inputs=inputs)
+
+    @classmethod
+    def of(
+        cls,
+        project: Project,
+        settings: Settings,
+        problem: Problem = None,
+        flags: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """The project's own schedule, with `problem` and `flags` laid over it."""
+        section = _section(project)
+        with project.locating("schedule"):
+            ScheduleOptions.from_options(section)
+        options = ScheduleOptions.from_options({**section, **(flags or {})})
+        table = {key: section[key] for key in PROBLEM_KEYS if key in section}
+        slopes = find_slopes(project.model, settings.search.prec, settings.search.slope)
+        warn(slopes.warnings)
+        model = replace(project.model, warnings=project.model.warnings + slopes.warnings)
+        arcs = slopes.arcs
+        inputs: tuple[Path, ...] = ()
+        if isinstance(problem, Mapping):
+            read = problem_from_table(problem, model, arcs)
+        elif problem is None and table:
+            with project.locating("schedule"):
+                read = problem_from_table(table, model, arcs)
+        else:
+            inputs = (_problem_file(project, problem or section.get("problem")),)
+            read = read_problem(inputs[0], model, arcs)
+        foreign = model.instance is not None and not slopes.is_minelibs and bool(inputs)
+        read = replace(
+            read.sinking_at_most(options.max_benches),
+            mine_everything=options.mine_everything,
+            process_all_ore=options.process_all_ore,
+            source=read.source + " with other slopes, so this is not MineLib's problem" * foreign,
+            slopes=slopes.origin,
+        )
+        inputs += (slopes.file,) if slopes.file else ()
+        return cls(project, settings, options, read, inputs)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """As a summary records them."""
+        own = asdict(self.options) | {"solver": self.options.back_end}
+        return self.settings.to_options() | own | {"problem": self.problem.source}
+
+    def run(
+        self,
+        listener: Listener,
+        cuts: CheckedCuts | None = None,
+        time_limit: float | None = None,
+        checkpoint: Path | None = None,
+    ) -> Scheduled:
+        """`cuts` and `time_limit` take the place of the job's own."""
+        search = self.settings.search
+        search = replace(search, time_limit=time_limit or search.time_limit)
+        settings = replace(self.settings, search=search)
+        given, start = cuts or self.cuts, None if cuts else self.start
+        return plan_mine(self.problem, settings, self.options, listener, given, checkpoint, start)
+
+
+def _section(project: Project) -> dict[str, Any]:
+    """The [schedule] table, with its paths taken from the project file's folder."""
+    section, files = dict(project.section("schedule")), ScheduleFiles.options()
+    known = (*ScheduleOptions.options(), *PROBLEM_KEYS, *files)
+    with project.locating("schedule"):
+        for name in section:
+            on_top = "It belongs above [schedule]." if name in CUT_OPTIONS else None
+            advice = on_top or suggestion(name, known)
+            require(name in known, f"[schedule] has no key '{name}'. {advice}")
+        require(
+            "problem" not in section or not section.keys() & set(PROBLEM_KEYS),
+            "'problem' names a file with its own periods and limits. Keep it, or those here.",
+        )
+        for name, path in files.pick(section).items():
+            assert project.file is not None
+            section[name] = project.file.beside(files[name].read(path))
+    return section
+
+
+def _problem_file(project: Project, named: Any) -> Path:
+    found = Path(convert("problem", named, str)).expanduser() if named else None
+    found = found or project.companion(".cpit")
+    if found is None:
+        raise InputError(
+            f"{project.model.name} has no periods or limits to schedule by. Give --problem a "
+            f"MineLib file, or write a project file with 'cpcuts init' and add:\n\n{EXAMPLE}"
+        )
+    return found
+
+
+def _files_of(cuts: Cuts) -> list[Path]:
+    if not isinstance(cuts, str | PathLike):
+        return []
+    return [Path(cuts, "blocks.csv") if Path(cuts).is_dir() else Path(cuts)]
+
+
+def _refuse_invalid_cutting(settings: Settings) -> None:
+    require(
+        settings.search.mode != "csp" and not settings.search.raw,
+        "A schedule needs one set of valid cuts, which --mode csp and --raw do not give. Make "
+        "the cuts with 'cpcuts solve', and pass them as --cuts.",
+    )
