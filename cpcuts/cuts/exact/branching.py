@@ -14,7 +14,9 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.cuts.graph import Graph
 
-MAX_CANDIDATES = 63
+WORD = 64
+MAX_CANDIDATES = WORD - 1
+_LAST_RANK = -1 << MAX_CANDIDATES
 _UNLIMITED = 2**62
 # As a set, more than all the candidates: what a frame needs if one of its blocks is no candidate.
 _UNATTAINABLE = -1
@@ -65,7 +67,9 @@ class Workspace(NamedTuple):
     """One anchor's candidates, numbered from 0 (the anchor), and the stack of the search.
 
     Attributes:
-        ranked, ranked_weights: Each candidate's partners, heaviest first, ended by -1.
+        ranked_weights: For each candidate, the weights of its pairs, heaviest first. The last is 0.
+        rank_bits: At [partner, candidate], the set of the partner's one place in that list.
+        undecided_ranks: For each candidate, the set of the places of those in `ranked_for`.
         compatible, edges, around, frame: Sets of candidates, for each candidate.
         links: By depth: what each candidate would add to the profit of the blocks chosen.
         chosen, open, profit: By depth: the blocks in the cut, those undecided, and its profit.
@@ -73,8 +77,10 @@ class Workspace(NamedTuple):
 
     blocks: Ints
     weights: Floats
-    ranked: Ints
     ranked_weights: Floats
+    rank_bits: Ints
+    undecided_ranks: Ints
+    ranked_for: Ints
     compatible: Ints
     edges: Ints
     around: Ints
@@ -190,6 +196,7 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
 
     A block adds at most its links to the chosen, and half its heaviest pairs with the others.
     """
+    _update_ranks(space, undecided)
     best = space.best_hopes
     for place in range(room):
         best[place] = 0.0
@@ -197,14 +204,11 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
     while rest:
         candidate = _first(rest)
         rest = _without_first(rest)
-        ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
-        pairs, wanted = 0.0, room - 1
-        for rank in range(len(ranked)):
-            if not wanted or ranked[rank] < 0:
-                break
-            present = undecided >> ranked[rank] & 1
-            pairs += present * heaviest[rank]
-            wanted -= present
+        heaviest, ranks = space.ranked_weights[candidate], space.undecided_ranks[candidate]
+        pairs = 0.0
+        for _ in range(room - 1):  # The same count for all, which the processor can foresee.
+            pairs += heaviest[np.uint64(_first(ranks | _LAST_RANK))]
+            ranks = _without_first(ranks)
         hope = space.hopes[candidate] = space.links[depth, candidate] + pairs / 2
         if hope > best[room - 1]:
             for place in range(room):
@@ -213,6 +217,16 @@ def _hope(space: Workspace, depth: int, undecided: int, room: int) -> tuple[floa
     for place in range(room):
         total += best[place]
     return total, best[room - 1]
+
+
+@inlined
+def _update_ranks(space: Workspace, undecided: int) -> None:
+    changed, space.ranked_for[0] = undecided ^ space.ranked_for[0], undecided
+    while changed:
+        bits = space.rank_bits[_first(changed)]
+        changed = _without_first(changed)
+        for candidate in range(WORD):
+            space.undecided_ranks[candidate] ^= bits[candidate]
 
 
 @inlined
@@ -367,7 +381,7 @@ def _relate(graph: Graph, space: Workspace, count: int) -> None:
             frame |= 1 << space.number[other] if is_candidate else _UNATTAINABLE
         space.edges[candidate], space.around[candidate] = edges, around
         space.frame[candidate] = frame
-        _rank_partners(space, candidate, count)
+    _rank_partners(space, count)
     for candidate in range(count):
         space.number[space.blocks[candidate]] = _NO_CANDIDATE
 
@@ -385,19 +399,24 @@ def _weigh_pairs(graph: Graph, space: Workspace, candidate: int) -> None:
 
 
 @inlined
-def _rank_partners(space: Workspace, candidate: int, count: int) -> None:
-    ranked, heaviest = space.ranked[candidate], space.ranked_weights[candidate]
-    listed, one = np.uint64(0), np.uint64(1)  # Unsigned indices compile to less.
-    for other in range(count):
-        weight = space.weights[candidate, other]
-        if weight > 0:
-            rank = listed
-            while rank and heaviest[rank - one] < weight:
-                ranked[rank], heaviest[rank] = ranked[rank - one], heaviest[rank - one]
-                rank -= one
-            ranked[rank], heaviest[rank] = other, weight
-            listed += one
-    ranked[listed] = -1
+def _rank_partners(space: Workspace, count: int) -> None:
+    """Count the heavier pairs. That is more steps than sorting, but they run several at once."""
+    weights, ranks = space.weights, space.rank_bits
+    for partner in range(count):
+        for candidate in range(WORD):
+            ranks[partner, candidate] = partner
+        for earlier in range(partner):
+            for candidate in range(WORD):
+                overtakes = weights[partner, candidate] > weights[earlier, candidate]
+                ranks[earlier, candidate] += overtakes
+                ranks[partner, candidate] -= overtakes
+    for candidate in range(count):
+        space.undecided_ranks[candidate] = 0
+        for partner in range(count):
+            rank = ranks[partner, candidate]
+            space.ranked_weights[candidate, rank] = weights[partner, candidate]
+            ranks[partner, candidate] = 1 << rank
+    space.ranked_for[0] = 0
 
 
 @inlined

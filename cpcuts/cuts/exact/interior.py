@@ -51,11 +51,8 @@ def maximise(
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 point = _step(matrix, normal, point, uncovered, mispriced)
-        except (
-            np.linalg.LinAlgError,
-            FloatingPointError,
-        ):  # As near to the optimum as doubles allow.
-            break
+        except (np.linalg.LinAlgError, FloatingPointError):
+            break  # As near to the optimum as doubles allow.
     return InteriorPoint(point.levels, point.prices * unit, point.shortfalls * unit)
 
 

@@ -43,26 +43,27 @@ def choose_cuts(
     tighten its relaxation.
     """
     columns = Columns.joined(Columns.of(graph, start.labels), columns).distinct()
+    # Variables are numbers: one for each cut, and then one for each block that may be a remnant.
+    chosen = range(len(columns))
+    remnant = range(len(columns), len(columns) + (len(prices) if start.remnants else 0))
     model = cp_model.CpModel()
-    chosen = [model.new_bool_var("") for _ in range(len(columns))]
-    remnant = [model.new_bool_var("") for _ in range(len(prices) if start.remnants else 0)]
+    proto = model.proto  # Filled in directly, as an object a variable takes longer than the solve.
+    for _ in (*chosen, *remnant):
+        proto.variables.add().domain.extend((0, 1))
 
-    _cover_each_block_once(model, columns, chosen, remnant, len(prices))
+    for block, cuts in enumerate(rows_of(columns.incidence(len(prices)))):
+        places = [*cuts.tolist(), *remnant[block : block + 1]]
+        proto.constraints.add().exactly_one.literals.extend(places)
     for cuts in rows_of(triples.incidence(columns, len(prices))) if triples else ():
-        model.add_at_most_one([chosen[cut] for cut in cuts.tolist()])
+        proto.constraints.add().at_most_one.literals.extend(cuts.tolist())
     if remnant:
-        model.add(cp_model.LinearExpr.sum(remnant) <= start.remnants)
+        _limit_count(model, remnant, 0, start.remnants)
     if graph.limits.min_cuts or graph.limits.max_cuts * graph.limits.min_size < len(prices):
-        count = cp_model.LinearExpr.sum(chosen)
-        model.add_linear_constraint(count, graph.limits.min_cuts, graph.limits.max_cuts)
-    profits = np.append(columns.profits(prices), -prices[: len(remnant)])
-    coefficients = np.rint(profits * _RESOLUTION / (np.abs(profits).max(initial=0) or 1))
-    model.maximize(
-        cp_model.LinearExpr.weighted_sum(chosen + remnant, coefficients.astype(int).tolist())
-    )
-    hint = np.append(np.arange(len(chosen)) < start.cuts, start.labels == REMNANT)
-    for variable, value in zip(chosen + remnant, hint.tolist(), strict=False):
-        model.add_hint(variable, value)
+        _limit_count(model, chosen, graph.limits.min_cuts, graph.limits.max_cuts)
+    _maximise(model, np.append(columns.profits(prices), -prices[: len(remnant)]))
+    hint = np.append(np.array(chosen) < start.cuts, (start.labels == REMNANT)[: len(remnant)])
+    proto.solution_hint.vars.extend(range(len(hint)))
+    proto.solution_hint.values.extend(hint.astype(int).tolist())
 
     solver, status = run_cp_sat(
         model,
@@ -83,12 +84,15 @@ def choose_cuts(
     return ChosenCuts(best, status == cp_model.OPTIMAL, solver.deterministic_time)
 
 
-def _cover_each_block_once(
-    model: cp_model.CpModel,
-    columns: Columns,
-    chosen: list[cp_model.IntVar],
-    remnant: list[cp_model.IntVar],
-    blocks: int,
-) -> None:
-    for block, cuts in enumerate(rows_of(columns.incidence(blocks))):
-        model.add_exactly_one([chosen[cut] for cut in cuts.tolist()] + remnant[block : block + 1])
+def _limit_count(model: cp_model.CpModel, variables: range, least: int, most: int) -> None:
+    row = model.proto.constraints.add().linear
+    row.vars.extend(variables)
+    row.coeffs.extend([1] * len(variables))
+    row.domain.extend((least, most))
+
+
+def _maximise(model: cp_model.CpModel, profits: Floats) -> None:
+    coefficients = np.rint(profits * _RESOLUTION / (np.abs(profits).max(initial=0) or 1))
+    counted, objective = np.flatnonzero(coefficients), model.proto.objective
+    objective.vars.extend(counted.tolist())
+    objective.coeffs.extend((-coefficients[counted]).astype(int).tolist())  # CP-SAT minimises.

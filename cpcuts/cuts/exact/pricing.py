@@ -12,6 +12,7 @@ from cpcuts.cuts.exact.branching import (
     HALT,
     MAX_CANDIDATES,
     NODES,
+    WORD,
     PricingTask,
     Query,
     Workspace,
@@ -46,23 +47,10 @@ def can_price(graph: Graph) -> bool:
 
 def best_cuts(graph: Graph, prices: Floats, floor: float, node_limit: int, budget: Budget) -> Found:
     """For each block, the most profitable cuts above `floor` whose lowest-numbered block it is."""
-
-    def price(anchors: Ints) -> Found:
-        floors, room = np.full(len(anchors), floor), _KEPT_BY_ANCHOR * len(anchors) + 1
-        task = PricingTask(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
-        return _ask(graph, task, prices, anchors, floors, room, budget)
-
-    # Dealt out in turn, as neighbouring anchors are about equally hard.
-    shares = [np.arange(first, len(prices), budget.threads) for first in range(budget.threads)]
-    with ThreadPoolExecutor(budget.threads) as threads:
-        answers = list(threads.map(price, shares))
-    in_order = np.argsort(np.concatenate(shares))
-    columns = Columns.joined(*(answer.columns for answer in answers))
-    return Found(
-        columns[np.argsort(columns.blocks[:, 0], kind="stable")],
-        np.concatenate([answer.floors for answer in answers])[in_order],
-        np.concatenate([answer.finished for answer in answers])[in_order],
-        sum(answer.nodes for answer in answers),
+    task = PricingTask(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
+    anchors, floors = np.arange(len(prices)), np.full(len(prices), floor)
+    return _ask_at_once(
+        graph, task, prices, anchors, floors, _KEPT_BY_ANCHOR * len(prices) + 1, budget
     )
 
 
@@ -80,8 +68,10 @@ def all_cuts(
     None if that takes more than `most` cuts, so many nodes, or the budget.
     """
     task = PricingTask(rising=False, lowest=True, nodes_in_all=nodes)
-    found = _ask(graph, task, prices, anchors, floors, most + 1, budget)
-    return found.columns if found.finished.all() else None
+    found = _ask_at_once(graph, task, prices, anchors, floors, most + 1, budget)
+    # Each thread had the whole allowance, and the answer must not depend on their number.
+    is_within = len(found.columns) <= most and found.nodes <= nodes
+    return found.columns if found.finished.all() and is_within else None
 
 
 def lift(graph: Graph, prices: Floats, anchors: Ints, nodes: int, budget: Budget) -> Found:
@@ -109,6 +99,34 @@ def _unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
     prices, floors = np.zeros(len(graph.key)), np.full(len(suspects), -np.inf)
     # A search that finds its one cut stops there, unfinished.
     return suspects[_ask(graph, task, prices, suspects, floors, len(suspects), budget).finished]
+
+
+def _ask_at_once(
+    graph: Graph,
+    task: PricingTask,
+    prices: Floats,
+    anchors: Ints,
+    floors: Floats,
+    room: int,
+    budget: Budget,
+) -> Found:
+    """`_ask` on all threads, for anchors in rising order that each start their cuts."""
+
+    def ask(share: Ints) -> Found:
+        return _ask(graph, task, prices, anchors[share], floors[share], room, budget)
+
+    # Dealt out in turn, as neighbouring anchors are about equally hard.
+    shares = [np.arange(first, len(anchors), budget.threads) for first in range(budget.threads)]
+    with ThreadPoolExecutor(budget.threads) as threads:
+        answers = list(threads.map(ask, shares))
+    in_order = np.argsort(np.concatenate(shares))
+    columns = Columns.joined(*(answer.columns for answer in answers))
+    return Found(
+        columns[np.argsort(columns.blocks[:, 0], kind="stable")],
+        np.concatenate([answer.floors for answer in answers])[in_order],
+        np.concatenate([answer.finished for answer in answers])[in_order],
+        sum(answer.nodes for answer in answers),
+    )
 
 
 def _ask(
@@ -139,25 +157,25 @@ def _ask(
 
 
 def _workspace(graph: Graph) -> Workspace:
-    side = MAX_CANDIDATES + 1
-
     def words(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
     return Workspace(
         blocks=words(graph.weights.shape[1]),
-        weights=np.zeros((side, side)),
-        ranked=words(side, side),
-        ranked_weights=np.zeros((side, side)),
-        compatible=words(side),
-        edges=words(side),
-        around=words(side),
-        frame=words(side),
-        links=np.zeros((side, side)),
-        chosen=words(side),
-        open=words(side),
-        profit=np.zeros(side),
-        hopes=np.zeros(side),
+        weights=np.zeros((WORD, WORD)),
+        ranked_weights=np.zeros((WORD, WORD)),
+        rank_bits=words(WORD, WORD),
+        undecided_ranks=words(WORD),
+        ranked_for=words(1),
+        compatible=words(WORD),
+        edges=words(WORD),
+        around=words(WORD),
+        frame=words(WORD),
+        links=np.zeros((WORD, WORD)),
+        chosen=words(WORD),
+        open=words(WORD),
+        profit=np.zeros(WORD),
+        hopes=np.zeros(WORD),
         best_hopes=np.zeros(graph.limits.max_size),
         number=np.full(len(graph.key), -1),
     )

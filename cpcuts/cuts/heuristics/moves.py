@@ -5,7 +5,7 @@ be broken, for a fine that grows wherever a breach lasts.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -217,17 +217,16 @@ def _ring_change(graph: Graph, state: CutState, block: int, target: int) -> tupl
     with_source = with_target = edge_mates = mates = 0
     relief = 0.0
     for side in range(8):
-        other = graph.ring[block, side]
-        if other < 0 or state.labels[other] == REMNANT:
+        other: Any = np.uint64(graph.ring[block, side])
+        if graph.ring[block, side] < 0 or state.labels[other] == REMNANT:
             continue
-        edge = 1 - side % 2
-        if state.labels[other] == source:
-            with_source |= 1 << side
-            relief += _relief(graph, state, other, -edge, -1)
-        elif state.labels[other] == target:
-            with_target |= 1 << side
-            edge_mates, mates = edge_mates + edge, mates + 1
-            relief += _relief(graph, state, other, edge, 1)
+        # Sums, not branches: no processor can foresee which cut a neighbour is in.
+        left, joined = int(state.labels[other] == source), int(state.labels[other] == target)
+        edge, change = 1 - side % 2, joined - left
+        with_source |= left << side
+        with_target |= joined << side
+        edge_mates, mates = edge_mates + joined * edge, mates + joined
+        relief += _relief(graph, state, other, change * edge, change)
     before = source != REMNANT and _rough(graph, state.edge_mates[block], state.mates[block])
     after = target != REMNANT and _rough(graph, edge_mates, mates)
     relief += (int(before) - int(after)) * state.block_fine[block] * state.scale[block]

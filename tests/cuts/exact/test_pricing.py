@@ -127,3 +127,26 @@ def test_the_bound_allows_for_the_remnants_that_more_cuts_will_force(seed):
     engine.best.layout = BenchLayout.of(engine.graph, whole.labels)
     partitions = all_partitions(barren, Settings.from_options(options | {"min_cuts": 4}))
     assert engine.bound >= max(partitions.values()) > whole.objective
+
+
+@pytest.mark.parametrize("diameter", [2.5, 6.3])
+def test_pruning_loses_no_cut_among_few_candidates_or_nearly_a_word_of_them(diameter):
+    mine = random_mine(3, (13, 13, 1), 1.0)
+    graph = build_graph(problem_of(mine, min_size=3, max_size=6, diameter=diameter))
+    assert can_price(graph)
+    prices = move_scale(graph) * np.random.default_rng(3).uniform(0, 2, len(mine))
+    profits = np.sort(every_cut(graph, prices).profits(prices))
+    pruned = every_cut(graph, prices, profits[-201:-199].mean())
+    assert np.sort(pruned.profits(prices)) == pytest.approx(profits[-200:])
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_the_list_and_its_limit_do_not_depend_on_the_threads(threads):
+    graph = build_graph(problem_of(random_mine(2, (6, 6, 1)), min_size=3, max_size=6))
+    prices = np.zeros(len(graph.key))
+    expected = every_cut(graph, prices)
+    question = graph, prices, np.arange(len(prices)), prices - np.inf
+    listed = all_cuts(*question, len(expected), 10**9, Budget(threads=threads))
+    assert (listed.blocks == expected.blocks).all()
+    assert all_cuts(*question, len(expected) - 1, 10**9, Budget(threads=threads)) is None
+    assert all_cuts(*question, len(expected), len(expected) - 1, Budget(threads=threads)) is None
