@@ -20,7 +20,7 @@ from cpcuts.cuts.problem import groups
 
 # In what a typical move is worth. They fall with the root of the rounds, after the first few.
 # The markup spares the exact search the many cuts that would barely profit.
-_TEMPERATURE, _LEEWAY, _MARKUP, _FIRST_ROUNDS = 0.1, 0.3, 0.025, 6
+_TEMPERATURE, _LEEWAY, _MARKUP, _FIRST_ROUNDS = 0.1, 0.3, 0.01, 6
 _STEPS, _MOMENTUM = 40, 0.9
 _GREATEST_EXPONENT, _STEEPEST_FALL = 40, -2
 _BLOCKS_A_STRIPE = 500
@@ -63,10 +63,11 @@ class SoftRelaxation(Relaxation):
             for anchors, found in zip(some, founds, strict=True):
                 finished[anchors] = found.finished
             self.columns = Columns.joined(self.columns, *(found.columns for found in founds))
-        position = graph.cells[:, 0]
-        in_doubt = np.unique(position[~finished])[:, None] + np.arange(graph.reach[0] + 1)
-        plain = plain_certificate(graph).prices.blocks
-        prices = np.where(np.isin(position, in_doubt), np.maximum(prices, plain), prices)
+        if not finished.all():
+            position = graph.cells[:, 0]
+            in_doubt = np.unique(position[~finished])[:, None] + np.arange(graph.reach[0] + 1)
+            plain = plain_certificate(graph).prices.blocks
+            prices = np.where(np.isin(position, in_doubt), np.maximum(prices, plain), prices)
         self._consider(Certificate(BlockPrices(prices), np.zeros(len(prices))))
 
     def _stripes(self) -> list[Ints]:

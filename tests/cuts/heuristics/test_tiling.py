@@ -10,14 +10,15 @@ from cpcuts.cuts.heuristics import tiling
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.settings import Search, Settings
+from cpcuts.mine.synthetic import synthetic_mine
 from mines import problem_of, random_mine
 
 MINE = random_mine(1, (36, 30, 1), 0.99)
 SIZES = {"min_size": 4, "max_size": 9}
 
 
-def cut(**options):
-    return cut_mine(MINE, Settings.from_options(SIZES | options))
+def cut(mine=MINE, **options):
+    return cut_mine(mine, Settings.from_options(SIZES | options))
 
 
 def test_tiles_hold_whole_cuts_and_each_block_once():
@@ -39,11 +40,15 @@ def test_tiles_hold_whole_cuts_and_each_block_once():
 
 @pytest.mark.parametrize("options", [{}, {"effort": 2}, {"mode": "anneal"}], ids=str)
 def test_in_tiles_the_cuts_are_about_as_good_and_the_same_on_any_cores(options, monkeypatch):
-    whole = cut(workers=2)
-    monkeypatch.setattr(tiling, "VAST", 500)
-    one, three = cut(workers=1, **options), cut(workers=3, **options)
+    # On grades that are pure noise, seeds differ by more than tiles could lose.
+    mine = synthetic_mine(40_000)
+    bench = max(mine.benches, key=lambda bench: len(mine.benches[bench]))
+    whole = cut(mine, bench=bench, workers=2)
+    for size in ("VAST", "_FIRST_TILE", "_LATER_TILE"):
+        monkeypatch.setattr(tiling, size, len(whole.rows) * 2 // 3)
+    one, three = (cut(mine, bench=bench, workers=count, **options) for count in (1, 3))
     assert (one.cut_of_row == three.cut_of_row).all() and one.bound == three.bound
-    assert one.objective > 0.97 * whole.objective
+    assert one.objective > 0.98 * whole.objective
     assert one.bound is None or whole.objective < one.bound < 1.05 * whole.bound
 
 
