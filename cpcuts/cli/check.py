@@ -35,16 +35,20 @@ def check(
     from cpcuts.api.check import read_cuts, recorded_options
     from cpcuts.api.load import prepare
     from cpcuts.api.result import run_folder
+    from cpcuts.cli.progress import busy
     from cpcuts.cli.running import introduce, publishing
     from cpcuts.report.cut_files import write_results
     from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import print_cuts
 
-    project, settings = prepare(instance, options, CHECK_OPTIONS, recorded_options(cuts, options))
+    with busy("Reading"):
+        recorded = recorded_options(cuts, options)
+        project, settings = prepare(instance, options, CHECK_OPTIONS, recorded)
     folder = out and run_folder(project, "check", {}, out, overwrite, [cuts, cuts / "blocks.csv"])
     introduce(project.model)
-    checked = read_cuts(project, settings, cuts)
-    summary = summarise(checked)
+    with busy("Checking"):
+        checked = read_cuts(project, settings, cuts)
+        summary = summarise(checked)
     warn(summary["warnings"])
     print_cuts(stdout(), checked, summary)
     if checked.broken:
@@ -52,6 +56,6 @@ def check(
     else:
         stdout().print("\nThese cuts are valid: every rule holds.", style="bold green")
     if folder:
-        with publishing(folder) as staging:
+        with publishing(folder) as staging, busy("Writing"):
             write_results(checked, staging, summary)
     raise typer.Exit(RULES_BROKEN if checked.broken else 0)

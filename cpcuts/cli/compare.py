@@ -6,12 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cpcuts.cli.console import stdout
-from cpcuts.cli.options import (
-    Instance,
-    Out,
-    Overwrite,
-    takes,
-)
+from cpcuts.cli.options import Instance, Out, Overwrite, takes
 from cpcuts.comparing.options import COMPARE_OPTIONS
 
 OtherCuts = Annotated[
@@ -32,7 +27,7 @@ def compare(
 ) -> None:
     """Cut the same blocks by several methods, and show where each one wins."""
     from cpcuts.api.result import run_folder
-    from cpcuts.cli.progress import live_progress
+    from cpcuts.cli.progress import busy, live_progress
     from cpcuts.cli.running import introduce, publishing, recording_failure
     from cpcuts.comparing.contest import Contest
     from cpcuts.comparing.report.files import write_comparison
@@ -41,7 +36,8 @@ def compare(
     methods = options.pop("method", None)
     if methods is not None:
         methods = [name for names in methods for name in names.split(",")]
-    contest = Contest.prepare(instance, methods, cuts, options)
+    with busy("Reading"):
+        contest = Contest.prepare(instance, methods, cuts, options)
     parameters = contest.settings.to_options()
     names = [*contest.methods, *contest.given]
     asked = options | parameters | {"methods": names, "npv": bool(contest.job)}
@@ -51,6 +47,7 @@ def compare(
         standings = contest.run(listener)
     with publishing(folder) as staging:
         print_comparison(stdout(), standings)
-        write_comparison(standings, staging)
+        with busy("Writing"):
+            write_comparison(standings, staging)
     if standings.interrupted:
         raise KeyboardInterrupt

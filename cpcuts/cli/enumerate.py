@@ -28,7 +28,7 @@ def run_enumeration(
     project: "Project", settings: "Settings", options: Mapping[str, Any], folder: "RunFolder"
 ) -> None:
     """Fill the folder's store, and write its best solution as the result."""
-    from cpcuts.cli.progress import live_progress
+    from cpcuts.cli.progress import busy, live_progress
     from cpcuts.cli.running import publishing, recording_failure
     from cpcuts.enumeration.api import EnumerationResult, Solutions
     from cpcuts.enumeration.options import ListingOptions
@@ -49,8 +49,9 @@ def run_enumeration(
         print_cuts(console, best._checked, best.summary)
         console.print(f"\n{printable(solutions._title)}", style="bold", soft_wrap=True)
         print_solutions(console, solutions.best(_SHOWN))
-        write_results(best._checked, staging, best.summary)
-        save_figure(solutions.plot(), staging / "solutions.png")
+        with busy("Writing"):
+            write_results(best._checked, staging, best.summary)
+            save_figure(solutions.plot(), staging / "solutions.png")
 
     added = f", {len(solutions) - stint.before:,} of them new" if stint.before else ""
     size = f"{path.stat().st_size / 1e6:,.2f} MB"

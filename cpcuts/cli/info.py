@@ -10,7 +10,10 @@ from cpcuts.cli.options import Instance, takes
 @takes(LOAD_OPTIONS)
 def info(instance: Instance = None, **options: Any) -> None:
     """List a mine's benches, and what each column is taken for."""
+    from cpcuts.cli.progress import busy
     from cpcuts.io.project import open_for_a_look
     from cpcuts.report.model_info import print_model
 
-    print_model(stdout(), open_for_a_look(instance, options)[0].model)
+    with busy("Reading"):
+        project = open_for_a_look(instance, options)[0]
+    print_model(stdout(), project.model)

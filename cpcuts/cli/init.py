@@ -22,10 +22,12 @@ def init(
     **options: Any,
 ) -> None:
     """Write a commented project file from what a block model holds."""
+    from cpcuts.cli.progress import busy
     from cpcuts.io.project_template import write_project
     from cpcuts.report.text import printable
 
-    path, open_question = write_project(file, options, out, overwrite)
+    with busy("Reading"):
+        path, open_question = write_project(file, options, out, overwrite)
     step = "Choose the grade in it, then run" if open_question else "Check it, then run"
     command = command_line("cpcuts", "solve", path)
     stdout().print(printable(f"Wrote {path}. {step}: {command}"), soft_wrap=True)

@@ -1,21 +1,18 @@
 """`cpcuts solve`"""
 
 import sys
+from contextlib import ExitStack
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
 from cpcuts.cli.enumerate import run_enumeration
-from cpcuts.cli.options import (
-    Instance,
-    Out,
-    Overwrite,
-    as_arguments,
-    takes,
-)
+from cpcuts.cli.options import Instance, Out, Overwrite, as_arguments, takes
 from cpcuts.solving.options import SOLVE_OPTIONS
 
 if TYPE_CHECKING:
+    from cpcuts.cuts.result import CheckedCuts
     from cpcuts.cuts.settings import Settings
     from cpcuts.mine.model import BlockModel
 
@@ -27,47 +24,67 @@ def solve(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Group a bench, or a whole mine, into cuts."""
-    from cpcuts.api.cutting import cut_project
-    from cpcuts.api.result import run_folder
-    from cpcuts.base.parallel import open_helper
-    from cpcuts.cli.progress import busy, live_progress
-    from cpcuts.cli.running import finish, introduce, publishing, recording_failure
-    from cpcuts.report.cut_files import load_writers, write_results
-    from cpcuts.report.remarks import value_notes
-    from cpcuts.report.summary import summarise
-    from cpcuts.report.terminal import print_cuts
-    from cpcuts.report.text import printable
-    from cpcuts.solving.api import prepare_solve
+    from cpcuts.base.parallel import available_cores, open_helper
 
-    with busy("Reading"):
-        project, settings, listing = prepare_solve(instance, options)
-    parameters = settings.to_options()
-    folder = run_folder(project, "solve", options | parameters | listing, out, overwrite)
-    introduce(project.model)
-    if settings.search.mode == "csp":
-        run_enumeration(project, settings, listing, folder)
-        return
-    helped = _is_worth_a_helper(project.model, settings)
-    with open_helper(load_writers, helped) as helper:
+    with ExitStack() as helping:
+        # Started first, it is done with its imports by the time that the search wants its core.
+        cores = options.get("workers") or available_cores()
+        wanted = cores > 1 and "matplotlib" not in sys.modules
+        helper = helping.enter_context(open_helper(_load_writers, wanted))
+
+        from cpcuts.api.cutting import cut_project
+        from cpcuts.api.result import run_folder
+        from cpcuts.cli.progress import busy, live_progress
+        from cpcuts.cli.running import finish, introduce, publishing, recording_failure
+        from cpcuts.report.cut_files import write_results
+        from cpcuts.solving.api import prepare_solve
+
+        with busy("Reading"):
+            project, settings, listing = prepare_solve(instance, options)
+        if not (helped := _is_worth_a_helper(project.model, settings)):
+            helping.close()
+        parameters = settings.to_options()
+        folder = run_folder(project, "solve", options | parameters | listing, out, overwrite)
+        introduce(project.model)
+        if settings.search.mode == "csp":
+            run_enumeration(project, settings, listing, folder)
+            return
         with recording_failure(folder, parameters), live_progress() as listener:
             checked = cut_project(project, settings, listener, folder.checkpoint)
         with publishing(folder) as staging:
-            summary = summarise(checked)
-            print_cuts(stdout(), checked, summary)
-            if value_notes(checked):
-                again = as_arguments(options | {"objective": "value"}, SOLVE_OPTIONS)
-                command = command_line("cpcuts", "solve", *([instance] if instance else []), *again)
-                stdout().print(printable(f"    {command}"), soft_wrap=True)
+            summary = _show(checked, instance, options)
             with busy("Writing"):
-                write_results(checked, staging, summary, helper)
+                write_results(checked, staging, summary, helper if helped else None)
     finish(folder, checked.interrupted, bool(checked.unfinished))
+
+
+def _show(checked: "CheckedCuts", instance: Instance, options: dict[str, Any]) -> dict[str, Any]:
+    """Print the result and return its summary. The answer does not wait for the scores."""
+    from cpcuts.cli.progress import busy
+    from cpcuts.report.remarks import value_notes
+    from cpcuts.report.summary import summarise
+    from cpcuts.report.terminal import headline, print_details
+    from cpcuts.report.text import printable
+
+    stdout().print(headline(checked))
+    with busy("Scoring"):
+        summary = summarise(checked)
+    print_details(stdout(), checked, summary)
+    if value_notes(checked):
+        again = as_arguments(options | {"objective": "value"}, SOLVE_OPTIONS)
+        command = command_line("cpcuts", "solve", *([instance] if instance else []), *again)
+        stdout().print(printable(f"    {command}"), soft_wrap=True)
+    return summary
+
+
+def _load_writers() -> None:
+    """Import all that the drawings need, which takes longer than drawing a small bench."""
+    for module in ("cpcuts.report.exports", "ezdxf.addons.r12writer", "jinja2"):
+        import_module(module)
 
 
 def _is_worth_a_helper(model: "BlockModel", settings: "Settings") -> bool:
     """A small bench is cut in the time that it takes to import what draws it."""
-    from cpcuts.base.parallel import available_cores
-
     blocks = sum(len(model.benches.get(bench, ())) for bench in settings.benches) or len(model)
     is_quick = blocks <= _FEW_BLOCKS and len(model) <= _QUICK_TO_SEND
-    cores = settings.search.workers or available_cores()
-    return is_quick and cores > 1 and "matplotlib" not in sys.modules
+    return is_quick and settings.search.mode != "csp" and settings.search.workers != 1

@@ -38,11 +38,13 @@ def compile_kernels_for_value(problem: Problem, listener: Listener) -> None:
 
 
 def _compile_side_by_side(search: Search) -> None:
-    """Annealing is half of the work. A helper leaves the machine code of the rest on disk."""
+    """Clustering and annealing are half of the work. A helper leaves the rest on disk."""
     with open_helper(_compile_the_rest, (search.workers or available_cores()) > 1) as helper:
-        graph = build_graph(_toy_bench(Settings()))
+        problem = _toy_bench(Settings())
+        graph = build_graph(problem)
         annealer = Annealer(graph, move_scale(graph), np.random.default_rng(0))
-        annealer.mended(annealer.from_seeds(2, 1, Budget()).labels)
+        annealer.from_seeds(2, 1, Budget())
+        annealer.mended(hierarchical(problem, Search()))
         result_of(helper.submit(int))
 
 
@@ -51,9 +53,9 @@ def _compile_the_rest() -> None:
     from cpcuts.cuts.exact.relaxation import Relaxation
 
     problem = _toy_bench(Settings())
-    graph, labels = build_graph(problem), hierarchical(problem, Search())
-    layout = BenchLayout.of(graph, tabu(problem, labels, Search(), Budget()))
-    Relaxation(graph, layout, Columns.of(graph, labels), move_scale(graph)).advance(Budget())
+    graph, halves = build_graph(problem), problem.cells[:, 0] // 3
+    layout = BenchLayout.of(graph, tabu(problem, halves, Search(), Budget()))
+    Relaxation(graph, layout, Columns.of(graph, halves), move_scale(graph)).advance(Budget())
 
 
 @cache

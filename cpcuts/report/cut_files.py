@@ -3,7 +3,6 @@ as its scores take time."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +39,6 @@ def write_cut_files(
     """The three tables, the picture and the summary."""
     _write_tables(checked, folder, summary or summarise(checked))
     _write_picture(checked, folder)
-
-
-def load_writers() -> None:
-    """Import all that the drawings need, which takes longer than drawing a small bench."""
-    for module in ("cpcuts.report.exports", "ezdxf.addons.r12writer", "jinja2"):
-        import_module(module)
 
 
 def _write_tables(checked: CheckedCuts, folder: Path, summary: Mapping[str, Any]) -> None:

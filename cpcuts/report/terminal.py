@@ -37,9 +37,12 @@ whole = partial(figure, decimals=0)
 def print_cuts(
     console: Console, checked: CheckedCuts, summary: Mapping[str, Any] | None = None
 ) -> None:
-    """Status, the cuts (or for many, the benches), destinations, accounts and scores."""
-    summary = summarise(checked) if summary is None else summary
     console.print(headline(checked))
+    print_details(console, checked, summarise(checked) if summary is None else summary)
+
+
+def print_details(console: Console, checked: CheckedCuts, summary: Mapping[str, Any]) -> None:
+    """The cuts (or for many, the benches), destinations, accounts and scores."""
     few = len(checked.benches) == 1 and len(checked.ledger) <= _MOST_CUTS
     print_table(console, _by_cut(checked) if few else _by_bench(summary))
     if summary["destinations"]:
