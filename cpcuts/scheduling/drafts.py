@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.kept import KeptPlan
 from cpcuts.cuts.problem import REMNANT
 from cpcuts.cuts.result import CheckedCuts, InvalidResultError
 from cpcuts.cuts.settings import Settings
+from cpcuts.mine.lookup import CellIndex
 from cpcuts.scheduling import recutting
 from cpcuts.scheduling.checker import Audit, check_plan
 from cpcuts.scheduling.options import ScheduleOptions
@@ -24,6 +25,8 @@ from cpcuts.scheduling.units import Units
 
 # In choosing between drafts, each further 1% of remnants counts as a loss of this many % of NPV.
 _COST_OF_REMNANTS = 5.0
+# The parts of a problem that must be the same for a kept plan to be taken up.
+_DECISIVE = ("values", "arcs", "periods", "discount_rate", "limits", "phases", "piles")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,17 @@ class Drafts:
     def draft(self, rows: Ints, cuts: CheckedCuts, cutting: Cutting) -> Draft:
         pit = self._problem.subset(rows)
         return Draft(rows, cuts, cutting, Units.of(pit, cuts.cut_of_row, self._options.processing))
+
+    def of_given(self, given: CheckedCuts, covered: Bools) -> Draft:
+        """The `given` cuts, under their own names, on as much of what they cover as can pay."""
+        rows = np.flatnonzero(self._problem.reserve if self._problem.only_caps else covered)
+        model = self._problem.model.subset(rows)
+        places = CellIndex(given.model.cells).find(model.cells)
+        labels = np.where(given.remnant, -1, given.cut_of_row)[places]
+        cuts = recutting.checked(model, given.settings, labels, zone=given.cut_of_row[places])
+        names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
+        names[cuts.cut_of_row] = given.names[given.cut_of_row[places]]
+        return self.draft(rows, replace(cuts, given_names=names), "given")
 
     def audit(self, draft: Draft) -> Audit:
         """The checker sees the whole mine, so that it judges the pit as well."""
@@ -137,9 +151,6 @@ class Drafts:
         else:
             self.offer(draft)
         return self.best is not None
-
-
-_DECISIVE = ("values", "arcs", "periods", "discount_rate", "limits", "phases", "piles")
 
 
 def _as_arrays(draft: Draft) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The ground that a schedule may mine: the ultimate pit, and more where that can pay."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -8,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, require
 from cpcuts.mine.cones import cycles
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.scheduling.closure import ultimate_pit
@@ -16,6 +17,51 @@ from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.order import Order
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.units import Units, totals
+
+# Blocks of the pit times destinations times periods, where each block is routed on its own.
+MAX_ROUTES = 50_000_000
+# Where it can pay to mine past the ultimate pit: a model of so few blocks is all cut, and up to so
+# many beyond the pit are left to the LP to choose among. Past that, its walls go back by a margin.
+_FEW_BLOCKS, _MANY_BEYOND, _MARGIN = 500, 200_000, (3, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Pits:
+    """Masks of the mine's blocks.
+
+    Attributes:
+        ultimate: The most valuable pit of single blocks.
+        covered: The blocks that have a given cut. With none given, the ultimate pit.
+        reserve: The most valuable pit that takes each given cut whole, else the ultimate pit.
+        scope: What the LP of single blocks may mine, and so what the block bound is for.
+    """
+
+    ultimate: Bools
+    covered: Bools
+    reserve: Bools
+    scope: Bools
+
+    @classmethod
+    def of(
+        cls, problem: ScheduleProblem, processing: Processing, given: CheckedCuts | None
+    ) -> Self:
+        ultimate = np.zeros(len(problem.model), dtype=bool)
+        ultimate[ultimate_pit(problem.values, problem.arcs)] = True
+        covered = reserve = ultimate
+        if given is not None:
+            covered, reserve = _given_pit(problem, given, processing)
+        if problem.only_caps:
+            scope = ultimate
+        elif (~ultimate).sum() <= _MANY_BEYOND:
+            scope = np.ones_like(ultimate)
+        else:
+            scope = widened(problem, ultimate | reserve, _MARGIN)
+        return cls(ultimate, covered, reserve, scope)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether all the scope can be cut, with no LP to choose among its blocks."""
+        return bool(self.scope.sum() <= _FEW_BLOCKS)
 
 
 def with_cones(arcs: Ints, inside: Bools) -> Bools:
@@ -39,7 +85,7 @@ def widened(problem: ScheduleProblem, inside: Bools, margin: tuple[int, int]) ->
     return with_cones(problem.arcs, inside)
 
 
-def given_pit(
+def _given_pit(
     problem: ScheduleProblem, given: CheckedCuts, processing: Processing
 ) -> tuple[Bools, Bools]:
     """The blocks that have cuts, and the most valuable pit that takes each cut whole or not."""
@@ -61,7 +107,28 @@ def given_pit(
     return covered, inside
 
 
-def refuse_crossed_phases(problem: ScheduleProblem) -> None:
+def nothing_pays(problem: ScheduleProblem) -> str:
+    return (
+        f"No part of {problem.model.name} pays for the rock above it, so there is nothing to "
+        "schedule. Check its values and its slope."
+    )
+
+
+def refuse_pits(problem: ScheduleProblem, processing: Processing, pits: Pits) -> None:
+    """Before any search: a pit that is empty, too large to route, or at odds with its phases."""
+    pit = pits.reserve if problem.only_caps else pits.scope
+    require(bool(pit.any()), nothing_pays(problem))
+    by_block = processing == "block" and not problem.destinations_are_fixed
+    routes = pit.sum() * problem.values.shape[1] * problem.periods
+    require(
+        not by_block or routes <= MAX_ROUTES,
+        f"Routing {pit.sum():,} blocks one by one takes {routes:,} choices; the limit is "
+        f"{MAX_ROUTES:,}. Use --processing cut, or fewer periods.",
+    )
+    _refuse_crossed_phases(problem.subset(np.flatnonzero(pits.reserve | pits.scope)))
+
+
+def _refuse_crossed_phases(problem: ScheduleProblem) -> None:
     """Phases that wait for each other through the slopes could only be mined all at once."""
     if (phases := problem.phases) is None:
         return

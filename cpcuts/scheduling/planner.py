@@ -21,16 +21,13 @@ from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.result import AGREEMENT, CheckedCuts, InvalidResultError
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
-from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.scheduling import recutting
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
-from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.drafts import Draft, Drafts
 from cpcuts.scheduling.nested_pits import follow, relax
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.passes import Passes
-from cpcuts.scheduling.pit import given_pit, refuse_crossed_phases, widened
+from cpcuts.scheduling.pit import Pits, nothing_pays, refuse_pits, widened
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.result import Scheduled
 from cpcuts.scheduling.search import EASY, FoundSchedule, can_be_built, first_schedule, solve_cuts
@@ -38,11 +35,6 @@ from cpcuts.scheduling.stockpiling.search import PileSearch
 from cpcuts.scheduling.stockpiling.stock import without_mixing
 from cpcuts.scheduling.units import Units
 
-# Blocks of the pit times destinations times periods, where each block is routed on its own.
-MAX_ROUTES = 50_000_000
-# Where it can pay to mine past the ultimate pit: a model of so few blocks is all cut, and up to so
-# many beyond the pit are left to the LP to choose among. Past that, its walls go back by a margin.
-_FEW_BLOCKS, _MANY_BEYOND, _MARGIN = 500, 200_000, (3, 3)
 # The work that no time limit cuts short is mostly on the arcs of the pit.
 _LEAST_SECONDS_AN_ARC = 4e-6
 
@@ -80,7 +72,7 @@ def plan_mine(
 
 
 class _Planner:
-    """Pits are masks of the mine's blocks. `scope` is the one that the block bound is for."""
+    """The stages in turn, within one budget. Each offers what it finds to `drafts`."""
 
     def __init__(
         self,
@@ -92,15 +84,9 @@ class _Planner:
         checkpoint: Path | None,
     ) -> None:
         self.settings, self.options, self.listener, self.given = settings, options, listener, given
-        self.ultimate = np.zeros(len(problem.model), dtype=bool)
-        self.ultimate[ultimate_pit(problem.values, problem.arcs)] = True
-        self.covered, reserve = self.ultimate, self.ultimate
-        if given is not None:
-            self.covered, reserve = given_pit(problem, given, options.processing)
-        self.problem = problem = replace(problem, outside=~reserve)
-        self.scope = self._scope()
-        _refuse_pit(problem, options, reserve if problem.only_caps else self.scope)
-        refuse_crossed_phases(problem.subset(np.flatnonzero(reserve | self.scope)))
+        self.pits = Pits.of(problem, options.processing, given)
+        self.problem = problem = replace(problem, outside=~self.pits.reserve)
+        refuse_pits(problem, options.processing, self.pits)
         listener(Progress("compiling, which only a first run waits for"))
         _compile()
         if given is None:
@@ -108,54 +94,46 @@ class _Planner:
             compile_kernels(replace(settings.search, mode="anneal"), listener)
         self.drafts = Drafts(problem, settings, options, given, checkpoint)
         self.block_bound, self._shapes = math.inf, given is None and options.schedule_aware
-        seconds = settings.search.time_limit or default_time_limit(int(reserve.sum()))
+        seconds = settings.search.time_limit or default_time_limit(int(problem.reserve.sum()))
         cores = settings.search.workers or available_cores()
         self.budget, self.started = Budget.of(seconds, threading.Event(), cores), time.monotonic()
         self.listener = counting_down(listener, self.budget.deadline)
-        needed = _LEAST_SECONDS_AN_ARC * np.count_nonzero(reserve[problem.arcs[:, 0]])
+        needed = _LEAST_SECONDS_AN_ARC * np.count_nonzero(problem.reserve[problem.arcs[:, 0]])
         if needed > seconds:
             listener(too_short("A first plan", needed))
 
     def run(self, start: pd.DataFrame | None) -> Scheduled:
-        given = None if self.given is None else self._given_draft(self.given)
+        given = None if self.given is None else self.drafts.of_given(self.given, self.pits.covered)
         resumed = self.drafts.resume(given)
         if given is not None and start is not None:
             self.drafts.adopt(given, start)
         draft = self.drafts.best or self._first_plan(given or self._similarity_draft())
         period, _ = self.block_schedule
         # A bound below the worst conceivable NPV proves that no cuts can meet the limits.
-        hopeless = self.block_bound < -self._money
+        hopeless = self.block_bound < -self.problem.magnitude
         if self._shapes and not hopeless:
             # Ground that not even the LP mines would only trap the annealer in too deep a pit.
-            self._shape(draft, self.ultimate | (period < self.problem.periods))
+            self._shape(draft, self.pits.ultimate | (period < self.problem.periods))
         draft = self.drafts.best or draft
-        confined = (
-            not self.problem.only_caps and given is None and len(draft.rows) < len(self.ultimate)
-        )
+        is_partial = len(draft.rows) < len(self.problem.model)
+        confined = is_partial and given is None and not self.problem.only_caps
         try:
             draft = replace(draft, found=self._solve(draft))
         except InfeasibleError as error:
             raise InfeasibleError(f"{error}{self._only_within(draft) * confined}") from None
         return self._result(draft, confined, resumed)
 
-    def _scope(self) -> Bools:
-        if self.problem.only_caps:
-            return self.ultimate
-        if (~self.ultimate).sum() <= _MANY_BEYOND:
-            return np.ones_like(self.ultimate)
-        return widened(self.problem, self.ultimate | self.problem.reserve, _MARGIN)
-
     @cached_property
     def ground(self) -> Bools:
         """The pit that is cut. It is no larger than need be, as cuts across its wall cost NPV."""
-        if self.problem.only_caps or self.scope.sum() <= _FEW_BLOCKS:
-            return self.scope
-        return self.ultimate | (self.block_schedule[0] < self.problem.periods)
+        if self.problem.only_caps or self.pits.is_small:
+            return self.pits.scope
+        return self.pits.ultimate | (self.block_schedule[0] < self.problem.periods)
 
     @cached_property
     def block_schedule(self) -> tuple[Ints, Ints]:
         """Each block's period and destination, by the LP of single blocks. Sets the bound."""
-        problem, rows = self.problem, np.flatnonzero(self.scope)
+        problem, rows = self.problem, np.flatnonzero(self.pits.scope)
         if self.given is not None:  # Their reserve is their own, and binds no other cuts.
             problem = replace(problem, mine_everything=False, process_all_ore=False, phases=None)
         period = np.full(len(problem.model), problem.periods)
@@ -175,18 +153,9 @@ class _Planner:
         period[rows], destination[rows] = blocks.by_row(follow(blocks, relaxation))
         return period, destination
 
-    @cached_property
-    def _money(self) -> float:
-        """The size of the sums that make up an NPV."""
-        stocks = (
-            abs(pile.start_value) + pile.rehandling * pile.start_tonnes
-            for pile in self.problem.piles
-        )
-        return float(np.abs(self.problem.values[self.problem.allowed]).sum() + sum(stocks))
-
     def _similarity_draft(self) -> Draft:
         rows = np.flatnonzero(self.ground)
-        require(len(rows) > 0, _nothing_pays(self.problem))
+        require(len(rows) > 0, nothing_pays(self.problem))
         search, quick = self.settings.search, self.options.schedule_aware
         seconds = min(0.04 * self.budget.remaining(), 1 + len(rows) / 20_000)
         seconds = seconds if quick else 0.3 * self.budget.remaining()
@@ -200,16 +169,6 @@ class _Planner:
         if cuts.interrupted:
             self.budget.stop.set()
         return self.drafts.draft(rows, replace(cuts, settings=self.settings), "similarity")
-
-    def _given_draft(self, given: CheckedCuts) -> Draft:
-        rows = np.flatnonzero(self.problem.reserve if self.problem.only_caps else self.covered)
-        model = self.problem.model.subset(rows)
-        places = CellIndex(given.model.cells).find(model.cells)
-        labels = np.where(given.remnant, -1, given.cut_of_row)[places]
-        cuts = recutting.checked(model, given.settings, labels, zone=given.cut_of_row[places])
-        names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
-        names[cuts.cut_of_row] = given.names[given.cut_of_row[places]]
-        return self.drafts.draft(rows, replace(cuts, given_names=names), "given")
 
     def _first_plan(self, draft: Draft) -> Draft:
         """Something valid to show and to keep, before the long work starts."""
@@ -279,7 +238,7 @@ class _Planner:
     def _only_within(self, draft: Draft) -> str:
         return (
             f" That is proven only within the pit of {len(draft.rows):,} blocks that was cut, of "
-            f"{len(self.scope):,}. To try them all, pass the cuts of 'cpcuts solve' as --cuts."
+            f"{len(self.pits.scope):,}. To try them all, pass the cuts of 'cpcuts solve' as --cuts."
         )
 
     def _result(self, draft: Draft, confined: bool, resumed: bool) -> Scheduled:
@@ -288,11 +247,12 @@ class _Planner:
         claimed = draft.units.npv(found.shares) + found.earned_from_piles
         if abs(npv - claimed) > AGREEMENT * max(abs(npv), 1):
             raise InvalidResultError(f"it is worth {npv}, not {claimed}")
-        whole_mine = self.problem.only_caps or bool(self.scope.all())
-        covers_cuts = whole_mine or bool(self.scope[draft.rows].all())
+        ultimate, scope = self.pits.ultimate, self.pits.scope
+        whole_mine = self.problem.only_caps or bool(scope.all())
+        covers_cuts = whole_mine or bool(scope[draft.rows].all())
         bound = min(found.bound, self.block_bound) if covers_cuts else found.bound
         block_bound = self.block_bound if covers_cuts else max(self.block_bound, found.bound)
-        rounding = 1e-3 * self._money
+        rounding = 1e-3 * self.problem.magnitude
         return Scheduled(
             draft.units.problem,
             self.options,
@@ -303,10 +263,7 @@ class _Planner:
             bound=checked_bound(bound, npv, rounding),
             block_bound=checked_bound(block_bound, npv, rounding),
             block_bound_for="the mine" if whole_mine else "this pit",
-            ultimate_pit=(
-                int(self.ultimate.sum()),
-                self.problem.values[self.ultimate].max(axis=1).sum(),
-            ),
+            ultimate_pit=(int(ultimate.sum()), self.problem.values[ultimate].max(axis=1).sum()),
             sizes=found.sizes,
             seconds=time.monotonic() - self.started,
             interrupted=self.budget.stop.is_set(),
@@ -314,24 +271,6 @@ class _Planner:
             reclaimed=found.reclaimed,
             resumed=resumed,
         )
-
-
-def _nothing_pays(problem: ScheduleProblem) -> str:
-    return (
-        f"No part of {problem.model.name} pays for the rock above it, so there is nothing to "
-        "schedule. Check its values and its slope."
-    )
-
-
-def _refuse_pit(problem: ScheduleProblem, options: ScheduleOptions, pit: Bools) -> None:
-    require(bool(pit.any()), _nothing_pays(problem))
-    by_block = options.processing == "block" and not problem.destinations_are_fixed
-    routes = pit.sum() * problem.values.shape[1] * problem.periods
-    require(
-        not by_block or routes <= MAX_ROUTES,
-        f"Routing {pit.sum():,} blocks one by one takes {routes:,} choices; the limit is "
-        f"{MAX_ROUTES:,}. Use --processing cut, or fewer periods.",
-    )
 
 
 @cache

@@ -148,6 +148,14 @@ class ScheduleProblem:
         return all(limit.only_caps for limit in self.limits)
 
     @cached_property
+    def magnitude(self) -> float:
+        """The size of the sums that make up an NPV."""
+        stocks = (
+            abs(pile.start_value) + pile.rehandling * pile.start_tonnes for pile in self.piles
+        )
+        return float(np.abs(self.values[self.allowed]).sum() + sum(stocks))
+
+    @cached_property
     def reserve(self) -> Bools:
         return np.ones(len(self.model), dtype=bool) if self.outside is None else ~self.outside
 

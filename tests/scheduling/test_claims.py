@@ -13,7 +13,7 @@ from cpcuts.base.status import FalseBoundError
 from cpcuts.cli import run
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.mine.synthetic import synthetic_mine
-from cpcuts.scheduling import planner, search
+from cpcuts.scheduling import pit, planner, search
 from cpcuts.scheduling.job import ScheduleJob
 
 BLEND = {"grades": {"s": {"max": 4}}}
@@ -61,15 +61,15 @@ def test_a_plan_mines_past_the_ultimate_pit_where_a_limit_makes_that_pay(mill, h
 
 
 def test_in_a_large_model_the_lp_chooses_the_ground_past_the_pit(monkeypatch):
-    monkeypatch.setattr(planner, "_FEW_BLOCKS", 0)
+    monkeypatch.setattr(pit, "_FEW_BLOCKS", 0)
     assert cpcuts.schedule(
         three_cuts()[0], problem=one_period(BLEND), **QUICK
     ).npv == pytest.approx(624)
 
 
 def test_a_claim_that_holds_only_within_a_pit_says_so(monkeypatch):
-    monkeypatch.setattr(planner, "_MANY_BEYOND", 0)
-    monkeypatch.setattr(planner, "_MARGIN", (0, 0))
+    monkeypatch.setattr(pit, "_MANY_BEYOND", 0)
+    monkeypatch.setattr(pit, "_MARGIN", (0, 0))
     model = three_cuts()[0]
     plan = cpcuts.schedule(model, problem=one_period(BLEND), **QUICK)
     assert plan.npv < 624

@@ -19,17 +19,11 @@ from cpcuts.base.progress import Listener, Progress
 from cpcuts.errors import InfeasibleError
 from cpcuts.milp.backends import is_proven, solve, solve_relaxation
 from cpcuts.milp.search import holding, improve
+from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
 from cpcuts.scheduling.nested_pits import relax
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.search import (
-    EASY,
-    PROVABLE,
-    FoundSchedule,
-    Keeper,
-    conflict_in,
-    nothing_found,
-)
+from cpcuts.scheduling.search import EASY, PROVABLE, FoundSchedule, Keeper
 from cpcuts.scheduling.stockpiling.formulation import PileFormulation, Ranges
 from cpcuts.scheduling.stockpiling.stock import Lots, Reclaiming, without_mixing
 from cpcuts.scheduling.units import Units
