@@ -17,6 +17,7 @@ from cpcuts.caving.diagnosis import refuse_impossible, refuse_undrawable
 from cpcuts.caving.options import CaveSettings
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.search import ClusterSchedule, schedule_clusters
+from cpcuts.cuts.result import InvalidResultError
 from cpcuts.errors import NoSolutionError
 
 _ROUNDING = 1e-6
@@ -43,8 +44,7 @@ class CheckedCave:
         if not math.isclose(self.npv, self.schedule.npv, rel_tol=_ROUNDING, abs_tol=noise):
             faults.append(f"the NPV is {self.npv}, not {self.schedule.npv}")
         if faults:
-            listed = "; ".join(map(str, faults))
-            raise RuntimeError(f"A fault in cpcuts: the checker refused its result. {listed}")
+            raise InvalidResultError("; ".join(map(str, faults)))
         checked_bound(self.schedule.bound, self.npv, self._revenue, _ROUNDING)
 
     @property
@@ -83,12 +83,12 @@ class CheckedCave:
 def plan_cave(
     columns: DrawColumns,
     settings: CaveSettings,
-    listener: Listener | None = None,
+    listener: Listener = ignore,
     checkpoint: Path | None = None,
 ) -> CheckedCave:
     """Cluster, schedule and check. Ctrl-C ends the search, and keeps its best schedule."""
     began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
-    listener = counting_down(listener or ignore, budget.deadline)
+    listener = counting_down(listener, budget.deadline)
     with stop_on_interrupt(budget.stop):
         try:
             listener(Progress(f"Clustering {len(columns):,} draw columns"))

@@ -56,7 +56,7 @@ def schedule_clusters(
     problem: CaveProblem,
     aim: CaveSearch,
     budget: Budget,
-    listener: Listener | None = None,
+    listener: Listener = ignore,
     checkpoint: Path | None = None,
 ) -> ClusterSchedule:
     """The best schedule known once it is near enough to the bound, or the budget has ended.
@@ -69,7 +69,7 @@ def schedule_clusters(
         f"{MAX_CLUSTER_PERIODS:,}. Lower --max-clusters, or use fewer and longer periods.",
     )
     tree = Tree(problem)
-    search = _OpeningSearch(tree, aim, budget, listener or ignore, checkpoint)
+    search = _OpeningSearch(tree, aim, budget, listener, checkpoint)
     resumed_from = search.resume()
     search.run()
     if search.best is not None:

@@ -35,7 +35,7 @@ def kill_at_first_schedule(folder):
 
 
 def with_no_time(problem, folder):
-    return schedule_clusters(problem, SETTINGS.search, Budget.of(0), None, folder)
+    return schedule_clusters(problem, SETTINGS.search, Budget.of(0), checkpoint=folder)
 
 
 def test_the_next_run_starts_from_what_the_killed_one_had(tmp_path):
@@ -44,7 +44,7 @@ def test_the_next_run_starts_from_what_the_killed_one_had(tmp_path):
     assert (at_once.status, at_once.npv, at_once.resumed_from) == ("feasible", npv, npv)
     assert at_once.bound > best
 
-    finished = plan_cave(COLUMNS, SETTINGS, None, tmp_path)
+    finished = plan_cave(COLUMNS, SETTINGS, checkpoint=tmp_path)
     assert (finished.schedule.status, finished.npv) == ("optimal", pytest.approx(best))
 
 
@@ -58,7 +58,7 @@ def test_another_cave_does_not_start_from_it(change, tmp_path):
 
 def test_a_kept_schedule_that_breaks_a_limit_is_replaced(tmp_path):
     KeptPlan(tmp_path, PROBLEM).offer(1e9, point=Tree(PROBLEM).program.upper, anneals=1)
-    result = plan_cave(COLUMNS, SETTINGS, None, tmp_path)
+    result = plan_cave(COLUMNS, SETTINGS, checkpoint=tmp_path)
     assert result.schedule.resumed_from is None
     assert with_no_time(PROBLEM, tmp_path).npv == pytest.approx(result.npv)
 
