@@ -1,13 +1,13 @@
 """Finished pieces on disk, so that a run that was stopped or killed goes on where it was."""
 
-import hashlib
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 
 from cpcuts.base.files import atomic
+from cpcuts.base.kept import fingerprint
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
@@ -51,8 +51,4 @@ class Checkpoint:
             )
 
     def _name(self, problem: Problem) -> str:
-        digest = hashlib.sha256(repr((FORMAT_VERSION, self._search)).encode())
-        for field in fields(problem):
-            part = getattr(problem, field.name)
-            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-        return f"{digest.hexdigest()[:32]}.npz"
+        return f"{fingerprint((FORMAT_VERSION, self._search, problem))}.npz"
