@@ -77,12 +77,9 @@ class Solutions:
         for first, count, _ in self._store.batches_by():
             batch = self._store.batch_with(first)[1]
             for row in range(count):
-                labels = renumbered(batch.labels(row))
-                objective, similarity, value, dilution, ore_loss, cuts = batch.measures[
-                    row
-                ].tolist()
-                accounts = objective, similarity, value, dilution, ore_loss
-                yield ListedSolution(first + row, labels, *accounts, int(cuts))
+                named = dict(zip(MEASURES, batch.measures[row].tolist(), strict=True))
+                named["cuts"] = int(named["cuts"])
+                yield ListedSolution(first + row, renumbered(batch.labels(row)), **named)
 
     def __repr__(self) -> str:
         return f"<Solutions: {self._title}>"

@@ -107,10 +107,8 @@ class _Branch:
     def split(self) -> list[Self]:
         """With fewer cuts than the relaxation has, and with more; or itself, if those are whole."""
         cuts, limits = float(self._levels.sum()), self._graph.limits
-        if (
-            abs(cuts - round(cuts)) < _LEAST_FRACTION
-            or not limits.min_cuts < cuts < limits.max_cuts
-        ):
+        is_whole = abs(cuts - round(cuts)) < _LEAST_FRACTION
+        if is_whole or not limits.min_cuts < cuts < limits.max_cuts:
             return [self]
         fewer, more = copy(self), copy(self)
         fewer._count_within(max_cuts=math.floor(cuts))
