@@ -1,1 +1,1 @@
-"""Readers and writers, one a format."""
+"""Files in and out. A block model goes from `project` through `exports` to `blocks`."""

@@ -89,11 +89,8 @@ class Router:
         free = [n for n in export.table.columns if n not in taken and has_numbers(export.table[n])]
         found = {n: place for n in free if (place := destination_of(export, n)) is not None}
         own = {column: name for column, name in found.items() if name}
-        if (
-            0
-            < sum(self._is_plant(name, column) is False for column, name in own.items())
-            < len(own)
-        ):
+        dumps = sum(self._is_plant(name, column) is False for column, name in own.items())
+        if 0 < dumps < len(own):
             return own
         if len(found) == 1 and not own and self.reading.cutoff is None:
             # With no loss in it, a column called "value" may well be a grade.

@@ -14,11 +14,13 @@ Derived = dict[str, pd.Series]
 
 @dataclass(frozen=True)
 class Instance:
-    """Attributes:
-    columns: Those that follow `id x y z`.
-    options: How to read them, where their names do not say.
-    derive: Works out the columns that the file lacks, such as a value at each destination.
-    checksums: SHA-256 by suffix, for the files of which a published copy was at hand.
+    """What a `.blocks` file does not say of itself.
+
+    Attributes:
+        columns: Those that follow `id x y z`.
+        options: How to read them, where their names do not say.
+        derive: Works out the columns that the file lacks, such as a value at each destination.
+        checksums: SHA-256 by suffix, for the files of which a published copy was at hand.
     """
 
     columns: tuple[str, ...]

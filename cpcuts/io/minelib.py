@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cpcuts.errors import require
+from cpcuts.errors import InputError, require
 from cpcuts.io.delimited import TextTable
 from cpcuts.io.download import addresses, cache_folder, download
 from cpcuts.io.instances import INSTANCES
@@ -101,6 +101,7 @@ def _in_folder(folder: Path, name: str) -> Path | None:
 def _amounts(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     """The numeric columns. MineLib has no blanks, so one means a line that was cut short."""
     short = table.index[table.iloc[:, -1].isna()]
-    require(short.empty, f"{path}, {lines(short) if len(short) else ''}: a value is missing.")
+    if len(short):
+        raise InputError(f"{path}, {lines(short)}: a value is missing.")
     columns = {name: numbers(table[name], path) for name in table if name != "type"}
     return pd.DataFrame(columns, table.index)

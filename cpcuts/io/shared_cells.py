@@ -77,7 +77,7 @@ def _no_parcels(
     """Parcels differ in kind, and together they are no more than their block can hold."""
     kinds = [columns.by_role.get("rock"), columns.by_role.get("destination")]
     kinds += [name for name in table.columns if says(name, "parcel")]
-    kinds = [name for name in kinds if name and name not in (columns.by_role.get("tonnes"),)]
+    kinds = [name for name in kinds if name and name != columns.by_role.get("tonnes")]
     tonnes, shared = weights.tonnes[rows.on_grid], np.bincount(spot)[spot] > 1
     room = (rows.share * rows.cell_volume)[rows.on_grid]
     if weights.volume is not None:

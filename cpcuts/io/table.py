@@ -125,9 +125,8 @@ def labels(column: pd.Series) -> tuple[NDArray[Any], list[str]]:
 
 def lines(index: pd.Index, most: int = 10) -> str:
     """`lines 4, 9 and 12`, or `rows ...` for a table that has no lines."""
-    *others, last = [*map(str, index[:most])] + [f"{len(index) - most:,} more"] * (
-        len(index) > most
-    )
+    more = [f"{len(index) - most:,} more"] if len(index) > most else []
+    *others, last = [*map(str, index[:most]), *more]
     word = index.name or "row"
     return f"{word}s {', '.join(others)} and {last}" if others else f"{word} {last}"
 

@@ -48,9 +48,8 @@ def transitive_reduction(arcs: Ints, count: int) -> Ints:
     """The arcs that no chain of others implies."""
     above = Adjacency.of(arcs, count)
     implied, _ = _sweep(above, top_down(arcs, count), np.zeros((count, 0)))
-    return np.column_stack([np.repeat(np.arange(count), np.diff(above.start)), above.nodes])[
-        ~implied
-    ]
+    tails = np.repeat(np.arange(count), np.diff(above.start))
+    return np.column_stack([tails, above.nodes])[~implied]
 
 
 def cone_sums(arcs: Ints, amounts: Floats) -> Floats:
