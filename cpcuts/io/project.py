@@ -29,7 +29,6 @@ from cpcuts.io.prices import EconomicsTable
 from cpcuts.io.project_file import ProjectFile, read_project_file
 from cpcuts.io.reading import Export
 from cpcuts.io.table import numbered
-from cpcuts.mine.grid_recovery import bench_at
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST, synthetic_blast, synthetic_mine
 
@@ -208,15 +207,13 @@ def _export(source: Source, reading: Reading) -> Export:
 
 
 def _bench(model: BlockModel, elevation: float) -> int:
-    bench, (lowest, highest) = (
-        bench_at(model.grid, elevation),
-        (min(model.benches), max(model.benches)),
-    )
-    half = model.grid.size[2] / 2
+    grid, lowest, highest = model.grid, min(model.benches), max(model.benches)
+    bench = grid.bench_at(elevation)
+    floor = grid.elevation(lowest) - grid.height(lowest) / 2
+    top = grid.elevation(highest) + grid.height(highest) / 2
     require(
         bench in model.benches,
         f"{model.title} has no blocks at --elevation {elevation:g}. Its benches lie from "
-        f"{model.grid.elevation(lowest) - half:g} to {model.grid.elevation(highest) + half:g}; "
-        "`cpcuts info` lists them.",
+        f"{floor:g} to {top:g}; `cpcuts info` lists them.",
     )
     return bench

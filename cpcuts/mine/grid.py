@@ -48,6 +48,10 @@ class Grid:
         """The inverse of `elevation`: a bench's floor is half a level below its number."""
         return (np.asarray(elevations, dtype=float) - self.origin[2]) / self.size[2]
 
+    def bench_at(self, elevation: float) -> int:
+        """The bench that holds an elevation. A bench's floor belongs to it."""
+        return math.floor(float(self.level(elevation)) + 0.5 + 1e-6)
+
 
 @dataclass(frozen=True)
 class UnevenGrid(Grid):

@@ -87,11 +87,6 @@ def check_extent(cells: Ints) -> None:
     )
 
 
-def bench_at(grid: Grid, elevation: float) -> int:
-    """The bench that holds an elevation. A bench's floor belongs to it."""
-    return math.floor(float(grid.level(elevation)) + 0.5 + 1e-6)
-
-
 def _best_level_grid(
     points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Nearness
 ) -> Placement | None:
