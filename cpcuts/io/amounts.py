@@ -21,7 +21,7 @@ MISSING_BEYOND = 1e21
 
 # Tonnes a cubic metre, from coal to massive sulphide, and tons a cubic foot.
 _DENSITIES, _IMPERIAL_DENSITIES = (0.8, 8.0), (0.03, 0.25)
-_DENSEST_METAL = 25.0
+DENSEST_METAL = 25.0
 _RICHEST = 1e6  # Pure metal, in ppm.
 
 
@@ -30,17 +30,21 @@ class Weights:
     """Each row's tonnes: 0 for air, and for rows that are left out.
 
     Attributes:
-        by_row: The file gives each row an amount of its own, as tonnes or as a volume.
+        column: That which gives each row an amount of its own, as tonnes or as a volume.
         by_size: The tonnes follow from the size of the blocks.
         volume: What each row takes up, in the coordinates' unit, if the file shows it.
         unknown: The rows that are air only as their tonnes or density are missing.
     """
 
     tonnes: Floats
-    by_row: bool
+    column: str | None
     by_size: bool
     volume: Floats | None
     unknown: Bools
+
+    @property
+    def by_row(self) -> bool:
+        return self.column is not None
 
 
 def measure(export: Export, column: str) -> Floats:
@@ -64,16 +68,17 @@ def weigh(
     )
     if "tonnes" in roles and (reading.tonnes or not asked_otherwise):
         tonnes, volume = scales.from_tonnes()
-        by_row, by_size = True, False
+        column: str | None = roles["tonnes"]
     else:
         tonnes, volume = scales.from_volume()
-        by_row, by_size = volume is not None, volume is None and scales.has_density
+        column = roles.get("volume")
+    by_size = column is None and scales.has_density
     if air := int((rows.on_grid & (tonnes == 0)).sum()):
         remarks.notes.append(f"Rows of air (0 tonnes), which are part of no cut: {air:,}.")
     unknown = rows.on_grid & np.isnan(tonnes)
     tonnes = np.where(rows.on_grid & ~unknown, tonnes, 0.0)
     return Weights(
-        tonnes, by_row, by_size, None if volume is None else np.nan_to_num(volume), unknown
+        tonnes, column, by_size, None if volume is None else np.nan_to_num(volume), unknown
     )
 
 
@@ -121,7 +126,7 @@ class _Scales:
         room = rows.share * rows.cell_volume
         heaviest = np.nanmax((tonnes / room)[rows.on_grid], initial=0) / (self._cube or 1)
         least = _DENSITIES[0] / 4 if self._cube else _IMPERIAL_DENSITIES[0]
-        if 0 < heaviest < least / (10 if rows.assumed else 1) or heaviest > _DENSEST_METAL:
+        if 0 < heaviest < least / (10 if rows.assumed else 1) or heaviest > DENSEST_METAL:
             self._warn(
                 f"Column '{name}' gives blocks of {describe(rows.grid)} a density of up to "
                 f"{heaviest:,.4g}, which no rock has. Put its unit after its name, as in "
@@ -169,7 +174,7 @@ class _Scales:
         """The tonnes in one unit of volume, which is `cube` cubic metres if that is known."""
         if name := self.roles.get("density"):
             density, unit, source = self._amount("density"), self.export.unit(name), f"'{name}'"
-            if np.fmax.reduce(density, initial=0) <= _DENSEST_METAL:
+            if np.fmax.reduce(density, initial=0) <= DENSEST_METAL:
                 self._doubt_nines(name, density)
             density *= self._factor("density", units.density, "t/m3")
         else:
@@ -185,7 +190,7 @@ class _Scales:
         if not _DENSITIES[0] <= usual <= _DENSITIES[1]:
             remedy = "Put its unit after its name, as in 'density (kg/m3)'" if name else "Give t/m3"
             self._warn(f"{source} is about {usual:,.6g} t/m3, which no rock is. {remedy}.")
-        elif (highest := rock.max(initial=0)) > _DENSEST_METAL:
+        elif (highest := rock.max(initial=0)) > DENSEST_METAL:
             self._warn(
                 f"{source} reaches {highest:,.6g} t/m3, which no rock does. Mend it, or, if that "
                 f"means no value, give --missing {highest:.12g}."

@@ -27,6 +27,7 @@ from cpcuts.io.remarks import Remarks
 from cpcuts.io.shared_cells import check_shared_cells
 from cpcuts.io.simulated import Simulated, take_realisations
 from cpcuts.io.table import check_rows, labels, lines
+from cpcuts.io.values import doubt_value_codes
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel, take
 from cpcuts.mine.realisations import Realisations
@@ -70,9 +71,8 @@ def build_model(
     )
     try:
         model, parts = _of_rows(simulated, prices, remarks)
-    except (
-        InputError
-    ) as error:  # A doubt of the file itself, as of its code page, may be the cause.
+    except InputError as error:
+        # A doubt of the file itself, as of its code page, may be the cause.
         error.args = (" ".join([str(error), *export.warnings]),)
         raise
     model = replace(
@@ -94,7 +94,7 @@ def _of_rows(
     rows = place_rows(export, columns, reading, remarks)
     weights = weigh(export, columns, reading, rows, remarks)
     parts = check_shared_cells(export, columns, reading, rows, weights)
-    doubt_grid(export, rows, weights.by_size, remarks)
+    doubt_grid(export, columns, rows, weights, remarks)
     tonnes, is_rock = weights.tonnes, weights.tonnes > 0
     require(
         bool(is_rock.any()),
@@ -115,6 +115,8 @@ def _of_rows(
         remarks.warnings += _other_grade_units(export, prices, grades)
     router = Router(export, reading, tonnes, next(iter(grades.values()), None), remarks)
     routing = router.routing(roles.get("destination"), {*roles.values(), *grades}, priced)
+    for column in routing.roles:
+        remarks.warnings += doubt_value_codes(export, column, is_rock)
     taken_for = _roles(
         table, columns, dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
     )

@@ -94,6 +94,12 @@ def is_index_name(name: str, axis: str) -> bool:
     return usual_names(axis)[-1].fullmatch(key(name)) is not None
 
 
+def is_mined_name(name: str) -> bool:
+    """`mined` or `pct_depleted`, but not `cu_mined`, which is a grade."""
+    beside = f"(?:{any_of('share', 'whole')}|pct|flag)*"
+    return re.fullmatch(f"{beside}{any_of('mined')}{beside}", key(name)) is not None
+
+
 def counts_by_one(column: pd.Series) -> bool:
     """Whole numbers, most of them next to another: more like indices than like lengths."""
     if column.dtype.kind not in "iuf":
@@ -207,6 +213,7 @@ def _grades(
 ) -> tuple[str, ...]:
     table = export.table
     possible = [name for name in free if not says(name, *_NO_GRADE) and "$" not in name]
+    possible = [name for name in possible if not is_mined_name(name)]
     # CuT is total copper, unless it holds the numbers of cuts.
     possible = [n for n in possible if key(n) != "cut" or _is_fractional(table[n])]
     by_name = [name for name in possible if _is_named_like_a_grade(name, table[name])]

@@ -1,13 +1,18 @@
 """Whether the grid that fits the rows is one that a block model would have."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import InputError
+from cpcuts.io.amounts import DENSEST_METAL, Weights
+from cpcuts.io.columns import ColumnRoles, listed
 from cpcuts.io.placing import Rows, describe
 from cpcuts.io.reading import Export
 from cpcuts.io.remarks import Remarks
 from cpcuts.mine.grid import UnevenGrid
+from cpcuts.mine.layers import odd_step
 from cpcuts.mine.lookup import CellIndex
 
 _SAMPLE = 2_000
@@ -15,9 +20,12 @@ _FEWEST_BLOCKS = 12  # Fewer show no pattern.
 _LONGEST_STRIDE = 12
 
 
-def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
-    """`gives_tonnes` says that the blocks were weighed by their size, so that more is at stake."""
-    _doubt_size(rows, gives_tonnes, remarks)
+def doubt_grid(
+    export: Export, columns: ColumnRoles, rows: Rows, weights: Weights, remarks: Remarks
+) -> None:
+    """More is at stake where the blocks were weighed by their size."""
+    _doubt_size(export, columns, rows, weights, remarks)
+    remarks.warnings += _odd_bench(export, columns, rows)
     hints = rows.coordinates.hints
     if hints.position != "centre" and hints.azimuth is None and rows.grid.azimuth:
         remarks.warnings.append(
@@ -40,7 +48,7 @@ def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks)
             f"{alone.mean():.0%} of the rows touch no other on their bench, on the grid of {grid}. "
             "They look like points, or like blocks of other sizes."
         )
-        if gives_tonnes and measured[:1] == [0]:
+        if weights.by_size and measured[:1] == [0]:
             raise InputError(f"{export.source}: {fault} {advice}")
         remarks.warnings.append(
             f"{fault} {advice if measured[:1] == [0] else 'Check --block-size.'}"
@@ -52,19 +60,49 @@ def doubt_grid(export: Export, rows: Rows, gives_tonnes: bool, remarks: Remarks)
         )
 
 
-def _doubt_size(rows: Rows, gives_tonnes: bool, remarks: Remarks) -> None:
-    said = remarks.warnings if gives_tonnes else remarks.notes
+def _doubt_size(
+    export: Export, columns: ColumnRoles, rows: Rows, weights: Weights, remarks: Remarks
+) -> None:
+    said = remarks.warnings if weights.by_size else remarks.notes
     if rows.assumed:
         side = rows.grid.size["xyz".index(rows.assumed[0])]
         said.append(
             f"The blocks have only one {' and '.join(rows.assumed)}, so their size that way is "
             f"taken as {side:.6g}. Give --block-size DX DY DZ to state it."
         )
-    if counting := rows.coordinates.counting:
+    counting = rows.coordinates.counting
+    if counting and _is_too_heavy(rows, weights):
+        remarks.warnings.append(
+            f"{export.source}: the coordinates go up by one along {' and '.join(counting)}, but "
+            f"column '{weights.column}' is too much for blocks of {describe(rows.grid)}. If "
+            f"{listed(columns.by_role[axis] for axis in counting)} count blocks, give their true "
+            "size with --block-size DX DY DZ."
+        )
+    elif counting:
         is_out_of_shape = counting == "z" and min(rows.grid.size[:2]) > 4
         (remarks.warnings if is_out_of_shape else said).append(
             f"The coordinates go up by one along {' and '.join(counting)}, and were taken for "
             "lengths. If they are indices, --block-size DX DY DZ gives the blocks their true size."
+        )
+
+
+def _is_too_heavy(rows: Rows, weights: Weights) -> bool:
+    """A side that was only assumed may well be ten times as long."""
+    most = DENSEST_METAL * rows.cell_volume * 10 ** len(rows.assumed)
+    return weights.by_row and bool((weights.tonnes > most).any())
+
+
+def _odd_bench(export: Export, columns: ColumnRoles, rows: Rows) -> Iterator[str]:
+    """The allowance for rounding can hide a bench that is a little higher or lower."""
+    if "z" not in rows.measured:
+        return
+    height = rows.grid.size[2]
+    if levels := odd_step(rows.coordinates.points[:, 2][rows.on_grid], height):
+        yield (
+            f"{export.source}: column '{columns.by_role['z']}' steps unevenly through "
+            f"{listed(f'{level:.10g}' for level in levels)}, but every bench was taken to be "
+            f"{height:.6g} high. If they differ, export their heights and give --dz. If it is "
+            "only rounding, give --block-size DX DY DZ."
         )
 
 

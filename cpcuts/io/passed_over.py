@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.io import units
-from cpcuts.io.amounts import Weights
-from cpcuts.io.columns import ColumnRoles, has_numbers, listed, with_flag
+from cpcuts.io.amounts import Weights, measure
+from cpcuts.io.columns import ColumnRoles, has_numbers, is_mined_name, listed, with_flag
 from cpcuts.io.names import any_of, key, says
-from cpcuts.io.options import Reading
+from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.placing import Rows
 from cpcuts.io.reading import Export
+from cpcuts.io.table import lines
 from cpcuts.io.values import destination_of
 
 
@@ -38,9 +39,11 @@ def passed_over(
     if not weights.by_row and reading.volume is None and reading.tonnes is None:
         names = [name for name in free if _is_volume(export, name)]
         yield from _warning(names, "a volume", _offer(names, "--volume"))
-        names = [name for name in free if _is_share(export, name)]
+        names = [name for name in free if _is_share(export, name) and not is_mined_name(name)]
         remedy = "Export each block's own volume or tonnes, or give --volume none."
         yield from _warning(names, "a share of a block", remedy)
+    if reading.volume is None:
+        yield from _mined(export, columns, weights, free)
     open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
     if any(getattr(reading, f"d{axis}") is None for axis in open_axes):
         names = [name for name in free if _is_other_size(export, name, rows)]
@@ -74,6 +77,27 @@ def _offer(names: list[str], flag: str) -> str:
     if len(names) == 1:
         return f"Give {with_flag(flag, names[0])} if it is the whole block's, or else {flag} none."
     return f"Name the whole block's with {flag}, or give {flag} none. Parts must first be summed."
+
+
+def _mined(
+    export: Export, columns: ColumnRoles, weights: Weights, free: list[str]
+) -> Iterator[str]:
+    """Even a column of tonnes may be those before mining."""
+    volume = columns.by_role.get("volume")
+    flag = with_flag("--volume", volume if volume and volume == weights.column else NO_COLUMN)
+    for name in filter(is_mined_name, free):
+        if export.table[name].dtype.kind not in "biuf":
+            continue
+        share = np.where(weights.tonnes > 0, measure(export, name), 0)
+        most = np.fmax.reduce(share)
+        # Other whole numbers are more likely periods.
+        is_percent = says(name, "share") or "%" in name or "pct" in name.lower() or most == 100
+        if 0 < most <= (100 if is_percent or (share % 1 > 0).any() else 1):
+            yield (
+                f"{export.source}, {lines(export.table.index[share > 0], most=5)}: column '{name}' "
+                "looks like the share that is already mined, but none was taken off. Export the "
+                f"tonnes or volume that remain. If the file has those, give {flag}."
+            )
 
 
 def _has(name: str, meaning: str) -> bool:

@@ -1,6 +1,7 @@
 """Columns of money: which they are, and what each row is worth in them."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,20 @@ FORBIDDEN_BELOW = -1e18
 _LEAST_A_TONNE = 0.1  # Even dumping costs more, in any currency.
 _LEAST_FOR_ORE = 1.0  # A tonne of the very best block.
 _LIGHTEST = 10.0  # Tonnes. Lighter blocks are probably only counted.
+_NEAR = 0.1  # Of a code, to either side.
+_BEYOND_CHANCE = 100  # Times as often as the values around it would give a number.
+
+# Numbers that other programs write for no value, each with the step of its last digit.
+_LIKELY_CODES = {-999.25: 0.01} | {
+    sign * round(10**digits - 0.1**decimals, decimals): 0.1**decimals
+    for sign, fewest in ((-1, 2), (1, 4))
+    for digits in range(fewest, 10)
+    for decimals in range(5)
+}
+# The same, as binary formats keep them in single precision.
+_LIKELY_CODES |= {
+    single: step for code, step in _LIKELY_CODES.items() if (single := float(np.float32(code))) % 1
+}
 
 
 def destination_of(export: Export, column: str) -> str | None:
@@ -79,6 +94,27 @@ def remark_on_values(
         )
 
 
+def doubt_value_codes(export: Export, column: str, is_rock: Bools) -> Iterator[str]:
+    """A block may truly be worth -9999.99, so only what chance cannot explain is doubted."""
+    if export.grid is not None:
+        return
+    values, index = numbers(export.table[column], export.source)[is_rock], export.table.index
+    codes = _LIKELY_CODES.keys() - {*MISSING_CODES, *export.missing_in(column)}
+    for code in np.unique(values[pd.Index(values).isin(codes)]).tolist():
+        coded = index[is_rock][values == code]
+        by_chance = len(_near(values, code)) * _LIKELY_CODES[code] / abs(2 * _NEAR * code)
+        if len(coded) > _BEYOND_CHANCE * by_chance:
+            text = str(code).removesuffix(".0")
+            yield (
+                f"{export.source}, {lines(coded, most=5)}: column '{column}' is {text}, which was "
+                f"used as a value. If that means no value, give --missing {text}."
+            )
+
+
+def _near(values: Floats, code: float) -> Floats:
+    return values[(np.abs(values / code - 1) < _NEAR) & (values != code)]
+
+
 def _is_too_little(values: Floats, tonnes: float) -> bool:
     """For whole blocks of about these tonnes."""
     has_ore = values.max() > 0 and tonnes > _LIGHTEST
@@ -98,7 +134,7 @@ def _is_coded(export: Export, column: str, values: Floats) -> Bools:
     coded = np.isin(values, export.missing_in(column))
     for code in MISSING_CODES if export.grid is None else ():
         if 0 < (count := int((values == code).sum())) < len(values):
-            near = pd.Series(values[(np.abs(values / code - 1) < 0.1) & (values != code)])
+            near = pd.Series(_near(values, code))
             if near.empty or (near % 1).mean() > 0.1 or count > 3 * near.value_counts().max():
                 coded |= values == code
     return coded

@@ -60,6 +60,28 @@ def implied_layers(elevations: Floats) -> Layers | None:
     return Layers(float(levels[0] - found[0] / 2), found, bench)
 
 
+def odd_step(elevations: Floats, height: float) -> tuple[float, float, float] | None:
+    """Three successive levels whose two steps differ, as they do beside a bench of its own height.
+
+    Such a bench changes the step at either end of the model, or for two steps inside it. Rounding
+    changes it to and fro, and noise gives a bench many levels.
+    """
+    levels = np.unique(pd.unique(elevations).round(4))
+    benches = np.rint(np.diff(levels) / height)
+    if not benches.all():
+        return None
+    steps = np.diff(levels) / benches
+    changes = np.flatnonzero(np.abs(np.diff(steps)) > _SLACK * height)
+    if len(changes) != 1 and np.diff(changes).tolist() != [2]:
+        return None
+    # Halves are rounded to an even digit: 7.5, 22.5 and 37.5 to 8, 22 and 38.
+    swing = np.ptp(steps).round(4)
+    if len(levels) == 3 and swing in (2, 0.2) and not ((levels / swing).round(4) % 1).any():
+        return None
+    below, middle, above = levels[changes[0] :][:3].tolist()
+    return below, middle, above
+
+
 def nest(layers: Layers) -> bool:
     """Whether the layers could be parts of equal benches, as high as the highest."""
     floors = np.append(0, layers.heights.cumsum()) / layers.heights.max()

@@ -348,6 +348,8 @@ def test_benches_of_different_heights(heights):
     top = 300 + sum(heights)
     assert open_project(table, elevation=top - 0.1).options["bench"] == [len(heights) - 1]
     assert open_project(table, elevation=300 + heights[0]).options["bench"] == [1]
+    with pytest.raises(InputError, match=f"lie from 300 to {top};"):
+        open_project(table, elevation=top)
     for position in (0.5, 0):  # With no heights, and then with floors taken for centres.
         try:
             model = load(stacked(heights, position).drop(columns="dz"))
@@ -356,6 +358,78 @@ def test_benches_of_different_heights(heights):
         # Levels that are evenly spaced cannot show that their benches differ.
         is_even = np.ptp(np.diff(stacked(heights, position).z.unique())) == 0
         assert model.warnings or is_even or np.allclose(model.tonnes, 400 * table.dz)
+
+
+@pytest.mark.parametrize(
+    "heights", [(10, 10, 12), (10, 10, 10, 10.5), (9, 10, 10, 10), (10, 10, 11, 10, 10)]
+)
+def test_one_odd_bench_is_not_taken_for_rounding(heights):
+    table = stacked(heights)
+    assert has_warning(load(table.drop(columns="dz")), "column 'z' steps unevenly")
+    assert load(table).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("height", "decimals", "benches"),
+    [(15, 0, 3), (12.5, 0, 4), (12.5, 0, 9), (7.5, 1, 3), (7.62, 1, 9), (10 / 3, 2, 4)],
+)
+def test_rounded_elevations_are_no_odd_bench(height, decimals, benches):
+    table = stacked([height] * benches).drop(columns="dz").round({"z": decimals})
+    assert load(table).warnings == ()
+
+
+def test_coordinates_that_count_blocks_are_shown_by_the_tonnes():
+    table = block_table(size=1, origin=1)
+    assert has_warning(load(table), "column 'tonnes' is too much for blocks of 1 x 1 x 1")
+    assert has_warning(load(table[table.z == 1]), "If x, y count blocks")
+    assert load(table, block_size=SIZE).warnings == ()
+    assert load(table.assign(tonnes=2.7)).warnings == ()
+    assert load(table[table.z == 1].assign(tonnes=40)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "share"), [("mined", 0.4), ("MINED", True), ("pct_mined", 40), ("Depleted (%)", 40)]
+)
+@pytest.mark.parametrize(
+    ("table", "volume"),
+    [(TABLE, "none"), (BY_DENSITY, "none"), (BY_DENSITY.assign(vol=1000), "vol")],
+    ids=["tonnes", "density", "volume"],
+)
+def test_a_share_that_is_already_mined(table, volume, name, share):
+    table = table.assign(**{name: ORE * share})
+    [warning] = load(table).warnings
+    assert f"column '{name}' looks like the share" in warning
+    assert warning.endswith(f"--volume {volume}.")
+    model = load(table, volume=volume)
+    assert_holds(model, TABLE)
+    assert (list(model.grades), model.warnings) == (["cu"], ())
+
+
+def test_what_is_no_mined_share():
+    assert load(TABLE.assign(mined=0)).warnings == ()
+    assert load(TABLE.assign(mined=TABLE.index % 7)).warnings == ()
+    assert load(TABLE.assign(mined=ORE, tonnes=TABLE.tonnes * ~ORE)).warnings == ()
+    assert list(load(renamed(TABLE, "cu", "cu_mined")).grades) == ["cu_mined"]
+
+
+@pytest.mark.parametrize("code", [-9999.99, -999.25, -999999, 99999.9, np.float32(-9999.99)])
+@pytest.mark.parametrize(
+    "options", [{}, {"economics": {"destinations": {"dump": {}, "mill": {"value": "value_mill"}}}}]
+)
+def test_a_code_in_a_column_of_values(code, options):
+    mill = ((TABLE.cu * 50 - 20) * TABLE.tonnes).round(2).mask(TABLE.index == 3, float(code))
+    table = TABLE.assign(value_waste=-2 * TABLE.tonnes, value_mill=mill)
+    [warning] = load(table, **options).warnings
+    assert "row 3: column 'value_mill'" in warning
+    model = load(table, missing=float(re.search(r"--missing (\S+)\.$", warning)[1]), **options)
+    assert (model.values[3, 1], model.warnings) == (-np.inf, ())
+
+
+def test_nines_among_their_like_are_a_value():
+    table = block_table((60, 50, 2))
+    table = table.assign(value_waste=-3000, value_mill=(table.index - 1_003_000) / 100)
+    assert (table.value_mill == -9999.99).any()
+    assert load(table).warnings == ()
 
 
 @pytest.mark.parametrize("has_ijk", [True, False])
