@@ -84,7 +84,8 @@ def improve(
 ) -> None:
     """Try moves at these corners. `around` holds every side that they could affect.
 
-    A corner is worth `price`, and a sharp angle costs about `fine`, which is above 0.
+    A corner is worth `price`, and a sharp angle costs about `fine`, which is above 0. A move may
+    lose about `heat` and still be taken, and a step is at most `stride` blocks along each axis.
     """
     np.random.seed(seed)  # noqa: NPY002  numba's own generator, apart from numpy's.
     for corner in corners:
@@ -372,16 +373,42 @@ def _jumps(lines: Lines, moved: Ints, changed: Ints, near: Ints, lost: int) -> b
             if not _holds(changed, other) and (_cross(start, wall) or _cross(end, wall)):
                 return True
             for corner in lines.ends[other]:
-                x, y, passed = lines.settled[corner, 0], lines.settled[corner, 1], 0
+                if _holds(lines.ends[side], corner):
+                    continue
+                x, y = lines.settled[corner, 0], lines.settled[corner, 1]
+                if _holds(moved, corner) or (lost >= 0 and _holds(lines.ends[lost], corner)):
+                    path = x, y, lines.tried[corner, 0], lines.tried[corner, 1]
+                    if _passes_through(path, old, new):
+                        return True
+                    continue
+                passed = 0
                 for edge in (old, new, start, end):
                     if (edge[1] > y) != (edge[3] > y):
                         passed += (_turn(edge, x, y) > 0) == (edge[3] > edge[1])
-                takes_part = _holds(lines.ends[side], corner) or _holds(moved, corner)
-                takes_part |= lost >= 0 and _holds(lines.ends[lost], corner)
                 # A corner that slides along a fixed side sweeps no area, but for rounding.
-                if passed % 2 and not takes_part and abs(_turn(old, x, y)) > 1e-6:
+                if passed % 2 and abs(_turn(old, x, y)) > 1e-6:
                     return True
     return False
+
+
+@subroutine
+def _passes_through(path: Span, old: Span, new: Span) -> bool:
+    """Whether a corner goes through a side while both move, as when a triangle turns inside out.
+
+    The angle that the side spans, seen from the corner, then grows past half a turn.
+    """
+    was_start, was_end = (old[0] - path[0], old[1] - path[1]), (old[2] - path[0], old[3] - path[1])
+    start, end = (new[0] - path[2], new[1] - path[3]), (new[2] - path[2], new[3] - path[3])
+    if start == (0.0, 0.0) or end == (0.0, 0.0):  # It merges with an end of the side.
+        return False
+    spanned = _angle(was_start, was_end) + _angle(was_end, end) - _angle(was_start, start)
+    return abs(spanned) > math.pi
+
+
+@subroutine
+def _angle(one: tuple[float, float], two: tuple[float, float]) -> float:
+    """From one direction to another, anticlockwise."""
+    return math.atan2(one[0] * two[1] - one[1] * two[0], one[0] * two[0] + one[1] * two[1])
 
 
 @inlined

@@ -133,6 +133,17 @@ def test_awkward_blasts_are_still_tiled(tmp_path, seed):
     assert summary["value"] >= markout.objective - 0.002501 * abs(markout.objective)
 
 
+@pytest.mark.parametrize(("reach", "width"), [(8.6, 0.5), (8.6, 1), (9.2, 0.5)])
+def test_a_losing_triangle_on_the_outline_is_not_turned_inside_out(tmp_path, reach, width):
+    outline = shapely.Polygon([(0, 0), (reach, 0), (0, reach)])
+    model = limit_to_outline(blast((10, 10, 1)), save_geojson(tmp_path / "o.json", [("", outline)]))
+    model = replace(model, values=np.outer(model.tonnes, [1, 0, 0]))
+    pod = (model.cells[:, :2] == 4).all(axis=1)
+    straight, _ = straighten(Markout.of(model, pod.astype(int), width))
+    assert (shapely.union_all(straight.shapes) ^ outline).area < 1e-4
+    assert shapely.area(straight.shapes).sum() == pytest.approx(outline.area)
+
+
 def test_stakes_are_the_corners_and_their_joins_are_the_sides():
     straight, addition = straighten(marked(2))
     stakes = addition.tables["stakes"].set_index("stake")
