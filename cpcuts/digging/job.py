@@ -30,7 +30,7 @@ from cpcuts.regions.widths import Width
 if TYPE_CHECKING:
     from cpcuts.digging.movement.api import Movement
 
-DEMO_WIDTH = Width(8, 8)
+_DEMO_WIDTH = Width(8, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +60,7 @@ class DigJob:
         """`options` win over a project file's [dig] table, and that over the keys on its top."""
         DIG_OPTIONS.refuse_unknown(options)
         given = DIG_OPTIONS.pick(options)
-        project = _opened(DEMO_BLAST if source is None else source, given)
-        written = _written(project)
+        project, written = _project(DEMO_BLAST if source is None else source, given)
         merged = written | given
         if "elevation" in given:
             merged["bench"] = project.options["bench"]
@@ -70,14 +69,11 @@ class DigJob:
             SHARED_OPTIONS[name].read(merged.get(name, ())) for name in ("bench", "boundaries")
         )
 
-        model = project.model
-        if "outline" in written and "outline" not in given:
-            model = limit_to_outline(model, written["outline"])
-        model = valued(on_benches(model, benches), own.cutoff)
+        model = valued(on_benches(project.model, benches), own.cutoff)
         with project.locating("dig" if "destinations" not in given else ""):
             terms = DestinationTerms.read(own.destinations or {}, model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
-        fallback = [*DigOptions.from_options(written).width, *[Named(None, DEMO_WIDTH)] * is_demo]
+        fallback = [*DigOptions.from_options(written).width, *[Named(None, _DEMO_WIDTH)] * is_demo]
         own = replace(own, width=widths_in_force([*terms.widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
         model = replace(
@@ -102,6 +98,17 @@ class DigJob:
     def inputs(self) -> list[str | None]:
         """The files beside the project's own, which no output may replace."""
         return [self.parameters[name] for name in ("outline", "against", "movement")]
+
+
+def _project(source: Source, given: Mapping[str, Any]) -> tuple[Project, dict[str, Any]]:
+    """The source within the outline that is in force, and what its project file says to `dig`."""
+    project = _opened(source, given)
+    written = _written(project)
+    if "outline" not in written or "outline" in given:
+        return project, written
+    if project.outline:  # That on top of the file gives way, and it has already cut the model.
+        return _opened(source, {**given, "outline": written["outline"]}), written
+    return replace(project, model=limit_to_outline(project.model, written["outline"])), written
 
 
 def _opened(source: Source, given: Mapping[str, Any]) -> Project:

@@ -47,6 +47,15 @@ def test_an_outline_limits_the_tonnes_and_the_polygons(command):
     assert value == pytest.approx(summary.get("value_with_remnants", summary["value"]))
 
 
+@pytest.mark.parametrize("on_top", ["", 'outline = "corner.dxf"'])
+def test_the_outline_of_the_dig_table_wins_over_that_on_top_of_the_file(tmp_path, on_top):
+    save_dxf(tmp_path / "corner.dxf", [("BLAST", box(1000, 5000, 1012, 5012), 102.5)])
+    table = '[dig]\nwidth = 6\noutline = "outline.dxf"'
+    Path("blast.toml").write_text(f'blocks = "blast.csv"\n{on_top}\n{table}')
+    tonnes = summary_of("dig blast.toml")["tonnes"]
+    assert tonnes == pytest.approx(shapely.Polygon(CORNERS).area / 4 * 10)
+
+
 def test_straightened_files_have_the_stated_value_and_read_back():
     dig = "dig blast.csv --width 6 --outline outline.dxf"
     straightened = summary_of(f"{dig} --straighten")["straightened"]
