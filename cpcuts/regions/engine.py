@@ -141,8 +141,6 @@ class _Search:
             self._standing.cap(-math.inf)
 
     def _take(self, regrets: Regrets) -> None:
-        if regrets.bound < self._standing.bound:
-            self._standing.limit_prices = regrets.limit_prices
         self._standing.cap(regrets.bound)
         self._standing.offer(round_off(self._ground, regrets))
 

@@ -40,7 +40,6 @@ class Ground:
         weights: Limits by labels by places. Each limit is an upper one, of size about 1 a block.
         room: The most that each limit's weights may sum to.
         leeway: By how much each may be missed.
-        limit_units: Turns prices of these limits into prices of the problem's own.
     """
 
     stride: int
@@ -53,7 +52,6 @@ class Ground:
     weights: Floats
     room: Floats
     leeway: Floats
-    limit_units: Floats
 
     @classmethod
     def of(cls, problem: RegionProblem) -> Self:
@@ -204,20 +202,17 @@ def _depths(present: Bools, framed: Bools, stride: int) -> Ints:
     return depth
 
 
-def _upper_limits(
-    problem: RegionProblem, places: Ints, size: int
-) -> tuple[Floats, Floats, Floats, Floats]:
+def _upper_limits(problem: RegionProblem, places: Ints, size: int) -> tuple[Floats, Floats, Floats]:
     sides = [
-        (number, sign, side)
-        for number, limit in enumerate(problem.limits)
+        (limit.weights, sign, side)
+        for limit in problem.limits
         for sign, side in ((1, limit.upper), (-1, limit.lower))
         if sign * side < np.inf
     ]
     weights = np.zeros((len(sides), len(problem.frames), size))
-    room, units = np.zeros(len(sides)), np.zeros((len(problem.limits), len(sides)))
-    for row, (number, sign, side) in enumerate(sides):
-        given = problem.limits[number].weights
-        units[number, row] = unit = sign / (np.abs(given).max(axis=1).mean() or 1.0)
+    room = np.zeros(len(sides))
+    for row, (given, sign, side) in enumerate(sides):
+        unit = sign / (np.abs(given).max(axis=1).mean() or 1.0)
         weights[row][:, places], room[row] = unit * given.T, unit * side
     # Half of what the checker grants, so that the order of a sum cannot matter.
-    return weights, room, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2)), units
+    return weights, room, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2))

@@ -1,7 +1,7 @@
 """What the region engine is asked, and what it answers. The rule is in docs/regions.md."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,10 +61,10 @@ class RegionProblem:
             f"{count:,} blocks are too many to mark out at once: the most is {MOST_BLOCKS:,}. "
             "Take fewer benches, or one blast.",
         )
-        for along, across in self.frames:
+        for across, along in self.frames:
             require(
-                min(along, across) >= 1 and max(along, across) <= WIDEST_FRAME,
-                f"The width is {along} by {across} blocks, and each side must be from 1 to "
+                min(across, along) >= 1 and max(across, along) <= WIDEST_FRAME,
+                f"The width is {across} by {along} blocks, and each side must be from 1 to "
                 f"{WIDEST_FRAME}. Check the unit of --width, or use larger blocks.",
             )
         require(bool((self.values < math.inf).all()), "A value must be a number or minus infinity.")
@@ -114,8 +114,6 @@ class Regions:
     Attributes:
         labels: One for each block. None if the status is `infeasible` or `unknown`.
         remnants: The blocks that no frame can hold. They have labels, and count in the objective.
-        limit_prices: For each limit, about what one more unit of it is worth. The price is above
-            0 where the upper side binds, and below 0 where the lower does.
     """
 
     status: Status
@@ -123,7 +121,6 @@ class Regions:
     remnants: Bools
     objective: float
     bound: float
-    limit_prices: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def gap(self) -> float:

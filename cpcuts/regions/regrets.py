@@ -58,7 +58,6 @@ class Regrets:
     Attributes:
         of_labels: Labels by places. Infinite where the label is forbidden.
         of_frames: Labels by corners, for a frame whose places all have the label.
-        limit_prices: One for each of the ground's limits.
         fees: By place, the cost of the block's cheapest frame. Under valid labels it owes no less.
         table: The prices themselves, if they were kept. The next cooling overwrites them.
     """
@@ -66,7 +65,6 @@ class Regrets:
     bound: float
     of_labels: Floats
     of_frames: Floats
-    limit_prices: Floats
     fees: Floats
     table: PriceTable | None
     unit: float
@@ -90,7 +88,7 @@ class Regrets:
         of_labels = best - scores
         of_frames = over_frames(np.add, of_labels, ground.frames, ground.stride)
         of_frames = np.where(ground.corners, of_frames + unit * beyond_fees, np.inf)
-        return cls(float(bound), of_labels, of_frames, unit * limit_prices, fees, table, unit)
+        return cls(float(bound), of_labels, of_frames, fees, table, unit)
 
     @classmethod
     def unpriced(cls, ground: Ground) -> Self:

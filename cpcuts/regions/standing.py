@@ -17,7 +17,6 @@ class Standing:
         self.ground = ground
         self.labels = ground.spread(ground.values[:, ground.places].argmax(axis=0))
         self.bound = -math.inf if _plainly_infeasible(ground) else math.inf
-        self.limit_prices = np.zeros(len(ground.room))
         self._flaws, self._worth = (math.inf, math.inf), -math.inf
         values = ground.values[:, ground.places]
         self._poorest = float(np.where(np.isfinite(values), values, np.inf).min(axis=0).sum())
@@ -52,13 +51,12 @@ class Standing:
 
     def answer(self) -> Regions:
         ground, status = self.ground, self.status
-        prices = ground.limit_units @ self.limit_prices
         if status in ("infeasible", "unknown"):
             bound = -math.inf if status == "infeasible" else self.bound
-            return Regions(status, None, ground.remnants, -math.inf, bound, prices)
+            return Regions(status, None, ground.remnants, -math.inf, bound)
         bound = checked_bound(self.bound, self.objective, self._scale)
         labels = self.labels[ground.places]
-        return Regions(status, labels, ground.remnants, self.objective, bound, prices)
+        return Regions(status, labels, ground.remnants, self.objective, bound)
 
 
 def _plainly_infeasible(ground: Ground) -> bool:
