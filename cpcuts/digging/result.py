@@ -90,7 +90,11 @@ class DigResult(Printed):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `against` and the rest."""
+        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `against` and the rest.
+
+        A number that is missing, such as the grade of a destination that receives nothing, may be
+        NaN here. The file has null.
+        """
         return summarise_dig(self._outcome)
 
     @naming_keywords

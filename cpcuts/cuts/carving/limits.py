@@ -34,6 +34,7 @@ class CutLimits:
 
     Attributes:
         reach: How many cells a cut can span along each axis, less one.
+        needs_more_than_a_frame: Whether a single frame may be too small for a cut.
     """
 
     frame: tuple[int, int]

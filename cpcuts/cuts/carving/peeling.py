@@ -130,8 +130,8 @@ class _Corner:
     def _valid(self, cuts: Bools) -> Bools:
         loads = np.column_stack([cuts.sum(axis=(1, 2)), (cuts * self.tonnes).sum(axis=(1, 2))])
         # The farthest two blocks of a cut each end a row.
-        first = np.where(cuts.any(axis=2), cuts.argmax(axis=2), np.nan)
-        last = cuts.shape[2] - 1 - cuts[:, :, ::-1].argmax(axis=2) + 0 * first
+        ends = cuts.argmax(axis=2), cuts.shape[2] - 1 - cuts[:, :, ::-1].argmax(axis=2)
+        first, last = np.where(cuts.any(axis=2), ends, np.nan)  # An empty row is never too far.
         rows = np.arange(cuts.shape[1])
         too_far = self.limits.too_far(rows[:, None] - rows, last[:, :, None] - first[:, None, :])
         return self.limits.admit(loads) & ~too_far.any(axis=(1, 2))

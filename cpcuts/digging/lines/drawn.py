@@ -84,9 +84,8 @@ def _destinations(
     notes = [f"{drawing.path.name}: read {listed(inferred, 10)}."] * bool(inferred)
 
     numbers = [trace.number or 0 for trace in drawing.traces]
-    if any(place is not None for place in found) or not 1 <= min(numbers) <= max(numbers) <= len(
-        names
-    ):
+    are_destinations = 1 <= min(numbers) <= max(numbers) <= len(names)
+    if any(place is not None for place in found) or not are_destinations:
         return found, notes, []
     key = ", ".join(f"{number} is {names[number - 1]}" for number in sorted(set(numbers)))
     warning = (

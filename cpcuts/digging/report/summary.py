@@ -11,7 +11,7 @@ from cpcuts.report.tables import destination_table, ledger_table
 
 
 def summarise_dig(outcome: DigOutcome) -> dict[str, Any]:
-    """`docs/dig-limits.md` explains each key."""
+    """`docs/dig-limits.md` explains the figures."""
     markout, model = outcome.markout, outcome.markout.model
     shovels = zip(markout.widths, markout.frames, strict=True)
     destinations = [
