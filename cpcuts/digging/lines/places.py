@@ -102,13 +102,18 @@ def narrow_places(
         for place in np.unique(polygons.destination[polygons.bench == bench]).tolist():
             own = polygons.shapes[(polygons.bench == bench) & (polygons.destination == place)]
             area = areas_only(shapely.union_all(own) & ground)
-            in_cells = shapely.make_valid(to_cells(grid, np.array([area, ground])))
+            in_cells = [_mended(shape) for shape in to_cells(grid, np.array([area, ground]))]
             width = np.divide(widths[place], grid.size[:2])
-            narrow = too_narrow(areas_only(in_cells[0]), width)
+            narrow = too_narrow(in_cells[0], width)
             if not narrow.is_empty:
-                narrow -= too_narrow(areas_only(in_cells[1]), width)
-                areas.append((shapely.make_valid(from_cells(grid, narrow)), bench, place, place))
+                narrow -= too_narrow(in_cells[1], width)
+                areas.append((_mended(from_cells(grid, narrow)), bench, place, place))
     return Places.of(polygons.model, areas)
+
+
+def _mended(area: shapely.Geometry) -> shapely.Geometry:
+    """Valid again after rounding. The default method can fail on a speck that is now a point."""
+    return areas_only(shapely.make_valid(area, method="structure", keep_collapsed=False))
 
 
 def differences(theirs: DigPolygons, ours: DigPolygons) -> Places:

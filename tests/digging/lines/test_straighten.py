@@ -10,6 +10,7 @@ import shapely
 
 from cpcuts.base.budget import Budget
 from cpcuts.digging.lines.narrow import sharpest_angle, too_narrow
+from cpcuts.digging.lines.places import _mended
 from cpcuts.digging.lines.report.sheets import _layout
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
@@ -191,6 +192,12 @@ def test_the_width_check_has_a_tolerance_of_a_tenth_whichever_way_a_strip_runs(
 ):
     strip = shapely.affinity.rotate(shapely.box(0, 0, 30, across), turn)
     assert too_narrow(strip, np.array([5, 5])).area == pytest.approx(strip.area * is_narrow)
+
+
+def test_a_narrow_place_outlives_a_speck_and_a_sliver_that_rounding_has_flattened():
+    speck = shapely.Polygon([(9, 9)] * 4)
+    spiked = shapely.Polygon([(0, 0), (2, 0), (3, 0), (2, 0), (2, 1), (0, 1)])
+    assert _mended(shapely.MultiPolygon([speck, spiked])).equals(shapely.box(0, 0, 2, 1))
 
 
 def test_the_width_check_finds_a_finger_and_a_sharp_tip():
