@@ -5,10 +5,10 @@ from functools import cache
 from statistics import median
 
 from benchmarks.harness import Row, Run, benchmark, run, scratch, yardstick
+from benchmarks.plain_regions import solve_plain
 from benchmarks.walker import blast_problem, write_blast
 from cpcuts.base.budget import Budget
 from cpcuts.base.parallel import available_cores
-from cpcuts.regions.plain import solve_plain
 
 # By window and width, computed apart from this code: the best known value, and a bound.
 REFERENCE = {

@@ -24,16 +24,17 @@ def dig(
     instance: BlastSource = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Mark out a blast into ore and waste polygons that a shovel can dig."""
-    from cpcuts.api.result import run_folder
     from cpcuts.cli.progress import busy, live_progress
-    from cpcuts.cli.running import introduce, publishing, recording_failure
-    from cpcuts.digging.job import DigJob
-    from cpcuts.digging.report.files import write_dig
-    from cpcuts.digging.report.summary import summarise_dig
-    from cpcuts.digging.report.terminal import print_dig
-    from cpcuts.digging.steps import run_dig
 
-    with busy("Reading"):
+    with busy("Reading"):  # The imports are slow enough to need the display too.
+        from cpcuts.api.result import run_folder
+        from cpcuts.cli.running import introduce, publishing, recording_failure
+        from cpcuts.digging.job import DigJob
+        from cpcuts.digging.report.files import write_dig
+        from cpcuts.digging.report.summary import summarise_dig
+        from cpcuts.digging.report.terminal import print_dig
+        from cpcuts.digging.steps import run_dig
+
         job = DigJob.prepare(instance, options)
     folder = run_folder(job.project, "dig", options | job.parameters, out, overwrite, job.inputs)
     introduce(job.blast.model)

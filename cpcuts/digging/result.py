@@ -90,11 +90,7 @@ class DigResult(Printed):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `against` and the rest.
-
-        A number that is missing, such as the grade of a destination that receives nothing, may be
-        NaN here. The file has null.
-        """
+        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `against` and the rest."""
         return summarise_dig(self._outcome)
 
     @naming_keywords

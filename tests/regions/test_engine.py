@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.plain_regions import solve_plain
 from benchmarks.walker import blast_problem
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import FalseBoundError
@@ -15,7 +16,6 @@ from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.ground import Ground
 from cpcuts.regions.model import FrameModel
-from cpcuts.regions.plain import solve_plain
 from cpcuts.regions.problem import RegionProblem
 from cpcuts.regions.regrets import Regrets
 from tiny_blasts import best_value, every_labelling, smooth_blast, tiny_blast, with_feed_limits

@@ -12,10 +12,8 @@ from cpcuts.regions.standing import Standing
 
 def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
     ground = Ground.of(problem)
-    places, labels = (
-        np.sort(ground.places),
-        ground.spread(ground.values.argmax(axis=0)[ground.places]),
-    )
+    places = np.sort(ground.places)
+    labels = ground.spread(ground.values.argmax(axis=0)[ground.places])
     free_choice = ground.worth(labels)
     model = FrameModel(Core.whole(ground), labels, places)
     model.keep_limits()
