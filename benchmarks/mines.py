@@ -1,4 +1,4 @@
-"""Large benches under a time limit, whole mines at the default effort, and a million blocks."""
+"""Large benches under a time limit, whole mines at the default effort, and millions of blocks."""
 
 from collections.abc import Iterator
 
@@ -52,7 +52,7 @@ def whole_mines() -> Iterator[Row]:
 
 
 @benchmark
-def scaling(sizes: tuple[int, ...] = (100_000, 1_000_000)) -> Iterator[Row]:
+def scaling(sizes: tuple[int, ...] = (100_000, 1_000_000, 2_000_000)) -> Iterator[Row]:
     runs = []
     for blocks in sizes:
         path = scratch() / "synthetic.csv"
