@@ -13,7 +13,7 @@ from cpcuts.cuts.layout import Incumbent
 # Sums of prices are exact to about this, relative to their size.
 ROUNDING = 1e-12
 _FIRST_STEP = 2**-7
-_FEW_CUTS = 200
+_FEW_CUTS, _FEW_FOR_ONE_STEP = 200, 1_000
 _GROWTH = 2
 _PROMISING_A_BLOCK = 40
 _NODES_A_CUT = 200
@@ -53,8 +53,7 @@ def prove(
     ceiling = bound = certificate.bound_over(graph, best.layout)
     rounding = ROUNDING * np.abs(certificate.prices.blocks).sum()
     triples = certificate.prices.triples
-    step = _FIRST_STEP_WITH_FEES if len(triples) else _FIRST_STEP
-    slack, tried = step * (ceiling - best.layout.objective), 0
+    slack, tried = _first_slack(graph, certificate, ceiling - best.layout.objective, budget), 0
     while bound > best.layout.objective + rounding:
         gap = ceiling - best.layout.objective
         slack = min(slack, gap)
@@ -72,6 +71,13 @@ def prove(
             bound, work = ceiling - slack, work - choice.work
         slack *= 2
     return best.layout.objective
+
+
+def _first_slack(graph: Graph, certificate: Certificate, gap: float, budget: Budget) -> float:
+    if len(certificate.prices.triples):
+        return _FIRST_STEP_WITH_FEES * gap
+    is_easy = cuts_within(graph, certificate, gap, _FEW_FOR_ONE_STEP, budget) is not None
+    return gap if is_easy else _FIRST_STEP * gap
 
 
 def promising_cuts(best: Incumbent, certificate: Certificate, budget: Budget) -> Columns:
