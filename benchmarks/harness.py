@@ -83,8 +83,12 @@ def run(
     out: bool = True,
     env: Mapping[str, str] | None = None,
     exits: tuple[int, ...] = (0,),
+    weighed: bool = True,
 ) -> Run:
-    """Time `python -m cpcuts ARGUMENTS --out FOLDER` from start to exit."""
+    """Time `python -m cpcuts ARGUMENTS --out FOLDER` from start to exit.
+
+    Sampling the memory of a `weighed` run takes a little of the cores from it.
+    """
     folder = scratch()
     command = [sys.executable, "-m", "cpcuts", *map(str, arguments)]
     command += ["--out", str(folder / "out")] if out else []
@@ -93,18 +97,19 @@ def run(
     variables = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(env or {})}
     lines: list[tuple[float, str]] = []
     started = time.perf_counter()
-    process = psutil.Popen(command, stdout=PIPE, stderr=STDOUT, env=variables, encoding="utf-8")
+    process = subprocess.Popen(command, stdout=PIPE, stderr=STDOUT, env=variables, encoding="utf-8")
     listener = threading.Thread(
         target=lambda: lines.extend(
             (time.perf_counter() - started, line) for line in process.stdout
         )
     )
     listener.start()
-    while process.poll() is None:
+    while weighed and process.poll() is None:
         elapsed = time.perf_counter() - started
         if elapsed - memory[-1][0] >= min(0.1 + elapsed / 100, 1):
-            memory.append((elapsed, _megabytes(process)))
+            memory.append((elapsed, _megabytes(process.pid)))
         time.sleep(0.005)
+    process.wait()
     seconds = time.perf_counter() - started
     listener.join()
     assert process.returncode in exits, "".join(line for _, line in lines)[-3000:]
@@ -114,8 +119,12 @@ def run(
 @cache
 def yardstick() -> float:
     """Y, the unit that scales with the machine: the median seconds to import CP-SAT afresh."""
+    return statistics.median(import_seconds() for _ in range(5))
+
+
+def import_seconds() -> float:
     command = [sys.executable, "-c", "from ortools.sat.python import cp_model"]
-    return statistics.median(timeit.repeat(lambda: subprocess.check_call(command), number=1))
+    return timeit.timeit(lambda: subprocess.check_call(command), number=1)
 
 
 def record(name: str) -> None:
@@ -162,8 +171,9 @@ def _cell(figure: Any) -> str:
     return f"{figure:,}" if type(figure) in (int, float) else str(figure)
 
 
-def _megabytes(process: psutil.Process) -> float:
+def _megabytes(pid: int) -> float:
     try:
+        process = psutil.Process(pid)
         family = [process, *process.children(recursive=True)]
         return float(sum(member.memory_info().rss for member in family)) / 1e6
     except psutil.Error:  # One of them has just ended.

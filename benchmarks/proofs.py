@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median
 
 import cpcuts
-from benchmarks.harness import Row, Run, benchmark, run, scratch, yardstick
+from benchmarks.harness import Row, Run, benchmark, import_seconds, run, scratch
 
 BENCH_15 = ("solve", "newman1", "--bench", 15, "--mode", "cop")
 OPTIMUM = 76_138.1257
@@ -16,17 +16,13 @@ REPEATS = 5
 
 @benchmark
 def proofs() -> Iterator[Row]:
-    first = run(*BENCH_15, env={"NUMBA_CACHE_DIR": str(scratch())})
-    yield _proof("Bench 15, very first run", [first], OPTIMUM)
-    run(*BENCH_15)  # Compiles, if the usual cache is cold too.
-    repeated = [run(*BENCH_15) for _ in range(REPEATS)]
-    yield _proof(f"Bench 15, median of {REPEATS}", repeated, OPTIMUM)
-    by_value = run(*BENCH_15, "--objective", "value")
-    yield _proof("Bench 15, `--objective value`", [by_value], BEST_VALUE)
-    whole = run("solve", "newman1")
-    assert math.isclose(whole.summary["benches"][15]["objective"], OPTIMUM, abs_tol=0.01)
-    yield _proof("All 24 benches", [whole], whole.summary["objective"])
-    seconds = median(run("--help", out=False).seconds for _ in range(REPEATS))
+    yield _proof("Bench 15, very first run", BENCH_15, OPTIMUM, 3, cold=True)
+    yield _proof("Bench 15", BENCH_15, OPTIMUM, 9)
+    yield _proof(
+        "Bench 15, `--objective value`", (*BENCH_15, "--objective", "value"), BEST_VALUE, 3
+    )
+    yield _proof("All 24 benches", ("solve", "newman1"), OPTIMUM, 1)
+    seconds = median(run("--help", out=False, weighed=False).seconds for _ in range(REPEATS))
     yield {
         "Run": "`--help`",
         "Seconds": round(seconds, 2),
@@ -57,16 +53,30 @@ def direct_model() -> Iterator[Row]:
     yield _direct("SCIP, warm start", "--solver", "scip")
 
 
-def _proof(label: str, runs: list[Run], optimum: float) -> Row:
-    for finished in runs:
+def _proof(
+    label: str, command: tuple[object, ...], optimum: float, repeats: int, cold: bool = False
+) -> Row:
+    """One run for the memory, and then timed runs in turns with the yardstick, as both drift."""
+
+    def prove(weighed: bool) -> Run:
+        finished = run(
+            *command, env={"NUMBA_CACHE_DIR": str(scratch())} if cold else {}, weighed=weighed
+        )
         assert finished.summary["status"] == "optimal"
-        assert math.isclose(finished.summary["objective"], optimum, abs_tol=0.01)
-    seconds, memory = median(each.seconds for each in runs), max(each.megabytes for each in runs)
-    return _figures(label, runs[0]) | {
+        by_bench = {bench["bench"]: bench["objective"] for bench in finished.summary["benches"]}
+        assert math.isclose(by_bench[15], optimum, abs_tol=0.01)
+        return finished
+
+    first, imports, runs = prove(weighed=True), [import_seconds()], []
+    for _ in range(repeats):
+        runs.append(prove(weighed=False))
+        imports += [import_seconds(), import_seconds()]
+    seconds, yardstick = median(each.seconds for each in runs), median(imports)
+    return _figures(label, first) | {
         "Seconds": round(seconds, 1),
-        "MB": memory,
-        "Answer shown, Y": round(median(each.when("optimal") for each in runs) / yardstick(), 1),
-        "Files written, Y": round(seconds / yardstick(), 1),
+        "Answer shown, Y": round(median(each.when("optimal") for each in runs) / yardstick, 1),
+        "Files written, Y": round(seconds / yardstick, 1),
+        "Median of": repeats,
     }
 
 
