@@ -5,6 +5,7 @@ deterministic time, so that a seed and an effort decide the result unless the cl
 """
 
 import math
+import time
 from functools import partial
 
 import numpy as np
@@ -40,6 +41,8 @@ _NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
 # Tightening is for pieces of up to so many blocks, once the doubt is this share of the gap.
 _MOST_TO_TIGHTEN, _CONVERGED = 1_200, 0.02
 _NEAR_THE_REGIONS = 2e-3
+# A stage that is out of time still reads all pairs about so often. For large cuts that is seconds.
+_PASSES_TO_WIND_UP = 3
 
 
 def optimise(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
@@ -82,7 +85,9 @@ class Engine:
         self.least_remnants: int | None = 0
         self._bound = math.inf
         self._destinations: DestinationModel | None = None
+        started = time.perf_counter()
         self._plain = plain_certificate(self.graph)
+        self._winding_up = _PASSES_TO_WIND_UP * (time.perf_counter() - started)
         self._magnitude = float(np.abs(self._plain.prices.blocks).sum())
         self._scale_of_moves = float(self._local.scale.sum())
 
@@ -90,6 +95,7 @@ class Engine:
         """Work at the given effort; with only a time limit, go on at doubling effort."""
         effort = self._local.effort
         work = self._budget.share(0.9 if self._is_pure_value else 1)
+        work = work.at_most(self._budget.remaining() - self._winding_up)
         self._pass(effort, work)
         while self._open_ended and not (work.expired() or self._settled):
             effort = min(2 * effort, 64)

@@ -14,7 +14,7 @@ from cpcuts.errors import require
 
 # 2 GB of weights.
 MAX_PAIRS = 250_000_000
-_TIMED_OFFSETS = 100
+_TIMED_OFFSETS, _WEIGHTS_AT_ONCE = 100, 100_000
 
 
 class RuleLimits(NamedTuple):
@@ -132,8 +132,9 @@ def best_links(graph: Graph) -> Floats:
     partners = min(graph.limits.max_size - 1, graph.weights.shape[1])
     if partners == 0:
         return np.zeros(len(graph.key))
-    heaviest = np.partition(graph.weights, -partners, axis=1)[:, -partners:]
-    return np.asarray(heaviest.clip(min=0).sum(axis=1))
+    # In parts, as a copy of large cuts' weights is slow. So is a partition of their many ties.
+    parts = np.array_split(graph.weights, 1 + graph.weights.size // _WEIGHTS_AT_ONCE)
+    return np.concatenate([np.sort(part)[:, -partners:].clip(min=0).sum(axis=1) for part in parts])
 
 
 def limits_of(problem: Problem) -> RuleLimits:

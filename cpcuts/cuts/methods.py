@@ -63,7 +63,7 @@ def _has_no_time_for_pairs(problem: Problem, search: Search, budget: Budget) -> 
     by_regions = search.mode == "cop" and not problem.objective.similarity and can_carve(problem)
     if by_regions or not (budget.timed and _may_carve(problem, search)):
         return False
-    builds = 2 if can_carve(problem) else _FIRST_CUTS_IN_BUILDS
+    builds = 3 if can_carve(problem) else _FIRST_CUTS_IN_BUILDS
     return builds * seconds_to_build(problem) > budget.remaining()
 
 

@@ -4,6 +4,7 @@ import io
 import time
 from contextlib import suppress
 
+import pytest
 from rich.console import Console
 
 import cpcuts
@@ -12,12 +13,12 @@ from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.parallel import open_workers
 from cpcuts.base.progress import Progress
 from cpcuts.base.threads import sharing_time
-from cpcuts.cuts import methods
+from cpcuts.cuts import engine, graph, methods
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.progress import as_bar, as_lines, describe
 from cpcuts.scheduling.job import ScheduleJob
-from mines import random_mine
+from mines import problem_of, random_mine
 
 
 def heard(mine, **options):
@@ -74,3 +75,19 @@ def test_parts_share_the_time_by_their_sizes_and_answer_in_order():
     left = sharing_time(lambda _, own: own.remaining(), [1, 6, 3], Budget.of(1000), shares.append)
     assert [round(seconds, -1) for seconds in left] == [1000, 600, 750]
     assert shares[-1] == 1
+
+
+def test_no_stage_starts_in_the_time_that_is_kept_back_for_winding_up(monkeypatch):
+    mine = random_mine(0, (6, 6, 1), 1.0)
+    assert "pricing" in {progress.stage for progress in heard(mine, time_limit=600)[1]}
+    monkeypatch.setattr(engine, "_PASSES_TO_WIND_UP", 1e12)
+    cuts, news = heard(mine, time_limit=600)
+    assert "pricing" not in {progress.stage for progress in news}
+    assert cuts.verdict.valid and cuts.bound > cuts.objective
+
+
+def test_links_that_are_ranked_in_parts_are_each_blocks_heaviest(monkeypatch):
+    monkeypatch.setattr(graph, "_WEIGHTS_AT_ONCE", 500)
+    bench = graph.build_graph(problem_of(random_mine(1, (9, 9, 1)), max_size=12))
+    heaviest = [sum(sorted(row[row > 0])[-11:]) for row in bench.weights]
+    assert graph.best_links(bench) == pytest.approx(heaviest)

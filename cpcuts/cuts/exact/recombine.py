@@ -48,7 +48,7 @@ class Pool:
             if budget.expired():
                 return
             fresh = reanneal(window, self._scale, sweeps, rng, budget)
-            layout = self._recombine(window, fresh, budget)
+            layout = fresh if budget.expired() else self._recombine(window, fresh, budget)
             if layout.beats(window.layout):
                 best.replace(window, layout)
 
