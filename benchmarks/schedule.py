@@ -41,7 +41,7 @@ BEST_KNOWN = {
 # Time limits in seconds.
 DEFAULT_RULES = {"newman1": 15, "kd": 60, "marvin": 120, "p4hd": 150, "mclaughlin_limit": 120}
 SIMILARITY_CUTS = {"kd": 20, "marvin": 20}
-WIDTHS, SINKING_RATES, SINKING_SECONDS = {1: 25, 2: 25, 3: 120, 5: 40}, (6, 3), 20
+WIDTHS, SINKING_RATES, SINKING_SECONDS = {1: 25, 2: 25, 3: 170, 5: 40}, (6, 3), 20
 DEMO_SECONDS, CUT_SIZE_SECONDS, CUT_SIZES = 20, 15, (25, 50, 75, 100)
 # The least and the most blocks in a cut. A wider frame raises the least to its own area.
 SIZES = {"kd": (25, 100), "marvin": (9, 50)}
