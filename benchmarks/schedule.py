@@ -104,7 +104,7 @@ def schedule_cut_size() -> Iterator[Row]:
 def schedule_demo() -> Iterator[Row]:
     """From the default plan, one freedom after another."""
     singles = "--min-size", 1, "--max-size", 1, "--edge-neighbours", 0, "--all-neighbours", 0
-    demo = (files("cpcuts.io") / "demo.toml").read_text(encoding="utf-8")
+    demo = (files("cpcuts.io.project") / "demo.toml").read_text(encoding="utf-8")
     small_mill = demo.replace("[0.6e6, 1.2e6]", "0.6e6").replace("periods = 8", "periods = 12")
     default, halved = _schedule("demo", DEMO_SECONDS), _schedule(_project(small_mill), DEMO_SECONDS)
     runs = {

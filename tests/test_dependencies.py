@@ -16,7 +16,7 @@ import pytest
 import cpcuts
 from cpcuts.base.parallel import open_workers
 from cpcuts.cli import COMMANDS, run
-from cpcuts.io.download import download
+from cpcuts.io.minelib.download import download
 
 PACKAGE = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 # The other extras hold tools, which the package itself never imports.

@@ -20,9 +20,9 @@ from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
 from cpcuts.errors import InputError, require
-from cpcuts.io.cut_labels import match_cuts, refuse_gaps
-from cpcuts.io.project import Project
-from cpcuts.io.table import numbered, read_table
+from cpcuts.io.project.opening import Project
+from cpcuts.io.results.cut_labels import match_cuts, refuse_gaps
+from cpcuts.io.tables.table import numbered, read_table
 from cpcuts.report.folder import SUMMARY
 from cpcuts.report.summary import read_summary
 

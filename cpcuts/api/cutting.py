@@ -8,8 +8,8 @@ from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
-from cpcuts.io.prec import find_slopes
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
+from cpcuts.io.project.slopes import find_slopes
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
 

@@ -15,7 +15,7 @@ from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import require
 from cpcuts.io.options import MODEL_OPTIONS
-from cpcuts.io.project import Project, open_project
+from cpcuts.io.project.opening import Project, open_project
 from cpcuts.mine.model import BlockModel
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder

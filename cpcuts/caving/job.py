@@ -15,8 +15,8 @@ from cpcuts.caving.options import CAVE_OPTIONS, CaveSettings, CaveTable
 from cpcuts.caving.reader import build_columns, table_reading
 from cpcuts.caving.synthetic import synthetic_cave
 from cpcuts.errors import InputError, require
-from cpcuts.io.exports import frame_export, read_export
-from cpcuts.io.project import DEMO, load_project_file
+from cpcuts.io.formats.detect import frame_export, read_export
+from cpcuts.io.project.opening import DEMO, load_project_file
 
 Source = str | PathLike[str] | pd.DataFrame | None
 

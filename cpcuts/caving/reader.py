@@ -11,10 +11,10 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.conversion import convert
 from cpcuts.caving.columns import DrawColumns, refuse_count
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import find_column, is_none, key, recognise
+from cpcuts.io.blockmodel.columns import find_column, is_none, key, recognise
+from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN, Reading
-from cpcuts.io.reading import Export
-from cpcuts.io.table import labels, lines, numbers
+from cpcuts.io.tables.table import labels, lines, numbers
 
 _RATE_NAMES = (
     "drawrate maxdrawrate drawratemax maximumdrawrate greatestdrawrate maxrate rate maxdr dr"

@@ -9,7 +9,7 @@ from cpcuts.cli.console import stdout
 if TYPE_CHECKING:
     from cpcuts.cuts.settings import Settings
     from cpcuts.enumeration.options import ListingOptions
-    from cpcuts.io.project import Project
+    from cpcuts.io.project.opening import Project
     from cpcuts.report.folder import RunFolder
 
 _SHOWN = 5

@@ -11,7 +11,7 @@ from cpcuts.cli.options import Instance, takes
 def info(instance: Instance = None, **options: Any) -> None:
     """List a mine's benches, and what each column is taken for."""
     from cpcuts.cli.progress import busy
-    from cpcuts.io.project import open_for_a_look
+    from cpcuts.io.project.opening import open_for_a_look
     from cpcuts.report.model_info import print_model
 
     with busy("Reading"):

@@ -23,7 +23,7 @@ def init(
 ) -> None:
     """Write a commented project file from what a block model holds."""
     from cpcuts.cli.progress import busy
-    from cpcuts.io.project_template import write_project
+    from cpcuts.io.project.template import write_project
     from cpcuts.report.text import printable
 
     with busy("Reading"):

@@ -77,7 +77,7 @@ def _write_one(found: "Solutions", number: int, out: Path, overwrite: bool) -> N
 
 def _write_list(found: "Solutions", leaders: "pd.DataFrame", out: Path, overwrite: bool) -> None:
     from cpcuts.cli.running import publishing
-    from cpcuts.io.csv_writer import write_csv
+    from cpcuts.io.tables.csv_writer import write_csv
     from cpcuts.report.folder import RunFolder
     from cpcuts.report.theme import save_figure
 

@@ -18,7 +18,7 @@ from cpcuts.comparing.options import COMPARE_OPTIONS
 from cpcuts.comparing.report.files import write_comparison
 from cpcuts.comparing.report.terminal import print_comparison
 from cpcuts.comparing.standings import Standings
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.report.printed import Printed
 from cpcuts.report.progress import shown_if_slow
 

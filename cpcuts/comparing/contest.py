@@ -23,7 +23,7 @@ from cpcuts.comparing.standings import Entry, Standings
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Search, Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.scheduling.job import ScheduleJob
 
 # A method that used this share of its time was stopped by it. The rest goes to repair.

@@ -12,8 +12,8 @@ from cpcuts.digging.edge import with_room
 from cpcuts.digging.limits import FeedLimit, read_limits
 from cpcuts.digging.options import Named
 from cpcuts.errors import require, suggestion
-from cpcuts.io.limits import accepted
-from cpcuts.io.prices import keys_of, one_of, table_of
+from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.project.limits import accepted
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.problem import RegionProblem
 from cpcuts.regions.widths import Width

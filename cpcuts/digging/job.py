@@ -20,9 +20,9 @@ from cpcuts.digging.blast import (
 )
 from cpcuts.digging.lines.drawn import Drawn, read_markout
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
-from cpcuts.io.outline import limit_to_outline
-from cpcuts.io.prices import keys_of
-from cpcuts.io.project import Project
+from cpcuts.io.blockmodel.prices import keys_of
+from cpcuts.io.polygons.outline import limit_to_outline
+from cpcuts.io.project.opening import Project
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST
 from cpcuts.regions.widths import Width

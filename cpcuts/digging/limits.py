@@ -9,7 +9,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.digging.markout import Markout
-from cpcuts.io.limits import bounds_of, head_grades
+from cpcuts.io.project.limits import bounds_of, head_grades
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.problem import RegionLimit
 

@@ -27,7 +27,7 @@ from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.snapshot import restore_blocks, restore_rules
 from cpcuts.enumeration.store import FILE_NAME, Store
 from cpcuts.errors import require
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.report.progress import shown_if_slow
 from cpcuts.report.text import counted
 

@@ -19,7 +19,7 @@ from cpcuts.errors import require
 from cpcuts.frontier.options import TRADEOFF_OPTIONS, TradeOffOptions
 from cpcuts.frontier.report import tradeoff_table, write_tradeoff
 from cpcuts.frontier.tracing import Frontier, trace_frontier
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.report.progress import shown_if_slow
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from rich.console import Console
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.settings import Settings
 from cpcuts.frontier.tracing import Frontier
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
 from cpcuts.report.tables import totals

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

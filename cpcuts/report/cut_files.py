@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpcuts.base.parallel import result_of
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.addition import write_addition
 from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.summary import summarise, write_summary

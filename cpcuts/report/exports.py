@@ -10,7 +10,7 @@ import pandas as pd
 from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io import polygons
-from cpcuts.io.write_back import write_back
+from cpcuts.io.results.write_back import write_back
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline, cut_shapes, outline_cuts, outline_shapes

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.io.placing import describe
+from cpcuts.io.blockmodel.placing import describe
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline
 from cpcuts.report.html import Section, heading, write_page

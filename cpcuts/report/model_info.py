@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.io.placing import describe
+from cpcuts.io.blockmodel.placing import describe
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.terminal import Format, new_table, print_table
 from cpcuts.report.text import counted, figure, percent, printable, significant

@@ -17,8 +17,8 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import InputError, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
-from cpcuts.io.prec import find_slopes
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
+from cpcuts.io.project.slopes import find_slopes
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
 from cpcuts.scheduling.planner import plan_mine
 from cpcuts.scheduling.problem import ScheduleProblem

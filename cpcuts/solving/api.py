@@ -11,7 +11,7 @@ from cpcuts.base.options import flag
 from cpcuts.cuts.settings import Mode, Settings
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.errors import require
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from cpcuts.report.progress import shown_if_slow
 from cpcuts.solving.options import SOLVE_OPTIONS
 

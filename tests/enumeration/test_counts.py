@@ -16,7 +16,7 @@ from cpcuts.cuts.settings import Settings
 from cpcuts.enumeration import explore, harvest, ranked
 from cpcuts.enumeration.api import enumerate_project
 from cpcuts.enumeration.store import Store
-from cpcuts.io.project import Project
+from cpcuts.io.project.opening import Project
 from mines import random_mine
 
 COUNTS = [

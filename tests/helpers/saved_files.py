@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpcuts.io.project import open_project
+from cpcuts.io.project.opening import open_project
 
 SIZE = (10.0, 20.0, 5.0)
 

@@ -9,8 +9,8 @@ import pytest
 
 import cpcuts
 from cpcuts.errors import InputError
-from cpcuts.io.project import open_project
-from cpcuts.io.project_template import write_project
+from cpcuts.io.project.opening import open_project
+from cpcuts.io.project.template import write_project
 from saved_files import SIZE, assert_holds, block_table, has_note, has_warning, read
 
 TABLE = block_table()

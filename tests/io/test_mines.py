@@ -15,9 +15,9 @@ import pytest
 
 import cpcuts
 from cpcuts.errors import InputError
-from cpcuts.io.instances import INSTANCES
-from cpcuts.io.prec import find_slopes
-from cpcuts.io.project import open_project
+from cpcuts.io.minelib.instances import INSTANCES
+from cpcuts.io.project.opening import open_project
+from cpcuts.io.project.slopes import find_slopes
 from cpcuts.mine.synthetic import synthetic_mine
 from saved_files import read
 

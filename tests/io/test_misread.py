@@ -7,7 +7,7 @@ import pytest
 
 import cpcuts
 from cpcuts.errors import InputError
-from cpcuts.io.project import open_project
+from cpcuts.io.project.opening import open_project
 from saved_files import has_warning
 
 FOLDER = Path(__file__).with_name("misread")

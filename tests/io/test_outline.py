@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 from cpcuts.errors import InputError
-from cpcuts.io.outline import limit_to_outline
 from cpcuts.io.polygons.dxf import layer_names
+from cpcuts.io.polygons.outline import limit_to_outline
 from drawings import FAR_GRID, blast, box, plain_shares, save_dxf, save_geojson
 
 CORNERS = [(1.25, 0.5), (10.5, 2.0), (8.75, 9.5), (2.0, 7.25)]

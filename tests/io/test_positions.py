@@ -20,7 +20,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 
 import cpcuts
 from cpcuts.errors import InputError
-from cpcuts.io.project import open_project
+from cpcuts.io.project.opening import open_project
 from placed_mine import CORNER, COUNTS, SIDES, assert_placed, blocks, directions, grade_at
 from saved_files import read
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cpcuts.errors import InputError
-from cpcuts.io import prec
-from cpcuts.io.prec import block_arcs
+from cpcuts.io.project import slopes as prec
+from cpcuts.io.project.slopes import block_arcs
 from cpcuts.mine.model import BlockModel
 
 # Block 30 is air, between 10 below and 40 above.

@@ -11,7 +11,7 @@ import typer
 from cpcuts import cli
 from cpcuts.errors import InputError
 from cpcuts.io.options import project_options
-from cpcuts.io.project import open_project
+from cpcuts.io.project.opening import open_project
 from saved_files import block_table
 
 BLOCKS = """x,y,z,tonnes,cu,au,rock

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cpcuts.errors import InputError
-from cpcuts.io.project import open_project
+from cpcuts.io.project.opening import open_project
 from simulated import ECONOMICS, mill_margin, simulated_table
 
 CURVE = "[[0.5, 0.5], [2.5, 0.9]]"

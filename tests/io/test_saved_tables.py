@@ -13,11 +13,11 @@ import pytest
 
 from cpcuts.errors import InputError
 from cpcuts.io import table as tables
-from cpcuts.io import text
-from cpcuts.io.csv_writer import write_csv
-from cpcuts.io.numerals import is_numeral, to_number
-from cpcuts.io.project import open_project
-from cpcuts.io.table import read_table
+from cpcuts.io.project.opening import open_project
+from cpcuts.io.tables import text
+from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.io.tables.numerals import is_numeral, to_number
+from cpcuts.io.tables.table import read_table
 from saved_files import assert_holds, block_table, has_note, has_warning, read
 
 TABLE = block_table()

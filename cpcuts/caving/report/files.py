@@ -6,7 +6,7 @@ from cpcuts.caving.planner import CheckedCave
 from cpcuts.caving.report import tables
 from cpcuts.caving.report.plots import plot_clusters, plot_periods
 from cpcuts.caving.report.terminal import describe, remarks
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.html import Section, write_page
 from cpcuts.report.summary import write_summary
 from cpcuts.report.terminal import whole

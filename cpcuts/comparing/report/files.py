@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cpcuts.comparing.standings import Standings
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.cut_files import write_cut_files
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
 

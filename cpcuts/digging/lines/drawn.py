@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from cpcuts.errors import require
-from cpcuts.io.columns import words
+from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.drawing import Drawing, Trace, listed
 from cpcuts.io.polygons.laying import Laid, lay, slack_of

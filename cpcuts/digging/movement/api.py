@@ -11,7 +11,7 @@ from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.field import MovementField, markers_of_blast, misses
 from cpcuts.digging.movement.markers import Markers, read_markers
 from cpcuts.digging.movement.transport import move_rock
-from cpcuts.io.table import lines
+from cpcuts.io.tables.table import lines
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.addition import Addition
 

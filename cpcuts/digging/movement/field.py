@@ -8,7 +8,7 @@ from scipy.interpolate import RBFInterpolator
 from cpcuts.base.arrays import Floats
 from cpcuts.digging.movement.markers import Markers
 from cpcuts.errors import InputError
-from cpcuts.io.table import lines
+from cpcuts.io.tables.table import lines
 from cpcuts.mine.model import BlockModel
 
 # In coordinate units. No blast throws rock so far, unless the blast itself is larger still.

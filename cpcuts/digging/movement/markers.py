@@ -10,8 +10,8 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import words
-from cpcuts.io.table import labels, lines, numbers, read_table
+from cpcuts.io.blockmodel.columns import words
+from cpcuts.io.tables.table import labels, lines, numbers, read_table
 
 MAX_MARKERS = 500
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.io.placing import cell_keys
+from cpcuts.io.blockmodel.placing import cell_keys
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel
 

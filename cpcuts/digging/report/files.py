@@ -11,8 +11,8 @@ from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.page import write_dig_report
 from cpcuts.digging.report.plan import plot_markout
 from cpcuts.digging.report.summary import polygon_table
-from cpcuts.io.csv_writer import write_csv
-from cpcuts.io.write_back import write_back
+from cpcuts.io.results.write_back import write_back
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.mine.outlines import outline_shapes
 from cpcuts.report.addition import write_addition
 from cpcuts.report.exports import write_polygons

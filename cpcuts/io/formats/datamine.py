@@ -9,9 +9,9 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
-from cpcuts.io.names import key
-from cpcuts.io.reading import Export
-from cpcuts.io.table import numbers
+from cpcuts.io.formats.export import Export
+from cpcuts.io.tables.names import key
+from cpcuts.io.tables.table import numbers
 
 _CORNER, _COUNTS = ("xmorig", "ymorig", "zmorig"), ("nx", "ny", "nz")
 _PIVOT = ("x0", "y0", "z0")

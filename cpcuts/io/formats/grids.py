@@ -11,12 +11,12 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
-from cpcuts.io.amounts import MISSING_BEYOND, MISSING_CODES
-from cpcuts.io.columns import ROLES, is_usual, with_flag
-from cpcuts.io.names import key
+from cpcuts.io.blockmodel.amounts import MISSING_BEYOND, MISSING_CODES
+from cpcuts.io.blockmodel.columns import ROLES, is_usual, with_flag
+from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
-from cpcuts.io.reading import Export
-from cpcuts.io.table import check_rows, numbered
+from cpcuts.io.tables.names import key
+from cpcuts.io.tables.table import check_rows, numbered
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints
 

@@ -5,12 +5,12 @@ import re
 from pathlib import Path
 
 from cpcuts.errors import require
-from cpcuts.io.delimited import MAX_COLUMNS, TextTable
+from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import has_coordinates, with_coordinates
-from cpcuts.io.layout import SPACES, TextLayout, count_numerals, first_lines, split
-from cpcuts.io.numerals import is_numeral, to_number
 from cpcuts.io.options import Reading
-from cpcuts.io.reading import Export
+from cpcuts.io.tables.delimited import MAX_COLUMNS, TextTable
+from cpcuts.io.tables.layout import SPACES, TextLayout, count_numerals, first_lines, split
+from cpcuts.io.tables.numerals import is_numeral, to_number
 
 _MOST_NAMES = MAX_COLUMNS + 20
 # SGeMS writes `name (6x5x2)`, and training images begin with `6 5 2`.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpcuts.errors import InputError, require
+from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import boxes_export, cell_boxes
-from cpcuts.io.reading import Export
 from cpcuts.mine.grid_recovery import GridHints
 
 _READABLE = ("ScalarData", "StringData", "MappedData")

@@ -15,11 +15,11 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, require
+from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import boxes_export, cell_boxes
 from cpcuts.io.formats.omf import chosen_model
-from cpcuts.io.reading import Export
-from cpcuts.io.table import check_rows, import_extra, read_parquet
-from cpcuts.io.text import MAX_BYTES, OMF2_INDEXES
+from cpcuts.io.tables.table import check_rows, import_extra, read_parquet
+from cpcuts.io.tables.text import MAX_BYTES, OMF2_INDEXES
 from cpcuts.mine.grid_recovery import GridHints
 
 Entry = dict[str, Any]

@@ -5,15 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from cpcuts.errors import InputError, require
-from cpcuts.io.delimited import TextTable
-from cpcuts.io.layout import Row, TextLayout, count_numerals, sniff
-from cpcuts.io.names import says
-from cpcuts.io.numerals import is_numeral, to_number
+from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
-from cpcuts.io.reading import Export
-from cpcuts.io.table import with_decimal
-from cpcuts.io.text import read_text
-from cpcuts.io.units import is_unit
+from cpcuts.io.tables.delimited import TextTable
+from cpcuts.io.tables.layout import Row, TextLayout, count_numerals, sniff
+from cpcuts.io.tables.names import says
+from cpcuts.io.tables.numerals import is_numeral, to_number
+from cpcuts.io.tables.table import with_decimal
+from cpcuts.io.tables.text import read_text
+from cpcuts.io.tables.units import is_unit
 from cpcuts.mine.grid_recovery import GridHints, Position
 
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"

@@ -11,9 +11,9 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
+from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import boxes_export, cell_boxes
-from cpcuts.io.reading import Export
-from cpcuts.io.table import check_rows, import_extra, numbered
+from cpcuts.io.tables.table import check_rows, import_extra, numbered
 from cpcuts.mine.grid_recovery import GridHints
 
 _LEGACY = b"# vtk DataFile"

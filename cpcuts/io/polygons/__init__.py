@@ -14,7 +14,7 @@ from cpcuts.io.polygons.dxf import is_dxf, read_dxf, write_dxf
 from cpcuts.io.polygons.geojson import read_geojson, write_geojson
 from cpcuts.io.polygons.surpac import is_surpac, read_surpac, write_surpac
 from cpcuts.io.polygons.vertices import read_vertices, write_vertices
-from cpcuts.io.text import read_bytes, to_utf8
+from cpcuts.io.tables.text import read_bytes, to_utf8
 
 __all__ = ["read_drawing", "write_dxf", "write_geojson", "write_surpac", "write_vertices"]
 

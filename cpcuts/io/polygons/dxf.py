@@ -18,7 +18,7 @@ from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
 from cpcuts.io.polygons.drawing import Drawing, Trace, point_text
 from cpcuts.io.polygons.labels import cut_labels, destination_places, made_distinct
-from cpcuts.io.text import to_utf8
+from cpcuts.io.tables.text import to_utf8
 from cpcuts.mine.outlines import Outline
 
 # AutoCAD's colour numbers: grey for the first destination, which is a dump, then bright ones.

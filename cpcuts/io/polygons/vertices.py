@@ -7,10 +7,10 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, require
-from cpcuts.io.columns import words
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.polygons.drawing import Drawing, Trace
-from cpcuts.io.table import labels, lines, numbers, read_table
+from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.io.tables.table import labels, lines, numbers, read_table
 from cpcuts.mine.outlines import Outline
 
 _SPELLINGS = {

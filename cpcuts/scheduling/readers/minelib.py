@@ -11,7 +11,7 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.text import read_text
+from cpcuts.io.tables.text import read_text
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.problem import MAX_PERIODS, MINED, Limit, ScheduleProblem, feed_name
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cpcuts.base.conversion import convert
 from cpcuts.errors import require
-from cpcuts.io.prices import keys_of, one_of
+from cpcuts.io.blockmodel.prices import keys_of, one_of
 from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.problem import Phases
 

@@ -8,8 +8,8 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
-from cpcuts.io.limits import accepted, bounds_of, head_grades
-from cpcuts.io.prices import keys_of, one_of, table_of
+from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.project.limits import accepted, bounds_of, head_grades
 from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.problem import (
     MINED,

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cpcuts.base.files import atomic
-from cpcuts.io.csv_writer import write_csv
+from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.addition import write_addition
 from cpcuts.report.html import Section
 from cpcuts.report.summary import summarise, write_summary

@@ -13,7 +13,7 @@ from cpcuts.digging.lines.drawn import read_markout
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InputError
 from cpcuts.io import polygons
-from cpcuts.io.outline import limit_to_outline
+from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import Destination
 from cpcuts.mine.outlines import outline_shapes

@@ -14,7 +14,7 @@ from cpcuts.digging.lines.places import _mended
 from cpcuts.digging.lines.report.sheets import _layout
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
-from cpcuts.io.outline import limit_to_outline
+from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.mine.grid import Grid
 from drawings import FAR_GRID, UNIT_GRID, blast, footprints, painted, plain_shares, save_geojson
 

@@ -1,0 +1,252 @@
+"""Recognising what each column of a block model is, by its usual names."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import pandas as pd
+
+from cpcuts.base.shell import command_line
+from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io.formats.export import Export
+from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.tables.names import any_of, key, meaning, says, words
+from cpcuts.io.tables.numerals import is_numeral
+from cpcuts.io.tables.units import mass, unit_of
+
+ROLES = (*"xyz", "dx", "dy", "dz", "id", "tonnes", "density", "volume", "rock", "destination")
+_NO_GRADE = ("no_grade", "tonnes", "density", "volume", "value", "money", "bench")
+
+
+class SeveralGradesError(InputError):
+    """The user must choose the primary grade from among the `candidates`."""
+
+    def __init__(self, message: str, candidates: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.candidates = candidates
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """The column of each role that has one, and the grade columns with the primary one first."""
+
+    by_role: dict[str, str]
+    grades: tuple[str, ...]
+
+
+def recognise(
+    export: Export, reading: Reading, priced: Iterable[str] = (), simulated: Sequence[str] = ()
+) -> ColumnRoles:
+    """Settle every role. `priced` names the grades that the economics need.
+
+    `simulated` names the columns that are means of realisations.
+    """
+    named = {role: getattr(reading, role) for role in ROLES}
+    if is_numeral(named["density"] or ""):
+        named["density"] = NO_COLUMN
+    by_role = {
+        role: find_column(export, name, f"--{role}")
+        for role, name in named.items()
+        if name is not None and not is_none(export, name)
+    }
+    chosen = [find_column(export, g, "--grade") for g in reading.grade if not is_none(export, g)]
+    free = [name for name in export.table.columns if name not in (*by_role.values(), *chosen)]
+    for role in ROLES:
+        if named[role] is None and (found := _usual_column(export, role, free, by_role)):
+            by_role[role] = found
+    for axis in "xy":
+        require(
+            axis in by_role,
+            f"{export.source} has no column that is plainly {axis}. Name it with --{axis}. If "
+            "the rows are a whole grid with no coordinates, give --grid-shape NX NY NZ. "
+            f"Its columns are: {listed(export.table)}.",
+        )
+    if reading.grade and not chosen:
+        return ColumnRoles(by_role, ())
+    free = [name for name in free if name not in by_role.values() and name not in reading.value]
+    needed = [find_column(export, name, "[economics.products]") for name in priced]
+    simulated = [name for name in simulated if name not in by_role.values()]
+    return ColumnRoles(by_role, _grades(export, free, chosen, needed, simulated))
+
+
+def find_column(export: Export, name: str, asker: str) -> str:
+    """The column that a user means by `name`, whatever its letter case."""
+    columns = list(export.table.columns)
+    for spelling in (str, str.casefold, key):
+        matches = [column for column in columns if spelling(column) == spelling(name.strip())]
+        if len(matches) == 1:
+            return str(matches[0])
+    raise InputError(
+        f"{export.source} has no column '{name}' for {asker}. {suggestion(name, map(str, columns))}"
+    )
+
+
+def is_none(export: Export, name: str) -> bool:
+    return name.casefold() == NO_COLUMN and name not in export.table
+
+
+def is_usual(name: str, role: str) -> bool:
+    return any(pattern.fullmatch(key(name)) for pattern in usual_names(role))
+
+
+def is_index_name(name: str, axis: str) -> bool:
+    return usual_names(axis)[-1].fullmatch(key(name)) is not None
+
+
+def is_mined_name(name: str) -> bool:
+    """`mined` or `pct_depleted`, but not `cu_mined`, which is a grade."""
+    beside = f"(?:{any_of('share', 'whole')}|pct|flag)*"
+    return re.fullmatch(f"{beside}{any_of('mined')}{beside}", key(name)) is not None
+
+
+def counts_by_one(column: pd.Series) -> bool:
+    """Whole numbers, most of them next to another: more like indices than like lengths."""
+    if column.dtype.kind not in "iuf":
+        return False
+    levels = pd.Series(column.unique()).dropna().sort_values()
+    return not (levels % 1).any() and len(levels) > 1 and levels.diff().median() < 2
+
+
+def has_numbers(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column):
+        return True
+    # A unit may follow the number. Whether it can be read is judged later.
+    cells = (re.split(r"[\s%]", str(cell).strip())[0] for cell in column.dropna().head(100))
+    return any(map(is_numeral, cells))
+
+
+def listed(names: Iterable[object]) -> str:
+    return ", ".join(str(name)[:60] for name in list(names)[:60])
+
+
+def with_flag(flag: str, name: str) -> str:
+    """A flag and its value, as the user's shell needs them."""
+    return command_line(flag, name)
+
+
+@cache
+def usual_names(role: str) -> list[re.Pattern[str]]:
+    """Patterns of keys. One is tried only if no column fits an earlier one."""
+    return list(map(re.compile, _patterns()[role]))
+
+
+@cache
+def _patterns() -> dict[str, list[str]]:
+    def beside(name: str, *others: str) -> str:
+        return f"{any_of(*others)}*{name}{any_of(*others)}*"
+
+    def joined(first: str, second: str) -> str:
+        of = f"{any_of('whole', 'to')}*"
+        return f"{of}(?:{first}{of}{second}|{second}{of}{first}){of}"
+
+    names = {"x": any_of("x"), "y": any_of("y"), "z": any_of("z", "elevation")}
+    usual = {}
+    for (axis, name), letter, initial in zip(names.items(), "ijk", ("e", "n", "z"), strict=True):
+        usual[axis] = [
+            joined(any_of("world"), name),
+            beside(any_of(axis), "centre", "whole"),
+            beside(name, "centre", "whole") + f"|{initial}",
+            f"{letter}|i{axis}|{joined(any_of('index'), f'[{axis}{letter}]')}",
+        ]
+        usual[f"d{axis}"] = [f"d{axis}|_{name}|{joined(any_of('size'), name)}"]
+    block = f"{any_of('bench', 'number')}"
+    usual["dz"].append(joined(any_of("height"), block))
+    usual["id"] = [beside("id", "number"), any_of("number"), "ijk"]
+    for role in ("tonnes", "density", "volume"):
+        usual[role] = [any_of(role), beside(any_of(role), "whole")]
+    usual["tonnes"] += [
+        f"{any_of('tonnes')}(?:x?000|kt)",
+        beside(any_of("weight"), "whole") + f"|{any_of('whole')}+wt",
+    ]
+    usual["rock"] = list(
+        map(any_of, ("rock", "lithology", "geology", "material", "type", "domain"))
+    )
+    usual["destination"] = [beside(any_of("destination"), "whole"), any_of("ore_flag")]
+    return usual
+
+
+def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, str]) -> str | None:
+    table, patterns = export.table, usual_names(role)
+    free = [name for name in free if name not in taken.values()]
+    if role in "xyz":
+        free = _coordinates(table, free, role, taken)
+    for pattern in patterns:
+        matches = [name for name in free if pattern.fullmatch(_role_key(name))]
+        if role == "destination" and pattern is not patterns[0]:
+            matches = [name for name in matches if not unit_of(name) and table[name].nunique() <= 2]
+        distinct = [name for name in matches[1:] if not table[name].equals(table[matches[0]])]
+        require(
+            not distinct,
+            f"{export.source} has several columns that could be the {role}: {listed(matches)}. "
+            f"Choose one with --{role}.",
+        )
+        if matches:
+            return matches[0]
+    return None
+
+
+def _role_key(name: str) -> str:
+    """`Rock (kt)` is tonnes, and no rock type."""
+    is_weight = mass(unit_of(name)) and re.fullmatch(f"{any_of('whole')}+", key(name))
+    return "tonnes" if is_weight else key(name)
+
+
+def _coordinates(
+    table: pd.DataFrame, free: list[str], axis: str, taken: dict[str, str]
+) -> list[str]:
+    """The columns that could be this axis. World coordinates win over those that count by one."""
+    names = [name for name in free if is_usual(name, axis)]
+    keys = set(map(key, table.columns))
+    # E and N go together, beside world coordinates K is potassium, and Est may be an estimate.
+    doubtful = set() if {"e", "n"} <= keys else {"e", "n"}
+    doubtful |= set() if is_index_name(taken.get("x", ""), "x") else {"k"}
+    doubtful |= set() if "nord" in "".join(keys) else {"est"}
+    names = [name for name in names if key(name) not in doubtful]
+    rivals = [name for name in names if not is_index_name(name, axis)]
+    indices = [name for name in rivals if len(rivals) > 1 and counts_by_one(table[name])]
+    return names if indices == rivals else [name for name in names if name not in indices]
+
+
+def _grades(
+    export: Export, free: list[str], chosen: list[str], priced: list[str], simulated: list[str]
+) -> tuple[str, ...]:
+    table = export.table
+    possible = [name for name in free if not says(name, *_NO_GRADE) and "$" not in name]
+    possible = [name for name in possible if not is_mined_name(name)]
+    # CuT is total copper, unless it holds the numbers of cuts.
+    possible = [n for n in possible if key(n) != "cut" or _is_fractional(table[n])]
+    by_name = [name for name in possible if _is_named_like_a_grade(name, table[name])]
+    if not chosen:
+        chosen = simulated or priced[:1] or by_name
+        chosen = chosen or [name for name in possible if _could_be_a_grade(name, table[name])]
+        if len(chosen) > 1:
+            raise SeveralGradesError(
+                f"{export.source} has several columns that could be the grade: {listed(chosen)}. "
+                f"Choose the primary one with --grade, as in {with_flag('--grade', chosen[0])}.",
+                tuple(chosen),
+            )
+    # "cu_rec" may be a recovered grade or a recovery, so it is carried only when asked for.
+    clean = [n for n in by_name if table[n].dtype.kind in "fi" and "rec" not in words(n)]
+    return tuple(dict.fromkeys([*chosen, *simulated, *priced, *clean]))
+
+
+def _is_named_like_a_grade(name: str, column: pd.Series) -> bool:
+    symbol = re.compile(f"{any_of('element')}(eq|t|s)?")
+    is_share = says(name, "share")
+    # `topo_pct` is a share of the block, and `cu_percent` a grade.
+    telling = [word for word in words(name) if not (is_share and word == "pct")]
+    fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in telling)
+    fits = fits and key(name) != "wt"  # A weight, and no total tungsten.
+    return (fits or ("%" in name and not is_share)) and has_numbers(column)
+
+
+def _could_be_a_grade(name: str, column: pd.Series) -> bool:
+    is_geometry = says(name, "size", "height", "rotation", "share") or re.fullmatch(
+        "[xyz]0", key(name)
+    )
+    return not is_geometry and _is_fractional(column)
+
+
+def _is_fractional(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and bool((column % 1).any())

@@ -1,0 +1,266 @@
+"""Where rock can go and what it earns there, from an export's columns or from prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.errors import InputError, require, suggestion
+from cpcuts.io.blockmodel.amounts import MISSING_CODES
+from cpcuts.io.blockmodel.columns import find_column, has_numbers, is_none, listed, with_flag
+from cpcuts.io.blockmodel.net_value import spread_net_value
+from cpcuts.io.blockmodel.values import destination_of, read_values, remark_on_values
+from cpcuts.io.formats.export import Export
+from cpcuts.io.options import Reading
+from cpcuts.io.tables.names import meaning, says, words
+from cpcuts.io.tables.remarks import Remarks
+from cpcuts.io.tables.table import labels
+from cpcuts.mine.model import DUMP_AND_PLANT, Destination
+
+NET_VALUE = "net value"
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """The destinations, each row's value at them, and the place that the file gives each row."""
+
+    destinations: tuple[Destination, ...] = DUMP_AND_PLANT
+    values: Floats | None = None
+    given: Ints | None = None
+    roles: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def is_dump(name: str) -> bool:
+    return _is_plant(name) is False
+
+
+@dataclass(frozen=True, eq=False)
+class Router:
+    """Works out the routing that a file's own columns give."""
+
+    export: Export
+    reading: Reading
+    tonnes: Floats
+    grade: Floats | None
+    remarks: Remarks
+
+    def routing(self, column: str | None, taken: set[str], priced: Routing | None) -> Routing:
+        """`column` names each row's destination. Those that are `taken` are no values."""
+        names = {} if priced else self._value_columns(taken)
+        is_net = list(names.values()) == [""]
+        routing = priced or (self._by_destination(names) if names and not is_net else Routing())
+        if column:
+            routing = self._with_given(routing, column)
+        if is_net:
+            routing = self._by_net_value(routing, *names)
+        self._doubt_flags(routing, column, names)
+        return routing
+
+    def _is_plant(self, *spellings: str) -> bool | None:
+        """As the user says, else as the name does. None where it would be a guess."""
+        for said, is_plant in ((self.reading.plant, True), (self.reading.dump, False)):
+            if {name.casefold() for name in said} & {name.casefold() for name in spellings}:
+                return is_plant
+        named = _is_plant(spellings[0])
+        # A user who lists one kind alone leaves the rest to the other.
+        if named is None and bool(self.reading.dump) != bool(self.reading.plant):
+            return bool(self.reading.dump)
+        return named
+
+    def _warn_of_guesses(self, names: list[str]) -> None:
+        if names:
+            self.remarks.warnings.append(
+                f"Taken for plants, by a guess: {listed(names)}. Say which each is, as in "
+                f"{with_flag('--dump', names[0])} or {with_flag('--plant', names[0])}."
+            )
+
+    def _value_columns(self, taken: set[str]) -> dict[str, str]:
+        """The destination of each value column, whether named or recognised. A net one has ""."""
+        export, asked = self.export, self.reading.value
+        if asked:
+            named = [find_column(export, n, "--value") for n in asked if not is_none(export, n)]
+            names = {column: destination_of(export, column) for column in named}
+            if len(named) == 1 and not names[named[0]] and self._said_of(named[0]) is None:
+                return {named[0]: ""}
+            return {column: name or column for column, name in names.items()}
+        free = [n for n in export.table.columns if n not in taken and has_numbers(export.table[n])]
+        found = {n: place for n in free if (place := destination_of(export, n)) is not None}
+        own = {column: name for column, name in found.items() if name}
+        dumps = sum(self._is_plant(name, column) is False for column, name in own.items())
+        if 0 < dumps < len(own):
+            return own
+        if len(found) == 1 and not own and self.reading.cutoff is None:
+            # With no loss in it, a column called "value" may well be a grade.
+            [column] = found
+            values = read_values(export, column, self.tonnes, required=False)[self.tonnes > 0]
+            return found if np.isfinite(values).all() and values.min() < 0 < values.max() else {}
+        return {}
+
+    def _said_of(self, column: str) -> bool | None:
+        said = {name.casefold() for name in (*self.reading.dump, *self.reading.plant)}
+        return self._is_plant(column) if column.casefold() in said else _is_plant(column)
+
+    def _by_destination(self, names: dict[str, str]) -> Routing:
+        require(
+            len(set(names.values())) == len(names),
+            f"{self.export.source}: two of {listed(names)} name one destination. "
+            "Choose with --value.",
+        )
+        kinds = {column: self._is_plant(name, column) for column, name in names.items()}
+        self._warn_of_guesses([names[column] for column, kind in kinds.items() if kind is None])
+        dumps = [column for column, kind in kinds.items() if kind is False]
+        columns = sorted(names, key=lambda column: column not in dumps)
+        destinations = [Destination(names[column], column not in dumps) for column in columns]
+        values = [self._values(column, required=column in dumps[:1]) for column in columns]
+        if not dumps:
+            destinations.insert(0, DUMP_AND_PLANT[0])
+            values.insert(0, np.zeros(len(self.tonnes)))
+            self.remarks.notes.append(
+                "No value column is a dump's, so dumping is worth 0. If one is, give --dump."
+            )
+        roles = {column: f"value at {names[column]}" for column in columns}
+        return Routing(tuple(destinations), np.column_stack(values), roles=roles)
+
+    def _values(self, column: str, required: bool) -> Floats:
+        values = read_values(self.export, column, self.tonnes, required)
+        remark_on_values(self.export, column, values, self.tonnes, self.remarks)
+        return values
+
+    def _by_net_value(self, routing: Routing, column: str) -> Routing:
+        net = self._values(column, required=True)
+        own = (net > 0).astype(np.int64) if routing.given is None else routing.given
+        is_plant = np.array([place.is_plant for place in routing.destinations])
+        values = spread_net_value(column, net, own, is_plant, self.tonnes, self.grade, self.remarks)
+        return replace(routing, values=values, roles={column: NET_VALUE})
+
+    def _with_given(self, routing: Routing, column: str) -> Routing:
+        """Add the file's own verdict on each row."""
+        codes, names = labels(self.export.table[column])
+        absent = {f"{code:.12g}" for code in (*MISSING_CODES, *self.export.missing_in(column))}
+        names = ["" if name in absent else name for name in names]
+        present = np.flatnonzero(np.bincount(codes[self.tonnes > 0]))
+        grades = self._mean_grades(codes, names)
+        known = {tuple(words(place.name)): place.is_plant for place in routing.destinations}
+        known = {} if routing.values is None else known
+        kinds = {
+            names[code]: known.get(tuple(words(names[code])), self._is_plant(names[code]))
+            for code in present
+        }
+        unsure = sorted((name for name in kinds if kinds[name] is None), key=grades.__getitem__)
+        if unsure and False not in kinds.values():
+            # With no 0 beside it, 1 is a code like any other.
+            poorest = min({*unsure} | ({"1"} & kinds.keys()), key=grades.__getitem__)
+            raise InputError(
+                f"{self.export.source}: column '{column}' holds {listed(list(kinds)[:12])}. Say "
+                f"which is waste, as in {with_flag('--dump', poorest)}, name each plant with "
+                "--plant, or give --destination none."
+            )
+        self._warn_of_guesses(unsure)
+        self._doubt_codes(column, kinds, grades)
+        dumps = [name for name, kind in kinds.items() if kind is False]
+        if routing.values is None:
+            routing = replace(routing, destinations=_destinations_named(list(kinds), dumps))
+        places = [
+            self._place(name, name in dumps, routing.destinations, column) if name in kinds else 0
+            for name in names
+        ]
+        return replace(routing, given=np.take(places, codes))
+
+    def _mean_grades(self, codes: Ints, names: list[str]) -> dict[str, float]:
+        """With no grade, the last name counts as the poorest."""
+        if self.grade is None:
+            return {name: -place for place, name in enumerate(names)}
+        metal = np.bincount(codes, self.tonnes * np.nan_to_num(self.grade), len(names))
+        means = metal / np.bincount(codes, self.tonnes, len(names)).clip(min=1e-300)
+        return dict(zip(names, means.tolist(), strict=True))
+
+    def _doubt_codes(
+        self, column: str, kinds: dict[str, bool | None], grades: dict[str, float]
+    ) -> None:
+        is_coded = kinds.keys() == {"0", "1"} and not (self.reading.dump or self.reading.plant)
+        if is_coded and self.grade is not None and grades["0"] > grades["1"]:
+            self.remarks.warnings.append(
+                f"In column '{column}', 0 was taken for waste, but it is richer than 1. If it is "
+                "ore, give --plant 0 --dump 1. If not, give --dump 0."
+            )
+
+    def _place(self, name: str, dump: bool, places: tuple[Destination, ...], column: str) -> int:
+        """The destination of this name, else the only one of its kind."""
+        for spelling in (str, words):
+            for place, destination in enumerate(places):
+                if spelling(destination.name) == spelling(name):
+                    return place
+        alike = [place for place, other in enumerate(places) if other.is_plant != dump]
+        require(
+            len(alike) == 1 or (dump and bool(alike)),
+            f"{self.export.source}: column '{column}' sends blocks to '{name}', which has no "
+            f"values. {suggestion(name, [other.name for other in places])} "
+            "Or give --destination none.",
+        )
+        return alike[0]
+
+    def _doubt_flags(self, routing: Routing, column: str | None, values: dict[str, str]) -> None:
+        """A flag that changes nothing was probably meant to."""
+        reading, warnings = self.reading, self.remarks.warnings
+        if routing.values is None and routing.given is None and reading.cutoff is None:
+            self.remarks.notes.append(
+                "Nothing tells ore from waste. Give --cutoff, --destination or --value."
+            )
+        if reading.cutoff is not None and (column or routing.values is not None):
+            rivals = {f"column '{column}'": "give --destination none"} if column else {}
+            if routing.values is not None:
+                rivals |= {"the values": "give --value none" if values else "remove [economics]"}
+            warnings.append(
+                f"--cutoff is overruled by {' and '.join(rivals)}. For the cut-off to tell ore "
+                f"from waste, {' and '.join(rivals.values())}."
+            )
+        if (reading.dump or reading.plant) and "dump" not in self.export.defaults:
+            own = labels(self.export.table[column])[1] if column else []
+            warnings += _strangers(
+                reading, [name for name in (*own, *values.values(), *values) if name]
+            )
+
+
+def _strangers(reading: Reading, known: list[str]) -> Iterator[str]:
+    for flag, said in (("--dump", reading.dump), ("--plant", reading.plant)):
+        for name in said:
+            if name.casefold() not in map(str.casefold, known):
+                advice = suggestion(name, known) if known else "Leave it out."
+                yield f"{flag} names '{name}', which is none of the file's destinations. {advice}"
+
+
+def _is_plant(name: str) -> bool | None:
+    """What a destination's name says, if it says one thing."""
+    parts = words(name)
+    if not parts or " ".join(parts) in meaning("no", "yes"):
+        return " ".join(parts) in meaning("yes")
+    if says(name, "leach"):
+        dump, plant = says(name, "spent"), True
+    else:
+        dump, plant = says(name, "dump"), says(name, "plant")
+    if dump == plant or (plant and not meaning("nearly").isdisjoint(parts)):
+        return None
+    # In "Mill No 2" nothing is denied.
+    is_denied = any(
+        word in meaning("without") and says(following, "dump", "plant", "leach")
+        for word, following in pairwise(parts)
+    )
+    return None if dump and is_denied else plant and not is_denied  # "Non-PAF" is still waste.
+
+
+def _destinations_named(names: list[str], dumps: list[str]) -> tuple[Destination, ...]:
+    """Dumps, then plants. A lone code, such as 0 or 1, takes the name of its kind."""
+    destinations = []
+    for usual, kind in zip(
+        DUMP_AND_PLANT, (dumps, [n for n in names if n not in dumps]), strict=True
+    ):
+        kind = [name for name in kind if name]
+        coded = len(kind) == 1 and (
+            kind[0].isdigit() or "".join(words(kind[0])) in meaning("yes", "no")
+        )
+        named = [Destination(name, usual.is_plant) for name in kind]
+        destinations += [usual] if coded or not kind else named
+    return tuple(destinations)

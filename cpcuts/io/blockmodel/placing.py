@@ -1,0 +1,200 @@
+"""Putting an export's rows on a grid, and refusing those that do not belong there."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.errors import InputError, require
+from cpcuts.io.blockmodel.columns import ColumnRoles
+from cpcuts.io.blockmodel.coordinates import Coordinates, read_coordinates
+from cpcuts.io.formats.export import Export
+from cpcuts.io.options import Reading
+from cpcuts.io.tables.remarks import Remarks
+from cpcuts.io.tables.table import lines, numbers
+from cpcuts.mine.grid import Grid, UnevenGrid
+from cpcuts.mine.grid_recovery import (
+    MAX_CELLS_A_SIDE,
+    GridHints,
+    Placement,
+    check_extent,
+    recover_grid,
+)
+from cpcuts.mine.layers import Layers, implied_layers, nest, stated_layers
+
+_FARTHEST = 1e9
+_LIFT = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Where each row of the table lies, and the share of its cell that it fills.
+
+    Attributes:
+        measured, assumed: As in `Placement`.
+    """
+
+    grid: Grid
+    cells: Ints
+    on_grid: Bools
+    share: Floats
+    coordinates: Coordinates
+    measured: str
+    assumed: str
+
+    @property
+    def cell_volume(self) -> Floats | float:
+        """Of each row's whole cell, in the coordinates' unit."""
+        width, depth, height = self.grid.size
+        if isinstance(self.grid, UnevenGrid):
+            return width * depth * np.take(self.grid.heights, self.cells[:, 2], mode="clip")
+        return width * depth * height
+
+
+def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks) -> Rows:
+    stated = read_coordinates(export, columns, reading, remarks)
+    points, sides = stated.points, stated.sides
+    usable: Bools = np.asarray((np.abs(points) < _FARTHEST).all(axis=1))
+    if sides is not None:
+        usable &= (((sides > 0) & (sides < _FARTHEST)) | np.isnan(sides).all(axis=0)).all(axis=1)
+    _refuse_blanks(export, columns, reading, usable)
+    kept = slice(None) if usable.all() else usable
+    boxes = points[kept], None if sides is None else sides[kept]
+    try:
+        found, filled = _find_grid(export, reading, *boxes, stated.hints)
+    except InputError as error:
+        misfit = _misfit_size(reading, *boxes, stated.hints)
+        raise InputError(f"{export.source}: {misfit or error}") from None
+    cells = np.zeros(points.shape, np.int64, "F")
+    on_grid, share = usable.copy(), np.ones(len(points))
+    cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
+    remarks.notes += found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
+    if "z" not in columns.by_role:
+        remarks.notes.append(
+            "No column is plainly z, so all blocks are one bench. If one is, give --z."
+        )
+    return Rows(found.grid, cells, on_grid, share, stated, found.measured, found.assumed)
+
+
+def cell_keys(cells: Ints) -> Ints:
+    """One number for each cell."""
+    return np.ravel_multi_index(tuple((cells - cells.min(axis=0)).T), np.ptp(cells, axis=0) + 1)
+
+
+def describe(grid: Grid) -> str:
+    turned = f", turned to azimuth {grid.azimuth:.6g}" if grid.azimuth else ""
+    sides = [f"{side:.6g}" for side in grid.size]
+    if isinstance(grid, UnevenGrid):
+        sides[2] = " or ".join(f"{height:.6g}" for height in dict.fromkeys(grid.heights))
+    return " x ".join(sides) + turned
+
+
+def _find_grid(
+    export: Export, reading: Reading, points: Floats, sides: Floats | None, hints: GridHints
+) -> tuple[Placement, Floats | float]:
+    """The placement, and each row's share of its cell."""
+    if export.grid is not None:
+        return _by_index(
+            (points - export.grid.origin) / export.grid.size, export.grid, reading
+        ), 1.0
+    if layers := _layers(points[:, 2], sides, hints):
+        height = float(layers.heights.max())
+        points = np.column_stack([points[:, :2], layers.bench * height])
+        are_stated = sides is not None and not np.isnan(sides[0, 2])
+        sides = None if sides is None else np.column_stack([sides[:, :2], [height] * len(sides)])
+        hints = replace(hints, size=(*(hints.size or [np.nan] * 2)[:2], height))
+    found = recover_grid(points, sides, hints)
+    share = 1.0 if sides is None else np.nanprod(sides / found.grid.size, axis=1)
+    return _on_layers(found, layers, are_stated) if layers else found, share
+
+
+def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: GridHints) -> str:
+    """The cause of a failure, if the rows do lie on a grid, but not on that of the user's size."""
+    with suppress(InputError):
+        if reading.block_size:
+            own = recover_grid(points, sides, replace(hints, size=None)).grid
+            return (
+                f"the rows lie on a grid of {describe(own)}, which --block-size does not fit. "
+                "Leave it out. To merge blocks, give a multiple of their size, and name their "
+                "own with --dx, --dy and --dz."
+            )
+    return ""
+
+
+def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> Layers | None:
+    """Benches of different heights, unless a parent's is stated, or the rows are sub-blocks."""
+    if hints.size and hints.size[2] > 0:
+        return None
+    if sides is None or np.isnan(sides[0, 2]):
+        return implied_layers(elevations) if hints.position == "centre" else None
+    layers = stated_layers(elevations + _LIFT[hints.position] * sides[:, 2], sides[:, 2])
+    return None if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and nest(layers) else layers
+
+
+def _on_layers(found: Placement, layers: Layers, are_stated: bool) -> Placement:
+    first = int(layers.bench[found.on_grid].min())
+    heights = layers.heights[first:].tolist()
+    centre = layers.floor + float(layers.heights[:first].sum()) + heights[0] / 2
+    origin = (*found.grid.origin[:2], centre)
+    grid = UnevenGrid(found.grid.size, origin, found.grid.azimuth, tuple(heights))
+    runs = ", then ".join(f"{len(list(run))} of {height:g}" for height, run in groupby(heights))
+    note = f"The benches differ in height. From the bottom there are {runs}. " + (
+        "To merge them into equal ones, give --block-size."
+        if are_stated
+        else "That follows from their centres. If it is not so, give --dz or --block-size."
+    )
+    return replace(found, grid=grid, notes=(*found.notes, note))
+
+
+def _by_index(indices: Floats, grid: Grid, reading: Reading) -> Placement:
+    cells = np.rint(indices)
+    near = np.abs(cells - np.median(cells, axis=0)) < MAX_CELLS_A_SIDE
+    on_grid = (near & (np.abs(indices - cells) < 0.01)).all(axis=1)
+    require(on_grid.any(), "x, y and z must be whole numbers that count blocks.")
+    cells = np.where(on_grid[:, None], cells, 0).astype(np.int64)
+    check_extent(cells[on_grid])
+    dx, dy, dz = reading.block_size or grid.size
+    grid = Grid(
+        (dx, dy, dz), grid.origin, grid.azimuth if reading.azimuth is None else reading.azimuth
+    )
+    if reading.origin:
+        x, y, z = reading.origin - grid.to_world(cells[on_grid].min(axis=0)) + grid.origin
+        grid = replace(grid, origin=(float(x), float(y), float(z)))
+    return Placement(grid, cells, on_grid)
+
+
+def _refuse_blanks(export: Export, columns: ColumnRoles, reading: Reading, usable: Bools) -> None:
+    """A row with no coordinate, or no size, is not merely off the grid."""
+    if usable.all() or (reading.drop_off_grid and usable.any()):
+        return
+    faulty = export.table[~usable]
+    for role in ("x", "y", "z", "dx", "dy", "dz"):
+        if name := columns.by_role.get(role):
+            values = numbers(faulty[name], export.source)
+            blank = np.isnan(values) | ((values <= 0) & (len(role) == 2))
+            what = role if len(role) == 1 else f"size along {role[1]}"
+            if blank.any():
+                raise InputError(
+                    f"{export.source}, {lines(faulty.index[blank])}: there is no {what} in column "
+                    f"'{name}'. Fill it in, or leave such rows out with --drop-off-grid."
+                )
+    require(usable.any(), f"{export.source} has no row with coordinates. Check --x, --y and --z.")
+
+
+def _off_grid_notes(
+    export: Export, reading: Reading, grid: Grid, points: Floats, on_grid: Bools
+) -> tuple[str, ...]:
+    if on_grid.all():
+        return ()
+    where = lines(export.table.index[~on_grid], most=20)
+    first = ", ".join(f"{value:.12g}" for value in points[~on_grid][0])
+    require(
+        reading.drop_off_grid,
+        f"{export.source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
+        f"or beyond its limit of {MAX_CELLS_A_SIDE:,} blocks a side. The first is at ({first}). "
+        "Mend the coordinates, or leave these rows out with --drop-off-grid. Sub-blocks, and "
+        "benches of other heights, need their sizes, in --dx, --dy and --dz.",
+    )
+    return (f"Left out as off the grid: {where}.",)

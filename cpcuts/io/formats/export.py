@@ -1,0 +1,52 @@
+"""What the reader of a format hands on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cpcuts.io.tables.delimited import TextTable
+from cpcuts.io.tables.units import unit_of
+from cpcuts.mine.grid import Grid
+from cpcuts.mine.grid_recovery import GridHints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Export:
+    """A block model as its file has it, before any column is understood.
+
+    Attributes:
+        source: What messages call it.
+        table: Indexed by line or row number.
+        text: Where the table was parsed from, if from text.
+        derived: Columns of `table` that the reader worked out, and the file does not hold.
+        grid: Set where the format fixes the grid, and then x, y and z lie on it exactly.
+        defaults: The reading options that the format implies. The user's own win.
+        units: By column, where the file states them apart from the names.
+        absent: By column, a number that the file declares to mean no value.
+        missing: Numbers that mean no value in any column, beside the usual ones.
+    """
+
+    name: str
+    source: Path | str
+    table: pd.DataFrame
+    text: TextTable | None = None
+    derived: tuple[str, ...] = ()
+    grid: Grid | None = None
+    hints: GridHints = field(default_factory=GridHints)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    precedence_file: Path | None = None
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    absent: Mapping[str, float] = field(default_factory=dict)
+    missing: tuple[float, ...] = ()
+
+    def unit(self, column: str) -> str:
+        return unit_of(column) or self.units.get(column, "")
+
+    def missing_in(self, column: str) -> tuple[float, ...]:
+        return (*self.missing, self.absent[column]) if column in self.absent else self.missing

@@ -1,0 +1,1 @@
+"""MineLib: its named instances, its `.blocks` files, and fetching them."""

@@ -1,0 +1,1 @@
+"""Project files, and opening whatever source a user names."""

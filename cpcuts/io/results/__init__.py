@@ -1,0 +1,1 @@
+"""Tables of cuts: reading those of any tool, and writing ours back into the input."""
