@@ -1,11 +1,9 @@
-"""Decorators for the compiled loops.
+"""Decorators for the loops that numba compiles, and the upkeep of their machine code on disk."""
 
-numba's cache misses edits to a callee in another file, so a kernel calls only kernels of its own
-module.
-"""
-
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +14,8 @@ from cpcuts.base.progress import Listener, Progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_modules_with_kernels: set[str] = set()
+
 
 def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -23,16 +23,45 @@ def _compile(function: Function, cache: bool = True, **options: Any) -> Function
         compiled = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
         compiled = numba.njit(**options)(function)
-    _forget_older_code(compiled)
+    _modules_with_kernels.add(function.__module__)
+    _discard_stale_code(compiled)
     return cast(Function, compiled)
 
 
-def _forget_older_code(kernel: Any) -> None:
-    """numba unpickles an index before it looks at its age, and fails if a class has since gone."""
+def _discard_stale_code(kernel: Any) -> None:
+    """Drop machine code that is older than any source that it may hold.
+
+    numba looks only at the kernel's own file, and so misses an edit to a callee. It also unpickles
+    an index before it looks at its age, and fails if a class has since gone.
+    """
     with suppress(OSError):
         for index in _indexes(kernel):
-            if index.stat().st_mtime < Path(kernel.py_func.__code__.co_filename).stat().st_mtime:
+            if index.stat().st_mtime < max(map(_last_edit, _sources(kernel.__module__))):
                 index.unlink()
+
+
+def _sources(module: str) -> set[str]:
+    """A module of kernels, and those from which it can take callees, types or constants."""
+    found, waiting = {module}, [module]
+    while waiting:
+        imported = _imports(waiting.pop()) - found
+        found |= imported
+        waiting += imported & _modules_with_kernels
+    return found
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    """The modules of its own package that a module names in its import statements."""
+    spec: Any = sys.modules[module].__spec__
+    names = spec.loader.get_code(spec.name).co_names if spec else ()
+    package = module.partition(".")[0] + "."
+    return {name for name in names if name.startswith(package) and name in sys.modules}
+
+
+@cache
+def _last_edit(module: str) -> float:
+    return Path(sys.modules[module].__file__ or "").stat().st_mtime
 
 
 def _cache_folder(kernel: Any) -> str | None:
