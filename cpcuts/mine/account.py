@@ -1,0 +1,128 @@
+"""The one account of tonnes, metal, value, dilution and ore loss, from flows of rock.
+
+Every report takes these figures from here. The checkers work out their own.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.mine.model import BlockModel
+
+
+class Flows(NamedTuple):
+    """Rock on its way: an entry for each share of a block that arrives at a destination.
+
+    Attributes:
+        destination: `None` where the model cannot tell where rock goes.
+        reclaimed: The rock comes from a stockpile, so an earlier entry has already mined it.
+    """
+
+    row: Ints
+    destination: Ints | None
+    share: Floats | float = 1.0
+    reclaimed: Bools | bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """One array row for each flow, or each group of flows. What the model cannot tell is `None`.
+
+    A block is ore if it would go to a plant by itself.
+
+    Attributes:
+        metal: By element, tonnes times grade. A block with no grade has no metal.
+        assayed: By element, the tonnes that have a grade.
+        free_value: What the rock would earn if each block went to its own best destination.
+        dilution: Tonnes of waste sent to a plant.
+        ore_loss: Tonnes of ore that are mined and reach no plant.
+        misrouted: Tonnes of ore sent to another plant than their own.
+    """
+
+    tonnes: Floats
+    metal: Mapping[str, Floats]
+    assayed: Mapping[str, Floats]
+    value: Floats | None = None
+    free_value: Floats | None = None
+    dilution: Floats | None = None
+    ore_loss: Floats | None = None
+    misrouted: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        model: BlockModel,
+        flows: Flows,
+        values: Floats | None = None,
+        is_ore: Bools | None = None,
+    ) -> Self:
+        """`values` and `is_ore`, with a row for each block, take the place of the model's own."""
+        row, sent = flows.row, flows.destination
+        tonnes, figures = model.tonnes[row] * flows.share, {}
+        metal = {name: tonnes * np.nan_to_num(grade[row]) for name, grade in model.grades.items()}
+        assayed = {name: tonnes * ~np.isnan(grade[row]) for name, grade in model.grades.items()}
+        values = model.values if values is None else values
+        if sent is not None and values is not None:
+            figures["value"] = values[row, sent] * flows.share
+            figures["free_value"] = values[row].max(axis=1) * flows.share
+        if is_ore is None and model.apriori is not None:
+            is_ore = model.is_plant[model.apriori]
+        if sent is not None and is_ore is not None:
+            mined, processed = (
+                tonnes * np.logical_not(flows.reclaimed),
+                tonnes * model.is_plant[sent],
+            )
+            figures["dilution"] = processed * ~is_ore[row]
+            figures["ore_loss"] = (mined - processed) * is_ore[row]
+            if model.apriori is not None:
+                figures["misrouted"] = processed * is_ore[row] * (sent != model.apriori[row])
+        return cls(tonnes, metal, assayed, **figures)
+
+    def by(self, group: Ints, count: int = 0) -> Self:
+        """The sums for at least `count` groups, numbered from 0. `group` has one for each row."""
+        return self._each(lambda amounts: np.bincount(group, amounts, count).astype(float))
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        return self._each(lambda amounts: amounts[rows])
+
+    def grades(self, *, of_assayed: bool = False) -> dict[str, Floats]:
+        """Mean grades, over all tonnes or those that have a grade. NaN where none has."""
+        means = {}
+        for name, assayed in self.assayed.items():
+            tonnes = assayed if of_assayed else self.tonnes
+            means[name] = self.metal[name] / np.where(assayed > 0, tonnes, np.nan)
+        return means
+
+    @property
+    def value_lost(self) -> Floats | None:
+        """What it costs that blocks cannot each go to their own best destination."""
+        if self.value is None or self.free_value is None:
+            return None
+        return self.free_value - self.value
+
+    def totals(
+        self, remnant: Bools | None = None, *, count_remnants: bool = True
+    ) -> dict[str, Any]:
+        """The sums of the figures of money and of misplaced rock. `remnant` has one for each row.
+
+        `solve` judges its cuts, and leaves remnants out. `dig` judges a blast, and counts them.
+        """
+        counted = slice(None) if count_remnants or remnant is None else ~remnant
+        names = ("value", "free_value", "value_lost", "dilution", "ore_loss", "misrouted")
+        return {
+            name: None
+            if (amounts := getattr(self, name)) is None
+            else float(amounts[counted].sum())
+            for name in names
+        }
+
+    def _each(self, change: Callable[[Floats], Floats]) -> Self:
+        def changed(column: Any) -> Any:
+            if isinstance(column, Mapping):
+                return {name: change(amounts) for name, amounts in column.items()}
+            return None if column is None else change(column)
+
+        return type(self)(*(changed(getattr(self, field.name)) for field in fields(self)))
