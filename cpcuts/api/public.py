@@ -41,7 +41,7 @@ def public(options: OptionSet) -> Callable[[Function], Function]:
                     # What was misread is often why the work failed.
                     for message in gathered.messages:
                         error.add_note(f"Warning: {in_keywords(message, options)}")
-                    error.args = (in_keywords(str(error), options),)
+                    error.args = (in_keywords(error.message, options),)
                     raise
             for message in gathered.messages:
                 warnings.warn(in_keywords(message, options), CpcutsWarning, stacklevel=2)
@@ -66,7 +66,7 @@ def naming_keywords(method: Function) -> Function:
         try:
             return method(*args, **kwargs)
         except CpcutsError as error:
-            error.args = (in_keywords(str(error), OptionSet()),)
+            error.args = (in_keywords(error.message, OptionSet()),)
             raise
 
     return cast(Function, call)

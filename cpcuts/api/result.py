@@ -1,14 +1,13 @@
 """What `solve` and `check` return."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Console
 
+from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
@@ -17,7 +16,6 @@ from cpcuts.io.project.opening import Project
 from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
-from cpcuts.report.printed import Printed
 from cpcuts.report.remarks import cut_warnings
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
@@ -27,10 +25,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Printed):
+class Result(BaseResult):
     """Cuts that the independent checker has judged. Printing one shows the terminal's report."""
 
-    def __init__(self, checked: CheckedCuts, project: Project) -> None:
+    def __init__(
+        self, checked: CheckedCuts, project: Project, files: RunFiles | None = None
+    ) -> None:
+        files = files or RunFiles.of(project)
+        super().__init__(files, checked.interrupted, bool(checked.unfinished))
         self._checked = checked
         self._project = project
 
@@ -50,13 +52,7 @@ class Result(Printed):
         return self._checked.bound
 
     @property
-    def gap(self) -> float | None:
-        """`(bound - objective) / abs(objective)`."""
-        return self._checked.gap
-
-    @property
     def valid(self) -> bool:
-        """Whether every rule holds."""
         return self._checked.verdict.valid
 
     @property
@@ -66,7 +62,6 @@ class Result(Printed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Why this is probably not what was meant. Each was raised as a `CpcutsWarning` too."""
         return cut_warnings(self._checked)
 
     @property
@@ -89,11 +84,6 @@ class Result(Printed):
         """One row a destination: the tonnes and grades that it receives, remnants included."""
         return destination_table(self._checked)
 
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `silhouette` and the rest."""
-        return summarise(self._checked)
-
     @naming_keywords
     def plot(self, bench: int | Iterable[int] | None = None) -> "Figure":
         """Cut outlines over grade, rock type and destination. By default, up to four benches."""
@@ -102,22 +92,17 @@ class Result(Printed):
         benches = None if bench is None else convert("bench", bench, tuple[int, ...])
         return plot_cuts(self._checked, benches)
 
-    @naming_keywords
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the files of `cpcuts solve`, and return the folder.
-
-        Earlier results there move to its `earlier/` folder, unless `overwrite` is set.
-        """
-        target = run_folder(self._project, "solve", {}, Path(folder), overwrite)
-        with target.publishing() as staging:
-            write_results(self._checked, staging, self.summary)
-        return target.path
-
     def __repr__(self) -> str:
         return f"<Result: {headline(self._checked).plain.replace(chr(10), '; ')}>"
 
+    def _summarise(self) -> dict[str, Any]:
+        return summarise(self._checked)
+
     def _print(self, console: Console) -> None:
         print_cuts(console, self._checked, self.summary)
+
+    def _write(self, folder: Path) -> None:
+        write_results(self._checked, folder, self.summary)
 
 
 def run_folder(

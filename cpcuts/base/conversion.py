@@ -21,13 +21,13 @@ def convert(name: str, value: Any, hint: Any) -> Any:
     if origin is Literal:
         word = str(value).strip().lower()
         if word not in arguments:
-            raise InputError(f"'{value}' is no {name}. {suggestion(word, arguments)}")
+            raise InputError(f"'{value}' is no {name}. {suggestion(word, arguments)}", value)
         return word
     if origin is tuple:
         several = isinstance(value, Iterable) and not isinstance(value, str)
         return tuple(convert(name, item, arguments[0]) for item in (value if several else [value]))
     if not _is_a(value, hint):
-        raise InputError(f"'{name}' must be {_EXPECTED[hint]}, not {value!r}.")
+        raise InputError(f"'{name}' must be {_EXPECTED[hint]}, not {value!r}.", name, value)
     return hint(value)
 
 

@@ -11,7 +11,7 @@ from types import NoneType, UnionType
 from typing import Any, ClassVar, Literal, NamedTuple, Self, Union, get_args, get_origin
 
 from cpcuts.base.conversion import convert
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import Flag, InputError, Message, require, suggestion
 
 
 class Applies(NamedTuple):
@@ -26,6 +26,7 @@ class Option:
     """One declaration.
 
     Attributes:
+        help: Like `shown` and the words of `needs`, a `Message` if it names other options.
         hint: The field's type. A tuple of any length is a flag that may be repeated.
         least, above, most: The range of a number, or of each number in a tuple.
         count: The length of a tuple whose flag takes all its numbers at once.
@@ -55,7 +56,7 @@ class Option:
 
     @property
     def flag(self) -> str:
-        return flag(self.name)
+        return str(Flag(self.name))
 
     @property
     def is_list(self) -> bool:
@@ -85,14 +86,14 @@ class Option:
         return " ".join(map(_written, self.default if self.is_list else [self.default]))
 
     @property
-    def explanation(self) -> str:
+    def explanation(self) -> Message:
         """The help, with when it applies and its default."""
         sentences = [self.help]
         if self.needs:
-            sentences.append(f"For {self.needs.words}.")
+            sentences.append("For " + self.needs.words + ".")
         if self.default_in_words:
-            sentences.append(f"Default: {self.default_in_words}.")
-        return " ".join(sentences)
+            sentences.append("Default: " + self.default_in_words + ".")
+        return Message(" ").join(sentences)
 
     def read(self, given: Any) -> Any:
         """The checked value of what a user gave."""
@@ -104,10 +105,13 @@ class Option:
         if value is None or value == ():
             return
         if self.count and len(value) != self.count:
-            raise InputError(f"{self.flag} needs {self.count} numbers, not {list(value)}.")
+            raise self._error(f"needs {self.count} numbers, not {list(value)}.")
         for amount in value if self.is_list else [value]:
             if wanted := self._missed_range(amount):
-                raise InputError(f"{self.flag} must be {wanted}, not {_written(amount)}.")
+                raise self._error(f"must be {wanted}, not {_written(amount)}.")
+
+    def _error(self, complaint: str) -> InputError:
+        return InputError(Message(" ").join([Flag(self.name), complaint]))
 
     def _missed_range(self, amount: Any) -> str | None:
         if self.above is not None and not amount > self.above:
@@ -168,12 +172,12 @@ class OptionSet(Mapping[str, Option]):
     def refuse_unknown(self, names: Iterable[str]) -> None:
         for name in names:
             if name not in self:
-                raise InputError(f"There is no option '{name}'. {suggestion(name, self)}")
+                raise InputError(f"There is no option '{name}'. {suggestion(name, self)}", name)
 
     def ignored(self, names: Iterable[str], in_force: Mapping[str, Any]) -> dict[str, str]:
         """Those of these options that have no effect beside the ones in force, and why."""
         return {
-            name: f"{flag(name)} has no effect here: it is for {needs.words}."
+            name: Message.of(Flag(name), " has no effect here: it is for ", needs.words, ".")
             for name in names
             if name in self and (needs := self[name].needs) and not needs.holds(in_force)
         }
@@ -207,15 +211,9 @@ class OptionGroup:
     def require_order(self, lesser: str, greater: str) -> None:
         low, high = getattr(self, lesser), getattr(self, greater)
         if high is not None:
-            require(
-                low <= high,
-                f"{flag(lesser)} {_written(low)} is above {flag(greater)} {_written(high)}. "
-                "Lower the first or raise the second.",
-            )
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+            flags = {"low": Flag(lesser, _written(low)), "high": Flag(greater, _written(high))}
+            remedy = "Lower the first or raise the second."
+            require(low <= high, Message("{low} is above {high}. ", **flags) + remedy)
 
 
 def _not_optional(hint: Any) -> Any:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from cpcuts.base.tolerances import PROOF_GAP
+
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
@@ -16,7 +18,22 @@ def worst_status(statuses: Iterable[Status]) -> Status:
     return max(statuses, key=order.index, default="optimal")
 
 
-def checked_bound(bound: float, objective: float, scale: float = 0.0, slack: float = 1e-6) -> float:
+def relative_gap(objective: float, bound: float | None) -> float | None:
+    """How far the bound lies above the objective, as a share of the objective's size."""
+    if bound is None:
+        return None
+    if bound <= objective:
+        return 0.0
+    return (bound - objective) / abs(objective) if objective else None
+
+
+def is_proven(objective: float, bound: float) -> bool:
+    return bound - objective <= PROOF_GAP * max(1.0, abs(objective))
+
+
+def checked_bound(
+    bound: float, objective: float, scale: float = 0.0, slack: float = PROOF_GAP
+) -> float:
     """An upper bound, lifted to the objective where only rounding has left it below.
 
     Lifting it any further would turn a faulty bound into a proof. Rounding is `slack` times the

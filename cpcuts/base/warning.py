@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
 
 
 @dataclass
@@ -16,7 +16,8 @@ class Gathered:
     def refuse_if_strict(self) -> None:
         if self.strict and self.messages:
             messages, self.messages = self.messages, []
-            raise InputError("\n".join([*messages, "With --strict, a warning is an error."]))
+            reason = Message("With {--strict}, a warning is an error.")
+            raise InputError(Message("\n").join([*messages, reason]))
 
 
 _gathered: ContextVar[Gathered] = ContextVar("warnings")

@@ -8,11 +8,10 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.options import flag
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.caving.tree import Tree
-from cpcuts.errors import InfeasibleError, InputError
+from cpcuts.errors import Flag, InfeasibleError, InputError
 from cpcuts.milp.conflict import find_conflict
 
 _SLACK = 1 + 1e-9
@@ -78,7 +77,7 @@ def explain_infeasible(tree: Tree, budget: Budget) -> str:
     tree = _first_periods_that_fail(tree, budget)
     conflict = find_conflict(tree.program_of(tree.root()), budget)
     named = [
-        f"{flag(name)} {getattr(limits, name):,.10g} in {_runs(periods)}"
+        f"{Flag(name)} {getattr(limits, name):,.10g} in {_runs(periods)}"
         for name, periods in conflict.items()
     ]
     return (

@@ -1,6 +1,7 @@
 """`cpcuts solve --mode csp`"""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cpcuts.base.shell import command_line
@@ -10,7 +11,6 @@ if TYPE_CHECKING:
     from cpcuts.cuts.settings import Settings
     from cpcuts.enumeration.options import ListingOptions
     from cpcuts.io.project.opening import Project
-    from cpcuts.report.folder import RunFolder
 
 _SHOWN = 5
 _ADVICE = {
@@ -25,11 +25,17 @@ _ADVICE = {
 
 
 def run_enumeration(
-    project: "Project", settings: "Settings", options: Mapping[str, Any], folder: "RunFolder"
+    project: "Project",
+    settings: "Settings",
+    options: Mapping[str, Any],
+    asked: Mapping[str, Any],
+    out: Path | None,
+    overwrite: bool,
 ) -> None:
     """Fill the folder's store, and write its best solution as the result."""
+    from cpcuts.api.result import run_folder
     from cpcuts.cli.progress import busy, live_progress
-    from cpcuts.cli.running import publishing, recording_failure
+    from cpcuts.cli.running import introduce, publishing, recording_failure
     from cpcuts.enumeration.api import EnumerationResult, Solutions
     from cpcuts.enumeration.options import ListingOptions
     from cpcuts.enumeration.report.terminal import print_solutions
@@ -40,6 +46,10 @@ def run_enumeration(
     from cpcuts.report.text import counted, printable
     from cpcuts.report.theme import save_figure
 
+    folder = run_folder(
+        project, "solve", {**asked, **settings.to_options(), **options}, out, overwrite
+    )
+    introduce(project.model)
     limits, path, console = ListingOptions.from_options(options), folder.path / FILE_NAME, stdout()
     with recording_failure(folder, settings.to_options()), live_progress() as listener:
         stint = enumerate_bench(project.model, settings, limits, path, listener, folder.overwrite)

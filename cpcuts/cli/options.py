@@ -11,7 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cpcuts.base.options import Option, OptionSet, flag
+from cpcuts.base.options import Option, OptionSet
+from cpcuts.errors import Flag
 from cpcuts.io.options import OUTPUT_OPTIONS
 
 Command = Callable[..., None]
@@ -78,7 +79,7 @@ def as_arguments(given: Mapping[str, Any], options: OptionSet) -> Iterator[str]:
     for name, value in given.items():
         option = options[name]
         if option.item_type is bool:
-            yield flag(name if value else f"no_{name}")
+            yield str(Flag(name if value else f"no_{name}"))
         elif option.count:
             yield from (option.flag, *map(str, value))
         else:

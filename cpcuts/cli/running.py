@@ -1,35 +1,57 @@
 """The steps that every command takes around its own work."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cpcuts.api.job import AnyResult, Job
 from cpcuts.base.budget import stop_on_interrupt
-from cpcuts.cli.console import for_whereabouts, stderr
+from cpcuts.cli.console import for_whereabouts, stderr, stdout
+from cpcuts.cli.progress import busy, live_progress
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.folder import RunFolder
-from cpcuts.report.model_info import describe_destinations
+from cpcuts.report.model_info import print_introduction
 from cpcuts.report.summary import failure_summary, write_summary
-from cpcuts.report.text import counted, printable
+from cpcuts.report.text import printable
+
+
+def run_command(
+    job: Job[AnyResult],
+    asked: Mapping[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    *,
+    show: Callable[[AnyResult], None] | None = None,
+    write: Callable[[AnyResult, Path], None] | None = None,
+    afterword: Callable[[AnyResult, Path], None] | None = None,
+) -> AnyResult:
+    """Run a job, print its result, and save it. The options that were `asked` name the folder.
+
+    `show` and `write` take the place of the result's own report and files. `afterword` speaks once
+    the files are in their folder.
+    """
+    folder = job.files.folder(out, overwrite, job.command, {**asked, **job.parameters})
+    job.introduce(stderr())
+    with recording_failure(folder, job.parameters), live_progress() as listener:
+        result = job.run(listener, folder)
+    with publishing(folder) as staging:
+        show(result) if show else result._print(stdout())
+        with busy("Writing"):
+            write(result, staging) if write else result._write(staging)
+    if afterword:
+        afterword(result, folder.path)
+    if job.resumable:
+        finish(folder, result._interrupted, result._unfinished)
+    elif result._interrupted:
+        raise KeyboardInterrupt
+    return result
 
 
 def introduce(model: BlockModel) -> None:
-    """Say what was read, what each column was taken for, and what had to be assumed."""
-    size = f"{counted(len(model), 'block')} on {counted(len(model.benches), 'bench')}"
-    lines = [f"{model.title}: {size}"]
-    if model.roles:
-        roles = (name if name == role else f"{name} ({role})" for name, role in model.roles.items())
-        lines.append(f"Columns: {', '.join(roles)}")
-    if model.apriori is not None:
-        lines.append(describe_destinations(model))
-    console = stderr()
-    for line in lines:
-        console.print(printable(line), style="dim", soft_wrap=not console.is_terminal)
-    for note in model.notes:
-        console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
+    print_introduction(stderr(), model)
 
 
 @contextmanager

@@ -2,7 +2,9 @@
 
 import sys
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cpcuts.base.shell import command_line
@@ -12,7 +14,7 @@ from cpcuts.cli.options import Instance, Out, Overwrite, as_arguments, takes
 from cpcuts.solving.options import SOLVE_OPTIONS
 
 if TYPE_CHECKING:
-    from cpcuts.cuts.result import CheckedCuts
+    from cpcuts.api.result import Result
     from cpcuts.cuts.settings import Settings
     from cpcuts.mine.model import BlockModel
 
@@ -32,49 +34,42 @@ def solve(
         wanted = cores > 1 and "matplotlib" not in sys.modules
         helper = helping.enter_context(open_helper(_load_writers, wanted))
 
-        from cpcuts.api.cutting import cut_project
-        from cpcuts.api.result import run_folder
-        from cpcuts.cli.progress import busy, live_progress
-        from cpcuts.cli.running import finish, introduce, publishing, recording_failure
+        from cpcuts.cli.progress import busy
+        from cpcuts.cli.running import run_command
         from cpcuts.report.cut_files import write_results
-        from cpcuts.solving.api import prepare_solve
+        from cpcuts.solving.api import SolveJob, prepare_solve
 
         with busy("Reading"):
             project, settings, listing = prepare_solve(instance, options)
         if not (helped := _is_worth_a_helper(project.model, settings)):
             helping.close()
-        parameters = settings.to_options()
-        folder = run_folder(project, "solve", options | parameters | listing, out, overwrite)
-        introduce(project.model)
         if settings.search.mode == "csp":
-            run_enumeration(project, settings, listing, folder)
+            run_enumeration(project, settings, listing, options, out, overwrite)
             return
-        with recording_failure(folder, parameters), live_progress() as listener:
-            checked = cut_project(project, settings, listener, folder.checkpoint)
-        with publishing(folder) as staging:
-            summary = _show(checked, instance, options)
-            with busy("Writing"):
-                write_results(checked, staging, summary, helper if helped else None)
-    finish(folder, checked.interrupted, bool(checked.unfinished))
+
+        def write(result: "Result", folder: Path) -> None:
+            write_results(result._checked, folder, result.summary, helper if helped else None)
+
+        show = partial(_show, instance=instance, options=options)
+        run_command(SolveJob(project, settings), options, out, overwrite, show=show, write=write)
 
 
-def _show(checked: "CheckedCuts", instance: Instance, options: dict[str, Any]) -> dict[str, Any]:
-    """Print the result and return its summary. The answer does not wait for the scores."""
+def _show(result: "Result", instance: Instance, options: dict[str, Any]) -> None:
+    """Print the result. Its headline does not wait for the scores."""
     from cpcuts.cli.progress import busy
     from cpcuts.report.remarks import value_notes
-    from cpcuts.report.summary import summarise
     from cpcuts.report.terminal import headline, print_details
     from cpcuts.report.text import printable
 
+    checked = result._checked
     stdout().print(headline(checked))
     with busy("Scoring"):
-        summary = summarise(checked)
+        summary = result.summary
     print_details(stdout(), checked, summary)
     if value_notes(checked):
         again = as_arguments(options | {"objective": "value"}, SOLVE_OPTIONS)
         command = command_line("cpcuts", "solve", *([instance] if instance else []), *again)
         stdout().print(printable(f"    {command}"), soft_wrap=True)
-    return summary
 
 
 def _load_writers() -> None:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cpcuts.base.status import checked_bound
+from cpcuts.base.status import checked_bound, relative_gap
+from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.measures import uniformity
-from cpcuts.cuts.result import AGREEMENT, CheckedCuts, relative_gap
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.scores import cluster_scores
 from cpcuts.report.tables import totals

@@ -13,12 +13,13 @@ import numpy as np
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import DUAL_ROUNDING, PROOF_TOLERANCE
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
 from cpcuts.cuts.exact.pricing import can_price, coverable
-from cpcuts.cuts.exact.proof import ROUNDING, promising_cuts, prove
+from cpcuts.cuts.exact.proof import promising_cuts, prove
 from cpcuts.cuts.exact.recombine import Pool
 from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
 from cpcuts.cuts.exact.soft_relaxation import SoftRelaxation
@@ -30,7 +31,7 @@ from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.regions import ValueRegions, suits_regions
 from cpcuts.cuts.settings import Search
-from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
+from cpcuts.cuts.solution import Solution
 
 # Up to this many blocks, the default effort includes a proof: for a piece, and for a satellite.
 _SMALL, _TINY = 150, 40
@@ -273,7 +274,7 @@ class Engine:
 
     @property
     def _closed(self) -> bool:
-        tolerance = PROOF_TOLERANCE if self._is_pure_value else ROUNDING
+        tolerance = PROOF_TOLERANCE if self._is_pure_value else DUAL_ROUNDING
         return self.bound - self.best.layout.objective <= tolerance * self._magnitude
 
     @property

@@ -9,6 +9,7 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.carving.carver import Carver, carve
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.heuristics.local_search import LocalSearch
@@ -17,7 +18,7 @@ from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
-from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
+from cpcuts.cuts.solution import Solution
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.problem import WIDEST_FRAME, RegionProblem, Regions
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Ints
-from cpcuts.base.status import Status, worst_status
+from cpcuts.base.status import Status, relative_gap, worst_status
+from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.checker import Verdict, check_cuts
 from cpcuts.cuts.numbering import number_cuts
@@ -18,9 +19,6 @@ from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import NoSolutionError
 from cpcuts.mine.model import BlockModel
-
-# How closely, relative to its size, a solver's figure must agree with the checker's.
-AGREEMENT = 1e-6
 
 
 class InvalidResultError(RuntimeError):
@@ -105,15 +103,6 @@ class CheckedCuts:
     @property
     def broken(self) -> dict[str, int]:
         return self.verdict.broken
-
-
-def relative_gap(objective: float, bound: float | None) -> float | None:
-    """How far the bound lies above the objective, as a share of the objective's size."""
-    if bound is None:
-        return None
-    if bound <= objective:
-        return 0.0
-    return (bound - objective) / abs(objective) if objective else None
 
 
 def check_labels(

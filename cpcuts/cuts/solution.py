@@ -14,9 +14,6 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.status import Status
 from cpcuts.cuts.problem import REMNANT, Problem, renumbered
 
-# A bound this near to the objective, relative to the size of its terms, is a proof.
-PROOF_TOLERANCE = 1e-9
-
 
 @dataclass(frozen=True, eq=False)
 class Solution:

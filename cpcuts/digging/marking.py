@@ -10,7 +10,8 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import checked_bound, worst_status
-from cpcuts.cuts.result import AGREEMENT, BenchResult, InvalidResultError
+from cpcuts.base.tolerances import AGREEMENT
+from cpcuts.cuts.result import BenchResult, InvalidResultError
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.markout import Markout

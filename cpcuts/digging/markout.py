@@ -9,9 +9,9 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
-from cpcuts.base.status import Status
+from cpcuts.base.status import Status, relative_gap
 from cpcuts.cuts.accounting import Ledger
-from cpcuts.cuts.result import BenchResult, relative_gap
+from cpcuts.cuts.result import BenchResult
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes

@@ -207,7 +207,7 @@ class EnumerationResult(Result):
         """That of any result, with `solutions`, `exhausted`, `proven` and its own `solution`."""
         found = self.solutions
         extra = {"solutions": len(found), "exhausted": found.exhausted, "proven": found.proven}
-        summary = super().summary
+        summary = super()._summarise()
         asked = {name: found._rules[name] for name in ("best", "within")}
         return (
             summary

@@ -8,6 +8,7 @@ import numpy as np
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.tolerances import RANKING_TIE
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.exact.ranking import Ranking
@@ -21,8 +22,6 @@ from cpcuts.milp.program import Builder, Program
 from cpcuts.mine.model import BlockModel
 
 MAX_CUTS = 200_000
-# Objectives closer than this, relative to the sum of the block prices, are a tie.
-_TIE = 1e-10
 # How the slack below the best widens. The cuts in question multiply, so it slows down.
 _FAST_GROWTH, _SLOW_GROWTH, _SLOWEST_GROWTH = 3.0, 1.4, 1.05
 
@@ -151,7 +150,7 @@ class Leaders:
 
 
 def _tie(prices: Floats) -> float:
-    return _TIE * max(float(np.abs(prices).sum()), 1e-3)
+    return RANKING_TIE * max(float(np.abs(prices).sum()), 1e-3)
 
 
 def _lowest_objective(problem: Problem) -> float:

@@ -16,14 +16,13 @@ from scipy.sparse import diags_array
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
-from cpcuts.base.status import Status, checked_bound
+from cpcuts.base.status import Status, checked_bound, is_proven
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.milp import native
-from cpcuts.milp.program import TOLERANCE, Program
+from cpcuts.milp.program import Program
 
 Solver = Literal["scip", "cp-sat"]
 
-# A solution this near its bound, as a share of it, is optimal.
-PROOF_GAP = 1e-6
 # CP-SAT knows only integers, so a continuous variable's range is divided into steps.
 _STEPS = 2**16
 # What is left of a budget for making CP-SAT's point exact.
@@ -56,10 +55,6 @@ class Answer:
 
 
 INFEASIBLE = Answer("infeasible", None, -math.inf, -math.inf)
-
-
-def is_proven(objective: float, bound: float) -> bool:
-    return bound - objective <= PROOF_GAP * max(1.0, abs(objective))
 
 
 def solve(
@@ -135,7 +130,7 @@ def solve_relaxation(
 def _plainly_infeasible(program: Program) -> bool:
     """Crossed bounds, which solvers take for an invalid model, or an empty row that is missed."""
     empty = np.diff(program.matrix.indptr) == 0
-    missed = (program.row_lower > TOLERANCE) | (program.row_upper < -TOLERANCE)
+    missed = (program.row_lower > ROW_TOLERANCE) | (program.row_upper < -ROW_TOLERANCE)
     crossed = (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any()
     return bool(crossed or (empty & missed).any())
 

@@ -25,8 +25,9 @@ from scipy.sparse import coo_array, csr_matrix, diags_array
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.milp.cpsat import run_stoppable
-from cpcuts.milp.program import TOLERANCE, Program
+from cpcuts.milp.program import Program
 
 # Variables are bounded, so "infeasible or unbounded" can only be the first.
 _INFEASIBLE = (
@@ -56,7 +57,7 @@ def run_scip(program: Program, budget: Budget, hint: Floats | None, gap: float, 
     )
     parameters = pywraplp.MPSolverParameters()
     parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, gap)
-    parameters.SetDoubleParam(parameters.PRIMAL_TOLERANCE, TOLERANCE)
+    parameters.SetDoubleParam(parameters.PRIMAL_TOLERANCE, ROW_TOLERANCE)
     if budget.timed:
         solver.SetTimeLimit(max(1, int(1000 * budget.remaining())))
     status = run_stoppable(lambda: solver.Solve(parameters), solver.InterruptSolve, budget)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array, vstack
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.tolerances import ROW_TOLERANCE
 
-# A row holds if it is missed by no more than this share of its size.
-TOLERANCE = 1e-7
 # In place of a variable: a term that is always 0.
 ABSENT = -1
 
@@ -72,7 +71,7 @@ class Program:
         activity = self.matrix @ point
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
         return bool(
-            (excess <= TOLERANCE * (1 + abs(self.matrix) @ np.abs(point))).all()
+            (excess <= ROW_TOLERANCE * (1 + abs(self.matrix) @ np.abs(point))).all()
             and (self.tidy(point) == point).all()
         )
 
@@ -100,7 +99,7 @@ class Program:
         lower, upper = self.lower[free], self.upper[free]
         centre, spread = matrix @ (upper + lower) / 2, abs(matrix) @ (upper - lower) / 2
         row_lower, row_upper = self.row_lower - used, self.row_upper - used
-        noise = np.where(spread > 0, 0.0, TOLERANCE * (1 + abs(self.matrix) @ np.abs(held)))
+        noise = np.where(spread > 0, 0.0, ROW_TOLERANCE * (1 + abs(self.matrix) @ np.abs(held)))
         binds = (centre - spread < row_lower - noise) | (centre + spread > row_upper + noise)
         return Program(
             self.value[free],

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cpcuts.base.arrays import Bools, Ints
-from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
+from cpcuts.base.tolerances import LIMIT_TOLERANCE
+from cpcuts.regions.problem import RegionProblem
 
 
 @dataclass(frozen=True, eq=False)

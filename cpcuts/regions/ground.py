@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.tolerances import LIMIT_TOLERANCE, PROOF_GAP
 from cpcuts.errors import require
 from cpcuts.regions.frames import covered, whole_frames
-from cpcuts.regions.problem import LIMIT_TOLERANCE, RegionProblem
+from cpcuts.regions.problem import RegionProblem
 from cpcuts.regions.ties import Ties
 
 # The label of a place that holds no block.
 EMPTY = -1
-PROOF_GAP = 1e-6
 # Empty places at the end of the sheet, for the last strip of prices to run into.
 _TAIL = 64
 _MOST_PLACES = 20_000_000

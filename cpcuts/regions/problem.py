@@ -12,8 +12,6 @@ from cpcuts.errors import require
 
 MOST_BLOCKS = 2_000_000
 WIDEST_FRAME = 32
-# A limit holds if it is missed by no more than this share of its summed absolute weights.
-LIMIT_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,3 +78,18 @@ def _bench_formats(model: BlockModel) -> dict[str, tuple[str, Format]]:
         "grade": (f"Mean {next(iter(model.grades), 'grade')}", significant),
         "ore": ("Ore", percent),
     }
+
+
+def print_introduction(console: Console, model: BlockModel) -> None:
+    """Say what was read, what each column was taken for, and what had to be assumed."""
+    size = f"{counted(len(model), 'block')} on {counted(len(model.benches), 'bench')}"
+    lines = [f"{model.title}: {size}"]
+    if model.roles:
+        roles = (name if name == role else f"{name} ({role})" for name, role in model.roles.items())
+        lines.append(f"Columns: {', '.join(roles)}")
+    if model.apriori is not None:
+        lines.append(describe_destinations(model))
+    for line in lines:
+        console.print(printable(line), style="dim", soft_wrap=not console.is_terminal)
+    for note in model.notes:
+        console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)

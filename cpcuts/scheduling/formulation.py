@@ -11,13 +11,14 @@ from itertools import groupby
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.milp.program import ABSENT, TOLERANCE, Builder, values_of
+from cpcuts.base.tolerances import ROW_TOLERANCE
+from cpcuts.milp.program import ABSENT, Builder, values_of
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.sides import Side
 from cpcuts.scheduling.units import Units, totals
 
 # A smaller share of a parcel is a solver's rounding.
-_DUST = 3 * TOLERANCE
+_DUST = 3 * ROW_TOLERANCE
 
 
 class Formulation:

@@ -12,8 +12,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.cuts.settings import Settings
-from cpcuts.milp.program import TOLERANCE
 from cpcuts.scheduling import recutting
 from cpcuts.scheduling.annealing.annealer import Arrangement
 from cpcuts.scheduling.drafts import Draft, Drafts
@@ -134,6 +134,6 @@ def _whole_cuts(draft: Draft) -> UnitPlan:
     if draft.found is None:
         return follow(units, relax(units, Budget.of(1)))
     shares = draft.found.shares
-    unfinished = shares.sum(axis=1).cumsum(axis=1) < 1 - TOLERANCE
+    unfinished = shares.sum(axis=1).cumsum(axis=1) < 1 - ROW_TOLERANCE
     sent = np.where(np.isfinite(units.open_values), shares.sum(axis=2), -1)
     return UnitPlan(unfinished.sum(axis=1)[units.first_parcel], sent.argmax(axis=1))

@@ -16,9 +16,10 @@ from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_short
 from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.kernels import compile_kernels
-from cpcuts.cuts.result import AGREEMENT, CheckedCuts, InvalidResultError
+from cpcuts.cuts.result import CheckedCuts, InvalidResultError
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InfeasibleError, NoSolutionError, require
 from cpcuts.mine.model import BlockModel

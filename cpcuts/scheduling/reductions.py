@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.milp.program import TOLERANCE
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.mine.cones import cone_sums
 from cpcuts.scheduling.sides import pooled
 from cpcuts.scheduling.units import Units, totals
@@ -100,7 +100,7 @@ def _overfull_cones(
                     units, arcs, counted, side.weights, with_itself
                 )
             if (cone := cones[side.weights.tobytes()]) is not None:
-                overfull[:, place] |= cone > side.room + TOLERANCE * abs(side.room)
+                overfull[:, place] |= cone > side.room + ROW_TOLERANCE * abs(side.room)
     return overfull
 
 

@@ -7,9 +7,8 @@ from typing import Literal
 import numpy as np
 
 from cpcuts.base.arrays import Floats
-from cpcuts.base.status import Status
-from cpcuts.cuts.result import CheckedCuts, relative_gap
-from cpcuts.milp.backends import is_proven
+from cpcuts.base.status import Status, is_proven, relative_gap
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.milp.program import Size
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Plan, ScheduleProblem

@@ -10,8 +10,9 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import is_proven
 from cpcuts.errors import InfeasibleError
-from cpcuts.milp.backends import is_proven, solve, solve_relaxation
+from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.program import Size
 from cpcuts.milp.search import improve, relax_and_fix
 from cpcuts.scheduling.annealing.annealer import anneal_schedule

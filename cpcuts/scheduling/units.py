@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.milp.program import TOLERANCE
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.mine.cones import cycles, top_down, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
@@ -178,7 +178,7 @@ class Units:
         shares = np.zeros((*self.values.shape, self.problem.periods))
         shares[self.parcel_of_row[plan.row], plan.destination, plan.period] = plan.fraction
         last = self.problem.periods - shares[..., ::-1].any(axis=1).argmax(axis=1) - 1
-        whole = shares.sum(axis=(1, 2)) > 1 - TOLERANCE
+        whole = shares.sum(axis=(1, 2)) > 1 - ROW_TOLERANCE
         finished = np.where(whole, last, self.problem.periods)[self.parcel_of_row]
         milestones = np.arange(self.parcel_of_row.max() + 1, len(shares))
         shares[milestones] = self.shares(self.choice(finished, 0 * finished))[milestones]

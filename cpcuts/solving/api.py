@@ -1,18 +1,20 @@
 """Cutting a mine."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
 
 from cpcuts.api.cutting import cut_project
+from cpcuts.api.job import Job
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
-from cpcuts.base.options import flag
+from cpcuts.base.progress import Listener
 from cpcuts.cuts.settings import Mode, Settings
 from cpcuts.enumeration.options import ListingOptions
-from cpcuts.errors import require
+from cpcuts.errors import Flag, Message, require
 from cpcuts.io.project.opening import Project
-from cpcuts.report.progress import shown_if_slow
+from cpcuts.report.folder import RunFolder
 from cpcuts.solving.options import SOLVE_OPTIONS
 
 if TYPE_CHECKING:
@@ -52,8 +54,24 @@ def solve(
         from cpcuts.enumeration.api import enumerate_project
 
         return enumerate_project(project, settings, listing)
-    with shown_if_slow() as listener:
-        return Result(cut_project(project, settings, listener), project)
+    return SolveJob(project, settings).run()
+
+
+@dataclass(frozen=True, eq=False)
+class SolveJob(Job[Result]):
+    command = "solve"
+    resumable = True
+
+    project: Project
+    settings: Settings
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> Result:
+        checkpoint = folder.checkpoint if folder else None
+        return Result(cut_project(self.project, self.settings, listener, checkpoint), self.project)
 
 
 def prepare_solve(
@@ -65,6 +83,6 @@ def prepare_solve(
     for name in listing.pick(options):
         require(
             settings.search.mode == "csp",
-            f"{flag(name)} belongs to --mode csp. Add that, or leave it out.",
+            Message("{flag} belongs to {--mode:csp}. Add that, or leave it out.", flag=Flag(name)),
         )
     return project, settings, listing.pick(project.run_options) | listing.pick(options)

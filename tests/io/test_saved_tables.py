@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from cpcuts.errors import InputError
-from cpcuts.io import table as tables
 from cpcuts.io.project.opening import open_project
+from cpcuts.io.tables import table as tables
 from cpcuts.io.tables import text
 from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.io.tables.numerals import is_numeral, to_number

@@ -8,6 +8,7 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     MAX_PAIR_ROWS,
@@ -21,7 +22,7 @@ from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remna
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
-from cpcuts.cuts.solution import PROOF_TOLERANCE, Solution
+from cpcuts.cuts.solution import Solution
 from cpcuts.errors import require
 from cpcuts.milp import backends
 from cpcuts.milp.cpsat import run_cp_sat

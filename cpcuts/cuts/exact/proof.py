@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import DUAL_ROUNDING
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.partition import choose_cuts
 from cpcuts.cuts.exact.pricing import all_cuts
@@ -10,8 +11,6 @@ from cpcuts.cuts.exact.relaxation import Certificate
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.layout import Incumbent
 
-# Sums of prices are exact to about this, relative to their size.
-ROUNDING = 1e-12
 _FIRST_STEP = 2**-7
 _FEW_CUTS, _FEW_FOR_ONE_STEP = 200, 1_000
 _GROWTH = 2
@@ -28,7 +27,7 @@ def cuts_within(
     A solution falls short of the bound by at least what any of its cuts lacks of the best profit.
     """
     prices = certificate.prices
-    margin = ROUNDING * np.abs(prices.blocks).sum() + 1e-300
+    margin = DUAL_ROUNDING * np.abs(prices.blocks).sum() + 1e-300
     floors = prices.cut + certificate.profits - slack - margin
     # The search knows nothing of fees, so it lists many cuts that those then rule out.
     room = most * (_LISTED_BEFORE_FEES if len(prices.triples) else 1)
@@ -51,7 +50,7 @@ def prove(
     """
     graph = best.graph
     ceiling = bound = certificate.bound_over(graph, best.layout)
-    rounding = ROUNDING * np.abs(certificate.prices.blocks).sum()
+    rounding = DUAL_ROUNDING * np.abs(certificate.prices.blocks).sum()
     triples = certificate.prices.triples
     slack, tried = _first_slack(graph, certificate, ceiling - best.layout.objective, budget), 0
     while bound > best.layout.objective + rounding:

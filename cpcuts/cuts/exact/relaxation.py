@@ -12,6 +12,7 @@ from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick, no_tick
 from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import BlockPrices, solve_master
 from cpcuts.cuts.exact.pricing import Found, all_cuts, best_cuts
@@ -19,7 +20,6 @@ from cpcuts.cuts.graph import Graph, best_links, build_graph, shares
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
-from cpcuts.cuts.solution import PROOF_TOLERANCE
 
 _FIRST_NODE_LIMIT = 40
 _COLUMNS_A_BLOCK = 8

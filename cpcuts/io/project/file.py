@@ -39,7 +39,7 @@ class ProjectFile:
                 number for quoted, flag in mentions for number in self._lines(quoted or flag, table)
             )
             where = f"{self.path}, line {hits.most_common(1)[0][0]}" if hits else self.path
-            raise InputError(f"{where}: {error}") from None
+            raise InputError(f"{where}: " + error.message, *error.keys) from None
 
     def beside(self, path: str) -> Path:
         """A path in this file, which is taken from the file's own folder."""

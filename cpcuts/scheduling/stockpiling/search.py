@@ -16,8 +16,9 @@ import numpy as np
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import is_proven
 from cpcuts.errors import InfeasibleError
-from cpcuts.milp.backends import is_proven, solve, solve_relaxation
+from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.search import holding, improve
 from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
 from cpcuts.scheduling.nested_pits import relax
