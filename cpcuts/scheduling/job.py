@@ -120,7 +120,7 @@ class ScheduleJob:
         own = asdict(self.options) | {"solver": self.options.back_end}
         return self.settings.to_options() | own | {"problem": self.problem.source}
 
-    def run(
+    def plan(
         self,
         listener: Listener,
         cuts: CheckedCuts | None = None,
@@ -133,6 +133,8 @@ class ScheduleJob:
         settings = replace(self.settings, search=search)
         given, start = cuts or self.cuts, None if cuts else self.start
         return plan_mine(self.problem, settings, self.options, listener, given, checkpoint, start)
+
+    run = plan
 
 
 def _section(project: Project) -> dict[str, Any]:
