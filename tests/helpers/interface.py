@@ -34,6 +34,8 @@ RUNS = {
     "schedule": "schedule {mine} --time-limit 60 --workers 1",
     "compare": "compare {mine} --method cop --method hierarchical",
     "tradeoff": "tradeoff {mine} --points 2",
+    "dig": "dig {folder}/mine.csv --width 20 --width 10 --straighten --workers 1",
+    "against": "dig {folder}/mine.csv --width 20 --against {folder}/dig/cuts.dxf --workers 1",
     "cave": "cave {folder}/cave.csv " + CAVE,
 }
 

@@ -1,5 +1,6 @@
-"""Files as each format's first release wrote them. Add a folder for a new format; edit none."""
+"""Files as each release wrote them. Add a folder for a new release or format; edit none."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -9,8 +10,16 @@ import cpcuts
 from brute_force import all_partitions
 from cpcuts.cuts.settings import Settings
 
+RELEASES = sorted(Path(__file__).parent.glob("format-*"))
+with_a_blast = pytest.mark.parametrize(
+    "stored",
+    [folder for folder in RELEASES if (folder / "blast.toml").exists()],
+    indirect=True,
+    ids=lambda path: path.name,
+)
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -31,3 +40,20 @@ def test_a_store_opens_and_resumes(stored):
     resumed = cpcuts.solve(stored / "mine.toml", mode="csp", store=stored / "listing", workers=1)
     listed = sorted(resumed.solutions.to_frame()["objective"])
     assert listed == pytest.approx(sorted(partitions(stored).values()))
+
+
+@with_a_blast
+@pytest.mark.parametrize("name", ["cuts.dxf", "cuts.str", "cuts.geojson", "polygons.csv"])
+def test_polygons_open_and_are_worth_what_was_recorded(stored, name):
+    recorded = json.loads((stored / "markout" / "summary.json").read_text())
+    result = cpcuts.dig(stored / "blast.toml", against=stored / "markout" / name, workers=1)
+    assert result.objective == pytest.approx(recorded["objective"])
+    for figure in ("value", "dilution", "ore_loss"):
+        assert result.summary["against"][figure] == pytest.approx(recorded[figure])
+
+
+@with_a_blast
+def test_a_plan_opens_and_is_worth_what_was_recorded(stored):
+    recorded = json.loads((stored / "plan" / "summary.json").read_text())
+    plan = cpcuts.schedule(stored / "blast.toml", cuts=stored / "plan", workers=1)
+    assert plan.npv == pytest.approx(recorded["npv"])
