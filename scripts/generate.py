@@ -38,6 +38,14 @@ An option has one name. `--max-size 25` on the command line is `max_size=25` in 
 stand under `[schedule]`, `[dig]` and `[cave]`. Flags and keywords win over the file. A switch is
 turned off by `--no-`, as in `--no-connected`. A flag that may be repeated is a list elsewhere.
 """
+# A set of shared keywords is named for the subject of one of them, or else for the first.
+_SUBJECTS = {
+    "grade": "BlockModel",
+    "min_size": "Cut",
+    "formulation": "Method",
+    "effort": "Search",
+    "workers": "Worker",
+}
 
 
 def generated_files() -> dict[Path, str]:
@@ -55,13 +63,18 @@ def _keyword_classes() -> Iterator[str]:
     shared: dict[tuple[str, ...], list[Option]] = {}
     for option, users in _users(functions).items():
         shared.setdefault(users, []).append(option)
-    bases = {users: "_Of" + "".join(map(str.title, users)) for users in shared if len(users) > 1}
+    bases = {users: _base_name(options) for users, options in shared.items() if len(users) > 1}
     yield _KEYWORDS_HEAD
     for users, base in bases.items():
         yield from _typed_dict(base, ["TypedDict"], shared[users])
     for name in functions:
         parents = [base for users, base in bases.items() if name in users] or ["TypedDict"]
         yield from _typed_dict(f"{name.title()}Keywords", parents, shared.get((name,), []))
+
+
+def _base_name(options: list[Option]) -> str:
+    subjects = [_SUBJECTS[option.name] for option in options if option.name in _SUBJECTS]
+    return [*subjects, options[0].name.title().replace("_", "")][0] + "Keywords"
 
 
 def _typed_dict(name: str, parents: list[str], options: list[Option]) -> Iterator[str]:

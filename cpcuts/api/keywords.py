@@ -8,24 +8,24 @@ from os import PathLike
 from typing import Any, Literal, TypedDict
 
 
-class _OfCaveCompareDigScheduleSolveTradeoff(TypedDict, total=False):
+class SeedKeywords(TypedDict, total=False):
     seed: int | None
     """Seed of the random choices. Default: 0."""
 
 
-class _OfCaveCheckCompareDigLoadScheduleSolveTradeoff(TypedDict, total=False):
+class StrictKeywords(TypedDict, total=False):
     strict: bool | None
     """Treat warnings as errors."""
 
 
-class _OfCheckCompareDigSolveTradeoff(TypedDict, total=False):
+class BenchKeywords(TypedDict, total=False):
     bench: int | Iterable[int] | None
     """A bench, from 0 at the lowest. Default: all."""
     elevation: float | Iterable[float] | None
     """The bench at this height, in place of --bench."""
 
 
-class _OfCheckCompareScheduleSolveTradeoff(TypedDict, total=False):
+class CutKeywords(TypedDict, total=False):
     preset: Literal["default", "paper"] | None
     """'paper' is the published similarity, with cuts that need not be connected. Default:
     default."""
@@ -80,12 +80,12 @@ class _OfCheckCompareScheduleSolveTradeoff(TypedDict, total=False):
     """Take the slopes from this wall angle. For any mode but csp."""
 
 
-class _OfCheckCompareScheduleSolve(TypedDict, total=False):
+class ObjectiveKeywords(TypedDict, total=False):
     objective: Literal["similarity", "value"] | None
     """'similarity' or 'value'. Default: similarity."""
 
 
-class _OfCheckCompareDigLoadScheduleSolveTradeoff(TypedDict, total=False):
+class BlockModelKeywords(TypedDict, total=False):
     economics: Mapping[str, Any] | None
     """Prices, recoveries and costs, as in a project file's [economics] table."""
     outline: str | PathLike[str] | None
@@ -151,12 +151,12 @@ class _OfCheckCompareDigLoadScheduleSolveTradeoff(TypedDict, total=False):
     """A workbook's sheet, or an OMF file's block model."""
 
 
-class _OfCheckCompareLoadScheduleSolveTradeoff(TypedDict, total=False):
+class CutoffKeywords(TypedDict, total=False):
     cutoff: float | None
     """The least primary grade that is ore."""
 
 
-class _OfCompareSolve(TypedDict, total=False):
+class MethodKeywords(TypedDict, total=False):
     formulation: Literal["cuts", "direct"] | None
     """'cuts', or 'direct': the published model. Default: cuts."""
     solver: Literal["cp-sat", "scip"] | None
@@ -176,7 +176,7 @@ class _OfCompareSolve(TypedDict, total=False):
     """The weight of precedence arcs against similarity. For --mode tabu. Default: 1."""
 
 
-class _OfCompareScheduleSolveTradeoff(TypedDict, total=False):
+class SearchKeywords(TypedDict, total=False):
     effort: float | None
     """A multiple of the default work, which fixes the result for a seed. For --mode cop, csp,
     anneal or tabu. Default: 1, or all of a time limit."""
@@ -184,18 +184,14 @@ class _OfCompareScheduleSolveTradeoff(TypedDict, total=False):
     """Run on this Dask scheduler."""
 
 
-class _OfCompareDigScheduleSolveTradeoff(TypedDict, total=False):
+class WorkerKeywords(TypedDict, total=False):
     time_limit: float | str | None
     """Wall time for the search: 90, 5m, 8h."""
     workers: int | None
     """Cores to use. Default: all."""
 
 
-class CaveKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    total=False,
-):
+class CaveKeywords(SeedKeywords, StrictKeywords, total=False):
     gap: float | None
     """Stop this near the bound, as a share. Default: 0.05."""
     time_limit: float | str | None
@@ -267,28 +263,28 @@ class CaveKeywords(
 
 
 class CheckKeywords(
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigSolveTradeoff,
-    _OfCheckCompareScheduleSolveTradeoff,
-    _OfCheckCompareScheduleSolve,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
+    StrictKeywords,
+    BenchKeywords,
+    CutKeywords,
+    ObjectiveKeywords,
+    BlockModelKeywords,
+    CutoffKeywords,
     total=False,
 ):
     pass
 
 
 class CompareKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigSolveTradeoff,
-    _OfCheckCompareScheduleSolveTradeoff,
-    _OfCheckCompareScheduleSolve,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
-    _OfCompareSolve,
-    _OfCompareScheduleSolveTradeoff,
-    _OfCompareDigScheduleSolveTradeoff,
+    SeedKeywords,
+    StrictKeywords,
+    BenchKeywords,
+    CutKeywords,
+    ObjectiveKeywords,
+    BlockModelKeywords,
+    CutoffKeywords,
+    MethodKeywords,
+    SearchKeywords,
+    WorkerKeywords,
     total=False,
 ):
     npv: bool | None
@@ -296,12 +292,7 @@ class CompareKeywords(
 
 
 class DigKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigSolveTradeoff,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCompareDigScheduleSolveTradeoff,
-    total=False,
+    SeedKeywords, StrictKeywords, BenchKeywords, BlockModelKeywords, WorkerKeywords, total=False
 ):
     width: float | str | Mapping[str, float | str] | Iterable[float | str] | None
     """The shovel's width in coordinate units: 8, or 8x4 for x and y, or mill=5 for one
@@ -328,24 +319,19 @@ class DigKeywords(
     a time limit."""
 
 
-class LoadKeywords(
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
-    total=False,
-):
+class LoadKeywords(StrictKeywords, BlockModelKeywords, CutoffKeywords, total=False):
     pass
 
 
 class ScheduleKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareScheduleSolveTradeoff,
-    _OfCheckCompareScheduleSolve,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
-    _OfCompareScheduleSolveTradeoff,
-    _OfCompareDigScheduleSolveTradeoff,
+    SeedKeywords,
+    StrictKeywords,
+    CutKeywords,
+    ObjectiveKeywords,
+    BlockModelKeywords,
+    CutoffKeywords,
+    SearchKeywords,
+    WorkerKeywords,
     total=False,
 ):
     processing: Literal["cut", "block"] | None
@@ -367,16 +353,16 @@ class ScheduleKeywords(
 
 
 class SolveKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigSolveTradeoff,
-    _OfCheckCompareScheduleSolveTradeoff,
-    _OfCheckCompareScheduleSolve,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
-    _OfCompareSolve,
-    _OfCompareScheduleSolveTradeoff,
-    _OfCompareDigScheduleSolveTradeoff,
+    SeedKeywords,
+    StrictKeywords,
+    BenchKeywords,
+    CutKeywords,
+    ObjectiveKeywords,
+    BlockModelKeywords,
+    CutoffKeywords,
+    MethodKeywords,
+    SearchKeywords,
+    WorkerKeywords,
     total=False,
 ):
     max_solutions: int | None
@@ -392,14 +378,14 @@ class SolveKeywords(
 
 
 class TradeoffKeywords(
-    _OfCaveCompareDigScheduleSolveTradeoff,
-    _OfCaveCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareDigSolveTradeoff,
-    _OfCheckCompareScheduleSolveTradeoff,
-    _OfCheckCompareDigLoadScheduleSolveTradeoff,
-    _OfCheckCompareLoadScheduleSolveTradeoff,
-    _OfCompareScheduleSolveTradeoff,
-    _OfCompareDigScheduleSolveTradeoff,
+    SeedKeywords,
+    StrictKeywords,
+    BenchKeywords,
+    CutKeywords,
+    BlockModelKeywords,
+    CutoffKeywords,
+    SearchKeywords,
+    WorkerKeywords,
     total=False,
 ):
     points: int | None
