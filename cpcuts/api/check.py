@@ -1,29 +1,32 @@
 """Judging cuts that any tool made, and reading a result folder back."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
+from cpcuts.api.base_result import RunFiles
 from cpcuts.api.cutting import counts_arcs, with_arcs, with_slopes
+from cpcuts.api.job import Job
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.options import CHECK_OPTIONS
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.result import CheckedCuts, check_labels, parting_remnants
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.project.opening import Project
 from cpcuts.io.results.cut_labels import match_cuts, refuse_gaps
 from cpcuts.io.tables.table import numbered, read_table
-from cpcuts.report.folder import SUMMARY
+from cpcuts.report.folder import SUMMARY, RunFolder
 from cpcuts.report.summary import read_summary
 
 if TYPE_CHECKING:
@@ -42,8 +45,33 @@ def check(source: Source, cuts: Cuts, **options: Unpack["CheckKeywords"]) -> Res
             either `id` or `x, y, z`. An empty cut, or `remnant` set to 1, marks a remnant.
             By default, a folder or a `Result` is judged by its own rules.
     """
-    project, settings = prepare(source, options, CHECK_OPTIONS, recorded_options(cuts, options))
-    return Result(read_cuts(project, settings, cuts), project)
+    return CheckJob.prepare(source, cuts, options).run()
+
+
+@dataclass(frozen=True, eq=False)
+class CheckJob(Job[Result]):
+    command = "check"
+
+    project: Project
+    settings: Settings
+    cuts: Cuts
+
+    @classmethod
+    def prepare(cls, source: Source, cuts: Cuts, options: Mapping[str, Any]) -> Self:
+        return cls(*prepare(source, options, CHECK_OPTIONS, recorded_options(cuts, options)), cuts)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
+
+    @property
+    def files(self) -> RunFiles:
+        given = [self.cuts, self.cuts / "blocks.csv"] if isinstance(self.cuts, Path) else []
+        return RunFiles.of(self.project, *given)
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> Result:
+        listener(Progress("Checking"))
+        return Result(read_cuts(self.project, self.settings, self.cuts), self.project)
 
 
 def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
@@ -61,7 +89,8 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
     refuse_gaps(found.rows, model, source)
     benches = model.cells[found.rows, 2]
     for bench in settings.benches:
-        require(bench in benches, f"{source} has no cuts on bench {bench}. Leave out --bench.")
+        remedy = Message("Leave out {--bench}.")
+        require(bench in benches, f"{source} has no cuts on bench {bench}. " + remedy)
     wanted = np.isin(benches, settings.benches or benches)
     checked = check_labels(model, settings, found.labels[wanted], found.rows[wanted])
     if of_a_schedule and wanted.all():  # It may mine remnants that touch in different periods.

@@ -13,7 +13,7 @@ from cpcuts.api.public import public
 from cpcuts.base.options import OptionSet
 from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project, open_project
 from cpcuts.mine.model import BlockModel
@@ -40,7 +40,7 @@ def open_source(source: Source, options: Mapping[str, Any], known: OptionSet) ->
     known.refuse_unknown(options)
     require(
         options.get("bench") is None or options.get("elevation") is None,
-        "Give --bench or --elevation, not both.",
+        Message("Give {--bench} or {--elevation}, not both."),
     )
     source = Path(source) if isinstance(source, PathLike) else source
     return open_project(source, **MODEL_OPTIONS.pick(options))
@@ -71,7 +71,7 @@ def settle(
 
 def telling_of(project: Project, ignored: Mapping[str, str], given: Iterable[str]) -> Project:
     """A flag that has no effect is a warning. A project file serves many runs, and gets a note."""
-    flags = tuple(f"{ignored[name]} Leave it out." for name in given if name in ignored)
+    flags = tuple(ignored[name] + " Leave it out." for name in given if name in ignored)
     keys = tuple(reason for name, reason in ignored.items() if name not in given)
     warn_before_work(flags)
     model = project.model

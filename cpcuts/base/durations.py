@@ -3,7 +3,7 @@
 import math
 import re
 
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _PART = re.compile(r"(\d+(?:\.\d*)?(?:e[+-]?\d+)?|\.\d+) *([a-z]*) *")
@@ -19,7 +19,9 @@ def parse_duration(duration: object) -> float:
     seconds = sum(float(amount) * _UNITS[unit] for amount, unit in parts) if readable else 0.0
     require(
         0 < seconds < math.inf,
-        f"--time-limit must be a time above 0, such as 90 (seconds), 5m or 8h, not '{duration}'.",
+        Message("{--time-limit} must be a time above 0, such as 90 (seconds), 5m or 8h, ")
+        + f"not '{duration}'.",
+        duration,
     )
     return seconds
 

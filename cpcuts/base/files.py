@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
 
 # On Windows, a virus scanner or an indexer holds a fresh file for a moment.
 _PAUSES = (0.05, 0.2, 0.75) if os.name == "nt" else ()
@@ -36,5 +36,5 @@ def atomic(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. "
-            "Free the file or some space, or choose another folder with --out."
+            + Message("Free the file or some space, or choose another folder with {--out}.")
         ) from None

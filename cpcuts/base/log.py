@@ -1,7 +1,10 @@
 """The package's log. A run's stages are at the level INFO, and the solvers' own logs at DEBUG."""
 
 import logging
+import sys
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from cpcuts.base.progress import Listener, Progress
@@ -28,3 +31,24 @@ def logged(listener: Listener) -> Listener:
             logger.info("%.2f s: %s", seconds, words, extra={"seconds": seconds, **state})
 
     return hear
+
+
+def show_log(level: int) -> Callable[[], None]:
+    """Write the log to standard error from this level up, until the returned function is called."""
+    handler, previous = _ToStandardError(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(level)
+
+    def hide() -> None:
+        logger.removeHandler(handler)
+        logger.setLevel(previous)
+
+    return hide
+
+
+class _ToStandardError(logging.Handler):
+    """It looks up the stream for each record, as a progress bar puts its own in its place."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError, ValueError, AttributeError):  # A lost stream must not end the run.
+            sys.stderr.write(self.format(record) + "\n")

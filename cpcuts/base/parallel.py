@@ -1,5 +1,6 @@
 """The one seam through which work is spread: this process, local processes, or Dask."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -15,9 +16,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cpcuts.base.budget import StopSignal
+from cpcuts.base.log import logger, show_log
 from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.shell import command_line
-from cpcuts.errors import InputError, WorkerLostError
+from cpcuts.errors import InputError, Message, WorkerLostError
 
 Answer = TypeVar("Answer")
 
@@ -48,7 +50,7 @@ def result_of(future: Future[Answer]) -> Answer:
     except BrokenExecutor:
         raise WorkerLostError(
             "A worker process was killed, most likely for lack of memory. Finished work is kept: "
-            "run the same command again, with fewer --workers."
+            + Message("run the same command again, with fewer {--workers}.")
         ) from None
 
 
@@ -118,9 +120,9 @@ def _local_workers(count: int) -> Iterator[Workers]:
     from loky import ProcessPoolExecutor
 
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    parent = (os.getpid(),)
+    parent = os.getpid(), logger.isEnabledFor(logging.DEBUG)
     pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=parent, env=one_thread)
-    # The workers start on first use. Started now, they inherit a deaf ear for Ctrl-C, which
+    # The workers start on first use. Started now, they inherit a mask on Ctrl-C, which
     # would otherwise break the pool while they are still importing.
     with _interrupts_held():
         pool.submit(int)
@@ -155,9 +157,11 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+def _follow_parent(parent: int, debugging: bool) -> None:
+    """Leave Ctrl-C to the parent, log if it does, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if debugging:
+        show_log(logging.DEBUG)
 
     def watch() -> None:
         _wait_for_end(parent)
@@ -200,7 +204,8 @@ def _dask_workers(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client, Event
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install cpcuts with its 'dask' extra.") from None
+        remedy = "Install cpcuts with its 'dask' extra."
+        raise InputError(Message("{--scheduler} needs Dask. ") + remedy) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):

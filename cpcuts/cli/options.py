@@ -4,13 +4,16 @@ A flag that is left out is not passed on at all, so the project file or the defa
 """
 
 import inspect
+import logging
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from types import GenericAlias
 from typing import Annotated, Any
 
 import typer
 
+from cpcuts.base.log import show_log
 from cpcuts.base.options import Option, OptionSet
 from cpcuts.errors import Flag
 from cpcuts.io.options import OUTPUT_OPTIONS
@@ -39,6 +42,14 @@ Instance = Annotated[
 ]
 Out = Annotated[Path | None, _typer_option(OUTPUT_OPTIONS["out"])]
 Overwrite = Annotated[bool, _typer_option(OUTPUT_OPTIONS["overwrite"], "--overwrite")]
+_VERBOSE = typer.Option(
+    "--verbose",
+    "-v",
+    count=True,
+    help="Log each stage with its objective, bound and time. Twice: the solvers' own logs too.",
+    metavar=" ",
+    show_default=False,
+)
 
 
 def takes(options: OptionSet) -> Callable[[Command], Command]:
@@ -56,18 +67,19 @@ def with_flags(command: Command, wanted: bool = True) -> Command:
     parameters = inspect.signature(command).parameters.values()
     own = {p.name: p for p in parameters if p.kind is not p.VAR_KEYWORD}
     declared = {
-        name: inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_annotation(option)
-        )
+        name: _keyword(name, _annotation(option))
         for name, option in getattr(command, "options", OptionSet()).without(*own).items()
         if option.is_flag and wanted
     }
 
-    def call(**values: Any) -> None:
+    def call(verbose: int, **values: Any) -> None:
         unset = {name for name in declared if values[name] in (None, [], ())}
-        command(**{name: value for name, value in values.items() if name not in unset})
+        with ExitStack() as stack:
+            if verbose:
+                stack.callback(show_log(logging.INFO if verbose == 1 else logging.DEBUG))
+            command(**{name: value for name, value in values.items() if name not in unset})
 
-    every = own | declared
+    every = own | declared | {"verbose": _keyword("verbose", Annotated[int, _VERBOSE], 0)}
     vars(call)["__signature__"] = inspect.Signature([*every.values()])
     call.__annotations__ = {name: parameter.annotation for name, parameter in every.items()}
     call.__doc__ = command.__doc__
@@ -85,6 +97,11 @@ def as_arguments(given: Mapping[str, Any], options: OptionSet) -> Iterator[str]:
         else:
             for each in value if option.is_list else [value]:
                 yield from (option.flag, str(each))
+
+
+def _keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
 
 
 def _annotation(option: Option) -> Any:

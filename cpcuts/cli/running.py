@@ -24,6 +24,7 @@ def run_command(
     out: Path | None,
     overwrite: bool,
     *,
+    saves: bool = True,
     show: Callable[[AnyResult], None] | None = None,
     write: Callable[[AnyResult, Path], None] | None = None,
     afterword: Callable[[AnyResult, Path], None] | None = None,
@@ -33,12 +34,19 @@ def run_command(
     `show` and `write` take the place of the result's own report and files. `afterword` speaks once
     the files are in their folder.
     """
+    show = show or (lambda result: result._print(stdout()))
+    if not saves:
+        job.introduce(stderr())
+        with busy("Starting") as listener:
+            result = job.run(listener)
+        show(result)
+        return result
     folder = job.files.folder(out, overwrite, job.command, {**asked, **job.parameters})
     job.introduce(stderr())
     with recording_failure(folder, job.parameters), live_progress() as listener:
         result = job.run(listener, folder)
     with publishing(folder) as staging:
-        show(result) if show else result._print(stdout())
+        show(result)
         with busy("Writing"):
             write(result, staging) if write else result._write(staging)
     if afterword:
