@@ -1,4 +1,4 @@
-"""Requests that cannot be met, and which rules to change."""
+"""Necessary conditions for feasibility, tested before a search, and which rules to change."""
 
 import math
 
@@ -7,104 +7,118 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from cpcuts.base.arrays import Floats
+from cpcuts.cuts.parameters import WIDTH_ADVICE, WidthAdviceParameters
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE, Rules
-from cpcuts.errors import InfeasibleError
+from cpcuts.errors import Flag, InfeasibleError, Message
 from cpcuts.mine.model import BlockModel
 
 # The fewest blocks in which each has so many of its 4, and of its 8, neighbours.
 _BLOCKS_FOR_EDGES = (1, 2, 4)
 _BLOCKS_FOR_ALL = (1, 2, 3, 4, 12)
-# Cuts of so many frames can follow most outlines. With half as much room, many blocks are left.
-_ROOMY = 4
-_MANY_REMNANTS = 0.05
 
 
-def refuse_conflicting_rules(rules: Rules, model: BlockModel) -> None:
+def refuse_conflicting_rules(
+    rules: Rules, model: BlockModel, advice: WidthAdviceParameters = WIDTH_ADVICE
+) -> None:
     """Refuse rules that no cut of this mine could meet, however its blocks lay."""
     spacing = model.grid.size[:2]
     diameter = rules.diameter_for(spacing)
-    _refuse_cramped_width(rules, spacing)
+    _refuse_too_wide(rules, spacing, advice)
     needs = {
-        f"--min-size {rules.min_size}": rules.min_size,
+        _flag(rules, "min_size"): rules.min_size,
         _width_flag(rules, spacing): math.prod(rules.frame(spacing)),
-        f"--edge-neighbours {rules.edge_neighbours}": _BLOCKS_FOR_EDGES[rules.edge_neighbours],
-        f"--all-neighbours {rules.all_neighbours}": _BLOCKS_FOR_ALL[rules.all_neighbours],
-        f"--min-tonnes {rules.min_tonnes:g}": math.ceil(
+        _flag(rules, "edge_neighbours"): _BLOCKS_FOR_EDGES[rules.edge_neighbours],
+        _flag(rules, "all_neighbours"): _BLOCKS_FOR_ALL[rules.all_neighbours],
+        Message("{--min-tonnes:{tonnes:g}}", tonnes=rules.min_tonnes): math.ceil(
             rules.min_tonnes * (1 - TOLERANCE) / model.tonnes.max()
         ),
     }
     cause = max(needs, key=needs.__getitem__)
-    demand = f"{cause} needs cuts of at least {needs[cause]:,} blocks"
+    demand = cause + f" needs cuts of at least {needs[cause]:,} blocks"
+    remedy = ". Lower the first or raise the second."
     if needs[cause] > rules.max_size:
         raise InfeasibleError(
-            f"{demand}, but --max-size is {rules.max_size}. Lower the first or raise the second."
+            demand + Message(", but {--max-size} is ") + f"{rules.max_size}{remedy}"
         )
     lightest = needs[cause] * model.tonnes.min()
     if rules.max_tonnes is not None and lightest > rules.max_tonnes * (1 + TOLERANCE):
+        limit = Message("but {--max-tonnes} is {tonnes:g}", tonnes=rules.max_tonnes)
         raise InfeasibleError(
-            f"{demand}, which weigh {lightest:,.0f} t or more, but --max-tonnes is "
-            f"{rules.max_tonnes:g}. Lower the first or raise the second."
+            demand + f", which weigh {lightest:,.0f} t or more, " + limit + remedy
         )
-    room = _blocks_within(diameter * (1 + TOLERANCE), spacing, enough=needs[cause])
-    if room < needs[cause]:
+    most = _blocks_within(diameter * (1 + TOLERANCE), spacing, enough=needs[cause])
+    if most < needs[cause]:
         raise InfeasibleError(
-            f"{demand}, but a diameter of {diameter:.4g} holds at most {room} of "
-            f"{_sides(spacing)}. Raise --diameter, which is in coordinate units, or ask for "
-            "smaller cuts."
+            demand
+            + f", but a diameter of {diameter:.4g} holds at most {most} of {_sides(spacing)}. "
+            + Message("Raise {--diameter}, which is in coordinate units, or ask for smaller cuts.")
         )
 
 
-def _refuse_cramped_width(rules: Rules, spacing: tuple[float, float]) -> None:
-    """The default size knows nothing of the width, so the message names one that will serve."""
-    frame, flag = rules.frame(spacing), _width_flag(rules, spacing)
-    larger = f"--max-size {_roomy_size(rules, spacing)}"
-    if math.prod(frame) > rules.max_size:
-        raise InfeasibleError(
-            f"{flag} needs cuts of at least {math.prod(frame):,} blocks, but --max-size is "
-            f"{rules.max_size}. That width is {frame[0]} by {frame[1]} blocks of "
-            f"{_sides(spacing)}. Pass {larger}, or lower the width."
-        )
+def _refuse_too_wide(
+    rules: Rules, spacing: tuple[float, float], advice: WidthAdviceParameters
+) -> None:
+    """The default size does not follow the width, so the message names one that will serve."""
+    frame, remedy = (
+        rules.frame(spacing),
+        Flag("max_size", str(_advised_size(rules, spacing, advice))),
+    )
     diagonal, diameter = _diagonal(frame, spacing), rules.diameter_for(spacing)
-    if diagonal > diameter * (1 + TOLERANCE):
-        remedy = f"--diameter {2 * diagonal:.3g}" if rules.diameter else larger
-        raise InfeasibleError(
-            f"{flag} needs a diameter of {diagonal:.4g} for blocks of {_sides(spacing)}, but the "
-            f"diameter is {diameter:.4g}. Pass {remedy}, or lower the width."
+    if math.prod(frame) > rules.max_size:
+        need = Message(
+            "cuts of at least {area:,} blocks, but {--max-size} is ", area=math.prod(frame)
         )
+        need += (
+            f"{rules.max_size}. That width is {frame[0]} by {frame[1]} blocks of {_sides(spacing)}"
+        )
+    elif diagonal > diameter * (1 + TOLERANCE):
+        need = Message.of(f"a diameter of {diagonal:.4g} for blocks of {_sides(spacing)}")
+        need += f", but the diameter is {diameter:.4g}"
+        remedy = Flag("diameter", f"{2 * diagonal:.3g}") if rules.diameter else remedy
+    else:
+        return
+    template = "{width} needs {need}. Pass {remedy}, or lower the width."
+    raise InfeasibleError(
+        Message(template, width=_width_flag(rules, spacing), need=need, remedy=remedy)
+    )
 
 
-def cramped_warnings(benches: list[Problem], remnants: int) -> tuple[str, ...]:
-    """For a solve that left many blocks over in ground that is wide enough, for want of size."""
+def width_warnings(
+    benches: list[Problem], remnants: int, advice: WidthAdviceParameters
+) -> tuple[str, ...]:
+    """For a solve that left many remnants in ground that is wide enough, as its cuts are small."""
     rules, spacing = benches[0].rules, benches[0].spacing
-    roomy, blocks = _roomy_size(rules, spacing), sum(map(len, benches))
-    if rules.frame(spacing) == (1, 1) or 2 * rules.max_size >= roomy:
+    size, blocks = _advised_size(rules, spacing, advice), sum(map(len, benches))
+    if rules.frame(spacing) == (1, 1) or 2 * rules.max_size >= size:
         return ()
     unplaceable = blocks - sum(len(placeable(bench)) for bench in benches)
-    if remnants - unplaceable < _MANY_REMNANTS * blocks:
+    if remnants - unplaceable < advice.many_remnants * blocks:
         return ()
-    return (
-        f"{remnants / blocks:.0%} of the blocks are remnants. Cuts of at most {rules.max_size} "
-        f"blocks have little room for {_width_flag(rules, spacing)}. Pass --max-size {roomy}.",
-    )
+    found = f"{remnants / blocks:.0%} of the blocks are remnants. Cuts of at most {rules.max_size} "
+    template = "blocks have little room for {width}. Pass {--max-size:{size}}."
+    return (found + Message(template, width=_width_flag(rules, spacing), size=size),)
 
 
-def _roomy_size(rules: Rules, spacing: tuple[float, float]) -> int:
+def _advised_size(rules: Rules, spacing: tuple[float, float], advice: WidthAdviceParameters) -> int:
     """Room for a few frames, with a default diameter well beyond the diagonal of one."""
     frame = rules.frame(spacing)
-    return max(
-        _ROOMY * math.prod(frame), math.ceil(_diagonal(frame, spacing) ** 2 / math.prod(spacing))
-    )
+    for_diameter = math.ceil(_diagonal(frame, spacing) ** 2 / math.prod(spacing))
+    return max(advice.frames_per_cut * math.prod(frame), for_diameter)
 
 
 def _diagonal(frame: tuple[int, int], spacing: tuple[float, float]) -> float:
     return math.hypot((frame[0] - 1) * spacing[0], (frame[1] - 1) * spacing[1])
 
 
-def _width_flag(rules: Rules, spacing: tuple[float, float]) -> str:
+def _flag(rules: Rules, name: str) -> Message:
+    return Message.of(Flag(name, str(getattr(rules, name))))
+
+
+def _width_flag(rules: Rules, spacing: tuple[float, float]) -> Message:
     in_blocks = rules.frame(spacing) == (rules.min_width, rules.min_width)
-    return f"--min-width {rules.min_width}" if in_blocks else f"--width {rules.width}"
+    return _flag(rules, "min_width" if in_blocks else "width")
 
 
 def _sides(spacing: tuple[float, float]) -> str:
@@ -119,16 +133,18 @@ def refuse_impossible_count(problem: Problem, bench: int) -> None:
     blocks = len(placeable(problem))
     has = f"Bench {bench} has {blocks:,} blocks that a cut could hold"
     if rules.min_cuts * rules.min_size > blocks:
-        raise InfeasibleError(
-            f"{has}, too few for --min-cuts {rules.min_cuts} with --min-size {rules.min_size}. "
-            f"Lower --min-cuts to {blocks // rules.min_size} or less, or lower --min-size."
+        template = (
+            ", too few for {--min-cuts:{rules.min_cuts}} with {--min-size:{rules.min_size}}. "
+            "Lower {--min-cuts} to {most} or less, or lower {--min-size}."
         )
+        raise InfeasibleError(has + Message(template, rules=rules, most=blocks // rules.min_size))
     if rules.max_cuts is not None and rules.max_cuts * rules.max_size < blocks:
-        raise InfeasibleError(
-            f"{has}, too many for --max-cuts {rules.max_cuts} with --max-size {rules.max_size}. "
-            f"Raise --max-cuts to {math.ceil(blocks / rules.max_size)} or more, "
-            "or raise --max-size."
+        template = (
+            ", too many for {--max-cuts:{rules.max_cuts}} with {--max-size:{rules.max_size}}. "
+            "Raise {--max-cuts} to {least} or more, or raise {--max-size}."
         )
+        least = math.ceil(blocks / rules.max_size)
+        raise InfeasibleError(has + Message(template, rules=rules, least=least))
 
 
 def _blocks_within(diameter: float, spacing: tuple[float, float], enough: int) -> int:

@@ -14,26 +14,26 @@ from cpcuts.base.parallel import Workers, result_of
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.methods import solve_problem
+from cpcuts.cuts.parameters import CutParameters
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
-
-_POLL_SECONDS = 0.1
 
 
 def solve_piece(
     problem: Problem,
     search: Search,
+    parameters: CutParameters,
     seconds: float | None,
     stop: StopSignal,
-    threads: int = 1,
-    listener: Listener | None = None,
+    threads: int,
+    listener: Listener | None,
 ) -> Solution:
     """What a worker runs."""
-    started = time.perf_counter()
+    started, budget = time.perf_counter(), Budget.of(seconds, stop, threads)
     # Threads in linear algebra would make rounding, and so the cuts, depend on the machine.
     with _thread_pools().limit(limits=1):
-        solution = solve_problem(problem, search, Budget.of(seconds, stop, threads), listener)
+        solution = solve_problem(problem, search, budget, listener, parameters)
     return replace(solution, seconds=time.perf_counter() - started)
 
 
@@ -55,9 +55,10 @@ class Dispatcher:
         blocks: int,
         checkpoint: Checkpoint,
         listener: Listener,
+        parameters: CutParameters,
     ) -> None:
         self._workers, self._search, self._budget = workers, search, budget
-        self._checkpoint, self._listener = checkpoint, listener
+        self._checkpoint, self._listener, self._parameters = checkpoint, listener, parameters
         self._blocks, self._done, self._waiting = blocks, 0, blocks
 
     def solve(self, pieces: Sequence[Problem]) -> list[Solution]:
@@ -78,7 +79,7 @@ class Dispatcher:
                 queue.pop()
             news = self._workers.news and self._workers.news.latest()
             self._relay(news or Progress("cutting"))
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, self._parameters.poll_seconds, FIRST_COMPLETED).done:
                 number = running.pop(future)
                 solved[number] = self._finish(pieces[number], result_of(future))
             if self._budget.stop.is_set():
@@ -86,8 +87,8 @@ class Dispatcher:
         return [solved[number] for number in range(len(pieces))]
 
     def _order(self, pieces: Sequence[Problem]) -> list[int]:
-        """The large ones first, to end together; but the small ones first where time is shared
-        out, as they finish early and leave theirs to the rest."""
+        """Longest processing time first, so that workers end together. Where time is shared out,
+        the small pieces go first, as they finish early and leave theirs to the rest."""
         order = sorted(range(len(pieces)), key=lambda number: len(pieces[number]))
         return order if self._budget.timed and self._search.effort is None else order[::-1]
 
@@ -101,12 +102,12 @@ class Dispatcher:
         submit: Callable[..., Future[Solution]] = self._workers.executor.submit
         if self._workers.inline:
             here = (self._budget.stop, self._budget.threads, self._relay)
-            return submit(solve_piece, piece, self._search, seconds, *here)
+            return submit(solve_piece, piece, self._search, self._parameters, seconds, *here)
         # A piece that is most of the work gets most of the cores, if they are ours to give.
         cores = 1 if self._search.scheduler else self._budget.threads
         threads = math.ceil(cores * len(piece) / self._blocks)
         there = (self._workers.stop, threads, self._workers.news)
-        return submit(solve_piece, piece, self._search, seconds, *there)
+        return submit(solve_piece, piece, self._search, self._parameters, seconds, *there)
 
     def _finish(self, piece: Problem, solution: Solution) -> Solution:
         self._done += len(piece)

@@ -16,25 +16,22 @@ from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import (
-    cramped_warnings,
     refuse_conflicting_rules,
     refuse_impossible_count,
+    width_warnings,
 )
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
 from cpcuts.cuts.methods import least_seconds, refine
 from cpcuts.cuts.numbering import number_cuts
+from cpcuts.cuts.parameters import CUTTING, CutParameters
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.solution import Solution
-from cpcuts.errors import InfeasibleError, NoSolutionError, require
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
-
-# With fewer blocks than this outside the largest piece, processes cost more than they save.
-_WORTH_PROCESSES = {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
-_PAIRS_IN_NO_TIME = 2_000_000
 
 
 def cut_mine(
@@ -44,6 +41,7 @@ def cut_mine(
     listener: Listener | None = None,
     checkpoint: Path | None = None,
     arcs: Ints | None = None,
+    parameters: CutParameters = CUTTING,
 ) -> CheckedCuts:
     """Cut and check the chosen benches. Ctrl-C ends the search, with valid cuts on every one.
 
@@ -56,7 +54,7 @@ def cut_mine(
         bench: Problem.of_bench(model, bench, settings) for bench in _chosen(model, settings)
     }
     if not search.raw:
-        refuse_conflicting_rules(settings.rules, model)
+        refuse_conflicting_rules(settings.rules, model, parameters.width_advice)
         for bench, problem in problems.items():
             refuse_impossible_count(problem, bench)
     compile_kernels(search, listener)
@@ -70,12 +68,17 @@ def cut_mine(
     first_pass = replace(search, mode="hierarchical") if against_arcs else search
     pieces = {bench: _pieces(problem, settings) for bench, problem in problems.items()}
     sizes = [len(piece) for bench in pieces.values() for piece in bench]
-    processes = min(cores, len(sizes)) if _worth_processes(sizes, settings) else 1
+    least = dict(parameters.blocks_for_processes_by_mode).get(
+        search.mode, parameters.blocks_for_processes
+    )
+    processes = min(cores, len(sizes)) if sum(sizes) - max(sizes) >= least else 1
     if budget.timed:
-        _tell_if_too_short([*problems.values()], search, processes, listener)
+        _warn_if_too_short([*problems.values()], search, processes, listener, parameters)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
-        kept = Checkpoint(checkpoint, first_pass)
-        dispatcher = Dispatcher(workers, first_pass, budget, sum(sizes), kept, listener)
+        finished = Checkpoint(checkpoint, first_pass)
+        dispatcher = Dispatcher(
+            workers, first_pass, budget, sum(sizes), finished, listener, parameters
+        )
         if settings.similarity.below_penalty < 1:
             solved = _cut_upwards(model, settings, pieces, dispatcher)
         else:
@@ -84,12 +87,13 @@ def cut_mine(
         before = None
         if against_arcs and arcs is not None:
             before = _count_arcs(model, settings, problems, solved, arcs)
-            solved = _thin_arcs(model, settings, solved, arcs, budget, listener)
+            solved = _reduce_arcs(model, settings, solved, arcs, budget, listener, parameters)
     seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
     listener(Progress("checking"))
     claims = [(problems[bench].rows, solution) for bench, solution in solved.items()]
     checked = check_solutions(model, settings, claims)
-    if warnings := cramped_warnings([*problems.values()], int(checked.remnant.sum())):
+    remnants = int(checked.remnant.sum())
+    if warnings := width_warnings([*problems.values()], remnants, parameters.width_advice):
         checked = replace(checked, model=replace(model, warnings=model.warnings + warnings))
     return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
 
@@ -109,18 +113,18 @@ def _pieces(problem: Problem, settings: Settings) -> list[Ints]:
     return [np.arange(len(problem))] if whole else problem.pieces()
 
 
-def _worth_processes(sizes: list[int], settings: Settings) -> bool:
-    return sum(sizes) - max(sizes) >= _WORTH_PROCESSES.get(settings.search.mode, 15_000)
-
-
-def _tell_if_too_short(
-    benches: list[Problem], search: Search, processes: int, listener: Listener
+def _warn_if_too_short(
+    benches: list[Problem],
+    search: Search,
+    processes: int,
+    listener: Listener,
+    parameters: CutParameters,
 ) -> None:
     largest = max(benches, key=len)
     blocks = max(len(largest), sum(map(len, benches)) / processes)
-    if blocks * len(largest.offsets) < _PAIRS_IN_NO_TIME:
+    if blocks * len(largest.offsets) < parameters.least_pairs_to_time:
         return
-    needed = least_seconds(largest, search) * blocks / len(largest)
+    needed = least_seconds(largest, search, parameters) * blocks / len(largest)
     if needed > (search.time_limit or math.inf):
         listener(too_short("A first set of cuts", needed))
 
@@ -160,8 +164,8 @@ def _for_any_cuts_below(problem: Problem, pieces: list[Ints], solution: Solution
 
     if solution.bound is None:
         return solution
-    unhindered = replace(problem, below=None)
-    bound = sum(plain_bound(unhindered.subset(piece)) for piece in pieces)
+    without_below = replace(problem, below=None)
+    bound = sum(plain_bound(without_below.subset(piece)) for piece in pieces)
     proven = solution.status == "optimal" and bound <= solution.objective
     return replace(solution, status="optimal" if proven else "feasible", bound=bound)
 
@@ -185,15 +189,16 @@ def _refuse_failures(solved: dict[int, Solution], settings: Settings) -> None:
     rules = settings.rules
     for bench, solution in solved.items():
         if solution.status == "infeasible":
-            raise InfeasibleError(
-                f"Bench {bench} has no room for --min-cuts {rules.min_cuts} valid cuts of "
-                f"--min-size {rules.min_size}. Lower either, or loosen the rules on shape."
+            template = (
+                "Bench {bench} has no room for {--min-cuts:{rules.min_cuts}} valid cuts of "
+                "{--min-size:{rules.min_size}}. Lower either, or loosen the rules on shape."
             )
+            raise InfeasibleError(Message(template, bench=bench, rules=rules))
         if solution.status == "unknown" and not settings.search.raw:
-            advice = ", or lower --min-cuts" if rules.min_cuts else ""
             raise NoSolutionError(
                 f"No valid cuts were found for bench {bench}, though there may be some. "
-                f"Give the default --mode cop a longer --time-limit{advice}."
+                + Message("Give the default {--mode:cop} a longer {--time-limit}")
+                + Message(", or lower {--min-cuts}." if rules.min_cuts else ".")
             )
 
 
@@ -209,13 +214,14 @@ def _count_arcs(
     return len(cut_arcs(arcs, number_cuts(model, rows, labels, settings.rules.boundaries)[0]))
 
 
-def _thin_arcs(
+def _reduce_arcs(
     model: BlockModel,
     settings: Settings,
     solved: dict[int, Solution],
     arcs: Ints,
     budget: Budget,
     listener: Listener,
+    parameters: CutParameters,
 ) -> dict[int, Solution]:
     """Tabu search from the lowest bench up, each against the final cuts below it."""
     cut_of_row = np.full(len(model), REMNANT)
@@ -229,7 +235,7 @@ def _thin_arcs(
         upward = arcs[model.cells[arcs[:, 1], 2] == bench]
         needed_by = np.column_stack([block_of_row[upward[:, 1]], cut_of_row[upward[:, 0]]])
         needed_by = needed_by[needed_by[:, 1] != REMNANT]
-        solution = refine(problem, start, settings.search, budget, needed_by)
+        solution = refine(problem, start, settings.search, budget, parameters, needed_by)
         cut_of_row[problem.rows] = numbered_after(solution.labels, cut_of_row)
         refined[bench] = replace(solution, seconds=start.seconds + time.perf_counter() - started)
     return refined

@@ -8,13 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.cuts.parameters import GRAPH, GraphParameters
 from cpcuts.cuts.problem import Problem, groups
 from cpcuts.cuts.rules import TOLERANCE
-from cpcuts.errors import require
-
-# 2 GB of weights.
-MAX_PAIRS = 250_000_000
-_TIMED_OFFSETS, _WEIGHTS_AT_ONCE = 100, 100_000
+from cpcuts.errors import Message, require
 
 
 class RuleLimits(NamedTuple):
@@ -87,7 +84,7 @@ def build_graph(problem: Problem) -> Graph:
 
 def seconds_to_build(problem: Problem) -> float:
     """About how long it would take to build and rank the weights, by timing a sample."""
-    sample = problem.offsets[:: max(1, len(problem.offsets) // _TIMED_OFFSETS)]
+    sample = problem.offsets[:: max(1, len(problem.offsets) // GRAPH.timed_offsets)]
     started = time.perf_counter()
     for offset in sample:
         _pair_weights(problem, offset)
@@ -127,13 +124,13 @@ def shares(graph: Graph, labels: Ints) -> Floats:
     return added
 
 
-def best_links(graph: Graph) -> Floats:
+def best_links(graph: Graph, parameters: GraphParameters = GRAPH) -> Floats:
     """The most that each block's pairs in one cut could weigh."""
     partners = min(graph.limits.max_size - 1, graph.weights.shape[1])
     if partners == 0:
         return np.zeros(len(graph.key))
     # In parts, as a copy of large cuts' weights is slow. So is a partition of their many ties.
-    parts = np.array_split(graph.weights, 1 + graph.weights.size // _WEIGHTS_AT_ONCE)
+    parts = np.array_split(graph.weights, 1 + graph.weights.size // parameters.weights_per_sort)
     return np.concatenate([np.sort(part)[:, -partners:].clip(min=0).sum(axis=1) for part in parts])
 
 
@@ -157,9 +154,10 @@ def _weights(problem: Problem) -> Floats:
     """One column an offset, then one for the block itself and one for all that is too far."""
     pairs = len(problem) * len(problem.offsets)
     require(
-        pairs <= MAX_PAIRS,
+        pairs <= GRAPH.max_pairs,
         f"A piece of {len(problem):,} blocks has {pairs:,} pairs within the diameter; the limit is "
-        f"{MAX_PAIRS:,}. Lower --max-size or --diameter, or divide the bench with --boundaries.",
+        f"{GRAPH.max_pairs:,}. "
+        + Message("Lower {--max-size} or {--diameter}, or divide the bench with {--boundaries}."),
     )
     weights = np.full((len(problem), len(problem.offsets) + 2), -np.inf)
     weights[:, -2] = 0

@@ -44,7 +44,7 @@ def _compile_side_by_side(search: Search) -> None:
         graph = build_graph(problem)
         annealer = Annealer(graph, move_scale(graph), np.random.default_rng(0))
         annealer.from_seeds(2, 1, Budget())
-        annealer.mended(hierarchical(problem, Search()))
+        annealer.repaired(hierarchical(problem, Search()))
         result_of(helper.submit(int))
 
 

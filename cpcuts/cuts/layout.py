@@ -9,6 +9,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.components import components
 from cpcuts.cuts.graph import Graph, shares, subgraph
 from cpcuts.cuts.problem import REMNANT, groups, numbered_after
+from cpcuts.cuts.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,19 @@ class BenchLayout:
         missing = max(0, graph.limits.min_cuts - cuts)
         return cls(labels, objective, cuts, len(labels) - len(placed), missing)
 
-    def mends(self, other: "BenchLayout") -> bool:
+    def solution(self) -> Solution:
+        """As a heuristic's answer, which has no bound."""
+        if self.missing:
+            return Solution.none(len(self.labels), "unknown")
+        return Solution(self.labels, "feasible", self.objective)
+
+    def is_more_complete(self, other: "BenchLayout") -> bool:
         """Whether it is better on what counts before the objective."""
         return (self.missing, self.remnants) < (other.missing, other.remnants)
 
     def beats(self, other: "BenchLayout") -> bool:
         gains = self.objective > other.objective + 1e-13 * abs(other.objective)
-        return self.mends(other) or (gains and not other.mends(self))
+        return self.is_more_complete(other) or (gains and not other.is_more_complete(self))
 
 
 @dataclass(frozen=True, eq=False)

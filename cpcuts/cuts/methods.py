@@ -1,6 +1,7 @@
 """Every way to cut a problem, behind one function."""
 
 from dataclasses import replace
+from importlib import import_module
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
@@ -11,59 +12,70 @@ from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.local_search import anneal
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.heuristics.tabu import tabu
+from cpcuts.cuts.parameters import CUTTING, CutParameters
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
 
-# What the warm start and the repair take, for each second that weighing the pairs does.
-_FIRST_CUTS_IN_BUILDS = 8
-_CARVING_SECONDS_A_BLOCK = 5e-5
-
 
 def solve_problem(
-    problem: Problem, search: Search, budget: Budget, listener: Listener | None = None
+    problem: Problem,
+    search: Search,
+    budget: Budget,
+    listener: Listener | None = None,
+    parameters: CutParameters = CUTTING,
 ) -> Solution:
     """Cut one bench, or one piece of it, by the method that `search` names."""
     listener = listener or ignore
-    if _has_no_time_for_pairs(problem, search, budget):
+    if _has_no_time_for_pairs(problem, search, budget, parameters):
         listener(Progress("carving"))
-        return _carved(_two_blocks_wide(problem), search, budget)
+        return _carved(_two_blocks_wide(problem), search, budget, parameters)
     if search.mode == "anneal":
-        return anneal(problem, search, budget, listener)
+        return anneal(problem, search, budget, listener, parameters.local_search)
     if search.mode not in ("cop", "csp"):
         listener(Progress(search.mode))
-        start = _clustered(problem, search, budget)
-        return refine(problem, start, search, budget) if search.mode == "tabu" else start
+        start = _clustered(problem, search, budget, parameters)
+        return (
+            refine(problem, start, search, budget, parameters) if search.mode == "tabu" else start
+        )
     if search.formulation == "direct":
-        return _direct(problem, search, budget, listener)
+        return _direct(problem, search, budget, listener, parameters)
     from cpcuts.cuts.engine import optimise  # OR-Tools is slow to import.
 
     return optimise(problem, search, budget, listener)
 
 
 def refine(
-    problem: Problem, start: Solution, search: Search, budget: Budget, needed_by: Ints | None = None
+    problem: Problem,
+    start: Solution,
+    search: Search,
+    budget: Budget,
+    parameters: CutParameters,
+    needed_by: Ints | None = None,
 ) -> Solution:
     """Tabu search, which keeps valid cuts valid."""
-    labels = tabu(problem, start.labels, search, budget, needed_by)
+    labels = tabu(problem, start.labels, search, budget, needed_by, parameters.local_search.tabu)
     return Solution(labels, start.status, score(problem, labels), start.bound)
 
 
-def least_seconds(problem: Problem, search: Search) -> float:
+def least_seconds(problem: Problem, search: Search, parameters: CutParameters) -> float:
     """About how long the first valid cuts take, however short the time limit."""
-    by_pairs = _FIRST_CUTS_IN_BUILDS * seconds_to_build(problem)
-    by_carving = _CARVING_SECONDS_A_BLOCK * len(problem)
+    by_pairs = parameters.builds_for_first_cuts * seconds_to_build(problem)
+    by_carving = parameters.carving_seconds_per_block * len(problem)
     return min(by_pairs, by_carving) if _may_carve(problem, search) else by_pairs
 
 
-def _has_no_time_for_pairs(problem: Problem, search: Search, budget: Budget) -> bool:
+def _has_no_time_for_pairs(
+    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
+) -> bool:
     """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
     by_regions = search.mode == "cop" and not problem.objective.similarity and can_carve(problem)
     if by_regions or not (budget.timed and _may_carve(problem, search)):
         return False
-    builds = 3 if can_carve(problem) else _FIRST_CUTS_IN_BUILDS
+    wide = can_carve(problem)
+    builds = parameters.builds_for_wide_cuts if wide else parameters.builds_for_first_cuts
     return builds * seconds_to_build(problem) > budget.remaining()
 
 
@@ -79,48 +91,44 @@ def _two_blocks_wide(problem: Problem) -> Problem:
     return replace(problem, rules=replace(problem.rules, min_width=2))
 
 
-def _carved(problem: Problem, search: Search, budget: Budget) -> Solution:
+def _carved(
+    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
+) -> Solution:
     from cpcuts.cuts.carving.carver import carve
 
     blocks = placeable(problem)
     if not len(blocks):
         return Solution.all_remnants(problem)
-    part = problem.subset(blocks)
-    labels = carve(part, search.seed, budget.share(0.5))
+    part, work = problem.subset(blocks), budget.share(parameters.carving_time_share)
+    labels = carve(part, search.seed, work, parameters.local_search.carving)
     return Solution(labels, "feasible", score(part, labels)).spread(blocks, len(problem))
 
 
-def _clustered(problem: Problem, search: Search, budget: Budget) -> Solution:
-    labels = _raw_labels(problem, search, budget.share(0.8))
+def _clustered(
+    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
+) -> Solution:
+    if search.mode in ("kmeans", "fuzzy", "ward"):
+        # Imported on demand, as scikit-learn alone takes a second.
+        cluster = getattr(import_module(f"cpcuts.cuts.heuristics.{search.mode}"), search.mode)
+        work = budget.share(parameters.clustering_time_share)
+        labels = cluster(problem, search, work, parameters.clustering)
+    else:
+        labels = hierarchical(problem, search)
     if search.raw:
         return Solution(labels, "unknown", score(problem, labels))
-    return repair(problem, labels, search.seed, budget)
+    return repair(problem, labels, search.seed, budget, parameters.local_search.windows)
 
 
-def _raw_labels(problem: Problem, search: Search, budget: Budget) -> Ints:
-    # Imported on demand, as scikit-learn alone takes a second.
-    if search.mode == "kmeans":
-        from cpcuts.cuts.heuristics.kmeans import kmeans
-
-        return kmeans(problem, search, budget)
-    if search.mode == "fuzzy":
-        from cpcuts.cuts.heuristics.fuzzy import fuzzy
-
-        return fuzzy(problem, search, budget)
-    if search.mode == "ward":
-        from cpcuts.cuts.heuristics.ward import ward
-
-        return ward(problem, search, budget)
-    return hierarchical(problem, search)
-
-
-def _direct(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+def _direct(
+    problem: Problem, search: Search, budget: Budget, listener: Listener, parameters: CutParameters
+) -> Solution:
     from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct
 
     refuse_too_large(problem)
     start = None
     if search.warm_start:
-        warm = refine(problem, _clustered(problem, search, budget), search, budget)
+        clustered = _clustered(problem, search, budget, parameters)
+        warm = refine(problem, clustered, search, budget, parameters)
         start = warm.labels if warm.status in ("feasible", "optimal") else None
     listener(Progress(f"direct model on {search.solver}"))
     return solve_direct(problem, search, budget, start)

@@ -1,16 +1,15 @@
-"""Blocks that no valid cut can hold, found by counting before any search starts."""
+"""Presolve: the blocks that no valid cut can hold are removed before any search starts."""
 
 import numpy as np
 
-from cpcuts.base.arrays import Bools, Ints
-from cpcuts.base.components import components
+from cpcuts.base.arrays import Ints
 from cpcuts.cuts.graph import frames
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE
 
 
 def placeable(problem: Problem) -> Ints:
-    """The blocks that are left once thin tails and specks are peeled away."""
+    """The blocks that are left once thin tails and small islands are removed, to a fixed point."""
     rules = problem.rules
     whole_frames = frames(problem.ring, problem.frame)[0]
     kept = problem.tonnes <= (rules.max_tonnes or np.inf) * (1 + TOLERANCE)
@@ -19,20 +18,14 @@ def placeable(problem: Problem) -> Ints:
         around = present[problem.ring]
         wide = np.zeros_like(kept)
         wide[whole_frames[present[whole_frames].all(axis=1)]] = True
-        still = (
+        remaining = (
             wide
             & (around[:, ::2].sum(axis=1) >= rules.edge_neighbours)
             & (around.sum(axis=1) >= rules.all_neighbours)
         )
-        if (still == kept).all() and rules.connected:
-            still &= _in_large_pieces(problem, kept)
-        if (still == kept).all():
+        if (remaining == kept).all() and rules.connected:
+            part = problem.connected_parts(kept.astype(int))
+            remaining &= np.bincount(part)[part] >= rules.min_size
+        if (remaining == kept).all():
             return np.flatnonzero(kept) if kept.sum() >= rules.min_size else np.arange(0)
-        kept = still
-
-
-def _in_large_pieces(problem: Problem, kept: Bools) -> Bools:
-    edges = problem.ring[:, ::2]
-    first, side = np.nonzero(np.append(kept, False)[edges] & kept[:, None])
-    piece = components(len(kept), first, edges[first, side])
-    return np.asarray(np.bincount(piece)[piece] >= problem.rules.min_size)
+        kept = remaining

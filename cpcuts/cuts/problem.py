@@ -9,16 +9,15 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.components import components
+from cpcuts.cuts.parameters import GRAPH
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Objective, Similarity
-from cpcuts.errors import require, suggestion
+from cpcuts.errors import Message, require, suggestion
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel, take
 
 REMNANT = -1
-# Beyond this many blocks in a cut, work on all its pairs is slow.
-LARGE_CUT = 150
 # The 8 neighbours, once round the block. Those in even places share an edge with it.
 RING = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)])
 
@@ -61,8 +60,8 @@ class Problem:
         """`cut_of_row` holds the cuts made so far, by model row, for the bench-below term."""
         require(
             not settings.objective.value or model.values is not None,
-            f"--objective value needs values, and {model.name} has none. Name its value columns, "
-            "or give prices, recoveries and costs in a project file.",
+            Message("{--objective:value} needs values, and {name} has none. ", name=model.name)
+            + "Name its value columns, or give prices, recoveries and costs in a project file.",
         )
         rows = _raster_order(model, model.benches[bench])
         cells = model.cells[rows, :2]
@@ -107,7 +106,7 @@ class Problem:
 
     @property
     def has_large_cuts(self) -> bool:
-        return min(self.rules.max_size, len(self), len(self.offsets) + 1) > LARGE_CUT
+        return min(self.rules.max_size, len(self), len(self.offsets) + 1) > GRAPH.large_cut
 
     @cached_property
     def ring(self) -> Ints:
@@ -133,6 +132,19 @@ class Problem:
         """
         found = self.index.find(self.cells + offset)
         return np.where(self.zone[found] == self.zone, found, -1)
+
+    def edges(self) -> tuple[Ints, Ints]:
+        """Every pair that shares an edge and may share a cut, in both directions."""
+        first, side = np.nonzero(self.ring[:, ::2] >= 0)
+        return first, self.ring[first, 2 * side]
+
+    def connected_parts(self, labels: Ints) -> Ints:
+        """A number for each connected component of blocks with one label. Remnants stay so."""
+        first, second = self.edges()
+        same = labels[first] == labels[second]
+        return np.where(
+            labels == REMNANT, REMNANT, components(len(self), first[same], second[same])
+        )
 
     def pairs(self) -> tuple[Ints, Ints]:
         """Every pair that the diameter and the boundaries let share a cut, lower block first."""
@@ -162,14 +174,10 @@ class Problem:
         return similarity
 
     def pieces(self) -> list[Ints]:
-        """The groups of blocks that can be solved apart, because no cut or rule joins them."""
+        """The connected components, which can be solved apart as no cut or rule joins them."""
         if self.rules.limits_count:
             return [np.arange(len(self))]
-        if self.rules.connected:
-            first, side = np.nonzero(self.ring[:, ::2] >= 0)
-            second = self.ring[first, 2 * side]
-        else:
-            first, second = self.pairs()
+        first, second = self.edges() if self.rules.connected else self.pairs()
         return groups(components(len(self), first, second))
 
 
@@ -217,6 +225,7 @@ def _zones(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> Ints:
             name in model.columns,
             f"{model.name} has no column '{name}' to use as a boundary. "
             + suggestion(name, map(str, model.columns)),
+            name,
         )
     table = model.columns.iloc[rows]
     zones = table.groupby(list(boundaries), dropna=False, sort=False, observed=True).ngroup()

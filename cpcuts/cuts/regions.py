@@ -1,4 +1,7 @@
-"""Cuts that follow regions: given ones, or the most valuable that a shovel can dig."""
+"""A two-stage decomposition for value: choose the destinations, then cut their regions.
+
+The first stage is the dig-limit problem. It is a relaxation of cutting, and so gives a bound.
+"""
 
 import math
 from dataclasses import replace
@@ -13,6 +16,7 @@ from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.carving.carver import Carver, carve
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.heuristics.local_search import LocalSearch
+from cpcuts.cuts.parameters import VALUE_REGIONS, ValueRegionParameters
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.scoring import score
@@ -22,14 +26,17 @@ from cpcuts.cuts.solution import Solution
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.problem import WIDEST_FRAME, RegionProblem, Regions
 
-# Cutting large regions costs more than this share of their value, so they need be no surer.
-_GAP, _WORTH_A_PROOF = 5e-4, 1_000
 
-
-def cut_regions(problem: Problem, region: Ints, search: Search, budget: Budget) -> Ints:
+def cut_regions(
+    problem: Problem,
+    region: Ints,
+    search: Search,
+    budget: Budget,
+    parameters: ValueRegionParameters = VALUE_REGIONS,
+) -> Ints:
     """Valid cuts that each lie within one region, with few remnants. Their number is left free.
 
-    Wide cuts are carved, which pays no heed to similarity. Annealing recuts what that cannot.
+    Wide cuts are carved, which ignores similarity. Annealing recuts what that cannot.
     """
     zone = problem.zone * (np.ptp(region) + 1) + region - region.min()
     rules = replace(problem.rules, min_cuts=0, max_cuts=None)
@@ -37,19 +44,24 @@ def cut_regions(problem: Problem, region: Ints, search: Search, budget: Budget) 
     labels, blocks = np.full(len(problem), REMNANT), placeable(zoned)
     waiting = len(blocks)
     for piece in zoned.subset(blocks).pieces() if waiting else []:
-        own = _cut_region(zoned.subset(blocks[piece]), search, budget.share(len(piece) / waiting))
+        work = budget.share(len(piece) / waiting)
+        own = _cut_region(zoned.subset(blocks[piece]), search, work, parameters)
         labels[blocks[piece]] = numbered_after(own, labels)
         waiting -= len(piece)
     return labels
 
 
-def _cut_region(region: Problem, search: Search, budget: Budget) -> Ints:
+def _cut_region(
+    region: Problem, search: Search, budget: Budget, parameters: ValueRegionParameters
+) -> Ints:
     start = None
     if can_carve(region):
-        start = carve(region, search.seed, budget.share(0.7))
+        work = budget.share(parameters.carving_time_share)
+        start = carve(region, search.seed, work, parameters.local_search.carving)
         if region.has_large_cuts or (start != REMNANT).all():
             return start
-    return LocalSearch(region, search, budget, start).best.layout.labels
+    local = LocalSearch(region, search, budget, start, parameters=parameters.local_search)
+    return local.best.layout.labels
 
 
 def suits_regions(problem: Problem) -> bool:
@@ -64,31 +76,38 @@ class ValueRegions:
     """
 
     def __init__(
-        self, problem: Problem, search: Search, budget: Budget, listener: Listener
+        self,
+        problem: Problem,
+        search: Search,
+        budget: Budget,
+        listener: Listener,
+        parameters: ValueRegionParameters = VALUE_REGIONS,
     ) -> None:
         assert problem.values is not None
         self._problem, self._search, self._listener = problem, search, listener
-        self._values = problem.objective.value * problem.values
+        self._values, self._parameters = problem.objective.value * problem.values, parameters
         listener(Progress("choosing destinations"))
         found = self._solve(self._values, (problem.frame,) * self._values.shape[1], budget)
         solved = found.labels is not None
         self._destinations = self._values.argmax(axis=1) if found.labels is None else found.labels
         self._bound_without_remnants = found.bound if solved else math.inf
-        self._bound_less_fines: float | None = None
+        self._penalised_bound: float | None = None
 
     def cuts(self, effort: float | None, budget: Budget) -> Ints:
         """Cuts that leave the regions only where those cannot be cut. Their number is left free."""
         self._listener(Progress("cutting the regions"))
-        problem, search = self._problem, self._search
+        problem, search, parameters = self._problem, self._search, self._parameters
         uncounted = replace(problem, rules=replace(problem.rules, min_cuts=0, max_cuts=None))
         if can_carve(uncounted):
-            carver = Carver(uncounted, self._values, self._destinations, search.seed)
+            carving = parameters.local_search.carving
+            carver = Carver(uncounted, self._values, self._destinations, search.seed, carving)
             return carver.run(effort, budget)
-        return cut_regions(problem, self._destinations, replace(search, effort=0.25), budget)
+        search = replace(search, effort=parameters.cutting_effort)
+        return cut_regions(problem, self._destinations, search, budget, parameters)
 
     def solution(self, budget: Budget) -> Solution:
         """Those cuts as the answer, where annealing would be too slow to add to them."""
-        labels = self.cuts(self._search.effort, budget.share(0.8))
+        labels = self.cuts(self._search.effort, budget.share(self._parameters.cutting_time_share))
         value, remnants = score(self._problem, labels), int((labels == REMNANT).sum())
         magnitude = float(np.abs(self._values.max(axis=1)).sum())
         bound = checked_bound(self.bound(remnants, budget), value, magnitude, PROOF_TOLERANCE)
@@ -100,23 +119,24 @@ class ValueRegions:
         """On cuts with at most so many remnants.
 
         A remnant needs no frame and scores nothing, so it could beat the regions. Here it is one
-        more destination, a single block wide, at a fine. The fines are then given back.
+        more destination, a single block wide, at a penalty that is added back: a Lagrangian bound.
         """
         best = self._values.max(axis=1)
         free_choice = float(best.sum() - np.sort(best)[:remnants].clip(max=0).sum())
         if not remnants:
             return min(self._bound_without_remnants, free_choice)
-        fine = max(0.0, -float(best.min())) + float(np.abs(best).mean())
-        if self._bound_less_fines is None:
-            values = np.column_stack([self._values, np.full(len(best), -fine)])
+        penalty = max(0.0, -float(best.min())) + float(np.abs(best).mean())
+        if self._penalised_bound is None:
+            values = np.column_stack([self._values, np.full(len(best), -penalty)])
             frames = (*(self._problem.frame,) * self._values.shape[1], (1, 1))
-            self._bound_less_fines = self._solve(values, frames, budget).bound
-        return min(self._bound_less_fines + fine * remnants, free_choice)
+            self._penalised_bound = self._solve(values, frames, budget).bound
+        return min(self._penalised_bound + penalty * remnants, free_choice)
 
     def _solve(
         self, values: Floats, frames: tuple[tuple[int, int], ...], budget: Budget
     ) -> Regions:
         regions = RegionProblem(self._problem.cells, values, frames, self._problem.zone)
         effort, seed = self._search.effort, self._search.seed
-        gap = _GAP / (effort or 1) if len(regions) > _WORTH_A_PROOF else 0.0
+        is_large = len(regions) > self._parameters.max_blocks_to_prove
+        gap = self._parameters.gap / (effort or 1) if is_large else 0.0
         return solve_regions(regions, budget, effort=effort, gap=gap, seed=seed)

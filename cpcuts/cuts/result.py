@@ -17,7 +17,7 @@ from cpcuts.cuts.checker import Verdict, check_cuts
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
-from cpcuts.errors import NoSolutionError
+from cpcuts.errors import Message, NoSolutionError
 from cpcuts.mine.model import BlockModel
 
 
@@ -148,7 +148,9 @@ def check_solutions(
     """
     solved = [(rows, claim) for rows, claim in solved if _has_cuts(claim, settings)]
     if not solved:
-        raise NoSolutionError("No cuts were found in the time given. Raise --time-limit.")
+        raise NoSolutionError(
+            Message("No cuts were found in the time given. Raise {--time-limit}.")
+        )
     claims = {int(model.cells[rows[0], 2]): claim for rows, claim in solved}
     rows = np.concatenate([rows for rows, _ in solved])
     labels = np.concatenate([claim.labels for _, claim in solved])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cpcuts.base.options import OptionGroup, option
+from cpcuts.errors import Message
 from cpcuts.regions.widths import Width
 
 # Limits are inclusive, and this relative slack keeps them so under rounding.
@@ -31,7 +32,7 @@ class Rules(OptionGroup):
         None,
         "Greatest distance between block centres in a cut, in coordinate units.",
         above=0,
-        shown="from --max-size",
+        shown=Message("from {--max-size}"),
     )
     connected: bool = option(True, "A cut is one piece through shared edges.")
     width: Width | None = option(

@@ -9,7 +9,7 @@ from cpcuts.base.durations import parse_duration
 from cpcuts.base.options import Applies, OptionGroup, option
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
-from cpcuts.errors import require
+from cpcuts.errors import Flag, Message, require
 
 Mode = Literal["cop", "csp", "hierarchical", "tabu", "kmeans", "fuzzy", "ward", "anneal"]
 
@@ -25,11 +25,14 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def _in_modes(*modes: Mode) -> Applies:
-    words = f"{', '.join(modes[:-1])} or {modes[-1]}" if len(modes) > 1 else modes[0]
-    return Applies(f"--mode {words}", lambda options: options["mode"] in modes)
+    first, *others = modes
+    rest = "".join(f", {mode}" for mode in others[:-1]) + (f" or {others[-1]}" if others else "")
+    return Applies(Message.of(Flag("mode", first), rest), lambda options: options["mode"] in modes)
 
 
-_DIRECT = Applies("--formulation direct", lambda options: options["formulation"] == "direct")
+_DIRECT = Applies(
+    Message("{--formulation:direct}"), lambda options: options["formulation"] == "direct"
+)
 _ONE_RESULT = Applies("any mode but csp", lambda options: options["mode"] != "csp")
 
 
@@ -114,17 +117,18 @@ class Search(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        not_here = Message(", not to {--mode:{mode}}.", mode=self.mode)
         require(
             self.solver == "cp-sat" or self.formulation == "direct",
-            "--solver scip solves the direct model only. Add --formulation direct.",
+            Message("{--solver:scip} solves the direct model only. Add {--formulation:direct}."),
         )
         require(
             self.mode == "cop" or self.formulation == "cuts",
-            f"--formulation direct belongs to --mode cop, not to --mode {self.mode}.",
+            Message("{--formulation:direct} belongs to {--mode:cop}") + not_here,
         )
         require(
             not self.raw or self.mode not in ("cop", "csp", "anneal"),
-            f"--raw belongs to the clustering heuristics, not to --mode {self.mode}.",
+            Message("{--raw} belongs to the clustering heuristics") + not_here,
         )
 
 

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from cpcuts.base.options import Applies, OptionGroup, option
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 
-_DIRECTED = Applies("use with --direction", lambda options: options["direction"] is not None)
+_DIRECTED = Applies(
+    Message("use with {--direction}"), lambda options: options["direction"] is not None
+)
 
 
 def _power(help: str, needs: Applies | None = None) -> Any:
@@ -43,7 +45,7 @@ class Similarity(OptionGroup):
         super().__post_init__()
         require(
             self.direction is None or self.direction[:2] != self.direction[2:],
-            "--direction needs two different points: start x, start y, end x, end y.",
+            Message("{--direction} needs two different points: start x, start y, end x, end y."),
         )
 
 

@@ -15,6 +15,7 @@ from cpcuts.base.progress import Progress
 from cpcuts.base.threads import sharing_time
 from cpcuts.cuts import engine, graph, methods
 from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.parameters import GraphParameters
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.progress import as_bar, as_lines, describe
 from cpcuts.scheduling.job import ScheduleJob
@@ -86,8 +87,7 @@ def test_no_stage_starts_in_the_time_that_is_kept_back_for_winding_up(monkeypatc
     assert cuts.verdict.valid and cuts.bound > cuts.objective
 
 
-def test_links_that_are_ranked_in_parts_are_each_blocks_heaviest(monkeypatch):
-    monkeypatch.setattr(graph, "_WEIGHTS_AT_ONCE", 500)
+def test_links_that_are_ranked_in_parts_are_each_blocks_heaviest():
     bench = graph.build_graph(problem_of(random_mine(1, (9, 9, 1)), max_size=12))
     heaviest = [sum(sorted(row[row > 0])[-11:]) for row in bench.weights]
-    assert graph.best_links(bench) == pytest.approx(heaviest)
+    assert graph.best_links(bench, GraphParameters(weights_per_sort=500)) == pytest.approx(heaviest)

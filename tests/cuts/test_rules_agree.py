@@ -79,7 +79,7 @@ def test_the_annealer_and_the_checker_keep_the_valid_cuts_and_no_others(seed):
     near_misses = [cut ^ {row} for cut in some for row in rng.permutation(len(model))[:4].tolist()]
     for cut in filter(None, some + near_misses):
         labels = labels_of(problem.rows, [cut])
-        state = annealer._loaded(labels)
+        state = annealer.state_of(labels)
         moves.settle(graph, state)
         kept = partition_of(problem.rows, state.labels)
         assert kept <= valid

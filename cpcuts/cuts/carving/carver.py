@@ -1,24 +1,26 @@
-"""Wide cuts that follow given regions as closely as the rules allow."""
+"""Greedy construction and then large-neighbourhood search, for wide cuts that follow regions.
+
+Each region is peeled into cuts. CP-SAT then redraws a patch around each block that is a remnant or
+has the wrong destination, and small cuts are merged.
+"""
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.components import components
 from cpcuts.cuts.carving.limits import CutLimits
 from cpcuts.cuts.carving.patch import Patch, redraw
-from cpcuts.cuts.carving.peeling import peel
+from cpcuts.cuts.carving.peeling import Peeler
+from cpcuts.cuts.parameters import CARVING, CarvingParameters
 from cpcuts.cuts.problem import REMNANT, Problem, groups, numbered_after, renumbered, row_ends
 
-# CP-SAT's deterministic seconds for a patch, and the most blocks that it may move there.
-_PATCH_WORK, _PATCH_BLOCKS = 0.5, 600
-_DOUBLING = (1, 2, 4, 8, 16)
 
-
-def carve(problem: Problem, seed: int, budget: Budget) -> Ints:
+def carve(
+    problem: Problem, seed: int, budget: Budget, parameters: CarvingParameters = CARVING
+) -> Ints:
     """Valid cuts with few remnants, whatever they score."""
     one_destination = np.zeros((len(problem), 1)), np.zeros(len(problem), dtype=np.int64)
-    return Carver(problem, *one_destination, seed).run(1, budget)
+    return Carver(problem, *one_destination, seed, parameters).run(1, budget)
 
 
 class Carver:
@@ -29,7 +31,15 @@ class Carver:
         wanted: The destination that each block should have.
     """
 
-    def __init__(self, problem: Problem, values: Floats, wanted: Ints, seed: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        values: Floats,
+        wanted: Ints,
+        seed: int,
+        parameters: CarvingParameters = CARVING,
+    ) -> None:
+        self._parameters = parameters
         self._problem, self._values, self._wanted = problem, values, wanted
         self._limits, self._rng = CutLimits.of(problem), np.random.default_rng(seed)
         self._loads = np.column_stack([np.ones(len(problem)), problem.tonnes])
@@ -40,29 +50,29 @@ class Carver:
 
         With no effort and a time limit, the patches are redrawn at doubling effort.
         """
-        self._peel(budget.share(0.5))
+        self._peel(budget.share(self._parameters.peeling_time_share))
         open_ended, width = effort is None and budget.timed, max(self._limits.frame)
-        for strength in _DOUBLING if open_ended else [effort or 1]:
+        for level in self._parameters.open_ended_efforts if open_ended else [effort or 1]:
             for margin in (width // 2 + 1, width):
-                self._improve(margin, _PATCH_WORK * strength, budget)
+                self._improve(margin, self._parameters.patch_work * level, budget)
         self._merge()
         return self.labels
 
     def _peel(self, budget: Budget) -> None:
-        problem, cost = self._problem, self._cost_of_stranding()
-        for region in groups(_connected(problem, self._wanted)):
-            ground = problem.cells[region], problem.tonnes[region], cost[region]
-            cuts = peel(*ground, self._limits, self._rng, budget)
+        problem, cost = self._problem, self._remnant_costs()
+        peeler = Peeler(self._limits, self._rng, budget, self._parameters)
+        for region in groups(problem.connected_parts(self._wanted)):
+            cuts = peeler.peel(problem.cells[region], problem.tonnes[region], cost[region])
             self.labels[region] = numbered_after(cuts, self.labels)
 
     def _improve(self, margin: int, work: float, budget: Budget) -> None:
-        """Redraw within `margin` blocks of each remnant, and of each block that has strayed."""
-        waiting = self._astray()
+        """Redraw within `margin` blocks of each remnant and each block at the wrong destination."""
+        waiting = self._misplaced()
         while waiting.any() and not budget.expired():
-            spot = self._spot(waiting)
-            waiting[spot] = False
-            if self._redraw(self._around(spot, margin), work, budget):
-                waiting &= self._astray()
+            core = self._next_core(waiting)
+            waiting[core] = False
+            if self._redraw(self._around(core, margin), work, budget):
+                waiting &= self._misplaced()
 
     def _merge(self) -> None:
         """Join neighbouring cuts of one destination wherever the rules allow, small ones first."""
@@ -79,7 +89,7 @@ class Carver:
                     break
         self.labels = labels
 
-    def _cost_of_stranding(self) -> Floats:
+    def _remnant_costs(self) -> Floats:
         """About what a block would lose at its next best destination, and always something."""
         own = self._values[np.arange(len(self._wanted)), self._wanted]
         others = self._values.copy()
@@ -87,17 +97,18 @@ class Carver:
         loss = np.abs(own - others.max(axis=1))
         known = loss[np.isfinite(loss)]
         usual = float(known.mean()) if known.any() else 1.0
-        return np.asarray(np.minimum(loss, 10 * usual) + usual / 10)
+        factor = self._parameters.cost_range
+        return np.asarray(np.minimum(loss, factor * usual) + usual / factor)
 
-    def _astray(self) -> Bools:
+    def _misplaced(self) -> Bools:
         sent = np.full(len(self.labels), REMNANT)
         for cut in groups(self.labels):
             sent[cut] = self._destination(cut)
         return np.asarray(sent != self._wanted)
 
-    def _spot(self, astray: Bools) -> Ints:
+    def _next_core(self, misplaced: Bools) -> Ints:
         """The first of these blocks, and those of the others that are within two frames of it."""
-        problem, blocks = self._problem, np.flatnonzero(astray)
+        problem, blocks = self._problem, np.flatnonzero(misplaced)
         apart = np.abs(problem.cells[blocks] - problem.cells[blocks[0]])
         near = (apart <= 2 * np.array(problem.frame)).all(axis=1)
         return np.asarray(blocks[near & (problem.zone[blocks] == problem.zone[blocks[0]])])
@@ -106,7 +117,7 @@ class Carver:
         blocks = core
         for _ in range(margin):
             grown = np.setdiff1d(np.append(self._problem.ring[blocks], blocks), -1)
-            if len(grown) > _PATCH_BLOCKS:
+            if len(grown) > self._parameters.patch_blocks:
                 break
             blocks = grown
         return blocks
@@ -118,14 +129,14 @@ class Carver:
         blocks = np.union1d(free, np.flatnonzero(np.isin(self.labels, touched)))
         problem, old = self._problem.subset(blocks), renumbered(self.labels[blocks])
         sent = [self._destination(blocks[cut]) for cut in groups(old)]
-        newborn = np.union1d(sent, self._wanted[free]).astype(int).tolist()
-        worth = self._values[blocks][:, sent + newborn]
-        patch = Patch(problem, old, np.isin(blocks, free), worth)
-        new = _connected(problem, redraw(patch, self._limits, work, budget))
+        of_new_cuts = np.union1d(sent, self._wanted[free]).astype(int).tolist()
+        values = self._values[blocks][:, sent + of_new_cuts]
+        patch = Patch(problem, old, np.isin(blocks, free), values)
+        new = problem.connected_parts(redraw(patch, self._limits, work, budget, self._parameters))
         for cut in groups(new):
             if not self._fits(blocks[cut]):
                 new[cut] = REMNANT
-        if better := self._merit(blocks, new) > self._merit(blocks, old):
+        if better := self._placed_and_value(blocks, new) > self._placed_and_value(blocks, old):
             self.labels[blocks] = numbered_after(renumbered(new), self.labels)
         return better
 
@@ -140,13 +151,6 @@ class Carver:
         values, wanted = self._values[cut].sum(axis=0), self._wanted[cut[0]]
         return int(wanted if values[wanted] == values.max() else values.argmax())
 
-    def _merit(self, blocks: Ints, labels: Ints) -> tuple[int, float]:
+    def _placed_and_value(self, blocks: Ints, labels: Ints) -> tuple[int, float]:
         value = sum(self._values[blocks[cut]].sum(axis=0).max() for cut in groups(labels))
         return int((labels != REMNANT).sum()), value
-
-
-def _connected(problem: Problem, labels: Ints) -> Ints:
-    """A number for each group of blocks of one label that shared edges join. Remnants stay so."""
-    edges = problem.ring[:, ::2]
-    first, side = np.nonzero((edges >= 0) & (labels[edges] == labels[:, None]))
-    return np.where(labels == REMNANT, REMNANT, components(len(labels), first, edges[first, side]))

@@ -1,4 +1,4 @@
-"""The rules that carving keeps. A union of frames is smooth, and wide, of itself."""
+"""The rules that carving keeps. A union of frames is smooth, and wide, by construction."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from cpcuts.cuts.graph import limits_of
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE, Rules
 
-_KNOWN = (
+_SUPPORTED_RULES = (
     *("min_size", "max_size", "min_tonnes", "max_tonnes", "diameter", "connected", "boundaries"),
     *("width", "min_width", "edge_neighbours", "all_neighbours"),
 )
@@ -23,7 +23,7 @@ _NEIGHBOURS_OF_A_CORNER = 3
 def can_carve(problem: Problem) -> bool:
     """Whether carving keeps every rule in force. One that it does not know is left to annealing."""
     defaults = Rules()
-    others = replace(problem.rules, **{name: getattr(defaults, name) for name in _KNOWN})
+    others = replace(problem.rules, **{name: getattr(defaults, name) for name in _SUPPORTED_RULES})
     smooth = min(problem.frame) > 1 and problem.rules.all_neighbours <= _NEIGHBOURS_OF_A_CORNER
     return smooth and others == defaults
 

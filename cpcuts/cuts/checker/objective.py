@@ -6,7 +6,7 @@ import pandas as pd
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.checker.members import CutMembers
 from cpcuts.cuts.similarity import Similarity
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
 from cpcuts.mine.model import BlockModel
 
 
@@ -33,7 +33,9 @@ def best_values(layout: CutMembers) -> Floats:
     """Each cut's value at the best destination that takes all its blocks."""
     model = layout.model
     if model.values is None:
-        raise InputError(f"--objective value needs values, and {model.name} has none.")
+        raise InputError(
+            Message("{--objective:value}") + f" needs values, and {model.name} has none."
+        )
     return np.max([layout.total(column) for column in model.values[layout.rows].T], axis=0)
 
 

@@ -93,6 +93,7 @@ def _crossing(layout: CutMembers, boundaries: tuple[str, ...]) -> Bools:
             name in model.columns,
             f"{model.name} has no column '{name}' to use as a boundary. "
             + suggestion(name, map(str, model.columns)),
+            name,
         )
         crossing |= _varying(layout, pd.factorize(model.columns[name].iloc[layout.rows])[0])
     return crossing

@@ -1,4 +1,8 @@
-"""One run of simulated annealing, from a labelling or from seeds, to valid cuts."""
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with adaptive penalties.
+
+A run cools geometrically, from a labelling or from seeds. A last quench raises the penalties, and
+blocks that still violate a rule become remnants, so every run ends with valid cuts.
+"""
 
 import numpy as np
 
@@ -8,32 +12,19 @@ from cpcuts.base.progress import Tick, no_tick
 from cpcuts.cuts.graph import Graph, best_links
 from cpcuts.cuts.heuristics import moves
 from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.parameters import ANNEALING, AnnealingParameters
 from cpcuts.cuts.problem import REMNANT, renumbered
-
-# The temperature, the fine for a misshapen block and the fine for a misfit cut, at the start and
-# at the end. They were tuned together on several mines, for small and for large cuts.
-_HOT = np.array([2.7, 0.7, 0.25])
-_COLD = np.array([0.11, 1.7, 1.7])
-_FINE_GROWTH, _FINE_DECAY = 1.1, 0.988
-_REMNANT_FINE = 20.0
-_PROHIBITIVE = 1e12
-
-_STAGES = 20
-# A move costs about as much as its cuts have blocks.
-_WORK_BETWEEN_CLOCK_CHECKS = 16_000_000
-_CLOSING_SWEEPS = 30
-_OVERFLOW = 4
 
 
 def move_scale(graph: Graph) -> Floats:
-    """What a typical move is worth around each block. It sets temperatures and fines."""
+    """What a typical move is worth around each block. It sets temperatures and penalties."""
     scale = best_links(graph) / 4
     if graph.values.shape[1] > 1:
         ranked = np.sort(graph.values, axis=1)
-        regret = ranked[:, -1] - ranked[:, -2]
-        if regret.any():  # The largest are those of forbidden destinations, and mean nothing.
-            usual = min(np.quantile(regret[regret > 0], 0.75), 2 * np.abs(ranked[:, -1]).max())
-            scale = scale + np.minimum(regret, usual) / 2
+        margin = ranked[:, -1] - ranked[:, -2]
+        if margin.any():  # The largest are those of forbidden destinations, and mean nothing.
+            usual = min(np.quantile(margin[margin > 0], 0.75), 2 * np.abs(ranked[:, -1]).max())
+            scale = scale + np.minimum(margin, usual) / 2
     around = np.where(graph.ring >= 0, scale[graph.ring], scale[:, None]).mean(axis=1)
     return np.maximum((scale + 2 * around) / 3, 1e-9 * scale.mean() or 1.0)
 
@@ -42,16 +33,22 @@ class Annealer:
     """Anneals one graph, as often as asked."""
 
     def __init__(
-        self, graph: Graph, scale: Floats, rng: np.random.Generator, tick: Tick = no_tick
+        self,
+        graph: Graph,
+        scale: Floats,
+        rng: np.random.Generator,
+        tick: Tick = no_tick,
+        parameters: AnnealingParameters = ANNEALING,
     ) -> None:
         self._graph, self._scale, self._rng, self._tick = graph, scale, rng, tick
+        self._parameters = parameters
         # A remnant scores nothing, which would tempt the blocks that cost money to mine.
         costliest = max(0.0, -float(graph.values.max(axis=1).min()))
-        self._remnant_fine = _REMNANT_FINE * float(scale.max()) + 2 * costliest
+        self._remnant_penalty = parameters.remnant_penalty * float(scale.max()) + 2 * costliest
 
     def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> BenchLayout:
-        """Melt any labelling and cool it. Cuts can vanish on the way, but none is born."""
-        return self._cool(self._loaded(labels), sweeps, budget)
+        """Anneal any labelling. Cuts can vanish on the way, but none is born."""
+        return self._cool(self.state_of(labels), sweeps, budget)
 
     def from_seeds(self, cuts: int, sweeps: int, budget: Budget) -> BenchLayout:
         """Start afresh with so many cuts, or as near to that as the rules allow."""
@@ -61,42 +58,47 @@ class Annealer:
         moves.grow(self._graph, state, self._rng.permutation(len(self._scale))[:cuts])
         return self._cool(state, sweeps, budget)
 
-    def mended(self, labels: Ints) -> BenchLayout:
+    def repaired(self, labels: Ints) -> BenchLayout:
         """Make any labelling valid, moving blocks only where it breaks a rule."""
-        return self._close(self._loaded(labels), mending=True)
+        return self._quench(self.state_of(labels), repairing=True)
 
     def _cool(self, state: moves.CutState, sweeps: int, budget: Budget) -> BenchLayout:
-        work = len(self._scale) * max(self._graph.limits.max_size, 16)
-        stride = max(1, min(sweeps // _STAGES, _WORK_BETWEEN_CLOCK_CHECKS // work))
+        parameters = self._parameters
+        work = len(self._scale) * max(self._graph.limits.max_size, parameters.least_move_work)
+        most = parameters.work_between_clock_checks // work
+        stride = max(1, min(sweeps // parameters.temperature_steps, most))
         allowed = budget.remaining()
         for done in range(0, sweeps, stride):
             if budget.expired():
                 break
             # Cool faster where the time would run out before the sweeps do.
             late = 1 - budget.remaining() / allowed if budget.timed else 0
-            progress = max(done / max(1, sweeps - stride), late - 0.02)
-            moves.sweep(self._graph, state, self._climate(progress), stride)
+            progress = max(done / max(1, sweeps - stride), late - parameters.allowed_lag)
+            moves.sweep(self._graph, state, self._step(progress), stride)
             self._tick(min(progress, 1.0))
-        return self._close(state, mending=False)
+        return self._quench(state, repairing=False)
 
-    def _climate(self, progress: float) -> moves.Climate:
-        temperature, block_fine, cut_fine = (_HOT * (_COLD / _HOT) ** progress).tolist()
-        adaptation = _FINE_GROWTH, _FINE_DECAY
-        return moves.Climate(
-            temperature, block_fine, cut_fine, *adaptation, self._remnant_fine, False
-        )
+    def _step(self, progress: float) -> moves.Climate:
+        given = self._parameters
+        start, end = np.column_stack([given.temperature, given.shape_penalty, given.size_penalty])
+        temperature, shape, size = (start * (end / start) ** progress).tolist()
+        adaptation = given.penalty_growth, given.penalty_decay
+        return moves.Climate(temperature, shape, size, *adaptation, self._remnant_penalty, False)
 
-    def _close(self, state: moves.CutState, mending: bool) -> BenchLayout:
-        """Raise the fines until few breaches are left, and give up the blocks that cause those."""
-        closing = self._climate(1)._replace(growth=1.3, decay=1.0, mending=mending)
-        moves.sweep(self._graph, state, closing, _CLOSING_SWEEPS)
+    def _quench(self, state: moves.CutState, repairing: bool) -> BenchLayout:
+        """Raise the penalties, drop the blocks that still violate a rule, and descend greedily."""
+        growth, sweeps = self._parameters.quench_growth, self._parameters.quench_sweeps
+        last = self._step(1)._replace(growth=growth, decay=1.0, mending=repairing)
+        moves.sweep(self._graph, state, last, sweeps)
         moves.settle(self._graph, state)
-        strict = closing._replace(temperature=0.0, block_fine=_PROHIBITIVE, cut_fine=_PROHIBITIVE)
-        moves.sweep(self._graph, state, strict, _CLOSING_SWEEPS // 2)
+        prohibitive = 1e12
+        strict = last._replace(temperature=0.0, block_fine=prohibitive, cut_fine=prohibitive)
+        moves.sweep(self._graph, state, strict, sweeps // 2)
         objective = moves.settle(self._graph, state)
         return BenchLayout.of(self._graph, state.labels, objective)
 
-    def _loaded(self, labels: Ints) -> moves.CutState:
+    def state_of(self, labels: Ints) -> moves.CutState:
+        """The cuts of a labelling, less what breaks a rule that no move may break."""
         dense = renumbered(labels)
         largest_first = np.argsort(-np.bincount(dense[dense != REMNANT]), kind="stable")
         dense[np.isin(dense, largest_first[self._graph.limits.max_cuts :])] = REMNANT
@@ -112,7 +114,7 @@ class Annealer:
 
         return moves.CutState(
             labels=np.full(blocks, REMNANT),
-            members=counters(cuts, graph.limits.max_size + _OVERFLOW),
+            members=counters(cuts, graph.limits.max_size + self._parameters.max_oversize),
             place=counters(blocks),
             size=counters(cuts),
             tonnes=np.zeros(cuts),

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
 from cpcuts.cuts.problem import Problem
 
-# Rarer rock types share one axis, which keeps the space small enough to search.
-MAX_CLASSES = 16
 
-
-def features(problem: Problem) -> Floats:
+def features(problem: Problem, parameters: ClusteringParameters = CLUSTERING) -> Floats:
     """One row a block, with the terms of the similarity as weighted axes.
 
     A cut's diameter, the bench's range of grade, and a change of class with a penalty of 0 each
@@ -30,7 +28,7 @@ def features(problem: Problem) -> Floats:
         (problem.apriori, terms.destination_penalty),
     ):
         if kind is not None:
-            axes.append((1 - penalty) * _class_axes(kind))
+            axes.append((1 - penalty) * _class_axes(kind, parameters.max_classes))
     if problem.below is not None:
         middle_of_cut_below = pd.DataFrame(position).groupby(problem.below).transform("mean")
         axes.append((1 - terms.below_penalty) * middle_of_cut_below.to_numpy())
@@ -44,8 +42,8 @@ def within_zones(problem: Problem, clusters: Ints) -> Ints:
     return np.unique(clusters * (problem.zone.max() + 1) + problem.zone, return_inverse=True)[1]
 
 
-def _class_axes(kind: Ints) -> Floats:
+def _class_axes(kind: Ints, most: int) -> Floats:
     """An axis a class, so that any two classes lie 1 apart."""
     _, which, counts = np.unique(kind, return_inverse=True, return_counts=True)
-    rank = np.argsort(np.argsort(-counts, kind="stable")).clip(max=MAX_CLASSES - 1)
+    rank = np.argsort(np.argsort(-counts, kind="stable")).clip(max=most - 1)
     return np.eye(rank.max() + 1)[rank[which]] / np.sqrt(2)

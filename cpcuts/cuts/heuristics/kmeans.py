@@ -12,30 +12,34 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.heuristics.features import features, within_zones
 from cpcuts.cuts.heuristics.hierarchical import cut_count
+from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 
-MAX_STEPS = 100
 
-
-def kmeans(problem: Problem, search: Search, budget: Budget) -> Ints:
-    """The tightest clusters from `search.restarts` random starts. They know no size or shape."""
-    points, count = features(problem), cut_count(problem, search)
-    random = np.random.default_rng(search.seed)
-    best, least_scatter = np.zeros(len(problem), dtype=np.int64), np.inf
+def kmeans(
+    problem: Problem, search: Search, budget: Budget, parameters: ClusteringParameters = CLUSTERING
+) -> Ints:
+    """The tightest clusters from `search.restarts` random starts. Size and shape are ignored."""
+    points, count = features(problem, parameters), cut_count(problem, search)
+    rng = np.random.default_rng(search.seed)
+    best, least_inertia = np.zeros(len(problem), dtype=np.int64), np.inf
     for _ in range(search.restarts):
-        clusters, scatter = descend(points, random.choice(points, count, replace=False), budget)
-        if scatter < least_scatter:
-            best, least_scatter = clusters, scatter
+        start = rng.choice(points, count, replace=False)
+        clusters, inertia = lloyd(points, start, budget, parameters)
+        if inertia < least_inertia:
+            best, least_inertia = clusters, inertia
         if budget.expired():
             break
     return within_zones(problem, best)
 
 
-def descend(points: Floats, centres: Floats, budget: Budget) -> tuple[Ints, float]:
-    """Lloyd's steps to a local minimum: each point's cluster, and the sum of squared distances."""
+def lloyd(
+    points: Floats, centres: Floats, budget: Budget, parameters: ClusteringParameters = CLUSTERING
+) -> tuple[Ints, float]:
+    """Lloyd's algorithm. Returns each point's cluster, and the sum of squared distances."""
     clusters = np.full(len(points), -1)
-    for _ in range(MAX_STEPS):
+    for _ in range(parameters.max_iterations):
         previous = clusters
         distances, clusters = KDTree(centres).query(points)
         if np.array_equal(clusters, previous) or budget.expired():

@@ -1,33 +1,33 @@
-"""The search that every optimising mode starts with: warm start, annealing, and windows."""
+"""Multi-start local search, with which every optimising mode begins.
+
+Hierarchical clustering and tabu search give a warm start, which simulated annealing improves. Each
+restart anneals from random seeds, and is merged into the incumbent by partition crossover.
+Large-neighbourhood search on windows places remnants and polishes the result.
+"""
 
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
+from numpy.random import Generator
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.progress import Listener, Progress, ignore, no_tick
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.heuristics.tiling import can_tile, improve_tiles, search_tiles
-from cpcuts.cuts.heuristics.windows import covering_windows, place_remnants, reanneal, seed_count
+from cpcuts.cuts.heuristics.windows import place_remnants, recut_windows, seed_count
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
+from cpcuts.cuts.parameters import LOCAL_SEARCH, LocalSearchParameters
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 from cpcuts.cuts.solution import Solution
-
-_SWEEPS = 4000
-_WINDOW_SWEEPS = 1000
-_WINDOW_CUTS = 6
-_SEED_SURPLUS = 2.0
-_MENDING_TRIES = 16
-_PAIRS_TO_CLUSTER = 5_000_000
 
 
 class LocalSearch:
@@ -40,15 +40,21 @@ class LocalSearch:
         budget: Budget,
         start: Ints | None = None,
         listener: Listener = ignore,
+        parameters: LocalSearchParameters = LOCAL_SEARCH,
     ) -> None:
         """`start` is cuts that are each valid, to take the place of the first annealing."""
-        self.problem, self.graph = problem, build_graph(problem)
+        self.problem, self.graph, self.parameters = problem, build_graph(problem), parameters
         self._search, self.effort, self._listener = search, search.effort or 1.0, listener
         self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
-        self._annealer = Annealer(self.graph, self.scale, self.rng, self._tick)
+        self._annealer = Annealer(
+            self.graph, self.scale, self.rng, self._tick, parameters.annealing
+        )
+        self._sweeps = round(parameters.sweeps * min(self.effort, np.sqrt(self.effort)))
+        self._in_tiles = can_tile(self.graph, parameters.tiling)
         self._objective: float | None = None
         if start is None:
-            self.runs = [self._annealed(_warm_start(problem, search, budget), budget)]
+            warm = _warm_start(problem, search, budget, parameters)
+            self.runs = [self._annealed(warm, budget.share(parameters.first_run_time_share))]
         else:
             self.runs = [self._within_count(start)]
         self.best = Incumbent(self.graph, self.runs[0])
@@ -58,67 +64,69 @@ class LocalSearch:
         self._listener(Progress("annealing", objective=self._objective, share=share))
 
     def _annealed(self, warm: Ints, budget: Budget) -> BenchLayout:
-        if not can_tile(self.graph):
-            return self._annealer.from_labels(warm, self._sweeps, budget.share(0.6))
+        def anneal_tile(tile: Window, rng: Generator, work: Budget) -> BenchLayout:
+            return self._tile_annealer(tile, rng).from_labels(
+                tile.layout.labels, self._sweeps, work
+            )
 
-        def anneal_tile(tile: Window, rng: np.random.Generator, work: Budget) -> BenchLayout:
-            annealer = Annealer(tile.graph, self.scale[tile.blocks], rng)
-            return annealer.from_labels(tile.layout.labels, self._sweeps, work)
+        if not self._in_tiles:
+            return self._annealer.from_labels(warm, self._sweeps, budget)
+        tiling = self.parameters.tiling
+        return search_tiles(self.graph, warm, anneal_tile, self.rng, budget, self._tick, tiling)
 
-        return search_tiles(self.graph, warm, anneal_tile, self.rng, budget.share(0.6), self._tick)
+    def _tile_annealer(self, tile: Window, rng: Generator) -> Annealer:
+        return Annealer(
+            tile.graph, self.scale[tile.blocks], rng, no_tick, self.parameters.annealing
+        )
 
     def _within_count(self, labels: Ints) -> BenchLayout:
         layout = BenchLayout.of(self.graph, labels)
         too_many = layout.cuts > self.graph.limits.max_cuts
-        return self._annealer.mended(labels) if too_many else layout
-
-    @property
-    def _sweeps(self) -> int:
-        return round(_SWEEPS * min(self.effort, np.sqrt(self.effort)))
+        return self._annealer.repaired(labels) if too_many else layout
 
     def restart(self, budget: Budget) -> None:
         """Anneal afresh from random seeds, and keep the result where it is the best yet."""
         self._objective = self.best.layout.objective
-        if can_tile(self.graph):
-            improve_tiles(self.best, self._restart_tile, self.rng, budget, self._tick)
-            return
-        seeds = seed_count(self.graph, _SEED_SURPLUS)
-        self._learn_from(self._annealer.from_seeds(seeds, self._sweeps, budget), budget)
+        surplus, tiling = self.parameters.seed_surplus, self.parameters.tiling
 
-    def _restart_tile(
-        self, best: Incumbent, tile: Window, rng: np.random.Generator, budget: Budget
-    ) -> None:
-        annealer = Annealer(tile.graph, self.scale[tile.blocks], rng)
-        best.graft(annealer.from_seeds(seed_count(tile.graph, _SEED_SURPLUS), self._sweeps, budget))
+        def restart_tile(best: Incumbent, tile: Window, rng: Generator, work: Budget) -> None:
+            seeds = seed_count(tile.graph, surplus)
+            best.graft(self._tile_annealer(tile, rng).from_seeds(seeds, self._sweeps, work))
+
+        if self._in_tiles:
+            improve_tiles(self.best, restart_tile, self.rng, budget, self._tick, tiling)
+        else:
+            seeds = seed_count(self.graph, surplus)
+            self._merge(self._annealer.from_seeds(seeds, self._sweeps, budget), budget)
 
     def adopt(self, labels: Ints, budget: Budget) -> None:
-        """Mend cuts from elsewhere, and keep them where they are the best yet."""
-        self._learn_from(self._annealer.mended(labels), budget)
+        """Repair cuts from elsewhere, and keep them where they are the best yet."""
+        self._merge(self._annealer.repaired(labels), budget)
 
-    def _learn_from(self, layout: BenchLayout, budget: Budget) -> None:
-        rival = Incumbent(self.graph, layout)
-        place_remnants(rival, self.scale, _MENDING_TRIES // 4, self.rng, budget)
-        self.runs = [*self.runs[-7:], rival.layout]
-        self.best.graft(rival.layout)
+    def _merge(self, layout: BenchLayout, budget: Budget) -> None:
+        other, parameters = Incumbent(self.graph, layout), self.parameters
+        windows = replace(parameters.windows, repair_attempts=parameters.restart_repair_attempts)
+        place_remnants(other, self.scale, self.rng, budget, windows)
+        self.runs = [*self.runs, other.layout][-parameters.runs_kept :]
+        self.best.graft(other.layout)
 
     def place_remnants(self, budget: Budget) -> None:
-        place_remnants(self.best, self.scale, _MENDING_TRIES, self.rng, budget)
+        place_remnants(self.best, self.scale, self.rng, budget, self.parameters.windows)
 
     def anneal_windows(self, budget: Budget) -> None:
         """Recut every neighbourhood once. Unlike a restart, each gain is kept on its own."""
+        windows, tiling = self.parameters.windows, self.parameters.tiling
 
-        def recut_tile(
-            best: Incumbent, tile: Window, rng: np.random.Generator, work: Budget
-        ) -> None:
-            _recut_windows(best, self.scale[tile.blocks], rng, work)
+        def recut_tile(best: Incumbent, tile: Window, rng: Generator, work: Budget) -> None:
+            recut_windows(best, self.scale[tile.blocks], rng, work, windows)
 
-        if can_tile(self.graph):
-            improve_tiles(self.best, recut_tile, self.rng, budget, self._tick)
+        if self._in_tiles:
+            improve_tiles(self.best, recut_tile, self.rng, budget, self._tick, tiling)
         else:
-            _recut_windows(self.best, self.scale, self.rng, budget)
+            recut_windows(self.best, self.scale, self.rng, budget, windows)
 
     def break_ties(self, budget: Budget) -> None:
-        """Value alone cares nothing for shapes. Recut within each destination, for similarity."""
+        """Value alone is indifferent to shapes. Recut within each destination, for similarity."""
         problem, labels = self.problem, self.best.layout.labels.copy()
         placed = np.flatnonzero(labels != REMNANT)
         if problem.objective.similarity or not len(placed) or budget.expired():
@@ -127,52 +135,52 @@ class LocalSearch:
         for cut in groups(labels):
             zone[cut] += self.graph.values[cut].sum(axis=0).argmax()
         by_similarity = replace(problem, zone=zone, objective=Objective()).subset(placed)
-        shaping = LocalSearch(by_similarity, self._search, budget, listener=self._listener)
+        shaping = LocalSearch(
+            by_similarity, self._search, budget, None, self._listener, self.parameters
+        )
         shaping.best.graft(BenchLayout.of(shaping.graph, labels[placed]))
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels
         self.best.layout = BenchLayout.of(self.graph, labels)
 
 
-def _recut_windows(
-    best: Incumbent, scale: Floats, rng: np.random.Generator, budget: Budget
-) -> None:
-    for window in covering_windows(best, _WINDOW_CUTS, rng):
-        if budget.expired():
-            return
-        layout = reanneal(window, scale, _WINDOW_SWEEPS, rng, budget)
-        if layout.beats(window.layout):
-            best.replace(window, layout)
-
-
-def _warm_start(problem: Problem, search: Search, budget: Budget) -> Ints:
+def _warm_start(
+    problem: Problem, search: Search, budget: Budget, parameters: LocalSearchParameters
+) -> Ints:
     """Clustering cannot be stopped, and tallies a cluster's pairs anew at each of its merges."""
     pairs = len(problem) * len(problem.offsets)
-    if problem.has_large_cuts and pairs > _PAIRS_TO_CLUSTER and can_carve(problem):
+    if problem.has_large_cuts and pairs > parameters.max_pairs_to_cluster and can_carve(problem):
         from cpcuts.cuts.carving.carver import carve  # OR-Tools is slow to import.
 
-        return carve(problem, search.seed, budget.share(0.2))
-    return tabu(problem, hierarchical(problem, search), search, budget.share(0.1))
+        work = budget.share(parameters.carving_time_share)
+        return carve(problem, search.seed, work, parameters.carving)
+    labels = hierarchical(problem, search)
+    work = budget.share(parameters.tabu_time_share)
+    return tabu(problem, labels, search, work, parameters=parameters.tabu)
 
 
-def anneal(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+def anneal(
+    problem: Problem,
+    search: Search,
+    budget: Budget,
+    listener: Listener,
+    parameters: LocalSearchParameters,
+) -> Solution:
     """`--mode anneal`: the local search alone, with no bound."""
     blocks = placeable(problem)
     if not len(blocks):
         return Solution.all_remnants(problem)
     listener(Progress("annealing"))
-    work = budget.share(1 if problem.objective.similarity else 0.9)
-    local = LocalSearch(problem.subset(blocks), search, work, listener=listener)
+    work = budget.share(1 if problem.objective.similarity else parameters.value_time_share)
+    local = LocalSearch(problem.subset(blocks), search, work, None, listener, parameters)
     passes = range(round(np.sqrt(local.effort)))
     for _ in count() if work.timed and search.effort is None else passes:
         if work.expired():
             break
         listener(Progress("annealing", objective=local.best.layout.objective))
-        local.restart(work.share(0.7))
+        local.restart(work.share(parameters.restart_time_share))
         local.anneal_windows(work)
         local.place_remnants(work)
-    if local.best.layout.missing:
-        return Solution.none(len(problem), "unknown")
-    local.break_ties(budget)
-    layout = local.best.layout
-    return Solution(layout.labels, "feasible", layout.objective).spread(blocks, len(problem))
+    if not local.best.layout.missing:
+        local.break_ties(budget)
+    return local.best.layout.solution().spread(blocks, len(problem))

@@ -14,18 +14,21 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.hierarchical import similarity_graph
-from cpcuts.cuts.heuristics.tabu_moves import PATIENCE, CutLists, Memory, Needs, take_turns
+from cpcuts.cuts.heuristics.tabu_moves import CutLists, Memory, Needs, take_turns
+from cpcuts.cuts.parameters import TABU, TabuParameters
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 
-ROUNDS = 3
-TURNS_BETWEEN_CLOCK_CHECKS = 64
-
 
 def tabu(
-    problem: Problem, labels: Ints, search: Search, budget: Budget, needed_by: Ints | None = None
+    problem: Problem,
+    labels: Ints,
+    search: Search,
+    budget: Budget,
+    needed_by: Ints | None = None,
+    parameters: TabuParameters = TABU,
 ) -> Ints:
     """Better cuts that break no rule anew, with the same remnants and no more arcs.
 
@@ -46,17 +49,18 @@ def tabu(
     memory = Memory(
         tabu_until=np.zeros(len(problem), dtype=np.int64),
         left=np.full(len(problem), REMNANT),
-        trail=np.zeros((PATIENCE, 2), dtype=np.int64),
+        trail=np.zeros((parameters.tenure, 2), dtype=np.int64),
         unsettled=cuts.size > 0,
         clock=np.zeros(1, dtype=np.int64),
         spare_arcs=np.zeros(1, dtype=np.int64),
     )
-    for _ in range(math.ceil(ROUNDS * (search.effort or 1))):
+    turns = parameters.turns_between_clock_checks
+    for _ in range(math.ceil(parameters.rounds * (search.effort or 1))):
         order = np.argsort(-_arcs_by_cut(cuts, needed_by), kind="stable")
-        for first in range(0, len(order), TURNS_BETWEEN_CLOCK_CHECKS):
+        for first in range(0, len(order), turns):
             if budget.expired() or not memory.unsettled.any():
                 return cuts.labels
-            take_turns(graph, cuts, needs, memory, order[first:][:TURNS_BETWEEN_CLOCK_CHECKS])
+            take_turns(graph, cuts, needs, memory, order[first:][:turns], parameters)
     return cuts.labels
 
 

@@ -7,10 +7,9 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.parameters import TabuParameters
 from cpcuts.cuts.problem import REMNANT
 
-# A turn ends after this many moves without a new best. For as long, a block may not move back.
-PATIENCE = 4
 # Of a block's neighbours as bits, in the order of the ring: an edge, a corner and the next edge.
 _EDGE_TO_EDGE = 0b111
 
@@ -53,26 +52,33 @@ class Memory(NamedTuple):
 
 
 @hot_kernel
-def take_turns(graph: Graph, cuts: CutLists, needs: Needs, memory: Memory, order: Ints) -> None:
+def take_turns(
+    graph: Graph,
+    cuts: CutLists,
+    needs: Needs,
+    memory: Memory,
+    order: Ints,
+    parameters: TabuParameters,
+) -> None:
     """Around each cut, make the best move though it be for the worse, then return to the best."""
     for focus in order:
         if not memory.unsettled[focus]:
             continue
         memory.unsettled[focus] = False
-        memory.clock[0] += PATIENCE
+        memory.clock[0] += parameters.tenure
         moves, new_arcs, gained, stake = 0, 0, 0.0, 0.0
-        while moves < PATIENCE:
+        while moves < parameters.tenure:
             block, target, gain, arcs = _best_move(graph, cuts, needs, memory, focus)
             if block < 0:
                 break
             memory.trail[moves, 0] = block
             memory.trail[moves, 1] = memory.left[block] = cuts.labels[block]
             memory.clock[0] += 1
-            memory.tabu_until[block] = memory.clock[0] + PATIENCE
+            memory.tabu_until[block] = memory.clock[0] + parameters.tenure
             _move(cuts, block, target, graph.tonnes[block])
             moves, new_arcs, gained = moves + 1, new_arcs + arcs, gained + gain
             stake += _pull(graph, cuts, block, target)[0] + needs.arc_price
-            if gained > 1e-9 * stake and new_arcs <= memory.spare_arcs[0]:
+            if gained > parameters.least_gain * stake and new_arcs <= memory.spare_arcs[0]:
                 for step in range(moves):
                     memory.unsettled[cuts.labels[memory.trail[step, 0]]] = True
                     memory.unsettled[memory.trail[step, 1]] = True

@@ -1,9 +1,11 @@
-"""A vast piece as tiles of whole cuts, which are searched side by side.
+"""Spatial decomposition: a large component is split into tiles of whole cuts, searched in parallel.
 
-The tiles depend on the cuts alone and each has its own random stream, so threads change nothing.
+The tiles come from recursive bisection. They depend on the cuts alone and each has its own random
+stream, so threads change nothing.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,23 +15,21 @@ from cpcuts.base.progress import Tick
 from cpcuts.base.threads import sharing_time
 from cpcuts.cuts.graph import Graph, subgraph
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
+from cpcuts.cuts.parameters import TILING, TilingParameters
 from cpcuts.cuts.problem import REMNANT, groups, numbered_after, renumbered
-
-VAST = 3_000
-# A first search leaves its seams unmended, at some 0.2% of the objective, so its tiles are large.
-_FIRST_TILE, _LATER_TILE, _LEAST_CUTS_A_TILE = 8_000, 2_000, 20
 
 TileSearch = Callable[[Window, np.random.Generator, Budget], BenchLayout]
 
 
-def is_vast(graph: Graph) -> bool:
-    return len(graph.key) > VAST
+def is_vast(graph: Graph, parameters: TilingParameters = TILING) -> bool:
+    return len(graph.key) > parameters.large_component
 
 
-def can_tile(graph: Graph) -> bool:
+def can_tile(graph: Graph, parameters: TilingParameters = TILING) -> bool:
     """A limit on the number of cuts ties all tiles together."""
     limits, blocks = graph.limits, len(graph.key)
-    return is_vast(graph) and not limits.min_cuts and limits.max_cuts * limits.min_size >= blocks
+    count_is_free = not limits.min_cuts and limits.max_cuts * limits.min_size >= blocks
+    return count_is_free and is_vast(graph, parameters)
 
 
 def search_tiles(
@@ -39,13 +39,14 @@ def search_tiles(
     rng: np.random.Generator,
     budget: Budget,
     tick: Tick,
-    most_blocks: int | None = None,
+    parameters: TilingParameters = TILING,
 ) -> BenchLayout:
     """What the search makes of each tile, joined. The seams lie elsewhere at each call."""
     # Under a time limit the result follows the clock anyway, so each core may as well have a tile.
     at_once = budget.threads if budget.timed else 1
-    most_blocks = min(most_blocks or _FIRST_TILE, round(1.1 * len(labels) / at_once))
-    tiles = _tiles(graph, labels, most_blocks, rng)
+    most = min(parameters.first_tile, round(parameters.imbalance * len(labels) / at_once))
+    most = max(most, parameters.least_cuts_per_tile * graph.limits.max_size)
+    tiles = _tiles(graph, labels, most, rng)
     streams = rng.spawn(len(tiles))
 
     def work_on(number: int, work: Budget) -> BenchLayout:
@@ -67,6 +68,7 @@ def improve_tiles(
     rng: np.random.Generator,
     budget: Budget,
     tick: Tick,
+    parameters: TilingParameters = TILING,
 ) -> None:
     """Give each tile an incumbent of its own to improve."""
 
@@ -76,8 +78,8 @@ def improve_tiles(
         return own.layout
 
     if not budget.expired():
-        labels = best.layout.labels
-        best.offer(search_tiles(best.graph, labels, search, rng, budget, tick, _LATER_TILE))
+        labels, later = best.layout.labels, replace(parameters, first_tile=parameters.later_tile)
+        best.offer(search_tiles(best.graph, labels, search, rng, budget, tick, later))
 
 
 def _tiles(graph: Graph, labels: Ints, most: int, rng: np.random.Generator) -> list[Ints]:
@@ -87,7 +89,6 @@ def _tiles(graph: Graph, labels: Ints, most: int, rng: np.random.Generator) -> l
     angle = rng.uniform(0, np.pi / 2)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     places = (graph.cells[first] @ turn)[group]
-    most = max(most, _LEAST_CUTS_A_TILE * graph.limits.max_size)
 
     def halved(blocks: Ints) -> list[Ints]:
         along = places[blocks, np.ptp(places[blocks], axis=0).argmax()]

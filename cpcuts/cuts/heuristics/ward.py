@@ -1,28 +1,30 @@
-"""scikit-learn's Ward clustering, with merges held to blocks that share an edge."""
+"""Ward's minimum-variance clustering (1963), from scikit-learn. Merged blocks share an edge."""
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
 from cpcuts.cuts.heuristics.features import features
 from cpcuts.cuts.heuristics.hierarchical import cut_count
+from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
 from cpcuts.cuts.problem import Problem, groups
 from cpcuts.cuts.settings import Search
 
 
-def ward(problem: Problem, search: Search, budget: Budget) -> Ints:
-    """Connected clusters of least variance. They know no size or diameter.
+def ward(
+    problem: Problem, search: Search, budget: Budget, parameters: ClusteringParameters = CLUSTERING
+) -> Ints:
+    """Connected clusters of least variance. Size and diameter are ignored.
 
     scikit-learn would join a bench's islands, so each gets its own tree, and the cheapest merges
     of all the trees are made. A tree cannot be cut short, but none is begun once time is up.
     """
-    points = features(problem)
-    block, side = np.nonzero(problem.ring[:, ::2] >= 0)
-    touching = _graph(len(problem), block, problem.ring[block, 2 * side])
-    islands = groups(connected_components(touching, directed=False)[1])
+    points = features(problem, parameters)
+    first, second = problem.edges()
+    touching = csr_array((np.ones(len(first)), (first, second)), shape=(len(problem),) * 2)
+    islands = groups(components(len(problem), first, second))
     merges = [
         _merges(points, touching, blocks)
         for blocks in islands
@@ -36,7 +38,7 @@ def ward(problem: Problem, search: Search, budget: Budget) -> Ints:
 
 
 def _merges(points: Floats, touching: csr_array, blocks: Ints) -> tuple[Ints, Floats]:
-    """An island's merges in order: a block from either side, and the dearest cost so far."""
+    """An island's merges in order: a block from either side, and the highest cost so far."""
     from sklearn.cluster import ward_tree
 
     children, *_, costs = ward_tree(
@@ -46,7 +48,3 @@ def _merges(points: Floats, touching: csr_array, blocks: Ints) -> tuple[Ints, Fl
     for child in children[:, 0]:
         block_of_node.append(block_of_node[child])
     return np.array(block_of_node)[children], np.maximum.accumulate(costs)
-
-
-def _graph(blocks: int, first: Ints, second: Ints) -> csr_array:
-    return csr_array((np.ones(len(first)), (first, second)), shape=(blocks, blocks))

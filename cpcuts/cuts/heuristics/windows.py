@@ -1,4 +1,8 @@
-"""Annealing a few neighbouring cuts afresh, to place remnants or to gain on the objective."""
+"""Large-neighbourhood search (Shaw, 1998), with annealing as the method that rebuilds.
+
+The neighbourhood is a window of a few adjacent cuts. It is recut to place remnants, or to gain on
+the objective.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,9 +14,8 @@ from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.anneal import Annealer
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
+from cpcuts.cuts.parameters import WINDOWS, WindowParameters
 from cpcuts.cuts.problem import REMNANT
-
-_MENDING_SWEEPS = 200
 
 
 def seed_count(graph: Graph, surplus: float) -> int:
@@ -23,37 +26,64 @@ def seed_count(graph: Graph, surplus: float) -> int:
 
 
 def reanneal(
-    window: Window, scale: Floats, sweeps: int, rng: np.random.Generator, budget: Budget
+    window: Window,
+    scale: Floats,
+    sweeps: int,
+    rng: np.random.Generator,
+    budget: Budget,
+    parameters: WindowParameters = WINDOWS,
 ) -> BenchLayout:
-    """New cuts for a window. Their number varies, which is how cuts are born."""
-    annealer = Annealer(window.graph, scale[window.blocks], rng)
-    return annealer.from_seeds(seed_count(window.graph, rng.uniform(1, 2.5)), sweeps, budget)
+    """New cuts for a window. Their number varies, which is the only way to gain a cut."""
+    annealer = Annealer(window.graph, scale[window.blocks], rng, parameters=parameters.annealing)
+    seeds = seed_count(window.graph, rng.uniform(*parameters.seed_surplus))
+    return annealer.from_seeds(seeds, sweeps, budget)
 
 
 def place_remnants(
-    best: Incumbent, scale: Floats, tries: int, rng: np.random.Generator, budget: Budget
+    best: Incumbent,
+    scale: Floats,
+    rng: np.random.Generator,
+    budget: Budget,
+    parameters: WindowParameters,
 ) -> None:
-    """Recut around each remnant up to `tries` times, in windows that grow."""
-    for attempt in range(tries):
+    """Recut around each remnant several times, in windows that grow."""
+    for attempt in range(parameters.repair_attempts):
+        growth = min(attempt // parameters.attempts_per_growth, parameters.max_growth)
         tried = np.zeros(len(scale), dtype=bool)
-        for centre in _trouble_spots(best, rng):
+        for centre in _repair_centres(best, rng):
             if budget.expired():
                 return
             if tried[centre]:
                 continue
-            window = best.window(centre, 1 + attempt % 2 + min(attempt // 3, 4))
+            window = best.window(centre, 1 + attempt % 2 + growth)
             tried[window.blocks] = True
-            layout = reanneal(window, scale, _MENDING_SWEEPS, rng, budget)
-            if layout.mends(window.layout):
+            layout = reanneal(window, scale, parameters.repair_sweeps, rng, budget, parameters)
+            if layout.is_more_complete(window.layout):
                 best.replace(window, layout)
 
 
-def _trouble_spots(best: Incumbent, rng: np.random.Generator) -> Iterator[int]:
+def _repair_centres(best: Incumbent, rng: np.random.Generator) -> Iterator[int]:
     """The remnants, and while cuts are too few, any blocks: a cut must be split somewhere."""
     yield from np.flatnonzero(best.layout.labels == REMNANT).tolist()
     for block in rng.permutation(len(best.layout.labels)) if best.layout.missing else ():
         if best.layout.missing:
             yield block
+
+
+def recut_windows(
+    best: Incumbent,
+    scale: Floats,
+    rng: np.random.Generator,
+    budget: Budget,
+    parameters: WindowParameters,
+) -> None:
+    """Recut every neighbourhood once, and keep each gain."""
+    for window in covering_windows(best, parameters.cuts, rng):
+        if budget.expired():
+            return
+        layout = reanneal(window, scale, parameters.sweeps, rng, budget, parameters)
+        if layout.beats(window.layout):
+            best.replace(window, layout)
 
 
 def covering_windows(best: Incumbent, cuts: int, rng: np.random.Generator) -> Iterator[Window]:

@@ -10,7 +10,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.cuts.heuristics.features import features
 from cpcuts.cuts.heuristics.fuzzy import fuzzy, fuzzy_centres
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
-from cpcuts.cuts.heuristics.kmeans import descend, kmeans
+from cpcuts.cuts.heuristics.kmeans import kmeans, lloyd
 from cpcuts.cuts.heuristics.ward import ward
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.problem import groups
@@ -39,8 +39,8 @@ def is_one_piece(cells):
 def test_kmeans_descends_to_where_scikit_learn_does():
     points = features(bench())
     expected = KMeans(8, init=points[::10], n_init=1, tol=0).fit(points)
-    clusters, scatter = descend(points, points[::10], Budget())
-    assert scatter == pytest.approx(expected.inertia_)
+    clusters, inertia = lloyd(points, points[::10], Budget())
+    assert inertia == pytest.approx(expected.inertia_)
     assert (clusters == expected.labels_).all()
 
 
@@ -48,11 +48,11 @@ def test_restarts_keep_the_tightest_clusters():
     problem = bench()
     points = features(problem)
 
-    def scatter(restarts):
+    def inertia(restarts):
         labels = kmeans(problem, Search(restarts=restarts), Budget())
         return sum(len(cut) * points[cut].var(axis=0).sum() for cut in groups(labels))
 
-    assert scatter(30) <= scatter(5) < scatter(1)
+    assert inertia(30) <= inertia(5) < inertia(1)
 
 
 def test_fuzzy_centres_meet_bezdeks_conditions():
