@@ -1,85 +1,83 @@
-"""Reachability in a precedence graph: what lies in each node's cone, and which arcs are implied."""
+"""The transitive closure and reduction of a precedence graph, by bitsets in topological order.
+
+A node's cone is all that must be dug before it: the union of its predecessors and their cones.
+"""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.jit import kernel
+from cpcuts.mine.precedence import adjacency_matrix
 
 # Cones are held as bits, for this many words of members at a time, so memory stays linear.
 _WORDS = 32
 
 
 class Adjacency(NamedTuple):
-    """Node n's arcs lead to `nodes[start[n] : start[n + 1]]`."""
+    """Compressed sparse rows: node n's arcs lead to `nodes[start[n] : start[n + 1]]`."""
 
     start: Ints
     nodes: Ints
 
     @classmethod
     def of(cls, arcs: Ints, count: int) -> Self:
-        graph = _graph(arcs, count)
+        graph = adjacency_matrix(arcs, count)
         return cls(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
 
 
 def cycles(arcs: Ints, count: int) -> Ints:
-    """A label for each node, shared by the nodes that each need the other."""
-    labels = connected_components(_graph(arcs, count), connection="strong")[1]
+    """Each node's strongly connected component. The nodes of one all need each other."""
+    labels = connected_components(adjacency_matrix(arcs, count), connection="strong")[1]
     return pd.factorize(labels)[0].astype(np.int64)
 
 
 def top_down(arcs: Ints, count: int) -> Ints:
-    """The nodes of a graph with no cycle, each after its predecessors."""
-    waiting = np.diff(Adjacency.of(arcs, count).start)
-    below = _graph(arcs[:, ::-1], count)
-    layers = [np.flatnonzero(waiting == 0)]
+    """The nodes of a graph with no cycle, each after its predecessors, by Kahn's algorithm."""
+    unplaced = np.diff(Adjacency.of(arcs, count).start)
+    below = adjacency_matrix(arcs[:, ::-1], count)
+    layers = [np.flatnonzero(unplaced == 0)]
     while len(layers[-1]):
-        freed, times = np.unique(below[layers[-1]].indices, return_counts=True)
-        waiting[freed] -= times
-        layers.append(freed[waiting[freed] == 0])
+        successors, times = np.unique(below[layers[-1]].indices, return_counts=True)
+        unplaced[successors] -= times
+        layers.append(successors[unplaced[successors] == 0])
     return np.concatenate(layers)
 
 
 def transitive_reduction(arcs: Ints, count: int) -> Ints:
     """The arcs that no chain of others implies."""
     above = Adjacency.of(arcs, count)
-    implied, _ = _sweep(above, top_down(arcs, count), np.zeros((count, 0)))
+    implied, _ = _closure(above, top_down(arcs, count), np.zeros((count, 0)))
     tails = np.repeat(np.arange(count), np.diff(above.start))
     return np.column_stack([tails, above.nodes])[~implied]
 
 
 def cone_sums(arcs: Ints, amounts: Floats) -> Floats:
     """For each node, the sums of `amounts` over all that it needs, itself left out."""
-    count = len(amounts)
-    amounts = np.ascontiguousarray(amounts)
-    return _sweep(Adjacency.of(arcs, count), top_down(arcs, count), amounts)[1]
-
-
-def _graph(arcs: Ints, count: int) -> csr_array:
-    return csr_array((np.ones(len(arcs), dtype=bool), tuple(arcs.T)), shape=(count, count))
+    count, amounts = len(amounts), np.ascontiguousarray(amounts)
+    return _closure(Adjacency.of(arcs, count), top_down(arcs, count), amounts)[1]
 
 
 @kernel
-def _sweep(above: Adjacency, order: Ints, amounts: Floats) -> tuple[Bools, Floats]:
+def _closure(above: Adjacency, order: Ints, amounts: Floats) -> tuple[Bools, Floats]:
     """Which arcs are implied, and each cone's sums, for one batch of members after another."""
     implied = np.zeros(len(above.nodes), dtype=np.bool_)
     sums = np.zeros(amounts.shape)
     cones = np.zeros((len(order), _WORDS), dtype=np.int64)
     for first in range(0, len(order), 64 * _WORDS):
         cones[:] = 0
-        for node in range(len(order)):
-            _unite(above, order[node], first, cones, implied)
+        for node in order:
+            _build_cone(above, node, first, cones, implied)
             if amounts.shape[1]:
-                _add_members(cones[order[node]], amounts[first:], sums[order[node]])
+                _add_members(cones[node], amounts[first:], sums[node])
     return implied, sums
 
 
 @kernel
-def _unite(above: Adjacency, node: int, first: int, cones: Ints, implied: Bools) -> None:
+def _build_cone(above: Adjacency, node: int, first: int, cones: Ints, implied: Bools) -> None:
     """Make a node's cone from its predecessors' cones, and then from themselves."""
     for arc in range(above.start[node], above.start[node + 1]):
         for word in range(_WORDS):

@@ -36,11 +36,12 @@ class Product:
     def __post_init__(self) -> None:
         for key, known in (("per", GRAMS_IN), ("unit", GRAMS_A_TONNE_AT)):
             word = getattr(self, key)
-            require(word in known, f"'{key}' cannot be '{word}'. {suggestion(word, known)}")
+            message = f"'{key}' cannot be '{word}'. {suggestion(word, known)}"
+            require(word in known, message, key, word)
 
     @property
-    def worth(self) -> float:
-        """Of a tonne of rock at a grade of 1, all recovered."""
+    def revenue_per_grade(self) -> float:
+        """From a tonne of rock at a grade of 1, all recovered."""
         return self.price * GRAMS_A_TONNE_AT[self.unit] / GRAMS_IN[self.per]
 
 
@@ -82,29 +83,28 @@ class Route:
         """The part of each block's grade that is sold."""
         terms = self.recovery[product]
         if not isinstance(terms, Mapping):
-            return grade * _share(terms, grade)
+            return grade * _recovery_at(terms, grade)
         sold = np.zeros(grade.shape)
         for kind in terms.keys() & rock_types.keys():
             blocks = rock_types[kind]
-            sold[blocks] = grade[blocks] * _share(terms[kind], grade[blocks])
+            sold[blocks] = grade[blocks] * _recovery_at(terms[kind], grade[blocks])
         return sold
 
 
-def _share(recovery: Recovery, grade: Floats) -> float | Floats:
+def _recovery_at(recovery: Recovery, grade: Floats) -> float | Floats:
     return recovery.at(grade) if isinstance(recovery, RecoveryCurve) else recovery
 
 
 def _check_recovery(recovery: Recovery, name: str) -> None:
     for share in recovery.shares if isinstance(recovery, RecoveryCurve) else [recovery]:
-        require(
-            0 <= share <= 1,
-            f"{name} is '{share:g}'. Give a fraction from 0 to 1, such as 0.85 for 85%.",
-        )
+        message = f"{name} is '{share:g}'. Give a fraction from 0 to 1, such as 0.85 for 85%."
+        require(0 <= share <= 1, message, "recovery", f"{share:g}")
     if isinstance(recovery, RecoveryCurve):
         require(
             recovery.grades[0] >= 0 and all(low < high for low, high in pairwise(recovery.grades)),
             f"{name} has the grades {', '.join(f'{grade:g}' for grade in recovery.grades)}. "
             "Give each point as [grade, recovery], with grades that rise from 0 or more.",
+            "recovery",
         )
 
 
@@ -132,13 +132,10 @@ class Economics:
         `given` holds ready values, by destination, which stand in place of computed ones.
         """
         margins = self.margins(len(tonnes), grades, rock)[..., 0]
-        columns = []
-        for route, margin in zip(self.routes, margins.T, strict=True):
-            value = (given or {}).get(
-                route.destination.name, tonnes * np.nan_to_num(margin, neginf=0)
-            )
-            columns.append(np.where(np.isneginf(margin), -np.inf, value))
-        return np.column_stack(columns)
+        values = tonnes[:, None] * np.nan_to_num(margins, neginf=0)
+        for destination, column in zip(self.destinations, values.T, strict=True):
+            column[:] = (given or {}).get(destination.name, column)
+        return np.where(np.isneginf(margins), -np.inf, values)
 
     def margins(
         self, blocks: int, grades: Mapping[str, Floats], rock: NDArray[Any] | None
@@ -159,7 +156,7 @@ class Economics:
             margin[:] = -self.mining_cost - route.cost
             for product in route.recovery:
                 sold = route.recovered(product, levels[product], rock_types)
-                margin += sold * self.products[product].worth
+                margin += sold * self.products[product].revenue_per_grade
             accepted = [not route.accepts or kind in route.accepts for kind in kinds]
             margin[~np.take(accepted, codes)] = -np.inf
         return margins

@@ -1,6 +1,11 @@
-"""How much of each block a polygon covers. Polygons are in world x and y."""
+"""How much of each block a polygon covers, by exact-area scanline rasterisation.
+
+Polygons are in world x and y. Their sides are cut at the grid's lines, and signed areas are summed
+along each row of blocks.
+"""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -11,9 +16,14 @@ from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes
 
-# Files hold rounded coordinates. One that is this near a block's side, in blocks, is on it.
-_SNAP = 2e-5
-_NOISE = 1e-9
+
+@dataclass(frozen=True)
+class CoverTolerances:
+    snap: float = 2e-5  # Files round coordinates. One this near a side, in blocks, is on it.
+    least_area: float = 1e-9  # A smaller share of a block is rounding.
+
+
+_TOLERANCES = CoverTolerances()
 
 
 def shares(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array:
@@ -24,8 +34,8 @@ def shares(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array:
     """
     covered = _covered(model, clip(shapes, bench, model.outline), bench)
     whole, total = block_areas(model), covered.sum(axis=1)
-    is_full = (total > 0) & (total > whole - _SNAP)
-    scale = np.where(is_full, total, whole).clip(min=_NOISE)
+    is_full = (total > 0) & (total > whole - _TOLERANCES.snap)
+    scale = np.where(is_full, total, whole).clip(min=_TOLERANCES.least_area)
     covered.data /= np.repeat(scale, np.diff(covered.indptr))
     return covered
 
@@ -63,19 +73,14 @@ def to_cells(grid: Grid, shapes: Shapes) -> Shapes:
 
     def convert(points: Floats) -> Floats:
         cells = (points - corner) @ inverse
-        return np.where(np.abs(cells - cells.round()) < _SNAP, cells.round(), cells)
+        return np.where(np.abs(cells - cells.round()) < _TOLERANCES.snap, cells.round(), cells)
 
     return shapely.transform(shapes, convert)
 
 
 def from_cells(grid: Grid, shapes: Shapes) -> Shapes:
     """The inverse of `to_cells`, rounded as the polygon files are."""
-
-    def convert(points: Floats) -> Floats:
-        cells = np.column_stack([points - 0.5, np.zeros(len(points))])
-        return grid.to_world(cells)[:, :2].round(6) + 0.0
-
-    return shapely.transform(shapes, convert)
+    return shapely.transform(shapes, lambda points: grid.to_plan(points - 0.5))
 
 
 def _covered(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array:
@@ -92,7 +97,7 @@ def _covered(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array
             near = band[(i[band] > left - 1) & (i[band] < right)]
             if len(near):
                 areas = _cell_areas(oriented[number], i[near], j[near])
-                held = areas > _NOISE
+                held = areas > _TOLERANCES.least_area
                 entries.append((areas[held], rows[near[held]], np.full(held.sum(), number)))
     areas, blocks, polygons = map(np.concatenate, zip(*entries, strict=True))
     return sparse.csr_array((areas, (blocks, polygons)), shape=(len(model), len(shapes)))
@@ -136,6 +141,6 @@ def _pieces(shape: shapely.Geometry, low: Ints, high: Ints) -> tuple[Floats, Flo
         times.append((line - start[side, axis]) / step[side, axis])
     side, time = np.concatenate(sides), np.concatenate(times)
     order = np.lexsort((time, side))
-    side, cuts = side[order], start[side[order]] + time[order, None] * step[side[order]]
+    side, points = side[order], start[side[order]] + time[order, None] * step[side[order]]
     same = side[:-1] == side[1:]
-    return cuts[:-1][same], cuts[1:][same]
+    return points[:-1][same], points[1:][same]

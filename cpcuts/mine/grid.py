@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
 
-_FAR = 2**14
-
 
 @dataclass(frozen=True)
 class Grid:
@@ -35,6 +33,10 @@ class Grid:
         cosine, sine = math.cos(math.radians(self.azimuth)), math.sin(math.radians(self.azimuth))
         axes = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
         return (np.asarray(cells, dtype=float) * self.size) @ axes + self.origin
+
+    def to_plan(self, cells: Floats) -> Floats:
+        """World x and y of rows of (i, j), rounded as the polygon files are."""
+        return self.to_world(np.column_stack([cells, np.zeros(len(cells))]))[:, :2].round(6) + 0.0
 
     def elevation(self, bench: int) -> float:
         """The height of a bench's block centres."""
@@ -73,7 +75,7 @@ class UnevenGrid(Grid):
 
     def _floors(self) -> tuple[Floats, Floats]:
         """The level and the elevation of each floor. The end benches repeat, far out."""
-        levels = np.arange(len(self.heights) + 1) - 0.5
+        levels, far = np.arange(len(self.heights) + 1) - 0.5, 2**14
         floors = self.origin[2] - self.heights[0] / 2 + np.append(0, np.cumsum(self.heights))
-        below, above = floors[0] - _FAR * self.heights[0], floors[-1] + _FAR * self.heights[-1]
-        return np.r_[levels[0] - _FAR, levels, levels[-1] + _FAR], np.r_[below, floors, above]
+        below, above = floors[0] - far * self.heights[0], floors[-1] + far * self.heights[-1]
+        return np.r_[levels[0] - far, levels, levels[-1] + far], np.r_[below, floors, above]

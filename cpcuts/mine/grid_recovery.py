@@ -1,23 +1,44 @@
-"""Finding the grid that a table of block centres lies on."""
+"""Finding the grid that block centres lie on, by sample consensus.
+
+Each common step between neighbours proposes an azimuth. A lattice is fitted along each axis, the
+azimuth is refined by least squares, and the coarsest grid that holds the most rows wins.
+"""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.mine import lattice
 from cpcuts.mine.grid import Grid
-from cpcuts.mine.lattice import TOLERANCE
+from cpcuts.mine.lattice import LatticeParameters, thinned
 
 Position = Literal["centre", "lowest", "highest"]
 
-MAX_CELLS_A_SIDE = 10_000
-_LEAST_ON_GRID = 0.75
+
+@dataclass(frozen=True)
+class GridRecoveryParameters:
+    """Angles are in degrees."""
+
+    lattice: LatticeParameters = field(default_factory=LatticeParameters)
+    max_cells_a_side: int = 10_000  # A larger grid is likelier to be a wrong coordinate.
+    least_on_grid: float = 0.75  # The share of rows that a grid must hold.
+    least_dip: float = 0.25  # A smaller dip is rounding.
+    sure_dip: float = 3.0  # A smaller dip may be noise, so a level grid is tried first.
+    most_azimuths: int = 8  # How many are proposed, north included.
+    refinements: int = 3  # Rounds of least squares for an azimuth,
+    least_to_refine: float = 0.25  # if its grid holds this share of rows.
+    noise: float = 0.1  # Coordinates are equal within this share of the distance to a neighbour.
+    clear_gain: float = 0.08  # A grid that holds this much more of the rows wins, however fine.
+
+
+GRID_RECOVERY = GridRecoveryParameters()
+MAX_CELLS_A_SIDE = GRID_RECOVERY.max_cells_a_side
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,216 +80,217 @@ class Placement:
     assumed: str = ""
 
 
-def recover_grid(points: Floats, sides: Floats | None, hints: GridHints) -> Placement:
+def recover_grid(
+    points: Floats,
+    sides: Floats | None,
+    hints: GridHints,
+    parameters: GridRecoveryParameters = GRID_RECOVERY,
+) -> Placement:
     """Place rows of (x, y, z), which may be sub-blocks with their own `sides`, NaN if unknown."""
-    alike = points if sides is None else points[_commonest(sides)]
-    near = lattice.neighbours(alike)
-    axes = lattice.square_axes(near.usual) if hints.axes is None else hints.axes
-    dip = 0.0 if axes is None else _dip(axes)
-    # Noise can pass for a slight dip, so a level grid that takes every row is believed first.
-    best = _best_level_grid(points, sides, hints, near) if dip < 3 else None
-    if axes is not None and dip > 0.25 and (best is None or not best.on_grid.all()):
-        return _recover_dipping(points, sides, hints, axes, dip)
+    search = _GridSearch(points, sides, hints, parameters)
+    axes = lattice.orthogonal_axes(search.near.common) if hints.axes is None else hints.axes
+    dip = 0.0 if axes is None else math.degrees(math.acos(min(1.0, np.abs(axes[:, 2]).max())))
+    best = search.best_level_grid() if dip < parameters.sure_dip else None
+    if axes is not None and dip > parameters.least_dip and (best is None or not best.on_grid.all()):
+        return search.flattened_grid(axes, dip)
     if best is None:
         raise InputError(
-            "the blocks lie on no regular, level grid. Check --x, --y and --z. For sub-blocks, "
-            "name their sizes with --dx, --dy and --dz; for a sparse or turned grid, give "
-            "--block-size and --azimuth. A grid that dips must be re-blocked."
+            Message(
+                "the blocks lie on no regular, level grid. Check {--x}, {--y} and {--z}. For "
+                "sub-blocks, name their sizes with {--dx}, {--dy} and {--dz}; for a sparse or "
+                "turned grid, give {--block-size} and {--azimuth}. A grid that dips must be "
+                "re-blocked."
+            )
         )
-    return _from_lowest_cell(best)
+    check_extent(best.cells[best.on_grid], parameters.max_cells_a_side)
+    lowest = best.cells[best.on_grid].min(axis=0)
+    grid = replace(best.grid, origin=tuple(best.grid.to_world(lowest).round(7).tolist()))
+    return replace(best, grid=grid, cells=best.cells - lowest)
 
 
-def check_extent(cells: Ints) -> None:
+def check_extent(cells: Ints, limit: int = GRID_RECOVERY.max_cells_a_side) -> None:
     extent = np.ptp(cells, axis=0) + 1
     require(
-        extent.max() <= MAX_CELLS_A_SIDE,
+        extent.max() <= limit,
         f"the grid spans {' by '.join(f'{side:,}' for side in extent)} blocks, and the limit is "
-        f"{MAX_CELLS_A_SIDE:,} a side. Check the coordinates, or cut each pit by itself.",
+        f"{limit:,} a side. Check the coordinates, or cut each pit by itself.",
     )
 
 
-def _best_level_grid(
-    points: Floats, sides: Floats | None, hints: GridHints, near: lattice.Nearness
-) -> Placement | None:
-    best = None
-    stated = _stated_size(sides, hints)
-    sized = not np.isnan(stated[:2]).any()
-    hints = replace(hints, size=tuple(stated))
-    for azimuth in _azimuths(near.steps, near.shares, hints, sized):
-        found = _fit(points, sides, hints, azimuth, near.distance)
-        if found.on_grid.mean() >= _LEAST_ON_GRID and (best is None or _beats(found, best)):
-            best = found
-            # No coarser grid can exist once neighbours in plan lie in adjacent cells.
-            if best.on_grid.all() and (
-                (sized and sides is not None) or _is_dense(best, near.usual)
-            ):
+class _GridSearch:
+    """The rows of one table, and the grids that are tried on them."""
+
+    def __init__(
+        self, points: Floats, sides: Floats | None, hints: GridHints, tuning: GridRecoveryParameters
+    ) -> None:
+        self.points, self.sides, self.hints, self.parameters = points, sides, hints, tuning
+        alike = points if sides is None else points[_has_commonest_size(sides)]
+        self.near = lattice.neighbour_steps(alike, tuning.lattice)
+        size = np.array(hints.size or [np.nan] * 3, dtype=float)
+        self.stated = size if sides is None else np.where(np.isnan(size), sides.max(axis=0), size)
+        self.is_sized = not np.isnan(self.stated[:2]).any()
+
+    def best_level_grid(self) -> Placement | None:
+        best, has_sides = None, self.is_sized and self.sides is not None
+        for found in map(self._refined_fit, self._azimuths()):
+            holds_enough = found.on_grid.mean() >= self.parameters.least_on_grid
+            if holds_enough and (best is None or self._beats(found, best)):
+                best = found
+                # No coarser grid can exist once neighbours in plan lie in adjacent cells.
+                if best.on_grid.all() and (has_sides or self._is_dense(best.grid)):
+                    break
+        return best
+
+    def flattened_grid(self, axes: Floats, dip: float) -> Placement:
+        from scipy.spatial.transform import Rotation
+
+        message = Message(
+            "the grid dips {dip:.3g} degrees, and benches must be level. Re-block the model on a "
+            "level grid, or give {--flatten} to cut its tilted layers as if they were benches.",
+            dip=dip,
+        )
+        require(self.hints.flatten, message)
+        up = axes[np.abs(axes[:, 2]).argmax()]
+        turn = Rotation.align_vectors([0, 0, 1], up * np.sign(up[2]))[0]
+        middle = np.median(self.points, axis=0)
+        points = turn.apply(self.points - middle) + middle
+        level = replace(self.hints, axes=np.eye(3), azimuth=None, corner=None)
+        found = recover_grid(points, self.sides, level, self.parameters)
+        note = (
+            f"The grid dips {dip:.3g} degrees and was turned level about its middle. Its benches "
+            "are tilted layers: polygons and block positions are those of the levelled model."
+        )
+        return replace(found, notes=(*found.notes, note))
+
+    def _azimuths(self) -> Iterator[float]:
+        """North, then the bearings of the commonest steps between neighbours."""
+        if self.hints.azimuth is not None:
+            yield self.hints.azimuth
+            return
+        yield 0.0
+        tried = [0.0]
+        for step in self.near.steps[np.argsort(-self.near.shares.round(1), kind="stable")]:
+            bearing = (math.degrees(math.atan2(*step[:2])) + 45) % 90 - 45
+            is_new = all(abs(bearing - other) > 0.01 for other in tried)
+            is_sideways = np.hypot(*step[:2]) > 0.1 * np.linalg.norm(step)
+            if is_new and is_sideways and len(tried) < self.parameters.most_azimuths:
+                tried.append(bearing)
+                yield bearing
+                if self.is_sized:  # Which side is which now matters.
+                    yield bearing - math.copysign(90, bearing)
+        if self.is_sized:
+            yield 90.0
+
+    def _refined_fit(self, azimuth: float) -> Placement:
+        """The best grid at about this azimuth."""
+        found, sides = self._fit(azimuth), self.sides
+        if self.hints.azimuth is not None or found.on_grid.mean() < self.parameters.least_to_refine:
+            return found
+        for _ in range(self.parameters.refinements):
+            whole = found.on_grid & (sides is None or _is_whole(sides, found.grid.size).all(axis=1))
+            better = _least_squares_azimuth(self.points[whole], found.cells[whole], found.grid)
+            if better == found.grid.azimuth:
                 break
-    return best
+            found = self._fit(better)
+        return found
+
+    def _fit(self, azimuth: float) -> Placement:
+        hints, sides, tolerance = self.hints, self.sides, self.parameters.lattice.tolerance
+        axes = Grid(azimuth=azimuth).to_world(np.eye(3))
+        local = (axes @ self.points.T).T  # Stored by column, as is all that follows, for speed.
+        size, measured, assumed = self._block_size(local)
+        if sides is None:
+            sides = np.broadcast_to(size, local.shape)
+        elif np.isnan(sides[0]).any():
+            sides = np.where(np.isnan(sides), size, sides)
+        if hints.position != "centre":
+            local = local + sides * (0.5 if hints.position == "lowest" else -0.5)
+        corner = [None] * 3 if hints.corner is None else axes @ hints.corner
+        origin = np.array([*map(self._cell_centre, local.T, sides.T, size, corner)])
+        position = (local - origin) / size
+        cells = np.rint(position)
+        overhang = np.abs(position - cells) + sides / size / 2 - 0.5
+        # Rounding shows in many rows alike. A row that misses by much more is a mistake.
+        rounding = np.quantile(thinned(overhang, 9_999), 0.85, axis=0, method="lower")
+        inside = overhang <= np.clip(3 * rounding, tolerance / 3, 2 * tolerance)
+        middle = np.median(thinned(cells, 999), axis=0)
+        on_grid = (inside & (np.abs(cells - middle) < self.parameters.max_cells_a_side)).all(axis=1)
+        cells[~on_grid] = 0
+        grid = Grid(tuple(size.tolist()), tuple((origin @ axes).tolist()), azimuth)
+        return Placement(grid, cells.astype(np.int64), on_grid, (), measured, assumed)
+
+    def _block_size(self, local: Floats) -> tuple[Floats, str, str]:
+        """The size, the axes along which it was measured, and those along which it was assumed."""
+        size, noise = self.stated.copy(), self.parameters.noise * self.near.distance
+        measured = assumed = ""
+        for axis in np.flatnonzero(np.isnan(size)):
+            measure = lattice.bench_height if axis == 2 else lattice.spacing
+            if step := measure(local[:, axis], noise, self.parameters.lattice):
+                size[axis] = self._rounded_step(step, local[:, axis])
+                measured += "xyz"[axis]
+            else:
+                assumed += "xyz"[axis]
+        usual = next((side for side in size if side > 0), self.near.distance)
+        for axis in np.flatnonzero(np.isnan(size)):
+            size[axis] = self._rounded_step(usual, local[:, axis])
+        return size, measured, assumed
+
+    def _rounded_step(self, step: float, values: Floats) -> float:
+        sample, fitting = thinned(values, 5_000), self.parameters.lattice
+
+        def misfit(trial: float) -> float:
+            position = (sample - lattice.offset(sample, trial, fitting)) / trial
+            return float(np.minimum(np.abs(position - np.rint(position)), fitting.tolerance).mean())
+
+        return _roundest(step, misfit, within=0.02 * step)
+
+    def _cell_centre(self, along: Floats, sides: Floats, size: float, edge: float | None) -> float:
+        """The centre of some cell along one axis. Whole blocks show it best."""
+        if (whole := _is_whole(sides, size)).any():
+            return lattice.offset(along[whole], size, self.parameters.lattice)
+        return (float((along - sides / 2).min()) if edge is None else edge) + size / 2
+
+    def _beats(self, new: Placement, old: Placement) -> bool:
+        """A grid also fits finer ones at other angles, so the coarsest is the true one."""
+        if bool(new.assumed) != bool(old.assumed):
+            return not new.assumed
+        coarser = math.prod(new.grid.size[:2]) / math.prod(old.grid.size[:2])
+        gain, clear = new.on_grid.mean() - old.on_grid.mean(), self.parameters.clear_gain
+        return bool(gain > (-clear if coarser > 1.2 else 0 if coarser > 0.8 else clear))
+
+    def _is_dense(self, grid: Grid) -> bool:
+        steps, sides = np.abs(self.near.common), grid.to_world(np.eye(3)[:2]) - grid.origin
+        gaps = [np.abs(steps - np.abs(side)).max(axis=1, initial=0) for side in sides]
+        return all((gap < self.parameters.lattice.tolerance * min(grid.size)).any() for gap in gaps)
 
 
-def _stated_size(sides: Floats | None, hints: GridHints) -> Floats:
-    size = np.array(hints.size or [np.nan] * 3, dtype=float)
-    return size if sides is None else np.where(np.isnan(size), sides.max(axis=0), size)
-
-
-def _commonest(sides: Floats) -> Bools:
+def _has_commonest_size(sides: Floats) -> Bools:
     key = np.nan_to_num(sides) @ [1, math.e, math.pi]
     kinds, counts = np.unique(key, return_counts=True)
     return key == kinds[counts.argmax()]
 
 
-def _dip(axes: Floats) -> float:
-    return math.degrees(math.acos(min(1.0, np.abs(axes[:, 2]).max())))
+def _is_whole(sides: Floats, size: ArrayLike) -> Bools:
+    """Whether each side is that of a parent block. An unknown side is."""
+    return ~(sides < np.multiply(size, 1 - 1e-5))
 
 
-def _recover_dipping(
-    points: Floats, sides: Floats | None, hints: GridHints, axes: Floats, dip: float
-) -> Placement:
-    from scipy.spatial.transform import Rotation
-
-    require(
-        hints.flatten,
-        f"the grid dips {dip:.3g} degrees, and benches must be level. Re-block the model on a "
-        "level grid, or give --flatten to cut its tilted layers as if they were benches.",
-    )
-    up = axes[np.abs(axes[:, 2]).argmax()]
-    turn = Rotation.align_vectors([0, 0, 1], up * np.sign(up[2]))[0]
-    middle = np.median(points, axis=0)
-    level = replace(hints, axes=np.eye(3), azimuth=None, corner=None)
-    found = recover_grid(turn.apply(points - middle) + middle, sides, level)
-    note = (
-        f"The grid dips {dip:.3g} degrees and was turned level about its middle. Its benches are "
-        "tilted layers: polygons and block positions are those of the levelled model."
-    )
-    return replace(found, notes=(*found.notes, note))
-
-
-def _azimuths(steps: Floats, shares: Floats, hints: GridHints, sized: bool) -> Iterator[float]:
-    """North, then the bearings of the commonest steps between neighbours."""
-    if hints.azimuth is not None:
-        yield hints.azimuth
-        return
-    yield 0.0
-    tried = [0.0]
-    plan = np.hypot(steps[:, 0], steps[:, 1])
-    for place in np.argsort(-shares.round(1), kind="stable"):
-        if plan[place] > 0.1 * np.linalg.norm(steps[place]) and len(tried) < 8:
-            bearing = (math.degrees(math.atan2(*steps[place, :2])) + 45) % 90 - 45
-            if all(abs(bearing - other) > 0.01 for other in tried):
-                tried.append(bearing)
-                yield bearing
-                if sized:  # Which side is which now matters.
-                    yield bearing - math.copysign(90, bearing)
-    if sized:
-        yield 90.0
-
-
-def _fit(
-    points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
-) -> Placement:
-    """The best grid at about this azimuth."""
-    found = _fit_at(points, sides, hints, azimuth, close)
-    for _ in range(3 if hints.azimuth is None and found.on_grid.mean() >= 0.25 else 0):
-        whole = found.on_grid & (sides is None or ~_is_part(sides, found.grid.size).any(axis=1))
-        better = _polished_azimuth(points[whole], found.cells[whole], found.grid)
-        if better == found.grid.azimuth:
-            break
-        found = _fit_at(points, sides, hints, better, close)
-    return found
-
-
-def _is_part(sides: Floats, size: ArrayLike) -> Bools:
-    return sides < np.multiply(size, 1 - 1e-5)
-
-
-def _fit_at(
-    points: Floats, sides: Floats | None, hints: GridHints, azimuth: float, close: float
-) -> Placement:
-    axes = Grid(azimuth=azimuth).to_world(np.eye(3))
-    local = (axes @ points.T).T  # Stored by column, as is all that follows, for speed.
-    size, measured, assumed = _block_size(local, hints, close)
-    if sides is None:
-        sides = np.broadcast_to(size, local.shape)
-    elif np.isnan(sides[0]).any():
-        sides = np.where(np.isnan(sides), size, sides)
-    if hints.position != "centre":
-        local = local + sides * (0.5 if hints.position == "lowest" else -0.5)
-    corner = None if hints.corner is None else axes @ hints.corner
-    origin = np.array(
-        [
-            _centre(local[:, n], sides[:, n], size[n], None if corner is None else corner[n])
-            for n in range(3)
-        ]
-    )
-    position = (local - origin) / size
-    cells = np.rint(position)
-    overhang = np.abs(position - cells) + sides / size / 2 - 0.5
-    # Rounding shows in many rows alike. A row that misses by much more than they do is a mistake.
-    rounding = np.quantile(overhang[:: len(cells) // 9_999 + 1], 0.85, axis=0, method="lower")
-    inside = overhang <= np.clip(3 * rounding, TOLERANCE / 3, 2 * TOLERANCE)
-    near = np.abs(cells - np.median(cells[:: len(cells) // 999 + 1], axis=0)) < MAX_CELLS_A_SIDE
-    on_grid = (inside & near).all(axis=1)
-    cells[~on_grid] = 0
-    grid = Grid(_triple(size), _triple(origin @ axes), azimuth)
-    return Placement(grid, cells.astype(np.int64), on_grid, (), measured, assumed)
-
-
-def _block_size(local: Floats, hints: GridHints, close: float) -> tuple[Floats, str, str]:
-    """The size, the axes along which it was measured, and those along which it was assumed."""
-    size = np.array(hints.size, dtype=float)
-    measured = assumed = ""
-    for place in np.flatnonzero(np.isnan(size)):
-        measure = lattice.bench_height if place == 2 else lattice.spacing
-        if step := measure(local[:, place], blur=0.1 * close):
-            size[place] = _tidy_step(step, local[:, place])
-            measured += "xyz"[place]
-        else:
-            assumed += "xyz"[place]
-    usual = next((side for side in size if side > 0), close)
-    for place in np.flatnonzero(np.isnan(size)):
-        size[place] = _tidy_step(usual, local[:, place])
-    return size, measured, assumed
-
-
-def _tidy_step(step: float, values: Floats) -> float:
-    """The roundest step that fits the values as well as the measured one."""
-    sample = values[:: len(values) // 5_000 + 1]
-
-    def misfit(trial: float) -> float:
-        position = (sample - lattice.phase(sample, trial)) / trial
-        return float(np.minimum(np.abs(position - np.rint(position)), TOLERANCE).mean())
-
-    return _roundest(step, misfit, reach=0.02 * step)
-
-
-def _roundest(measured: float, misfit: Callable[[float], float], reach: float) -> float:
+def _roundest(measured: float, misfit: Callable[[float], float], within: float) -> float:
+    """The roundest number that fits about as well as the measured one."""
     allowed = 1.25 * misfit(measured) + 1e-9
-    trials = (round(measured * parts) / parts for parts in (1, 2, 4, *(10**n for n in range(1, 7))))
-    return next(
-        (
-            t
-            for t in trials
-            if t == measured or (abs(t - measured) < reach and misfit(t) <= allowed)
-        ),
-        measured,
-    )
+    for parts in (1, 2, 4, *(10**digits for digits in range(1, 7))):
+        trial = round(measured * parts) / parts
+        if trial == measured or (abs(trial - measured) < within and misfit(trial) <= allowed):
+            return trial
+    return measured
 
 
-def _centre(values: Floats, sides: Floats, size: float, corner: float | None) -> float:
-    """The centre of some cell along one axis. Whole blocks show it best."""
-    whole = ~_is_part(sides, size)
-    if whole.any():
-        return lattice.phase(values[whole], size)
-    return (float((values - sides / 2).min()) if corner is None else corner) + size / 2
-
-
-def _polished_azimuth(points: Floats, cells: Ints, grid: Grid) -> float:
-    """The least-squares bearing from cells to points, as round as they allow."""
+def _least_squares_azimuth(points: Floats, cells: Ints, grid: Grid) -> float:
+    """The rotation that best takes cells to points (a Procrustes fit), as round as they allow."""
     if len(points) < 3:
         return grid.azimuth
-    every = len(points) // 20_000 + 1
-    world = points[::every, :2] @ [1, 1j]
-    local = (cells[::every, :2] * grid.size[:2]) @ [1, 1j]
+    world = thinned(points, 20_000)[:, :2] @ [1, 1j]
+    local = (thinned(cells, 20_000)[:, :2] * grid.size[:2]) @ [1, 1j]
     world, local = world - world.mean(), local - local.mean()
     if not local.any():
         return grid.azimuth
@@ -277,31 +299,4 @@ def _polished_azimuth(points: Floats, cells: Ints, grid: Grid) -> float:
         turned = local * np.exp(-1j * math.radians(azimuth))
         return float(np.abs(world - turned).mean() / grid.size[0])
 
-    return _roundest(-math.degrees(np.angle(np.vdot(local, world))), misfit, reach=0.5)
-
-
-def _beats(new: Placement, old: Placement) -> bool:
-    """A grid also fits finer ones at other angles, so the coarsest is the true one."""
-    if bool(new.assumed) != bool(old.assumed):
-        return not new.assumed
-    coarser = math.prod(new.grid.size[:2]) / math.prod(old.grid.size[:2])
-    gain = new.on_grid.mean() - old.on_grid.mean()
-    return (coarser > 1.2 and gain > -0.08) or (coarser > 0.8 and gain > 0) or gain > 0.08
-
-
-def _is_dense(found: Placement, steps: Floats) -> bool:
-    sides = found.grid.to_world(np.eye(3)[:2]) - found.grid.origin
-    gaps = [np.abs(np.abs(steps) - np.abs(side)).max(axis=1, initial=0) for side in sides]
-    return all((gap < TOLERANCE * min(found.grid.size)).any() for gap in gaps)
-
-
-def _from_lowest_cell(found: Placement) -> Placement:
-    check_extent(found.cells[found.on_grid])
-    lowest = found.cells[found.on_grid].min(axis=0)
-    grid = replace(found.grid, origin=_triple(found.grid.to_world(lowest).round(7)))
-    return replace(found, grid=grid, cells=found.cells - lowest)
-
-
-def _triple(values: Floats) -> tuple[float, float, float]:
-    first, second, third = values.tolist()
-    return first, second, third
+    return _roundest(-math.degrees(np.angle(np.vdot(local, world))), misfit, within=0.5)

@@ -1,4 +1,8 @@
-"""The regularity in a cloud of block centres: its spacing along a line, and its directions."""
+"""Fitting a lattice to block centres: its spacing and offset along a line, and its directions.
+
+The spacing is an approximate greatest common divisor of the gaps between coordinates. The
+directions are the commonest vectors to nearest neighbours. Both allow for rounding and outliers.
+"""
 
 from dataclasses import dataclass
 
@@ -6,79 +10,86 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 
-# Rounding may move a centre by up to this share of a block's side.
-TOLERANCE = 0.05
-_PATCH, _QUERIES = 8_000, 500
+
+@dataclass(frozen=True)
+class LatticeParameters:
+    """A level is a set of nearly equal coordinates. Shares of rows are from 0 to 1."""
+
+    tolerance: float = 0.05  # Rounding may move a centre by this share of a block's side.
+    sample_points: int = 8_000  # No more are needed to find an offset, or the directions.
+    query_points: int = 500  # Those of the sample whose neighbours are looked up.
+    common_share: float = 0.3  # A step is common if this share of the points has it.
+    most_divisions: int = 12  # A gap between levels is tried as up to this many steps.
+    one_level_share: float = 0.99  # With this share of rows on one level, the rest are outliers.
+    sparse_level: float = 0.15  # A level with this share of the usual rows may be a mistake,
+    most_mistakes: float = 0.08  # unless such levels together hold more than this share of rows.
 
 
 @dataclass(frozen=True, eq=False)
-class Nearness:
-    """How near points lie to each other.
+class NeighbourSteps:
+    """The vectors that recur between neighbouring points, shortest first.
 
     Attributes:
-        steps: The vectors that recur between them, shortest first.
         shares: The share of points that have each step.
+        common: The steps that many points have.
         distance: Between close neighbours.
     """
 
     steps: Floats
     shares: Floats
+    common: Floats
     distance: float
 
-    @property
-    def usual(self) -> Floats:
-        return self.steps[self.shares >= 0.3]
 
-
-def spacing(values: Floats, blur: float) -> float | None:
+def spacing(values: Floats, noise: float, parameters: LatticeParameters) -> float | None:
     """The longest step that the values keep to. None if they are all one level, or keep to none.
 
-    Values closer than `blur` are one level. Levels with few rows may be mistakes, and have no say.
+    Values closer than `noise` are one level. Levels with few rows may be mistakes, and are ignored.
     The least gap is only a multiple of the step, as a sparse model may have no adjacent levels.
     """
-    levels, rows = _levels(values, blur)
-    if rows.max() >= 0.99 * rows.sum():
+    levels, rows = _levels(values, noise)
+    if rows.max() >= parameters.one_level_share * rows.sum():
         return None
-    trusted = _well_filled(rows)
-    gaps = np.diff(levels[trusted])
+    trusted = _well_filled(rows, parameters)
+    gaps, tolerance = np.diff(levels[trusted]), 2 * parameters.tolerance
     for gap, share_on_grid in ((gaps.min(), 1.0), (np.median(gaps), 0.8)):
-        for parts in range(1, 13):
+        for parts in range(1, parameters.most_divisions + 1):
             step = _refined_step(gaps, gap / parts)
-            if step > blur and np.mean(_misfit(gaps / step) <= 2 * TOLERANCE) >= share_on_grid:
-                return step * _common_multiple(gaps / step, rows[trusted])
+            if step > noise and np.mean(_misfit(gaps / step) <= tolerance) >= share_on_grid:
+                return step * _stride(gaps / step, rows[trusted], parameters.most_divisions)
     return None
 
 
-def bench_height(elevations: Floats, blur: float) -> float | None:
+def bench_height(elevations: Floats, noise: float, parameters: LatticeParameters) -> float | None:
     """Like `spacing`, but thin benches may lie closer than the neighbours of a sparse model."""
-    levels, _ = _levels(elevations, blur / 8)
-    thin = spacing(elevations, blur / 8)
+    levels, _ = _levels(elevations, noise / 8)
+    thin = spacing(elevations, noise / 8, parameters)
     if thin and np.ptp(levels) / thin < 1.5 * len(levels):
         return thin
-    return spacing(elevations, blur)
+    return spacing(elevations, noise, parameters)
 
 
-def phase(values: Floats, step: float) -> float:
+def offset(values: Floats, step: float, parameters: LatticeParameters) -> float:
     """A point of the lattice of this step that most values lie on."""
-    sample = values[:: len(values) // _PATCH + 1]
+    sample = thinned(values, parameters.sample_points)
     middle = float(np.sort(sample)[len(sample) // 2])
     offsets = (sample - middle) / step
-    # The busiest twentieth of the cycle is safe from stray values; their median refines it.
-    busiest = np.bincount(np.rint(offsets % 1 * 20).astype(int) % 20).argmax() / 20
-    errors = (offsets - busiest + 0.5) % 1 - 0.5
-    return middle + step * (busiest + float(np.median(errors[np.abs(errors) <= 0.1])))
+    # The mode of a histogram of 20 bins is safe from outliers. The median near it refines it.
+    mode = np.bincount(np.rint(offsets % 1 * 20).astype(int) % 20).argmax() / 20
+    errors = (offsets - mode + 0.5) % 1 - 0.5
+    return middle + step * (mode + float(np.median(errors[np.abs(errors) <= 0.1])))
 
 
-def neighbours(points: Floats) -> Nearness:
+def neighbour_steps(points: Floats, parameters: LatticeParameters) -> NeighbourSteps:
     from scipy.spatial import KDTree
 
-    patch = np.unique(_patch(points), axis=0)
-    if len(patch) < 2:
-        return Nearness(np.empty((0, 3)), np.empty(0), 1.0)
-    queries = patch[:: len(patch) // _QUERIES + 1]
-    distances, found = KDTree(patch).query(queries, k=min(len(patch), 27))
+    sample = np.unique(_central_points(points, parameters.sample_points), axis=0)
+    if len(sample) < 2:
+        return NeighbourSteps(np.empty((0, 3)), np.empty(0), np.empty((0, 3)), 1.0)
+    queries = thinned(sample, parameters.query_points)
+    distances, found = KDTree(sample).query(queries, k=min(len(sample), 27))
     close = float(np.quantile(distances[:, 1], 0.25, method="lower"))
-    steps = (patch[found[:, 1:]] - queries[:, None]).reshape(-1, points.shape[1])
+    steps = (sample[found[:, 1:]] - queries[:, None]).reshape(-1, points.shape[1])
     steps = steps[np.linalg.norm(steps, axis=1) < 1e4 * close]
     bins = np.rint(steps / (0.25 * close))
     _, first, counts = np.unique(bins, axis=0, return_index=True, return_counts=True)
@@ -87,14 +98,15 @@ def neighbours(points: Floats) -> Nearness:
     for seed in steps[first[np.argsort(-counts, kind="stable")[:60]]]:
         if all(min(np.abs(seed - m).max(), np.abs(seed + m).max()) > 0.2 * close for m in means):
             alike = steps[np.abs(steps - seed).max(axis=1) <= 0.2 * close]
-            typical = np.abs(alike - np.median(alike, axis=0)).max(axis=1)
-            means.append(alike[typical <= 4 * np.quantile(typical, 0.8)].mean(axis=0))
+            deviation = np.abs(alike - np.median(alike, axis=0)).max(axis=1)
+            means.append(alike[deviation <= 4 * np.quantile(deviation, 0.8)].mean(axis=0))
             shares.append(len(alike) / len(queries))
     order = np.argsort(np.linalg.norm(means, axis=1), kind="stable")
-    return Nearness(np.array(means)[order], np.array(shares)[order], close)
+    steps, share = np.array(means)[order], np.array(shares)[order]
+    return NeighbourSteps(steps, share, steps[share >= parameters.common_share], close)
 
 
-def square_axes(steps: Floats) -> Floats | None:
+def orthogonal_axes(steps: Floats) -> Floats | None:
     """The three shortest independent steps as unit vectors, if they are at right angles."""
     axes = np.empty((0, 3))
     for step in steps:
@@ -104,35 +116,39 @@ def square_axes(steps: Floats) -> Floats | None:
     return axes if len(axes) == 3 and np.allclose(axes @ axes.T, np.eye(3), atol=0.02) else None
 
 
-def _patch(points: Floats) -> Floats:
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """A systematic sample: rows at even intervals, up to `most` of them."""
+    return rows[:: len(rows) // most + 1]
+
+
+def _central_points(points: Floats, count: int) -> Floats:
     """The points nearest the middle one. Unlike a random sample, they keep their neighbours."""
-    if len(points) <= _PATCH:
+    if len(points) <= count:
         return points
-    reach = np.abs(points - np.median(points[::97], axis=0)).max(axis=1)
-    return points[np.argpartition(reach, _PATCH)[:_PATCH]]
+    distance = np.abs(points - np.median(points[::97], axis=0)).max(axis=1)
+    return points[np.argpartition(distance, count)[:count]]
 
 
-def _levels(values: Floats, blur: float) -> tuple[Floats, Ints]:
+def _levels(values: Floats, noise: float) -> tuple[Floats, Ints]:
     ordered = np.sort(values)
-    starts = np.append(0, np.flatnonzero(np.diff(ordered) > blur) + 1)
+    starts = np.append(0, np.flatnonzero(np.diff(ordered) > noise) + 1)
     rows = np.diff(starts, append=len(ordered))
     return ordered[starts + rows // 2], rows
 
 
-def _well_filled(rows: Ints) -> Bools:
-    """The levels with too many rows to be mistakes. Mistakes are few, or they are none."""
+def _well_filled(rows: Ints, parameters: LatticeParameters) -> Bools:
+    """The levels with too many rows to be mistakes. If many rows fall short, all levels count."""
     usual = np.median(np.repeat(rows, rows))
-    enough = min(max(0.15 * usual, 2 if usual >= 4 else 1), np.sort(rows)[-2])
-    return rows >= (enough if rows[rows < enough].sum() <= 0.08 * rows.sum() else 0)
+    enough = min(max(parameters.sparse_level * usual, 2 if usual >= 4 else 1), np.sort(rows)[-2])
+    are_few = rows[rows < enough].sum() <= parameters.most_mistakes * rows.sum()
+    return rows >= (enough if are_few else 0)
 
 
-def _common_multiple(gaps: Floats, rows: Ints) -> int:
+def _stride(gaps: Floats, rows: Ints, longest: int) -> int:
     """Where levels are many, nearly all rows on every second or third of them is no accident."""
-    places = np.rint(np.append(0, gaps.cumsum())).astype(np.int64)
-    multiples = range(12, 1, -1) if len(places) >= 16 else ()
-    return next(
-        (m for m in multiples if np.bincount(places % m, rows).max() >= 0.95 * rows.sum()), 1
-    )
+    places, most = np.rint(np.append(0, gaps.cumsum())).astype(np.int64), 0.95 * rows.sum()
+    strides = range(longest, 1, -1) if len(places) >= 16 else ()
+    return next((n for n in strides if np.bincount(places % n, rows).max() >= most), 1)
 
 
 def _refined_step(gaps: Floats, step: float) -> float:

@@ -1,4 +1,4 @@
-"""Finding benches of different heights among block centres."""
+"""Finding benches of different heights, from stated heights or from block centres alone."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,14 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats, Ints
 
-_MOST_LEVELS = 1_000
-_SLACK = 0.02  # Of a height, for rounding.
+
+@dataclass(frozen=True)
+class BenchLimits:
+    most_levels: int = 1_000  # More elevations than this are noise, not benches.
+    tolerance: float = 0.02  # Rounding may change a height by this share of it.
+
+
+BENCH_LIMITS = BenchLimits()
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,21 +26,23 @@ class Layers:
     bench: Ints
 
 
-def stated_layers(elevations: Floats, heights: Floats) -> Layers | None:
+def stated_layers(
+    elevations: Floats, heights: Floats, limits: BenchLimits = BENCH_LIMITS
+) -> Layers | None:
     """The benches, if rows differ in height, but never within one level."""
-    if heights.min() > (1 - _SLACK) * heights.max():
+    if heights.min() > (1 - limits.tolerance) * heights.max():
         return None
     codes, kinds = pd.factorize(elevations.round(2) + 1j * heights.round(2), sort=True)
-    if len(kinds) > _MOST_LEVELS:
+    if len(kinds) > limits.most_levels:
         return None
     floors, stack, benches = kinds.real - kinds.imag / 2, [], []
     top = floors[0]
     for floor, height in zip(floors, kinds.imag, strict=True):
         gap = (floor - top) / height
-        if gap < -_SLACK:
+        if gap < -limits.tolerance:
             return None
-        if gap > _SLACK:  # Benches that have no rows.
-            count = min(max(round(gap), 1), _MOST_LEVELS)
+        if gap > limits.tolerance:  # Benches that have no rows.
+            count = min(max(round(gap), 1), limits.most_levels)
             stack += [(floor - top) / count] * count
         benches.append(len(stack))
         stack.append(height)
@@ -42,25 +50,28 @@ def stated_layers(elevations: Floats, heights: Floats) -> Layers | None:
     return Layers(float(floors[0]), np.array(stack), np.take(benches, codes))
 
 
-def implied_layers(elevations: Floats) -> Layers | None:
+def implied_layers(elevations: Floats, limits: BenchLimits = BENCH_LIMITS) -> Layers | None:
     """The benches, if the centres fit only runs of two or more of a height, with no gap."""
-    if len(pd.unique(elevations[:100_000].round(2))) > _MOST_LEVELS:
+    if len(pd.unique(elevations[:100_000].round(2))) > limits.most_levels:
         return None
     bench, levels = pd.factorize(elevations.round(2), sort=True)
     gaps = np.diff(levels)
-    if not 4 <= len(levels) <= _MOST_LEVELS or gaps.min() > (1 - 5 * _SLACK) * gaps.max():
+    even = 1 - 5 * limits.tolerance
+    if not 4 <= len(levels) <= limits.most_levels or gaps.min() > even * gaps.max():
         return None
     heights = [gaps[0]]
     for gap in gaps:  # Two centres are half of each height apart.
         heights.append(2 * gap - heights[-1])
     found = np.round(heights, 2)
-    as_next = np.abs(np.diff(found)) < _SLACK * found[1:]
+    as_next = np.abs(np.diff(found)) < limits.tolerance * found[1:]
     if found.min() <= 0 or not (np.append(as_next, False) | np.append(False, as_next)).all():
         return None
     return Layers(float(levels[0] - found[0] / 2), found, bench)
 
 
-def odd_step(elevations: Floats, height: float) -> tuple[float, float, float] | None:
+def odd_step(
+    elevations: Floats, height: float, limits: BenchLimits = BENCH_LIMITS
+) -> tuple[float, float, float] | None:
     """Three successive levels whose two steps differ, as they do beside a bench of its own height.
 
     Such a bench changes the step at either end of the model, or for two steps inside it. Rounding
@@ -71,7 +82,7 @@ def odd_step(elevations: Floats, height: float) -> tuple[float, float, float] | 
     if not benches.all():
         return None
     steps = np.diff(levels) / benches
-    changes = np.flatnonzero(np.abs(np.diff(steps)) > _SLACK * height)
+    changes = np.flatnonzero(np.abs(np.diff(steps)) > limits.tolerance * height)
     if len(changes) != 1 and np.diff(changes).tolist() != [2]:
         return None
     # Halves are rounded to an even digit: 7.5, 22.5 and 37.5 to 8, 22 and 38.
@@ -82,8 +93,8 @@ def odd_step(elevations: Floats, height: float) -> tuple[float, float, float] | 
     return below, middle, above
 
 
-def nest(layers: Layers) -> bool:
-    """Whether the layers could be parts of equal benches, as high as the highest."""
+def nest(layers: Layers, tolerance: float = BENCH_LIMITS.tolerance) -> bool:
+    """Whether these could be sub-blocks of equal benches, as high as the highest."""
     floors = np.append(0, layers.heights.cumsum()) / layers.heights.max()
     floors -= floors[layers.heights.argmax()]
-    return bool((np.floor(floors[:-1] + _SLACK) == np.floor(floors[1:] - _SLACK)).all())
+    return bool((np.floor(floors[:-1] + tolerance) == np.floor(floors[1:] - tolerance)).all())

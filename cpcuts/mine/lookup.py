@@ -4,19 +4,17 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 
-# A table of every cell in the box is several times quicker, and affordable up to this many a block.
-_CELLS_A_BLOCK = 16
-
 
 class CellIndex:
     """Maps cells, in any number of dimensions, to their rows. Memory follows the blocks alone."""
 
-    def __init__(self, cells: Ints) -> None:
+    def __init__(self, cells: Ints, cells_a_block: int = 16) -> None:
+        """A dense table is several times quicker than a binary search, up to `cells_a_block`."""
         self._low = cells.min(axis=0)
         self._extent = cells.max(axis=0) - self._low + 1
         keys = self._keys_of(cells)
         self._table: Ints | None = None
-        if self._extent.prod(dtype=float) <= _CELLS_A_BLOCK * len(cells):
+        if self._extent.prod(dtype=float) <= cells_a_block * len(cells):
             self._table = np.full(self._extent.prod() + 1, -1)  # The last is for key -1.
             self._table[keys[::-1]] = np.arange(len(cells))[::-1]
         else:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Ints
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 
 Model = TypeVar("Model", bound=BlockModel)
@@ -19,19 +20,15 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
     Rock type and destination go by tonnage majority, other columns by the heaviest part. A part
     with no grade adds tonnes but no metal.
     """
-    tonnes = np.bincount(parent, model.tonnes).astype(float)
+    account = Account.of(model, Flows(np.arange(len(model)), None)).by(parent)
     first = np.unique(parent, return_index=True)[1]
-
-    def mean(grade: Floats) -> Floats:
-        metal = np.bincount(parent, np.nan_to_num(grade) * model.tonnes)
-        return np.where(np.bincount(parent, ~np.isnan(grade)) > 0, metal / tonnes, np.nan)
 
     def majority(kinds: NDArray[Any] | None) -> NDArray[Any] | None:
         if kinds is None:
             return None
         codes, names = pd.factorize(kinds, sort=True)
         pairs = pd.factorize(parent * len(names) + codes)[0]
-        return kinds[_greatest(parent, np.bincount(pairs, model.tonnes)[pairs], codes)]
+        return kinds[_heaviest_rows(parent, np.bincount(pairs, model.tonnes)[pairs], codes)]
 
     values, realisations = model.values, model.realisations
     if realisations is not None:
@@ -42,17 +39,17 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
         model,
         ids=model.ids[first],
         cells=model.cells[first],
-        tonnes=tonnes,
-        grades={element: mean(grade) for element, grade in model.grades.items()},
+        tonnes=account.tonnes,
+        grades=account.grades(),
         realisations=realisations,
         rock=majority(model.rock),
         values=values,
         given_destination=majority(model.given_destination),
-        columns=model.columns.iloc[_greatest(parent, model.tonnes, np.arange(len(model)))],
+        columns=model.columns.iloc[_heaviest_rows(parent, model.tonnes, np.arange(len(model)))],
     )
 
 
-def _greatest(parent: Ints, weight: NDArray[Any], tie_break: Ints) -> Ints:
+def _heaviest_rows(parent: Ints, weight: NDArray[Any], tie_break: Ints) -> Ints:
     """The row of greatest weight in each parent."""
     order = np.lexsort((tie_break, -weight, parent))
     return order[np.flatnonzero(np.diff(parent[order], prepend=-1))]

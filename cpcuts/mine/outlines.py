@@ -1,6 +1,8 @@
 """The outline of each group of blocks, in world coordinates."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
@@ -51,7 +53,7 @@ def outline_shapes(grid: Grid, shapes: Shapes, bench: Ints) -> list[Outline]:
 
 
 def widest_places(shapes: Shapes) -> tuple[Floats, Floats]:
-    """The centre and the radius of the largest circle in each shape.
+    """The centre and the radius of each shape's maximum inscribed circle.
 
     A strip has many such circles. The one nearest the shape's middle is taken.
     """
@@ -65,13 +67,8 @@ def widest_places(shapes: Shapes) -> tuple[Floats, Floats]:
 
 def cut_shapes(grid: Grid, cells: Ints, cut: Ints) -> Shapes:
     """Each cut as a polygon, or several, in world coordinates, with no needless corner."""
-
-    def to_world(corners: Floats) -> Floats:
-        level = np.column_stack([corners, np.zeros(len(corners))])
-        return grid.to_world(level)[:, :2].round(6) + 0.0
-
     order = np.lexsort((cells[:, 0], cells[:, 1], cut))
-    return shapely.transform(_unions(cells[order], cut[order]), to_world)
+    return shapely.transform(_unions(cells[order], cut[order]), grid.to_plan)
 
 
 def _rings(shapes: Shapes) -> list[list[list[Floats]]]:
@@ -80,13 +77,12 @@ def _rings(shapes: Shapes) -> list[list[list[Floats]]]:
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     ends = np.cumsum(shapely.get_num_coordinates(rings))
     corners = np.split(shapely.get_coordinates(rings), ends[:-1])
-    rings_of_part: list[list[Floats]] = [[] for _ in parts]
-    for part, ring in zip(part_of_ring, corners, strict=True):
-        rings_of_part[part].append(ring)
-    parts_of_shape: list[list[list[Floats]]] = [[] for _ in shapes]
-    for shape, part_rings in zip(shape_of_part, rings_of_part, strict=True):
-        parts_of_shape[shape].append(part_rings)
-    return parts_of_shape
+    return _grouped(_grouped(corners, part_of_ring, len(parts)), shape_of_part, len(shapes))
+
+
+def _grouped(items: list[Any], group: Ints, count: int) -> list[list[Any]]:
+    """The items of each of `count` groups, where `group` is sorted."""
+    return [items[start:end] for start, end in pairwise(np.searchsorted(group, range(count + 1)))]
 
 
 def _unions(cells: Ints, cut: Ints) -> Shapes:

@@ -1,32 +1,43 @@
-"""What must be dug before what. An arc is a row of (block or cut, its predecessor)."""
+"""Precedence arcs from a slope angle, by a minimum search pattern (Caccetta and Giannini, 1988).
+
+An arc is a row of (block or cut, its predecessor). The pattern holds only those steps up the cone
+that no chain of others implies. Unlike the textbook's, it also reaches rock that lies beyond air.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from cpcuts.base.arrays import Bools, Ints
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 from cpcuts.mine.model import BlockModel
 
-# A wall's cone is exact for this many benches up or blocks out. Chains of arcs continue it.
-CONE_REACH = 8
-MAX_ARCS = 100_000_000
+
+@dataclass(frozen=True)
+class SlopeParameters:
+    reach: int = 8  # A cone is exact for this many benches up or blocks out. Chains continue it.
+    max_arcs: int = 100_000_000  # More would exhaust memory.
 
 
-def slope_arcs(model: BlockModel, degrees: float) -> Ints:
+SLOPES = SlopeParameters()
+
+
+def slope_arcs(model: BlockModel, degrees: float, parameters: SlopeParameters = SLOPES) -> Ints:
     """Arcs between model rows that keep the pit's walls no steeper than `degrees`.
 
     In each grid column nearby, a block needs the lowest rock inside its cone. That arc is left
     out where a nearer block implies it, so air takes no precedence away.
     """
-    steps = _cone_steps(model, degrees)
-    basic, implied_by = _basic_steps(steps)
+    steps = _cone_steps(model, degrees, parameters.reach)
+    pattern, implied_by = _search_pattern(steps)
     require(
-        len(basic) * len(model) <= MAX_ARCS,
-        f"A slope of {degrees:g} degrees gives each of {len(model):,} blocks {len(basic):,} "
-        f"predecessors, past the limit of {MAX_ARCS:,} arcs. Use a steeper --slope.",
+        len(pattern) * len(model) <= parameters.max_arcs,
+        f"A slope of {degrees:g} degrees gives each of {len(model):,} blocks {len(pattern):,} "
+        f"predecessors, past the limit of {parameters.max_arcs:,} arcs. "
+        + Message("Use a steeper {--slope}."),
     )
     columns = _GridColumns(model.cells, margin=int(np.abs(steps[:, :2]).max()))
     lands_on_rock: dict[int, Bools] = {}
@@ -37,7 +48,7 @@ def slope_arcs(model: BlockModel, degrees: float) -> Ints:
             implied |= lands_on_rock[nearer]
         blocks, above, exact = columns.lowest_rock(np.flatnonzero(~implied), step)
         arcs.append(np.column_stack([columns.rows[blocks], columns.rows[above]]))
-        if number in basic:
+        if number in pattern:
             lands_on_rock[number] = np.bincount(blocks[exact], minlength=len(model)) > 0
     return np.concatenate(arcs)
 
@@ -50,10 +61,10 @@ def column_arcs(cells: Ints, rise: int) -> Ints:
 
 
 def cut_arcs(block_arcs: Ints, cut_of_row: Ints) -> Ints:
-    """The distinct arcs that cuts inherit, sorted. Rows with a negative cut are passed over."""
-    cut, needed = cut_of_row[block_arcs[:, 0]], cut_of_row[block_arcs[:, 1]]
+    """The distinct arcs that cuts inherit, sorted. Rows with a negative cut are left out."""
+    cut, needed = (arcs := cut_of_row[block_arcs]).T
     between = (cut != needed) & (cut >= 0) & (needed >= 0)
-    return _arcs_of(_graph(cut[between], needed[between], max(int(cut_of_row.max()), 0) + 1))
+    return _arcs_of(adjacency_matrix(arcs[between], max(int(cut_of_row.max()), 0) + 1))
 
 
 def bridge_air(arcs: Ints, rock: int) -> Ints:
@@ -61,7 +72,7 @@ def bridge_air(arcs: Ints, rock: int) -> Ints:
     in_rock = (arcs[:, 0] < rock) & (arcs[:, 1] < rock)
     if in_rock.all():
         return arcs
-    graph = _graph(arcs[~in_rock, 0], arcs[~in_rock, 1], int(arcs.max(initial=rock)) + 1)
+    graph = adjacency_matrix(arcs[~in_rock], int(arcs.max(initial=rock)) + 1)
     # Most air has only sky above it.
     steps_to_rock = dijkstra(graph.T, indices=np.arange(rock), unweighted=True, min_only=True)
     air = rock + np.flatnonzero(np.isfinite(steps_to_rock[rock:]))
@@ -88,17 +99,17 @@ class _GridColumns:
     def lowest_rock(self, blocks: Ints, step: Ints) -> tuple[Ints, Ints, Bools]:
         """The blocks with rock at or over the cell `step` away; that rock; whether it is at it."""
         wanted = self._keys[blocks] + step @ self._strides
-        sky = wanted + self._height - (self._levels[blocks] + step[2])
+        column_end = wanted + self._height - (self._levels[blocks] + step[2])
         above = np.searchsorted(self._keys, wanted)
-        found = self._keys[above] < sky
+        found = self._keys[above] < column_end
         return blocks[found], above[found], (self._keys[above] == wanted)[found]
 
 
-def _cone_steps(model: BlockModel, degrees: float) -> Ints:
+def _cone_steps(model: BlockModel, degrees: float, reach: int) -> Ints:
     """From a block to the lowest cell of its cone in each column nearby, lowest first."""
     sides, extent = np.array(model.grid.size[:2]), np.ptp(model.cells, axis=0)
     run = model.grid.size[2] / math.tan(math.radians(degrees)) * (1 + 1e-9)
-    radius = max(CONE_REACH * min(run, sides.max()), run, math.hypot(*sides)) * (1 + 1e-9)
+    radius = max(reach * min(run, sides.max()), run, math.hypot(*sides)) * (1 + 1e-9)
     across, along = np.minimum(radius / sides, extent[:2]).astype(int)
     shifts = np.mgrid[-across : across + 1, -along : along + 1].reshape(2, -1).T
     distance = np.hypot(*(shifts * sides).T)
@@ -108,26 +119,26 @@ def _cone_steps(model: BlockModel, degrees: float) -> Ints:
     return steps[np.argsort(steps[:, 2], kind="stable")]
 
 
-def _basic_steps(steps: Ints) -> tuple[set[int], list[list[int]]]:
+def _search_pattern(steps: Ints) -> tuple[set[int], list[list[int]]]:
     """The steps that no chain of others implies, and for each step those that begin its chains."""
     rise_to = {(across, along): rise for across, along, rise in steps.tolist()}
-    basic: dict[int, list[int]] = {}
+    pattern: dict[int, list[int]] = {}
     implied_by = []
     for number, (across, along, rise) in enumerate(steps.tolist()):
         implied_by.append(
             [
                 nearer
-                for nearer, (east, north, up) in basic.items()
+                for nearer, (east, north, up) in pattern.items()
                 if up + rise_to.get((across - east, along - north), math.inf) <= rise
             ]
         )
         if not implied_by[-1]:
-            basic[number] = [across, along, rise]
-    return set(basic), implied_by
+            pattern[number] = [across, along, rise]
+    return set(pattern), implied_by
 
 
-def _graph(tails: Ints, heads: Ints, nodes: int) -> csr_array:
-    return csr_array((np.ones(len(tails), dtype=bool), (tails, heads)), shape=(nodes, nodes))
+def adjacency_matrix(arcs: Ints, nodes: int) -> csr_array:
+    return csr_array((np.ones(len(arcs), dtype=bool), tuple(arcs.T)), shape=(nodes, nodes))
 
 
 def _arcs_of(graph: csr_array) -> Ints:

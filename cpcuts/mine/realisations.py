@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +30,8 @@ class Realisations:
         found = " and ".join(f"{count} of {element}" for element, count in counts.items())
         require(
             len(set(counts.values())) == 1,
-            f"There are realisations: {found}. Give --realisations as many of each element.",
+            f"There are realisations: {found}. "
+            + Message("Give {--realisations} as many of each element."),
         )
         require(self.count > 1, f"A spread needs 2 realisations or more, and there is {found}.")
 

@@ -1,4 +1,4 @@
-"""How a decided result fares in each realisation of the grades."""
+"""Monte Carlo risk analysis: a fixed plan is valued in each realisation of the grades."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,9 +10,15 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.realisations import blend
 
-# P10 is the low case: one realisation in ten falls below it.
-PERCENTILES = (10, 50, 90)
-_TIE = 1e-9
+
+@dataclass(frozen=True)
+class SpreadParameters:
+    tie: float = 1e-9  # Values or grades are equal within this share of their size.
+    doubtful_below: float = 0.7  # A cut whose destination has a lower chance is in doubt.
+    most_listed: int = 40  # The report's table has so many of the least certain cuts.
+
+
+SPREAD = SpreadParameters()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +50,19 @@ class Spread:
     def of_cuts(cls, model: BlockModel, cut_of_row: Ints, destination: Ints | None) -> Self:
         """Cuts count from 0, and each has a destination. Rows whose cut is -1 are left out."""
         assert model.realisations is not None
-        rows = np.flatnonzero(cut_of_row >= 0)
-        tonnes = _tonnes_by(cut_of_row[rows], rows, model.tonnes[rows], model)
+        rows, shape = np.flatnonzero(cut_of_row >= 0), (cut_of_row.max() + 1, len(model))
+        tonnes = csr_array((model.tonnes[rows], (cut_of_row[rows], rows)), shape)
         grades = _mean_grades(model, tonnes)
         if destination is None:
             return cls(grades, {})
         head_grades = _head_grades(model, rows, destination[cut_of_row[rows]], model.tonnes[rows])
         if (margins := model.realisations.margins) is None:
             return cls(grades, head_grades, chance=_chance_by_cutoff(model, grades, destination))
-        anywhere = (tonnes @ margins.reshape(len(model), -1)).reshape(-1, *margins.shape[1:])
-        anywhere[tonnes @ _is_forbidden(model) > 0] = -np.inf
-        values, best = anywhere[np.arange(len(destination)), destination], anywhere.max(axis=1)
-        return cls(grades, head_grades, values, (values >= best - _TIE * np.abs(best)).mean(axis=1))
+        worth = (tonnes @ margins.reshape(len(model), -1)).reshape(-1, *margins.shape[1:])
+        worth[tonnes @ _is_forbidden(model) > 0] = -np.inf
+        values, best = worth[np.arange(len(destination)), destination], worth.max(axis=1)
+        is_best = values >= best - SPREAD.tie * np.abs(best)
+        return cls(grades, head_grades, values, is_best.mean(axis=1))
 
     @classmethod
     def of_periods(
@@ -79,24 +86,22 @@ class Spread:
         rows, destination, period = (column[moves] for column in entries[:3])
         sent = model.tonnes[rows] * entries[3][moves]
         fed = model.is_plant[destination]
-        grades = _mean_grades(
-            model, _tonnes_by(period[fed], rows[fed], sent[fed], model, len(cash))
-        )
+        feed = csr_array((sent[fed], (period[fed], rows[fed])), (len(cash), len(model)))
+        grades = _mean_grades(model, feed)
         head_grades = _head_grades(model, rows, destination, sent)
         if (margins := model.realisations.margins) is None:
             return cls(grades, head_grades)
         places = rows * margins.shape[1] + destination
         flat = margins.reshape(-1, margins.shape[2])
-        earned = (
-            csr_array((sent * discount[period], (period, places)), (len(cash), len(flat))) @ flat
-        )
+        discounted = csr_array((sent * discount[period], (period, places)), (len(cash), len(flat)))
+        earned = discounted @ flat
         return cls(grades, head_grades, cash[:, None] + earned - earned.mean(axis=1, keepdims=True))
 
 
 def percentiles(outcomes: Floats) -> dict[str, Any]:
-    """`p10`, `p50` and `p90` along the last axis, interpolated as a spreadsheet does."""
-    found = np.percentile(outcomes, PERCENTILES, axis=-1)
-    return {f"p{level}": figures for level, figures in zip(PERCENTILES, found, strict=True)}
+    """Along the last axis, interpolated as a spreadsheet does. P10 is the low case."""
+    low, middle, high = np.percentile(outcomes, (10, 50, 90), axis=-1)
+    return {"p10": low, "p50": middle, "p90": high}
 
 
 def chance_of_ore(model: BlockModel) -> Floats:
@@ -117,15 +122,8 @@ def _is_forbidden(model: BlockModel) -> Bools:
     return np.isneginf(model.values)
 
 
-def _tonnes_by(
-    part: Ints, rows: Ints, tonnes: Floats, model: BlockModel, parts: int | None = None
-) -> csr_array:
-    """The tonnes that each part takes from each block."""
-    return csr_array((tonnes, (part, rows)), (parts or part.max() + 1, len(model)))
-
-
 def _mean_grades(model: BlockModel, tonnes: csr_array) -> dict[str, Floats]:
-    """NaN for a part with no tonnes."""
+    """Given the tonnes that each part takes from each block. NaN for a part with no tonnes."""
     assert model.realisations is not None
     with np.errstate(invalid="ignore"):
         return {name: blend(tonnes, grade) for name, grade in model.realisations.grades.items()}
@@ -134,7 +132,8 @@ def _mean_grades(model: BlockModel, tonnes: csr_array) -> dict[str, Floats]:
 def _head_grades(
     model: BlockModel, rows: Ints, destination: Ints, tonnes: Floats
 ) -> dict[str, dict[str, Floats]]:
-    grades = _mean_grades(model, _tonnes_by(destination, rows, tonnes, model, len(model.is_plant)))
+    feed = csr_array((tonnes, (destination, rows)), (len(model.destinations), len(model)))
+    grades = _mean_grades(model, feed)
     return {
         plant.name: {element: grade[place] for element, grade in grades.items()}
         for place, plant in enumerate(model.destinations)
@@ -149,5 +148,5 @@ def _chance_by_cutoff(
     primary = next(iter(model.grades), "")
     if model.values is not None or model.cutoff is None or primary not in grades:
         return None
-    is_ore = grades[primary] >= model.cutoff - _TIE * abs(model.cutoff)
+    is_ore = grades[primary] >= model.cutoff - SPREAD.tie * abs(model.cutoff)
     return np.asarray((is_ore == model.is_plant[destination, None]).mean(axis=1))

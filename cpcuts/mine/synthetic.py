@@ -1,5 +1,7 @@
 """Made-up rock, for demos and benchmarks: a copper deposit under a hill, and a blast of gold."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -57,30 +59,28 @@ def synthetic_mine(blocks: int = DEMO_BLOCKS, seed: int = 0) -> BlockModel:
     scale = (blocks / DEMO_BLOCKS) ** (1 / 3)
     cells, place = _pit(blocks, scale)
     table = _geology(place, scale, np.random.default_rng(seed))
-    tonnes, rock = table["tonnes"].to_numpy(), table["rock"].to_numpy(dtype=object)
-    grades = {element: table[element].to_numpy() for element in ("cu", "au", "arsenic")}
-    values = ECONOMICS.values(tonnes, grades, rock).round(2)
-    position = dict(zip("xyz", GRID.to_world(cells).T, strict=True))
-    worth = {
-        f"value_{destination.name}": np.where(np.isfinite(value), value, np.nan)
-        for destination, value in zip(ECONOMICS.destinations, values.T, strict=True)
-    }
-    return BlockModel(
-        name="demo" if blocks == DEMO_BLOCKS else f"demo-{blocks}",
-        ids=np.arange(blocks),
-        cells=cells,
-        tonnes=tonnes,
-        grid=GRID,
-        grades=grades,
-        rock=rock,
-        destinations=ECONOMICS.destinations,
-        values=values,
-        columns=pd.DataFrame({"id": np.arange(blocks), **position, **table, **worth}),
-        synthetic=True,
-    )
+    name = "demo" if blocks == DEMO_BLOCKS else f"demo-{blocks}"
+    model = _valued_model(name, GRID, cells, table, ["cu", "au", "arsenic"], ECONOMICS)
+    model.columns.insert(0, "id", model.ids)
+    return model
 
 
-def _ground(east: Floats, north: Floats) -> Floats:
+def _valued_model(
+    name: str, grid: Grid, cells: Ints, table: pd.DataFrame, elements: list[str], terms: Economics
+) -> BlockModel:
+    tonnes = table["tonnes"].to_numpy(copy=True)
+    rock = table["rock"].to_numpy(dtype=object) if "rock" in table else None
+    grades = {element: table[element].to_numpy(copy=True) for element in elements}
+    values = terms.values(tonnes, grades, rock).round(2)
+    columns = dict(zip("xyz", grid.to_world(cells).T, strict=True)) | dict(table.items())
+    for destination, value in zip(terms.destinations, values.T, strict=True):
+        columns[f"value_{destination.name}"] = np.where(np.isfinite(value), value, np.nan)
+    ids, frame = np.arange(len(cells)), pd.DataFrame(columns)
+    model = BlockModel(name, ids, cells, tonnes, grid, grades, rock, terms.destinations, values)
+    return replace(model, columns=frame, synthetic=True)
+
+
+def _topography(east: Floats, north: Floats) -> Floats:
     """The height of the hill above the pit's floor. Lengths are metres at the demo's scale."""
     summit = np.exp(-(((east + 35) / 135) ** 2) - ((north - 30) / 105) ** 2)
     return 128 + 114 * summit - 0.06 * east + 5 * np.sin(east / 47) * np.cos(north / 39)
@@ -95,7 +95,7 @@ def _pit(blocks: int, scale: float) -> tuple[Ints, Floats]:
     # The floor is a slot along the strike of the ore.
     along = np.clip(0.87 * east + 0.5 * north, -22, 22)
     shell = np.hypot(east - 0.87 * along, north - 0.5 * along) - height
-    shell[height > _ground(east, north)] = np.inf
+    shell[height > _topography(east, north)] = np.inf
     inside = np.sort(np.argsort(shell.round(6), kind="stable")[:blocks])
     return cells[inside] - cells[inside].min(axis=0), place[inside]
 
@@ -103,11 +103,11 @@ def _pit(blocks: int, scale: float) -> tuple[Ints, Floats]:
 def _geology(place: Floats, scale: float, rng: np.random.Generator) -> pd.DataFrame:
     """A leaning porphyry stock in andesite, weathered from the surface down."""
     east, north, height = place.T
-    patchy, golden, fault, contact = (_field(place * scale, rng) for _ in range(4))
+    patchy, golden, fault, contact = (_random_field(place * scale, rng) for _ in range(4))
     lean = east - 25 + 0.3 * height
     along, across = 0.87 * lean + 0.5 * north, 0.87 * north - 0.5 * lean
     from_core = np.hypot(along / 105, across / 62) + 0.12 * contact
-    depth = _ground(east, north) - height + 5 * contact
+    depth = _topography(east, north) - height + 5 * contact
     rock = np.select(
         [depth < 4, depth < 24, depth < 50, from_core < 0.85],
         ["cover", "oxide", "transition", "porphyry"],
@@ -129,8 +129,8 @@ def _geology(place: Floats, scale: float, rng: np.random.Generator) -> pd.DataFr
     )
 
 
-def _field(place: Floats, rng: np.random.Generator, waves: int = 24) -> Floats:
-    """Smooth noise of variance 1, correlated over a few blocks: a sum of random waves."""
+def _random_field(place: Floats, rng: np.random.Generator, waves: int = 24) -> Floats:
+    """A Gaussian field of variance 1, correlated over a few blocks, by spectral simulation."""
     field = np.zeros(len(place))
     for _ in range(waves):
         field += np.cos(place @ rng.normal(0, 1 / 45, 3) + rng.uniform(0, 2 * np.pi))
@@ -145,30 +145,15 @@ def synthetic_blast(seed: int = 0) -> BlockModel:
     # The rows of holes step back to the north-east, and an earlier blast took the south-east.
     face = np.select([east < 96, east < 132], [108, 98], 88)
     cells = cells[(north < face) & ((east < 140) | (north >= 16))]
-    gold = _lodes(cells * BLAST_GRID.size, rng)
-    tonnes = np.full(len(cells), DENSITY["andesite"] * np.prod(BLAST_GRID.size))
-    values = BLAST_ECONOMICS.values(tonnes, {"au": gold}, None).round(2)
-    position = dict(zip("xyz", BLAST_GRID.to_world(cells).T, strict=True))
-    names = (f"value_{destination.name}" for destination in BLAST_ECONOMICS.destinations)
-    worth = dict(zip(names, values.T, strict=True))
-    return BlockModel(
-        name=DEMO_BLAST,
-        ids=np.arange(len(cells)),
-        cells=cells,
-        tonnes=tonnes,
-        grid=BLAST_GRID,
-        grades={"au": gold},
-        destinations=BLAST_ECONOMICS.destinations,
-        values=values,
-        columns=pd.DataFrame({**position, "tonnes": tonnes, "au": gold, **worth}),
-        synthetic=True,
-    )
+    tonnes = DENSITY["andesite"] * np.prod(BLAST_GRID.size)
+    table = pd.DataFrame({"tonnes": tonnes, "au": _lodes(cells * BLAST_GRID.size, rng)})
+    return _valued_model(DEMO_BLAST, BLAST_GRID, cells, table, ["au"], BLAST_ECONOMICS)
 
 
 def _lodes(place: Floats, rng: np.random.Generator) -> Floats:
     """Gold in g/t: a lode with a weak halo on one side, and a splay that dies out."""
     east, north, _ = place.T
-    bend, swell, patchy, spotty = (_field(place * scale, rng, 48) for scale in (2, 3.5, 7, 20))
+    bend, swell, patchy, spotty = (_random_field(place * zoom, rng, 48) for zoom in (2, 3.5, 7, 20))
     thrown = 16 * (east + 0.35 * north > 108)
     across = 0.9 * north - 0.42 * east + thrown + 3 * bend
     main, halo, splay = (

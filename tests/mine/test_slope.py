@@ -6,8 +6,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from cpcuts.errors import InputError
-from cpcuts.mine import precedence
-from cpcuts.mine.precedence import bridge_air, cut_arcs, slope_arcs
+from cpcuts.mine.precedence import SlopeParameters, bridge_air, cut_arcs, slope_arcs
 from mines import random_mine
 
 
@@ -47,10 +46,10 @@ def test_one_bench_has_no_arcs():
     assert slope_arcs(random_mine(0), 45).shape == (0, 2)
 
 
-def test_too_many_arcs_are_refused(monkeypatch):
-    monkeypatch.setattr(precedence, "MAX_ARCS", 100)
-    with pytest.raises(InputError, match="steeper --slope"):
-        slope_arcs(random_mine(0, (4, 4, 4)), 45)
+def test_too_many_arcs_are_refused():
+    with pytest.raises(InputError, match="steeper --slope") as caught:
+        slope_arcs(random_mine(0, (4, 4, 4)), 45, SlopeParameters(max_arcs=100))
+    assert caught.value.options == ("slope",)
 
 
 @pytest.mark.parametrize("seed", range(10))
