@@ -1,5 +1,4 @@
-"""The files that a set of cuts is written as. A caller that has the summary already passes it,
-as its scores take time."""
+"""Writing cuts to a folder. Pass the summary if it is at hand, as its scores take time."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -33,11 +32,9 @@ def write_results(
         result_of(drawing)
 
 
-def write_cut_files(
-    checked: CheckedCuts, folder: Path, *, summary: Mapping[str, Any] | None = None
-) -> None:
+def write_cut_files(checked: CheckedCuts, folder: Path) -> None:
     """The three tables, the picture and the summary."""
-    _write_tables(checked, folder, summary or summarise(checked))
+    _write_tables(checked, folder, summarise(checked))
     _write_picture(checked, folder)
 
 

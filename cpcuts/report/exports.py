@@ -17,7 +17,7 @@ from cpcuts.mine.outlines import Outline, cut_shapes, outline_cuts, outline_shap
 from cpcuts.report.html import Section
 from cpcuts.report.html_cuts import write_report
 from cpcuts.report.summary import summarise
-from cpcuts.report.tables import cut_table
+from cpcuts.report.tables import ACCOUNTS, cut_table
 
 
 def write_exports(
@@ -44,8 +44,8 @@ def write_exports(
     if destination is not None:
         blocks["destination"] = np.array([*names, None], dtype=object)[destination[rows]]
         # The accounts of a cut belong to its best destination, which a schedule need not choose.
-        cuts = cuts.drop(columns=["value", "dilution", "ore_loss"])
-        cuts["destination"] = _by_tonnage(blocks, "destination", model.tonnes[rows])
+        cuts = cuts.drop(columns=list(ACCOUNTS))
+        cuts["destination"] = _main_destination(blocks.assign(tonnes=model.tonnes[rows]))
     blocks["period"] = pd.Series(0 if period is None else period[rows], rows, "Int64")
     blocks["period"] = blocks["period"].mask(blocks["period"] == 0)
     if period is not None:
@@ -78,8 +78,8 @@ def write_polygons(
     polygons.write_vertices(outlines, cuts, folder / "polygons.csv")
 
 
-def _by_tonnage(blocks: pd.DataFrame, column: str, tonnes: np.ndarray) -> pd.Series:
-    """For each cut, the entry that most of its tonnes have."""
-    weights = blocks.assign(tonnes=tonnes).groupby(["cut", column])["tonnes"].sum().reset_index()
-    heaviest = weights.sort_values("tonnes", ascending=False, kind="stable").drop_duplicates("cut")
-    return heaviest.set_index("cut")[column]
+def _main_destination(blocks: pd.DataFrame) -> pd.Series:
+    """Where most of each cut's tonnes go."""
+    sent = blocks.groupby(["cut", "destination"])["tonnes"].sum().reset_index("destination")
+    heaviest_first = sent.sort_values("tonnes", ascending=False, kind="stable")
+    return heaviest_first.groupby("cut")["destination"].first()

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.report.staging import EARLIER, MANIFEST, SUMMARY, Staging, clear_abandoned
 
 RUNS = Path("results", "runs")
 _USUAL_FILES = (SUMMARY, "blocks.csv", "cuts.csv", "benches.csv")
 # A run that is given more time or other machines is still the same run, and resumes.
-_NO_PART_OF_NAME = {"time_limit", "max_solutions", "max_disk", "workers", "scheduler", "strict"}
+_LEFT_OUT_OF_NAME = {"time_limit", "max_solutions", "max_disk", "workers", "scheduler", "strict"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class RunFolder:
         asked = {**options, "inputs": given}
         path = RUNS / _default_name(command, name, asked) if out is None else Path(out)
         folder = cls(path.expanduser(), given, overwrite)
-        folder._refuse_if_unfit()
+        folder._check_writable()
         return folder
 
     @property
@@ -97,16 +97,16 @@ class RunFolder:
         entry = (self.path / name).resolve()
         return any(path.is_relative_to(entry) for path in self.inputs)
 
-    def _refuse_if_unfit(self) -> None:
+    def _check_writable(self) -> None:
         with self._writing():
             for name in _USUAL_FILES:
                 require(
                     not self._is_input(name),
                     f"{self.path / name} is an input of this run, and a result would take its "
-                    "place. Choose another folder with --out.",
+                    + Message("place. Choose another folder with {--out}."),
                 )
             nearest = next(p for p in (self.path, *self.path.absolute().parents) if p.exists())
-            require(nearest.is_dir(), f"{nearest} is a file. Give --out a folder.")
+            require(nearest.is_dir(), f"{nearest} is a file. " + Message("Give {--out} a folder."))
             tempfile.TemporaryFile(dir=nearest).close()
 
     @contextmanager
@@ -115,14 +115,14 @@ class RunFolder:
             yield
         except OSError as error:
             raise InputError(
-                f"Cannot write to {self.path}: {error.strerror or error}. "
-                "Close any of its files that are open, or choose another folder with --out."
+                f"Cannot write to {self.path}: {error.strerror or error}. Close any of its files "
+                + Message("that are open, or choose another folder with {--out}.")
             ) from None
 
 
 def _default_name(command: str, name: str, options: Mapping[str, Any]) -> str:
     """Such as `newman1-solve-bench-15-3fa2c1`. The ending tells different options apart."""
-    kept = {key: value for key, value in options.items() if key not in _NO_PART_OF_NAME}
+    kept = {key: value for key, value in options.items() if key not in _LEFT_OUT_OF_NAME}
     digest = hashlib.sha256(json.dumps([name, kept], sort_keys=True, default=str).encode())
     benches = options.get("bench")
     single = isinstance(benches, list | tuple) and len(benches) == 1

@@ -1,4 +1,4 @@
-"""One self-contained HTML page. The template escapes all text, so users' words stay words."""
+"""One self-contained HTML page. The template escapes all text, so users' text is never markup."""
 
 import base64
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.base.version import VERSION
-from cpcuts.report.text import ABSENT, figure, printable, significant
+from cpcuts.report.text import ABSENT, figure, heading, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,22 +52,10 @@ def write_page(
     )
     templates.filters |= {"picture": _picture, "columns": _columns, "printable": printable}
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = templates.get_template("page.html").generate(
-        title=title,
-        warnings=warnings,
-        lead=lead,
-        plan=plan,
-        sections=sections,
-        version=VERSION,
-    )
+    parts = {"warnings": warnings, "lead": lead, "plan": plan, "sections": sections}
+    page = templates.get_template("page.html").generate(parts, title=title, version=VERSION)
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as stream:
         stream.writelines(page)
-
-
-def heading(name: object) -> str:
-    """`Ore loss` for `ore_loss`."""
-    text = str(name).replace("_", " ")
-    return text[:1].upper() + text[1:]
 
 
 def _picture(chart: "Figure") -> str:

@@ -12,14 +12,14 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.blockmodel.placing import describe
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline
-from cpcuts.report.html import Section, heading, write_page
+from cpcuts.report.html import Section, write_page
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.remarks import value_notes
-from cpcuts.report.text import counted, figure, percent, scope
+from cpcuts.report.tables import ACCOUNTS
+from cpcuts.report.text import counted, figure, heading, percent, scope
 from cpcuts.report.theme import destination_colours, period_colours
 
-_ACCOUNTS = ("value", "dilution", "ore_loss")
 _STATUS_WORDS = {"optimal": "proven optimal", "feasible": "valid"}
 
 
@@ -34,7 +34,7 @@ def write_report(
     outlines: Sequence[Outline] | None = None,
 ) -> None:
     """Where a schedule chose the destinations, its own sections give the accounts."""
-    accounts = _ACCOUNTS if destination is None else ()
+    accounts = ACCOUNTS if destination is None else ()
     sections = list(more)
     if accounts and summary.get("destinations"):
         table = pd.DataFrame(summary["destinations"])
@@ -76,7 +76,7 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
     if checked.bound is not None and checked.status != "optimal":
         text += f", at most {percent(checked.gap, 2)} from the best possible"
     text += "."
-    if accounts and checked.ledger.dilution is not None and summary["remnant_blocks"]:
+    if accounts and summary["dilution"] is not None and summary["remnant_blocks"]:
         text += " Value, dilution and ore loss leave out the remnants."
     notes = [f"Rule {rule} is broken {counted(n, 'time')}." for rule, n in checked.broken.items()]
     if checked.unfinished:

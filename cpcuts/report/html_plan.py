@@ -11,13 +11,12 @@ from cpcuts.base.arrays import Ints
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.outlines import Outline
 from cpcuts.report.grouping import Grouping
-from cpcuts.report.html import heading
 from cpcuts.report.layers import Layer
 from cpcuts.report.plan import cells_to_world
-from cpcuts.report.text import printable, significant
+from cpcuts.report.text import heading, printable, significant
 
-_SHADES = 64
-_DECIMALS = 6
+# Facts of the page's data: the steps of a smooth colour scale, and the precision of its figures.
+_SHADES, _DECIMALS = 64, 6
 
 
 def plan_data(

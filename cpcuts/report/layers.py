@@ -116,7 +116,7 @@ def draw_key(axes: Axes, layer: Layer, extras: Sequence[Any] = (), columns: int 
 
 
 def _grade_limits(grades: NDArray[Any]) -> tuple[float, float]:
-    """A few very rich blocks may not wash out all the others."""
+    """Up to the 99th percentile, so that a few very rich blocks do not wash out the rest."""
     low, high, highest = np.nanpercentile(grades, [0, 99, 100]).tolist()
     return low, high if high > low else highest
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,18 +19,34 @@ from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.grouping import Grouping
 from cpcuts.report.layers import Layer, draw_key, layer_named, standard_layers
-from cpcuts.report.tables import totals
+from cpcuts.report.tables import ACCOUNTS, block_account, totals
 from cpcuts.report.text import counted, figure, percent, scope
 from cpcuts.report.theme import INK, MUTED, new_figure, plain, style
 
-MOST_BENCHES = 4
-_MOST_LABELS = 40
-_MOST_BLOCKS = 120_000  # Past this, one picture takes fewer benches.
+
+@dataclass(frozen=True)
+class MapLayout:
+    """Lengths are in inches. They are set by hand, as a solved layout doubles the drawing time."""
+
+    panel: float = 4.0  # The width of one plan of three. Fewer are wider.
+    left: float = 0.95
+    gutter: float = 0.3
+    title: float = 1.2
+    row_gap: float = 0.6
+    key: float = 0.65
+    most_benches: int = 4  # In one picture, unless the user picks them.
+    most_blocks: int = 120_000  # Past this, one picture takes fewer benches.
+    most_numbers: int = 40  # A bench with more cuts has none numbered.
+    most_labels: int = 80  # Only so many of the widest polygons are labelled,
+    label_points: tuple[float, float] = (5.0, 9.5)  # in type of these sizes.
+    most_pixels: int = 2_000  # Along a side of an image of blocks.
+
+
+MAP_LAYOUT = MapLayout()
+MOST_BENCHES = MAP_LAYOUT.most_benches
 # A block's corners, anticlockwise, and the neighbour beyond the side that starts at each.
 _CORNERS = np.array([(-0.5, -0.5, 0), (0.5, -0.5, 0), (0.5, 0.5, 0), (-0.5, 0.5, 0)])
-_BEYOND = np.array([(0, -1, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0)])
-# The layout, in inches. It is set by hand because a solved layout doubles the drawing time.
-_PANEL, _LEFT, _GUTTER, _HEAD, _ROW_GAP, _KEY = 4.0, 0.95, 0.3, 1.2, 0.6, 0.65
+_NEIGHBOURS = np.array([(0, -1, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0)])
 
 
 @style()
@@ -39,21 +55,14 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
     shown = benches_to_show(checked, benches)
     rows = np.concatenate([checked.model.benches[bench] for bench in shown])
     layers = list(standard_layers(checked, rows).values())
-    extent = plan_extent(checked.model, rows)
-    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
+    titles = [plain(layer.title, 40) for layer in layers]
+    picture, panels, keys = bench_page(checked.model, shown, titles, len(checked.benches) > 1)
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             draw_bench(axes, checked, bench, layer, numbered=layer is layers[-1])
-            axes.set_title(plain(layer.title, 40) if bench == shown[0] else "")
-            axes.tick_params(labelleft=layer is layers[0])
-        if len(checked.benches) > 1:
-            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
-    for axes in chain(*panels):  # One scale for all benches.
-        axes.update_datalim(extent)
-        axes.autoscale_view()
     for axes, layer in zip(keys, layers, strict=True):
         draw_key(axes, layer, legend_marks(checked, layer, rows))
-    _head(picture, checked, len(shown))
+    _write_title(picture, checked, len(shown))
     return picture
 
 
@@ -81,9 +90,8 @@ def draw_bench(
         )
     )
     hatch_remnants(axes, checked, rows)
-    axes.plot(
-        *_outlines(checked, rows, corners).T, color=INK, lw=weight, solid_capstyle="projecting"
-    )
+    x, y = _outlines(checked, rows, corners).T
+    axes.plot(x, y, color=INK, lw=weight, solid_capstyle="projecting")
     if layer.title == "Destination":
         mark_misplaced(axes, checked, rows, weight)
     if numbered:
@@ -113,30 +121,26 @@ def _corners(model: BlockModel, rows: Ints) -> Floats:
 def _outlines(checked: CheckedCuts, rows: Ints, corners: Floats) -> Floats:
     """Each side between two cuts, or on the bench's edge, as one line broken by NaN."""
     cells, cut = checked.model.cells[rows], checked.cut_of_row[rows]
-    beyond = CellIndex(cells).find(cells[:, None] + _BEYOND)
-    block, side = np.nonzero((beyond < 0) | (cut[beyond] < cut[:, None]))
+    neighbour = CellIndex(cells).find(cells[:, None] + _NEIGHBOURS)
+    block, side = np.nonzero((neighbour < 0) | (cut[neighbour] < cut[:, None]))
     breaks = np.full((len(block), 2), np.nan)
-    return np.stack([corners[block, side], corners[block, (side + 1) % 4], breaks], 1).reshape(
-        -1, 2
-    )
+    starts, ends = corners[block, side], corners[block, (side + 1) % 4]
+    return np.stack([starts, ends, breaks], axis=1).reshape(-1, 2)
 
 
-def misplaced(checked: Grouping, rows: Ints) -> list[tuple[str, str, Ints]]:
+def _misplaced(checked: Grouping, rows: Ints) -> list[tuple[str, str, Ints]]:
     """The blocks of dilution and of ore loss, each with its name and marker."""
-    model, destination = checked.model, checked.ledger.destination
-    if destination is None or model.apriori is None:
-        return []
-    is_ore = model.is_plant[model.apriori[rows]]
-    to_plant = model.is_plant[destination[checked.cut_of_row[rows]]]
-    kinds = [
-        ("dilution", "x", rows[to_plant & ~is_ore]),
-        ("ore loss", ".", rows[is_ore & ~to_plant]),
+    account = block_account(checked, rows)
+    kinds = ("dilution", "x", account.dilution), ("ore loss", ".", account.ore_loss)
+    return [
+        (name, marker, rows[tonnes > 0])
+        for name, marker, tonnes in kinds
+        if tonnes is not None and tonnes.any()
     ]
-    return [kind for kind in kinds if len(kind[2])]
 
 
 def mark_misplaced(axes: Axes, checked: Grouping, rows: Ints, weight: float) -> None:
-    for _, marker, blocks in misplaced(checked, rows):
+    for _, marker, blocks in _misplaced(checked, rows):
         x, y, _ = checked.model.centres[blocks].T
         axes.plot(x, y, marker, color=INK, ms=3.4 * weight, mew=0.6 * weight)
 
@@ -145,9 +149,9 @@ def _number_cuts(axes: Axes, checked: CheckedCuts, rows: Ints) -> None:
     """Write each cut's id in the block nearest its middle that carries no other mark."""
     rows = rows[~checked.remnant[rows]]
     cuts = np.unique(checked.cut_of_row[rows])
-    if len(cuts) > _MOST_LABELS:
+    if len(cuts) > MAP_LAYOUT.most_numbers:
         return
-    marked = [block for *_, blocks in misplaced(checked, rows) for block in blocks]
+    marked = [block for *_, blocks in _misplaced(checked, rows) for block in blocks]
     for cut in cuts:
         blocks = rows[checked.cut_of_row[rows] == cut]
         points = checked.model.centres[blocks, :2]
@@ -164,7 +168,7 @@ def legend_marks(checked: Grouping, layer: Layer, rows: Ints) -> list[Patch | Li
         return []
     marks: list[Patch | Line2D] = [
         Line2D([], [], marker=marker, color=INK, ls="", ms=5, mew=0.9, label=name)
-        for name, marker, _ in misplaced(checked, rows)
+        for name, marker, _ in _misplaced(checked, rows)
     ]
     if checked.remnant[rows].any():
         marks.append(Patch(fc="white", ec=MUTED, lw=0.5, hatch="/////", label="remnant"))
@@ -175,16 +179,15 @@ def benches_to_show(checked: Grouping, asked: Sequence[int] | None = None) -> li
     """From the top down: those asked for, else all, or those at even steps through the blocks."""
     benches = [result.bench for result in checked.benches]
     if asked is not None:
-        require(
-            0 < len(set(asked)) <= 5 * MOST_BENCHES and set(asked) <= set(benches),
-            f"Choose up to {5 * MOST_BENCHES} of the benches that were cut: {benches}.",
-        )
+        most = 5 * MAP_LAYOUT.most_benches
+        is_valid = 0 < len(set(asked)) <= most and set(asked) <= set(benches)
+        require(is_valid, f"Choose up to {most} of the benches that were cut: {benches}.")
         return sorted(set(asked), reverse=True)
     sizes = [len(checked.model.benches[bench]) for bench in benches]
-    room = min(MOST_BENCHES, math.ceil(_MOST_BLOCKS / max(sizes)))
-    if len(benches) <= room:
+    count = min(MAP_LAYOUT.most_benches, math.ceil(MAP_LAYOUT.most_blocks / max(sizes)))
+    if len(benches) <= count:
         return benches[::-1]
-    steps = np.searchsorted(np.cumsum(sizes), (np.arange(room) + 0.5) / room * sum(sizes))
+    steps = np.searchsorted(np.cumsum(sizes), (np.arange(count) + 0.5) / count * sum(sizes))
     return [benches[step] for step in np.unique(steps)[::-1]]
 
 
@@ -206,31 +209,48 @@ def aspect_of(extent: Floats) -> float:
 
 def page(aspects: list[float], columns: int) -> tuple[Figure, list[list[Axes]], list[Axes]]:
     """A figure with a row of panels for each aspect, and a strip for a key under each column."""
-    panel = _PANEL * {1: 1.8, 2: 1.3}.get(columns, 1)
-    width = _LEFT + columns * (panel + _GUTTER)
-    height = _HEAD + sum(panel * aspect + _ROW_GAP for aspect in aspects) + _KEY
+    layout = MAP_LAYOUT
+    panel = layout.panel * {1: 1.8, 2: 1.3}.get(columns, 1)
+    width = layout.left + columns * (panel + layout.gutter)
+    height = layout.title + sum(panel * aspect + layout.row_gap for aspect in aspects) + layout.key
     picture = new_figure(width, height, layout="none")
 
     def add_row(top: float, depth: float) -> list[Axes]:
-        lefts = _LEFT + np.arange(columns) * (panel + _GUTTER)
+        lefts = layout.left + np.arange(columns) * (panel + layout.gutter)
         bottom = 1 - (top + depth) / height
         return [picture.add_axes((x / width, bottom, panel / width, depth / height)) for x in lefts]
 
-    panels, top = [], _HEAD
+    panels, top = [], layout.title
     for aspect in aspects:
         panels.append(add_row(top, panel * aspect))
-        top += panel * aspect + _ROW_GAP
-    return picture, panels, add_row(top - 0.15, _KEY)
+        top += panel * aspect + layout.row_gap
+    return picture, panels, add_row(top - 0.15, layout.key)
 
 
-def _head(picture: Figure, checked: CheckedCuts, shown: int) -> None:
+def bench_page(
+    model: BlockModel, benches: Sequence[int], titles: Sequence[str], name_rows: bool
+) -> tuple[Figure, list[list[Axes]], list[Axes]]:
+    """A `page` with a row for each bench and a column for each title, all at one scale."""
+    extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in benches]))
+    picture, panels, keys = page([aspect_of(extent)] * len(benches), len(titles))
+    for bench, row in zip(benches, panels, strict=True):
+        for axes, title in zip(row, titles, strict=True):
+            axes.update_datalim(extent)
+            axes.set_title(title if bench == benches[0] else "")
+            axes.tick_params(labelleft=axes is row[0])
+        if name_rows:
+            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    return picture, panels, keys
+
+
+def _write_title(picture: Figure, checked: CheckedCuts, shown: int) -> None:
     figures, count = totals(checked), len(checked.benches)
     where = scope([result.bench for result in checked.benches])
     where = where if shown == count else f"{where}, of which {shown} shown"
     facts = [counted(figures["cuts"], "cut"), "breaks rules" if checked.broken else checked.status]
     if checked.gap:
         facts.append(f"gap {percent(checked.gap, 2)}")
-    for name, unit in (("value", ""), ("dilution", " t"), ("ore_loss", " t")):
+    for name, unit in zip(ACCOUNTS, ("", " t", " t"), strict=True):
         if figures[name] is not None:
             facts.append(f"{name.replace('_', ' ')} {figure(figures[name], 0)}{unit}")
     write_head(picture, f"{plain(checked.model.title, 60)}, {where}", facts)
@@ -239,5 +259,6 @@ def _head(picture: Figure, checked: CheckedCuts, shown: int) -> None:
 def write_head(picture: Figure, title: str, facts: Sequence[str]) -> None:
     """The title of a `page`, and a line of figures under it."""
     width, height = picture.get_size_inches()
-    picture.text(_LEFT / width, 1 - 0.42 / height, title, size=15, weight="bold")
-    picture.text(_LEFT / width, 1 - 0.68 / height, "  ·  ".join(facts), size=9.5, color=MUTED)
+    left = MAP_LAYOUT.left / width
+    picture.text(left, 1 - 0.42 / height, title, size=15, weight="bold")
+    picture.text(left, 1 - 0.68 / height, "  ·  ".join(facts), size=9.5, color=MUTED)

@@ -1,4 +1,4 @@
-"""The strokes that a plan of polygons is drawn with: blocks, polygons, lines and labels."""
+"""Drawing a plan of polygons: its blocks, filled shapes, lines and labels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,12 +17,9 @@ from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, widest_places
 from cpcuts.report.layers import Layer
-from cpcuts.report.maps import as_plan, plan_extent
+from cpcuts.report.maps import MAP_LAYOUT, as_plan, plan_extent
 from cpcuts.report.theme import INK
 
-_MOST_LABELS = 80
-_MOST_PIXELS = 2_000
-_LABEL_POINTS = (5.0, 9.5)
 _LABEL: dict[str, Any] = {
     "ha": "center",
     "va": "center_baseline",
@@ -41,7 +38,7 @@ def draw_blocks(axes: Axes, model: BlockModel, rows: Ints, layer: Layer) -> None
     cells = model.cells[rows, :2]
     low = cells.min(axis=0)
     # Blocks that lie far apart share pixels, so that the ground between them costs no memory.
-    scale = np.ptp(cells, axis=0) // _MOST_PIXELS + 1
+    scale = np.ptp(cells, axis=0) // MAP_LAYOUT.most_pixels + 1
     column, row = ((cells - low) // scale).T
     pixels = np.zeros((row.max() + 1, column.max() + 1, 4), dtype=np.uint8)
     pixels[row, column] = np.rint(255 * layer.paint(rows))
@@ -70,16 +67,17 @@ def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any
     as_plan(axes)
 
 
-def label_shapes(axes: Axes, shapes: Shapes, words: Sequence[str]) -> None:
-    """Write each polygon's words where it is widest, if there is room."""
-    places, room = widest_places(shapes)
+def label_shapes(axes: Axes, shapes: Shapes, labels: Sequence[str]) -> None:
+    """Write each polygon's label where it is widest, if there is room."""
+    places, radius = widest_places(shapes)
     axes.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))
     panel = np.multiply(axes.get_position().size, axes.figure.bbox.size) * 72 / axes.figure.dpi
-    points = 2 * room * (panel / axes.dataLim.size).min()
-    for place in np.argsort(-room)[:_MOST_LABELS]:
-        text = words[place]
-        size = min(points[place] / (0.7 * len(text) + 0.5), _LABEL_POINTS[1])
-        if size >= _LABEL_POINTS[0]:
+    points = 2 * radius * (panel / axes.dataLim.size).min()
+    smallest, largest = MAP_LAYOUT.label_points
+    for place in np.argsort(-radius)[: MAP_LAYOUT.most_labels]:
+        text = labels[place]
+        size = min(points[place] / (0.7 * len(text) + 0.5), largest)
+        if size >= smallest:
             x, y = places[place]
             axes.text(x, y, text, size=size, **_LABEL)
 

@@ -9,21 +9,13 @@ from contextlib import AbstractContextManager, contextmanager
 
 import rich.progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    ProgressColumn,
-    SpinnerColumn,
-    Task,
-    TimeElapsedColumn,
-)
+from rich.progress import BarColumn, ProgressColumn, SpinnerColumn, Task, TimeElapsedColumn
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.streams import PatientConsole
 from cpcuts.report.text import figure, percent, printable
-
-_LONGEST_PAUSE = 8.0
 
 
 def shown_if_slow() -> AbstractContextManager[Listener]:
@@ -48,14 +40,14 @@ def describe(progress: Progress) -> str:
     return ", ".join(parts)
 
 
-class _Words(ProgressColumn):
-    """Worded afresh each time that it is drawn, so that the time left runs down."""
+class _Description(ProgressColumn):
+    """Formatted each time that it is drawn, so that the time left counts down."""
 
     def render(self, task: Task) -> Text:
         return Text(describe(task.fields["progress"]), no_wrap=True, overflow="ellipsis")
 
 
-def _give_notice(console: Console, progress: Progress) -> None:
+def _print_notice(console: Console, progress: Progress) -> None:
     if progress.notice:
         console.print(f"Note: {progress.notice}", style="yellow", soft_wrap=not console.is_terminal)
 
@@ -63,14 +55,14 @@ def _give_notice(console: Console, progress: Progress) -> None:
 @contextmanager
 def as_bar(console: Console, stage: str) -> Iterator[Listener]:
     """Yield a listener, and show what it last heard until the block ends."""
-    columns = (SpinnerColumn(), TimeElapsedColumn(), BarColumn(bar_width=16), _Words())
+    columns = (SpinnerColumn(), TimeElapsedColumn(), BarColumn(bar_width=16), _Description())
     with rich.progress.Progress(
         *columns, console=console, transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=None, progress=Progress(stage))
 
         def show(progress: Progress) -> None:
-            _give_notice(console, progress)
+            _print_notice(console, progress)
             share = progress.blocks_done / max(progress.blocks, 1) or progress.share or 0.0
             # A full bar would stop the clock and the spinner, while the run goes on.
             bar.update(task, progress=progress, completed=0.999 * share, total=1 if share else None)
@@ -79,25 +71,25 @@ def as_bar(console: Console, stage: str) -> Iterator[Listener]:
 
 
 @contextmanager
-def as_lines(console: Console, stage: str, pause: float) -> Iterator[Listener]:
-    """Lines come less often after the first few, but the log never stands still for long."""
+def as_lines(console: Console, stage: str, pause: float, limit: float = 8.0) -> Iterator[Listener]:
+    """Print a line after `pause` seconds, and then less often, but at least every `limit`."""
     latest, began, finished = Progress(stage), time.monotonic(), threading.Event()
 
-    def hear(progress: Progress) -> None:
+    def listen(progress: Progress) -> None:
         nonlocal latest
         latest = progress
-        _give_notice(console, progress)
+        _print_notice(console, progress)
 
     def write_lines(pause: float) -> None:
         while not finished.wait(pause):
             elapsed = format_duration(time.monotonic() - began)
             console.print(f"[{elapsed}] {describe(latest)}", soft_wrap=True)
-            pause = min(1.3 * pause, _LONGEST_PAUSE)
+            pause = min(1.3 * pause, limit)
 
     writer = threading.Thread(target=write_lines, args=(pause,), daemon=True)
     writer.start()
     try:
-        yield hear
+        yield listen
     finally:
         finished.set()
         writer.join()

@@ -1,6 +1,7 @@
-"""Silhouette, Calinski-Harabasz and Davies-Bouldin, on standardised x, y and grade.
+"""Cluster validity indices: silhouette, Calinski-Harabasz and Davies-Bouldin.
 
-They agree with scikit-learn's, which take longer to import than a small bench takes to prove.
+They are taken on standardised x, y and grade. They agree with scikit-learn's, which take longer to
+import than a small bench takes to prove.
 """
 
 from collections.abc import Iterable
@@ -12,10 +13,16 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.cuts.result import CheckedCuts
 
 SCORES = ("silhouette", "calinski_harabasz", "davies_bouldin")
-# Silhouette and Davies-Bouldin take quadratic time, so a larger bench is sampled.
-SAMPLE_BLOCKS = 2500
-_SAMPLE_SEED = 0
-_PAIRS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class ScoreParameters:
+    sample_blocks: int = 2500  # Two scores take quadratic time, so a larger bench is sampled.
+    seed: int = 0  # Of the sample. It is fixed, so that the same cuts always score the same.
+    pairs_at_once: int = 50_000  # Distances are taken in batches, so that memory stays linear.
+
+
+SCORING = ScoreParameters()
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,10 @@ def cluster_scores(checked: CheckedCuts) -> dict[str, float | None]:
     return mean_scores(scores_by_bench(checked).values())
 
 
-def scores_by_bench(checked: CheckedCuts) -> dict[int, BenchScores]:
-    return {result.bench: _score_bench(checked, result.bench) for result in checked.benches}
+def scores_by_bench(
+    checked: CheckedCuts, parameters: ScoreParameters = SCORING
+) -> dict[int, BenchScores]:
+    return {each.bench: _score_bench(checked, each.bench, parameters) for each in checked.benches}
 
 
 def mean_scores(benches: Iterable[BenchScores]) -> dict[str, float | None]:
@@ -50,13 +59,13 @@ def mean_scores(benches: Iterable[BenchScores]) -> dict[str, float | None]:
     }
 
 
-def _score_bench(checked: CheckedCuts, bench: int) -> BenchScores:
+def _score_bench(checked: CheckedCuts, bench: int, parameters: ScoreParameters) -> BenchScores:
     rows = checked.model.benches[bench]
     rows = rows[~checked.remnant[rows]]
     labels = np.unique(checked.cut_of_row[rows], return_inverse=True)[1]
     if not _can_be_scored(labels):
         return BenchScores(len(rows))
-    sample = _patch(checked.model.centres[rows, :2], labels)
+    sample = _sample(checked.model.centres[rows, :2], labels, parameters)
     if not _can_be_scored(labels[sample]):
         return BenchScores(len(rows))
 
@@ -65,40 +74,40 @@ def _score_bench(checked: CheckedCuts, bench: int) -> BenchScores:
     return BenchScores(
         len(rows),
         not sample.all(),
-        _silhouette(*sampled),
+        _silhouette(*sampled, parameters.pairs_at_once),
         _calinski_harabasz(features, labels),
         _davies_bouldin(*sampled),
     )
 
 
-def _silhouette(features: Floats, labels: Ints) -> float:
+def _silhouette(features: Floats, labels: Ints, pairs_at_once: int) -> float:
     """A block that is alone in its cut scores 0."""
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
     features, labels, scores = features[order], labels[order], np.zeros(len(labels))
-    for rows in np.array_split(np.arange(len(labels)), 1 + len(labels) ** 2 // _PAIRS_AT_ONCE):
+    for rows in np.array_split(np.arange(len(labels)), 1 + len(labels) ** 2 // pairs_at_once):
         sums = np.add.reduceat(_distances(features[rows], features), sizes.cumsum() - sizes, axis=1)
-        own, mates = (np.arange(len(rows)), labels[rows]), sizes[labels[rows]] - 1
-        within, sums[own] = sums[own] / mates.clip(min=1), np.inf
+        own, others = (np.arange(len(rows)), labels[rows]), sizes[labels[rows]] - 1
+        within, sums[own] = sums[own] / others.clip(min=1), np.inf
         nearest = (sums / sizes).min(axis=1)
-        scores[rows] = (mates > 0) * (nearest - within) / np.maximum(nearest, within)
+        scores[rows] = (others > 0) * (nearest - within) / np.maximum(nearest, within)
     return float(scores.mean())
 
 
 def _calinski_harabasz(features: Floats, labels: Ints) -> float:
-    centres = _centres(features, labels)
+    centres = _centroids(features, labels)
     between = np.square(centres[labels] - features.mean(axis=0)).sum() / (len(centres) - 1)
     within = np.square(features - centres[labels]).sum() / (len(labels) - len(centres))
     return float(between / within)
 
 
 def _davies_bouldin(features: Floats, labels: Ints) -> float:
-    centres = _centres(features, labels)
-    spreads = _centres(np.linalg.norm(features - centres[labels], axis=1, keepdims=True), labels)
+    centres = _centroids(features, labels)
+    spreads = _centroids(np.linalg.norm(features - centres[labels], axis=1)[:, None], labels)
     apart = _distances(centres, centres)
     return float(((spreads + spreads.T) / np.where(apart > 0, apart, np.inf)).max(axis=1).mean())
 
 
-def _centres(points: Floats, labels: Ints) -> Floats:
+def _centroids(points: Floats, labels: Ints) -> Floats:
     return np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in points.T])
 
 
@@ -125,10 +134,10 @@ def _features(checked: CheckedCuts, rows: Ints) -> Floats:
     return np.nan_to_num((features - np.nanmean(features, axis=0)) / spread)
 
 
-def _patch(points: Floats, labels: Ints) -> Bools:
+def _sample(points: Floats, labels: Ints, parameters: ScoreParameters) -> Bools:
     """The whole cuts nearest to a seeded one. Scattered blocks would leave no cut to score."""
-    sizes, centres = np.bincount(labels), _centres(points, labels)
-    middle = np.random.default_rng(_SAMPLE_SEED).choice(centres)
+    sizes, centres = np.bincount(labels), _centroids(points, labels)
+    middle = np.random.default_rng(parameters.seed).choice(centres)
     nearest_first = np.argsort(np.hypot(*(centres - middle).T), kind="stable")
-    taken = max(2, np.count_nonzero(np.cumsum(sizes[nearest_first]) <= SAMPLE_BLOCKS))
+    taken = max(2, (sizes[nearest_first].cumsum() <= parameters.sample_blocks).sum())
     return np.isin(labels, nearest_first[:taken])

@@ -6,23 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from rich.console import RenderableType
 from rich.text import Text
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.spread import Spread, percentiles
+from cpcuts.mine.spread import SPREAD, Spread, percentiles
 from cpcuts.report.addition import Addition
-from cpcuts.report.html import Section, heading
+from cpcuts.report.console import new_table, whole
+from cpcuts.report.html import Section
 from cpcuts.report.tables import grade_column
-from cpcuts.report.text import counted, figure, percent, printable, significant
+from cpcuts.report.text import counted, figure, heading, percent, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from rich.console import RenderableType
 
-# A cut is in doubt where its destination is the best in fewer realisations than this.
-DOUBTFUL_BELOW = 0.7
-_MOST_ROWS = 40
 _TITLE = "Grade uncertainty"
 _CONVENTION = "P10 is the low case: one realisation in ten falls below it."
 
@@ -45,24 +44,23 @@ def cut_spread(
         return plot_chance(model, cut_of_row, spread, noun, head)
 
     def sections() -> list[Section]:
-        table = _least_certain(model, spread, destination, noun)
+        most = SPREAD.most_listed
+        table = _least_certain_first(model, spread, destination, noun)[:most]
         text = (
             f"Over {spread.count:,} realisations, with each {noun} sent as planned. {_CONVENTION} "
-            f"The table has the least certain first, up to {_MOST_ROWS}, and cuts.csv has all."
+            f"The table has the least certain first, up to {most}, and cuts.csv has all."
         )
         picture = None if spread.chance is None else chart()
         return [Section(_TITLE, text, facts | _grade_facts(summary), figure=picture, table=table)]
 
     if spread.chance is not None:
-        in_doubt = spread.chance < DOUBTFUL_BELOW
-        tonnes = float(model.tonnes[(cut_of_row >= 0) & in_doubt[cut_of_row]].sum())
+        in_doubt = spread.chance < SPREAD.doubtful_below
+        rows = np.flatnonzero((cut_of_row >= 0) & in_doubt[cut_of_row])
+        tonnes = float(Account.of(model, Flows(rows, None)).tonnes.sum())
         summary |= {"doubtful_cuts": int(in_doubt.sum()), "doubtful_tonnes": tonnes}
-        terminal.append(
-            Text(
-                f"Under {percent(DOUBTFUL_BELOW, 0)} sure of their destination: {in_doubt.sum():,} "
-                f"of {counted(len(in_doubt), noun)}, {figure(tonnes, 0)} t"
-            )
-        )
+        amount = f"{in_doubt.sum():,} of {counted(len(in_doubt), noun)}, {whole(tonnes)} t"
+        level = percent(SPREAD.doubtful_below, 0)
+        terminal.append(Text(f"Under {level} sure of their destination: {amount}"))
     return Addition(
         summary={"spread": summary},
         terminal=terminal,
@@ -141,7 +139,7 @@ def _by_realisation(spread: Spread, total: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _least_certain(
+def _least_certain_first(
     model: BlockModel, spread: Spread, destination: Ints | None, noun: str
 ) -> pd.DataFrame:
     """By chance, or without one by the width of the first grade's spread."""
@@ -152,9 +150,7 @@ def _least_certain(
     if destination is not None:
         table.insert(0, "destination", [model.destinations[place].name for place in destination])
     table.insert(0, noun, np.arange(len(table)))
-    return table.iloc[np.argsort(certainty, kind="stable")[:_MOST_ROWS]].rename(
-        columns=_with_capital_p
-    )
+    return table.iloc[np.argsort(certainty, kind="stable")].rename(columns=_with_capital_p)
 
 
 def _with_capital_p(column: str) -> str:
@@ -162,22 +158,13 @@ def _with_capital_p(column: str) -> str:
     return f"{name} P{level}" if level.isdigit() else column
 
 
-def _terminal(summary: dict[str, Any], total: str) -> list["RenderableType"]:
-    from cpcuts.report.terminal import Format, new_table, whole
-
-    rows: list[tuple[str, Any, Format]] = (
-        [] if summary[total] is None else [(_name(total), summary[total], whole)]
-    )
+def _terminal(summary: dict[str, Any], total: str) -> list[RenderableType]:
+    rows: list[Any] = [] if summary[total] is None else [(_name(total), summary[total], whole)]
     rows += [(name, grade, significant) for name, grade in _head_grades(summary)]
-    headings = {"p10": "P10 (low)", "p50": "P50", "p90": "P90 (high)"}
-    frame = pd.DataFrame(
-        [[name, *(form(figures[level]) for level in headings)] for name, figures, form in rows],
-        columns=["name", *headings],
-    )
-    columns = {level: (title, format) for level, title in headings.items()}
-    table = new_table(
-        frame, {"name": (f"Over {summary['realisations']:,} realisations", str)} | columns
-    )
+    levels = {"p10": ("P10 (low)", format), "p50": ("P50", format), "p90": ("P90 (high)", format)}
+    cells = [[name, *(form(figures[level]) for level in levels)] for name, figures, form in rows]
+    columns: Any = {"name": (f"Over {summary['realisations']:,} realisations", str), **levels}
+    table = new_table(pd.DataFrame(cells, columns=list(columns)), columns)
     lacking = Text(f"{_name(total)} has no spread, as no price rests on the simulated grades.")
     return [*[table] * bool(rows), *[lacking] * (summary[total] is None)]
 

@@ -13,17 +13,16 @@ from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import cut_shapes
 from cpcuts.mine.spread import Spread, chance_of_ore, percentiles
 from cpcuts.report.layers import Layer, draw_key
-from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines, label_shapes
 from cpcuts.report.text import percent, scope
 from cpcuts.report.theme import ACCENT, INK, new_figure, plain, style
 
-# Doubt is what must catch the eye, so certainty is pale.
+# Low chances must catch the eye, so certainty is pale.
 _DOUBT = LinearSegmentedColormap.from_list(
     "doubt", [(0, "#b0508c"), (0.5, "#ec7560"), (0.7, "#f9c878"), (0.9, "#f3f0d5"), (1, "#dcebf2")]
 )
 _ORE = LinearSegmentedColormap.from_list("ore", ["#8fa6bc", "#f7f6ee", "#e8952a"])
-_MOST_ELEMENTS = 2
 
 
 @style()
@@ -38,20 +37,17 @@ def plot_chance(
         for bench, rows in model.benches.items()
         if cut_of_row[rows[0]] >= 0
     }
-    shown = sorted(sorted(doubt, key=lambda bench: -doubt[bench])[:MOST_BENCHES], reverse=True)
-    layers = (
-        Layer.smooth(
-            f"Chance that a {noun}'s destination is its best, %", 100 * chance, (0, 100), _DOUBT
-        ),
-        Layer.smooth(
-            f"Chance that a block is ore, %, with the {noun}s' numbers",
-            100 * chance_of_ore(model),
-            (0, 100),
-            _ORE,
-        ),
+    most_in_doubt = sorted(doubt, key=lambda bench: -doubt[bench])[: MAP_LAYOUT.most_benches]
+    shown = sorted(most_in_doubt, reverse=True)
+    titles = (
+        f"Chance that a {noun}'s destination is its best, %",
+        f"Chance that a block is ore, %, with the {noun}s' numbers",
     )
-    extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
-    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
+    layers = (
+        Layer.smooth(titles[0], 100 * chance, (0, 100), _DOUBT),
+        Layer.smooth(titles[1], 100 * chance_of_ore(model), (0, 100), _ORE),
+    )
+    picture, panels, keys = bench_page(model, shown, titles, len(doubt) > 1)
     for bench, row in zip(shown, panels, strict=True):
         rows = model.benches[bench]
         cuts, cut = np.unique(cut_of_row[rows], return_inverse=True)
@@ -59,14 +55,8 @@ def plot_chance(
         for axes, layer in zip(row, layers, strict=True):
             draw_blocks(axes, model, rows, layer)
             draw_lines(axes, shapes, linewidth=1.0 if len(cuts) < 150 else 0.4)
-            axes.update_datalim(extent)
-            axes.autoscale_view()
-            axes.set_title(layer.title if bench == shown[0] else "")
-            axes.tick_params(labelleft=layer is layers[0])
         label_shapes(row[0], shapes, [percent(spread.chance[number], 0) for number in cuts])
         label_shapes(row[1], shapes, [str(number) for number in cuts])
-        if len(doubt) > 1:
-            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
     for axes, layer in zip(keys, layers, strict=True):
         draw_key(axes, layer)
     where = scope(list(doubt)) + f", the {len(shown)} most in doubt" * (len(shown) < len(doubt))
@@ -75,10 +65,10 @@ def plot_chance(
 
 
 @style()
-def plot_periods(spread: Spread) -> Figure:
+def plot_periods(spread: Spread, most_elements: int = 2) -> Figure:
     """The NPV as it builds up, and the grades fed to the plants, each as a band."""
     bands = {} if spread.values is None else {"NPV so far": spread.values.cumsum(axis=0)}
-    for element, grade in list(spread.grades.items())[:_MOST_ELEMENTS]:
+    for element, grade in list(spread.grades.items())[:most_elements]:
         bands[f"{plain(element, 30)} fed to plants"] = grade
     picture = new_figure(5 * len(bands), 3.4)
     panels = picture.subplots(1, len(bands), squeeze=False)[0]

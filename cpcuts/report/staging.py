@@ -1,7 +1,7 @@
-"""Putting a new run's files in the place of an old run's: all of them, or none.
+"""Replacing a run's files as one transaction, with a write-ahead journal.
 
-A run writes to a hidden `.writing-*` folder, and holds a lock for as long as it does. Before it
-moves a file, it lists every move there. So a swap that fails can be undone, even by a later run.
+A run writes to a hidden `.writing-*` folder, and holds a lock meanwhile. It lists every move there
+before it makes any, so a swap that fails can be rolled back, even by a later run.
 """
 
 import json
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Self
 
 from cpcuts.base.files import rename
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
 
 EARLIER = "earlier"
 UNPLACED = "unplaced"
@@ -36,9 +36,9 @@ class Staging:
 
     @classmethod
     @contextmanager
-    def open(cls, home: Path) -> Iterator[Self]:
+    def open(cls, results: Path) -> Iterator[Self]:
         # Not `mkdtemp`: on Windows its private rights would stay with the files that leave it.
-        staging = cls(home / f"{_PREFIX}{uuid.uuid4().hex[:12]}")
+        staging = cls(results / f"{_PREFIX}{uuid.uuid4().hex[:12]}")
         with staging._locked():
             staging.path.mkdir()
             try:
@@ -47,30 +47,30 @@ class Staging:
                 staging._discard_unless_finished()
 
     @property
-    def home(self) -> Path:
+    def results(self) -> Path:
         return self.path.parent
 
     def swap(self, old: Sequence[str], new: Mapping[str, str], keep_old: bool) -> None:
         """Move the `old` files to `earlier/N`, and ours in under their `new` names."""
-        earlier = _next_free(self.home / EARLIER)
+        earlier = _next_free(self.results / EARLIER)
         # The summary leaves first and arrives last, so a folder that has one is complete.
         leaving = sorted(old, key=lambda name: (name != SUMMARY, name))
-        if leaving and (self.home / MANIFEST).exists():
+        if leaving and (self.results / MANIFEST).exists():
             leaving.append(MANIFEST)
         arriving = [MANIFEST, *sorted(new, key=lambda name: (name == SUMMARY, name))]
-        moves = [(self.home / name, earlier / name) for name in leaving]
-        moves += [(self.path / name, self.home / new.get(name, name)) for name in arriving]
+        moves = [(self.results / name, earlier / name) for name in leaving]
+        moves += [(self.path / name, self.results / new.get(name, name)) for name in arriving]
 
-        in_hand = self.home
+        current = self.results
         try:
             (self.path / MANIFEST).write_text(json.dumps(list(new.values())), encoding="utf-8")
             self._write_journal(moves)
             for source, target in moves:
-                in_hand = source if source.parent == self.home else target
+                current = source if source.parent == self.results else target
                 target.parent.mkdir(parents=True, exist_ok=True)
                 rename(source, target)
         except OSError as error:
-            raise InputError(self._retreat(moves, earlier, in_hand, error)) from None
+            raise InputError(self._roll_back(moves, earlier, current, error)) from None
         except KeyboardInterrupt:
             self._undo(moves)
             self._set_aside()
@@ -81,15 +81,15 @@ class Staging:
                 rename(earlier, self.path / ".scrap")
                 earlier.parent.rmdir()
 
-    def _retreat(self, moves: list[Move], earlier: Path, in_hand: Path, error: OSError) -> str:
-        """Undo a swap that failed at the file `in_hand`, and say how things stand."""
-        reason = f"Cannot replace {in_hand}: {error.strerror or error}."
+    def _roll_back(self, moves: list[Move], earlier: Path, current: Path, error: OSError) -> str:
+        """Undo a swap that failed at the file `current`, and say where the files are."""
+        reason = f"Cannot replace {current}: {error.strerror or error}."
         undone = self._undo(moves)
-        old = "as they were" if undone else f"in {self.home} and {earlier}"
+        old = "as they were" if undone else f"in {self.results} and {earlier}"
         return (
             f"{reason} Nothing is lost. The new results are in {self._set_aside()} and any "
             f"earlier ones are {old}. Close the file wherever it is open before the next run, or "
-            "choose another folder with --out."
+            + Message("choose another folder with {--out}.")
         )
 
     def _undo(self, moves: list[Move]) -> bool:
@@ -101,15 +101,15 @@ class Staging:
                     shutil.move(target, source)  # Copies a file that it cannot rename.
                 except OSError:
                     undone = False
-        for folder in {target.parent for _, target in moves} - {self.home}:
+        for folder in {target.parent for _, target in moves} - {self.results}:
             with suppress(OSError):  # Only empty folders go.
                 folder.rmdir()
                 folder.parent.rmdir()
         return undone
 
     def _set_aside(self) -> Path:
-        """Bring a finished run that has no place out of hiding, if it can be. Say where it is."""
-        place = _next_free(self.home / UNPLACED)
+        """Move a finished run to `unplaced/N` if that can be done, and return where it is."""
+        place = _next_free(self.results / UNPLACED)
         try:
             (self.path / _JOURNAL).unlink(missing_ok=True)
             place.parent.mkdir(exist_ok=True)
@@ -132,27 +132,27 @@ class Staging:
         self._discard_unless_finished()
 
     def _discard_unless_finished(self) -> None:
-        """A manifest or a journal marks files as a finished run that has yet to find its place."""
+        """A manifest or a journal marks files as a finished run that is not yet moved in."""
         if not (self.path / MANIFEST).exists() and not (self.path / _JOURNAL).exists():
             shutil.rmtree(self.path, ignore_errors=True)
 
     def _write_journal(self, moves: list[Move]) -> None:
-        listed = [[path.relative_to(self.home).as_posix() for path in move] for move in moves]
+        listed = [[path.relative_to(self.results).as_posix() for path in move] for move in moves]
         (self.path / _JOURNAL).write_text(json.dumps(listed), encoding="utf-8")
 
     def _read_journal(self) -> list[Move]:
         """No moves, if the list is absent or damaged, or reaches outside the result folder."""
         with suppress(OSError, ValueError, TypeError):
             listed = json.loads((self.path / _JOURNAL).read_text(encoding="utf-8"))
-            moves = [(self.home / source, self.home / target) for source, target in listed]
-            home = self.home.resolve()
-            if all(path.parent.resolve().is_relative_to(home) for move in moves for path in move):
+            moves = [(self.results / source, self.results / target) for source, target in listed]
+            parents = {path.parent.resolve() for move in moves for path in move}
+            if all(parent.is_relative_to(self.results.resolve()) for parent in parents):
                 return moves
         return []
 
     @contextmanager
     def _locked(self) -> Iterator[bool]:
-        """Yield whether the lock was won. The system frees it when its holder dies."""
+        """Yield whether the lock was acquired. The system frees it when its holder dies."""
         from filelock import FileLock
 
         # Beside the folder, as Windows cannot move a folder that holds an open file.
@@ -169,9 +169,9 @@ class Staging:
                     file.unlink()
 
 
-def clear_abandoned(home: Path) -> None:
+def clear_abandoned(results: Path) -> None:
     """Remove what killed runs left half written. Live runs and finished ones are left whole."""
-    for path in home.glob(f"{_PREFIX}*"):
+    for path in results.glob(f"{_PREFIX}*"):
         if path.is_dir() and not path.is_symlink():
             staging = Staging(path)
             with staging._locked() as abandoned, suppress(OSError):

@@ -18,9 +18,9 @@ from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, require
 from cpcuts.report.cut_additions import spread_of
-from cpcuts.report.folder import SUMMARY
 from cpcuts.report.remarks import cut_warnings, value_notes
-from cpcuts.report.scores import SAMPLE_BLOCKS, SCORES, mean_scores, scores_by_bench
+from cpcuts.report.scores import SCORES, SCORING, mean_scores, scores_by_bench
+from cpcuts.report.staging import SUMMARY
 from cpcuts.report.tables import bench_records, destination_table, totals
 
 FORMAT_VERSION = 1
@@ -46,7 +46,7 @@ def summarise(checked: CheckedCuts) -> dict[str, Any]:
         "seconds": checked.seconds,
         **totals(checked),
         **mean_scores(scores.values()),
-        "score_sample_blocks": SAMPLE_BLOCKS if sampled else None,
+        "score_sample_blocks": SCORING.sample_blocks if sampled else None,
         **uniformity(checked.model, checked.cut_of_row, checked.remnant),
         "arcs": checked.arcs,
         "arcs_before": checked.arcs_before,
@@ -87,9 +87,9 @@ def versions() -> dict[str, str]:
 
 
 def write_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    """Write it, and see that the command ends with whatever it warns of."""
+    """Write it, and pass its warnings on, so that the command ends with them."""
     warn(summary.get("warnings", ()))
-    text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(_as_json(summary), indent=2, ensure_ascii=False, allow_nan=False)
     with atomic(folder / SUMMARY) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8", errors="replace")
 
@@ -116,14 +116,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     """Strict JSON has no NaN and no infinity, and knows nothing of numpy or paths."""
     if isinstance(value, np.generic | np.ndarray):
-        return _plain(value.tolist())
+        return _as_json(value.tolist())
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return str(value) if isinstance(value, Path) else value

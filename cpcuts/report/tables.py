@@ -6,28 +6,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Bools, Ints
-from cpcuts.cuts.accounting import Ledger
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.mine.model import BlockModel
+from cpcuts.mine.account import Account, Flows
 from cpcuts.report.grouping import Grouping
+
+# The figures of an account that every report shows.
+ACCOUNTS = ("value", "dilution", "ore_loss")
 
 
 def block_table(checked: Grouping) -> pd.DataFrame:
     """One row a block, in the input's order."""
     model, rows = checked.model, checked.rows
     cut = checked.cut_of_row[rows]
-    x, y, z = (_tidy(axis) for axis in model.centres[rows].T)
     return pd.DataFrame(
         {
             "id": model.ids[rows],
-            "x": x,
-            "y": y,
-            "z": z,
+            **dict(zip("xyz", map(_rounded, model.centres[rows].T), strict=True)),
             "bench": model.cells[rows, 2],
             "cut": cut,
             "remnant": checked.remnant[rows].astype(int),
-            "destination": destination_names(model, checked.ledger)[cut],
+            "destination": _destination_names(checked)[cut],
         }
     )
 
@@ -44,20 +43,18 @@ def cut_table(checked: CheckedCuts) -> pd.DataFrame:
 
 def ledger_table(checked: Grouping) -> pd.DataFrame:
     """Each group's accounts. What the model cannot tell is left empty."""
-    ledger = checked.ledger
+    ledger, account = checked.ledger, checked.ledger.account
+    amounts = {name: getattr(account, name) for name in ACCOUNTS}
     return pd.DataFrame(
         {
             "cut": np.arange(len(ledger)),
             "bench": ledger.bench,
             "remnant": ledger.remnant.astype(int),
             "blocks": ledger.blocks,
-            "tonnes": ledger.tonnes,
-            **{grade_column(element): grade for element, grade in ledger.grades.items()},
+            **_tonnes_and_grades(account),
             "rock_type": ledger.rock,
-            "destination": destination_names(checked.model, ledger),
-            "value": _or_missing(ledger.value),
-            "dilution": _or_missing(ledger.dilution),
-            "ore_loss": _or_missing(ledger.ore_loss),
+            "destination": _destination_names(checked),
+            **{name: np.nan if amount is None else amount for name, amount in amounts.items()},
         }
     )
 
@@ -80,58 +77,47 @@ def bench_records(checked: CheckedCuts) -> list[dict[str, Any]]:
 
 def destination_table(checked: Grouping) -> pd.DataFrame:
     """One row a destination, remnants included. It is empty where the model tells of none."""
-    model, ledger = checked.model, checked.ledger
-    if ledger.destination is None:
+    ledger, names = checked.ledger, [place.name for place in checked.model.destinations]
+    if (sent := ledger.destination) is None:
         return pd.DataFrame()
-    records = []
-    for index, destination in enumerate(model.destinations):
-        sent = ledger.destination == index
-        rows = checked.rows[sent[checked.cut_of_row[checked.rows]]]
-        records.append(
-            {
-                "destination": destination.name,
-                "cuts": int((sent & ~ledger.remnant).sum()),
-                "blocks": len(rows),
-                "tonnes": float(ledger.tonnes[sent].sum()),
-                **{grade_column(name): _mean_grade(model, name, rows) for name in model.grades},
-                "value": _sum(ledger.value, sent),
-            }
-        )
-    return pd.DataFrame(records)
+    account = ledger.account.by(sent, len(names))
+    return pd.DataFrame(
+        {
+            "destination": names,
+            "cuts": np.bincount(sent[~ledger.remnant], minlength=len(names)),
+            "blocks": np.bincount(sent, ledger.blocks, len(names)).astype(int),
+            **_tonnes_and_grades(account),
+            "value": account.value,
+        }
+    )
 
 
 def totals(checked: CheckedCuts, among: Bools | None = None) -> dict[str, Any]:
-    """The accounts of all cuts, or some. Value, dilution and ore loss are those of cuts alone,
-    with the figure that counts the remnants too beside each."""
-    ledger = checked.ledger
-    among = np.ones(len(ledger), dtype=bool) if among is None else among
-    cuts, remnants = among & ~ledger.remnant, among & ledger.remnant
-    blocks, remnant_blocks = int(ledger.blocks[among].sum()), int(ledger.blocks[remnants].sum())
+    """The accounts of all cuts, or some. Each leaves remnants out, beside one that counts them."""
+    chosen = slice(None) if among is None else among
+    account, remnant = checked.ledger.account[chosen], checked.ledger.remnant[chosen]
+    blocks = checked.ledger.blocks[chosen]
     figures = {
-        "blocks": blocks,
-        "cuts": int(cuts.sum()),
-        "remnant_blocks": remnant_blocks,
-        "remnant_share": remnant_blocks / blocks,
-        "tonnes": _sum(ledger.tonnes, among),
-        "remnant_tonnes": _sum(ledger.tonnes, remnants),
-        "similarity": _sum(checked.verdict.similarity, cuts),
+        "blocks": int(blocks.sum()),
+        "cuts": int((~remnant).sum()),
+        "remnant_blocks": int(blocks[remnant].sum()),
+        "remnant_share": float(blocks[remnant].sum() / blocks.sum()),
+        "tonnes": float(account.tonnes.sum()),
+        "remnant_tonnes": float(account.tonnes[remnant].sum()),
+        "similarity": float(checked.verdict.similarity[chosen][~remnant].sum()),
     }
-    for name, amounts in (
-        ("value", ledger.value),
-        ("free_value", ledger.free_value),
-        ("value_lost", ledger.value_lost),
-        ("dilution", ledger.dilution),
-        ("ore_loss", ledger.ore_loss),
-    ):
-        figures |= {name: _sum(amounts, cuts), f"{name}_with_remnants": _sum(amounts, among)}
+    in_cuts = account.totals(remnant, count_remnants=False)
+    in_all = account.totals(remnant, count_remnants=True)
+    for name in ("value", "free_value", "value_lost", "dilution", "ore_loss"):
+        figures |= {name: in_cuts[name], f"{name}_with_remnants": in_all[name]}
     return figures
 
 
-def destination_names(model: BlockModel, ledger: Ledger) -> NDArray[Any]:
-    """Where each cut goes, or `None`."""
-    if ledger.destination is None:
-        return np.full(len(ledger), None)
-    return np.array([place.name for place in model.destinations], dtype=object)[ledger.destination]
+def block_account(checked: Grouping, rows: Ints) -> Account:
+    """A row for each of these blocks, which goes where its cut does."""
+    sent = checked.ledger.destination
+    flows = Flows(rows, None if sent is None else sent[checked.cut_of_row[rows]])
+    return Account.of(checked.model, flows)
 
 
 def grade_column(element: str) -> str:
@@ -139,11 +125,16 @@ def grade_column(element: str) -> str:
     return element if "grade" in element.lower() else f"grade_{element}"
 
 
-def _mean_grade(model: BlockModel, element: str, rows: Ints) -> float:
-    grade, tonnes = model.grades[element][rows], model.tonnes[rows]
-    if np.isnan(grade).all():
-        return np.nan
-    return float(np.average(np.nan_to_num(grade), weights=tonnes))
+def _tonnes_and_grades(account: Account) -> dict[str, Floats]:
+    grades = {grade_column(element): grade for element, grade in account.grades().items()}
+    return {"tonnes": account.tonnes} | grades
+
+
+def _destination_names(checked: Grouping) -> NDArray[Any]:
+    """Where each cut goes, or `None`."""
+    names = np.array([place.name for place in checked.model.destinations], dtype=object)
+    sent = checked.ledger.destination
+    return np.full(len(checked.ledger), None) if sent is None else names[sent]
 
 
 def _broken_rules(checked: CheckedCuts) -> list[str]:
@@ -154,15 +145,7 @@ def _broken_rules(checked: CheckedCuts) -> list[str]:
     return [" ".join(names) for names in rules]
 
 
-def _sum(amounts: NDArray[Any] | None, among: Bools) -> float | None:
-    return None if amounts is None else float(amounts[among].sum())
-
-
-def _or_missing(amounts: NDArray[Any] | None) -> NDArray[Any] | float:
-    return np.nan if amounts is None else amounts
-
-
-def _tidy(coordinates: NDArray[Any]) -> NDArray[Any]:
+def _rounded(coordinates: NDArray[Any]) -> NDArray[Any]:
     """Without the rounding noise of a turned grid, and whole where all are whole."""
     rounded = coordinates.round(8) + 0.0
     return rounded.astype(np.int64) if (rounded % 1 == 0).all() else rounded

@@ -1,37 +1,51 @@
-"""A result in the terminal, to be read at a glance."""
+"""Cuts in the terminal, to be read at a glance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.segment import Segments
 from rich.table import Table
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.report.addition import Addition
+from cpcuts.report.console import (
+    STATUS_STYLES,
+    Format,
+    new_table,
+    print_addition,
+    print_notes,
+    print_table,
+    whole,
+)
 from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.remarks import value_notes
 from cpcuts.report.summary import summarise
-from cpcuts.report.tables import cut_table, grade_column
-from cpcuts.report.text import ABSENT, counted, figure, percent, printable, scope, significant
+from cpcuts.report.tables import ACCOUNTS, cut_table, grade_column
+from cpcuts.report.text import counted, figure, heading, percent, printable, scope, significant
 
-Format = Callable[[Any], str]
 
-STATUS_STYLES = {
-    "optimal": "bold green",
-    "feasible": "bold cyan",
-    "unknown": "bold yellow",
-    "infeasible": "bold red",
+@dataclass(frozen=True)
+class TerminalLimits:
+    cuts: int = 40  # With more, the table has a row for each bench instead.
+    faults: int = 4  # The cuts that are named for each broken rule.
+    elements: int = 3  # Those whose grades are shown by destination.
+
+
+_LIMITS = TerminalLimits()
+# The heading and format of each column that is not a whole number under its own name.
+_COLUMNS: dict[str, tuple[str, Format]] = {
+    "cut": ("Cut", str),
+    "rock_type": ("Rock", str),
+    "to": ("To", str),
+    "destination": ("Destination", str),
+    "remnant_blocks": ("Remn.", whole),
+    "status": ("Status", str),
+    "gap": ("Gap", partial(percent, decimals=2)),
 }
-_MOST_CUTS = 40
-_MOST_FAULTS = 4
-
-whole = partial(figure, decimals=0)
 
 
 def print_cuts(
@@ -43,7 +57,7 @@ def print_cuts(
 
 def print_details(console: Console, checked: CheckedCuts, summary: Mapping[str, Any]) -> None:
     """The cuts (or for many, the benches), destinations, accounts and scores."""
-    few = len(checked.benches) == 1 and len(checked.ledger) <= _MOST_CUTS
+    few = len(checked.benches) == 1 and len(checked.ledger) <= _LIMITS.cuts
     print_table(console, _by_cut(checked) if few else _by_bench(summary))
     if summary["destinations"]:
         print_table(console, _by_destination(checked, summary))
@@ -55,47 +69,8 @@ def print_details(console: Console, checked: CheckedCuts, summary: Mapping[str, 
     for line in _closing_lines(summary):
         console.print(line)
     print_addition(console, spread_of(checked))
-    for note in value_notes(checked):
-        console.print(f"\nNote: {note}", style="yellow", soft_wrap=not console.is_terminal)
-
-
-def new_table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]]) -> Table:
-    """These columns of a frame, each with its heading and format. Empty ones are left out.
-
-    Text, whose format is `str`, stands to the left, and figures to the right.
-    """
-    shown = {name: spec for name, spec in columns.items() if frame[name].notna().any()}
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading, form in shown.values():
-        side = "left" if form is str else "right"
-        table.add_column(Text(printable(heading)), justify=side, overflow="fold")  # type: ignore[arg-type]
-    for record in frame.to_dict("records"):
-        table.add_row(*(_cell(record[name], form) for name, (_, form) in shown.items()))
-    return table
-
-
-def print_table(console: Console, table: Table) -> None:
-    """A table too wide for the terminal runs over its edge: a figure cut short would mislead."""
-    console.print()
-    console.print(Segments(console.render(table, console.options.update(width=1000))), crop=False)
-
-
-def print_addition(console: Console, addition: Addition) -> None:
-    """One blank line stands before it, and before and after each of its tables."""
-    is_apart = True
-    for item in addition.terminal:
-        if isinstance(item, Table):
-            print_table(console, item)
-        elif str(item):
-            console.line(is_apart)
-            console.print(item)
-        is_apart = isinstance(item, Table) or not str(item)
-
-
-def _cell(value: Any, form: Format) -> Text:
-    if pd.isna(value):
-        return Text(ABSENT, style="dim")
-    return Text(printable(form(value)))
+    console.line(len(notes := value_notes(checked)))
+    print_notes(console, notes)
 
 
 def headline(checked: CheckedCuts) -> Text:
@@ -116,28 +91,19 @@ def headline(checked: CheckedCuts) -> Text:
     )
 
 
+def _columns(*names: str) -> dict[str, tuple[str, Format]]:
+    return {name: _COLUMNS.get(name, (heading(name), whole)) for name in names}
+
+
 def _grades(checked: CheckedCuts, most: int) -> dict[str, tuple[str, Format]]:
-    elements = list(checked.model.grades)[:most]
-    return {grade_column(element): (element, significant) for element in elements}
+    return {grade_column(name): (name, significant) for name in list(checked.model.grades)[:most]}
 
 
 def _by_cut(checked: CheckedCuts) -> Table:
-    cuts = cut_table(checked)
+    cuts = cut_table(checked).rename(columns={"destination": "to"})
     cuts["cut"] = pd.Series(checked.names).astype(str) + cuts["remnant"].map({0: "", 1: "*"})
-    table = new_table(
-        cuts,
-        {
-            "cut": ("Cut", str),
-            "blocks": ("Blocks", whole),
-            "tonnes": ("Tonnes", whole),
-            **_grades(checked, 1),
-            "rock_type": ("Rock", str),
-            "destination": ("To", str),
-            "value": ("Value", whole),
-            "dilution": ("Dilution", whole),
-            "ore_loss": ("Ore loss", whole),
-        },
-    )
+    columns = _columns("cut", "blocks", "tonnes") | _grades(checked, 1)
+    table = new_table(cuts, columns | _columns("rock_type", "to", *ACCOUNTS))
     for row, is_remnant in zip(table.rows, checked.ledger.remnant, strict=True):
         row.style = "dim" if is_remnant else None
     if checked.ledger.remnant.any():
@@ -146,34 +112,14 @@ def _by_cut(checked: CheckedCuts) -> Table:
 
 
 def _by_bench(summary: Mapping[str, Any]) -> Table:
-    return new_table(
-        pd.DataFrame(summary["benches"][::-1]),
-        {
-            "bench": ("Bench", whole),
-            "blocks": ("Blocks", whole),
-            "cuts": ("Cuts", whole),
-            "remnant_blocks": ("Remn.", whole),
-            "status": ("Status", str),
-            "gap": ("Gap", partial(percent, decimals=2)),
-            "value": ("Value", whole),
-            "dilution": ("Dilution", whole),
-            "ore_loss": ("Ore loss", whole),
-        },
-    )
+    columns = _columns("bench", "blocks", "cuts", "remnant_blocks", "status", "gap", *ACCOUNTS)
+    return new_table(pd.DataFrame(summary["benches"][::-1]), columns)
 
 
 def _by_destination(checked: CheckedCuts, summary: Mapping[str, Any]) -> Table:
-    return new_table(
-        pd.DataFrame(summary["destinations"]),
-        {
-            "destination": ("Destination", str),
-            "cuts": ("Cuts", whole),
-            "blocks": ("Blocks", whole),
-            "tonnes": ("Tonnes", whole),
-            **_grades(checked, 3),
-            "value": ("Value", whole),
-        },
-    )
+    columns = _columns("destination", "cuts", "blocks", "tonnes")
+    columns |= _grades(checked, _LIMITS.elements) | _columns("value")
+    return new_table(pd.DataFrame(summary["destinations"]), columns)
 
 
 def _accounts(summary: Mapping[str, Any]) -> Table:
@@ -198,8 +144,9 @@ def _faults(checked: CheckedCuts) -> Table:
     verdict, records = checked.verdict, []
     for noun, faults in (("cut", verdict.faulty_cuts), ("bench", verdict.faulty_benches)):
         for rule, ids in faults.items():
-            first = [_cut_name(checked, n) if noun == "cut" else str(n) for n in ids[:_MOST_FAULTS]]
-            listed = ", ".join(first) + ", ..." * (len(ids) > _MOST_FAULTS)
+            name = partial(_cut_name, checked) if noun == "cut" else str
+            listed = ", ".join(map(name, ids[: _LIMITS.faults]))
+            listed += ", ..." * (len(ids) > _LIMITS.faults)
             records.append((rule.replace("_", "-"), counted(len(ids), noun), listed))
     return new_table(
         pd.DataFrame(records, columns=["rule", "count", "ids"]),
@@ -213,11 +160,9 @@ def _cut_name(checked: CheckedCuts, cut: int) -> str:
 
 
 def _uniformity(summary: Mapping[str, Any]) -> list[str]:
-    shares = {
-        name.replace("_", " "): summary[name] for name in ("rock_unity", "destination_purity")
-    }
-    shares |= {f"{element} CV": share for element, share in [*summary["grade_cv"].items()][:3]}
-    return [f"{printable(name)} {percent(x)}" for name, x in shares.items() if x is not None]
+    shares = {key.replace("_", " "): summary[key] for key in ("rock_unity", "destination_purity")}
+    shares |= {f"{name} CV": cv for name, cv in [*summary["grade_cv"].items()][: _LIMITS.elements]}
+    return [f"{printable(name)} {percent(s)}" for name, s in shares.items() if s is not None]
 
 
 def _closing_lines(summary: Mapping[str, Any]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Numbers and users' words, made fit to read."""
+"""Formatting numbers and users' text for people to read."""
 
 import math
 import re
@@ -11,6 +11,12 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 def printable(text: object) -> str:
     """Text with its control characters spelt out, so that they cannot drive a terminal."""
     return _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", str(text))
+
+
+def heading(name: object) -> str:
+    """`Ore loss` for `ore_loss`."""
+    text = str(name).replace("_", " ")
+    return text[:1].upper() + text[1:]
 
 
 def figure(amount: float | None, decimals: int = 2) -> str:

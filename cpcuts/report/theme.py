@@ -1,4 +1,4 @@
-"""The look that all pictures share. Nothing here touches matplotlib's global state for good."""
+"""The look that all pictures share. Nothing here leaves matplotlib's global state changed."""
 
 import io
 import warnings
@@ -59,10 +59,7 @@ class Picture(Figure):
     """A figure that a notebook shows by itself, with no need for pyplot."""
 
     def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        with _drawing():
-            self.savefig(picture, format="png", dpi=100)
-        return picture.getvalue()
+        return _render(self, dpi=100)
 
 
 @contextmanager
@@ -87,10 +84,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 def png(figure: Figure) -> bytes:
     """A finished figure's image. It is drawn once, though a file and the report both hold it."""
     if figure not in _IMAGES:
-        image = io.BytesIO()
-        with _drawing():
-            figure.savefig(image, format="png", dpi=130, pil_kwargs={"compress_level": 3})
-        _IMAGES[figure] = image.getvalue()
+        _IMAGES[figure] = _render(figure, dpi=130, pil_kwargs={"compress_level": 3})
     return _IMAGES[figure]
 
 
@@ -116,8 +110,9 @@ def destination_colours(model: BlockModel) -> list[str]:
     return colours
 
 
-@contextmanager
-def _drawing() -> Iterator[None]:
+def _render(figure: Figure, **options: Any) -> bytes:
+    image = io.BytesIO()
     with style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        yield
+        figure.savefig(image, format="png", **options)
+    return image.getvalue()

@@ -68,8 +68,9 @@ def test_the_list_of_files_reaches_nothing_outside_the_folder(tmp_path):
 
 def test_a_file_is_no_folder(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="is a file"):
+    with pytest.raises(InputError, match="is a file") as caught:
         RunFolder.choose(tmp_path / "file" / "below", "solve", "mine", {})
+    assert caught.value.options == ("out",)
 
 
 def test_the_default_folder_follows_the_rules_but_not_the_limits(tmp_path, monkeypatch):

@@ -38,11 +38,10 @@ def test_undefined_scores_are_none(plan):
     assert set(scores.cluster_scores(check_labels(model, Settings(), labels)).values()) == {None}
 
 
-def test_a_sample_of_a_large_bench_scores_about_the_same(monkeypatch):
+def test_a_sample_of_a_large_bench_scores_about_the_same():
     checked = in_squares(replace(random_mine(0, shape=(30, 30, 1), fill=1), grades={}))
     exact = scores.scores_by_bench(checked)[0]
-    monkeypatch.setattr(scores, "SAMPLE_BLOCKS", 400)
-    sample = scores.scores_by_bench(checked)[0]
+    sample = scores.scores_by_bench(checked, scores.ScoreParameters(sample_blocks=400))[0]
     assert (exact.sampled, sample.sampled) == (False, True)
     assert sample.silhouette == pytest.approx(exact.silhouette, abs=0.03)
 
@@ -59,7 +58,7 @@ def test_a_whole_mine_is_shown_by_a_few_benches():
     assert sum(axes.get_ylabel().startswith("Bench") for axes in picture.axes) == 4
 
 
-def test_users_words_stay_words(tmp_path):
+def test_users_text_is_never_read_as_markup(tmp_path):
     words = [r"$\frac{$", "[/red]", "_x:smile:", "\x1b[2J"]
     model, labels = drawn("abcd", rock=np.array(words))
     checked = check_labels(replace(model, name="[/b]$x^$"), Settings(), labels)
