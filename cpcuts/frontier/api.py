@@ -1,71 +1,156 @@
 """What similarity costs in value."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
+from rich.console import Console
 
+from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.cutting import cut_project
+from cpcuts.api.job import Job
 from cpcuts.api.load import Source, prepare
-from cpcuts.api.public import naming_keywords, public
-from cpcuts.api.result import Result, run_folder
+from cpcuts.api.public import public
+from cpcuts.api.result import Result
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import Status, worst_status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
+from cpcuts.frontier.dichotomic import Frontier, dichotomic_search
 from cpcuts.frontier.options import TRADEOFF_OPTIONS, TradeOffOptions
-from cpcuts.frontier.report import tradeoff_table, write_tradeoff
-from cpcuts.frontier.tracing import Frontier, trace_frontier
 from cpcuts.io.project.opening import Project
-from cpcuts.report.progress import shown_if_slow
+from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.report.cut_files import write_results
+from cpcuts.report.folder import RunFolder
+from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
+from cpcuts.report.tables import totals
+from cpcuts.report.terminal import Format, new_table, print_table, whole
+from cpcuts.report.text import counted, percent, printable, scope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from cpcuts.api.keywords import TradeoffKeywords
 
+_TOTALS = ("similarity", "value", "value_lost", "dilution", "ore_loss", "cuts", "remnant_blocks")
+_PRINTED_COLUMNS: dict[str, tuple[str, Format]] = {
+    "solution": ("No.", whole),
+    "similarity": ("Similarity", whole),
+    "value": ("Value", whole),
+    "dilution": ("Dilution", whole),
+    "ore_loss": ("Ore loss", whole),
+    "cuts": ("Cuts", whole),
+    "remnant_blocks": ("Remn.", whole),
+    "status": ("Status", str),
+    "gap": ("Gap", partial(percent, decimals=2)),
+}
 
-class TradeOff:
-    """Solutions of which none beats another in both similarity and value."""
+
+class TradeOff(BaseResult):
+    """Solutions of which none beats another in both similarity and value.
+
+    `status`, `objective`, `bound` and `gap` are those of the most similar solution, the first.
+    The summary speaks for them all: it has their worst status, and no objective.
+    """
 
     def __init__(self, frontier: Frontier, project: Project, settings: Settings) -> None:
-        self._frontier = frontier
-        self._project = project
-        self._settings = settings
+        super().__init__(RunFiles.of(project), frontier.interrupted)
+        self._frontier, self._project, self._settings = frontier, project, settings
+        self._solutions = [point.cuts for point in frontier.points]
+
+    @property
+    def status(self) -> Status:
+        return self._solutions[0].status
+
+    @property
+    def objective(self) -> float:
+        return self._solutions[0].objective
+
+    @property
+    def bound(self) -> float | None:
+        return self._solutions[0].bound
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._solutions[0].model.warnings
 
     @property
     def table(self) -> pd.DataFrame:
         """One row a solution, from the most similar to the most valuable."""
-        return tradeoff_table(self._frontier)
+        return pd.DataFrame([_record(number, cuts) for number, cuts in enumerate(self._solutions)])
 
     @property
     def results(self) -> Sequence[Result]:
         """The solutions themselves, in the order of the table."""
-        return [Result(point.cuts, self._project) for point in self._frontier.points]
+        return [Result(cuts, self._project) for cuts in self._solutions]
 
-    @naming_keywords
     def plot(self) -> "Figure":
         """Value against similarity."""
         from cpcuts.frontier.plot import plot_tradeoff
 
         return plot_tradeoff(self._frontier)
 
-    @naming_keywords
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the files of `cpcuts tradeoff`, and return the folder."""
-        target = run_folder(self._project, "tradeoff", {}, Path(folder), overwrite)
-        with target.publishing() as staging:
-            write_tradeoff(self._frontier, self._settings, staging)
-        return target.path
-
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
 
+    __str__ = __repr__
+
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False)
+
+    def _summarise(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "instance": self._project.model.name,
+            "synthetic": self._project.model.synthetic,
+            "warnings": list(self.warnings),
+            "status": worst_status(cuts.status for cuts in self._solutions),
+            **dict.fromkeys(("objective", "bound", "gap")),
+            "complete": self._frontier.complete,
+            "interrupted": self._interrupted,
+            "seconds": self._frontier.seconds,
+            "tradeoff": self.table.to_dict("records"),
+            "parameters": self._settings.to_options() | {"objective": "blend"},
+            "versions": versions(),
+        }
+
+    def _print(self, console: Console) -> None:
+        cuts = self._solutions[0]
+        console.print(
+            f"{printable(cuts.model.title)}, {scope([result.bench for result in cuts.benches])}: "
+            f"{counted(len(self._solutions), 'non-dominated solution')} "
+            f"from {counted(self._frontier.solves, 'blend')}",
+            style="bold",
+        )
+        print_table(console, new_table(self.table, _PRINTED_COLUMNS))
+        if self._frontier.complete:
+            console.print("\nNo other blend of the two has a better solution than these.")
+
+    def _write(self, folder: Path) -> None:
+        from cpcuts.report.theme import save_figure
+
+        write_csv(self.table, folder / "tradeoff.csv")
+        save_figure(self.plot(), folder / "tradeoff.png")
+        for number, cuts in enumerate(self._solutions):
+            write_results(cuts, folder / f"solution-{number}")
+        write_summary(self.summary, folder)
+
+
+def _record(number: int, cuts: CheckedCuts) -> dict[str, Any]:
+    """The status and the gap are for the blend whose weights are given."""
+    figures = totals(cuts)
+    return {
+        "solution": number,
+        **{name: figures[name] for name in (*_TOTALS, "value_with_remnants")},
+        "similarity_weight": cuts.settings.objective.similarity,
+        "value_weight": cuts.settings.objective.value,
+        "status": cuts.status,
+        "gap": cuts.gap,
+    }
 
 
 @public(TRADEOFF_OPTIONS)
@@ -77,36 +162,46 @@ def tradeoff(source: Source = None, **options: Unpack["TradeoffKeywords"]) -> Tr
     Args:
         source: What `solve` takes. The mine must have values.
     """
-    require("objective" not in options, "A trade-off sets the objective itself. Leave it out.")
-    project, settings = prepare(source, options, TRADEOFF_OPTIONS)
-    with shown_if_slow() as listener:
-        frontier = trace_project(project, settings, options.get("points"), listener)
-    return TradeOff(frontier, project, settings)
+    return TradeOffJob.prepare(source, options).run()
 
 
-def trace_project(
-    project: Project,
-    settings: Settings,
-    points: int | None,
-    listener: Listener,
-    checkpoint: Path | None = None,
-) -> Frontier:
-    asked = project.run_options if points is None else {"points": points}
-    points = TradeOffOptions.from_options(asked).points
-    require(
-        settings.search.mode in ("cop", "anneal"),
-        f"--mode {settings.search.mode} does not optimise a blend. Use cop or anneal.",
-    )
-    require(
-        project.model.values is not None,
-        f"A trade-off needs values, and {project.model.name} has none. Name its value columns, "
-        "or give prices, recoveries and costs in a project file.",
-    )
+@dataclass(frozen=True, eq=False)
+class TradeOffJob(Job[TradeOff]):
+    command = "tradeoff"
+    resumable = True
 
-    def solve_blend(blend: Settings, number: int) -> CheckedCuts:
-        def hear(progress: Progress) -> None:
-            listener(replace(progress, stage=f"Blend {number} of {points}: {progress.stage}"))
+    project: Project
+    settings: Settings
+    points: int
 
-        return cut_project(project, blend, hear, checkpoint and checkpoint / str(number))
+    @classmethod
+    def prepare(cls, source: Source, options: Mapping[str, Any]) -> Self:
+        require("objective" not in options, "A trade-off sets the objective itself. Leave it out.")
+        project, settings = prepare(source, options, TRADEOFF_OPTIONS)
+        asked = project.run_options if options.get("points") is None else options
+        points, mode = TradeOffOptions.from_options(asked).points, settings.search.mode
+        require(
+            mode in ("cop", "anneal"),
+            Message("{--mode:{mode}} does not optimise a blend. Use cop or anneal.", mode=mode),
+        )
+        require(
+            project.model.values is not None,
+            f"A trade-off needs values, and {project.model.name} has none. Name its value columns, "
+            "or give prices, recoveries and costs in a project file.",
+        )
+        return cls(project, settings, points)
 
-    return trace_frontier(solve_blend, settings, points)
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> TradeOff:
+        def solve_blend(blend: Settings, number: int) -> CheckedCuts:
+            def hear(step: Progress) -> None:
+                listener(replace(step, stage=f"Blend {number} of {self.points}: {step.stage}"))
+
+            checkpoint = folder.checkpoint / str(number) if folder else None
+            return cut_project(self.project, blend, hear, checkpoint)
+
+        frontier = dichotomic_search(solve_blend, self.settings, self.points)
+        return TradeOff(frontier, self.project, self.settings)

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from cpcuts.frontier.tracing import Frontier
+from cpcuts.frontier.dichotomic import Frontier
 from cpcuts.report.tables import totals
 from cpcuts.report.text import figure, scope, significant
 from cpcuts.report.theme import ACCENT, MUTED, new_figure, plain, style

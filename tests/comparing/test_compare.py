@@ -8,7 +8,7 @@ import pytest
 import cpcuts
 from brute_force import all_partitions, random_case
 from cpcuts import cli
-from cpcuts.comparing.contenders import HEURISTICS, Allowance, searches
+from cpcuts.comparing.methods import HEURISTICS, SharedTimeLimit, searches
 from cpcuts.cuts import driver
 from cpcuts.cuts.settings import Search
 from mines import random_mine
@@ -44,9 +44,9 @@ def test_no_valid_heuristic_beats_the_optimum_of_brute_force(seed):
 def test_no_valid_heuristic_beats_the_bound_of_a_larger_bench(seed):
     compared = cpcuts.compare(random_mine(seed, (11, 9, 1), 1), max_size=9, effort=0.2, workers=1)
     table = compared.table
-    rivals = table[table["remnant_blocks"] == table["remnant_blocks"]["cop"]]
-    assert len(rivals) > 1
-    assert (rivals["objective"] <= compared.results["cop"].bound * (1 + 1e-9)).all()
+    comparable = table[table["remnant_blocks"] == table["remnant_blocks"]["cop"]]
+    assert len(comparable) > 1
+    assert (comparable["objective"] <= compared.results["cop"].bound * (1 + 1e-9)).all()
 
 
 def test_a_row_holds_what_solving_alone_gives(comparison):
@@ -74,6 +74,23 @@ def test_the_table_says_where_a_heuristic_wins(comparison):
     assert table["beats_cop"].str.contains("rock unity").any()
     (objectives,) = (line for line in str(comparison).splitlines() if line.startswith("Objective"))
     assert objectives.split()[1].endswith("*")
+
+
+def test_a_comparison_speaks_for_its_best_valid_method(comparison):
+    best = comparison.results[comparison.summary["best_method"]]
+    for name in ("status", "objective", "bound", "gap", "valid"):
+        assert getattr(comparison, name) == getattr(best, name)
+    assert best.objective == pytest.approx(comparison.results["cop"].objective)
+    assert (comparison.valid, comparison.warnings) == (True, ())
+    assert repr(comparison).startswith("<Comparison: cop, hierarchical, ")
+
+
+def test_a_comparison_of_broken_cuts_alone_is_not_valid(tmp_path):
+    compared = cpcuts.compare(MINE, methods="kmeans-raw", max_size=8, workers=1)
+    assert (compared.valid, compared.status, compared.gap) == (False, "unknown", None)
+    saved = json.loads((compared.save(tmp_path) / "summary.json").read_text())
+    assert saved.keys() == compared.summary.keys()
+    assert saved["objective"] == compared.objective
 
 
 def test_each_method_has_a_map(comparison):
@@ -151,12 +168,12 @@ def test_a_method_that_stops_takes_no_other_results_with_it(monkeypatch, failure
 
 
 def test_time_that_a_method_leaves_goes_to_the_rest():
-    allowance = Allowance(seconds=30, stages=3)
-    assert allowance.next_limit() == 10
-    allowance.charge(2)
-    assert allowance.next_limit() == 14
-    allowance.charge(40)
-    assert 0 < allowance.next_limit() < 0.01
+    limit = SharedTimeLimit(seconds=30, stages=3)
+    assert limit.next_limit() == 10
+    limit.charge(2)
+    assert limit.next_limit() == 14
+    limit.charge(40)
+    assert 0 < limit.next_limit() < 0.01
 
 
 def test_npv_is_that_of_scheduling_the_same_cuts(tmp_path):

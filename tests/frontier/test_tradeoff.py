@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -31,6 +33,18 @@ def test_the_solutions_are_the_hull_of_all_partitions(seed):
     for angle in np.linspace(0, np.pi / 2, 50):
         weights = np.array([np.cos(angle), np.sin(angle)]) / points.std(axis=0)
         assert (found @ weights).max() == pytest.approx((points @ weights).max())
+
+
+def test_a_trade_off_speaks_for_its_most_similar_solution(tmp_path):
+    found = cpcuts.tradeoff(random_mine(0, fill=0.9), points=2, workers=1, **RULES)
+    for name in ("status", "objective", "bound", "gap", "valid"):
+        assert getattr(found, name) == getattr(found.results[0], name)
+    assert found.objective == pytest.approx(found.table["similarity"].max())
+    assert found.warnings == ()
+    assert str(found) == repr(found) == found.table.to_string(index=False)
+    saved = json.loads((found.save(tmp_path) / "summary.json").read_text())
+    assert saved.keys() == found.summary.keys()
+    assert saved["tradeoff"] == found.summary["tradeoff"]
 
 
 @pytest.mark.parametrize("options", [{"points": 1}, {"mode": "ward"}, {"objective": "value"}])

@@ -14,12 +14,13 @@ from cpcuts.report.tables import totals
 from cpcuts.report.text import counted, figure
 from cpcuts.report.theme import MUTED, plain, style
 
-_MOST_COLUMNS = 3
-
 
 @style()
 def plot_comparison(
-    cuts: Mapping[str, CheckedCuts], bench: int | None = None, layer: str | None = None
+    cuts: Mapping[str, CheckedCuts],
+    bench: int | None = None,
+    layer: str | None = None,
+    most_columns: int = 3,
 ) -> Figure:
     """By default the largest bench, coloured by destination where the mine has any."""
     first = next(iter(cuts.values()))
@@ -28,7 +29,7 @@ def plot_comparison(
     require(bench in done, f"Choose one of the benches that were compared: {done}.")
     rows = model.benches[bench]
     layer = layer or [*standard_layers(first, rows)][-1]
-    lines = math.ceil(len(cuts) / _MOST_COLUMNS)
+    lines = math.ceil(len(cuts) / most_columns)
     columns = math.ceil(len(cuts) / lines)
     picture, grid, keys = page([bench_aspect(model, bench)] * lines, columns)
     panels = [axes for line in grid for axes in line]
@@ -37,7 +38,9 @@ def plot_comparison(
         axes, colours = panels[place], layer_named(checked, layer, rows)
         draw_bench(axes, checked, bench, colours)
         axes.set_title(plain(name, 36), pad=17)
-        axes.text(0, 1.015, _facts(checked, bench), transform=axes.transAxes, size=8.5, color=MUTED)
+        axes.text(
+            0, 1.015, _caption(checked, bench), transform=axes.transAxes, size=8.5, color=MUTED
+        )
         axes.tick_params(labelleft=place % columns == 0, labelbottom=place + columns >= len(cuts))
         marks |= {mark.get_label(): mark for mark in legend_marks(checked, colours, rows)}
     for unused in (*panels[len(cuts) :], *keys[1:]):
@@ -49,13 +52,10 @@ def plot_comparison(
     return picture
 
 
-def _facts(checked: CheckedCuts, bench: int) -> str:
+def _caption(checked: CheckedCuts, bench: int) -> str:
     """Of this bench alone."""
     result = next(result for result in checked.benches if result.bench == bench)
     accounts = totals(checked, checked.ledger.bench == bench)
-    facts = [
-        counted(accounts["cuts"], "cut"),
-        "breaks rules" if result.status == "unknown" else result.status,
-        f"{checked.settings.objective.name} {figure(result.objective, 0)}",
-    ]
-    return "  ·  ".join(facts)
+    status = "breaks rules" if result.status == "unknown" else result.status
+    score = f"{checked.settings.objective.name} {figure(result.objective, 0)}"
+    return "  ·  ".join([counted(accounts["cuts"], "cut"), status, score])

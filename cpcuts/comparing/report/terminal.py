@@ -1,6 +1,6 @@
 """A comparison in the terminal: one column a method, so that a measure reads across."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import pandas as pd
@@ -9,7 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cpcuts.comparing.standings import ACCOUNTS, REFERENCE, Standings, leaders, measures_of
+from cpcuts.comparing.table import ACCOUNTS, REFERENCE, best_rows, least_bound, measures_of
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.report.terminal import STATUS_STYLES, Format, print_table, whole
 from cpcuts.report.text import counted, figure, percent, printable, scope
 
@@ -26,14 +27,16 @@ _FORMATS: dict[str, Format] = {
 _UNITS = {"dilution_with_remnants": ", t", "ore_loss_with_remnants": ", t", "seconds": ", s"}
 
 
-def print_comparison(console: Console, standings: Standings) -> None:
-    checked, table = next(iter(standings.cuts.values())), standings.table
+def print_comparison(
+    console: Console, table: pd.DataFrame, cuts: Mapping[str, CheckedCuts]
+) -> None:
+    checked = next(iter(cuts.values()))
     where = scope([result.bench for result in checked.benches])
     headline = Text.assemble(
         (f"{printable(checked.model.title)}, {where}: ", "bold"),
         counted(len(checked.rows), "block"),
     )
-    if (bound := standings.bound) is not None:
+    if (bound := least_bound(cuts)) is not None:
         headline.append(f", bound on {checked.settings.objective.name} {figure(bound)}")
     console.print(headline)
     print_table(console, _by_measure(table))
@@ -43,7 +46,7 @@ def print_comparison(console: Console, standings: Standings) -> None:
         console.print(f"Stopped early, so not at their best: {stopped}", style="yellow")
     for heading, lines in (
         (f"Where others beat {REFERENCE}", [*_wins(table)]),
-        ("Cuts that break each rule", [*_faults(standings)]),
+        ("Cuts that break each rule", [*_broken_rules(cuts)]),
     ):
         if lines:
             console.print(f"\n{heading}", style="bold")
@@ -59,7 +62,7 @@ def _by_measure(table: pd.DataFrame) -> Table:
     for column, measure in measures_of(table).items():
         if table[column].isna().all():
             continue
-        form, best = _FORMATS.get(column, partial(figure, decimals=3)), leaders(table, column)
+        form, best = _FORMATS.get(column, partial(figure, decimals=3)), best_rows(table, column)
         label = measure.label[0].upper() + measure.label[1:] + _UNITS.get(column, "")
         cells = (
             Text(f"{form(amount)}*", "bold") if name in best else Text(f"{form(amount)} ")
@@ -80,8 +83,8 @@ def _wins(table: pd.DataFrame) -> Iterator[str]:
             yield f"{name}{caveat}: {row['beats_cop']}"
 
 
-def _faults(standings: Standings) -> Iterator[str]:
-    for name, checked in standings.cuts.items():
+def _broken_rules(cuts: Mapping[str, CheckedCuts]) -> Iterator[str]:
+    for name, checked in cuts.items():
         if broken := checked.broken.items():
             counts = (f"{rule.replace('_', '-')} {count:,}" for rule, count in broken)
             yield f"{name}: {', '.join(counts)}"

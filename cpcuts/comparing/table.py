@@ -1,23 +1,20 @@
 """Several sets of cuts of the same blocks in one table, which says where each of them wins."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cpcuts.base.status import checked_bound, relative_gap
-from cpcuts.base.tolerances import AGREEMENT
+from cpcuts.base.tolerances import AGREEMENT, PROOF_TOLERANCE
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.cuts.settings import Settings
 from cpcuts.report.scores import cluster_scores
 from cpcuts.report.tables import totals
 
-# The method that the others are held against.
+# The method that the others are compared with.
 REFERENCE = "cop"
 HIGH, NEITHER, LOW = 1, 0, -1
 CV_PREFIX = "cv_"
@@ -68,42 +65,33 @@ MEASURES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Standings:
-    """The entries of a comparison, of which at least one has cuts. `inputs` are their files."""
+def comparison_table(entries: Sequence[Entry], cuts: Mapping[str, CheckedCuts]) -> pd.DataFrame:
+    """One row an entry. `beats_cop` names the measures in which it does better than `cop`."""
+    # Valid cuts with as few remnants that beat a proven optimum would show a bug.
+    for proven in (checked for checked in cuts.values() if checked.status == "optimal"):
+        for other in cuts.values():
+            if not other.broken and other.remnant.sum() <= proven.remnant.sum():
+                checked_bound(proven.objective, other.objective, 1.0, AGREEMENT)
+    records = {entry.name: _record(entry, least_bound(cuts)) for entry in entries}
+    columns = max(records.values(), key=len).keys()
+    table = pd.DataFrame([*records.values()], pd.Index([*records], name="method"), [*columns])
+    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
+    if REFERENCE in cuts:
+        table["beats_cop"] = [", ".join(_beats(table, name, REFERENCE)) for name in records]
+    return table
 
-    entries: tuple[Entry, ...]
-    settings: Settings
-    inputs: tuple[Path, ...] = ()
-    interrupted: bool = False
 
-    @property
-    def cuts(self) -> dict[str, CheckedCuts]:
-        return {entry.name: entry.checked for entry in self.entries if entry.checked}
+def least_bound(cuts: Mapping[str, CheckedCuts]) -> float | None:
+    return min((each.bound for each in cuts.values() if each.bound is not None), default=None)
 
-    @property
-    def bound(self) -> float | None:
-        """The least that any method proved."""
-        return min((c.bound for c in self.cuts.values() if c.bound is not None), default=None)
 
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """One row an entry. `beats_cop` names the measures in which it does better than `cop`."""
-        self._confirm_the_optimum()
-        records = {entry.name: _record(entry, self.bound) for entry in self.entries}
-        columns = max(records.values(), key=len).keys()
-        table = pd.DataFrame([*records.values()], pd.Index([*records], name="method"), [*columns])
-        table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
-        if REFERENCE in self.cuts:
-            table["beats_cop"] = [", ".join(_beats(table, name, REFERENCE)) for name in records]
-        return table
-
-    def _confirm_the_optimum(self) -> None:
-        """Valid cuts with as few remnants that beat a proven optimum would show a bug."""
-        for proven in (cuts for cuts in self.cuts.values() if cuts.status == "optimal"):
-            for rival in self.cuts.values():
-                if not rival.broken and rival.remnant.sum() <= proven.remnant.sum():
-                    checked_bound(proven.objective, rival.objective, 1.0, AGREEMENT)
+def best_method(cuts: Mapping[str, CheckedCuts]) -> str:
+    """Valid cuts come first, then the fewest remnants, then the greatest objective."""
+    ranks = {
+        name: (bool(checked.broken), totals(checked)["remnant_blocks"], -checked.objective)
+        for name, checked in cuts.items()
+    }
+    return min(ranks, key=ranks.__getitem__)
 
 
 def measures_of(table: pd.DataFrame) -> dict[str, Measure]:
@@ -117,27 +105,28 @@ def measures_of(table: pd.DataFrame) -> dict[str, Measure]:
     return {name: known[name] for name in table.columns if name in known}
 
 
-def leaders(table: pd.DataFrame, column: str) -> list[str]:
+def best_rows(table: pd.DataFrame, column: str) -> list[str]:
     """The rows that are best in a measure, unless all are. Valid cuts are judged apart."""
     valid = table[table["broken_rules"] == 0]
-    rivals = (valid if len(valid) else table).dropna(subset=[column])
-    scores = measures_of(table)[column].better * rivals[column]
+    eligible = (valid if len(valid) else table).dropna(subset=[column])
+    scores = measures_of(table)[column].better * eligible[column]
     if column == "objective":  # Fewer remnants come first.
-        scores = scores[rivals["remnant_blocks"] == rivals["remnant_blocks"].min()]
-    best = [name for name in scores.index if not _ahead(scores.max(), scores[name])]
-    return best if len(best) < len(rivals) else []
+        scores = scores[eligible["remnant_blocks"] == eligible["remnant_blocks"].min()]
+    best = [name for name in scores.index if not _is_better(scores.max(), scores[name])]
+    return best if len(best) < len(eligible) else []
 
 
 def _beats(table: pd.DataFrame, name: str, other: str) -> Iterator[str]:
     for column, measure in measures_of(table).items():
         figures = measure.better * table[column]
-        if _ahead(figures[name], figures[other]):
+        if _is_better(figures[name], figures[other]):
             yield measure.label
 
 
-def _ahead(score: float, other: float) -> bool:
+def _is_better(score: float, other: float) -> bool:
     """A lead within rounding is a tie, and a missing figure neither wins nor loses."""
-    return bool(score > other and not math.isclose(score, other, rel_tol=1e-9, abs_tol=1e-9))
+    tied = math.isclose(score, other, rel_tol=PROOF_TOLERANCE, abs_tol=PROOF_TOLERANCE)
+    return bool(score > other and not tied)
 
 
 def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
@@ -149,7 +138,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
     return {
         "status": checked.status,
         "objective": checked.objective,
-        "gap": _gap(checked, bound),
+        "gap": gap_to(bound, checked),
         "broken_rules": sum(checked.broken.values()),
         "cuts": accounts["cuts"],
         "remnant_blocks": accounts["remnant_blocks"],
@@ -166,7 +155,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
     }
 
 
-def _gap(checked: CheckedCuts, bound: float | None) -> float | None:
+def gap_to(bound: float | None, checked: CheckedCuts) -> float | None:
     """The bound says nothing of cuts that break rules, or that pass it by leaving more remnants."""
     if bound is None or checked.broken or checked.objective > bound + AGREEMENT * abs(bound):
         return None

@@ -17,7 +17,18 @@ _ENDINGS = {
     **dict.fromkeys(("kmeans", "fuzzy", "ward"), ("raw",)),
     **dict.fromkeys(OPEN_ENDED, ()),
 }
-_LEAST_SECONDS = 1e-3
+
+
+@dataclass(frozen=True)
+class TimeSharingParameters:
+    """How the methods share a time limit."""
+
+    least_seconds: float = 1e-3  # For one stage, as a time limit must be above 0.
+    # A method that used this share of its time was stopped by it. The rest goes to repair.
+    stopped_share: float = 0.8
+
+
+DEFAULTS = TimeSharingParameters()
 
 
 def searches(methods: tuple[str, ...], base: Search, raw: bool) -> dict[str, Search]:
@@ -29,7 +40,7 @@ def searches(methods: tuple[str, ...], base: Search, raw: bool) -> dict[str, Sea
             mode in _ENDINGS, f"'{method}' is no method to compare. {suggestion(mode, _ENDINGS)}"
         )
         allowed = _ENDINGS[mode]
-        advice = "It may end in " + " or ".join(f"-{e}" for e in allowed) if allowed else "Drop it"
+        advice = "It may end in -" + " or -".join(allowed) if allowed else "Drop it"
         for ending in endings:
             require(ending in allowed, f"{mode} takes no ending '-{ending}'. {advice}.")
         linkages = [ending for ending in endings if ending != "raw"]
@@ -43,23 +54,21 @@ def searches(methods: tuple[str, ...], base: Search, raw: bool) -> dict[str, Sea
     return named
 
 
-def running_order(named: dict[str, Search]) -> list[str]:
-    return sorted(named, key=lambda name: (name in OPEN_ENDED, name == "cop"))
-
-
 @dataclass
-class Allowance:
+class SharedTimeLimit:
     """A time limit that several stages share. Each may use an equal part of what is left."""
 
     seconds: float | None
     stages: int
+    parameters: TimeSharingParameters = DEFAULTS
 
     @property
     def spent(self) -> bool:
         return self.seconds is not None and self.seconds <= 0
 
     def next_limit(self) -> float | None:
-        return None if self.seconds is None else max(self.seconds / self.stages, _LEAST_SECONDS)
+        least = self.parameters.least_seconds
+        return None if self.seconds is None else max(self.seconds / self.stages, least)
 
     def charge(self, seconds: float) -> None:
         """End a stage that took this long."""
