@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, TypeVar
 
 from ortools.sat.python import cp_model
 
 from cpcuts.base.budget import Budget
+from cpcuts.milp.log import log_lines, wants_solver_log
 
 Answer = TypeVar("Answer")
 
@@ -38,6 +40,9 @@ def run_cp_sat(
     defaults = {"num_workers": 1, "catch_sigint_signal": False, "absolute_gap_limit": 0.0}
     for name, value in (defaults | parameters).items():
         setattr(solver.parameters, name, value)
+    if wants_solver_log():
+        solver.parameters.log_search_progress, solver.parameters.log_to_stdout = True, False
+        solver.log_callback = partial(log_lines, "CP-SAT")
     if budget.timed:
         solver.parameters.max_time_in_seconds = budget.remaining()
     status = run_stoppable(lambda: solver.solve(model, callback), solver.stop_search, budget)

@@ -19,6 +19,7 @@ from ortools.math_opt.parameters_pb2 import (
     SOLVER_TYPE_PDLP,
     SolveParametersProto,
     SolverInitializerProto,
+    SolverTypeProto,
 )
 from ortools.util.python.solve_interrupter import SolveInterrupter
 from scipy.sparse import coo_array, csr_matrix, diags_array
@@ -27,6 +28,7 @@ from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.milp.cpsat import run_stoppable
+from cpcuts.milp.log import log_lines, wants_solver_log
 from cpcuts.milp.program import Program
 
 # Variables are bounded, so "infeasible or unbounded" can only be the first.
@@ -47,7 +49,10 @@ class Reply:
 
 
 def run_scip(program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int) -> Reply:
-    """SCIP goes through the older wrapper, as it cannot be interrupted through MathOpt."""
+    """SCIP goes through the older wrapper, as it cannot be interrupted through MathOpt.
+
+    That wrapper can send SCIP's log only to stdout, so just the outcome is logged.
+    """
     scaled, _, scale = _scaled(program)
     solver = pywraplp.Solver.CreateSolver("SCIP")
     if fault := solver.LoadModelFromProto(_as_wrapper_proto(scaled, hint)):
@@ -61,6 +66,10 @@ def run_scip(program: Program, budget: Budget, hint: Floats | None, gap: float, 
     if budget.timed:
         solver.SetTimeLimit(max(1, int(1000 * budget.remaining())))
     status = run_stoppable(lambda: solver.Solve(parameters), solver.InterruptSolve, budget)
+    if wants_solver_log():
+        outcome = linear_solver_pb2.MPSolverResponseStatus.Name(status).removeprefix("MPSOLVER_")
+        size = f"{len(program)} variables and {len(program.row_lower)} rows"
+        log_lines("SCIP", f"{outcome} after {solver.wall_time()} ms, on {size}")
     if status not in (solver.OPTIMAL, solver.FEASIBLE):
         return Reply(status == solver.INFEASIBLE, math.inf, [])
     response = linear_solver_pb2.MPSolutionResponse()
@@ -84,12 +93,12 @@ def run_math_opt(
         hinted.ids.extend(range(len(hint)))
         hinted.values.extend(hint.tolist())
     model, interrupter = _as_math_opt_proto(scaled), SolveInterrupter()
-    no_callback = (None, callback_pb2.CallbackRegistrationProto(), None)
-    arguments = (model, solver, SolverInitializerProto(), parameters, extras, *no_callback)
+    name = SolverTypeProto.Name(solver).removeprefix("SOLVER_TYPE_").replace("_", "-")
+    on_message = (lambda lines: log_lines(name, *lines)) if wants_solver_log() else None
+    callbacks = on_message, callback_pb2.CallbackRegistrationProto(), None
+    arguments = (model, solver, SolverInitializerProto(), parameters, extras, *callbacks)
     result = run_stoppable(
-        lambda: solve(*arguments, interrupter.pybind_interrupter),
-        interrupter.interrupt,
-        budget,
+        lambda: solve(*arguments, interrupter.pybind_interrupter), interrupter.interrupt, budget
     )
     duals = result.solutions[0].dual_solution.dual_values.values if result.solutions else []
     return Reply(
