@@ -1,1 +1,1 @@
-"""Linear models that no solver owns, the back ends that solve them, and searches built on both."""
+"""Mixed-integer linear programs, the solvers behind them, and heuristics that use both."""

@@ -1,4 +1,4 @@
-"""The back ends. Every point that they return is checked, and every bound is valid."""
+"""Solving a program on SCIP, CP-SAT, GLOP or PDLP. Each point is checked, each bound valid."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,25 +23,24 @@ from cpcuts.milp.program import Program
 
 Solver = Literal["scip", "cp-sat"]
 
-# CP-SAT knows only integers, so a continuous variable's range is divided into steps.
-_STEPS = 2**16
-# What is left of a budget for making CP-SAT's point exact.
-_POLISH_SHARE = 0.15
+
+@dataclass(frozen=True)
+class DiscretisationParameters:
+    """CP-SAT knows only integers, so a continuous variable's range is divided into steps."""
+
+    steps: int = 2**16
+    share: float = 0.85  # Of the time. The rest is for the LP that makes CP-SAT's point exact.
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The best point found, if any, and a bound that no solution exceeds.
-
-    Attributes:
-        prices: From an LP: what one more unit on each row's right-hand side is worth.
-    """
+    """The best point found, if any, and a bound that no solution exceeds."""
 
     status: Status
     point: Floats | None
     objective: float
     bound: float
-    prices: Floats | None = None
+    prices: Floats | None = None  # From an LP: the dual value of each row.
 
     @classmethod
     def of(cls, program: Program, point: Floats | None, bound: float) -> "Answer":
@@ -55,6 +54,7 @@ class Answer:
 
 
 INFEASIBLE = Answer("infeasible", None, -math.inf, -math.inf)
+_DEFAULTS = DiscretisationParameters()
 
 
 def solve(
@@ -65,6 +65,7 @@ def solve(
     hint: Floats | None = None,
     gap: float = 0.0,
     seed: int = 0,
+    parameters: DiscretisationParameters = _DEFAULTS,
 ) -> Answer:
     """Solve until the budget ends or the relative gap is `gap`.
 
@@ -72,20 +73,23 @@ def solve(
     """
     free = program.lower != program.upper
     rest = program.fixing(~free, program.lower)
-    if _plainly_infeasible(rest):
+    if _trivially_infeasible(rest):
         return INFEASIBLE
     candidates = [program.lower if hint is None else hint]
     bound = rest.priced_bound()
     if len(rest) and not budget.expired():
-        back_end = native.run_scip if solver == "scip" else _run_cp_sat
-        reply = back_end(rest, budget, None if hint is None else hint[free], gap, seed)
+        given = rest, budget, None if hint is None else hint[free], gap, seed
+        if solver == "scip":
+            reply = native.run_scip(*given)
+        else:
+            reply = _run_cp_sat(*given) if rest.integer.all() else _discretised(*given, parameters)
         if not reply.infeasible:
             bound = min(bound, reply.bound)
         elif not program.accepts(candidates[0]):  # A solution in hand outweighs the solver's word.
             return INFEASIBLE
         for found in reply.points:
             candidates.append(program.lower.copy())
-            candidates[-1][free] = rest.tidy(found)
+            candidates[-1][free] = rest.rounded(found)
     ranked = sorted(candidates, key=program.objective, reverse=True)
     best = next(filter(program.accepts, ranked), None)
     return Answer.of(program, best, bound)
@@ -99,12 +103,12 @@ def solve_relaxation(
     tolerance: float = 1e-5,
     iterations: int | None = None,
 ) -> Answer:
-    """Solve without integrality. The bound is valid even if time runs out.
+    """Solve the LP relaxation. The bound is valid even if time runs out.
 
     The first-order method suits large programs. Its point holds only to about `tolerance`, and is
     merely its last iterate if time or `iterations` run out. So it proves nothing: the bound does.
     """
-    if _plainly_infeasible(program):
+    if _trivially_infeasible(program):
         return INFEASIBLE
     if not len(program):
         return Answer.of(program, program.lower, program.offset)
@@ -120,14 +124,14 @@ def solve_relaxation(
     reply = native.run_math_opt(relaxed, solver, parameters, budget)
     if reply.infeasible:
         return INFEASIBLE
-    bound = min(program.priced_bound(), program.priced_bound(reply.prices))
-    point = relaxed.tidy(reply.points[0]) if reply.points else None
+    bound = min(program.priced_bound(), program.priced_bound(reply.duals))
+    point = relaxed.rounded(reply.points[0]) if reply.points else None
     if method == "first-order" and point is not None:
-        return Answer("unknown", point, program.objective(point), bound, reply.prices)
-    return replace(Answer.of(relaxed, point, bound), prices=reply.prices)
+        return Answer("unknown", point, program.objective(point), bound, reply.duals)
+    return replace(Answer.of(relaxed, point, bound), prices=reply.duals)
 
 
-def _plainly_infeasible(program: Program) -> bool:
+def _trivially_infeasible(program: Program) -> bool:
     """Crossed bounds, which solvers take for an invalid model, or an empty row that is missed."""
     empty = np.diff(program.matrix.indptr) == 0
     missed = (program.row_lower > ROW_TOLERANCE) | (program.row_upper < -ROW_TOLERANCE)
@@ -138,8 +142,6 @@ def _plainly_infeasible(program: Program) -> bool:
 def _run_cp_sat(
     program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
 ) -> native.Reply:
-    if not program.integer.all():
-        return _run_on_grid(program, budget, hint, gap, seed)
     parameters = SolveParametersProto(
         relative_gap_tolerance=gap,
         absolute_gap_tolerance=0.0,
@@ -153,15 +155,20 @@ def _run_cp_sat(
     return native.run_math_opt(program, SOLVER_TYPE_CP_SAT, parameters, budget, hint)
 
 
-def _run_on_grid(
-    program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int
+def _discretised(
+    program: Program,
+    budget: Budget,
+    hint: Floats | None,
+    gap: float,
+    seed: int,
+    parameters: DiscretisationParameters,
 ) -> native.Reply:
     """Solve on a grid, then let an LP set the continuous variables exactly.
 
     A plain grid would cut solutions off. So each row is widened, and the bound raised, by the
     most that rounding to the grid can move it. The grid model is then a relaxation.
     """
-    step = np.where(program.integer, 1.0, (program.upper - program.lower) / _STEPS)
+    step = np.where(program.integer, 1.0, (program.upper - program.lower) / parameters.steps)
     origin = np.where(program.integer, 0.0, program.lower)
     rounding = np.where(program.integer, 0.0, step / 2)
     slack, shift = abs(program.matrix) @ rounding, program.matrix @ origin
@@ -177,7 +184,7 @@ def _run_on_grid(
     )
     error = float(np.abs(program.value) @ rounding)
     hint = None if hint is None else ((hint - origin) / step).round()
-    reply = _run_cp_sat(grid, budget.share(1 - _POLISH_SHARE), hint, gap, seed)
+    reply = _run_cp_sat(grid, budget.share(parameters.share), hint, gap, seed)
     points = []
     for found in reply.points[:1]:
         exact = solve_relaxation(program.fixing(program.integer, found), budget).point

@@ -1,6 +1,6 @@
-"""Why a program has no solution, in terms of the limits that its user set."""
+"""An irreducible infeasible subset, by the deletion filter (Chinneck and Dravnieks, 1991)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,27 +9,37 @@ from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.program import Program
 
 
-def find_conflict(program: Program, budget: Budget) -> dict[str, list[object]]:
+@dataclass(frozen=True)
+class ConflictParameters:
+    """The shares of the remaining time that the deletion filter gives to one solve."""
+
+    relaxation_share: float = 0.3  # To learn whether the LP alone is infeasible.
+    trial_share: float = 0.25  # To test the program without some rows.
+
+
+_DEFAULTS = ConflictParameters()
+
+
+def find_conflict(
+    program: Program, budget: Budget, parameters: ConflictParameters = _DEFAULTS
+) -> dict[str, list[object]]:
     """Labelled rows, by family, that cannot all hold in a program known to be infeasible.
 
     Rows are dropped, in halves, for as long as the rest is proven infeasible. So the answer is
     always a true conflict, and given the time, one with no row to spare.
     """
     program = replace(program, value=np.zeros(len(program)))
-    without_integers = solve_relaxation(program, budget.share(0.3)).status == "infeasible"
+    share = budget.share(parameters.relaxation_share)
+    without_integers = solve_relaxation(program, share).status == "infeasible"
     limits = [family for family in program.families if family.labels is not None]
     kept = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
     suspects = [np.array(family.rows)[kept[family.rows]] for family in limits if family.rows]
     while suspects and not budget.expired():
         rows = suspects.pop(0)
         kept[rows] = False
-        rest = replace(
-            program,
-            matrix=program.matrix[kept],
-            row_lower=program.row_lower[kept],
-            row_upper=program.row_upper[kept],
-        )
-        share = budget.share(0.25)
+        lower, upper = program.row_lower[kept], program.row_upper[kept]
+        rest = replace(program, matrix=program.matrix[kept], row_lower=lower, row_upper=upper)
+        share = budget.share(parameters.trial_share)
         answer = solve_relaxation(rest, share) if without_integers else solve(rest, "scip", share)
         if answer.status != "infeasible":
             kept[rows] = True

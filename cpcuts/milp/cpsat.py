@@ -10,17 +10,20 @@ from ortools.sat.python import cp_model
 from cpcuts.base.budget import Budget
 from cpcuts.milp.log import log_lines, wants_solver_log
 
-Answer = TypeVar("Answer")
-
-_POLL_SECONDS = 0.05
+Outcome = TypeVar("Outcome")
 
 
-def run_stoppable(solve: Callable[[], Answer], halt: Callable[[], Any], budget: Budget) -> Answer:
+def run_stoppable(
+    solve: Callable[[], Outcome],
+    halt: Callable[[], Any],
+    budget: Budget,
+    poll_seconds: float = 0.05,
+) -> Outcome:
     """Run a native solver in a thread, and call `halt` once the budget has expired."""
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(solve)
         try:
-            while not wait([running], timeout=_POLL_SECONDS).done:
+            while not wait([running], timeout=poll_seconds).done:
                 if budget.expired():
                     halt()
         except KeyboardInterrupt:

@@ -6,7 +6,6 @@ which more than doubles the cost of a short solve. So `pyproject.toml` caps the 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,7 +44,7 @@ class Reply:
     infeasible: bool
     bound: float
     points: list[Floats]
-    prices: Floats | None = None
+    duals: Floats | None = None
 
 
 def run_scip(program: Program, budget: Budget, hint: Floats | None, gap: float, seed: int) -> Reply:
@@ -100,22 +99,19 @@ def run_math_opt(
     result = run_stoppable(
         lambda: solve(*arguments, interrupter.pybind_interrupter), interrupter.interrupt, budget
     )
+    primals = [
+        primal
+        for primal in (solution.primal_solution for solution in result.solutions)
+        if primal.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
+        or (solver == SOLVER_TYPE_PDLP and primal.variable_values.values)  # Its last iterate.
+    ]
     duals = result.solutions[0].dual_solution.dual_values.values if result.solutions else []
     return Reply(
         infeasible=result.termination.reason in _INFEASIBLE,
         bound=result.termination.objective_bounds.dual_bound * scale,
-        points=list(_points(result, last_iterate=solver == SOLVER_TYPE_PDLP)),
-        prices=np.array(duals) * scale / row_scale if duals else None,
+        points=[np.array(primal.variable_values.values) for primal in primals],
+        duals=np.array(duals) * scale / row_scale if duals else None,
     )
-
-
-def _points(result: result_pb2.SolveResultProto, last_iterate: bool) -> Iterator[Floats]:
-    """The feasible points of a result, and with `last_iterate`, wherever the solver stopped."""
-    for solution in result.solutions:
-        primal = solution.primal_solution
-        feasible = primal.feasibility_status == solution_pb2.SOLUTION_STATUS_FEASIBLE
-        if feasible or (last_iterate and primal.variable_values.values):
-            yield np.array(primal.variable_values.values)
 
 
 def _scaled(program: Program) -> tuple[Program, Floats, float]:

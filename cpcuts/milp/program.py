@@ -36,7 +36,7 @@ class Size:
 class Program:
     """Maximise `value @ x + offset` with `row_lower <= matrix @ x <= row_upper`.
 
-    Every variable has finite bounds, so any row prices give a bound on the objective.
+    Every variable has finite bounds, so any dual values give a bound on the objective.
     """
 
     value: Floats
@@ -72,25 +72,25 @@ class Program:
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
         return bool(
             (excess <= ROW_TOLERANCE * (1 + abs(self.matrix) @ np.abs(point))).all()
-            and (self.tidy(point) == point).all()
+            and (self.rounded(point) == point).all()
         )
 
-    def tidy(self, point: Floats) -> Floats:
+    def rounded(self, point: Floats) -> Floats:
         """A solver's point without its rounding noise."""
         return np.where(self.integer, point.round(), point).clip(self.lower, self.upper)
 
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self), dtype=bool))
 
-    def priced_bound(self, prices: Floats | None = None) -> float:
-        """The Lagrangian bound of any row prices. A positive price is on a row's upper side."""
-        prices = np.zeros(len(self.row_lower)) if prices is None else prices
-        side = np.where(prices > 0, self.row_upper, self.row_lower)
-        limited = np.isfinite(side)  # A price on a side that has no limit counts as 0.
-        prices, side = np.where(limited, prices, 0.0), np.where(limited, side, 0.0)
-        profit = self.value - self.matrix.T @ prices
-        best = np.where(profit > 0, self.upper, self.lower)
-        return float(prices @ side + profit @ best + self.offset)
+    def priced_bound(self, duals: Floats | None = None) -> float:
+        """The Lagrangian bound of any duals. A positive one is on a row's upper side."""
+        duals = np.zeros(len(self.row_lower)) if duals is None else duals
+        side = np.where(duals > 0, self.row_upper, self.row_lower)
+        limited = np.isfinite(side)  # A dual on a side that has no limit counts as 0.
+        duals, side = np.where(limited, duals, 0.0), np.where(limited, side, 0.0)
+        reduced_costs = self.value - self.matrix.T @ duals
+        best = np.where(reduced_costs > 0, self.upper, self.lower)
+        return float(duals @ side + reduced_costs @ best + self.offset)
 
     def fixing(self, fixed: Bools, point: Floats) -> "Program":
         """The program over the other variables, without the rows that can no longer bind."""

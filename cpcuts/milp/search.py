@@ -1,7 +1,7 @@
-"""Good solutions to programs too large to prove, found by solving small parts of them."""
+"""Relax-and-fix and fix-and-optimise: good solutions to programs that are too large to prove."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,32 +10,47 @@ from cpcuts.base.budget import Budget
 from cpcuts.milp.backends import Solver, solve
 from cpcuts.milp.program import Program
 
-# As shares of the objective: a gain that is more than rounding, and one worth another round.
-_REAL_GAIN = 1e-9
-_WORTHWHILE_GAIN = 1e-5
+
+@dataclass(frozen=True)
+class MatheuristicParameters:
+    """For relax-and-fix and fix-and-optimise. Gaps and gains are shares of the objective."""
+
+    stage_gap: float = 0.005  # A stage of relax-and-fix ends at this gap.
+    stage_shares: float = 2  # It may take this many even shares of the time.
+    real_gain: float = 1e-9  # A smaller gain in a window is only rounding.
+    worthwhile_gain: float = 1e-5  # A larger one is worth another round of windows.
+
+
+_DEFAULTS = MatheuristicParameters()
 
 
 def relax_and_fix(
-    program: Program, stages: Sequence[Ints], solver: Solver, budget: Budget, gap: float = 0.005
+    program: Program,
+    stages: Sequence[Ints],
+    solver: Solver,
+    budget: Budget,
+    parameters: MatheuristicParameters = _DEFAULTS,
 ) -> Floats | None:
-    """Settle the integer variables stage by stage, while the LP speaks for the later stages.
+    """Fix the integer variables stage by stage, while those of later stages are relaxed.
 
     `stages` share out all the integer variables. A stage that finds nothing is tried again
     together with the one before it.
     """
-    pending, settled = list(stages), list[tuple[Ints, Program]]()
+    pending, fixed = list(stages), list[tuple[Ints, Program]]()
     point = None
     while pending and not budget.expired():
         stage = pending.pop(0)
         integer = np.zeros(len(program), dtype=bool)
         integer[stage] = True
-        share = budget.share(min(1.0, 2 / (len(pending) + 1)))
-        point = solve(replace(program, integer=integer), solver, share, gap=gap).point
+        share = budget.share(min(1.0, parameters.stage_shares / (len(pending) + 1)))
+        point = solve(
+            replace(program, integer=integer), solver, share, gap=parameters.stage_gap
+        ).point
         if point is not None:
-            settled.append((stage, program))
+            fixed.append((stage, program))
             program = holding(program, integer, point)
-        elif settled:
-            earlier, program = settled.pop()
+        elif fixed:
+            earlier, program = fixed.pop()
             pending.insert(0, np.concatenate([earlier, stage]))
         else:
             return None
@@ -51,9 +66,9 @@ def improve(
     *,
     seconds_each: float = 5.0,
     gap: float = 1e-6,
-    on_better: Callable[[float], None] | None = None,
+    parameters: MatheuristicParameters = _DEFAULTS,
 ) -> Floats:
-    """Solve one window of variables at a time, holding the rest, until a round gains nothing.
+    """Fix-and-optimise: free one window of variables at a time, until a round gains nothing.
 
     `windows(point)` gives a round of masks of the variables to free. `point` is updated in
     place, so a generator sees the best solution so far.
@@ -67,11 +82,10 @@ def improve(
             before = program.objective(point)
             part = holding(program, ~free, point)
             answer = solve(part, solver, budget.at_most(seconds_each), hint=point, gap=gap)
-            if answer.point is not None and answer.objective > before + _REAL_GAIN * abs(before):
+            gain = answer.objective - before
+            if answer.point is not None and gain > parameters.real_gain * abs(before):
                 point[:] = answer.point
-                gained |= answer.objective > before + _WORTHWHILE_GAIN * abs(before)
-                if on_better is not None:
-                    on_better(answer.objective)
+                gained |= gain > parameters.worthwhile_gain * abs(before)
     return point
 
 

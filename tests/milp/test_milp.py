@@ -63,7 +63,7 @@ def test_cp_sat_finds_a_solution_that_lies_off_its_grid():
 
 
 @pytest.mark.parametrize("method", ["simplex", "first-order"])
-def test_relaxation_gives_its_bound_through_its_prices(method):
+def test_relaxation_gives_its_bound_through_its_duals(method):
     program = knapsack(0)
     answer = solve_relaxation(program, Budget(), method)
     assert answer.bound == pytest.approx(highs_optimum(program.relaxed()), rel=1e-4)
