@@ -1,1 +1,1 @@
-"""Areas of a least width with one label each: the prices, the bound and the mending."""
+"""Areas of a least width with one label each. Start reading at `problem.py`, then `engine.py`."""

@@ -1,4 +1,4 @@
-"""Judging labels by the rule alone. This shares no code with the engine."""
+"""The checker, which judges labels by the rule alone. It shares no code with the engine."""
 
 import math
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from cpcuts.regions.problem import RegionProblem
 
 
 @dataclass(frozen=True, eq=False)
-class RegionVerdict:
-    """`faults` has a sentence for each kind of breach, and none if the labels are valid."""
+class CheckResult:
+    """`faults` has a sentence for each kind of violation, and none if the labels are valid."""
 
     objective: float
     remnants: Bools
@@ -24,13 +24,13 @@ class RegionVerdict:
         return not self.faults
 
 
-def check_regions(problem: RegionProblem, labels: Ints) -> RegionVerdict:
+def check_regions(problem: RegionProblem, labels: Ints) -> CheckResult:
     """Recompute the objective and the remnants, and name what breaks the rule."""
     count = len(problem)
     if labels.shape != (count,) or not np.isin(labels, range(len(problem.frames))).all():
-        return RegionVerdict(-math.inf, np.zeros(count, bool), ("Not every block has a label.",))
+        return CheckResult(-math.inf, np.zeros(count, bool), ("Not every block has a label.",))
     allowed = np.isfinite(problem.values)
-    remnants, narrow, astray = np.zeros((3, count), dtype=bool)
+    remnants, narrow, detached = np.zeros((3, count), dtype=bool)
     zones = np.zeros(count) if problem.zones is None else problem.zones
     order = np.argsort(zones, kind="stable")
     for zone in np.split(order, np.flatnonzero(np.diff(zones[order])) + 1):
@@ -40,28 +40,28 @@ def check_regions(problem: RegionProblem, labels: Ints) -> RegionVerdict:
             holdable |= _in_a_frame(cells, allowed[zone, label], frame)
             held |= _in_a_frame(cells, labels[zone] == label, frame)
         remnants[zone], narrow[zone] = ~holdable, holdable & ~held
-        astray[zone] = _astray(cells, ~holdable, labels[zone], allowed[zone])
+        detached[zone] = _detached(cells, ~holdable, labels[zone], allowed[zone])
 
     blocks = np.arange(count)
-    breaches = {
+    violations = {
         "with a forbidden label": ~allowed[blocks, labels],
         "in no frame of their label": narrow,
-        "left as remnants apart from the polygons that they touch": astray,
+        "left as remnants apart from the polygons that they touch": detached,
     }
     faults = [
         f"Blocks {words}: {broken.sum()}, the first at {problem.cells[broken][0].tolist()}."
-        for words, broken in breaches.items()
+        for words, broken in violations.items()
         if broken.any()
     ]
     for limit in problem.limits:
         total = math.fsum(limit.weights[blocks, labels])
-        leeway = LIMIT_TOLERANCE * np.abs(limit.weights).sum()
-        if not limit.lower - leeway <= total <= limit.upper + leeway:
+        tolerance = LIMIT_TOLERANCE * np.abs(limit.weights).sum()
+        if not limit.lower - tolerance <= total <= limit.upper + tolerance:
             faults.append(
                 f"The limit on {limit.name} is missed: {total:g} is not from {limit.lower:g} to "
                 f"{limit.upper:g}."
             )
-    return RegionVerdict(math.fsum(problem.values[blocks, labels]), remnants, tuple(faults))
+    return CheckResult(math.fsum(problem.values[blocks, labels]), remnants, tuple(faults))
 
 
 def _in_a_frame(cells: Ints, chosen: Bools, frame: tuple[int, int]) -> Bools:
@@ -80,11 +80,11 @@ def _in_a_frame(cells: Ints, chosen: Bools, frame: tuple[int, int]) -> Bools:
     return grid[rows - frame[0] + 1, columns - frame[1] + 1]
 
 
-def _astray(cells: Ints, remnants: Bools, labels: Ints, allowed: Bools) -> Bools:
+def _detached(cells: Ints, remnants: Bools, labels: Ints, allowed: Bools) -> Bools:
     """The remnants that could follow a neighbour nearer to framed ground, and follow none."""
-    astray = np.zeros(len(cells), dtype=bool)
+    detached = np.zeros(len(cells), dtype=bool)
     if not remnants.any():
-        return astray
+        return detached
     block_at = {(x, y): block for block, (x, y) in enumerate(cells.tolist())}
 
     def neighbours(block: int) -> set[int]:
@@ -102,7 +102,7 @@ def _astray(cells: Ints, remnants: Bools, labels: Ints, allowed: Bools) -> Bools
         outer = {other for block in ring for other in neighbours(block)} & waiting
         for block in outer:
             offered = {labels[other] for other in neighbours(block) & ring}
-            astray[block] = labels[block] not in offered and allowed[block, list(offered)].any()
+            detached[block] = labels[block] not in offered and allowed[block, list(offered)].any()
         waiting -= outer
         ring = outer
-    return astray
+    return detached

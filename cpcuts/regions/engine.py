@@ -1,38 +1,32 @@
-"""The region engine: price, round and mend, each stage deeper than the last."""
+"""Lagrangian decomposition with smoothing, reduced-cost fixing and large-neighbourhood search.
+
+1. `lagrangian.py` minimises the smoothed dual, which gives a bound and reduced costs.
+2. `rounding.py` turns the reduced costs into labels, greedily.
+3. `core.py` fixes the choices of large reduced cost.
+4. `neighbourhood_search.py` solves what is left on CP-SAT, for better labels and a lower bound.
+
+The steps repeat, each time with less smoothing and less fixing, until the gap or the work is gone.
+"""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import replace
-from functools import cache
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.jit import announcing_compiles
-from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.progress import Listener, Progress, ignore, no_tick
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.ground import Ground
-from cpcuts.regions.prices import Cooling, FrameRelaxation
+from cpcuts.regions.lagrangian import CoolingSchedule, Decomposition
+from cpcuts.regions.parameters import DEFAULTS, RegionParameters
 from cpcuts.regions.problem import RegionProblem, Regions
-from cpcuts.regions.regrets import Regrets
-from cpcuts.regions.rounding import round_off
+from cpcuts.regions.reduced_costs import ReducedCosts
+from cpcuts.regions.rounding import round_to_labels
 from cpcuts.regions.standing import Standing
-
-if TYPE_CHECKING:
-    from cpcuts.regions.mending import Mender
-
-# Work is counted in about a core's seconds. An effort of 1 is a fixed amount, which lets small
-# blasts be proven, and a multiple of the first cooling.
-_FIXED_WORK, _COOLINGS_OF_WORK = 1.5, 2.5
-# Without valid labels, the search goes on for this many times its work.
-_PATIENCE = 5
-# A third or later cooling waits until mending has done this much for each unit of pricing.
-_MENDING_SHARE = 0.6
-# The most of the remaining time that one cooling takes.
-_COOLING_SHARE = 0.7
 
 
 def solve_regions(
@@ -44,6 +38,7 @@ def solve_regions(
     seed: int = 0,
     start: Ints | None = None,
     listener: Listener = ignore,
+    parameters: RegionParameters = DEFAULTS,
 ) -> Regions:
     """The most valuable labels that can be found, checked, and a bound.
 
@@ -55,16 +50,14 @@ def solve_regions(
         start: Labels to improve on. If they are valid, the answer is no worse.
     """
     budget = budget or Budget()
-    standing = Standing(Ground.of(problem))
+    incumbent = Standing(Ground.of(problem, parameters.outlier))
     if start is not None and check_regions(problem, start).valid:
-        standing.offer(standing.ground.spread(start))
+        incumbent.offer(incumbent.grid.spread(start))
     if effort is None:
         effort = math.inf if budget.timed else 1.0
     with ThreadPoolExecutor(budget.threads) as pool:
-        search = _Search(standing, budget, pool, gap, listener)
-        compile_region_kernels(listener)
-        search.run(effort, seed)
-    regions = standing.answer()
+        _Engine(incumbent, budget, pool, gap, listener, parameters).run(effort, seed)
+    regions = incumbent.answer()
     if regions.labels is not None and (faults := check_regions(problem, regions.labels).faults):
         raise RuntimeError(f"The regions break their own rule. This is a bug. {faults[0]}")
     return regions
@@ -78,84 +71,83 @@ def compile_region_kernels(listener: Listener = ignore) -> None:
 
 @cache
 def _run_kernels_once() -> None:
-    cells = np.argwhere(np.ones((3, 3)))
-    ground = Ground.of(RegionProblem(cells, np.eye(9, 2), ((2, 2), (2, 2))))
+    grid = Ground.of(RegionProblem(np.argwhere(np.ones((3, 3))), np.eye(9, 2), ((2, 2), (2, 2))))
     with ThreadPoolExecutor(1) as pool:
-        FrameRelaxation(ground, pool).cool(Cooling(1, 1.0, 1.0), Budget(), lambda _: None)
-    round_off(ground, Regrets.unpriced(ground))
+        dual = Decomposition(grid, pool)
+        round_to_labels(grid, dual.minimise(CoolingSchedule(1, 1.0, 1.0), Budget(), no_tick))
 
 
-class _Search:
-    """Coolings and passes of mending take turns, until the work that the effort allows is done."""
+@dataclass(eq=False)
+class _Engine:
+    """Coolings of the dual and passes of the search take turns, until the work allowed is done."""
 
-    def __init__(
-        self, standing: Standing, budget: Budget, pool: Executor, gap: float, listener: Listener
-    ) -> None:
-        self._standing, self._ground, self._budget = standing, standing.ground, budget
-        self._pool, self._gap, self._listener = pool, gap, listener
-        self._relaxation = FrameRelaxation(standing.ground, pool)
-        self._allowed = self._priced = self._mended = 0.0
+    incumbent: Standing
+    budget: Budget
+    pool: Executor
+    gap: float
+    listener: Listener
+    parameters: RegionParameters
+    allowed_work: float = 0.0
+    dual_work: float = 0.0
+    search_work: float = 0.0
 
     def run(self, effort: float, seed: int) -> None:
-        relaxation = self._relaxation
-        first = relaxation.cooling(0)
-        self._allowed = effort * (_FIXED_WORK + _COOLINGS_OF_WORK * relaxation.work(first))
-        self._take(Regrets.unpriced(self._ground))
+        grid, parameters = self.incumbent.grid, self.parameters
+        dual = Decomposition(grid, self.pool, parameters.lagrangian)
+        compile_region_kernels(self.listener)
+        first = dual.schedule(0)
+        default_work = parameters.fixed_work + parameters.coolings_of_work * dual.work(first)
+        self.allowed_work = effort * default_work
+        self._bound_and_round(ReducedCosts.without_multipliers(grid))
         if self._is_over():
             return
-        regrets = self._cool(replace(first, rounds=math.ceil(first.rounds * min(effort, 1) ** 0.5)))
+        first = replace(first, rounds=math.ceil(first.rounds * min(effort, 1) ** 0.5))
+        costs = self._bound_and_round(self._cool(dual, first, parameters.cooling_share))
         if self._is_over():
             return
-        from cpcuts.regions.mending import Mender  # It loads CP-SAT.
+        from cpcuts.regions.neighbourhood_search import NeighbourhoodSearch  # It loads CP-SAT.
 
-        mender, stage = Mender(self._standing, self._pool, seed), 1
+        search = NeighbourhoodSearch(self.incumbent, self.pool, seed, parameters.search)
+        coolings, tick = 1, partial(self._report, "large-neighbourhood search")
         while not self._is_over():
-            self._mend(mender, regrets)
-            if stage == 1 and self._standing.status == "unknown":
-                self._try_to_refute()
-            cooling = relaxation.cooling(stage)
-            is_due = stage == 1 or self._mended >= _MENDING_SHARE * self._priced
-            if is_due and relaxation.work(cooling) <= self._work_left() and not self._is_over():
-                regrets, stage = self._cool(cooling), stage + 1
+            # A pass at most doubles the work so far, which keeps some back for the next cooling.
+            most = max(self.dual_work, parameters.fixed_work, self.search_work)
+            self.search_work += search.run(costs, min(self._work_left(), most), self.budget, tick)
+            if coolings == 1 and self.incumbent.status == "unknown":
+                self._try_to_prove_infeasible()
+            schedule = dual.schedule(coolings)
+            is_due = coolings == 1 or self.search_work >= parameters.search_ratio * self.dual_work
+            if is_due and dual.work(schedule) <= self._work_left() and not self._is_over():
+                costs = self._bound_and_round(self._cool(dual, schedule, parameters.cooling_share))
+                coolings += 1
 
-    def _cool(self, cooling: Cooling) -> Regrets:
-        budget = self._budget.share(_COOLING_SHARE)
-        regrets = self._relaxation.cool(cooling, budget, self._reporter("pricing"))
-        self._priced += self._relaxation.work(cooling)
-        self._take(regrets)
-        return regrets
+    def _cool(self, dual: Decomposition, schedule: CoolingSchedule, share: float) -> ReducedCosts:
+        self.dual_work += dual.work(schedule)
+        stage = "Lagrangian bound" if dual.grid is self.incumbent.grid else "testing the limits"
+        return dual.minimise(schedule, self.budget.share(share), partial(self._report, stage))
 
-    def _mend(self, mender: "Mender", regrets: Regrets) -> None:
-        # Until the prices have had their second cooling, work is kept back for it.
-        work = min(self._work_left(), max(self._priced, _FIXED_WORK, self._mended))
-        self._mended += mender.mend(regrets, work, self._budget, self._reporter("mending"))
-
-    def _try_to_refute(self) -> None:
+    def _try_to_prove_infeasible(self) -> None:
         """Where every label is worth nothing, a bound below 0 shows that no labels are valid."""
-        ground = replace(self._ground, values=np.where(self._ground.values > -np.inf, 0.0, -np.inf))
-        relaxation = FrameRelaxation(ground, self._pool)
-        cooling, budget = relaxation.cooling(0), self._budget.share(_COOLING_SHARE / 2)
-        regrets = relaxation.cool(cooling, budget, self._reporter("testing the limits"))
-        self._priced += relaxation.work(cooling)
-        if regrets.bound < -ground.tolerance(len(ground.places)):
-            self._standing.cap(-math.inf)
+        grid = self.incumbent.grid
+        grid = replace(grid, values=np.where(grid.values > -np.inf, 0.0, -np.inf))
+        dual = Decomposition(grid, self.pool, self.parameters.lagrangian)
+        bound = self._cool(dual, dual.schedule(0), self.parameters.infeasibility_share).bound
+        if bound < -grid.tolerance(len(grid.places)):
+            self.incumbent.cap(-math.inf)
 
-    def _take(self, regrets: Regrets) -> None:
-        self._standing.cap(regrets.bound)
-        self._standing.offer(round_off(self._ground, regrets))
+    def _bound_and_round(self, costs: ReducedCosts) -> ReducedCosts:
+        self.incumbent.cap(costs.bound)
+        self.incumbent.offer(round_to_labels(self.incumbent.grid, costs))
+        return costs
 
     def _work_left(self) -> float:
-        patience = _PATIENCE if self._standing.status == "unknown" else 1
-        return patience * self._allowed - self._priced - self._mended
+        patience = self.parameters.patience if self.incumbent.status == "unknown" else 1
+        return patience * self.allowed_work - self.dual_work - self.search_work
 
     def _is_over(self) -> bool:
-        settled = self._standing.status == "infeasible" or self._standing.is_within(self._gap)
-        return settled or self._work_left() <= 0 or self._budget.expired()
+        proven = self.incumbent.status == "infeasible" or self.incumbent.is_within(self.gap)
+        return proven or self._work_left() <= 0 or self.budget.expired()
 
-    def _reporter(self, stage: str) -> Callable[[float], None]:
-        def report(done: float) -> None:
-            standing = self._standing
-            objective = standing.objective if standing.objective > -math.inf else None
-            self._listener(Progress(stage, objective=objective, bound=standing.bound, share=done))
-
-        return report
+    def _report(self, stage: str, done: float) -> None:
+        objective = self.incumbent.objective if self.incumbent.objective > -math.inf else None
+        self.listener(Progress(stage, objective=objective, bound=self.incumbent.bound, share=done))

@@ -1,4 +1,4 @@
-"""Sliding each label's frame over a flat sheet. Arrays are labels by places."""
+"""Morphology with each label's frame, on the packed grid. Arrays are labels by places."""
 
 from typing import TypeVar
 
@@ -6,20 +6,20 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 
-Sheet = TypeVar("Sheet", Bools, Ints, Floats)
+Entries = TypeVar("Entries", Bools, Ints, Floats)
 
 
 def whole_frames(chosen: Bools, frames: Ints, stride: int) -> Bools:
-    """For each label, the corners of the frames that hold only chosen places."""
+    """Erosion: for each label, the corners of the frames that hold only chosen places."""
     return over_frames(np.logical_and, chosen, frames, stride)
 
 
 def covered(corners: Bools, frames: Ints, stride: int) -> Bools:
-    """For each label, the places in the frames at these corners."""
+    """Dilation: for each label, the places in the frames at these corners."""
     return over_holders(np.logical_or, corners, frames, stride)
 
 
-def over_frames(combine: np.ufunc, at_places: Sheet, frames: Ints, stride: int) -> Sheet:
+def over_frames(combine: np.ufunc, at_places: Entries, frames: Ints, stride: int) -> Entries:
     """For each label and corner, combine the entries of the frame's places."""
     result = at_places.copy()
     for entries, frame in zip(result, frames, strict=True):
@@ -30,6 +30,6 @@ def over_frames(combine: np.ufunc, at_places: Sheet, frames: Ints, stride: int) 
     return result
 
 
-def over_holders(combine: np.ufunc, at_corners: Sheet, frames: Ints, stride: int) -> Sheet:
+def over_holders(combine: np.ufunc, at_corners: Entries, frames: Ints, stride: int) -> Entries:
     """For each label and place, combine the entries of the frames that hold it."""
     return over_frames(combine, at_corners[:, ::-1], frames, stride)[:, ::-1].copy()

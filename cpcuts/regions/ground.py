@@ -1,4 +1,7 @@
-"""A problem laid out on one flat sheet, where a frame or a neighbour is a fixed step away."""
+"""A problem packed into one flat grid, where a frame or a neighbour is a fixed step away.
+
+A place is an index into that grid. A frame's corner is the first of its places.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,53 +13,39 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import LIMIT_TOLERANCE, PROOF_GAP
 from cpcuts.errors import require
 from cpcuts.regions.frames import covered, whole_frames
+from cpcuts.regions.multiplier_kernels import LANES
+from cpcuts.regions.parameters import DEFAULTS, LIMITS
 from cpcuts.regions.problem import RegionProblem
 from cpcuts.regions.ties import Ties
 
 # The label of a place that holds no block.
 EMPTY = -1
-# Empty places at the end of the sheet, for the last strip of prices to run into.
-_TAIL = 64
-_MOST_PLACES = 20_000_000
-# A loss beyond this many times the median is a penalty, and says nothing of the scale.
-_OUTLIER = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Connected pieces lie side by side, with empty places between them and all around.
+    """Connected components lie side by side, with empty places between them and all around.
 
-    So zones need no further thought, and no step leaves the sheet. Arrays are labels by places.
-
-    Attributes:
-        stride: The step from a place to the one in the next row.
-        places: Where each block of the problem lies.
-        frames: The rows and columns of each label's frame.
-        values: Minus infinity wherever no valid answer has that label.
-        corners: Where a frame may have its first place.
-        depth: 0 for a block that some frame holds, `EMPTY` for no block, and for a remnant the
-            steps to framed ground. A remnant follows a neighbour whose depth is one less.
-        permitted: The labels that the problem does not forbid.
-        weights: Limits by labels by places. Each limit is an upper one, of size about 1 a block.
-        room: The most that each limit's weights may sum to.
-        leeway: By how much each may be missed.
+    So zones need no further thought, and no step leaves the grid. Arrays are labels by places.
+    Each side of a limit is an upper one here, scaled to about 1 a block.
     """
 
-    stride: int
-    places: Ints
-    frames: Ints
-    values: Floats
-    corners: Bools
-    depth: Ints
-    permitted: Bools
-    weights: Floats
-    room: Floats
-    leeway: Floats
+    stride: int  # The step from a place to the one in the next row.
+    places: Ints  # Where each block of the problem lies.
+    frames: Ints  # The rows and columns of each label's frame.
+    values: Floats  # Minus infinity wherever no valid answer has that label.
+    corners: Bools  # Where a frame may have its first place.
+    depth: Ints  # By place: the steps to a block that some frame holds, or `EMPTY` for no block.
+    permitted: Bools  # The labels that the problem does not forbid.
+    weights: Floats  # Limits by labels by places.
+    rhs: Floats  # The right-hand side of each limit.
+    rhs_tolerance: Floats  # By how much each may be missed.
+    outlier: float  # No loss counts in `value_scale` as more than this many times the median.
 
     @classmethod
-    def of(cls, problem: RegionProblem) -> Self:
+    def of(cls, problem: RegionProblem, outlier: float = DEFAULTS.outlier) -> Self:
         frames = np.array(problem.frames, dtype=np.int64)
-        places, stride, size = _lay_out(problem, frames)
+        places, stride, size = _pack(problem, frames)
         values = np.full((len(frames), size), -np.inf)
         values[:, places] = problem.values.T
         permitted = np.isfinite(values)
@@ -66,7 +55,7 @@ class Ground:
         values[framed & ~held] = -np.inf
         depth = _depths(present, framed, stride)
         limits = _upper_limits(problem, places, size)
-        return cls(stride, places, frames, values, corners, depth, permitted, *limits)
+        return cls(stride, places, frames, values, corners, depth, permitted, *limits, outlier)
 
     @property
     def size(self) -> int:
@@ -78,11 +67,6 @@ class Ground:
         return self.depth[self.places] > 0
 
     @cached_property
-    def sides(self) -> Ints:
-        """The steps to the four neighbours."""
-        return np.array([-self.stride, -1, 1, self.stride])
-
-    @cached_property
     def reach(self) -> Ints:
         """The most rows and columns between two places that one rule can tie together."""
         return np.maximum(self.frames.max(axis=0) - 1, 1)
@@ -92,16 +76,16 @@ class Ground:
         return Ties.of(self.corners, np.isfinite(self.values), self.frames, self.stride)
 
     @cached_property
-    def unit(self) -> float:
-        """What a block typically loses by its second best label: the scale of the prices."""
+    def value_scale(self) -> float:
+        """What a block typically loses by its second best label: the scale of the multipliers."""
         values = np.sort(self.values[:, self.places], axis=0)
         losses = (values[-1] - values[-2:-1]).ravel()
         losses = losses[(losses > 0) & (losses < np.inf)]
         if not len(losses):
             return 1.0
-        return float(np.minimum(losses, _OUTLIER * np.median(losses)).mean())
+        return float(np.minimum(losses, self.outlier * np.median(losses)).mean())
 
-    def steps(self, label: int) -> Ints:
+    def frame_steps(self, label: int) -> Ints:
         """From a frame's corner to each of its places."""
         rows, columns = self.frames[label]
         return (np.arange(rows)[:, None] * self.stride + np.arange(columns)).ravel()
@@ -112,9 +96,9 @@ class Ground:
             places = np.unique(places[:, None] + step * np.arange(-side, side + 1))
         return places
 
-    def leaders(self, remnants: Ints) -> tuple[Ints, Bools]:
-        """The four places beside each remnant, and which of them it may follow."""
-        beside = remnants[:, None] + self.sides
+    def inner_neighbours(self, remnants: Ints) -> tuple[Ints, Bools]:
+        """The four places beside each remnant, and which are a step nearer to framed ground."""
+        beside = remnants[:, None] + np.array([-self.stride, -1, 1, self.stride])
         return beside, self.depth[beside] == self.depth[remnants, None] - 1
 
     def narrow(self, labels: Ints) -> Ints:
@@ -131,37 +115,39 @@ class Ground:
 
     def spread(self, labels: Ints) -> Ints:
         """Labels by block, as labels by place."""
-        sheet = np.full(self.size, EMPTY)
-        sheet[self.places] = labels
-        return sheet
+        by_place = np.full(self.size, EMPTY)
+        by_place[self.places] = labels
+        return by_place
 
     def worth(self, labels: Ints) -> float:
         return float(self.values[labels[self.places], self.places].sum())
 
-    def priced_values(self, limit_prices: Floats) -> Floats:
-        """The values, less what each label takes of the limits at these prices."""
-        return self.values - np.einsum("k,kdp->dp", limit_prices, self.weights)
-
-    def used(self, labels: Ints) -> Floats:
-        """What the labels take of each limit."""
+    def activity(self, labels: Ints) -> Floats:
+        """The left-hand side of each limit."""
         return self.weights[:, labels[self.places], self.places].sum(axis=1)
 
-    def excess(self, labels: Ints) -> float:
+    def violation(self, labels: Ints) -> float:
         """By how much the limits are missed, all told."""
-        return float(np.maximum(self.used(labels) - self.room - self.leeway, 0).sum())
+        return float(np.maximum(self.activity(labels) - self.rhs - self.rhs_tolerance, 0).sum())
 
     def tolerance(self, objective: float) -> float:
         """How near to its bound an objective must be to count as proven."""
-        return PROOF_GAP * max(abs(objective), self.unit)
+        return PROOF_GAP * max(abs(objective), self.value_scale)
 
 
-def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
-    """Put the pieces' boxes on shelves, tallest first. Gives the places, the stride and size."""
-    piece = problem.polygons(np.zeros(len(problem), dtype=np.int64))
-    order = np.argsort(piece, kind="stable")
-    starts = np.flatnonzero(np.diff(piece[order], prepend=-1))
+def split_by(keys: Ints, places: Ints) -> list[Ints]:
+    """The places that share each key, in order of the keys."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(places[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _pack(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
+    """Shelf packing of the components' boxes, tallest first. Gives the places, stride and size."""
+    component = problem.connected_components()
+    order = np.argsort(component, kind="stable")
+    starts = np.flatnonzero(np.diff(component[order], prepend=-1))
     cells = problem.cells.astype(np.int64)
-    cells = cells - np.minimum.reduceat(cells[order], starts)[piece]
+    cells = cells - np.minimum.reduceat(cells[order], starts)[component]
     boxes = np.maximum.reduceat(cells[order], starts) + 2
     stride = int(max(boxes[:, 1].max(), frames[:, 1].max() + 1))
     margin = 3 * int(frames[:, 0].max() + 1) * stride
@@ -174,16 +160,16 @@ def _lay_out(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
         origins[box] = shelf + taken
         taken += columns
     require(
-        end <= _MOST_PLACES,
-        f"The blocks are spread over {end:,} cells, and the most is {_MOST_PLACES:,}. "
+        end <= LIMITS.places,
+        f"The blocks are spread over {end:,} cells, and the most is {LIMITS.places:,}. "
         "Take fewer benches, or one blast.",
     )
-    size = end + margin + -(-_TAIL // stride) * stride
-    return origins[piece] + cells[:, 0] * stride + cells[:, 1], stride, size
+    size = end + margin + -(-LANES // stride) * stride  # The last strip runs on past its blocks.
+    return origins[component] + cells[:, 0] * stride + cells[:, 1], stride, size
 
 
 def _depths(present: Bools, framed: Bools, stride: int) -> Ints:
-    """An island of remnants follows its first block, which is given depth 1 and is free."""
+    """Breadth-first search. An island of remnants follows its first block, which has depth 1."""
     sides = np.array([-stride, -1, 1, stride])
     depth = np.where(framed, 0, EMPTY)
 
@@ -210,9 +196,9 @@ def _upper_limits(problem: RegionProblem, places: Ints, size: int) -> tuple[Floa
         if sign * side < np.inf
     ]
     weights = np.zeros((len(sides), len(problem.frames), size))
-    room = np.zeros(len(sides))
+    rhs = np.zeros(len(sides))
     for row, (given, sign, side) in enumerate(sides):
-        unit = sign / (np.abs(given).max(axis=1).mean() or 1.0)
-        weights[row][:, places], room[row] = unit * given.T, unit * side
+        scale = sign / (np.abs(given).max(axis=1).mean() or 1.0)
+        weights[row][:, places], rhs[row] = scale * given.T, scale * side
     # Half of what the checker grants, so that the order of a sum cannot matter.
-    return weights, room, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2))
+    return weights, rhs, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2))

@@ -8,15 +8,15 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
 from cpcuts.base.status import Status
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
+from cpcuts.regions.parameters import LIMITS
 
-MOST_BLOCKS = 2_000_000
-WIDEST_FRAME = 32
+WIDEST_FRAME = LIMITS.frame_side
 
 
 @dataclass(frozen=True, eq=False)
 class RegionLimit:
-    """The sum of `weights[block, its label]` must lie between `lower` and `upper`.
+    """A side constraint: the sum of `weights[block, its label]` is from `lower` to `upper`.
 
     A plant's tonnes are the blocks' tonnes in its column. A head grade of at least g is
     `tonnes * (grade - g)` in its column, with `lower=0`.
@@ -55,47 +55,35 @@ class RegionProblem:
             "Values and weights need a row for each block, and a column for each frame.",
         )
         require(
-            count <= MOST_BLOCKS,
-            f"{count:,} blocks are too many to mark out at once: the most is {MOST_BLOCKS:,}. "
+            count <= LIMITS.blocks,
+            f"{count:,} blocks are too many to mark out at once: the most is {LIMITS.blocks:,}. "
             "Take fewer benches, or one blast.",
         )
         for across, along in self.frames:
             require(
                 min(across, along) >= 1 and max(across, along) <= WIDEST_FRAME,
                 f"The width is {across} by {along} blocks, and each side must be from 1 to "
-                f"{WIDEST_FRAME}. Check the unit of --width, or use larger blocks.",
+                f"{WIDEST_FRAME}. " + Message("Check the unit of {--width}, or use larger blocks."),
             )
-        require(bool((self.values < math.inf).all()), "A value must be a number or minus infinity.")
-        require(
-            bool(np.isfinite(self.values).any(axis=1).all()),
-            "Every block must be allowed at least one destination.",
-        )
+        require((self.values < math.inf).all(), "A value must be a number or minus infinity.")
+        has_a_label = np.isfinite(self.values).any(axis=1)
+        require(has_a_label.all(), "Every block must be allowed at least one destination.")
         for limit in self.limits:
-            require(
-                bool(np.isfinite(limit.weights).all()),
-                f"The limit on {limit.name} needs a number for every block.",
-            )
-        require(
-            bool(np.diff(np.sort(self._keys()[0])).all()), "Two blocks of one zone share a cell."
-        )
+            complete = np.isfinite(limit.weights).all()
+            require(complete, f"The limit on {limit.name} needs a number for every block.")
+        require(np.diff(np.sort(self._keys()[0])).all(), "Two blocks of one zone share a cell.")
 
     def __len__(self) -> int:
         return len(self.cells)
 
-    def touching(self) -> tuple[Ints, Ints]:
-        """The pairs of blocks that share an edge within a zone."""
+    def connected_components(self) -> Ints:
+        """A number from 0 for each block, shared by those that edges connect within a zone."""
         keys, row = self._keys()
         order = np.argsort(keys)
         wanted = np.concatenate([keys + 1, keys + row])
         found = order[np.searchsorted(keys[order], wanted) % len(self)]
         exists = keys[found] == wanted
-        return np.flatnonzero(exists) % len(self), found[exists]
-
-    def polygons(self, labels: Ints) -> Ints:
-        """A number from 0 for each block, shared by a connected area of one label."""
-        first, second = self.touching()
-        alike = labels[first] == labels[second]
-        return components(len(self), first[alike], second[alike])
+        return components(len(self), np.flatnonzero(exists) % len(self), found[exists])
 
     def _keys(self) -> tuple[Ints, int]:
         """A number for each block's zone and cell, and its step along the first axis."""
@@ -107,16 +95,11 @@ class RegionProblem:
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """The best labels found, and a bound that no valid labels exceed.
-
-    Attributes:
-        labels: One for each block. None if the status is `infeasible` or `unknown`.
-        remnants: The blocks that no frame can hold. They have labels, and count in the objective.
-    """
+    """The best labels found, and a bound that no valid labels exceed."""
 
     status: Status
-    labels: Ints | None
-    remnants: Bools
+    labels: Ints | None  # One for each block. None if the status is `infeasible` or `unknown`.
+    remnants: Bools  # The blocks that no frame can hold. They have labels, and count in the value.
     objective: float
     bound: float
 

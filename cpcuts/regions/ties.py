@@ -1,6 +1,6 @@
-"""Places that must share a label, because every frame that holds one holds the other.
+"""Variable aggregation: places share a label if every frame that holds one holds the other.
 
-They abound at the edges. Prices would find this out too, but only one link of a chain at a time.
+Such ties abound at the edges. The multipliers would find them too, but one link at a time.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
 from cpcuts.regions.frames import over_holders
-from cpcuts.regions.price_kernels import Singles
+from cpcuts.regions.multiplier_kernels import Singles
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,13 @@ class Ties:
         up, left = row + nearest(-row), column + nearest(-column)
         down = nearest(row + frames[:, :1] - 1) - row
         right = nearest(column + frames[:, 1:] - 1) - column
-        hemmed = np.flatnonzero((up < size) & (up + down + left + right > 0))
-        up, down, left, right = up[hemmed], down[hemmed], left[hemmed], right[hemmed]
+        tied = np.flatnonzero((up < size) & (up + down + left + right > 0))
+        up, down, left, right = up[tied], down[tied], left[tied], right[tied]
 
         links = []
-        for rows, columns in itertools.product(*(range(1 - n, n) for n in frames.max(axis=0))):
-            first = hemmed[(-up <= rows) & (rows <= down) & (-left <= columns) & (columns <= right)]
+        shifts = (range(1 - side, side) for side in frames.max(axis=0))
+        for rows, columns in itertools.product(*shifts):
+            first = tied[(-up <= rows) & (rows <= down) & (-left <= columns) & (columns <= right)]
             second = first + rows * stride + columns
             alike = (open_labels[:, first] == open_labels[:, second]).all(axis=0)
             links.append([first[alike], second[alike]])
@@ -48,7 +49,7 @@ class Ties:
         group = components(len(places), *ends)
         return cls(places[np.argsort(group, kind="stable")], np.bincount(group))
 
-    def level(self, scores: Floats | Singles) -> None:
+    def average(self, scores: Floats | Singles) -> None:
         """Give each place the mean of its group. No valid labels change their total by it."""
         sums = np.add.reduceat(scores[:, self.places], self.sizes.cumsum() - self.sizes, axis=1)
         scores[:, self.places] = np.repeat(sums / self.sizes, self.sizes, axis=1)

@@ -18,9 +18,9 @@ def test_it_accepts_just_the_valid_labels_even_one_block_away(seed):
     digits = labels ** np.arange(count)[::-1]
     changes = ((rows[starts] + 1) % labels - rows[starts]) * digits
     for row in {*starts, *(starts[:, None] + changes).ravel()}:
-        verdict = check_regions(problem, rows[row])
-        assert verdict.valid == valid[row], rows[row]
-        assert verdict.objective == pytest.approx(worth[row])
+        checked = check_regions(problem, rows[row])
+        assert checked.valid == valid[row], rows[row]
+        assert checked.objective == pytest.approx(worth[row])
 
 
 def test_each_fault_is_named_with_its_place():

@@ -11,13 +11,19 @@ from benchmarks.walker import blast_problem
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import FalseBoundError
 from cpcuts.errors import InputError
-from cpcuts.regions import mending, prices
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.ground import Ground
+from cpcuts.regions.lagrangian import Decomposition
 from cpcuts.regions.model import FrameModel
+from cpcuts.regions.parameters import (
+    LagrangianParameters,
+    NeighbourhoodParameters,
+    RegionParameters,
+)
 from cpcuts.regions.problem import RegionProblem
-from cpcuts.regions.regrets import Regrets
+from cpcuts.regions.reduced_costs import ReducedCosts
+from cpcuts.regions.widths import Width
 from tiny_blasts import best_value, every_labelling, smooth_blast, tiny_blast, with_feed_limits
 
 
@@ -25,21 +31,20 @@ def rounding(problem):
     return 1e-5 * np.abs(problem.values[np.isfinite(problem.values)]).max()
 
 
-def priced(problem):
-    ground = Ground.of(problem)
+def cooled(problem, **parameters):
+    grid = Ground.of(problem)
     with ThreadPoolExecutor(1) as pool:
-        relaxation = prices.FrameRelaxation(ground, pool)
-        return ground, relaxation.cool(relaxation.cooling(0), Budget(), lambda _: None)
+        dual = Decomposition(grid, pool, LagrangianParameters(**parameters))
+        return grid, dual.minimise(dual.schedule(0), Budget(), lambda _: None)
 
 
-@pytest.mark.parametrize("by_cores", [False, True])
+@pytest.mark.parametrize("with_fixing", [False, True])
 @pytest.mark.parametrize("seed", range(60))
-def test_brute_force_agrees_with_the_answer(seed, by_cores, monkeypatch):
-    if by_cores:
-        monkeypatch.setattr(mending, "FEW_BLOCKS", 0)
+def test_brute_force_agrees_with_the_answer(seed, with_fixing):
+    search = NeighbourhoodParameters(few_blocks=0) if with_fixing else NeighbourhoodParameters()
     problem = tiny_blast(seed)
     rows, valid, worth = every_labelling(problem)
-    regions = solve_regions(problem)
+    regions = solve_regions(problem, parameters=RegionParameters(search=search))
     if not valid.any():
         assert (regions.status, regions.labels) == ("infeasible", None)
         return
@@ -49,15 +54,15 @@ def test_brute_force_agrees_with_the_answer(seed, by_cores, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_no_valid_labels_beat_the_priced_bound_less_their_regrets(seed):
+def test_no_valid_labels_beat_the_lagrangian_bound_less_their_reduced_costs(seed):
     problem = tiny_blast(seed)
     rows, valid, worth = every_labelling(problem)
-    ground, regrets = priced(problem)
-    regret = regrets.of_labels[rows[valid], ground.places].sum(axis=1)
-    assert (worth[valid] <= regrets.bound - regret + rounding(problem)).all()
+    grid, costs = cooled(problem)
+    reduced = costs.of_labels[rows[valid], grid.places].sum(axis=1)
+    assert (worth[valid] <= costs.bound - reduced + rounding(problem)).all()
     for row in np.flatnonzero(valid)[np.argsort(-worth[valid])[:20]]:
-        dearest = regrets.of_frames[ground.frames_of(ground.spread(rows[row]))].max(initial=0)
-        assert worth[row] <= regrets.bound - dearest + rounding(problem)
+        dearest = costs.of_frames[grid.frames_of(grid.spread(rows[row]))].max(initial=0)
+        assert worth[row] <= costs.bound - dearest + rounding(problem)
 
 
 def test_the_seeds_hold_every_kind_of_case():
@@ -81,7 +86,7 @@ def test_the_plain_frame_model_agrees_past_brute_force(seed, limited):
     assert regions.objective == pytest.approx(plain.objective, rel=1e-5)
 
 
-def test_a_mend_that_is_cut_short_proves_nothing(monkeypatch):
+def test_a_subproblem_that_is_cut_short_proves_nothing(monkeypatch):
     problem, _ = smooth_blast(20, 20, 4)
     best = solve_regions(problem)
     solve = FrameModel.solve
@@ -95,13 +100,12 @@ def test_a_mend_that_is_cut_short_proves_nothing(monkeypatch):
     assert regions.objective < best.objective <= regions.bound
 
 
-def test_tiles_give_a_valid_bound_that_is_nearly_as_tight(monkeypatch):
+def test_tiles_give_a_valid_bound_that_is_nearly_as_tight():
     problem, _ = smooth_blast(40, 60, 3)
-    best, whole = solve_regions(problem).objective, priced(problem)[1]
-    monkeypatch.setattr(prices, "TILE_PRICES", 100_000)
-    ground, tiled = priced(problem)
+    best, whole = solve_regions(problem).objective, cooled(problem)[1]
+    grid, tiled = cooled(problem, tile_multipliers=100_000)
     assert tiled.table is None and whole.table is not None
-    free_choice = Regrets.unpriced(ground).bound
+    free_choice = ReducedCosts.without_multipliers(grid).bound
     assert best <= tiled.bound <= best + 0.1 * (free_choice - best)
 
 
@@ -121,8 +125,8 @@ def test_with_no_time_the_labels_are_valid_and_a_start_is_kept():
 
 
 def test_a_bound_below_the_labels_is_a_bug(monkeypatch):
-    of = Regrets.of
-    monkeypatch.setattr(Regrets, "of", lambda *given: replace(of(*given), bound=1.0))
+    of = ReducedCosts.of
+    monkeypatch.setattr(ReducedCosts, "of", lambda *given: replace(of(*given), bound=1.0))
     with pytest.raises(FalseBoundError):
         solve_regions(smooth_blast(12, 12, 3)[0])
 
@@ -141,8 +145,15 @@ def test_walker_lake_is_proven_within_the_independent_figures(
 
 def test_what_is_past_the_limits_is_refused():
     cells = np.argwhere(np.ones((2, 2)))
-    with pytest.raises(InputError, match="each side must be from 1 to 32"):
+    with pytest.raises(InputError, match="each side must be from 1 to 32") as raised:
         RegionProblem(cells, np.zeros((4, 1)), ((33, 2),))
+    assert raised.value.options == ("width",)
     many = np.argwhere(np.ones((2_001, 1_000), dtype=bool))
     with pytest.raises(InputError, match="the most is 2,000,000"):
         RegionProblem(many, np.zeros((len(many), 1)), ((2, 2),))
+
+
+def test_a_bad_width_names_its_option_and_its_text():
+    with pytest.raises(InputError, match=r"--width must be a length .*, not '\{8\}'") as raised:
+        Width.parse("{8}")
+    assert (raised.value.options, raised.value.keys) == (("width",), ("{8}",))

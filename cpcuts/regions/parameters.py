@@ -1,0 +1,96 @@
+"""The tuning of the region engine. Work is counted in about a core's seconds, with no clock.
+
+Temperatures, multipliers and reduced costs are in units of the grid's `value_scale`.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    """The largest problem that is accepted."""
+
+    blocks: int = 2_000_000
+    frame_side: int = 32
+    places: int = 20_000_000
+    multipliers: int = 4_000_000_000
+
+
+@dataclass(frozen=True)
+class LagrangianParameters:
+    """The cooling schedules, and the gradient steps on each kind of multiplier."""
+
+    rounds: int = 55  # The first cooling has this many, times the root of the width.
+    least_width: int = 3  # Narrower frames get as many rounds as these.
+    hottest: float = 0.4  # The first temperature, if the multipliers start from 0.
+    reheated: float = 0.03  # The first temperature, if they go on from the last cooling.
+    first_coldest: float = 0.003  # The last temperature of the first cooling.
+    colder_by: int = 5  # Each later cooling divides that by this,
+    coldest: float = 2e-5  # down to this.
+    allowed_lag: float = 0.1  # A cooling is hurried once it lags by this share of its time.
+    # A block has many frames, so their choice is kept colder than that of labels.
+    frame_temperature: float = 0.6  # This times the temperature, over the width.
+    step_size: float = 0.4  # Likewise.
+    momentum: float = 0.96
+    remnant_step_size: float = 0.5  # This times the temperature.
+    remnant_momentum: float = 0.9
+    first_radius: float = 0.2  # The trust radius of the Newton step on a limit's multiplier.
+    least_radius: float = 1e-7
+    radius_growth: float = 1.3  # While steps keep their direction.
+    radius_shrinkage: float = 0.6  # Otherwise.
+    newton_sweeps: int = 5  # Of Gauss-Seidel, for one Newton step.
+    highest_multiplier: float = 1e9  # That of an impossible limit would grow for ever.
+    tile_multipliers: int = 100_000_000  # Each takes 8 bytes. More are found tile by tile.
+    chunk_multipliers: int = 350_000  # One task of a thread, however many threads there are.
+    most_chunks: int = 64
+    work_per_round: float = 3e-4
+    work_per_multiplier: float = 3.5e-9
+
+
+@dataclass(frozen=True)
+class FrameModelParameters:
+    """How real numbers become CP-SAT's integers, and how its work is counted."""
+
+    most_steps: int = 2**40  # A sum has at most this many, which keeps it far from overflow.
+    multiplier_step: float = 2**-24
+    violation_steps: int = 64  # The violation of the limits is lowered in this many steps.
+    work_per_second: float = 2.5  # CP-SAT's deterministic seconds run slow,
+    work_per_row: float = 1e-4  # and leave out building the model and much of presolve.
+
+
+@dataclass(frozen=True)
+class NeighbourhoodParameters:
+    """The passes of large-neighbourhood search. Each `first_` value grows from pass to pass."""
+
+    first_threshold: float = 0.15  # Choices of a greater reduced cost are fixed.
+    first_window: int = 400  # The places in one subproblem.
+    first_work_each: float = 0.6  # The work on one subproblem.
+    window_growth: float = 1.4  # The threshold and the work double.
+    few_blocks: int = 100  # So few need no fixing: CP-SAT takes them whole.
+    proof_stretch: float = 1.5  # The threshold is stretched this far if it then covers the gap.
+    proof_windows: int = 2  # For a proof, a component of this many windows is solved whole.
+    strict_threshold: float = 2.0  # From here on, a whole core must meet the limits outright.
+    refixings: int = 3  # How often components are fixed again by their own parts of the gap.
+    split: tuple[float, float] = (0.3, 0.7)  # A window is split at random between these shares.
+    batch: int = 16  # Windows that are solved at once, however many threads there are.
+    work_per_pass: float = 0.005
+    work_per_place: float = 2e-6
+    model: FrameModelParameters = FrameModelParameters()
+
+
+@dataclass(frozen=True)
+class RegionParameters:
+    """How the engine shares out its work, and the parameters of its stages."""
+
+    fixed_work: float = 1.5  # An effort of 1 is this, which lets small blasts be proven,
+    coolings_of_work: float = 2.5  # plus the work of the first cooling times this.
+    patience: int = 5  # Without valid labels, the search goes on for this many times its work.
+    search_ratio: float = 0.6  # A third or later cooling waits for this ratio of search to cooling.
+    cooling_share: float = 0.7  # The most of the remaining time that one cooling takes.
+    infeasibility_share: float = 0.35  # Likewise, for the attempt to prove infeasibility.
+    outlier: float = 50  # A loss of this many medians is a penalty, and capped in `value_scale`.
+    lagrangian: LagrangianParameters = LagrangianParameters()
+    search: NeighbourhoodParameters = NeighbourhoodParameters()
+
+
+LIMITS, DEFAULTS = SizeLimits(), RegionParameters()
