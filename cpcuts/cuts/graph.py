@@ -1,4 +1,7 @@
-"""A problem as the flat arrays that compiled code reads."""
+"""A problem as a weighted graph, in the flat arrays that compiled code reads.
+
+Cutting is clique partitioning of this graph, with side constraints on size and shape.
+"""
 
 import math
 import time
@@ -30,7 +33,7 @@ class RuleLimits(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """Blocks in raster order, with the worth of every pair that could share a cut.
+    """Blocks in raster order, with the weight of every pair that could share a cut.
 
     The weight of blocks b and c is `weights[b, slots[key[c] - key[b] + len(slots) // 2]]`: minus
     infinity where the rules keep them apart. That holds up to one step beyond `reach`.
@@ -182,9 +185,9 @@ def _values(problem: Problem) -> Floats:
     if problem.values is None or not problem.objective.value:
         return np.zeros((len(problem), 1))
     allowed = np.isfinite(problem.values)
-    ruinous = -2 * problem.rules.max_size * np.abs(problem.values[allowed]).max() - 1
+    prohibitive = -2 * problem.rules.max_size * np.abs(problem.values[allowed]).max() - 1
     return np.ascontiguousarray(
-        np.where(allowed, problem.values, ruinous) * problem.objective.value
+        np.where(allowed, problem.values, prohibitive) * problem.objective.value
     )
 
 

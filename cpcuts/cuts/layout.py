@@ -1,4 +1,4 @@
-"""Valid cuts as the search holds them, and the best of them so far."""
+"""A solution as the local search holds it, and the incumbent: the best one so far."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +14,7 @@ from cpcuts.cuts.solution import Solution
 
 @dataclass(frozen=True, eq=False)
 class BenchLayout:
-    """Cuts that are each valid. The least number of cuts may still want `missing` more."""
+    """Cuts that are each valid. They may be `missing` too few for `min_cuts`."""
 
     labels: Ints
     objective: float
@@ -38,7 +38,7 @@ class BenchLayout:
         return Solution(self.labels, "feasible", self.objective)
 
     def is_more_complete(self, other: "BenchLayout") -> bool:
-        """Whether it is better on what counts before the objective."""
+        """Whether it has fewer missing cuts, or else fewer remnants. The objective comes last."""
         return (self.missing, self.remnants) < (other.missing, other.remnants)
 
     def beats(self, other: "BenchLayout") -> bool:
@@ -66,20 +66,20 @@ class Incumbent:
         if layout.beats(self.layout):
             self.layout = layout
 
-    def graft(self, rival: BenchLayout) -> None:
-        """Take a rival's cuts in each region where they are better.
+    def graft(self, other: BenchLayout) -> None:
+        """Partition crossover: take the other's cuts in each region where they are better.
 
-        A region is a set of blocks that both layouts cover with whole cuts.
+        A region is a least set of blocks that both layouts cover with whole cuts.
         """
-        mine, theirs = self.layout.labels, rival.labels
+        mine, theirs = self.layout.labels, other.labels
         region = _common_regions(mine, theirs)
         placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
         gain = np.bincount(region, shares(self.graph, theirs) - shares(self.graph, mine))
         taken = ((placed > 0) | ((placed == 0) & (gain > 0)))[region]
-        grafted = BenchLayout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
-        self.offer(rival)
-        if grafted.cuts <= self.graph.limits.max_cuts:
-            self.offer(grafted)
+        offspring = BenchLayout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
+        self.offer(other)
+        if offspring.cuts <= self.graph.limits.max_cuts:
+            self.offer(offspring)
 
     def window(self, centre: int, cuts: int) -> Window:
         """The cuts nearest to a block."""

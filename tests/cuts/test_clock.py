@@ -13,18 +13,18 @@ from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.parallel import open_workers
 from cpcuts.base.progress import Progress
 from cpcuts.base.threads import sharing_time
-from cpcuts.cuts import engine, graph, methods
+from cpcuts.cuts import engine, graph
 from cpcuts.cuts.driver import cut_mine
-from cpcuts.cuts.parameters import GraphParameters
+from cpcuts.cuts.parameters import CUTTING, CutParameters, GraphParameters
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.progress import as_bar, as_lines, describe
 from cpcuts.scheduling.job import ScheduleJob
 from mines import problem_of, random_mine
 
 
-def heard(mine, **options):
-    news = []
-    cuts = cut_mine(mine, Settings.from_options(options | {"workers": 1}), listener=news.append)
+def heard(mine, parameters=CUTTING, **options):
+    news, settings = [], Settings.from_options(options | {"workers": 1})
+    cuts = cut_mine(mine, settings, listener=news.append, parameters=parameters)
     return cuts, news
 
 
@@ -43,9 +43,9 @@ def test_a_schedule_says_so_too():
     assert sum("A first plan will need about" in progress.notice for progress in news) == 1
 
 
-def test_large_cuts_with_no_width_and_no_time_are_carved_without_weighing_pairs(monkeypatch):
-    monkeypatch.setattr(methods, "seconds_to_build", lambda _: 100.0)
-    cuts, news = heard(random_mine(0, (40, 40, 1), 1.0), max_size=400, time_limit=30)
+def test_large_cuts_with_no_width_and_no_time_are_carved_without_weighing_pairs():
+    slow = CutParameters(builds_for_first_cuts=1e9)
+    cuts, news = heard(random_mine(0, (40, 40, 1), 1.0), slow, max_size=400, time_limit=30)
     assert "carving" in {progress.stage for progress in news}
     assert (cuts.status, cuts.bound, cuts.remnant.sum()) == ("feasible", None, 0)
 

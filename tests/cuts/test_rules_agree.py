@@ -17,8 +17,8 @@ from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.conflicts import refuse_conflicting_rules
 from cpcuts.cuts.exact.pricing import all_cuts, coverable
 from cpcuts.cuts.graph import build_graph
-from cpcuts.cuts.heuristics import moves
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
+from cpcuts.cuts.heuristics.start_and_end import drop_violations
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.result import check_labels
@@ -80,7 +80,7 @@ def test_the_annealer_and_the_checker_keep_the_valid_cuts_and_no_others(seed):
     for cut in filter(None, some + near_misses):
         labels = labels_of(problem.rows, [cut])
         state = annealer.state_of(labels)
-        moves.settle(graph, state)
+        drop_violations(graph, state)
         kept = partition_of(problem.rows, state.labels)
         assert kept <= valid
         assert (kept == {cut}) == (cut in valid)

@@ -43,15 +43,15 @@ class Verdict:
 def check_cuts(model: BlockModel, settings: Settings, cut_of_row: Ints, remnant: Bools) -> Verdict:
     """Judge cuts numbered from 0 across the mine. Rows whose cut is -1 are no part of the run."""
     count = int(cut_of_row.max()) + 1
-    layout = CutMembers(model, np.where(remnant, -1, cut_of_row), count)
-    similarity = similarities(layout, settings.similarity)
+    members = CutMembers(model, np.where(remnant, -1, cut_of_row), count)
+    similarity = similarities(members, settings.similarity)
     objective = settings.objective.similarity * similarity
     if settings.objective.value:
-        objective += settings.objective.value * best_values(layout)
+        objective += settings.objective.value * best_values(members)
     benches = np.unique(model.cells[cut_of_row >= 0, 2])
     return Verdict(
         similarity,
         objective,
-        cuts_at_fault(layout, settings.rules),
-        benches_at_fault(layout, settings.rules, benches),
+        cuts_at_fault(members, settings.rules),
+        benches_at_fault(members, settings.rules, benches),
     )

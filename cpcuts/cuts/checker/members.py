@@ -10,14 +10,16 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import require
 from cpcuts.mine.model import BlockModel
 
-# About a minute of work. A million blocks in cuts of 100 make a tenth of it.
-MAX_PAIRS = 500_000_000
-
 
 class CutMembers:
-    """The blocks that lie in a cut, sorted by cut. A block's place is its index in `rows`."""
+    """The blocks that lie in a cut, sorted by cut. A block's place is its index in `rows`.
 
-    def __init__(self, model: BlockModel, cut_of_row: Ints, count: int) -> None:
+    The default `max_pairs` is about a minute of work, or ten million blocks in cuts of 100.
+    """
+
+    def __init__(
+        self, model: BlockModel, cut_of_row: Ints, count: int, max_pairs: int = 500_000_000
+    ) -> None:
         rows = np.flatnonzero(cut_of_row >= 0)
         self.model = model
         self.count = count
@@ -26,9 +28,9 @@ class CutMembers:
         self.cells = model.cells[self.rows]
         self.sizes = np.bincount(self.cut, minlength=count)
         require(
-            (self.sizes * (self.sizes - 1) // 2).sum() <= MAX_PAIRS,
+            (self.sizes * (self.sizes - 1) // 2).sum() <= max_pairs,
             f"These cuts are too large to check: the largest has {self.sizes.max(initial=0):,} "
-            f"blocks, and the limit is {MAX_PAIRS:,} pairs of blocks that share a cut. "
+            f"blocks, and the limit is {max_pairs:,} pairs of blocks that share a cut. "
             "Check fewer benches at a time.",
         )
         # A margin of one cell keeps a step off the edge from landing on the opposite edge.
@@ -43,7 +45,7 @@ class CutMembers:
         """The place of the block one step away from each block, or -1."""
         return self._places.get_indexer(pd.Index(self._keys(self.cells + step)))
 
-    def mate_at(self, across: int, along: int) -> Ints:
+    def neighbour_in_cut(self, across: int, along: int) -> Ints:
         """The place of the neighbour on that side if it shares the block's cut, else -1."""
         place = self.place_at((across, along, 0))
         return np.where(self.cut[place] == self.cut, place, -1)

@@ -10,58 +10,58 @@ from cpcuts.errors import InputError, Message
 from cpcuts.mine.model import BlockModel
 
 
-def similarities(layout: CutMembers, terms: Similarity) -> Floats:
+def similarities(members: CutMembers, terms: Similarity) -> Floats:
     """The sum of `S = R * T * C / (D^wD * G^wG * M^wM)` over the pairs of each cut."""
-    span = _spans(layout)
-    penalties = _penalty_terms(layout, terms)
-    differences = _difference_terms(layout, terms)
-    sums = np.zeros(len(layout))
-    for first, second in layout.pairs():
+    span = _spans(members)
+    penalties = _penalty_terms(members, terms)
+    differences = _difference_terms(members, terms)
+    sums = np.zeros(len(members))
+    for first, second in members.pairs():
         # A pair across benches may lie at no distance. It breaks a rule, and scores nothing.
-        level = layout.cells[first, 2] == layout.cells[second, 2]
+        level = members.cells[first, 2] == members.cells[second, 2]
         first, second = first[level], second[level]
-        pair = (layout.distance(first, second) / span[first]) ** -terms.distance_weight
+        pair = (members.distance(first, second) / span[first]) ** -terms.distance_weight
         for kind, penalty in penalties:
             pair *= np.where(kind[first] == kind[second], 1.0, penalty)
         for share, floor, weight in differences:
             pair /= np.maximum(_apart(share[first], share[second]), floor) ** weight
         sums[first] += pair
-    return layout.total(sums)
+    return members.total(sums)
 
 
-def best_values(layout: CutMembers) -> Floats:
+def best_values(members: CutMembers) -> Floats:
     """Each cut's value at the best destination that takes all its blocks."""
-    model = layout.model
+    model = members.model
     if model.values is None:
         raise InputError(
             Message("{--objective:value}") + f" needs values, and {model.name} has none."
         )
-    return np.max([layout.total(column) for column in model.values[layout.rows].T], axis=0)
+    return np.max([members.total(column) for column in model.values[members.rows].T], axis=0)
 
 
-def _penalty_terms(layout: CutMembers, terms: Similarity) -> list[tuple[Ints, float]]:
+def _penalty_terms(members: CutMembers, terms: Similarity) -> list[tuple[Ints, float]]:
     """R, T and C: a kind for each block, and the penalty for a pair of different kinds."""
-    model, found = layout.model, []
+    model, found = members.model, []
     if model.rock is not None:
-        found.append((pd.factorize(model.rock[layout.rows])[0], terms.rock_penalty))
+        found.append((pd.factorize(model.rock[members.rows])[0], terms.rock_penalty))
     if model.apriori is not None:
-        found.append((model.apriori[layout.rows], terms.destination_penalty))
+        found.append((model.apriori[members.rows], terms.destination_penalty))
     if terms.below_penalty < 1:
-        below = layout.place_at((0, 0, -1))
-        found.append((np.where(below >= 0, layout.cut[below], -1), terms.below_penalty))
+        below = members.place_at((0, 0, -1))
+        found.append((np.where(below >= 0, members.cut[below], -1), terms.below_penalty))
     return found
 
 
-def _difference_terms(layout: CutMembers, terms: Similarity) -> list[tuple[Floats, float, float]]:
+def _difference_terms(members: CutMembers, terms: Similarity) -> list[tuple[Floats, float, float]]:
     """G and M: each block's level as a share of its bench's range, the floor and the weight."""
-    model, found = layout.model, []
+    model, found = members.model, []
     if model.grade is not None:
         found.append((model.grade, terms.grade_floor, terms.grade_weight))
     if terms.direction is not None:
         found.append(
             (_advance(model, terms.direction), terms.direction_floor, terms.direction_weight)
         )
-    return [(_share(model, level)[layout.rows], floor, weight) for level, floor, weight in found]
+    return [(_share(model, level)[members.rows], floor, weight) for level, floor, weight in found]
 
 
 def _share(model: BlockModel, level: Floats) -> Floats:
@@ -87,18 +87,18 @@ def _advance(model: BlockModel, direction: tuple[float, float, float, float]) ->
     return np.copysign(np.sqrt(np.abs(lead)), lead)
 
 
-def _spans(layout: CutMembers) -> Floats:
+def _spans(members: CutMembers) -> Floats:
     """For each block, the greatest distance between any two blocks of its bench."""
-    model = layout.model
-    benches, position = np.unique(layout.cells[:, 2], return_inverse=True)
+    model = members.model
+    benches, position = np.unique(members.cells[:, 2], return_inverse=True)
     spans = []
     for bench in benches:
-        x, y = (_rim(model.cells[model.benches[bench], :2]) * model.grid.size[:2]).T
+        x, y = (_row_ends(model.cells[model.benches[bench], :2]) * model.grid.size[:2]).T
         spans.append(max(np.hypot(x - x[block], y - y[block]).max() for block in range(len(x))))
     return np.array(spans)[position]
 
 
-def _rim(cells: Ints) -> Ints:
+def _row_ends(cells: Ints) -> Ints:
     """The first and the last block of each row. No other can be the farthest from any point."""
     cells = cells[np.lexsort(cells.T)]
     _, first, count = np.unique(cells[:, 1], return_index=True, return_counts=True)

@@ -1,4 +1,7 @@
-"""Agglomerative clustering of anything, with capped sizes. Only touching clusters merge."""
+"""Agglomerative hierarchical clustering, with a contiguity constraint and capped sizes.
+
+The best merge comes from a tournament tree whose scores are updated lazily.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -64,7 +67,7 @@ def agglomerate(
         Each item's cluster, numbered in the order of their first items. Ties go to the first too.
     """
     count = len(links.starts) - 1
-    leaves = 1 << count.bit_length()  # The last is spare, and wins the matches of no cluster.
+    leaves = 1 << count.bit_length()  # The last is spare, and stands for empty subtrees.
     clusters = _Clusters(
         of_item=np.arange(count),
         next_item=np.full(count, -1),
@@ -75,13 +78,15 @@ def agglomerate(
     met, pairs = np.zeros((2, count), dtype=np.int64)
     tally = _Tally(met, pairs, np.zeros(count), np.zeros(count, dtype=bool))
     winner = np.r_[np.full(leaves, leaves - 1), np.arange(leaves)]
-    bracket = _Bracket(np.full(leaves, _NO_MERGE), winner)
-    terms = _Terms(_LINKAGES[linkage], int(max_size or count), float(max_weight), bool(cliques))
-    _merge_greedily(links, terms, clusters, tally, bracket, count - int(target))
+    tree = _TournamentTree(np.full(leaves, _NO_MERGE), winner)
+    rules = _MergeRules(
+        _LINKAGES[linkage], int(max_size or count), float(max_weight), bool(cliques)
+    )
+    _merge_greedily(links, rules, clusters, tally, tree, count - int(target))
     return np.unique(clusters.of_item, return_inverse=True)[1]
 
 
-class _Terms(NamedTuple):
+class _MergeRules(NamedTuple):
     linkage: int
     max_size: int
     max_weight: float
@@ -107,8 +112,8 @@ class _Tally(NamedTuple):
     touches: Bools
 
 
-class _Bracket(NamedTuple):
-    """A knock-out tournament among each cluster's best merge. `winner[1]` is the champion."""
+class _TournamentTree(NamedTuple):
+    """A tournament tree of each cluster's best merge. `winner[1]` is the root."""
 
     score: Floats
     winner: Ints
@@ -116,27 +121,34 @@ class _Bracket(NamedTuple):
 
 @hot_kernel
 def _merge_greedily(
-    links: Links, terms: _Terms, clusters: _Clusters, tally: _Tally, bracket: _Bracket, merges: int
+    links: Links,
+    rules: _MergeRules,
+    clusters: _Clusters,
+    tally: _Tally,
+    tree: _TournamentTree,
+    merges: int,
 ) -> None:
-    """Scores go stale as neighbours merge, so a champion merges only if its score still stands."""
+    """Scores go stale as neighbours merge, so the root is scored again before it merges."""
     for cluster in range(len(clusters.size)):
-        _enter(bracket, cluster, np.inf)
-    while merges > 0 and bracket.score[bracket.winner[1]] != _NO_MERGE:
-        cluster = bracket.winner[1]
-        linked = _gather(links, terms.linkage, clusters, tally, cluster)
-        mate, score = _best_mate(terms, clusters, tally, cluster, linked)
-        if score < bracket.score[cluster]:
-            _enter(bracket, cluster, score)
+        _set_score(tree, cluster, np.inf)
+    while merges > 0 and tree.score[tree.winner[1]] != _NO_MERGE:
+        cluster = tree.winner[1]
+        linked = _tally_links(links, rules.linkage, clusters, tally, cluster)
+        partner, score = _best_partner(rules, clusters, tally, cluster, linked)
+        if score < tree.score[cluster]:
+            _set_score(tree, cluster, score)
             continue
-        kept, absorbed = min(cluster, mate), max(cluster, mate)
+        kept, absorbed = min(cluster, partner), max(cluster, partner)
         _absorb(clusters, kept, absorbed)
-        _enter(bracket, absorbed, _NO_MERGE)
-        _enter(bracket, kept, np.inf)
+        _set_score(tree, absorbed, _NO_MERGE)
+        _set_score(tree, kept, np.inf)
         merges -= 1
 
 
 @inlined
-def _gather(links: Links, linkage: int, clusters: _Clusters, tally: _Tally, cluster: int) -> int:
+def _tally_links(
+    links: Links, linkage: int, clusters: _Clusters, tally: _Tally, cluster: int
+) -> int:
     """Tally a cluster's links by the cluster at their other end, and count those."""
     linked, item = 0, cluster
     while item >= 0:
@@ -159,30 +171,30 @@ def _gather(links: Links, linkage: int, clusters: _Clusters, tally: _Tally, clus
 
 
 @inlined
-def _best_mate(
-    terms: _Terms, clusters: _Clusters, tally: _Tally, cluster: int, linked: int
+def _best_partner(
+    rules: _MergeRules, clusters: _Clusters, tally: _Tally, cluster: int, linked: int
 ) -> tuple[int, float]:
     """The most similar cluster that this one may merge with. The tally is left empty."""
-    mate, best = -1, _NO_MERGE
+    partner, best = -1, _NO_MERGE
     for place in range(linked):
         other = tally.met[place]
         score, pairs = tally.similarity[other], clusters.size[cluster] * clusters.size[other]
         all_linked = tally.pairs[other] == pairs
-        if terms.linkage == AVERAGE:
+        if rules.linkage == AVERAGE:
             score /= pairs
-        elif terms.linkage == COMPLETE and not all_linked:
+        elif rules.linkage == COMPLETE and not all_linked:
             score = 0.0
         if (
             tally.touches[other]
             and other != cluster
-            and (score > best or (score == best and other < mate))
-            and (all_linked or not terms.cliques)
-            and clusters.size[cluster] + clusters.size[other] <= terms.max_size
-            and clusters.weight[cluster] + clusters.weight[other] <= terms.max_weight
+            and (score > best or (score == best and other < partner))
+            and (all_linked or not rules.cliques)
+            and clusters.size[cluster] + clusters.size[other] <= rules.max_size
+            and clusters.weight[cluster] + clusters.weight[other] <= rules.max_weight
         ):
-            mate, best = other, score
+            partner, best = other, score
         tally.pairs[other], tally.touches[other] = 0, False
-    return mate, best
+    return partner, best
 
 
 @inlined
@@ -198,10 +210,10 @@ def _absorb(clusters: _Clusters, kept: int, absorbed: int) -> None:
 
 
 @inlined
-def _enter(bracket: _Bracket, cluster: int, score: float) -> None:
-    bracket.score[cluster] = score
-    match = (len(bracket.score) + cluster) // 2
-    while match:
-        left, right = bracket.winner[2 * match], bracket.winner[2 * match + 1]
-        bracket.winner[match] = left if bracket.score[left] >= bracket.score[right] else right
-        match //= 2
+def _set_score(tree: _TournamentTree, cluster: int, score: float) -> None:
+    tree.score[cluster] = score
+    node = (len(tree.score) + cluster) // 2
+    while node:
+        left, right = tree.winner[2 * node], tree.winner[2 * node + 1]
+        tree.winner[node] = left if tree.score[left] >= tree.score[right] else right
+        node //= 2

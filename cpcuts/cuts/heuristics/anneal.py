@@ -10,7 +10,9 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick, no_tick
 from cpcuts.cuts.graph import Graph, best_links
-from cpcuts.cuts.heuristics import moves
+from cpcuts.cuts.heuristics.cut_state import AnnealingState
+from cpcuts.cuts.heuristics.moves import SweepParameters, sweep
+from cpcuts.cuts.heuristics.start_and_end import drop_violations, grow_from_seeds, load_labels
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.parameters import ANNEALING, AnnealingParameters
 from cpcuts.cuts.problem import REMNANT, renumbered
@@ -55,14 +57,14 @@ class Annealer:
         limits = self._graph.limits
         cuts = min(max(cuts, limits.min_cuts), limits.max_cuts, len(self._scale))
         state = self._empty_state(cuts)
-        moves.grow(self._graph, state, self._rng.permutation(len(self._scale))[:cuts])
+        grow_from_seeds(self._graph, state, self._rng.permutation(len(self._scale))[:cuts])
         return self._cool(state, sweeps, budget)
 
     def repaired(self, labels: Ints) -> BenchLayout:
         """Make any labelling valid, moving blocks only where it breaks a rule."""
         return self._quench(self.state_of(labels), repairing=True)
 
-    def _cool(self, state: moves.CutState, sweeps: int, budget: Budget) -> BenchLayout:
+    def _cool(self, state: AnnealingState, sweeps: int, budget: Budget) -> BenchLayout:
         parameters = self._parameters
         work = len(self._scale) * max(self._graph.limits.max_size, parameters.least_move_work)
         most = parameters.work_between_clock_checks // work
@@ -74,60 +76,61 @@ class Annealer:
             # Cool faster where the time would run out before the sweeps do.
             late = 1 - budget.remaining() / allowed if budget.timed else 0
             progress = max(done / max(1, sweeps - stride), late - parameters.allowed_lag)
-            moves.sweep(self._graph, state, self._step(progress), stride)
+            sweep(self._graph, state, self._step(progress), stride)
             self._tick(min(progress, 1.0))
         return self._quench(state, repairing=False)
 
-    def _step(self, progress: float) -> moves.Climate:
+    def _step(self, progress: float) -> SweepParameters:
         given = self._parameters
         start, end = np.column_stack([given.temperature, given.shape_penalty, given.size_penalty])
         temperature, shape, size = (start * (end / start) ** progress).tolist()
         adaptation = given.penalty_growth, given.penalty_decay
-        return moves.Climate(temperature, shape, size, *adaptation, self._remnant_penalty, False)
+        return SweepParameters(temperature, shape, size, self._remnant_penalty, *adaptation)
 
-    def _quench(self, state: moves.CutState, repairing: bool) -> BenchLayout:
+    def _quench(self, state: AnnealingState, repairing: bool) -> BenchLayout:
         """Raise the penalties, drop the blocks that still violate a rule, and descend greedily."""
         growth, sweeps = self._parameters.quench_growth, self._parameters.quench_sweeps
-        last = self._step(1)._replace(growth=growth, decay=1.0, mending=repairing)
-        moves.sweep(self._graph, state, last, sweeps)
-        moves.settle(self._graph, state)
+        last = self._step(1)._replace(growth=growth, decay=1.0, repairing=repairing)
+        sweep(self._graph, state, last, sweeps)
+        drop_violations(self._graph, state)
         prohibitive = 1e12
-        strict = last._replace(temperature=0.0, block_fine=prohibitive, cut_fine=prohibitive)
-        moves.sweep(self._graph, state, strict, sweeps // 2)
-        objective = moves.settle(self._graph, state)
+        strict = last._replace(temperature=0.0, shape_penalty=prohibitive, size_penalty=prohibitive)
+        sweep(self._graph, state, strict, sweeps // 2)
+        objective = drop_violations(self._graph, state)
         return BenchLayout.of(self._graph, state.labels, objective)
 
-    def state_of(self, labels: Ints) -> moves.CutState:
-        """The cuts of a labelling, less what breaks a rule that no move may break."""
+    def state_of(self, labels: Ints) -> AnnealingState:
+        """The cuts of a labelling, less what breaks a hard constraint."""
         dense = renumbered(labels)
         largest_first = np.argsort(-np.bincount(dense[dense != REMNANT]), kind="stable")
         dense[np.isin(dense, largest_first[self._graph.limits.max_cuts :])] = REMNANT
         state = self._empty_state(len(largest_first))
-        moves.load(self._graph, state, dense)
+        load_labels(self._graph, state, dense)
         return state
 
-    def _empty_state(self, cuts: int) -> moves.CutState:
+    def _empty_state(self, cuts: int) -> AnnealingState:
         graph, blocks = self._graph, len(self._scale)
 
         def counters(*shape: int) -> Ints:
             return np.zeros(shape, dtype=np.int64)
 
-        return moves.CutState(
+        return AnnealingState(
             labels=np.full(blocks, REMNANT),
             members=counters(cuts, graph.limits.max_size + self._parameters.max_oversize),
             place=counters(blocks),
             size=counters(cuts),
             tonnes=np.zeros(cuts),
             values=np.zeros((cuts, graph.values.shape[1])),
-            edge_mates=counters(blocks),
-            mates=counters(blocks),
-            whole=counters(blocks),
+            edge_neighbours=counters(blocks),
+            all_neighbours=counters(blocks),
+            frame_is_full=counters(blocks),
             cover=counters(blocks),
             scale=self._scale,
-            block_fine=np.ones(blocks),
+            shape_penalty=np.ones(blocks),
             cut_scale=np.zeros(cuts),
-            cut_fine=np.ones(cuts),
-            census=counters(1),
+            size_penalty=np.ones(cuts),
+            open_cuts=counters(1),
             random=self._rng.integers(2**63, size=1, dtype=np.uint64),
-            trail=counters(blocks + 2, 2),
+            step_block=counters(blocks + 2),
+            step_cut=counters(blocks + 2),
         )

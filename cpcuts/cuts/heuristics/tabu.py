@@ -1,7 +1,7 @@
-"""Tabu search on the borders of cuts, after Askari-Nasab, Tabesh and Badiozamani (2010).
+"""Tabu search (Glover, 1986) on cut borders, after Askari-Nasab et al. (2010).
 
 The paper maximises similarity over a power of the number of arcs to the benches below. Near the
-start, that prices an arc at `arc_weight` times the similarity per arc. The cuts take turns, those
+start, that makes an arc cost `arc_weight` times the similarity per arc. The cuts take turns, those
 with most arcs first, and each turn is a short search among the moves into and out of one cut.
 """
 
@@ -13,8 +13,9 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.heuristics.cut_state import CutLists
 from cpcuts.cuts.heuristics.hierarchical import similarity_graph
-from cpcuts.cuts.heuristics.tabu_moves import CutLists, Memory, Needs, take_turns
+from cpcuts.cuts.heuristics.tabu_moves import Precedences, TabuMemory, take_turns
 from cpcuts.cuts.parameters import TABU, TabuParameters
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.scoring import score
@@ -45,12 +46,15 @@ def tabu(
     needed_by = np.unique(needed_by[labels[needed_by[:, 0]] != REMNANT], axis=0)
     arcs = _arcs_by_cut(cuts, needed_by)
     similarity = score(replace(problem, objective=Objective()), labels) if arcs.any() else 0.0
-    needs = _needs(len(problem), needed_by, search.arc_weight * similarity / max(arcs.sum(), 1))
-    memory = Memory(
+    needs = _precedences(
+        len(problem), needed_by, search.arc_weight * similarity / max(arcs.sum(), 1)
+    )
+    memory = TabuMemory(
         tabu_until=np.zeros(len(problem), dtype=np.int64),
         left=np.full(len(problem), REMNANT),
-        trail=np.zeros((parameters.tenure, 2), dtype=np.int64),
-        unsettled=cuts.size > 0,
+        undo_block=np.zeros(parameters.tenure, dtype=np.int64),
+        undo_cut=np.zeros(parameters.tenure, dtype=np.int64),
+        active=cuts.size > 0,
         clock=np.zeros(1, dtype=np.int64),
         spare_arcs=np.zeros(1, dtype=np.int64),
     )
@@ -58,7 +62,7 @@ def tabu(
     for _ in range(math.ceil(parameters.rounds * (search.effort or 1))):
         order = np.argsort(-_arcs_by_cut(cuts, needed_by), kind="stable")
         for first in range(0, len(order), turns):
-            if budget.expired() or not memory.unsettled.any():
+            if budget.expired() or not memory.active.any():
                 return cuts.labels
             take_turns(graph, cuts, needs, memory, order[first:][:turns], parameters)
     return cuts.labels
@@ -70,18 +74,20 @@ def _cuts(graph: Graph, labels: Ints) -> CutLists:
     cut = labels[placed]
     size = np.bincount(cut)
     members = np.zeros((len(size), max(size.max(), graph.limits.max_size)), dtype=np.int64)
-    members[cut, np.arange(len(cut)) - np.searchsorted(cut, cut)] = placed
+    place = np.zeros(len(labels), dtype=np.int64)
+    place[placed] = np.arange(len(cut)) - np.searchsorted(cut, cut)
+    members[cut, place[placed]] = placed
     tonnes = np.bincount(cut, graph.tonnes[placed]).astype(float)
-    return CutLists(labels.astype(np.int64), members, size, tonnes)
+    return CutLists(labels.astype(np.int64), members, place, size, tonnes)
 
 
-def _needs(blocks: int, needed_by: Ints, price: float) -> Needs:
+def _precedences(blocks: int, needed_by: Ints, arc_cost: float) -> Precedences:
     """`needed_by` is sorted by block."""
     block = needed_by[:, 0]
     lower_cuts, lower = np.unique(needed_by[:, 1], return_inverse=True)
     by_lower = np.argsort(lower, kind="stable")
-    return Needs(
-        float(price),
+    return Precedences(
+        float(arc_cost),
         np.searchsorted(block, np.arange(blocks + 1)),
         lower,
         np.searchsorted(lower[by_lower], np.arange(len(lower_cuts) + 1)),

@@ -1,52 +1,48 @@
-"""The compiled core of the tabu search. A move takes one block to a cut that it touches."""
+"""The compiled core of tabu search. A move shifts one block to a cut that it touches."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.cuts.graph import Graph
+from cpcuts.cuts.heuristics.cut_state import (
+    CutLists,
+    is_rough,
+    reassign,
+    within_reach,
+    would_disconnect,
+)
 from cpcuts.cuts.parameters import TabuParameters
 from cpcuts.cuts.problem import REMNANT
 
-# Of a block's neighbours as bits, in the order of the ring: an edge, a corner and the next edge.
-_EDGE_TO_EDGE = 0b111
 
-
-class CutLists(NamedTuple):
-    """Cut c holds the blocks `members[c, : size[c]]`."""
-
-    labels: Ints
-    members: Ints
-    size: Ints
-    tonnes: Floats
-
-
-class Needs(NamedTuple):
+class Precedences(NamedTuple):
     """The lower cuts that need each block, and the blocks that each needs, as sparse rows."""
 
-    arc_price: float
+    arc_cost: float
     block_starts: Ints
     lower_cuts: Ints
     lower_starts: Ints
     blocks: Ints
 
 
-class Memory(NamedTuple):
-    """What the search remembers.
+class TabuMemory(NamedTuple):
+    """The tabu list, and what else the search remembers.
 
     Attributes:
         left, tabu_until: The cut that each block last left, and when it may go back.
-        trail: The moves since the best state, as (block, the cut it left).
-        unsettled: The cuts that have changed since their last turn began.
+        undo_block, undo_cut: The moves since the best state: each block, and the cut it left.
+        active: The cuts that have changed since their last turn began.
         clock, spare_arcs: One entry each: the moves made, and the arcs saved since the start.
     """
 
     left: Ints
     tabu_until: Ints
-    trail: Ints
-    unsettled: Bools
+    undo_block: Ints
+    undo_cut: Ints
+    active: Bools
     clock: Ints
     spare_arcs: Ints
 
@@ -55,47 +51,46 @@ class Memory(NamedTuple):
 def take_turns(
     graph: Graph,
     cuts: CutLists,
-    needs: Needs,
-    memory: Memory,
+    needs: Precedences,
+    memory: TabuMemory,
     order: Ints,
     parameters: TabuParameters,
 ) -> None:
-    """Around each cut, make the best move though it be for the worse, then return to the best."""
+    """Around each cut, make the best move even if it loses, then return to the best."""
     for focus in order:
-        if not memory.unsettled[focus]:
+        if not memory.active[focus]:
             continue
-        memory.unsettled[focus] = False
+        memory.active[focus] = False
         memory.clock[0] += parameters.tenure
-        moves, new_arcs, gained, stake = 0, 0, 0.0, 0.0
+        moves, new_arcs, gained, magnitude = 0, 0, 0.0, 0.0
         while moves < parameters.tenure:
             block, target, gain, arcs = _best_move(graph, cuts, needs, memory, focus)
             if block < 0:
                 break
-            memory.trail[moves, 0] = block
-            memory.trail[moves, 1] = memory.left[block] = cuts.labels[block]
+            memory.undo_block[moves] = block
+            memory.undo_cut[moves] = memory.left[block] = cuts.labels[block]
             memory.clock[0] += 1
             memory.tabu_until[block] = memory.clock[0] + parameters.tenure
-            _move(cuts, block, target, graph.tonnes[block])
+            reassign(graph, cuts, block, target)
             moves, new_arcs, gained = moves + 1, new_arcs + arcs, gained + gain
-            stake += _pull(graph, cuts, block, target)[0] + needs.arc_price
-            if gained > parameters.least_gain * stake and new_arcs <= memory.spare_arcs[0]:
+            magnitude += _similarity_to(graph, cuts, block, target)[0] + needs.arc_cost
+            if gained > parameters.least_gain * magnitude and new_arcs <= memory.spare_arcs[0]:
                 for step in range(moves):
-                    memory.unsettled[cuts.labels[memory.trail[step, 0]]] = True
-                    memory.unsettled[memory.trail[step, 1]] = True
+                    memory.active[cuts.labels[memory.undo_block[step]]] = True
+                    memory.active[memory.undo_cut[step]] = True
                 memory.spare_arcs[0] -= new_arcs
-                moves, new_arcs, gained, stake = 0, 0, 0.0, 0.0
+                moves, new_arcs, gained, magnitude = 0, 0, 0.0, 0.0
         while moves:
             moves -= 1
-            block = memory.trail[moves, 0]
-            _move(cuts, block, memory.trail[moves, 1], graph.tonnes[block])
+            reassign(graph, cuts, memory.undo_block[moves], memory.undo_cut[moves])
 
 
 @inlined
 def _best_move(
-    graph: Graph, cuts: CutLists, needs: Needs, memory: Memory, focus: int
+    graph: Graph, cuts: CutLists, needs: Precedences, memory: TabuMemory, focus: int
 ) -> tuple[int, int, float, int]:
     """The best move out of a cut or into it: the block, its new cut, the gain and the new arcs."""
-    best = (-1, -1, -np.inf, 0)
+    best, best_gain = (-1, -1, -np.inf, 0), -np.inf
     for place in range(cuts.size[focus]):
         inner = cuts.members[focus, place]
         for option in range(8):
@@ -108,36 +103,36 @@ def _best_move(
                 continue
             if not _keeps_sizes(graph, cuts, block, target):
                 continue
-            gain, within_diameter = _pull(graph, cuts, block, target)
+            gain, within_diameter = _similarity_to(graph, cuts, block, target)
             if not within_diameter:
                 continue
             arcs = _new_arcs(needs, cuts.labels, block, target)
-            gain -= _pull(graph, cuts, block, cuts.labels[block])[0] + needs.arc_price * arcs
-            if gain > best[2] and _keeps_shapes(graph, cuts, block, target):
-                best = (block, target, gain, arcs)
+            gain -= (
+                _similarity_to(graph, cuts, block, cuts.labels[block])[0] + needs.arc_cost * arcs
+            )
+            if gain > best_gain and _keeps_shapes(graph, cuts, block, target):
+                best, best_gain = (block, target, gain, arcs), gain
     return best
 
 
 @inlined
-def _pull(graph: Graph, cuts: CutLists, block: int, cut: int) -> tuple[float, bool]:
+def _similarity_to(graph: Graph, cuts: CutLists, block: int, cut: int) -> tuple[float, bool]:
     """A block's similarity to the members of a cut, and whether it may share a cut with all."""
     shift = len(graph.slots) // 2 - graph.key[block]
-    pull, near = 0.0, 0
+    total, near = 0.0, 0
     for place in range(cuts.size[cut]):
         member = cuts.members[cut, place]
-        across = abs(graph.cells[member, 0] - graph.cells[block, 0])
-        along = abs(graph.cells[member, 1] - graph.cells[block, 1])
-        if across <= graph.reach[0] and along <= graph.reach[1]:
+        if within_reach(graph, block, member):
             weight = graph.weights[block, graph.slots[graph.key[member] + shift]]
             if weight >= 0:
-                pull += weight
+                total += weight
                 near += 1
-    return pull, near == cuts.size[cut]
+    return total, near == cuts.size[cut]
 
 
 @inlined
-def _new_arcs(needs: Needs, labels: Ints, block: int, target: int) -> int:
-    """A move adds the arcs that the new cut lacks, and removes those that hung on this block."""
+def _new_arcs(needs: Precedences, labels: Ints, block: int, target: int) -> int:
+    """A move adds the arcs that the new cut lacks, and removes those that only this block made."""
     arcs, source = 0, labels[block]
     for entry in range(needs.block_starts[block], needs.block_starts[block + 1]):
         lower = needs.lower_cuts[entry]
@@ -164,45 +159,25 @@ def _keeps_sizes(graph: Graph, cuts: CutLists, block: int, target: int) -> bool:
 def _keeps_shapes(graph: Graph, cuts: CutLists, block: int, target: int) -> bool:
     """Whether the old cut stays in one piece, and no block of either is left too thin."""
     source = cuts.labels[block]
-    if _would_split(graph.ring, cuts.labels, block):
+    if would_disconnect(_neighbours_in_cut(graph, cuts.labels, block)[0]):
         return False
     cuts.labels[block] = target
-    kept = _well_embedded(graph, cuts.labels, block)
+    kept = _has_shape(graph, cuts.labels, block)
     for place in range(cuts.size[source]):
         member = cuts.members[source, place]
         across = abs(graph.cells[member, 0] - graph.cells[block, 0])
         along = abs(graph.cells[member, 1] - graph.cells[block, 1])
         if kept and max(across, along) <= max(graph.limits.frame):
-            kept = _well_embedded(graph, cuts.labels, member)
+            kept = _has_shape(graph, cuts.labels, member)
     cuts.labels[block] = source
     return kept
 
 
 @inlined
-def _would_split(ring: Ints, labels: Ints, block: int) -> bool:
-    """Whether the block's edge neighbours in its cut fall apart, going round it."""
-    mates = 0
-    for side in range(8):
-        if ring[block, side] >= 0 and labels[ring[block, side]] == labels[block]:
-            mates |= 1 << side
-    twice_round = mates | mates << ring.shape[1]
-    arcs_of_ring = 0
-    for side in range(0, 8, 2):
-        is_mate = mates >> side & 1 == 1
-        joined_to_next_edge = twice_round >> side & _EDGE_TO_EDGE == _EDGE_TO_EDGE
-        arcs_of_ring += is_mate and not joined_to_next_edge
-    return arcs_of_ring > 1
-
-
-@inlined
-def _well_embedded(graph: Graph, labels: Ints, block: int) -> bool:
+def _has_shape(graph: Graph, labels: Ints, block: int) -> bool:
     """Whether a block meets the smoothness rules and the minimum width."""
-    edge_mates = mates = 0
-    for side in range(8):
-        if graph.ring[block, side] >= 0 and labels[graph.ring[block, side]] == labels[block]:
-            mates += 1
-            edge_mates += side % 2 == 0
-    if edge_mates < graph.limits.edge_neighbours or mates < graph.limits.all_neighbours:
+    _, by_edge, in_all = _neighbours_in_cut(graph, labels, block)
+    if is_rough(graph, by_edge, in_all):
         return False
     area = graph.frames.shape[1]
     for corner in range(area):
@@ -215,14 +190,10 @@ def _well_embedded(graph: Graph, labels: Ints, block: int) -> bool:
 
 
 @inlined
-def _move(cuts: CutLists, block: int, target: int, tonnes: float) -> None:
-    source, place = cuts.labels[block], 0
-    while cuts.members[source, place] != block:
-        place += 1
-    cuts.size[source] -= 1
-    cuts.members[source, place] = cuts.members[source, cuts.size[source]]
-    cuts.members[target, cuts.size[target]] = block
-    cuts.size[target] += 1
-    cuts.tonnes[source] -= tonnes
-    cuts.tonnes[target] += tonnes
-    cuts.labels[block] = target
+def _neighbours_in_cut(graph: Graph, labels: Ints, block: int) -> tuple[int, int, int]:
+    """The neighbours that share a block's cut: as bits, and counted among 4 and among 8."""
+    bits = by_edge = in_all = 0
+    for side in range(8):
+        if graph.ring[block, side] >= 0 and labels[graph.ring[block, side]] == labels[block]:
+            bits, by_edge, in_all = bits | 1 << side, by_edge + 1 - side % 2, in_all + 1
+    return bits, by_edge, in_all

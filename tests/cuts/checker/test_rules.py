@@ -11,6 +11,7 @@ from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InputError
 from cpcuts.mine.grid import Grid
+from mines import random_mine
 from plans import drawn
 
 NO_SMOOTHING = {"edge_neighbours": 0, "all_neighbours": 0}
@@ -82,7 +83,6 @@ def test_unknown_boundary_is_refused():
         broken("aaa* aaa*", boundaries="phaze")
 
 
-def test_cuts_too_large_to_check_are_refused(monkeypatch):
-    monkeypatch.setattr(members, "MAX_PAIRS", 14)
+def test_cuts_too_large_to_check_are_refused():
     with pytest.raises(InputError, match="largest has 6 blocks"):
-        broken("aaa aaa")
+        members.CutMembers(random_mine(0, (3, 2, 1), 1.0), np.zeros(6, dtype=int), 1, max_pairs=14)
