@@ -14,6 +14,8 @@ from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.errors import Flag, InfeasibleError, Message
 from cpcuts.mine.model import BlockModel
 
+Spacing = tuple[float, float]
+
 # The fewest blocks in which each has so many of its 4, and of its 8, neighbours.
 _BLOCKS_FOR_EDGES = (1, 2, 4)
 _BLOCKS_FOR_ALL = (1, 2, 3, 4, 12)
@@ -26,63 +28,47 @@ def refuse_conflicting_rules(
     spacing = model.grid.size[:2]
     diameter = rules.diameter_for(spacing)
     _refuse_too_wide(rules, spacing, advice)
+    for_tonnes = math.ceil(rules.min_tonnes * (1 - TOLERANCE) / model.tonnes.max())
     needs = {
         _flag(rules, "min_size"): rules.min_size,
         _width_flag(rules, spacing): math.prod(rules.frame(spacing)),
         _flag(rules, "edge_neighbours"): _BLOCKS_FOR_EDGES[rules.edge_neighbours],
         _flag(rules, "all_neighbours"): _BLOCKS_FOR_ALL[rules.all_neighbours],
-        Message("{--min-tonnes:{tonnes:g}}", tonnes=rules.min_tonnes): math.ceil(
-            rules.min_tonnes * (1 - TOLERANCE) / model.tonnes.max()
-        ),
+        Message("{--min-tonnes:{tonnes:g}}", tonnes=rules.min_tonnes): for_tonnes,
     }
     cause = max(needs, key=needs.__getitem__)
-    demand = cause + f" needs cuts of at least {needs[cause]:,} blocks"
-    remedy = ". Lower the first or raise the second."
-    if needs[cause] > rules.max_size:
-        raise InfeasibleError(
-            demand + Message(", but {--max-size} is ") + f"{rules.max_size}{remedy}"
-        )
     lightest = needs[cause] * model.tonnes.min()
-    if rules.max_tonnes is not None and lightest > rules.max_tonnes * (1 + TOLERANCE):
-        limit = Message("but {--max-tonnes} is {tonnes:g}", tonnes=rules.max_tonnes)
-        raise InfeasibleError(
-            demand + f", which weigh {lightest:,.0f} t or more, " + limit + remedy
-        )
-    most = _blocks_within(diameter * (1 + TOLERANCE), spacing, enough=needs[cause])
-    if most < needs[cause]:
-        raise InfeasibleError(
-            demand
-            + f", but a diameter of {diameter:.4g} holds at most {most} of {_sides(spacing)}. "
-            + Message("Raise {--diameter}, which is in coordinate units, or ask for smaller cuts.")
-        )
+    remedy = "Lower the first or raise the second."
+    if needs[cause] > rules.max_size:
+        conflict = Message("but {--max-size} is {size}. ", size=rules.max_size) + remedy
+    elif rules.max_tonnes is not None and lightest > rules.max_tonnes * (1 + TOLERANCE):
+        template = "which weigh {least:,.0f} t or more, but {--max-tonnes} is {most:g}. "
+        conflict = Message(template, least=lightest, most=rules.max_tonnes) + remedy
+    elif (most := _blocks_within(diameter * (1 + TOLERANCE), spacing, needs[cause])) < needs[cause]:
+        held = f"but a diameter of {diameter:.4g} holds at most {most} of {_sides(spacing)}. "
+        template = "Raise {--diameter}, which is in coordinate units, or ask for smaller cuts."
+        conflict = held + Message(template)
+    else:
+        return
+    raise InfeasibleError(cause + f" needs cuts of at least {needs[cause]:,} blocks, " + conflict)
 
 
-def _refuse_too_wide(
-    rules: Rules, spacing: tuple[float, float], advice: WidthAdviceParameters
-) -> None:
+def _refuse_too_wide(rules: Rules, spacing: Spacing, advice: WidthAdviceParameters) -> None:
     """The default size does not follow the width, so the message names one that will serve."""
-    frame, remedy = (
-        rules.frame(spacing),
-        Flag("max_size", str(_advised_size(rules, spacing, advice))),
-    )
+    frame, sides = rules.frame(spacing), _sides(spacing)
     diagonal, diameter = _diagonal(frame, spacing), rules.diameter_for(spacing)
+    remedy = Flag("max_size", str(_advised_size(rules, spacing, advice)))
     if math.prod(frame) > rules.max_size:
-        need = Message(
-            "cuts of at least {area:,} blocks, but {--max-size} is ", area=math.prod(frame)
-        )
-        need += (
-            f"{rules.max_size}. That width is {frame[0]} by {frame[1]} blocks of {_sides(spacing)}"
-        )
+        need: str = f"cuts of at least {math.prod(frame):,} blocks, " + Message("but {--max-size}")
+        need += f" is {rules.max_size}. That width is {frame[0]} by {frame[1]} blocks of {sides}"
     elif diagonal > diameter * (1 + TOLERANCE):
-        need = Message.of(f"a diameter of {diagonal:.4g} for blocks of {_sides(spacing)}")
-        need += f", but the diameter is {diameter:.4g}"
+        need = f"a diameter of {diagonal:.4g} for blocks of {sides}, "
+        need += f"but the diameter is {diameter:.4g}"
         remedy = Flag("diameter", f"{2 * diagonal:.3g}") if rules.diameter else remedy
     else:
         return
-    template = "{width} needs {need}. Pass {remedy}, or lower the width."
-    raise InfeasibleError(
-        Message(template, width=_width_flag(rules, spacing), need=need, remedy=remedy)
-    )
+    ending = Message(" needs {need}. Pass {remedy}, or lower the width.", need=need, remedy=remedy)
+    raise InfeasibleError(_width_flag(rules, spacing) + ending)
 
 
 def width_warnings(
@@ -101,14 +87,14 @@ def width_warnings(
     return (found + Message(template, width=_width_flag(rules, spacing), size=size),)
 
 
-def _advised_size(rules: Rules, spacing: tuple[float, float], advice: WidthAdviceParameters) -> int:
+def _advised_size(rules: Rules, spacing: Spacing, advice: WidthAdviceParameters) -> int:
     """Room for a few frames, with a default diameter well beyond the diagonal of one."""
     frame = rules.frame(spacing)
     for_diameter = math.ceil(_diagonal(frame, spacing) ** 2 / math.prod(spacing))
     return max(advice.frames_per_cut * math.prod(frame), for_diameter)
 
 
-def _diagonal(frame: tuple[int, int], spacing: tuple[float, float]) -> float:
+def _diagonal(frame: tuple[int, int], spacing: Spacing) -> float:
     return math.hypot((frame[0] - 1) * spacing[0], (frame[1] - 1) * spacing[1])
 
 
@@ -116,12 +102,12 @@ def _flag(rules: Rules, name: str) -> Message:
     return Message.of(Flag(name, str(getattr(rules, name))))
 
 
-def _width_flag(rules: Rules, spacing: tuple[float, float]) -> Message:
+def _width_flag(rules: Rules, spacing: Spacing) -> Message:
     in_blocks = rules.frame(spacing) == (rules.min_width, rules.min_width)
     return _flag(rules, "min_width" if in_blocks else "width")
 
 
-def _sides(spacing: tuple[float, float]) -> str:
+def _sides(spacing: Spacing) -> str:
     return f"{spacing[0]:g} by {spacing[1]:g}"
 
 
@@ -147,7 +133,7 @@ def refuse_impossible_count(problem: Problem, bench: int) -> None:
         raise InfeasibleError(has + Message(template, rules=rules, least=least))
 
 
-def _blocks_within(diameter: float, spacing: tuple[float, float], enough: int) -> int:
+def _blocks_within(diameter: float, spacing: Spacing, enough: int) -> int:
     """The most blocks that lie within `diameter` of each other, or any count from `enough` up."""
     square = math.prod(int(diameter / math.sqrt(2) / side) + 1 for side in spacing)
     if square >= enough:

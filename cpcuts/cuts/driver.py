@@ -1,10 +1,11 @@
-"""From a block model and settings to the cuts of every chosen bench."""
+"""From a block model and settings to checked cuts: each bench is decomposed into its connected
+components, which are solved in parallel and joined.
+"""
 
 import math
-import threading
 import time
-from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +16,15 @@ from cpcuts.base.parallel import available_cores, open_workers
 from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_short
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.checkpoint import Checkpoint
-from cpcuts.cuts.conflicts import (
-    refuse_conflicting_rules,
-    refuse_impossible_count,
-    width_warnings,
-)
+from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count, width_warnings
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
-from cpcuts.cuts.methods import least_seconds, refine
+from cpcuts.cuts.methods import Method
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.parameters import CUTTING, CutParameters
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.result import CheckedCuts, check_solutions
-from cpcuts.cuts.settings import Search, Settings
+from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
@@ -50,109 +47,121 @@ def cut_mine(
         arcs: For `tabu`: rows of a block and a block that must be mined before it.
     """
     listener, search = listener or ignore, settings.search
-    problems = {
-        bench: Problem.of_bench(model, bench, settings) for bench in _chosen(model, settings)
-    }
+    benches = _Benches(model, settings)
+    problems = [*benches.problems.values()]
     if not search.raw:
         refuse_conflicting_rules(settings.rules, model, parameters.width_advice)
-        for bench, problem in problems.items():
+        for bench, problem in benches.problems.items():
             refuse_impossible_count(problem, bench)
     compile_kernels(search, listener)
     if search.mode == "cop" and not settings.objective.similarity:
-        compile_kernels_for_value(next(iter(problems.values())), listener)
+        compile_kernels_for_value(problems[0], listener)
 
     started, cores = time.perf_counter(), search.workers or available_cores()
-    budget = Budget.of(search.time_limit, threading.Event(), cores)
+    budget = Budget.of(search.time_limit, threads=cores)
     listener = counting_down(listener, budget.deadline)
-    against_arcs = search.mode == "tabu" and arcs is not None
-    first_pass = replace(search, mode="hierarchical") if against_arcs else search
-    pieces = {bench: _pieces(problem, settings) for bench, problem in problems.items()}
-    sizes = [len(piece) for bench in pieces.values() for piece in bench]
-    least = dict(parameters.blocks_for_processes_by_mode).get(
-        search.mode, parameters.blocks_for_processes
+    arcs = arcs if search.mode == "tabu" else None
+    method = Method(search if arcs is None else replace(search, mode="hierarchical"), parameters)
+    sizes = [len(piece) for pieces in benches.pieces.values() for piece in pieces]
+    least = parameters.blocks_for_processes.get(
+        search.mode, parameters.merging_blocks_for_processes
     )
     processes = min(cores, len(sizes)) if sum(sizes) - max(sizes) >= least else 1
     if budget.timed:
-        _warn_if_too_short([*problems.values()], search, processes, listener, parameters)
+        _warn_if_too_short(problems, method, processes, listener)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
-        finished = Checkpoint(checkpoint, first_pass)
-        dispatcher = Dispatcher(
-            workers, first_pass, budget, sum(sizes), finished, listener, parameters
-        )
-        if settings.similarity.below_penalty < 1:
-            solved = _cut_upwards(model, settings, pieces, dispatcher)
-        else:
-            solved = _cut(problems, pieces, dispatcher)
-        _refuse_failures(solved, settings)
+        finished = Checkpoint(checkpoint, method.search)
+        benches.cut(Dispatcher(workers, method, budget, sum(sizes), finished, listener))
+        _refuse_failures(benches.solved, settings)
         before = None
-        if against_arcs and arcs is not None:
-            before = _count_arcs(model, settings, problems, solved, arcs)
-            solved = _reduce_arcs(model, settings, solved, arcs, budget, listener, parameters)
+        if arcs is not None:
+            before = benches.count_arcs(arcs)
+            benches.reduce_arcs(arcs, Method(search, parameters), budget, listener)
     seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
     listener(Progress("checking"))
-    claims = [(problems[bench].rows, solution) for bench, solution in solved.items()]
+    claims = zip((problem.rows for problem in problems), benches.solved.values(), strict=True)
     checked = check_solutions(model, settings, claims)
-    remnants = int(checked.remnant.sum())
-    if warnings := width_warnings([*problems.values()], remnants, parameters.width_advice):
+    if warnings := width_warnings(problems, int(checked.remnant.sum()), parameters.width_advice):
         checked = replace(checked, model=replace(model, warnings=model.warnings + warnings))
     return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
 
 
-def _chosen(model: BlockModel, settings: Settings) -> Iterable[int]:
-    for bench in settings.benches:
-        require(
-            bench in model.benches,
-            f"{model.name} has no blocks on bench {bench}. Its benches run from "
-            f"{min(model.benches)} to {max(model.benches)}; 'cpcuts info' lists them.",
-        )
-    return settings.benches or model.benches
+class _Benches:
+    """The problem, the pieces and the solution of each chosen bench, from the lowest up."""
 
+    def __init__(self, model: BlockModel, settings: Settings) -> None:
+        for bench in settings.benches:
+            require(
+                bench in model.benches,
+                f"{model.name} has no blocks on bench {bench}. Its benches run from "
+                f"{min(model.benches)} to {max(model.benches)}; 'cpcuts info' lists them.",
+            )
+        self._model, self._settings = model, settings
+        chosen = settings.benches or model.benches
+        self.problems = {bench: Problem.of_bench(model, bench, settings) for bench in chosen}
+        self.solved: dict[int, Solution] = {}
 
-def _pieces(problem: Problem, settings: Settings) -> list[Ints]:
-    whole = settings.search.target_cuts is not None or settings.search.raw
-    return [np.arange(len(problem))] if whole else problem.pieces()
+    @cached_property
+    def pieces(self) -> dict[int, list[Ints]]:
+        whole = self._settings.search.target_cuts is not None or self._settings.search.raw
+        return {
+            bench: [np.arange(len(problem))] if whole else problem.pieces()
+            for bench, problem in self.problems.items()
+        }
+
+    def cut(self, dispatcher: Dispatcher) -> None:
+        """All at once, or one at a time where similarity depends on the cuts below."""
+        if self._settings.similarity.below_penalty == 1:
+            self._cut_together(self.problems, dispatcher)
+            return
+        cut_of_row, solved = np.full(len(self._model), REMNANT), self.solved
+        for bench, pieces in self.pieces.items():
+            problem = Problem.of_bench(self._model, bench, self._settings, cut_of_row)
+            self._cut_together({bench: problem}, dispatcher)
+            if bench - 1 in solved and problem.objective.similarity:
+                solved[bench] = _for_any_cuts_below(problem, pieces, solved[bench])
+            cut_of_row[problem.rows] = solved[bench].labels
+
+    def _cut_together(self, problems: dict[int, Problem], dispatcher: Dispatcher) -> None:
+        pieces = self.pieces
+        parts = [problems[bench].subset(piece) for bench in problems for piece in pieces[bench]]
+        solutions = iter(dispatcher.solve(parts))
+        for bench in problems:
+            self.solved[bench] = _joined(pieces[bench], [next(solutions) for _ in pieces[bench]])
+
+    def count_arcs(self, arcs: Ints) -> int:
+        rows = np.concatenate([problem.rows for problem in self.problems.values()])
+        labels = np.concatenate([solution.labels for solution in self.solved.values()])
+        cut_of_row, _ = number_cuts(self._model, rows, labels, self._settings.rules.boundaries)
+        return len(cut_arcs(arcs, cut_of_row))
+
+    def reduce_arcs(self, arcs: Ints, method: Method, budget: Budget, listener: Listener) -> None:
+        """Tabu search from the lowest bench up, each against the final cuts below it."""
+        model, cut_of_row = self._model, np.full(len(self._model), REMNANT)
+        for bench, start in self.solved.items():
+            listener(Progress(f"tabu search on bench {bench}"))
+            started = time.perf_counter()
+            problem = Problem.of_bench(model, bench, self._settings, cut_of_row)
+            block_of_row = np.full(len(model), -1)
+            block_of_row[problem.rows] = np.arange(len(problem))
+            upward = arcs[model.cells[arcs[:, 1], 2] == bench]
+            needed_by = np.column_stack([block_of_row[upward[:, 1]], cut_of_row[upward[:, 0]]])
+            solution = method.refine(problem, start, budget, needed_by[needed_by[:, 1] != REMNANT])
+            cut_of_row[problem.rows] = numbered_after(solution.labels, cut_of_row)
+            seconds = start.seconds + time.perf_counter() - started
+            self.solved[bench] = replace(solution, seconds=seconds)
 
 
 def _warn_if_too_short(
-    benches: list[Problem],
-    search: Search,
-    processes: int,
-    listener: Listener,
-    parameters: CutParameters,
+    benches: list[Problem], method: Method, processes: int, listener: Listener
 ) -> None:
     largest = max(benches, key=len)
     blocks = max(len(largest), sum(map(len, benches)) / processes)
-    if blocks * len(largest.offsets) < parameters.least_pairs_to_time:
+    if blocks * len(largest.offsets) < method.parameters.least_pairs_to_time:
         return
-    needed = least_seconds(largest, search, parameters) * blocks / len(largest)
-    if needed > (search.time_limit or math.inf):
+    needed = method.least_seconds(largest) * blocks / len(largest)
+    if needed > (method.search.time_limit or math.inf):
         listener(too_short("A first set of cuts", needed))
-
-
-def _cut(
-    problems: dict[int, Problem], pieces: dict[int, list[Ints]], dispatcher: Dispatcher
-) -> dict[int, Solution]:
-    """All the pieces of these benches at once."""
-    parts = [problems[bench].subset(piece) for bench in problems for piece in pieces[bench]]
-    solved = iter(dispatcher.solve(parts))
-    return {
-        bench: _joined(pieces[bench], [next(solved) for _ in pieces[bench]]) for bench in problems
-    }
-
-
-def _cut_upwards(
-    model: BlockModel, settings: Settings, pieces: dict[int, list[Ints]], dispatcher: Dispatcher
-) -> dict[int, Solution]:
-    """One bench at a time, as each one's similarity depends on the cuts below it."""
-    cut_of_row = np.full(len(model), REMNANT)
-    solved: dict[int, Solution] = {}
-    for bench in pieces:
-        problem = Problem.of_bench(model, bench, settings, cut_of_row)
-        solved |= _cut({bench: problem}, pieces, dispatcher)
-        if bench - 1 in solved and problem.objective.similarity:
-            solved[bench] = _for_any_cuts_below(problem, pieces[bench], solved[bench])
-        cut_of_row[problem.rows] = solved[bench].labels
-    return solved
 
 
 def _for_any_cuts_below(problem: Problem, pieces: list[Ints], solution: Solution) -> Solution:
@@ -200,42 +209,3 @@ def _refuse_failures(solved: dict[int, Solution], settings: Settings) -> None:
                 + Message("Give the default {--mode:cop} a longer {--time-limit}")
                 + Message(", or lower {--min-cuts}." if rules.min_cuts else ".")
             )
-
-
-def _count_arcs(
-    model: BlockModel,
-    settings: Settings,
-    problems: dict[int, Problem],
-    solved: dict[int, Solution],
-    arcs: Ints,
-) -> int:
-    rows = np.concatenate([problems[bench].rows for bench in solved])
-    labels = np.concatenate([solution.labels for solution in solved.values()])
-    return len(cut_arcs(arcs, number_cuts(model, rows, labels, settings.rules.boundaries)[0]))
-
-
-def _reduce_arcs(
-    model: BlockModel,
-    settings: Settings,
-    solved: dict[int, Solution],
-    arcs: Ints,
-    budget: Budget,
-    listener: Listener,
-    parameters: CutParameters,
-) -> dict[int, Solution]:
-    """Tabu search from the lowest bench up, each against the final cuts below it."""
-    cut_of_row = np.full(len(model), REMNANT)
-    refined = {}
-    for bench, start in solved.items():
-        listener(Progress(f"tabu search on bench {bench}"))
-        started = time.perf_counter()
-        problem = Problem.of_bench(model, bench, settings, cut_of_row)
-        block_of_row = np.full(len(model), -1)
-        block_of_row[problem.rows] = np.arange(len(problem))
-        upward = arcs[model.cells[arcs[:, 1], 2] == bench]
-        needed_by = np.column_stack([block_of_row[upward[:, 1]], cut_of_row[upward[:, 0]]])
-        needed_by = needed_by[needed_by[:, 1] != REMNANT]
-        solution = refine(problem, start, settings.search, budget, parameters, needed_by)
-        cut_of_row[problem.rows] = numbered_after(solution.labels, cut_of_row)
-        refined[bench] = replace(solution, seconds=start.seconds + time.perf_counter() - started)
-    return refined

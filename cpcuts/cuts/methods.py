@@ -1,7 +1,6 @@
 """Every way to cut a problem, behind one function."""
 
-from dataclasses import replace
-from importlib import import_module
+from dataclasses import dataclass, replace
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
@@ -28,60 +27,95 @@ def solve_problem(
     parameters: CutParameters = CUTTING,
 ) -> Solution:
     """Cut one bench, or one piece of it, by the method that `search` names."""
-    listener = listener or ignore
-    if _has_no_time_for_pairs(problem, search, budget, parameters):
-        listener(Progress("carving"))
-        return _carved(_two_blocks_wide(problem), search, budget, parameters)
-    if search.mode == "anneal":
-        return anneal(problem, search, budget, listener, parameters.local_search)
-    if search.mode not in ("cop", "csp"):
-        listener(Progress(search.mode))
-        start = _clustered(problem, search, budget, parameters)
-        return (
-            refine(problem, start, search, budget, parameters) if search.mode == "tabu" else start
-        )
-    if search.formulation == "direct":
-        return _direct(problem, search, budget, listener, parameters)
-    from cpcuts.cuts.engine import optimise  # OR-Tools is slow to import.
-
-    return optimise(problem, search, budget, listener)
+    return Method(search, parameters).solve(problem, budget, listener or ignore)
 
 
-def refine(
-    problem: Problem,
-    start: Solution,
-    search: Search,
-    budget: Budget,
-    parameters: CutParameters,
-    needed_by: Ints | None = None,
-) -> Solution:
-    """Tabu search, which keeps valid cuts valid."""
-    labels = tabu(problem, start.labels, search, budget, needed_by, parameters.local_search.tabu)
-    return Solution(labels, start.status, score(problem, labels), start.bound)
+@dataclass(frozen=True)
+class Method:
+    """A mode with its options and its tuning, as it is sent to a worker."""
 
+    search: Search
+    parameters: CutParameters
 
-def least_seconds(problem: Problem, search: Search, parameters: CutParameters) -> float:
-    """About how long the first valid cuts take, however short the time limit."""
-    by_pairs = parameters.builds_for_first_cuts * seconds_to_build(problem)
-    by_carving = parameters.carving_seconds_per_block * len(problem)
-    return min(by_pairs, by_carving) if _may_carve(problem, search) else by_pairs
+    def solve(self, problem: Problem, budget: Budget, listener: Listener) -> Solution:
+        search = self.search
+        if self._has_no_time_for_pairs(problem, budget):
+            listener(Progress("carving"))
+            return self._carved(_two_blocks_wide(problem), budget)
+        if search.mode == "anneal":
+            return anneal(problem, search, budget, listener, self.parameters.local_search)
+        if search.mode not in ("cop", "csp"):
+            listener(Progress(search.mode))
+            start = self._clustered(problem, budget)
+            return self.refine(problem, start, budget) if search.mode == "tabu" else start
+        if search.formulation == "direct":
+            return self._direct(problem, budget, listener)
+        from cpcuts.cuts.engine import optimise  # OR-Tools is slow to import.
 
+        return optimise(problem, search, budget, listener)
 
-def _has_no_time_for_pairs(
-    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
-) -> bool:
-    """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
-    by_regions = search.mode == "cop" and not problem.objective.similarity and can_carve(problem)
-    if by_regions or not (budget.timed and _may_carve(problem, search)):
-        return False
-    wide = can_carve(problem)
-    builds = parameters.builds_for_wide_cuts if wide else parameters.builds_for_first_cuts
-    return builds * seconds_to_build(problem) > budget.remaining()
+    def refine(
+        self, problem: Problem, start: Solution, budget: Budget, needed_by: Ints | None = None
+    ) -> Solution:
+        """Tabu search, which keeps valid cuts valid."""
+        parameters = self.parameters.local_search.tabu
+        labels = tabu(problem, start.labels, self.search, budget, needed_by, parameters)
+        return Solution(labels, start.status, score(problem, labels), start.bound)
 
+    def least_seconds(self, problem: Problem) -> float:
+        """About how long the first valid cuts take, however short the time limit."""
+        by_pairs = self.parameters.builds_for_first_cuts * seconds_to_build(problem)
+        by_carving = self.parameters.carving_seconds_per_block * len(problem)
+        return min(by_pairs, by_carving) if self._may_carve(problem) else by_pairs
 
-def _may_carve(problem: Problem, search: Search) -> bool:
-    anneals = search.mode in ("anneal", "cop") and search.formulation == "cuts"
-    return anneals and problem.has_large_cuts and can_carve(_two_blocks_wide(problem))
+    def _has_no_time_for_pairs(self, problem: Problem, budget: Budget) -> bool:
+        """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
+        wide, parameters = can_carve(problem), self.parameters
+        by_regions = wide and self.search.mode == "cop" and not problem.objective.similarity
+        if by_regions or not (budget.timed and self._may_carve(problem)):
+            return False
+        builds = parameters.builds_for_wide_cuts if wide else parameters.builds_for_first_cuts
+        return builds * seconds_to_build(problem) > budget.remaining()
+
+    def _may_carve(self, problem: Problem) -> bool:
+        anneals = self.search.mode in ("anneal", "cop") and self.search.formulation == "cuts"
+        return anneals and problem.has_large_cuts and can_carve(_two_blocks_wide(problem))
+
+    def _carved(self, problem: Problem, budget: Budget) -> Solution:
+        from cpcuts.cuts.carving.carver import carve
+
+        blocks = placeable(problem)
+        if not len(blocks):
+            return Solution.all_remnants(problem)
+        part, work = problem.subset(blocks), budget.share(self.parameters.carving_time_share)
+        labels = carve(part, self.search.seed, work, self.parameters.local_search.carving)
+        return Solution(labels, "feasible", score(part, labels)).spread(blocks, len(problem))
+
+    def _clustered(self, problem: Problem, budget: Budget) -> Solution:
+        search, parameters = self.search, self.parameters
+        if search.mode in ("kmeans", "fuzzy", "ward"):
+            from cpcuts.cuts.heuristics.clustering import Clustering  # Slow to import.
+
+            work = budget.share(parameters.clustering_time_share)
+            labels = getattr(
+                Clustering(problem, search, work, parameters.clustering), search.mode
+            )()
+        else:
+            labels = hierarchical(problem, search)
+        if search.raw:
+            return Solution(labels, "unknown", score(problem, labels))
+        return repair(problem, labels, search.seed, budget, parameters.local_search.windows)
+
+    def _direct(self, problem: Problem, budget: Budget, listener: Listener) -> Solution:
+        from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct
+
+        refuse_too_large(problem)
+        start = None
+        if self.search.warm_start:
+            warm = self.refine(problem, self._clustered(problem, budget), budget)
+            start = warm.labels if warm.status in ("feasible", "optimal") else None
+        listener(Progress(f"direct model on {self.search.solver}"))
+        return solve_direct(problem, self.search, budget, start)
 
 
 def _two_blocks_wide(problem: Problem) -> Problem:
@@ -89,46 +123,3 @@ def _two_blocks_wide(problem: Problem) -> Problem:
     if min(problem.frame) > 1:
         return problem
     return replace(problem, rules=replace(problem.rules, min_width=2))
-
-
-def _carved(
-    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
-) -> Solution:
-    from cpcuts.cuts.carving.carver import carve
-
-    blocks = placeable(problem)
-    if not len(blocks):
-        return Solution.all_remnants(problem)
-    part, work = problem.subset(blocks), budget.share(parameters.carving_time_share)
-    labels = carve(part, search.seed, work, parameters.local_search.carving)
-    return Solution(labels, "feasible", score(part, labels)).spread(blocks, len(problem))
-
-
-def _clustered(
-    problem: Problem, search: Search, budget: Budget, parameters: CutParameters
-) -> Solution:
-    if search.mode in ("kmeans", "fuzzy", "ward"):
-        # Imported on demand, as scikit-learn alone takes a second.
-        cluster = getattr(import_module(f"cpcuts.cuts.heuristics.{search.mode}"), search.mode)
-        work = budget.share(parameters.clustering_time_share)
-        labels = cluster(problem, search, work, parameters.clustering)
-    else:
-        labels = hierarchical(problem, search)
-    if search.raw:
-        return Solution(labels, "unknown", score(problem, labels))
-    return repair(problem, labels, search.seed, budget, parameters.local_search.windows)
-
-
-def _direct(
-    problem: Problem, search: Search, budget: Budget, listener: Listener, parameters: CutParameters
-) -> Solution:
-    from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct
-
-    refuse_too_large(problem)
-    start = None
-    if search.warm_start:
-        clustered = _clustered(problem, search, budget, parameters)
-        warm = refine(problem, clustered, search, budget, parameters)
-        start = warm.labels if warm.status in ("feasible", "optimal") else None
-    listener(Progress(f"direct model on {search.solver}"))
-    return solve_direct(problem, search, budget, start)

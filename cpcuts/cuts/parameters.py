@@ -1,6 +1,6 @@
 """The tuning of the heuristics and of the driver. A `time_share` is of the time that is left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -165,13 +165,10 @@ class CutParameters:
     least_pairs_to_time: int = 2_000_000  # Fewer fit any time limit.
     poll_seconds: float = 0.1  # How often the workers' progress is read.
     # With fewer blocks outside the largest piece, processes cost more than they save.
-    blocks_for_processes: int = 15_000
-    blocks_for_processes_by_mode: tuple[tuple[str, int], ...] = (
-        ("cop", 150),
-        ("anneal", 2_000),
-        ("kmeans", 5_000),
-        ("fuzzy", 5_000),
+    blocks_for_processes: dict[str, int] = field(
+        default_factory=lambda: {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
     )
+    merging_blocks_for_processes: int = 15_000  # For the other modes, which merge clusters.
     clustering: ClusteringParameters = CLUSTERING
     local_search: LocalSearchParameters = LOCAL_SEARCH
     width_advice: WidthAdviceParameters = WIDTH_ADVICE

@@ -27,8 +27,9 @@ from mines import random_mine
     ],
 )
 def test_an_impossible_request_names_the_rules_and_the_remedy(options, words):
-    with pytest.raises(cpcuts.CpcutsError, match=words):
+    with pytest.raises(cpcuts.CpcutsError, match=words) as refusal:
         cut_mine(random_mine(0, (6, 6, 1), 1.0), Settings.from_options(options))
+    assert len(refusal.value.options) == str(refusal.value).count("--")
 
 
 def largest_set_within(diameter, points):

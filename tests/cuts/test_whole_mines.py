@@ -74,7 +74,7 @@ def test_the_bench_below_draws_the_cuts_into_line(mine):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_repair_makes_nonsense_valid_and_leaves_valid_cuts_alone(seed):
+def test_repair_makes_random_labels_valid_and_leaves_valid_cuts_alone(seed):
     problem = problem_of(random_mine(seed, (9, 8, 1), 0.95))
     valid = repair(problem, np.random.default_rng(seed).integers(-1, 6, len(problem)))
     assert (valid.labels >= 0).mean() > 0.9

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import Listener, Progress, ignore, no_tick
+from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
@@ -46,9 +46,8 @@ class LocalSearch:
         self.problem, self.graph, self.parameters = problem, build_graph(problem), parameters
         self._search, self.effort, self._listener = search, search.effort or 1.0, listener
         self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
-        self._annealer = Annealer(
-            self.graph, self.scale, self.rng, self._tick, parameters.annealing
-        )
+        annealing = parameters.annealing
+        self._annealer = Annealer(self.graph, self.scale, self.rng, self._tick, annealing)
         self._sweeps = round(parameters.sweeps * min(self.effort, np.sqrt(self.effort)))
         self._in_tiles = can_tile(self.graph, parameters.tiling)
         self._objective: float | None = None
@@ -65,9 +64,8 @@ class LocalSearch:
 
     def _annealed(self, warm: Ints, budget: Budget) -> BenchLayout:
         def anneal_tile(tile: Window, rng: Generator, work: Budget) -> BenchLayout:
-            return self._tile_annealer(tile, rng).from_labels(
-                tile.layout.labels, self._sweeps, work
-            )
+            annealer = self._tile_annealer(tile, rng)
+            return annealer.from_labels(tile.layout.labels, self._sweeps, work)
 
         if not self._in_tiles:
             return self._annealer.from_labels(warm, self._sweeps, budget)
@@ -75,9 +73,8 @@ class LocalSearch:
         return search_tiles(self.graph, warm, anneal_tile, self.rng, budget, self._tick, tiling)
 
     def _tile_annealer(self, tile: Window, rng: Generator) -> Annealer:
-        return Annealer(
-            tile.graph, self.scale[tile.blocks], rng, no_tick, self.parameters.annealing
-        )
+        scale = self.scale[tile.blocks]
+        return Annealer(tile.graph, scale, rng, parameters=self.parameters.annealing)
 
     def _within_count(self, labels: Ints) -> BenchLayout:
         layout = BenchLayout.of(self.graph, labels)
@@ -134,10 +131,8 @@ class LocalSearch:
         zone = problem.zone * self.graph.values.shape[1]
         for cut in groups(labels):
             zone[cut] += self.graph.values[cut].sum(axis=0).argmax()
-        by_similarity = replace(problem, zone=zone, objective=Objective()).subset(placed)
-        shaping = LocalSearch(
-            by_similarity, self._search, budget, None, self._listener, self.parameters
-        )
+        zoned = replace(problem, zone=zone, objective=Objective()).subset(placed)
+        shaping = LocalSearch(zoned, self._search, budget, None, self._listener, self.parameters)
         shaping.best.graft(BenchLayout.of(shaping.graph, labels[placed]))
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels

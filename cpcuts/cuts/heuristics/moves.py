@@ -161,15 +161,10 @@ def _cut_change(
         before = max(before, value)
         after = max(after, value + sign * graph.values[block, destination])
     size, tonnes = state.size[cut], state.tonnes[cut]
-    violation_after = _size_violation(
-        graph, state, size + sign, tonnes + sign * graph.tonnes[block]
-    )
-    saved = _size_violation(graph, state, size, tonnes) - violation_after
-    return (
-        after
-        - before
-        + saved * cooling.size_penalty * state.size_penalty[cut] * state.cut_scale[cut]
-    )
+    saved = _size_violation(graph, state, size, tonnes)
+    saved -= _size_violation(graph, state, size + sign, tonnes + sign * graph.tonnes[block])
+    penalty_saved = saved * cooling.size_penalty * state.size_penalty[cut] * state.cut_scale[cut]
+    return after - before + penalty_saved
 
 
 @inlined
@@ -204,17 +199,16 @@ def _ring_change(
         with_source |= left << side
         with_target |= joined << side
         by_edge, in_all = by_edge + joined * edge, in_all + joined
-        saved += _saved_at(graph, state, other, change * edge, change)
-    before = source != REMNANT and is_rough(
-        graph, state.edge_neighbours[block], state.all_neighbours[block]
-    )
+        saved += _smoothness_saved(graph, state, other, change * edge, change)
+    was_rough = is_rough(graph, state.edge_neighbours[block], state.all_neighbours[block])
+    before = source != REMNANT and was_rough
     after = target != REMNANT and is_rough(graph, by_edge, in_all)
     saved += (int(before) - int(after)) * state.shape_penalty[block] * state.scale[block]
     return with_source, with_target, saved
 
 
 @inlined
-def _saved_at(
+def _smoothness_saved(
     graph: Graph, state: AnnealingState, block: int, edge_change: int, change: int
 ) -> float:
     by_edge, in_all = state.edge_neighbours[block], state.all_neighbours[block]
@@ -241,9 +235,8 @@ def _adapt_penalties(graph: Graph, state: AnnealingState, cooling: SweepParamete
         state.size_penalty[cut] = _adapted(cooling, state.size_penalty[cut], violated)
         if state.size[cut]:
             member = state.members[cut, random_bits(state.random) % state.size[cut]]
-            state.cut_scale[cut] += cooling.scale_smoothing * (
-                state.scale[member] - state.cut_scale[cut]
-            )
+            difference = state.scale[member] - state.cut_scale[cut]
+            state.cut_scale[cut] += cooling.scale_smoothing * difference
 
 
 @inlined

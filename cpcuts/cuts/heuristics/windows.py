@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
@@ -29,7 +30,7 @@ def reanneal(
     window: Window,
     scale: Floats,
     sweeps: int,
-    rng: np.random.Generator,
+    rng: Generator,
     budget: Budget,
     parameters: WindowParameters = WINDOWS,
 ) -> BenchLayout:
@@ -40,11 +41,7 @@ def reanneal(
 
 
 def place_remnants(
-    best: Incumbent,
-    scale: Floats,
-    rng: np.random.Generator,
-    budget: Budget,
-    parameters: WindowParameters,
+    best: Incumbent, scale: Floats, rng: Generator, budget: Budget, parameters: WindowParameters
 ) -> None:
     """Recut around each remnant several times, in windows that grow."""
     for attempt in range(parameters.repair_attempts):
@@ -62,7 +59,7 @@ def place_remnants(
                 best.replace(window, layout)
 
 
-def _repair_centres(best: Incumbent, rng: np.random.Generator) -> Iterator[int]:
+def _repair_centres(best: Incumbent, rng: Generator) -> Iterator[int]:
     """The remnants, and while cuts are too few, any blocks: a cut must be split somewhere."""
     yield from np.flatnonzero(best.layout.labels == REMNANT).tolist()
     for block in rng.permutation(len(best.layout.labels)) if best.layout.missing else ():
@@ -71,11 +68,7 @@ def _repair_centres(best: Incumbent, rng: np.random.Generator) -> Iterator[int]:
 
 
 def recut_windows(
-    best: Incumbent,
-    scale: Floats,
-    rng: np.random.Generator,
-    budget: Budget,
-    parameters: WindowParameters,
+    best: Incumbent, scale: Floats, rng: Generator, budget: Budget, parameters: WindowParameters
 ) -> None:
     """Recut every neighbourhood once, and keep each gain."""
     for window in covering_windows(best, parameters.cuts, rng):
@@ -86,7 +79,7 @@ def recut_windows(
             best.replace(window, layout)
 
 
-def covering_windows(best: Incumbent, cuts: int, rng: np.random.Generator) -> Iterator[Window]:
+def covering_windows(best: Incumbent, cuts: int, rng: Generator) -> Iterator[Window]:
     """Windows about random blocks, until each block has been in one."""
     covered = np.zeros(len(best.layout.labels), dtype=bool)
     for centre in rng.permutation(len(covered)):

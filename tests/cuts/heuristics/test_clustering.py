@@ -7,21 +7,31 @@ from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import adjusted_rand_score
 
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.heuristics.features import features
-from cpcuts.cuts.heuristics.fuzzy import fuzzy, fuzzy_centres
+from cpcuts.cuts.heuristics.clustering import Clustering
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
-from cpcuts.cuts.heuristics.kmeans import kmeans, lloyd
-from cpcuts.cuts.heuristics.ward import ward
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.problem import groups
 from cpcuts.cuts.settings import Search
 from mines import problem_of, random_mine
 
+
+def features(problem):
+    return Clustering(problem, Search(), Budget()).points
+
+
+def ward(*given):
+    return Clustering(*given).ward()
+
+
+def kmeans(*given):
+    return Clustering(*given).kmeans()
+
+
 METHODS = {
     "hierarchical": lambda problem, search, budget: hierarchical(problem, search),
     "ward": ward,
     "kmeans": kmeans,
-    "fuzzy": fuzzy,
+    "fuzzy": lambda *given: Clustering(*given).fuzzy(),
 }
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 
@@ -39,7 +49,7 @@ def is_one_piece(cells):
 def test_kmeans_descends_to_where_scikit_learn_does():
     points = features(bench())
     expected = KMeans(8, init=points[::10], n_init=1, tol=0).fit(points)
-    clusters, inertia = lloyd(points, points[::10], Budget())
+    clusters, inertia = Clustering(bench(), Search(), Budget()).lloyd(points[::10])
     assert inertia == pytest.approx(expected.inertia_)
     assert (clusters == expected.labels_).all()
 
@@ -58,7 +68,9 @@ def test_restarts_keep_the_tightest_clusters():
 def test_fuzzy_centres_meet_bezdeks_conditions():
     random = np.random.default_rng(0)
     points = random.normal(size=(90, 2)) + np.repeat([[0, 0], [5, 0], [0, 5]], 30, axis=0)
-    centres = fuzzy_centres(points, points[::30], Budget())
+    clustering = Clustering(bench(), Search(), Budget())
+    clustering.points = points
+    centres = clustering.fuzzy_centres(points[::30])
     squared = ((points[:, None] - centres) ** 2).sum(axis=2)
     weights = (squared[:, :, None] / squared[:, None]).sum(axis=2) ** -2
     assert centres == pytest.approx(weights.T @ points / weights.sum(axis=0)[:, None], abs=1e-3)
