@@ -17,7 +17,7 @@ from cpcuts.milp.cpsat import run_cp_sat
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """Some full cuts and remnants, of which the `free` blocks may change their cut.
+    """Some whole cuts and remnants, of which the `free` blocks may change their cut.
 
     Attributes:
         values: What each block earns in each cut: minus infinity where it may not go. Cuts that

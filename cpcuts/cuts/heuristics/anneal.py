@@ -49,7 +49,7 @@ class Annealer:
         self._remnant_penalty = parameters.remnant_penalty * float(scale.max()) + 2 * costliest
 
     def from_labels(self, labels: Ints, sweeps: int, budget: Budget) -> BenchLayout:
-        """Anneal any labelling. Cuts can vanish on the way, but none is born."""
+        """Anneal any labelling. Cuts can vanish on the way, but none is added."""
         return self._cool(self.state_of(labels), sweeps, budget)
 
     def from_seeds(self, cuts: int, sweeps: int, budget: Budget) -> BenchLayout:
