@@ -1,104 +1,37 @@
-"""`cave`, and what it returns."""
+"""Clustering and scheduling a block cave."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
+from rich.console import Console
 
-from cpcuts.api.public import naming_keywords, public
-from cpcuts.caving.job import Source, prepare_cave
-from cpcuts.caving.options import CAVE_OPTIONS
-from cpcuts.caving.planner import CheckedCave, plan_cave
-from cpcuts.caving.report import tables
-from cpcuts.caving.report.terminal import headline
+from cpcuts.api.base_result import RunFiles
+from cpcuts.api.job import Job
+from cpcuts.api.public import public
+from cpcuts.base.conversion import convert
+from cpcuts.base.progress import Listener
+from cpcuts.base.warning import warn_before_work
+from cpcuts.caving.columns import DrawColumns
+from cpcuts.caving.options import CAVE_OPTIONS, CaveSettings, CaveTable
+from cpcuts.caving.planner import plan_cave
+from cpcuts.caving.reader import read_columns
+from cpcuts.caving.result import Cave
+from cpcuts.caving.synthetic import synthetic_cave
+from cpcuts.caving.terminal import print_introduction
+from cpcuts.errors import InputError, require
+from cpcuts.io.project.opening import DEMO, load_project_file
 from cpcuts.report.folder import RunFolder
-from cpcuts.report.progress import shown_if_slow
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from cpcuts.api.keywords import CaveKeywords
 
+__all__ = ["Cave", "CaveJob", "cave"]
 
-class Cave:
-    """Clusters of draw columns and their schedule, checked drawpoint by drawpoint."""
-
-    def __init__(self, checked: CheckedCave, inputs: tuple[Path, ...] = ()) -> None:
-        self._checked = checked
-        self._inputs = inputs
-
-    @property
-    def status(self) -> str:
-        """`optimal` if that is proven, else `feasible`."""
-        return self._checked.schedule.status
-
-    @property
-    def npv(self) -> float:
-        return self._checked.npv
-
-    @property
-    def bound(self) -> float:
-        """No schedule of these clusters has a greater NPV."""
-        return self._checked.bound
-
-    @property
-    def gap(self) -> float | None:
-        """From the NPV to the bound, as a share of the NPV."""
-        return self._checked.gap
-
-    @property
-    def drawpoints(self) -> pd.DataFrame:
-        """One row a draw column: its data, its cluster at each stage, and when it is drawn."""
-        return tables.drawpoint_table(self._checked)
-
-    @property
-    def clusters(self) -> pd.DataFrame:
-        """One row a cluster of the last stage."""
-        return tables.cluster_table(self._checked)
-
-    @property
-    def periods(self) -> pd.DataFrame:
-        """Tonnes, grade, cash flow, and active and new clusters."""
-        return tables.period_table(self._checked)
-
-    @property
-    def draws(self) -> pd.DataFrame:
-        """The tonnes from each draw column in each period in which it is active."""
-        return tables.draw_table(self._checked)
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The content of `summary.json`."""
-        return tables.summarise(self._checked)
-
-    @naming_keywords
-    def plot(self) -> "Figure":
-        """The schedule, period by period."""
-        from cpcuts.caving.report.plots import plot_periods
-
-        return plot_periods(self._checked)
-
-    def plot_clusters(self) -> "Figure":
-        """Plans of the three stages, the grade, the opening periods and the share drawn."""
-        from cpcuts.caving.report.plots import plot_clusters
-
-        return plot_clusters(self._checked)
-
-    @naming_keywords
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the files of `cpcuts cave`, and return the folder."""
-        from cpcuts.caving.report.files import write_cave
-
-        name = self._checked.columns.name
-        target = RunFolder.choose(Path(folder), "cave", name, {}, self._inputs, overwrite)
-        with target.publishing() as staging:
-            write_cave(self._checked, staging)
-        return target.path
-
-    def __repr__(self) -> str:
-        notes = (f"Note: {note}" for note in self._checked.columns.notes)
-        return "\n".join([headline(self._checked).plain, *notes])
+Source = str | PathLike[str] | pd.DataFrame | None
 
 
 @public(CAVE_OPTIONS)
@@ -116,6 +49,65 @@ def cave(source: Source = None, **options: Unpack["CaveKeywords"]) -> Cave:
         InfeasibleError: The limits cannot all be met.
         NoSolutionError: No clusters or no schedule were found, though they may exist.
     """
-    job = prepare_cave(source, options)
-    with shown_if_slow() as listener:
-        return Cave(plan_cave(job.columns, job.settings, listener), job.inputs)
+    return CaveJob.prepare(source, options).run()
+
+
+@dataclass(frozen=True, eq=False)
+class CaveJob(Job[Cave]):
+    """A cave is no block model, so this job has draw columns in place of a `project`."""
+
+    command = "cave"
+    resumable = True
+
+    columns: DrawColumns
+    settings: CaveSettings
+    _files: RunFiles
+
+    @classmethod
+    def prepare(cls, source: Source, options: Mapping[str, Any]) -> Self:
+        """Read a source, with `options` over its project file's `[cave]`, and that over its top."""
+        CAVE_OPTIONS.refuse_unknown(options)
+        given = CAVE_OPTIONS.pick(options)
+        entries: Mapping[str, Any] = {}
+        inputs: tuple[Path, ...] = ()
+        if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".toml":
+            file = load_project_file(Path(source).expanduser())
+            entries, inputs, source = file.entries, (file.path,), file.entries["blocks"]
+            section = entries.get("cave", {})
+            given = CAVE_OPTIONS.pick(entries) | section | given
+            with file.locating("cave"):
+                CAVE_OPTIONS.refuse_unknown(section)
+                CaveSettings.from_options(given)
+        settings, reading = CaveSettings.from_options(given), CaveTable.options().pick(given)
+
+        is_demo = isinstance(source, str) and source == DEMO and not Path(DEMO).is_file()
+        if source is None or is_demo:
+            require(not reading, f"The synthetic cave needs no {', '.join(reading)}. Give a table.")
+            columns = synthetic_cave()
+        elif isinstance(source, pd.DataFrame):
+            columns = read_columns(source, reading)
+        elif isinstance(source, str | PathLike):
+            inputs += (Path(source).expanduser(),)
+            columns = read_columns(inputs[-1], reading)
+        else:
+            raise InputError(f"Give a path or a DataFrame, not a {type(source).__name__}.")
+        warn_before_work(columns.warnings, convert("strict", given.get("strict", False), bool))
+        files = RunFiles(columns.name, inputs, entries.get("out"), entries.get("overwrite", False))
+        return cls(columns, settings, files)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
+
+    @property
+    def files(self) -> RunFiles:
+        return self._files
+
+    def introduce(self, console: Console) -> None:
+        print_introduction(console, self.columns)
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> Cave:
+        checkpoint = folder.checkpoint if folder else None
+        checked = plan_cave(self.columns, self.settings, listener, checkpoint)
+        # `Cave.save` overwrites only when its caller asks, whatever a project file says.
+        return Cave(checked, replace(self.files, overwrite=False))

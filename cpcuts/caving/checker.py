@@ -1,7 +1,6 @@
 """Judges clusters and a schedule drawpoint by drawpoint. It shares no code with the solvers."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +29,24 @@ class Violation:
 
 def check_clusters(columns: DrawColumns, stages: Ints, rules: Clustering) -> list[Violation]:
     """`stages[s, i]` is the cluster of column `i` at stage `s`."""
-    return list(_cluster_violations(stages, _close_pairs(columns, rules.radius), rules))
+    found, outer, pairs = [], np.zeros_like(stages[0]), _close_pairs(columns, rules.radius)
+    for stage, labels in enumerate(stages):
+        sizes = np.unique(labels, return_counts=True)[1]
+        where = f"stage {stage + 1}"
+        if len(sizes) > rules.max_clusters[stage]:
+            found.append(Violation("cluster count", f"{where} has {len(sizes)} clusters"))
+        if sizes.max() > rules.max_columns[stage]:
+            found.append(
+                Violation("cluster size", f"{where} has a cluster of {sizes.max()} columns")
+            )
+        if len(set(zip(labels, outer, strict=True))) > len(sizes):
+            found.append(Violation("nesting", f"a cluster of {where} lies in two of stage {stage}"))
+        first, second = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
+        links = coo_array((np.ones(len(first)), (first, second)), shape=(len(labels),) * 2)
+        if connected_components(links, directed=False)[0] > len(sizes):
+            found.append(Violation("connected", f"a cluster of {where} is in several pieces"))
+        outer = labels
+    return found
 
 
 def check_schedule(
@@ -40,22 +56,19 @@ def check_schedule(
     limits = settings.limits
     if drawn.shape != (len(columns), limits.periods) or not (drawn >= 0).all():
         return [Violation("draw", "each column needs tonnes, 0 or more, for each period")]
-    # A cluster's first column speaks for it, and the others are held to that one's shares.
-    leader, cluster = np.unique(cluster, return_index=True, return_inverse=True)[1:]
-    active = drawn[leader] > 0
+    # Every column must give the same shares as the first column of its cluster.
+    first, cluster = np.unique(cluster, return_index=True, return_inverse=True)[1:]
+    active = drawn[first] > 0
+    by_column = _column_violations(columns, drawn, first[cluster], limits)
+    by_cluster = {"precedence": _too_early(columns, cluster, active, settings.clustering)}
     places = [
-        ("draw column {}, period {}", columns.ids, _column_faults(columns, drawn, limits)),
-        ("draw column {}, period {}", columns.ids, _unevenness(columns, drawn, leader[cluster])),
-        ("period {1}", [None], _period_faults(columns, drawn, active, limits)),
-        (
-            "the cluster of draw column {}, period {}",
-            columns.ids[leader],
-            {"precedence": _too_early(columns, cluster, active, settings.clustering)},
-        ),
+        ("draw column {}, period {}", columns.ids, by_column),
+        ("period {1}", [None], _period_violations(columns, drawn, active, limits)),
+        ("the cluster of draw column {}, period {}", columns.ids[first], by_cluster),
     ]
     found = []
-    for place, names, faults in places:
-        for rule, broken in faults.items():
+    for place, names, violations in places:
+        for rule, broken in violations.items():
             for row, period in np.argwhere(np.atleast_2d(broken))[:1]:
                 found.append(Violation(rule, place.format(names[row], period + 1)))  # type: ignore[index]
     return found
@@ -75,31 +88,15 @@ def _close_pairs(columns: DrawColumns, radius: float) -> Ints:
     return KDTree(columns.positions).query_pairs(radius * (1 + 1e-9), output_type="ndarray")
 
 
-def _cluster_violations(stages: Ints, pairs: Ints, rules: Clustering) -> Iterator[Violation]:
-    outer = np.zeros_like(stages[0])
-    for stage, labels in enumerate(stages):
-        sizes = np.unique(labels, return_counts=True)[1]
-        where = f"stage {stage + 1}"
-        if len(sizes) > rules.max_clusters[stage]:
-            yield Violation("cluster count", f"{where} has {len(sizes)} clusters")
-        if sizes.max() > rules.max_columns[stage]:
-            yield Violation("cluster size", f"{where} has a cluster of {sizes.max()} columns")
-        if len(set(zip(labels, outer, strict=True))) > len(sizes):
-            yield Violation("nesting", f"a cluster of {where} lies in two of stage {stage}")
-        first, second = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
-        links = coo_array((np.ones(len(first)), (first, second)), shape=(len(labels),) * 2)
-        if connected_components(links, directed=False)[0] > len(sizes):
-            yield Violation("connected", f"a cluster of {where} is in several pieces")
-        outer = labels
-
-
-def _column_faults(columns: DrawColumns, drawn: Floats, limits: CaveLimits) -> dict[str, Bools]:
+def _column_violations(
+    columns: DrawColumns, drawn: Floats, first: Ints, limits: CaveLimits
+) -> dict[str, Bools]:
     tonnes = columns.tonnes[:, None]
     slack = TOLERANCE * tonnes
     steady = np.minimum(columns.draw_rate, limits.max_draw_rate)[:, None]
-    active = drawn > 0
+    active, shares = drawn > 0, drawn / tonnes
     after = drawn.cumsum(axis=1) / tonnes
-    before = after - drawn / tonnes
+    before = after - shares
     rising = _ramp(before + TOLERANCE, limits.ramp_up, limits.ramp_floor)
     falling = _ramp(1 - after + TOLERANCE, 1 - limits.ramp_down, limits.ramp_floor)
     return {
@@ -111,6 +108,7 @@ def _column_faults(columns: DrawColumns, drawn: Floats, limits: CaveLimits) -> d
         "continuous draw": _starts(active).cumsum(axis=1) > 1,
         "least drawn": ~active & (after > 0) & (after < limits.min_drawn - TOLERANCE),
         "active life": active.cumsum(axis=1) > limits.max_life,
+        "even draw": (np.abs(shares - shares[first]) > TOLERANCE) | (active != active[first]),
     }
 
 
@@ -123,13 +121,7 @@ def _starts(active: Bools) -> Bools:
     return np.diff(active.astype(int), axis=1, prepend=0) > 0
 
 
-def _unevenness(columns: DrawColumns, drawn: Floats, leader: Ints) -> dict[str, Bools]:
-    shares = drawn / columns.tonnes[:, None]
-    apart = (np.abs(shares - shares[leader]) > TOLERANCE) | ((shares > 0) != (shares[leader] > 0))
-    return {"even draw": apart}
-
-
-def _period_faults(
+def _period_violations(
     columns: DrawColumns, drawn: Floats, active: Bools, limits: CaveLimits
 ) -> dict[str, Bools]:
     tonnes, metal = drawn.sum(axis=0), columns.grade @ drawn

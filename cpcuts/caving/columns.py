@@ -1,24 +1,17 @@
 """The draw columns of a cave, each standing on its drawpoint."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.errors import InputError, require
-
-MAX_COLUMNS = 20_000
-MAX_NEIGHBOURS = 100
-
-
-def refuse_count(count: int, source: object) -> None:
-    require(
-        0 < count <= MAX_COLUMNS,
-        f"{source} has {count:,} rows. Give one for each draw column, from 1 to {MAX_COLUMNS:,}.",
-    )
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.caving.options import SIZE_LIMITS
+from cpcuts.errors import Message, require
+from cpcuts.mine.account import Account
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +22,7 @@ class DrawColumns:
         positions: The drawpoints' x and y, of shape (n, 2).
         grade: In per cent of metal.
         draw_rate: The most tonnes that the column can give in a period. Infinite where not known.
+        roles: The table's column for each role.
         notes: What had to be assumed in reading them.
         warnings: Why they are probably not what was meant.
     """
@@ -40,15 +34,9 @@ class DrawColumns:
     grade: Floats
     draw_rate: Floats
     synthetic: bool = False
+    roles: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        refuse_count(len(self), self.name)
-        self._require(np.isfinite(self.positions.sum(axis=1)), "needs a position")
-        self._require(np.isfinite(self.tonnes) & (self.tonnes > 0), "needs tonnes above 0")
-        self._require((self.grade >= 0) & (self.grade <= 100), "needs a grade from 0 to 100%")
-        self._require(self.draw_rate > 0, "needs a draw rate above 0")
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -57,9 +45,10 @@ class DrawColumns:
     def title(self) -> str:
         return f"{self.name} (synthetic)" if self.synthetic else self.name
 
-    def _require(self, sound: Bools, need: str) -> None:
-        if not sound.all():
-            raise InputError(f"{self.name}: draw column {self.ids[np.argmin(sound)]} {need}.")
+    def account(self, rows: Ints | slice = slice(None), tonnes: Floats | None = None) -> Account:
+        """Of the whole columns, or of these tonnes from these of them."""
+        tonnes = self.tonnes[rows] if tonnes is None else tonnes
+        return Account(tonnes, {"grade": tonnes * self.grade[rows]}, {"grade": tonnes})
 
     def ahead(self, bearing: float) -> Floats:
         """How far each drawpoint lies ahead of the rearmost, along a bearing in degrees."""
@@ -74,8 +63,9 @@ class DrawColumns:
         tree, reach = KDTree(self.positions), radius * (1 + 1e-9)
         each = tree.count_neighbors(tree, reach) / len(self) - 1
         require(
-            each <= MAX_NEIGHBOURS,
-            f"--radius {radius:g} gives each draw column {each:.0f} neighbours, and the most is "
-            f"{MAX_NEIGHBOURS}. Use a little more than the spacing of the drawpoints.",
+            each <= SIZE_LIMITS.neighbours,
+            Message("{--radius:{radius:g}} gives each draw column ", radius=radius)
+            + f"{each:.0f} neighbours, and the most is {SIZE_LIMITS.neighbours}. "
+            "Use a little more than the spacing of the drawpoints.",
         )
         return np.unique(tree.query_pairs(reach, output_type="ndarray"), axis=0).astype(np.int64)

@@ -3,15 +3,29 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from cpcuts.base.options import OptionGroup, like, option
 from cpcuts.cuts.settings import CUT_OPTIONS
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 from cpcuts.io.options import MODEL_OPTIONS
 
 STAGES = ("advance", "draw rate", "grade")
-MAX_PERIODS = 200
+
+
+class SizeLimits(NamedTuple):
+    """The largest input that is accepted. `neighbours` is the mean number for a column."""
+
+    columns: int = 20_000
+    neighbours: int = 100
+    periods: int = 200
+
+
+SIZE_LIMITS = SizeLimits()
+
+
+def _by_stage(default: tuple[int, ...], help: str) -> Any:
+    return option(default, help, "N N N", count=len(STAGES), least=1)
 
 
 @dataclass(frozen=True)
@@ -24,26 +38,21 @@ class Clustering(OptionGroup):
         0.0, "Direction of advance, clockwise from north.", "DEGREES", least=-360, most=360
     )
     radius: float = option(22.0, "Columns this near each other are neighbours.", above=0)
-    max_clusters: tuple[int, ...] = option(
-        (10, 40, 109), "Most clusters at each stage.", "N N N", count=len(STAGES), least=1
-    )
-    max_columns: tuple[int, ...] = option(
-        (350, 80, 25),
-        "Most columns in a cluster at each stage.",
-        "N N N",
-        count=len(STAGES),
-        least=1,
+    max_clusters: tuple[int, ...] = _by_stage((10, 40, 109), "Most clusters at each stage.")
+    max_columns: tuple[int, ...] = _by_stage(
+        (350, 80, 25), "Most columns in a cluster at each stage."
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        reason = "Each stage splits the one before, so "
         require(
             all(outer <= inner for outer, inner in pairwise(self.max_clusters)),
-            "Each stage splits the one before, so --max-clusters cannot fall from stage to stage.",
+            reason + Message("{--max-clusters} cannot fall from stage to stage."),
         )
         require(
             all(outer >= inner for outer, inner in pairwise(self.max_columns)),
-            "Each stage splits the one before, so --max-columns cannot rise from stage to stage.",
+            reason + Message("{--max-columns} cannot rise from stage to stage."),
         )
 
     @property
@@ -62,7 +71,7 @@ class CaveLimits(OptionGroup):
 
     TITLE = "Schedule"
 
-    periods: int = option(32, "Periods to schedule.", least=1, most=MAX_PERIODS)
+    periods: int = option(32, "Periods to schedule.", least=1, most=SIZE_LIMITS.periods)
     min_capacity: float = option(15e6, "Least from the cave in every period.", "TONNES", least=0)
     max_capacity: float = option(27.5e6, "Most from the cave in a period.", "TONNES", above=0)
     min_grade: float = option(0.3, "Least head grade.", "PERCENT", least=0, most=100)
@@ -140,7 +149,7 @@ class CaveSettings:
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Build from options named as the flags are, with underscores. Others are passed over."""
+        """Build from options named as the flags are, with underscores. Others are ignored."""
         return cls(
             Clustering.from_options(options),
             CaveLimits.from_options(options),

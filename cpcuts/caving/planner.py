@@ -1,4 +1,4 @@
-"""From draw columns to a checked schedule."""
+"""From draw columns to a checked schedule: cluster them, schedule the clusters, and check both."""
 
 import math
 import time
@@ -9,18 +9,18 @@ from pathlib import Path
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.progress import Listener, Progress, counting_down, ignore
-from cpcuts.base.status import checked_bound
+from cpcuts.base.status import checked_bound, relative_gap
+from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.clustering import Clusters, cluster_columns
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.diagnosis import refuse_impossible, refuse_undrawable
 from cpcuts.caving.options import CaveSettings
+from cpcuts.caving.parameters import DEFAULTS, CaveParameters
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.search import ClusterSchedule, schedule_clusters
+from cpcuts.caving.search import BranchAndBound, ClusterSchedule
 from cpcuts.cuts.result import InvalidResultError
 from cpcuts.errors import NoSolutionError
-
-_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +36,21 @@ class CheckedCave:
     interrupted: bool = False
 
     def __post_init__(self) -> None:
-        faults: list[object] = [
+        violations: list[object] = [
             *check_clusters(self.columns, self.clusters.stages, self.settings.clustering),
             *check_schedule(self.columns, self.clusters.final, self.drawn, self.settings),
         ]
-        noise = _ROUNDING * self._revenue
-        if not math.isclose(self.npv, self.schedule.npv, rel_tol=_ROUNDING, abs_tol=noise):
-            faults.append(f"the NPV is {self.npv}, not {self.schedule.npv}")
-        if faults:
-            raise InvalidResultError("; ".join(map(str, faults)))
-        checked_bound(self.schedule.bound, self.npv, self._revenue, _ROUNDING)
+        noise = AGREEMENT * self._revenue
+        if not math.isclose(self.npv, self.schedule.npv, rel_tol=AGREEMENT, abs_tol=noise):
+            violations.append(f"the NPV is {self.npv}, not {self.schedule.npv}")
+        if violations:
+            raise InvalidResultError("; ".join(map(str, violations)))
+        _ = self.bound  # Raises if the NPV is above it.
 
     @property
     def _revenue(self) -> float:
         """What all the cave's metal would fetch: the size of the terms in an NPV."""
-        metal = self.columns.tonnes @ self.columns.grade / 100
-        return float(self.settings.economics.price * metal)
+        return float(self.settings.economics.price * self.columns.tonnes @ self.columns.grade / 100)
 
     @cached_property
     def drawn(self) -> Floats:
@@ -65,13 +64,12 @@ class CheckedCave:
     @property
     def bound(self) -> float:
         """No schedule of these clusters is worth more."""
-        return checked_bound(self.schedule.bound, self.npv, self._revenue, _ROUNDING)
+        return checked_bound(self.schedule.bound, self.npv, self._revenue, AGREEMENT)
 
     @property
     def gap(self) -> float | None:
-        if self.npv:
-            return (self.bound - self.npv) / abs(self.npv)
-        return 0.0 if self.schedule.status == "optimal" else None
+        is_proven_zero = not self.npv and self.schedule.status == "optimal"
+        return 0.0 if is_proven_zero else relative_gap(self.npv, self.bound)
 
     @property
     def unfinished(self) -> bool:
@@ -85,6 +83,7 @@ def plan_cave(
     settings: CaveSettings,
     listener: Listener = ignore,
     checkpoint: Path | None = None,
+    parameters: CaveParameters = DEFAULTS,
 ) -> CheckedCave:
     """Cluster, schedule and check. Ctrl-C ends the search, and keeps its best schedule."""
     began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
@@ -92,12 +91,13 @@ def plan_cave(
     with stop_on_interrupt(budget.stop):
         try:
             listener(Progress(f"Clustering {len(columns):,} draw columns"))
-            clusters = cluster_columns(columns, settings.clustering, budget)
+            clusters = cluster_columns(columns, settings.clustering, budget, parameters.clustering)
             clustered = time.monotonic()
             problem = CaveProblem.of(columns, clusters.final, settings)
             refuse_undrawable(problem, columns, clusters.final)
             refuse_impossible(problem)
-            schedule = schedule_clusters(problem, settings.search, budget, listener, checkpoint)
+            search = BranchAndBound(problem, settings.search, budget, checkpoint, parameters.search)
+            schedule = search.run(listener)
         except NoSolutionError:
             if budget.stop.is_set():
                 raise KeyboardInterrupt from None

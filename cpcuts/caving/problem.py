@@ -17,7 +17,7 @@ class CaveProblem:
     """One entry a cluster. In a period, a cluster gives the same share of each of its columns.
 
     Attributes:
-        value: The undiscounted worth of the whole cluster.
+        value: The undiscounted value of the whole cluster.
         least: The share that takes the least draw rate from the lightest column.
         steady: The share at which the first column reaches its greatest draw rate.
         arcs: Pairs of (cluster, neighbour behind it), of shape (m, 2).
@@ -36,14 +36,13 @@ class CaveProblem:
     def of(cls, columns: DrawColumns, cluster: Ints, settings: CaveSettings) -> Self:
         """With `cluster` counting up from 0. A cluster for each column is the drawpoint model."""
         limits, economics = settings.limits, settings.economics
-        tonnes = np.bincount(cluster, columns.tonnes).astype(float)
-        grade = np.bincount(cluster, columns.tonnes * columns.grade) / tonnes
+        account = columns.account().by(cluster)
+        tonnes, grade = account.tonnes, account.grades()["grade"]
         value = tonnes * (grade / 100 * economics.recovery * economics.price - economics.cost)
         least, steady = np.zeros(len(tonnes)), np.full(len(tonnes), np.inf)
         np.maximum.at(least, cluster, limits.min_draw_rate / columns.tonnes)
-        np.minimum.at(
-            steady, cluster, columns.draw_rate.clip(max=limits.max_draw_rate) / columns.tonnes
-        )
+        rates = columns.draw_rate.clip(max=limits.max_draw_rate)
+        np.minimum.at(steady, cluster, rates / columns.tonnes)
         arcs = _precedence(columns, cluster, settings)
         return cls(tonnes, grade, value, least, steady, arcs, limits, economics.discount_rate)
 
@@ -56,7 +55,7 @@ class CaveProblem:
 
     @property
     def rise(self) -> Floats:
-        """From the ends of the rate curve to its steady part."""
+        """From the ends of the production rate curve to its steady part."""
         return self.steady * (1 - self.limits.ramp_floor)
 
     @cached_property

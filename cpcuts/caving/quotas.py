@@ -1,4 +1,4 @@
-"""How many columns each cluster of a stage may keep, for this stage and the later ones to fit.
+"""A CP-SAT model of how many columns each cluster may keep, for this stage and later ones to fit.
 
 Greedy merging leaves too many part-filled clusters. It also looks no further than its own stage:
 40 clusters of 62 columns need 120 of at most 25, where 109 are allowed.
@@ -14,16 +14,18 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.milp.cpsat import run_cp_sat
 
-# CP-SAT's deterministic time, so that the clusters do not depend on the machine's speed.
-_WORK = 0.2
-
 
 def plan_quotas(
-    labels: Ints, parents: Ints, counts: Sequence[int], sizes: Sequence[int], budget: Budget
+    labels: Ints,
+    parents: Ints,
+    counts: Sequence[int],
+    sizes: Sequence[int],
+    budget: Budget,
+    work: float,
 ) -> Ints | None:
     """Each cluster's quota, with few columns over theirs, or `None`. A quota of 0 dissolves it.
 
-    `counts` and `sizes` are the limits of this stage and of each later one.
+    `counts` and `sizes` are the limits of this stage and of each later one. `work` limits CP-SAT.
     """
     held = np.bincount(labels)
     parent_of = parents[np.unique(labels, return_index=True)[1]]
@@ -35,7 +37,7 @@ def plan_quotas(
     quotas = np.array([model.new_int_var(0, sizes[0], "") for _ in held])
     excess = [model.new_int_var(0, columns, "") for columns in held.tolist()]
     for own_parts, quota, over, columns in zip(parts, quotas, excess, held.tolist(), strict=True):
-        model.add_min_equality(quota, _room(own_parts, sizes))
+        model.add_min_equality(quota, _capacities(own_parts, sizes))
         model.add(over >= columns - quota)
         for count, size in zip(own_parts, sizes, strict=True):
             # Implied, but it gives the solver its bound: dropping a part sheds at least the last.
@@ -48,17 +50,19 @@ def plan_quotas(
     for stage, most in zip(parts.T, counts, strict=True):
         model.add(stage.sum() <= most)
     model.minimize(sum(excess))
-    solver, status = run_cp_sat(model, budget, max_deterministic_time=_WORK)
+    solver, status = run_cp_sat(model, budget, max_deterministic_time=work)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
     return np.array([solver.value(quota) for quota in quotas])
 
 
-def _room(parts: Sequence[cp_model.IntVar], sizes: Sequence[int]) -> list[cp_model.LinearExpr]:
+def _capacities(
+    parts: Sequence[cp_model.IntVar], sizes: Sequence[int]
+) -> list[cp_model.LinearExpr]:
     """Limits on the columns of a cluster that splits into these numbers of nested parts."""
-    room = [size * count for count, size in zip(parts, sizes, strict=True)]
+    capacities = [size * count for count, size in zip(parts, sizes, strict=True)]
     if len(sizes) == 3:
         # A part of 80 holds 3 full parts of 25. A fourth adds only 5.
         full, rest = divmod(sizes[1], sizes[2])
-        room.append(full * sizes[2] * parts[1] + rest * (parts[2] - full * parts[1]))
-    return room
+        capacities.append(full * sizes[2] * parts[1] + rest * (parts[2] - full * parts[1]))
+    return capacities

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.conversion import convert
-from cpcuts.caving.columns import DrawColumns, refuse_count
-from cpcuts.errors import InputError, require
+from cpcuts.caving.columns import DrawColumns
+from cpcuts.caving.options import SIZE_LIMITS
+from cpcuts.errors import Flag, InputError, Message, require
 from cpcuts.io.blockmodel.columns import find_column, is_none, key, recognise
+from cpcuts.io.formats.detect import frame_export, read_export
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.tables.table import labels, lines, numbers
@@ -23,15 +26,16 @@ _ID_NAMES = "drawpoint drawpointid drawpointname dp dpid dpt column columnid dra
 _BLOCK_ROLES = ("z", "dx", "dy", "dz", "density", "volume", "rock", "destination")
 
 
-def table_reading(options: Mapping[str, Any]) -> Reading:
-    """How to read the table. The roles that only blocks have are not looked for."""
-    return Reading.from_options(dict.fromkeys(_BLOCK_ROLES, NO_COLUMN) | dict(options))
-
-
-def build_columns(export: Export, options: Mapping[str, Any]) -> tuple[DrawColumns, dict[str, str]]:
-    """The draw columns, and the table's column for each role."""
-    refuse_count(len(export.table), export.source)
-    roles = _roles(export, options)
+def read_columns(source: Path | pd.DataFrame, options: Mapping[str, Any]) -> DrawColumns:
+    """The roles that only blocks have are not looked for."""
+    reading = Reading.from_options(dict.fromkeys(_BLOCK_ROLES, NO_COLUMN) | dict(options))
+    export = read_export(source, reading) if isinstance(source, Path) else frame_export(source)
+    require(
+        0 < len(export.table) <= SIZE_LIMITS.columns,
+        f"{export.source} has {len(export.table):,} rows. "
+        f"Give one for each draw column, from 1 to {SIZE_LIMITS.columns:,}.",
+    )
+    roles = _roles(export, reading, convert("draw_rate", options.get("draw_rate"), str | None))
     x, y, tonnes, grade = (_amounts(export, roles[role]) for role in ("x", "y", "tonnes", "grade"))
     _refuse(export, tonnes <= 0, f"'{roles['tonnes']}' is not above 0. Mend it, or remove the row")
     _refuse(export, (grade < 0) | (grade > 100), f"'{roles['grade']}' is no per cent. Mend it")
@@ -45,43 +49,39 @@ def build_columns(export: Export, options: Mapping[str, Any]) -> tuple[DrawColum
         rate = _amounts(export, roles["draw_rate"])
         _refuse(export, rate <= 0, f"'{roles['draw_rate']}' is not above 0. Mend it")
     else:
-        notes += (
-            "There is no draw rate, so --max-draw-rate holds for all. Name one with --draw-rate.",
-        )
+        advice = Message("so {--max-draw-rate} holds for all. Name one with {--draw-rate}.")
+        notes += ("There is no draw rate, " + advice,)
     ids = _ids(export, roles["id"]) if "id" in roles else np.arange(len(x))
-    positions = np.column_stack([x, y])
-    columns = DrawColumns(
-        export.name, ids, positions, tonnes, grade, rate, notes=notes, warnings=export.warnings
-    )
-    return columns, roles
+    columns = DrawColumns(export.name, ids, np.column_stack([x, y]), tonnes, grade, rate)
+    return replace(columns, roles=roles, notes=notes, warnings=export.warnings)
 
 
-def _roles(export: Export, options: Mapping[str, Any]) -> dict[str, str]:
-    rate = convert("draw_rate", options.get("draw_rate"), str | None)
-    rate = _column(export, rate, _RATE_NAMES, "--draw-rate")
+def _roles(export: Export, reading: Reading, named_rate: str | None) -> dict[str, str]:
+    rate = _column(export, named_rate, _RATE_NAMES, Message("{--draw-rate}"))
     rest = replace(export, table=export.table.drop(columns=[rate] if rate else []))
-    reading = table_reading(options)
     found = recognise(rest, reading)
     roles = found.by_role | ({"grade": found.grades[0]} if found.grades else {})
-    if "id" not in roles and (name := _column(export, reading.id, _ID_NAMES, "--id")):
+    if "id" not in roles and (name := _column(export, reading.id, _ID_NAMES, Message("{--id}"))):
         roles["id"] = name
     for role in ("tonnes", "grade"):
         require(
             role in roles,
-            f"{export.source} has no column that is plainly the {role}. Name it with --{role}. "
-            f"Its columns are: {', '.join(map(str, export.table.columns[:60]))}.",
+            f"{export.source} has no column that is plainly the {role}. "
+            + Message("Name it with {flag}. ", flag=Flag(role))
+            + f"Its columns are: {', '.join(map(str, export.table.columns[:60]))}.",
         )
     return roles | ({"draw_rate": rate} if rate else {})
 
 
-def _column(export: Export, named: str | None, usual: str, flag: str) -> str | None:
+def _column(export: Export, named: str | None, usual: str, flag: Message) -> str | None:
     if named is not None:
         return None if is_none(export, named) else find_column(export, named, flag)
     matches = [str(name) for name in export.table if key(str(name)) in usual.split()]
     require(
         len(matches) <= 1,
-        f"{export.source} has several columns that could be meant by {flag}: "
-        f"{', '.join(matches)}. Name one with it.",
+        f"{export.source} has several columns that could be meant by "
+        + flag
+        + f": {', '.join(matches)}. Name one with it.",
     )
     return matches[0] if matches else None
 
@@ -96,12 +96,11 @@ def _ids(export: Export, name: str) -> np.ndarray:
     column = export.table[name]
     codes, texts = labels(column)
     repeated = pd.Index(codes).duplicated(keep=False)
-    _refuse(export, repeated, f"'{name}' repeats. Mend it, or give --id none")
-    return (
-        column.to_numpy(np.int64) if column.dtype.kind in "iu" else np.array(texts, object)[codes]
-    )
+    _refuse(export, repeated, f"'{name}' repeats. " + Message("Mend it, or give {--id:none}"))
+    is_whole = column.dtype.kind in "iu"
+    return column.to_numpy(np.int64) if is_whole else np.array(texts, object)[codes]
 
 
 def _refuse(export: Export, faulty: Bools, fault: str) -> None:
     if faulty.any():
-        raise InputError(f"{export.source}, {lines(export.table.index[faulty])}: {fault}.")
+        raise InputError(f"{export.source}, {lines(export.table.index[faulty])}: " + fault + ".")

@@ -13,8 +13,8 @@ from cpcuts.api.public import naming_keywords
 from cpcuts.api.result import Result
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
-from cpcuts.comparing.report.terminal import print_comparison
 from cpcuts.comparing.table import Entry, best_method, comparison_table, gap_to, least_bound
+from cpcuts.comparing.terminal import print_comparison
 from cpcuts.cuts.settings import Settings
 from cpcuts.io.project.opening import Project
 from cpcuts.io.tables.csv_writer import write_csv
@@ -82,7 +82,7 @@ class Comparison(BaseResult):
         Args:
             layer: What colours the blocks: `destination` (the default), `grade` or `rock`.
         """
-        from cpcuts.comparing.report.maps import plot_comparison
+        from cpcuts.comparing.plot import plot_comparison
 
         return plot_comparison(self._cuts, convert("bench", bench, int | None), layer)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,6 +14,8 @@ from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.report.scores import cluster_scores
 from cpcuts.report.tables import totals
+from cpcuts.report.terminal import Format, whole
+from cpcuts.report.text import figure, percent
 
 # The method that the others are compared with.
 REFERENCE = "cop"
@@ -36,32 +39,34 @@ class Entry:
 
 
 class Measure(NamedTuple):
-    """A column's name for people, and whether it is better `HIGH`, `LOW` or `NEITHER`."""
+    """A column's name for people, whether it is better `HIGH`, `LOW` or `NEITHER`, and its form."""
 
     label: str
     better: int
+    form: Format = partial(figure, decimals=3)
+    unit: str = ""
 
 
 MEASURES = {
-    "objective": Measure("objective", HIGH),
-    "gap": Measure("gap to the bound", NEITHER),
-    "broken_rules": Measure("broken rules", NEITHER),
-    "cuts": Measure("cuts", NEITHER),
-    "remnant_blocks": Measure("remnant blocks", LOW),
+    "objective": Measure("objective", HIGH, figure),
+    "gap": Measure("gap to the bound", NEITHER, partial(percent, decimals=2)),
+    "broken_rules": Measure("broken rules", NEITHER, whole),
+    "cuts": Measure("cuts", NEITHER, whole),
+    "remnant_blocks": Measure("remnant blocks", LOW, whole),
     # Accounts are judged with the remnants, so that every row covers the same rock.
-    "value": Measure("value without remnants", NEITHER),
-    "value_with_remnants": Measure("value", HIGH),
-    "dilution_with_remnants": Measure("dilution", LOW),
-    "ore_loss_with_remnants": Measure("ore loss", LOW),
+    "value": Measure("value without remnants", NEITHER, whole),
+    "value_with_remnants": Measure("value", HIGH, whole),
+    "dilution_with_remnants": Measure("dilution", LOW, whole, ", t"),
+    "ore_loss_with_remnants": Measure("ore loss", LOW, whole, ", t"),
     "silhouette": Measure("silhouette", HIGH),
-    "calinski_harabasz": Measure("Calinski-Harabasz", HIGH),
+    "calinski_harabasz": Measure("Calinski-Harabasz", HIGH, figure),
     "davies_bouldin": Measure("Davies-Bouldin", LOW),
-    "rock_unity": Measure("rock unity", HIGH),
-    "destination_purity": Measure("destination purity", HIGH),
-    "arcs": Measure("arcs", LOW),
-    "npv": Measure("NPV", HIGH),
-    "npv_bound": Measure("bound on NPV", NEITHER),
-    "seconds": Measure("time", LOW),
+    "rock_unity": Measure("rock unity", HIGH, percent),
+    "destination_purity": Measure("destination purity", HIGH, percent),
+    "arcs": Measure("arcs", LOW, whole),
+    "npv": Measure("NPV", HIGH, whole),
+    "npv_bound": Measure("bound on NPV", NEITHER, whole),
+    "seconds": Measure("time", LOW, figure, ", s"),
 }
 
 
@@ -96,13 +101,11 @@ def best_method(cuts: Mapping[str, CheckedCuts]) -> str:
 
 def measures_of(table: pd.DataFrame) -> dict[str, Measure]:
     """The columns of a table that hold figures, in order."""
-    variations = {
-        name: Measure(f"CV of {name.removeprefix(CV_PREFIX)}", LOW)
+    return {
+        name: MEASURES.get(name) or Measure(f"CV of {name.removeprefix(CV_PREFIX)}", LOW)
         for name in table.columns
-        if name.startswith(CV_PREFIX)
+        if name in MEASURES or name.startswith(CV_PREFIX)
     }
-    known = MEASURES | variations
-    return {name: known[name] for name in table.columns if name in known}
 
 
 def best_rows(table: pd.DataFrame, column: str) -> list[str]:

@@ -92,12 +92,10 @@ class TradeOff(BaseResult):
         """Value against similarity."""
         from cpcuts.frontier.plot import plot_tradeoff
 
-        return plot_tradeoff(self._frontier)
+        return plot_tradeoff(self.table, self._solutions[0])
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
-
-    __str__ = __repr__
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False)

@@ -20,16 +20,6 @@ from cpcuts.errors import NoSolutionError
 from cpcuts.report.tables import totals
 
 
-@dataclass(frozen=True)
-class DichotomicParameters:
-    """The tuning of the dichotomic search."""
-
-    least_seconds: float = 1e-3  # For one solve, as a time limit must be above 0.
-
-
-DEFAULTS = DichotomicParameters()
-
-
 @dataclass(frozen=True, eq=False)
 class FrontierPoint:
     """A solution, and what its cuts score on each of the two objectives."""
@@ -57,7 +47,7 @@ def dichotomic_search(
     solve: Callable[[Settings, int], CheckedCuts],
     settings: Settings,
     most_solves: int,
-    parameters: DichotomicParameters = DEFAULTS,
+    least_seconds: float = 1e-3,
 ) -> Frontier:
     """`solve` takes the settings of a blend, and its number from 1. The time limit is for all."""
     began, budget = time.monotonic(), Budget.of(settings.search.time_limit)
@@ -69,7 +59,7 @@ def dichotomic_search(
         if len(found) >= 2 and pair is None:
             break
         objective = _blend(*pair) if pair else [*OBJECTIVES.values()][len(found)]
-        seconds = max(budget.remaining() / (most_solves - len(found)), parameters.least_seconds)
+        seconds = max(budget.remaining() / (most_solves - len(found)), least_seconds)
         search = replace(settings.search, time_limit=seconds if budget.timed else None)
         try:
             cuts = solve(replace(settings, objective=objective, search=search), len(found) + 1)
@@ -81,9 +71,8 @@ def dichotomic_search(
         interrupted = cuts.interrupted
         if cuts.unfinished and found:  # Part of a mine cannot be compared with all of it.
             break
-        found.append(
-            FrontierPoint(cuts, float(cuts.verdict.similarity.sum()), totals(cuts)["value"])
-        )
+        similarity = float(cuts.verdict.similarity.sum())
+        found.append(FrontierPoint(cuts, similarity, totals(cuts)["value"]))
         tried |= {pair} if pair else set()
     points = non_dominated(found)
     proven = len(found) >= 2 and all(point.cuts.status == "optimal" for point in found)
@@ -109,13 +98,12 @@ def _widest_untried_pair(
     points: list[FrontierPoint], tried: set[tuple[FrontierPoint, FrontierPoint]]
 ) -> tuple[FrontierPoint, FrontierPoint] | None:
     """The untried neighbours that span the largest rectangle."""
-    return max(
-        (pair for pair in pairwise(points) if pair not in tried),
-        key=lambda pair: (
-            (pair[0].similarity - pair[1].similarity) * (pair[1].value - pair[0].value)
-        ),
-        default=None,
-    )
+    areas = {
+        (left, right): (left.similarity - right.similarity) * (right.value - left.value)
+        for left, right in pairwise(points)
+        if (left, right) not in tried
+    }
+    return max(areas, key=areas.__getitem__, default=None)
 
 
 def _blend(similar: FrontierPoint, valuable: FrontierPoint) -> Objective:

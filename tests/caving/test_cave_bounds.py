@@ -6,14 +6,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 
-from caves import best_npv, loose, row_of
+from caves import best_npv, loose, row_of, searching
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import FalseBoundError
-from cpcuts.caving import search
+from cpcuts.caving import branching, search
+from cpcuts.caving.branching import Branching
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.report.terminal import headline
-from cpcuts.caving.tree import Tree
+from cpcuts.caving.terminal import headline
 from cpcuts.milp.backends import solve, solve_relaxation
 
 COLUMNS, SETTINGS = row_of([1, 2, 1]), loose(max_capacity=70)
@@ -34,10 +34,9 @@ def test_a_false_bound_from_scip_is_no_proof(monkeypatch):
 
 
 def test_a_false_bound_from_a_relaxation_is_no_proof(monkeypatch):
-    monkeypatch.setattr(search, "_SMALL", 0)
-    monkeypatch.setattr("cpcuts.caving.tree.solve_relaxation", with_bound_halved(solve_relaxation))
+    monkeypatch.setattr(branching, "solve_relaxation", with_bound_halved(solve_relaxation))
     with pytest.raises(FalseBoundError):
-        plan_cave(COLUMNS, SETTINGS)
+        plan_cave(COLUMNS, SETTINGS, parameters=searching(small_node=0))
 
 
 def test_a_result_cannot_be_built_on_a_bound_below_its_npv():
@@ -59,9 +58,9 @@ def test_a_node_that_scip_does_not_finish_keeps_its_bound(monkeypatch):
 
 @pytest.mark.parametrize("small", [150, 1])
 def test_branching_finds_what_annealing_missed(small, monkeypatch):
-    monkeypatch.setattr(search, "_SMALL", small)
     monkeypatch.setattr(search, "anneal", lambda *_: np.array([0, 1, 1]))
-    result, best = plan_cave(COLUMNS, SETTINGS), best_npv(COLUMNS, np.arange(3), SETTINGS)
+    result = plan_cave(COLUMNS, SETTINGS, parameters=searching(small_node=small))
+    best = best_npv(COLUMNS, np.arange(3), SETTINGS)
     assert (result.npv, result.bound) == pytest.approx((best, best))
 
 
@@ -75,11 +74,11 @@ def test_a_proof_says_that_it_holds_only_for_these_clusters():
 
 
 def test_the_bounds_of_two_branches_leave_no_opening_out():
-    tree = Tree(CaveProblem.of(COLUMNS, np.arange(3), SETTINGS))
+    tree = Branching(CaveProblem.of(COLUMNS, np.arange(3), SETTINGS))
     nodes, leaves = [tree.root()], []
     while nodes and len(leaves) < 100:
         node = nodes.pop()
-        if node.choices > 0:
+        if node.free_openings > 0:
             nodes += tree.branch(node)
         else:
             leaves.append(tuple(node.earliest))
@@ -87,10 +86,9 @@ def test_the_bounds_of_two_branches_leave_no_opening_out():
     assert sorted(leaves) == list(combinations_with_replacement(range(4), 3))
 
 
-def test_the_bounds_of_a_cave_that_must_lose_money_are_kept(monkeypatch):
-    monkeypatch.setattr(search, "_SMALL", 0)
+def test_the_bounds_of_a_cave_that_must_lose_money_are_kept():
     settings = loose(cost=500, min_capacity=20)
-    result = plan_cave(row_of([1, 1]), settings)
+    result = plan_cave(row_of([1, 1]), settings, parameters=searching(small_node=0))
     assert result.npv == pytest.approx(best_npv(row_of([1, 1]), np.arange(2), settings))
     assert result.npv < 0
 

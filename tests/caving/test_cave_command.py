@@ -7,8 +7,8 @@ import pytest
 
 import cpcuts
 from caves import LOOSE
-from cpcuts.caving import search
-from cpcuts.caving.job import prepare_cave
+from cpcuts.base.kept import KeptPlan
+from cpcuts.caving.api import CaveJob
 from cpcuts.cli import run
 
 TABLE = """Drawpoint,Easting,Northing,Tonnes,Cu %,Max draw rate
@@ -71,6 +71,23 @@ def test_python_takes_a_dataframe_and_draws_even_one_column_that_never_opens():
     assert len(result.plot().axes) == 4
 
 
+def test_a_cave_has_what_every_result_has(table, tmp_path):
+    result = cpcuts.cave(table, **OPTIONS)
+    assert (result.status, result.valid, result.warnings) == ("optimal", True, ())
+    assert (result.objective, result.bound, result.gap) == pytest.approx((NPV, NPV, 0), abs=1e-4)
+    assert "Binary variables" in str(result)
+    assert "<i>" not in result._repr_html_()
+    saved = json.loads((result.save(tmp_path / "out") / "summary.json").read_text())
+    assert saved == json.loads(json.dumps(result.summary))
+
+
+def test_save_keeps_earlier_results_whatever_the_project_file_says(table, tmp_path):
+    (tmp_path / "cave.toml").write_text(f"blocks = '{table.name}'\noverwrite = true")
+    result = cpcuts.cave(tmp_path / "cave.toml", **OPTIONS)
+    result.save(tmp_path / "out")
+    assert (result.save(tmp_path / "out") / "earlier").exists()
+
+
 def test_flags_win_over_the_project_file(table, tmp_path):
     lines = [f"{name} = {json.dumps(value)}" for name, value in OPTIONS.items()]
     project = tmp_path / "cave.toml"
@@ -83,9 +100,9 @@ def test_flags_win_over_the_project_file(table, tmp_path):
 
 
 def test_a_table_saved_by_a_european_spreadsheet_reads_the_same(table):
-    clean = prepare_cave(table, {}).columns
+    clean = CaveJob.prepare(table, {}).columns
     table.write_text("Lift 1\n\n" + TABLE.replace(",", ";").replace(".", ","), encoding="utf-16")
-    saved = prepare_cave(table, {}).columns
+    saved = CaveJob.prepare(table, {}).columns
     for name in ("ids", "positions", "tonnes", "grade", "draw_rate"):
         assert np.array_equal(getattr(saved, name), getattr(clean, name))
 
@@ -136,9 +153,7 @@ def test_an_impossible_request_exits_with_3_and_says_that_the_cave_is_synthetic(
 
 
 def test_ctrl_c_keeps_the_best_schedule(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        search._OpeningSearch, "_report", lambda _: signal.raise_signal(signal.SIGINT)
-    )
+    monkeypatch.setattr(KeptPlan, "offer", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert run(["cave", str(table), "--out", str(tmp_path / "out"), *FLAGS]) == 130
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["interrupted"]

@@ -8,11 +8,10 @@ import pytest
 from caves import best_npv, loose, row_of
 from cpcuts.base.budget import Budget
 from cpcuts.base.kept import KeptPlan
-from cpcuts.caving import search
+from cpcuts.caving.branching import Branching
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.search import schedule_clusters
-from cpcuts.caving.tree import Tree
+from cpcuts.caving.search import BranchAndBound
 from cpcuts.cli import run
 from cpcuts.errors import NoSolutionError
 
@@ -35,7 +34,7 @@ def kill_at_first_schedule(folder):
 
 
 def with_no_time(problem, folder):
-    return schedule_clusters(problem, SETTINGS.search, Budget.of(0), checkpoint=folder)
+    return BranchAndBound(problem, SETTINGS.search, Budget.of(0), checkpoint=folder).run()
 
 
 def test_the_next_run_starts_from_what_the_killed_one_had(tmp_path):
@@ -57,21 +56,24 @@ def test_another_cave_does_not_start_from_it(change, tmp_path):
 
 
 def test_a_kept_schedule_that_breaks_a_limit_is_replaced(tmp_path):
-    KeptPlan(tmp_path, PROBLEM).offer(1e9, point=Tree(PROBLEM).program.upper, anneals=1)
+    KeptPlan(tmp_path, PROBLEM).offer(1e9, point=Branching(PROBLEM).program.upper, anneals=1)
     result = plan_cave(COLUMNS, SETTINGS, checkpoint=tmp_path)
     assert result.schedule.resumed_from is None
     assert with_no_time(PROBLEM, tmp_path).npv == pytest.approx(result.npv)
 
 
 def test_the_same_command_resumes_and_then_drops_the_checkpoint(tmp_path, monkeypatch, capsys):
-    def die(_):
+    offer = KeptPlan.offer
+
+    def keep_and_die(*arguments, **keywords):
+        offer(*arguments, **keywords)
         raise Killed
 
     (tmp_path / "cave.csv").write_text("x,y,tonnes,grade\n0,0,1e5,0.5\n0,10,1e5,0.5\n")
     monkeypatch.chdir(tmp_path)
     command = ["cave", "cave.csv", "--periods", "3", "--min-capacity", "0"]
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr(search._OpeningSearch, "_report", die)
+        patch.setattr(KeptPlan, "offer", keep_and_die)
         run(command)
 
     assert run([*command, "--time-limit", "1h"]) == 0

@@ -3,16 +3,16 @@ import dataclasses
 import numpy as np
 import pytest
 
-from caves import best_npv, columns_at, loose, row_of
+from caves import best_npv, columns_at, loose, row_of, searching
 from cpcuts.base.budget import Budget
-from cpcuts.caving import search
+from cpcuts.caving.branching import Branching
 from cpcuts.caving.checker import check_schedule
 from cpcuts.caving.formulation import binary_count, formulate
 from cpcuts.caving.options import CaveSettings
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
+from cpcuts.caving.search import BranchAndBound
 from cpcuts.caving.synthetic import synthetic_cave
-from cpcuts.caving.tree import Tree
 from cpcuts.errors import InfeasibleError, InputError, NoSolutionError
 
 
@@ -133,16 +133,16 @@ def random_cave(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_tiny_caves_match_brute_force_whether_scip_or_branching_does_the_work(seed, monkeypatch):
+def test_tiny_caves_match_brute_force_whether_scip_or_branching_does_the_work(seed):
     columns, settings = random_cave(seed)
     best = best_npv(columns, np.arange(6) // 2, settings)
     for small in (150, 1):
-        monkeypatch.setattr(search, "_SMALL", small)
+        parameters = searching(small_node=small)
         if best is None:
             with pytest.raises(InfeasibleError):
-                plan_cave(columns, settings)
+                plan_cave(columns, settings, parameters=parameters)
             continue
-        result = plan_cave(columns, settings)
+        result = plan_cave(columns, settings, parameters=parameters)
         assert result.schedule.status == "optimal"
         assert (result.npv, result.bound) == pytest.approx((best, best), rel=1e-5, abs=1e-3)
 
@@ -151,14 +151,14 @@ def test_tiny_caves_match_brute_force_whether_scip_or_branching_does_the_work(se
 def test_branching_never_loses_the_best_schedule(seed):
     columns, settings = random_cave(seed)
     best = best_npv(columns, np.arange(6) // 2, settings)
-    tree = Tree(CaveProblem.of(columns, np.arange(6) // 2, settings))
+    tree = Branching(CaveProblem.of(columns, np.arange(6) // 2, settings))
     nodes = [tree.relax(tree.root(), Budget())]
-    while any(node.choices for node in nodes):
+    while any(node.free_openings for node in nodes):
         assert best is None or max(node.bound for node in nodes) >= best - 1e-6
         nodes = [
             tree.relax(child, Budget())
             for node in nodes
-            for child in (tree.branch(node) if node.choices else [node])
+            for child in (tree.branch(node) if node.free_openings else [node])
         ]
     assert best is None or max(node.bound for node in nodes) >= best - 1e-6
 
@@ -182,13 +182,12 @@ def test_a_cave_too_large_to_prove_stops_at_its_gap_and_repeats():
     assert np.array_equal(first.drawn, second.drawn)
 
 
-def test_windows_improve_a_poor_schedule():
+def test_the_neighbourhood_search_improves_a_poor_schedule():
     problem = CaveProblem.of(row_of([1, 1]), np.arange(2), loose())
-    tree, late = Tree(problem), np.array([2, 2])
-    finder = search._OpeningSearch(tree, loose().search, Budget(), print)
-    finder._try_openings(late)
+    finder = BranchAndBound(problem, loose().search, Budget())
+    finder.complete(np.array([2, 2]))
     assert finder.npv == pytest.approx(10_000 / 1.25**3)
-    finder._improve()
+    finder.improve()
     assert finder.npv == pytest.approx(10_000 / 1.25 + 10_000 / 1.25**2)
 
 
@@ -200,11 +199,11 @@ def test_a_stop_keeps_the_best_schedule_and_a_valid_bound():
         if progress.objective is not None:
             budget.stop.set()
 
-    found = search.schedule_clusters(problem, settings.search, budget, stop_at_first_schedule)
+    found = BranchAndBound(problem, settings.search, budget).run(stop_at_first_schedule)
     assert found.status == "feasible"
     assert found.npv - 1e-6 <= best_npv(columns, np.arange(6) // 2, settings) <= found.bound
     with pytest.raises(NoSolutionError, match="--time-limit"):
-        search.schedule_clusters(problem, settings.search, budget)
+        BranchAndBound(problem, settings.search, budget).run()
 
 
 def test_a_cave_that_does_not_pay_is_left_alone():

@@ -41,7 +41,8 @@ def test_a_trade_off_speaks_for_its_most_similar_solution(tmp_path):
         assert getattr(found, name) == getattr(found.results[0], name)
     assert found.objective == pytest.approx(found.table["similarity"].max())
     assert found.warnings == ()
-    assert str(found) == repr(found) == found.table.to_string(index=False)
+    assert "non-dominated solution" in str(found)
+    assert repr(found) == found.table.to_string(index=False)
     saved = json.loads((found.save(tmp_path) / "summary.json").read_text())
     assert saved.keys() == found.summary.keys()
     assert saved["tradeoff"] == found.summary["tradeoff"]

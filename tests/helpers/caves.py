@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.options import CaveSettings
+from cpcuts.caving.parameters import CaveParameters, SearchParameters
 
 # Limits that bind nothing in `row_of`'s caves. A tonne at 1% is worth 100.
 LOOSE = {
@@ -36,6 +37,10 @@ LOOSE = {
 
 def loose(**options):
     return CaveSettings.from_options(LOOSE | options)
+
+
+def searching(**parameters):
+    return CaveParameters(search=SearchParameters(**parameters))
 
 
 def columns_at(positions, tonnes=100.0, grade=1.0, rate=50.0):

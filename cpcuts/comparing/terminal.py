@@ -1,7 +1,6 @@
 """A comparison in the terminal: one column a method, so that a measure reads across."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 import pandas as pd
 from rich import box
@@ -9,22 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cpcuts.comparing.table import ACCOUNTS, REFERENCE, best_rows, least_bound, measures_of
+from cpcuts.comparing.table import REFERENCE, best_rows, least_bound, measures_of
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.report.terminal import STATUS_STYLES, Format, print_table, whole
-from cpcuts.report.text import counted, figure, percent, printable, scope
-
-_FORMATS: dict[str, Format] = {
-    "objective": figure,
-    "gap": partial(percent, decimals=2),
-    "calinski_harabasz": figure,
-    "rock_unity": percent,
-    "destination_purity": percent,
-    "seconds": figure,
-    **dict.fromkeys(("broken_rules", "cuts", "remnant_blocks", "arcs"), whole),
-    **dict.fromkeys((*ACCOUNTS, "npv", "npv_bound"), whole),
-}
-_UNITS = {"dilution_with_remnants": ", t", "ore_loss_with_remnants": ", t", "seconds": ", s"}
+from cpcuts.report.terminal import STATUS_STYLES, print_table
+from cpcuts.report.text import counted, figure, printable, scope
 
 
 def print_comparison(
@@ -44,9 +31,14 @@ def print_comparison(
     console.print("Value, dilution and ore loss count the remnants too.", style="dim")
     if stopped := ", ".join(table.index[table["cut_short"]]):
         console.print(f"Stopped early, so not at their best: {stopped}", style="yellow")
+    broken = [
+        f"{name}: " + ", ".join(f"{rule.replace('_', '-')} {count:,}" for rule, count in counts)
+        for name, each in cuts.items()
+        if (counts := each.broken.items())
+    ]
     for heading, lines in (
         (f"Where others beat {REFERENCE}", [*_wins(table)]),
-        ("Cuts that break each rule", [*_broken_rules(cuts)]),
+        ("Cuts that break each rule", broken),
     ):
         if lines:
             console.print(f"\n{heading}", style="bold")
@@ -62,8 +54,8 @@ def _by_measure(table: pd.DataFrame) -> Table:
     for column, measure in measures_of(table).items():
         if table[column].isna().all():
             continue
-        form, best = _FORMATS.get(column, partial(figure, decimals=3)), best_rows(table, column)
-        label = measure.label[0].upper() + measure.label[1:] + _UNITS.get(column, "")
+        form, best = measure.form, best_rows(table, column)
+        label = measure.label[0].upper() + measure.label[1:] + measure.unit
         cells = (
             Text(f"{form(amount)}*", "bold") if name in best else Text(f"{form(amount)} ")
             for name, amount in table[column].items()
@@ -81,10 +73,3 @@ def _wins(table: pd.DataFrame) -> Iterator[str]:
             elif row["remnant_blocks"] > table["remnant_blocks"][REFERENCE]:
                 caveat = " (leaves more remnants)"
             yield f"{name}{caveat}: {row['beats_cop']}"
-
-
-def _broken_rules(cuts: Mapping[str, CheckedCuts]) -> Iterator[str]:
-    for name, checked in cuts.items():
-        if broken := checked.broken.items():
-            counts = (f"{rule.replace('_', '-')} {count:,}" for rule, count in broken)
-            yield f"{name}: {', '.join(counts)}"

@@ -1,8 +1,8 @@
 """Branch and bound on the periods in which clusters open.
 
-The relaxation reaches rich ore early by opening a fraction of everything behind it. Fixing whether
-one cluster has opened by one period fixes the same for all behind it, or for all ahead. A dozen
-such branches, well chosen, remove most of the slack.
+The LP relaxation reaches rich ore early by opening a fraction of everything behind it. Fixing
+whether one cluster has opened by one period fixes the same for all behind it, or for all ahead. A
+dozen such branches, well chosen, close most of the integrality gap.
 """
 
 import math
@@ -12,17 +12,13 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.caving.formulation import formulate
+from cpcuts.caving.parameters import DEFAULTS, BranchingParameters
 from cpcuts.caving.problem import CaveProblem
 from cpcuts.milp.backends import solve_relaxation
 from cpcuts.milp.program import Program
 from cpcuts.mine.cones import cone_sums
-
-# A rough LP is enough to branch on, and its prices give a valid bound however rough they are.
-_TOLERANCE = 1e-3
-_ITERATIONS = 8000
-# A relaxed value this near 0 or 1 counts as decided.
-_DECIDED = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,7 @@ class Node:
     The period after the last stands for "never".
 
     Attributes:
-        opened: The relaxation's value of `Variables.opened`.
+        opened: The relaxation's value of `Formulation.opened`.
     """
 
     earliest: Ints
@@ -41,16 +37,17 @@ class Node:
     bound: float
 
     @property
-    def choices(self) -> int:
-        """How many opening variables are still free."""
+    def free_openings(self) -> int:
         return int((self.latest - self.earliest).sum())
 
 
-class Tree:
-    """The program of a cave, and the ways to narrow it."""
+class Branching:
+    """The program of a cave, and its restriction to each node of the search tree."""
 
-    def __init__(self, problem: CaveProblem) -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: CaveProblem, parameters: BranchingParameters = DEFAULTS.search.branching
+    ) -> None:
+        self.problem, self.parameters = problem, parameters
         self.program, self.variables = formulate(problem)
         self._periods = np.arange(problem.limits.periods)
 
@@ -64,14 +61,15 @@ class Tree:
         return Node((~possible).sum(axis=1), never, possible / 2, self.program.priced_bound())
 
     def program_of(self, node: Node) -> Program:
-        v, life = self.variables, self.problem.life
+        variables, life = self.variables, self.problem.life
         may = self._periods >= node.earliest[:, None]
         must = self._periods >= node.latest[:, None]
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
-        lower[v.opened], upper[v.opened] = must, may
-        upper[v.drawn] = may
-        lower[v.closed[:, life:]] = must[:, :-life]  # Closed a whole life after it must open,
-        upper[v.closed[:, 1:]] = may[:, :-1]  # and no sooner than a period after it may.
+        lower[variables.opened], upper[variables.opened] = must, may
+        upper[variables.drawn] = may
+        # It has closed a whole life after it must open, and no sooner than a period after it may.
+        lower[variables.closed[:, life:]] = must[:, :-life]
+        upper[variables.closed[:, 1:]] = may[:, :-1]
         return replace(self.program, lower=lower, upper=upper)
 
     def relax(self, node: Node, budget: Budget) -> Node:
@@ -79,8 +77,9 @@ class Tree:
         program = self.program_of(node)
         free = program.lower != program.upper
         rest = program.fixing(~free, program.lower)
+        tolerance, iterations = self.parameters.lp_tolerance, self.parameters.lp_iterations
         answer = solve_relaxation(
-            rest, budget, "first-order", tolerance=_TOLERANCE, iterations=_ITERATIONS
+            rest, budget, "first-order", tolerance=tolerance, iterations=iterations
         )
         point = program.lower.copy()
         point[self.variables.opened] = node.opened  # Stands in, if the LP ends without a point.
@@ -88,10 +87,13 @@ class Tree:
             point[free] = answer.point
         opened = point.clip(program.lower, program.upper)[self.variables.opened]
         bound = min(node.bound, answer.bound)
-        return replace(node, opened=opened, bound=bound if bound >= self._worst else -math.inf)
+        # A bound below the losses of all unprofitable clusters together proves it infeasible.
+        value = self.problem.value
+        worst = value.clip(max=0).sum() - AGREEMENT * np.abs(value).sum() - 1
+        return replace(node, opened=opened, bound=bound if bound >= worst else -math.inf)
 
     def branch(self, node: Node) -> tuple[Node, Node]:
-        """Two nodes that share out the schedules, each as far as can be from the relaxation."""
+        """Two nodes that partition the schedules, each as far as can be from the relaxation."""
         arcs = self.problem.arcs
         # Early periods weigh more, but later ones still decide what is feasible.
         weight = (1 + self.problem.discount_rate) ** (-self._periods / 2)
@@ -102,9 +104,8 @@ class Tree:
         if_held = lowered + cone_sums(arcs[:, ::-1], lowered)
         score = if_opened * if_held
         free = (node.earliest[:, None] <= self._periods) & (self._periods < node.latest[:, None])
-        undecided = free & (np.abs(node.opened - 0.5) < 0.5 - _DECIDED)
-        candidates = undecided if undecided.any() else free
-        score[~candidates] = -1
+        fractional = free & (np.abs(node.opened - 0.5) < 0.5 - self.parameters.integrality)
+        score[~(fractional if fractional.any() else free)] = -1
         cluster, period = np.unravel_index(score.argmax(), score.shape)
 
         itself = (np.arange(len(self.problem)) == cluster).astype(float)[:, None]
@@ -113,10 +114,3 @@ class Tree:
         latest = np.where(behind, node.latest.clip(max=period), node.latest)
         earliest = np.where(ahead, node.earliest.clip(min=period + 1), node.earliest)
         return replace(node, latest=latest), replace(node, earliest=earliest)
-
-    @property
-    def _worst(self) -> float:
-        """Less than any schedule is worth."""
-        value = self.problem.value
-        losses, rounding = value.clip(max=0).sum(), 1e-6 * np.abs(value).sum() + 1
-        return float(losses - rounding)

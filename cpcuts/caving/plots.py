@@ -13,13 +13,12 @@ from scipy.spatial import KDTree
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.caving.options import STAGES
 from cpcuts.caving.planner import CheckedCave
-from cpcuts.caving.report.tables import cluster_table, period_table
 from cpcuts.report.text import counted
 from cpcuts.report.theme import ACCENT, CATEGORIES, FAINT, INK, MUTED, new_figure, plain, style
 
 
 @style()
-def plot_clusters(checked: CheckedCave) -> Figure:
+def plot_clusters(checked: CheckedCave, clusters: pd.DataFrame) -> Figure:
     columns, stages = checked.columns, checked.clusters.stages
     cells = _cells(columns.positions)
     west, south, east, north = shapely.total_bounds(cells)
@@ -34,13 +33,10 @@ def plot_clusters(checked: CheckedCave) -> Figure:
     for stage, (axes, labels) in enumerate(zip(top, stages, strict=True)):
         # Colour shows the nesting: each stage is drawn over the clusters of the one before.
         outer = stages[max(stage - 1, 0)]
-        _draw_plan(axes, cells, labels).set_facecolor(
-            [CATEGORIES[n % len(CATEGORIES)] for n in outer]
-        )
+        _draw_plan(axes, cells, labels).set_facecolor([*np.take(CATEGORIES, outer, mode="wrap")])
         count = counted(int(labels.max()) + 1, "cluster")
         axes.set_title(f"Stage {stage + 1}, by {STAGES[stage]}: {count}")
 
-    clusters = cluster_table(checked)
     layers = (
         ("Grade, %", clusters["grade"], "YlOrBr", None),
         ("Opening period", clusters["first_period"], "viridis_r", (1, checked.drawn.shape[1])),
@@ -57,9 +53,8 @@ def plot_clusters(checked: CheckedCave) -> Figure:
 
 
 @style()
-def plot_periods(checked: CheckedCave) -> Figure:
-    """Dashed lines are the limits."""
-    periods, limits = period_table(checked), checked.settings.limits
+def plot_periods(checked: CheckedCave, periods: pd.DataFrame) -> Figure:
+    limits = checked.settings.limits
     figure = new_figure(12, 7)
     figure.suptitle(f"{plain(checked.columns.title)}. Dashed lines are limits.", x=0.01, ha="left")
     tonnes, grade, cash, counts = figure.subplots(2, 2, sharex=True).flat
@@ -99,7 +94,7 @@ def _two_bars(axes: Axes, periods: pd.DataFrame, labels: dict[str, str]) -> None
 
 
 def _cells(positions: Floats) -> np.ndarray:
-    """The ground nearest to each drawpoint, as far out as the usual spacing."""
+    """The Voronoi cell of each drawpoint, as far out as the usual spacing."""
     nearest = KDTree(positions).query(positions, k=2)[0][:, 1]
     spacing = np.median(nearest) if len(positions) > 1 else 1.0
     points = shapely.points(positions)
@@ -113,16 +108,13 @@ def _cells(positions: Floats) -> np.ndarray:
 
 def _draw_plan(axes: Axes, cells: np.ndarray, labels: Ints) -> PolyCollection:
     """The cells, for the caller to colour, under the outlines of their clusters."""
-    fill = PolyCollection(
-        [shapely.get_coordinates(cell) for cell in cells], edgecolor="face", linewidth=0.3
-    )
+    fill = PolyCollection([*map(shapely.get_coordinates, cells)], edgecolor="face", linewidth=0.3)
     shapes = [shapely.union_all(cells[labels == label]) for label in range(labels.max() + 1)]
-    hair = 1e-3 * np.sqrt(shapely.area(cells).mean())  # Closes the cracks that rounding leaves.
-    rings = shapely.get_rings(shapely.get_parts(shapely.buffer(shapes, hair, quad_segs=1)))
+    overlap = 1e-3 * np.sqrt(shapely.area(cells).mean())  # Closes the cracks left by rounding.
+    rings = shapely.get_rings(shapely.get_parts(shapely.buffer(shapes, overlap, quad_segs=1)))
     axes.add_collection(fill)
-    axes.add_collection(
-        LineCollection(list(map(shapely.get_coordinates, rings)), color=INK, linewidth=0.6)
-    )
+    outlines = list(map(shapely.get_coordinates, rings))
+    axes.add_collection(LineCollection(outlines, color=INK, linewidth=0.6))
     axes.autoscale_view()
     axes.set_aspect("equal")
     axes.locator_params(nbins=4)

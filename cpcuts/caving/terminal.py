@@ -1,15 +1,17 @@
 """A cave's result in words, for the terminal and the report."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.planner import CheckedCave
-from cpcuts.caving.report.tables import period_table, stage_table, summarise
+from cpcuts.errors import Message
 from cpcuts.report.terminal import STATUS_STYLES, Format, new_table, print_table, whole
 from cpcuts.report.text import counted, percent, printable, significant
 
@@ -35,27 +37,29 @@ _PERIOD_COLUMNS: dict[str, tuple[str, Format]] = {
 
 
 def describe(columns: DrawColumns) -> str:
-    grade = np.average(columns.grade, weights=columns.tonnes)
-    size = counted(len(columns), "draw column")
-    return f"{size}, {whole(columns.tonnes.sum())} t at {significant(grade)}%"
+    total = columns.account().by(np.zeros(len(columns), int))
+    tonnes, grade = whole(total.tonnes[0]), significant(total.grades()["grade"][0])
+    return f"{counted(len(columns), 'draw column')}, {tonnes} t at {grade}%"
 
 
-def print_introduction(console: Console, columns: DrawColumns, roles: Mapping[str, str]) -> None:
+def print_introduction(console: Console, columns: DrawColumns) -> None:
     """Say what was read, what each column was taken for, and what had to be assumed."""
     lines = [(f"{columns.title}: {describe(columns)}", "dim")]
-    if roles:
+    if roles := columns.roles:
         named = (name if name == role else f"{name} ({role})" for role, name in roles.items())
         lines.append((f"Columns: {', '.join(named)}", "dim"))
     for line, style in lines + [(f"Note: {note}", "yellow") for note in columns.notes]:
         console.print(printable(line), style=style, soft_wrap=not console.is_terminal)
 
 
-def print_cave(console: Console, checked: CheckedCave) -> None:
+def print_cave(
+    console: Console, checked: CheckedCave, periods: pd.DataFrame, summary: Mapping[str, Any]
+) -> None:
     console.print(headline(checked))
-    print_table(console, new_table(stage_table(checked), _STAGE_COLUMNS))
-    print_table(console, new_table(period_table(checked), _PERIOD_COLUMNS))
+    print_table(console, new_table(pd.DataFrame(summary["stages"]), _STAGE_COLUMNS))
+    print_table(console, new_table(periods, _PERIOD_COLUMNS))
     console.print()
-    for line in remarks(checked):
+    for line in remarks(checked, summary):
         console.print(line, soft_wrap=not console.is_terminal)
 
 
@@ -71,10 +75,9 @@ def headline(checked: CheckedCave) -> Text:
     )
 
 
-def remarks(checked: CheckedCave) -> list[str]:
+def remarks(checked: CheckedCave, summary: Mapping[str, Any]) -> list[str]:
     """What is drawn and left, how much smaller the model is, and why the search fell short."""
-    summary, limits = summarise(checked), checked.settings.limits
-    shares = checked.schedule.shares.sum(axis=1)
+    limits, shares = checked.settings.limits, checked.schedule.shares.sum(axis=1)
     binaries, unclustered = summary["binary_variables"], summary["binary_variables_by_drawpoint"]
     lines = [
         f"Drawn: {whole(summary['tonnes_drawn'])} t, "
@@ -87,7 +90,7 @@ def remarks(checked: CheckedCave) -> list[str]:
     if skimmed := int((closed & (shares < limits.ramp_up)).sum()):
         lines.append(
             f"Closed with less than {percent(limits.ramp_up, 0)} drawn: "
-            f"{counted(skimmed, 'cluster')}. To forbid that, set --min-drawn."
+            f"{counted(skimmed, 'cluster')}. " + Message("To forbid that, set {--min-drawn}.")
         )
     if unopened := int((shares == 0).sum()):
         lines.append(f"Never opened: {counted(unopened, 'cluster')}.")

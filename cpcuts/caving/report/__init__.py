@@ -1,1 +1,0 @@
-"""A cave's plan as tables, text, pictures and files."""
