@@ -11,9 +11,9 @@ from cpcuts.cli.options import Instance, takes
 def info(instance: Instance = None, **options: Any) -> None:
     """List a mine's benches, and what each column is taken for."""
     from cpcuts.cli.progress import busy
-    from cpcuts.io.project.opening import open_for_a_look
+    from cpcuts.io.project.opening import open_for_inspection
     from cpcuts.report.model_info import print_model
 
     with busy("Reading"):
-        project = open_for_a_look(instance, options)[0]
+        project = open_for_inspection(instance, options)[0]
     print_model(stdout(), project.model)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, OptionSet, option
 from cpcuts.cuts.settings import CUT_OPTIONS
+from cpcuts.errors import Message
 
 NO_COLUMN = "none"
 
@@ -17,6 +18,15 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_text(item) for item in value]
     return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+def _destinations_option(kind: str) -> Any:
+    return option(
+        (),
+        f"A destination, or value column, that is a {kind}.",
+        parse=lambda given: convert(kind, _as_text(given), tuple[str, ...]),
+        accepts="str | int | Iterable[str | int]",
+    )
 
 
 @dataclass(frozen=True)
@@ -49,18 +59,8 @@ class Reading(OptionGroup):
     rock: str | None = option(None, "Rock type.", "COLUMN")
     destination: str | None = option(None, "Where the file sends each block.", "COLUMN")
     value: tuple[str, ...] = option((), "A block's value at one destination.", "COLUMN")
-    dump: tuple[str, ...] = option(
-        (),
-        "A destination, or value column, that is a dump.",
-        parse=lambda given: convert("dump", _as_text(given), tuple[str, ...]),
-        accepts="str | int | Iterable[str | int]",
-    )
-    plant: tuple[str, ...] = option(
-        (),
-        "A destination, or value column, that is a plant.",
-        parse=lambda given: convert("plant", _as_text(given), tuple[str, ...]),
-        accepts="str | int | Iterable[str | int]",
-    )
+    dump: tuple[str, ...] = _destinations_option("dump")
+    plant: tuple[str, ...] = _destinations_option("plant")
     realisations: tuple[str, ...] = option(
         (), "One element's columns of simulated grades, as in 'au_*'.", "PATTERN"
     )
@@ -98,7 +98,9 @@ class Reading(OptionGroup):
 class Opening(OptionGroup):
     """What is done with a block model once it is read."""
 
-    elevation: tuple[float, ...] = option((), "The bench at this height, in place of --bench.", "Z")
+    elevation: tuple[float, ...] = option(
+        (), Message("The bench at this height, in place of {--bench}."), "Z"
+    )
     economics: Mapping[str, Any] | None = option(
         None,
         "Prices, recoveries and costs, as in a project file's [economics] table.",
@@ -139,12 +141,8 @@ def allow_in_project_files(*groups: type[OptionGroup]) -> None:
 
 def run_options() -> OptionSet:
     """The keys on top of a project file that neither the model nor the cuts take."""
-    return OptionSet(
-        each
-        for group in (OUTPUT_OPTIONS, *_feature_options)
-        for each in group.values()
-        if each.is_flag
-    )
+    groups = (OUTPUT_OPTIONS, *_feature_options)
+    return OptionSet(each for group in groups for each in group.values() if each.is_flag)
 
 
 def project_options() -> OptionSet:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cpcuts.errors import InputError
-from cpcuts.io.project import slopes as prec
-from cpcuts.io.project.slopes import block_arcs
+from cpcuts.io.project.slopes import find_slopes, read_prec
+from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.mine.model import BlockModel
 
 # Block 30 is air, between 10 below and 40 above.
@@ -16,10 +16,10 @@ CLEAN = "10 2 20 30\n20 0\n30 1 40\n40 0\n"
 ARCS = [[1, 0], [1, 2]]
 
 
-def read(tmp_path, content, model=MODEL):
+def read(tmp_path, content, model=MODEL, limits=LIMITS):
     path = tmp_path / "pit.prec"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return sorted(block_arcs(model, path).tolist())
+    return sorted(read_prec(path, model, limits).tolist())
 
 
 @pytest.mark.parametrize(
@@ -58,27 +58,26 @@ def test_ids_may_be_text(tmp_path):
         ("", "no line for 3 of the blocks"),
     ],
 )
-def test_a_fault_is_named_with_its_line(tmp_path, monkeypatch, chunk, content, message):
-    monkeypatch.setattr(prec, "_CHUNK_CHARACTERS", chunk)
+def test_a_fault_is_named_with_its_line(tmp_path, chunk, content, message):
     with pytest.raises(InputError, match=message):
-        read(tmp_path, content)
+        read(tmp_path, content, limits=ReaderLimits(prec_chunk=chunk))
 
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"none\.prec"):
-        block_arcs(MODEL, tmp_path / "none.prec")
+        find_slopes(MODEL, tmp_path / "none.prec")
 
 
 def test_a_slope_overrules_the_models_own_file(tmp_path):
     (tmp_path / "own.prec").write_text(CLEAN)
     model = replace(MODEL, precedence_file=tmp_path / "own.prec")
-    assert sorted(block_arcs(model).tolist()) == ARCS
-    assert block_arcs(model, slope=90).tolist() == [[1, 0]]
+    assert sorted(find_slopes(model).arcs.tolist()) == ARCS
+    assert find_slopes(model, slope=90).arcs.tolist() == [[1, 0]]
 
 
 def test_the_slope_gives_marvins_own_arcs(minelib):
     table = np.loadtxt(minelib / "marvin.blocks", usecols=range(4), dtype=np.int64)
     model = BlockModel("marvin", table[:, 0], table[:, 1:], np.ones(len(table)))
-    from_file = set(map(tuple, block_arcs(model, minelib / "marvin.prec").tolist()))
-    from_slope = set(map(tuple, block_arcs(model, slope=45).tolist()))
+    from_file = set(map(tuple, find_slopes(model, minelib / "marvin.prec").arcs.tolist()))
+    from_slope = set(map(tuple, find_slopes(model, slope=45).arcs.tolist()))
     assert from_file == from_slope

@@ -12,12 +12,15 @@ import pandas as pd
 import pytest
 
 from cpcuts.errors import InputError
+from cpcuts.io.blockmodel.blocks import build_model
+from cpcuts.io.formats.detect import frame_export
+from cpcuts.io.options import Reading
 from cpcuts.io.project.opening import open_project
-from cpcuts.io.tables import table as tables
-from cpcuts.io.tables import text
 from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.io.tables.limits import ReaderLimits
 from cpcuts.io.tables.numerals import is_numeral, to_number
 from cpcuts.io.tables.table import read_table
+from cpcuts.io.tables.text import read_bytes
 from saved_files import assert_holds, block_table, has_note, has_warning, read
 
 TABLE = block_table()
@@ -138,7 +141,7 @@ def test_decimal_commas_that_begin_far_down_the_file(tmp_path):
         ("cp1251", ("руда", "руда")),
     ],
 )
-def test_a_code_page_is_found_or_doubted_and_can_be_named(tmp_path, page, rocks):
+def test_a_code_page_is_found_or_warned_of_and_can_be_named(tmp_path, page, rocks):
     content = TABLE.assign(rock=rocks * 30).to_csv(index=False).encode(page)
     model = read(tmp_path, content)
     is_doubted = has_warning(model, "--encoding")
@@ -194,14 +197,14 @@ def test_a_broken_file_gets_one_clear_message(tmp_path, content, message):
     assert "model.csv" in str(refusal.value)
 
 
-def test_limits_hold_for_what_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", len(CLEAN) - 1)
-    for content in (CLEAN, SAVED["gzip"], SAVED["zip"]):
+def test_limits_hold_for_what_is_unpacked(tmp_path):
+    path = tmp_path / "model.csv"
+    for content in (CLEAN.encode(), SAVED["gzip"], SAVED["zip"]):
+        path.write_bytes(content)
         with pytest.raises(InputError, match="limit"):
-            read(tmp_path, content)
-    monkeypatch.setattr(tables, "MAX_ROWS", 59)
+            read_bytes(path, ReaderLimits(max_bytes=len(CLEAN) - 1))
     with pytest.raises(InputError, match="60 rows, and the limit is 59"):
-        open_project(TABLE)
+        build_model(frame_export(TABLE), Reading(), limits=ReaderLimits(max_rows=59))
 
 
 def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
@@ -246,7 +249,7 @@ def test_excel_gets_a_marked_twin_of_a_table_with_accents_and_scripts_get_none(t
         assert twin.read_bytes() == f"cut,rock\n1,{rock}\n".encode("utf-8-sig")
 
 
-def test_rare_chinese_names_are_not_read_as_pieces_of_frames(tmp_path):
+def test_rare_chinese_names_are_not_read_as_box_drawing_characters(tmp_path):
     rocks = ["óxido", "蔡谅懊鉴蔡谅懊鉴蔡谅"] * 30
     model = read(tmp_path, block_table().assign(rock=rocks).to_csv(index=False).encode("gbk"))
     assert list(model.rock) == rocks or has_warning(model, "--encoding")

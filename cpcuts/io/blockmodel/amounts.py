@@ -1,32 +1,23 @@
-"""Each row's tonnes and grades, in their units, and whether they can be believed."""
+"""Each row's tonnes and grades, in their units, with warnings where they are not plausible."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.columns import ColumnRoles, with_flag
-from cpcuts.io.blockmodel.placing import Rows, describe
-from cpcuts.io.formats.export import Export
-from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.base.shell import command_line
+from cpcuts.errors import InputError, Message, require
+from cpcuts.io.blockmodel.context import ReadingContext
+from cpcuts.io.blockmodel.placing import PlacedRows, describe
+from cpcuts.io.options import NO_COLUMN
 from cpcuts.io.tables import units
 from cpcuts.io.tables.numerals import is_numeral, to_number
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.table import lines, numbers
-
-MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
-MISSING_BEYOND = 1e21
-
-# Tonnes a cubic metre, from coal to massive sulphide, and tons a cubic foot.
-_DENSITIES, _IMPERIAL_DENSITIES = (0.8, 8.0), (0.03, 0.25)
-DENSEST_METAL = 25.0
-_RICHEST = 1e6  # Pure metal, in ppm.
+from cpcuts.io.tables.table import lines
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class Tonnages:
     """Each row's tonnes: 0 for air, and for rows that are left out.
 
     Attributes:
@@ -47,98 +38,83 @@ class Weights:
         return self.column is not None
 
 
-def measure(export: Export, column: str) -> Floats:
-    """A column of amounts, with NaN for every way of saying "missing"."""
-    values = numbers(export.table[column], export.source)
-    values[is_missing(values, export.missing_in(column))] = np.nan
-    return values
-
-
-def is_missing(values: Floats, codes: tuple[float, ...]) -> Bools:
-    return np.isin(values, (*MISSING_CODES, *codes)) | (np.abs(values) >= MISSING_BEYOND)
-
-
-def weigh(
-    export: Export, columns: ColumnRoles, reading: Reading, rows: Rows, remarks: Remarks
-) -> Weights:
-    scales = _Scales(export, columns.by_role, reading, rows, remarks)
-    roles = columns.by_role
-    asked_otherwise = reading.density not in (None, NO_COLUMN) or (
-        reading.volume and {"volume", "density"} <= roles.keys()
-    )
-    if "tonnes" in roles and (reading.tonnes or not asked_otherwise):
-        tonnes, volume = scales.from_tonnes()
+def read_tonnes(context: ReadingContext, rows: PlacedRows) -> Tonnages:
+    reader, roles, reading = _TonnageReader(context, rows), context.roles, context.reading
+    names_density = reading.density not in (None, NO_COLUMN)
+    names_volume = reading.volume and {"volume", "density"} <= roles.keys()
+    if "tonnes" in roles and (reading.tonnes or not (names_density or names_volume)):
+        tonnes, volume = reader.from_tonnes()
         column: str | None = roles["tonnes"]
     else:
-        tonnes, volume = scales.from_volume()
+        tonnes, volume = reader.from_volume()
         column = roles.get("volume")
-    by_size = column is None and scales.has_density
+    by_size = column is None and reader.has_density
     if air := int((rows.on_grid & (tonnes == 0)).sum()):
-        remarks.notes.append(f"Rows of air (0 tonnes), which are part of no cut: {air:,}.")
+        context.note(f"Rows of air (0 tonnes), which are part of no cut: {air:,}.")
     unknown = rows.on_grid & np.isnan(tonnes)
     tonnes = np.where(rows.on_grid & ~unknown, tonnes, 0.0)
-    return Weights(
-        tonnes, column, by_size, None if volume is None else np.nan_to_num(volume), unknown
-    )
+    volume = None if volume is None else np.nan_to_num(volume)
+    return Tonnages(tonnes, column, by_size, volume, unknown)
 
 
-@dataclass(frozen=True)
-class _Scales:
-    """Two ways to weigh rows. Each gives their tonnes, and their volume if the file shows it."""
+class _TonnageReader:
+    """Tonnes from their own column, or from volume. Both ways give the volume too, if known."""
 
-    export: Export
-    roles: dict[str, str]
-    reading: Reading
-    rows: Rows
-    remarks: Remarks
-
-    @property
-    def has_density(self) -> bool:
-        return "density" in self.roles or is_numeral(self.reading.density or "")
+    def __init__(self, context: ReadingContext, rows: PlacedRows) -> None:
+        self.export, self.roles, self.reading = context.export, context.roles, context.reading
+        self.rows, self.plausible = rows, context.plausible
+        self._note, self._warn = context.note, context.warn
+        self.has_density = "density" in self.roles or is_numeral(self.reading.density or "")
+        # Cubic metres in a cube of the coordinates' unit, if a header says.
+        metres = rows.coordinates.metres
+        self._cube = None if metres is None else float(metres.prod())
 
     def from_tonnes(self) -> tuple[Floats, Floats | None]:
         name, stated = self.roles["tonnes"], self.rows.coordinates
         tonnes = self._amount("tonnes")
-        self._doubt_nines(name, tonnes)
+        self._warn_of_nines(name, tonnes)
         unit = self.export.unit(name)
         # "mt" is also the metric ton, and no block weighs a million.
         if unit == "Mt" or units.mass(unit) != 1e6 or np.nanmax(tonnes, initial=0) < 1:
             tonnes *= self._factor("tonnes", units.mass, "t")
         if is_numeral(self.reading.density or ""):
-            self._warn(f"--density is overruled by --tonnes, which names '{name}'. Leave one out.")
+            overruled = Message("{--density} is overruled by {--tonnes}, ")
+            self._warn(overruled + f"which names '{name}'. Leave one out.")
         if stated.unsized or stated.counting or self.export.grid is not None:
             return tonnes, None
         volume = self._volume_of(tonnes)
-        self._doubt_tonnes(tonnes, volume)
+        self._warn_of_tonnes(tonnes, volume)
         return tonnes, volume
 
     def _volume_of(self, tonnes: Floats) -> Floats | None:
         name = self.roles.get("density")
         if name is None or self.rows.assumed or self.export.table[name].dtype.kind not in "iuf":
             return None
-        density = measure(self.export, name) * (units.density(self.export.unit(name)) or 1.0)
+        density = self.export.amounts(name) * (units.density(self.export.unit(name)) or 1.0)
         return tonnes / np.where(density > 0, density, np.nan) / (self._cube or 1)
 
-    def _doubt_tonnes(self, tonnes: Floats, volume: Floats | None) -> None:
-        rows, name = self.rows, self.roles["tonnes"]
+    def _warn_of_tonnes(self, tonnes: Floats, volume: Floats | None) -> None:
+        rows, name, plausible = self.rows, self.roles["tonnes"], self.plausible
         if "x" in rows.assumed or "y" in rows.assumed:
             return
-        room = rows.share * rows.cell_volume
-        heaviest = np.nanmax((tonnes / room)[rows.on_grid], initial=0) / (self._cube or 1)
-        least = _DENSITIES[0] / 4 if self._cube else _IMPERIAL_DENSITIES[0]
-        if 0 < heaviest < least / (10 if rows.assumed else 1) or heaviest > DENSEST_METAL:
+        capacity = rows.share * rows.cell_volume
+        heaviest = np.nanmax((tonnes / capacity)[rows.on_grid], initial=0) / (self._cube or 1)
+        least = plausible.densities[0] / 4 if self._cube else plausible.imperial_densities[0]
+        is_heavy = volume is not None and volume > plausible.heavy_block * capacity
+        is_too_light = 0 < heaviest < least / (10 if rows.assumed else 1)
+        if is_too_light or heaviest > self.plausible.densest_metal:
             self._warn(
-                f"Column '{name}' gives blocks of {describe(rows.grid)} a density of up to "
-                f"{heaviest:,.4g}, which no rock has. Put its unit after its name, as in "
-                f"'{units.without_unit(name)} ({'kt' if heaviest < least else 'kg'})', or check "
-                "--block-size."
+                f"Column '{name}' gives blocks of {describe(rows.grid)} a density "
+                f"of up to {heaviest:,.4g}, which no rock has. Put its unit after its name, "
+                f"as in '{units.without_unit(name)} ({'kt' if heaviest < least else 'kg'})', "
+                + Message("or check {--block-size}.")
             )
-        elif volume is not None and not self.reading.tonnes and np.mean(volume > 1.12 * room) > 0.1:
-            density = self.roles["density"]
+        elif not self.reading.tonnes and np.mean(is_heavy) > plausible.most_heavy:
+            density, grid = self.roles["density"], describe(rows.grid)
+            remedy = "Choose {--tonnes:{name}} or {--density:{density}}, or check the blocks' size."
             self._warn(
-                f"Column '{name}' is more than blocks of {describe(rows.grid)} weigh at "
-                f"'{density}'. Choose {with_flag('--tonnes', name)} or "
-                f"{with_flag('--density', density)}, or check the blocks' size."
+                f"Column '{name}' is more than blocks of {grid} weigh at '{density}'. "
+                + Message(remedy, name=command_line(name), density=command_line(density))
             )
 
     def from_volume(self) -> tuple[Floats, Floats | None]:
@@ -148,53 +124,46 @@ class _Scales:
             of_column = units.volume(self.export.unit(self.roles["volume"]))
             own = volume * (of_column / (cube or 1) if of_column else 1)
             cube = self._factor("volume", units.volume, "m3") if of_column or not cube else cube
-            self._doubt_volume(own)
+            self._warn_of_volume(own)
         else:
             volume = rows.share * rows.cell_volume
         if not self.has_density:
             self._warn(
                 "There are no tonnes or density, so a whole block counts as 1 tonne. "
-                "Give --tonnes, or --density as a column or a number."
+                + Message("Give {--tonnes}, or {--density} as a column or a number.")
             )
             return (volume if own is None else own) / np.prod(rows.grid.size), own
         require(
             own is not None or not rows.coordinates.unsized,
-            f"{self.export.source} counts its blocks, but does not say how large they are, so a "
-            "density gives no tonnes. Give --block-size DX DY DZ.",
+            f"{self.export.source} counts its blocks, but does not say how large they are, "
+            + Message("so a density gives no tonnes. Give {--block-size:DX DY DZ}."),
         )
         return volume * self._tonnes_a_unit(cube), own
 
-    @property
-    def _cube(self) -> float | None:
-        """Cubic metres in a cube of the coordinates' unit, if a header says."""
-        metres = self.rows.coordinates.metres
-        return None if metres is None else float(metres.prod())
-
     def _tonnes_a_unit(self, cube: float | None) -> Floats | float:
         """The tonnes in one unit of volume, which is `cube` cubic metres if that is known."""
+        metric, imperial = self.plausible.densities, self.plausible.imperial_densities
         if name := self.roles.get("density"):
             density, unit, source = self._amount("density"), self.export.unit(name), f"'{name}'"
-            if np.fmax.reduce(density, initial=0) <= DENSEST_METAL:
-                self._doubt_nines(name, density)
+            if np.fmax.reduce(density, initial=0) <= self.plausible.densest_metal:
+                self._warn_of_nines(name, density)
             density *= self._factor("density", units.density, "t/m3")
         else:
             given = str(self.reading.density)
             density = np.array([to_number(given, "," if "," in given else ".")])
-            require(density[0] > 0, f"--density must be above 0, not {given}.")
-            unit, source = "", "--density"
+            unit, source = "", Message("{--density}")
+            require(density[0] > 0, source + f" must be above 0, not {given}.")
         rock = density[density > 0]
-        usual = float(np.median(rock[:: len(rock) // 9_999 + 1])) if len(rock) else _DENSITIES[0]
-        if not unit and _IMPERIAL_DENSITIES[0] < usual < _IMPERIAL_DENSITIES[1] and cube != 1:
-            self.remarks.notes.append(f"{source} is about {usual:.3g}, like tons a cubic foot.")
+        usual = float(np.median(rock[:: len(rock) // 9_999 + 1])) if len(rock) else metric[0]
+        if not unit and imperial[0] < usual < imperial[1] and cube != 1:
+            self._note(source + f" is about {usual:.3g}, like tons a cubic foot.")
             return density
-        if not _DENSITIES[0] <= usual <= _DENSITIES[1]:
+        if not metric[0] <= usual <= metric[1]:
             remedy = "Put its unit after its name, as in 'density (kg/m3)'" if name else "Give t/m3"
-            self._warn(f"{source} is about {usual:,.6g} t/m3, which no rock is. {remedy}.")
-        elif (highest := rock.max(initial=0)) > DENSEST_METAL:
-            self._warn(
-                f"{source} reaches {highest:,.6g} t/m3, which no rock does. Mend it, or, if that "
-                f"means no value, give --missing {highest:.12g}."
-            )
+            self._warn(source + f" is about {usual:,.6g} t/m3, which no rock is. {remedy}.")
+        elif (highest := rock.max(initial=0)) > self.plausible.densest_metal:
+            fault = f" reaches {highest:,.6g} t/m3, which no rock does. Mend it, or, if"
+            self._warn(source + fault + _means_no("value", highest))
         if cube is None and units.is_imperial(unit):
             self._warn(
                 f"{source} is in {unit}, so lengths were taken to be feet. Put their unit after "
@@ -202,38 +171,33 @@ class _Scales:
             )
             cube = units.FOOT**3
         elif cube not in (None, 1):
-            self.remarks.notes.append("Volumes were turned into cubic metres, to give tonnes.")
+            self._note("Volumes were turned into cubic metres, to give tonnes.")
         return density * (cube or 1)
 
-    def _doubt_volume(self, volume: Floats) -> None:
+    def _warn_of_volume(self, volume: Floats) -> None:
         rows, stated = self.rows, self.rows.coordinates
         if stated.unsized or stated.counting or rows.assumed:
             return
         fullest = np.nanmax((volume / rows.share / rows.cell_volume)[rows.on_grid], initial=0)
-        if not 0.05 < fullest < 1.1:
+        if not self.plausible.volume_shares[0] < fullest < self.plausible.volume_shares[1]:
             self._warn(
-                f"Column '{self.roles['volume']}' is up to {fullest:.3g} times the volume of a "
-                f"block of {describe(rows.grid)}. Put the units of both after their names, as in "
-                "'volume (m3)' and 'x (ft)', or give --volume none."
+                f"Column '{self.roles['volume']}' is up to {fullest:.3g} times the volume "
+                f"of a block of {describe(rows.grid)}. Put the units of both after their names, "
+                + Message("as in 'volume (m3)' and 'x (ft)', or give {--volume:none}.")
             )
 
-    def _doubt_nines(self, name: str, values: Floats) -> None:
+    def _warn_of_nines(self, name: str, values: Floats) -> None:
         highest = np.fmax.reduce(values, initial=0)
         if _is_nines(highest) and highest > 2 * values[values < highest].max(initial=0) > 0:
-            self._warn(
-                f"Column '{name}' reaches {highest:.12g}, far above its other values. If that "
-                f"means no value, give --missing {highest:.12g}."
-            )
+            fault = f"Column '{name}' reaches {highest:.12g}, far above its other values. If"
+            self._warn(fault + _means_no("value", highest))
 
     def _amount(self, role: str) -> Floats:
         export, name = self.export, self.roles[role]
-        values = measure(export, name)
+        values = export.amounts(name)
         if (negative := self.rows.on_grid & (values < 0)).any():
-            raise InputError(
-                f"{export.source}, {lines(export.table.index[negative])}: column '{name}' is "
-                "negative. Mend it, or, if that means no value, give "
-                f"--missing {values[negative][0]:.12g}."
-            )
+            fault = f"{export.where(negative)}: column '{name}' is negative. Mend it, or, if"
+            raise InputError(fault + _means_no("value", values[negative][0]))
         return values
 
     def _factor(self, role: str, factor_of: Callable[[str], float | None], usual: str) -> float:
@@ -246,63 +210,57 @@ class _Scales:
                 f"Export it in {usual}, and name that unit."
             )
         elif factor != 1:
-            self.remarks.notes.append(f"Column '{name}' is in {unit}: 1 is {factor:,.6g} {usual}.")
+            self._note(f"Column '{name}' is in {unit}: 1 is {factor:,.6g} {usual}.")
         return factor or 1.0
 
-    def _warn(self, warning: str) -> None:
-        self.remarks.warnings.append(warning)
 
-
-def read_grades(
-    export: Export, columns: ColumnRoles, weights: Weights, remarks: Remarks
-) -> dict[str, Floats]:
-    grades = {name: measure(export, name) for name in columns.grades}
+def read_grades(context: ReadingContext, names: Iterable[str], mass: Tonnages) -> dict[str, Floats]:
+    export = context.export
+    grades = {name: export.amounts(name) for name in names}
     if not grades:
-        remarks.notes.append("There is no grade, so cuts follow the rest. Name one with --grade.")
-    is_rock = weights.tonnes > 0
+        context.note(
+            Message("There is no grade, so cuts follow the rest. Name one with {--grade}.")
+        )
+    is_rock = mass.tonnes > 0
     for name, grade in grades.items():
-        _doubt_grade(name, export.unit(name), grade if is_rock.all() else grade[is_rock], remarks)
-    if unknown := int(weights.unknown.sum()):
-        lost = weights.unknown & (next(iter(grades.values()), np.zeros(len(is_rock))) > 0)
-        remarks.notes.append(f"Rows with missing tonnes or density, taken as air: {unknown:,}.")
+        _warn_of_grade(context, name, grade if is_rock.all() else grade[is_rock])
+    if unknown := int(mass.unknown.sum()):
+        lost = mass.unknown & (next(iter(grades.values()), np.zeros(len(is_rock))) > 0)
+        context.note(f"Rows with missing tonnes or density, taken as air: {unknown:,}.")
         if lost.any():
-            remarks.warnings.append(
-                f"Rows with a grade but no tonnes or density were left out as air: "
-                f"{lines(export.table.index[lost], most=5)}. Fill them in, or give --density as "
-                "a number."
+            context.warn(
+                "Rows with a grade but no tonnes or density were left out as air: "
+                f"{lines(export.table.index[lost], most=5)}. "
+                + Message("Fill them in, or give {--density} as a number.")
             )
     return grades
+
+
+def _means_no(what: str, code: float) -> Message:
+    return Message(" that means no {what}, give {--missing:{code:.12g}}.", what=what, code=code)
 
 
 def _is_nines(number: float) -> bool:
     return number > 9 and set(f"{number:.12g}") <= {"9", "."}
 
 
-def _doubt_grade(name: str, unit: str, grade: Floats, remarks: Remarks) -> None:
+def _warn_of_grade(context: ReadingContext, name: str, grade: Floats) -> None:
     if missing := int(np.isnan(grade).sum()):
-        remarks.notes.append(
-            f"Rows with a missing {name}, kept as rock with no metal: {missing:,}."
-        )
+        context.note(f"Rows with a missing {name}, kept as rock with no metal: {missing:,}.")
     negative, highest = grade[grade < 0], np.fmax.reduce(grade, initial=0)
     codes, counts = np.unique(negative, return_counts=True)
-    # Kriging leaves many small negative grades. A code is whole, or far below, or oft repeated.
+    # Kriging leaves many small negative grades. A code is whole, or far below, or frequent.
     is_code = (codes % 1 == 0) & (counts == counts.max(initial=0))
     is_code |= (codes < -2 * highest) | (counts > len(codes))
     if is_code.any():
         code, count = codes[is_code][counts[is_code].argmax()], counts[is_code].max()
-        remarks.warnings.append(
-            f"Rows where {name} is {code:.12g}, which was used as a grade: {count:,}. "
-            f"If that means no grade, give --missing {code:.12g}."
-        )
+        fault = f"Rows where {name} is {code:.12g}, which was used as a grade: {count:,}. If"
+        context.warn(fault + _means_no("grade", code))
     elif len(codes):
-        remarks.notes.append(f"Rows with a negative {name}, used as they are: {len(negative):,}.")
-    is_odd = (highest >= 99 and _is_nines(highest)) or highest > _RICHEST
+        context.note(f"Rows with a negative {name}, used as they are: {len(negative):,}.")
+    is_odd = (highest >= 99 and _is_nines(highest)) or highest > context.plausible.highest_grade
     if is_odd and highest > 5 * grade[grade < highest].max(initial=0):
-        remarks.warnings.append(
-            f"{name} reaches {highest:.12g}, far above its other grades. If that means no grade, "
-            f"give --missing {highest:.12g}."
-        )
-    elif highest > 100 and units.grade(unit) == "%":
-        remarks.warnings.append(
-            f"{name} reaches {highest:.6g} per cent. Check its unit and values."
-        )
+        fault = f"{name} reaches {highest:.12g}, far above its other grades. If"
+        context.warn(fault + _means_no("grade", highest))
+    elif highest > 100 and units.grade(context.export.unit(name)) == "%":
+        context.warn(f"{name} reaches {highest:.6g} per cent. Check its unit and values.")

@@ -9,25 +9,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats
-from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.amounts import read_grades, weigh
-from cpcuts.io.blockmodel.columns import ColumnRoles, recognise, with_flag
-from cpcuts.io.blockmodel.destinations import Router, Routing
-from cpcuts.io.blockmodel.grid_warnings import doubt_grid
-from cpcuts.io.blockmodel.placing import Rows, cell_keys, describe, place_rows
+from cpcuts.base.shell import command_line
+from cpcuts.errors import InputError, Message, require
+from cpcuts.io.blockmodel.amounts import read_grades, read_tonnes
+from cpcuts.io.blockmodel.columns import ColumnRoles, recognise
+from cpcuts.io.blockmodel.context import PLAUSIBLE, Plausibility, ReadingContext
+from cpcuts.io.blockmodel.destinations import Router
+from cpcuts.io.blockmodel.grid_warnings import warn_of_grid
+from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe, place_rows
 from cpcuts.io.blockmodel.prices import EconomicsTable
-from cpcuts.io.blockmodel.realisations import Simulated, take_realisations
+from cpcuts.io.blockmodel.realisations import take_realisations
 from cpcuts.io.blockmodel.shared_cells import check_shared_cells
-from cpcuts.io.blockmodel.unused_columns import passed_over
-from cpcuts.io.blockmodel.values import doubt_value_codes
+from cpcuts.io.blockmodel.unused_columns import warn_of_unused
+from cpcuts.io.blockmodel.values import value_code_warnings
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import with_coordinates
 from cpcuts.io.minelib.instances import INSTANCES
 from cpcuts.io.options import Reading
 from cpcuts.io.tables import units
+from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.io.tables.names import key, meaning
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.table import check_rows, labels, lines
+from cpcuts.io.tables.table import check_rows, lines, texts
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel, take
 from cpcuts.mine.realisations import Realisations
@@ -52,88 +54,82 @@ class ImportedModel(BlockModel):
     """
 
     export: Export
-    rows: Rows
+    rows: PlacedRows
     is_rock: Bools
     recognised: ColumnRoles
 
 
 def build_model(
-    export: Export, reading: Reading, prices: EconomicsTable | None = None
+    export: Export,
+    reading: Reading,
+    prices: EconomicsTable | None = None,
+    limits: ReaderLimits = LIMITS,
+    plausible: Plausibility = PLAUSIBLE,
 ) -> ImportedModel:
-    check_rows(len(export.table), export.source)
+    """Recognise the columns, fit a grid, read tonnes, grades and values, and merge sub-blocks."""
+    check_rows(len(export.table), export.source, limits)
     require(len(export.table) > 0, f"{export.source} has no rows of data.")
     if reading.grid_shape and not export.hints.counts:
         export = with_coordinates(export, reading)
-    remarks = Remarks(list(export.notes), list(export.warnings))
     products = prices.economics.products if prices else {}
-    simulated = take_realisations(
-        replace(export, missing=reading.missing), reading, products, remarks
-    )
+    coded = replace(export, missing=reading.missing)
+    averaged, reading, realisations = take_realisations(coded, reading, products)
     try:
-        model, parts = _of_rows(simulated, prices, remarks)
+        simulated = list(realisations.grades if realisations else ())
+        columns = recognise(averaged, reading, products, simulated)
+        context = ReadingContext(averaged, reading, columns.by_role, plausible)
+        model, parts = _block_for_each_row(context, columns, prices, realisations)
     except InputError as error:
-        # A doubt of the file itself, as of its code page, may be the cause.
-        error.args = (" ".join([str(error), *export.warnings]),)
-        raise
-    model = replace(
-        model, export=export, notes=tuple(remarks.notes), warnings=tuple(remarks.warnings)
-    )
-    return _with_unique_ids(_merged(model, parts), reading)
+        # A warning about the file itself, as of its code page, may be the cause.
+        message = Message(" ").join([error.message, *export.warnings])
+        raise type(error)(message, *error.keys) from None
+    return _with_unique_ids(_merged(replace(model, export=export), parts), reading)
 
 
-def _of_rows(
-    simulated: Simulated, prices: EconomicsTable | None, remarks: Remarks
+def _block_for_each_row(
+    context: ReadingContext,
+    columns: ColumnRoles,
+    prices: EconomicsTable | None,
+    realisations: Realisations | None,
 ) -> tuple[ImportedModel, str]:
-    """A block for each row of rock, and what the rows that share a cell are, if any do."""
-    export, reading, realisations = simulated.export, simulated.reading, simulated.realisations
-    products = prices.economics.products if prices else {}
-    columns = recognise(
-        export, reading, products, list(realisations.grades if realisations else ())
-    )
-    roles, table = columns.by_role, export.table
-    rows = place_rows(export, columns, reading, remarks)
-    weights = weigh(export, columns, reading, rows, remarks)
-    parts = check_shared_cells(export, columns, reading, rows, weights)
-    doubt_grid(export, columns, rows, weights, remarks)
-    tonnes, is_rock = weights.tonnes, weights.tonnes > 0
-    require(
-        bool(is_rock.any()),
-        f"{export.source} has no block with tonnes above 0. Check --tonnes and --density.",
-    )
-    grades = read_grades(export, columns, weights, remarks)
-    require(
-        reading.cutoff is None or bool(grades), "--cutoff needs a grade. Name one with --grade."
-    )
-    rock = _text(table[roles["rock"]]) if "rock" in roles else None
+    """The model before merging, and what the rows that share a cell are, if any do."""
+    export, reading, roles = context.export, context.reading, context.roles
+    rows = place_rows(context)
+    tonnages = read_tonnes(context, rows)
+    parts = check_shared_cells(context, rows, tonnages)
+    warn_of_grid(context, rows, tonnages)
+    table, tonnes, is_rock = export.table, tonnages.tonnes, tonnages.tonnes > 0
+    remedy = Message("Check {--tonnes} and {--density}.")
+    require(is_rock.any(), f"{export.source} has no block with tonnes above 0. " + remedy)
+    grades = read_grades(context, columns.grades, tonnages)
+    if reading.cutoff is not None:
+        require(grades, Message("{--cutoff} needs a grade. Name one with {--grade}."))
+    rock = texts(table[roles["rock"]]) if "rock" in roles else None
     if "rock" in roles and reading.rock is None:
-        remarks.warnings += _heavy_air(table[roles["rock"]], tonnes)
-    priced, realisations = _priced(
-        simulated, None if reading.value else prices, tonnes, grades, rock
-    )
-    if priced and prices:
-        remarks.notes += priced.notes
-        remarks.warnings += _other_grade_units(export, prices, grades)
-    router = Router(export, reading, tonnes, next(iter(grades.values()), None), remarks)
+        context.warnings += _heavy_air(table[roles["rock"]], tonnes)
+    priced = None
+    if prices and not reading.value:
+        priced, realisations = prices.routing(export, tonnes, grades, rock, realisations)
+        context.notes += priced.notes
+        context.warnings += _other_grade_units(export, prices, grades)
+    router = Router(context, tonnes, next(iter(grades.values()), None))
     routing = router.routing(roles.get("destination"), {*roles.values(), *grades}, priced)
     for column in routing.roles:
-        remarks.warnings += doubt_value_codes(export, column, is_rock)
-    taken_for = _roles(
-        table, columns, dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
-    )
-    has_values = routing.values is not None
-    remarks.warnings += passed_over(
-        export, columns, reading, rows, weights, {*taken_for}, has_values
-    )
+        context.warnings += value_code_warnings(context, column, is_rock)
+    others = dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
+    taken_for, has_values = _roles(table, columns, others), routing.values is not None
+    warn_of_unused(context, rows, tonnages, {*taken_for}, has_values)
     if realisations and has_values and not priced:
-        remarks.warnings.append(
+        context.warn(
             "The values come from columns, so they are the same in every realisation, and only "
             "the spread of grade is reported. For the spread of value, give prices in [economics]."
         )
     kept = np.flatnonzero(is_rock)
     if realisations:
-        realisations = _of_grades(
-            realisations if is_rock.all() else realisations.subset(kept), grades
-        )
+        # A simulated density or rock type is no grade, and only its mean is used.
+        of_rock = realisations if is_rock.all() else realisations.subset(kept)
+        simulated = {name: array for name, array in of_rock.grades.items() if name in grades}
+        realisations = replace(of_rock, grades=simulated) if simulated else None
     return ImportedModel(
         name=export.name,
         ids=_row_ids(export, columns)[kept],
@@ -152,31 +148,13 @@ def _of_rows(
         instance=export.name if export.grid and export.name in INSTANCES else None,
         synthetic=export.synthetic,
         roles=taken_for,
+        notes=tuple(context.notes),
+        warnings=tuple(context.warnings),
         export=export,
         rows=rows,
         is_rock=is_rock,
         recognised=columns,
     ), parts
-
-
-def _priced(
-    simulated: Simulated,
-    prices: EconomicsTable | None,
-    tonnes: Floats,
-    grades: dict[str, Floats],
-    rock: NDArray[Any] | None,
-) -> tuple[Routing | None, Realisations | None]:
-    if prices is None:
-        return None, simulated.realisations
-    if simulated.realisations is None:
-        return prices.routing(simulated.export, tonnes, grades, rock), None
-    return prices.simulated_routing(simulated.export, tonnes, grades, rock, simulated.realisations)
-
-
-def _of_grades(realisations: Realisations, grades: dict[str, Floats]) -> Realisations | None:
-    """A simulated density or rock type is no grade, and only its mean is used."""
-    kept = {name: array for name, array in realisations.grades.items() if name in grades}
-    return replace(realisations, grades=kept) if kept else None
 
 
 def _other_grade_units(
@@ -200,21 +178,16 @@ def _heavy_air(rock: pd.Series, tonnes: Floats) -> Iterator[str]:
     if air and (weight := tonnes[rock.isin(air).to_numpy()].sum()) > 0:
         yield (
             f"Rows whose {rock.name} is '{air[0]}' weigh {weight:,.0f} t, and were kept as rock. "
-            "If they are air, leave them out of the file. If not, give "
-            f"{with_flag('--rock', str(rock.name))}."
+            "If they are air, leave them out of the file. "
+            + Message("If not, give {--rock:{name}}.", name=command_line(str(rock.name)))
         )
-
-
-def _text(column: pd.Series) -> NDArray[Any]:
-    codes, names = labels(column)
-    return np.array(names, dtype=object)[codes]
 
 
 def _row_ids(export: Export, columns: ColumnRoles) -> NDArray[Any]:
     if "id" not in columns.by_role:
         return np.arange(len(export.table))
     column = export.table[columns.by_role["id"]]
-    return column.to_numpy(np.int64) if column.dtype.kind in "iu" else _text(column)
+    return column.to_numpy(np.int64) if column.dtype.kind in "iu" else texts(column)
 
 
 def _merged(model: ImportedModel, parts: str) -> ImportedModel:
@@ -226,7 +199,9 @@ def _merged(model: ImportedModel, parts: str) -> ImportedModel:
     note = (
         f"{len(model):,} rows with {parts} were merged into {len(parents):,} parent blocks "
         f"of {describe(model.grid)}. Tonnes and metal are conserved."
-    ) + " For other parents, give --block-size." * (parts == "sub-blocks")
+    )
+    if parts == "sub-blocks":
+        note += Message(" For other parents, give {--block-size}.")
     return replace(merge_sub_blocks(model, parent), notes=(*model.notes, note))
 
 
@@ -237,11 +212,8 @@ def _with_unique_ids(model: ImportedModel, reading: Reading) -> ImportedModel:
         return model
     column, twice = model.recognised.by_role["id"], model.ids[repeated.argmax()]
     where = lines(model.columns.index[model.ids == twice])
-    require(
-        reading.id is None,
-        f"{model.export.source}, {where}: different blocks have the id '{twice}'. "
-        "Mend them, or give --id none.",
-    )
+    fault = f"{model.export.source}, {where}: different blocks have the id '{twice}'. "
+    require(reading.id is None, fault + Message("Mend them, or give {--id:none}."))
     return replace(
         model,
         ids=model.export.table.index.get_indexer(model.columns.index),

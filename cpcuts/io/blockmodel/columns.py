@@ -3,28 +3,23 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import pandas as pd
 
 from cpcuts.base.shell import command_line
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.tables.names import any_of, key, meaning, says, words
 from cpcuts.io.tables.numerals import is_numeral
+from cpcuts.io.tables.roles import ROLES, is_index_name, is_usual, usual_names
 from cpcuts.io.tables.units import mass, unit_of
 
-ROLES = (*"xyz", "dx", "dy", "dz", "id", "tonnes", "density", "volume", "rock", "destination")
 _NO_GRADE = ("no_grade", "tonnes", "density", "volume", "value", "money", "bench")
 
 
 class SeveralGradesError(InputError):
-    """The user must choose the primary grade from among the `candidates`."""
-
-    def __init__(self, message: str, candidates: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.candidates = candidates
+    """The user must choose the primary grade. The candidates are the `keys`."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +33,7 @@ class ColumnRoles:
 def recognise(
     export: Export, reading: Reading, priced: Iterable[str] = (), simulated: Sequence[str] = ()
 ) -> ColumnRoles:
-    """Settle every role. `priced` names the grades that the economics need.
+    """Find the column of every role. `priced` names the grades that the economics need.
 
     `simulated` names the columns that are means of realisations.
     """
@@ -46,21 +41,22 @@ def recognise(
     if is_numeral(named["density"] or ""):
         named["density"] = NO_COLUMN
     by_role = {
-        role: find_column(export, name, f"--{role}")
+        role: find_column(export, name, Message.of(Flag(role)))
         for role, name in named.items()
         if name is not None and not is_none(export, name)
     }
-    chosen = [find_column(export, g, "--grade") for g in reading.grade if not is_none(export, g)]
+    asked = [name for name in reading.grade if not is_none(export, name)]
+    chosen = [find_column(export, name, Message("{--grade}")) for name in asked]
     free = [name for name in export.table.columns if name not in (*by_role.values(), *chosen)]
     for role in ROLES:
         if named[role] is None and (found := _usual_column(export, role, free, by_role)):
             by_role[role] = found
-    for axis in "xy":
-        require(
-            axis in by_role,
-            f"{export.source} has no column that is plainly {axis}. Name it with --{axis}. If "
-            "the rows are a whole grid with no coordinates, give --grid-shape NX NY NZ. "
-            f"Its columns are: {listed(export.table)}.",
+    for axis in sorted({"x", "y"} - by_role.keys()):
+        raise InputError(
+            f"{export.source} has no column that is plainly {axis}. "
+            + Message("Name it with {flag}. If the rows are a whole grid ", flag=Flag(axis))
+            + Message("with no coordinates, give {--grid-shape:NX NY NZ}. ")
+            + f"Its columns are: {listed(export.table)}."
         )
     if reading.grade and not chosen:
         return ColumnRoles(by_role, ())
@@ -70,28 +66,19 @@ def recognise(
     return ColumnRoles(by_role, _grades(export, free, chosen, needed, simulated))
 
 
-def find_column(export: Export, name: str, asker: str) -> str:
+def find_column(export: Export, name: str, purpose: str) -> str:
     """The column that a user means by `name`, whatever its letter case."""
     columns = list(export.table.columns)
     for spelling in (str, str.casefold, key):
         matches = [column for column in columns if spelling(column) == spelling(name.strip())]
         if len(matches) == 1:
             return str(matches[0])
-    raise InputError(
-        f"{export.source} has no column '{name}' for {asker}. {suggestion(name, map(str, columns))}"
-    )
+    advice = suggestion(name, map(str, columns))
+    raise InputError(f"{export.source} has no column '{name}' for " + purpose + f". {advice}", name)
 
 
 def is_none(export: Export, name: str) -> bool:
     return name.casefold() == NO_COLUMN and name not in export.table
-
-
-def is_usual(name: str, role: str) -> bool:
-    return any(pattern.fullmatch(key(name)) for pattern in usual_names(role))
-
-
-def is_index_name(name: str, axis: str) -> bool:
-    return usual_names(axis)[-1].fullmatch(key(name)) is not None
 
 
 def is_mined_name(name: str) -> bool:
@@ -120,52 +107,6 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(str(name)[:60] for name in list(names)[:60])
 
 
-def with_flag(flag: str, name: str) -> str:
-    """A flag and its value, as the user's shell needs them."""
-    return command_line(flag, name)
-
-
-@cache
-def usual_names(role: str) -> list[re.Pattern[str]]:
-    """Patterns of keys. One is tried only if no column fits an earlier one."""
-    return list(map(re.compile, _patterns()[role]))
-
-
-@cache
-def _patterns() -> dict[str, list[str]]:
-    def beside(name: str, *others: str) -> str:
-        return f"{any_of(*others)}*{name}{any_of(*others)}*"
-
-    def joined(first: str, second: str) -> str:
-        of = f"{any_of('whole', 'to')}*"
-        return f"{of}(?:{first}{of}{second}|{second}{of}{first}){of}"
-
-    names = {"x": any_of("x"), "y": any_of("y"), "z": any_of("z", "elevation")}
-    usual = {}
-    for (axis, name), letter, initial in zip(names.items(), "ijk", ("e", "n", "z"), strict=True):
-        usual[axis] = [
-            joined(any_of("world"), name),
-            beside(any_of(axis), "centre", "whole"),
-            beside(name, "centre", "whole") + f"|{initial}",
-            f"{letter}|i{axis}|{joined(any_of('index'), f'[{axis}{letter}]')}",
-        ]
-        usual[f"d{axis}"] = [f"d{axis}|_{name}|{joined(any_of('size'), name)}"]
-    block = f"{any_of('bench', 'number')}"
-    usual["dz"].append(joined(any_of("height"), block))
-    usual["id"] = [beside("id", "number"), any_of("number"), "ijk"]
-    for role in ("tonnes", "density", "volume"):
-        usual[role] = [any_of(role), beside(any_of(role), "whole")]
-    usual["tonnes"] += [
-        f"{any_of('tonnes')}(?:x?000|kt)",
-        beside(any_of("weight"), "whole") + f"|{any_of('whole')}+wt",
-    ]
-    usual["rock"] = list(
-        map(any_of, ("rock", "lithology", "geology", "material", "type", "domain"))
-    )
-    usual["destination"] = [beside(any_of("destination"), "whole"), any_of("ore_flag")]
-    return usual
-
-
 def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, str]) -> str | None:
     table, patterns = export.table, usual_names(role)
     free = [name for name in free if name not in taken.values()]
@@ -179,7 +120,7 @@ def _usual_column(export: Export, role: str, free: list[str], taken: dict[str, s
         require(
             not distinct,
             f"{export.source} has several columns that could be the {role}: {listed(matches)}. "
-            f"Choose one with --{role}.",
+            + Message("Choose one with {flag}.", flag=Flag(role)),
         )
         if matches:
             return matches[0]
@@ -199,13 +140,13 @@ def _coordinates(
     names = [name for name in free if is_usual(name, axis)]
     keys = set(map(key, table.columns))
     # E and N go together, beside world coordinates K is potassium, and Est may be an estimate.
-    doubtful = set() if {"e", "n"} <= keys else {"e", "n"}
-    doubtful |= set() if is_index_name(taken.get("x", ""), "x") else {"k"}
-    doubtful |= set() if "nord" in "".join(keys) else {"est"}
-    names = [name for name in names if key(name) not in doubtful]
-    rivals = [name for name in names if not is_index_name(name, axis)]
-    indices = [name for name in rivals if len(rivals) > 1 and counts_by_one(table[name])]
-    return names if indices == rivals else [name for name in names if name not in indices]
+    ambiguous = set() if {"e", "n"} <= keys else {"e", "n"}
+    ambiguous |= set() if is_index_name(taken.get("x", ""), "x") else {"k"}
+    ambiguous |= set() if "nord" in "".join(keys) else {"est"}
+    names = [name for name in names if key(name) not in ambiguous]
+    lengths = [name for name in names if not is_index_name(name, axis)]
+    indices = [name for name in lengths if len(lengths) > 1 and counts_by_one(table[name])]
+    return names if indices == lengths else [name for name in names if name not in indices]
 
 
 def _grades(
@@ -223,8 +164,9 @@ def _grades(
         if len(chosen) > 1:
             raise SeveralGradesError(
                 f"{export.source} has several columns that could be the grade: {listed(chosen)}. "
-                f"Choose the primary one with --grade, as in {with_flag('--grade', chosen[0])}.",
-                tuple(chosen),
+                "Choose the primary one "
+                + Message("with {--grade}, as in {--grade:{name}}.", name=command_line(chosen[0])),
+                *chosen,
             )
     # "cu_rec" may be a recovered grade or a recovery, so it is carried only when asked for.
     clean = [n for n in by_name if table[n].dtype.kind in "fi" and "rec" not in words(n)]
@@ -235,17 +177,15 @@ def _is_named_like_a_grade(name: str, column: pd.Series) -> bool:
     symbol = re.compile(f"{any_of('element')}(eq|t|s)?")
     is_share = says(name, "share")
     # `topo_pct` is a share of the block, and `cu_percent` a grade.
-    telling = [word for word in words(name) if not (is_share and word == "pct")]
-    fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in telling)
+    clues = [word for word in words(name) if not (is_share and word == "pct")]
+    fits = any(word in meaning("grade") or symbol.fullmatch(word) for word in clues)
     fits = fits and key(name) != "wt"  # A weight, and no total tungsten.
     return (fits or ("%" in name and not is_share)) and has_numbers(column)
 
 
 def _could_be_a_grade(name: str, column: pd.Series) -> bool:
-    is_geometry = says(name, "size", "height", "rotation", "share") or re.fullmatch(
-        "[xyz]0", key(name)
-    )
-    return not is_geometry and _is_fractional(column)
+    is_geometry = says(name, "size", "height", "rotation", "share")
+    return not is_geometry and not re.fullmatch("[xyz]0", key(name)) and _is_fractional(column)
 
 
 def _is_fractional(column: pd.Series) -> bool:

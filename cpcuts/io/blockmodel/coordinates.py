@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Floats
-from cpcuts.io.blockmodel.columns import ColumnRoles, counts_by_one, is_index_name, listed
+from cpcuts.errors import Message
+from cpcuts.io.blockmodel.columns import counts_by_one, listed
+from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.formats.datamine import Prototype
 from cpcuts.io.formats.export import Export
-from cpcuts.io.options import Reading
 from cpcuts.io.tables.names import any_of, key, says
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.table import numbers
+from cpcuts.io.tables.roles import is_index_name
 from cpcuts.io.tables.units import length
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, GridHints
-
-_FIRST_INDICES = 100  # Even with its edges cut away, a model has a lower index than this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +43,8 @@ class Coordinates:
 
 
 @np.errstate(invalid="ignore", over="ignore")  # Infinite coordinates are refused later, by line.
-def read_coordinates(
-    export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks
-) -> Coordinates:
-    roles = columns.by_role
+def read_coordinates(context: ReadingContext) -> Coordinates:
+    export, reading, roles = context.export, context.reading, context.roles
     hints = replace(
         export.hints,
         size=reading.block_size or export.hints.size,
@@ -56,12 +52,10 @@ def read_coordinates(
         position=reading.position or export.hints.position,
         flatten=reading.flatten,
     )
-    sides = _columns(export, roles, "d{}", np.nan) if roles.keys() & {"dx", "dy", "dz"} else None
-    found = _with_units(
-        Coordinates(_columns(export, roles, "{}", 0.0), sides, hints), export, roles
-    )
+    sides = _columns(context, "d", np.nan) if roles.keys() & {"dx", "dy", "dz"} else None
+    found = _with_units(Coordinates(_columns(context, "", 0.0), sides, hints), context)
     if found.metres is not None and np.ptp(found.metres) > 0:
-        remarks.warnings.append(
+        context.warn(
             "The coordinates are in different units, so distances and slopes will be wrong. "
             "Export all three in one unit."
         )
@@ -72,25 +66,24 @@ def read_coordinates(
         return replace(found, hints=replace(hints, size=hints.size or (1.0,) * 3), unsized=unsized)
     found = _with_parent_columns(found, export)
     if indices := _index_axes(found, export, roles):
-        remarks.warnings += () if reading.origin else _doubt_indices(found, indices, roles)
-        found = _from_indices(found, indices, reading, remarks)
+        context.warnings += () if reading.origin else _index_warnings(found, indices, context)
+        found = _from_indices(found, indices, context)
     elif prototype := Prototype.of(export):
-        found = _in_prototype(found, prototype, export, roles, reading, remarks)
+        found = _in_prototype(found, prototype, context)
     if reading.origin and not indices:
-        remarks.warnings.append(
-            "--origin has no effect, as the file has coordinates of its own. Leave it out."
-        )
+        cause = "as the file has coordinates of its own"
+        context.warn(Message("{--origin} has no effect, ") + f"{cause}. Leave it out.")
     unstated = [a for n, a in enumerate("xyz") if a in roles and np.isnan(_size(found)[n])]
     counting = [axis for axis in unstated if _could_count(export.table[roles[axis]])]
     return _upright(replace(found, counting="".join(counting)))
 
 
-def _columns(export: Export, roles: dict[str, str], role: str, absent: float) -> Floats:
+def _columns(context: ReadingContext, prefix: str, absent: float) -> Floats:
     # Stored column by column, long arrays of triples are several times quicker to work on.
-    values = np.full((len(export.table), 3), absent, order="F")
+    values = np.full((len(context.export.table), 3), absent, order="F")
     for place, axis in enumerate("xyz"):
-        if name := roles.get(role.format(axis)):
-            values[:, place] = numbers(export.table[name], export.source)
+        if name := context.roles.get(prefix + axis):
+            values[:, place] = context.export.numbers(name)
     return values
 
 
@@ -103,8 +96,9 @@ def _size(found: Coordinates) -> Floats:
     return np.fmin(size, np.fmin.reduce(np.where(sample > 0, sample, np.nan)))
 
 
-def _with_units(found: Coordinates, export: Export, roles: dict[str, str]) -> Coordinates:
-    """Coordinates keep their unit, and sizes take it."""
+def _with_units(found: Coordinates, context: ReadingContext) -> Coordinates:
+    """Coordinates keep their unit, and sizes are converted to it."""
+    export, roles = context.export, context.roles
     of_points, of_sides = (
         np.array([length(export.unit(roles.get(role + a, ""))) or np.nan for a in "xyz"])
         for role in ("", "d")
@@ -127,7 +121,7 @@ def _with_parent_columns(found: Coordinates, export: Export) -> Coordinates:
         if re.fullmatch(f"(?=.*{parent})({parent}|{size})*{axis}({parent}|{size})*", key(name))
         and re.search(size, re.sub(parent, "", key(name)))
     ]
-    sides = [numbers(export.table[name], export.source) for name in names]
+    sides = [export.numbers(name) for name in names]
     if len(names) != 3 or not all(side.min() == side.max() > 0 for side in sides):
         return found
     hints = replace(found.hints, size=found.hints.size or tuple(side[0] for side in sides))
@@ -167,24 +161,25 @@ def _steps_like_an_index(values: Floats, side: float, if_level: bool) -> bool:
     return if_level if step == 0 else step == 1 or bool(step < side)
 
 
-def _doubt_indices(found: Coordinates, axes: str, roles: dict[str, str]) -> Iterator[str]:
+def _index_warnings(found: Coordinates, axes: str, context: ReadingContext) -> Iterator[str]:
+    roles, most = context.roles, context.plausible.highest_first_index
     lowest = dict(zip("xyz", np.fmin.reduce(found.points), strict=True))
-    far = [roles[a] for a in axes if not is_index_name(roles[a], a) and lowest[a] > _FIRST_INDICES]
-    if far:
+    if far := [roles[a] for a in axes if not is_index_name(roles[a], a) and lowest[a] > most]:
         yield (
-            f"Taken for indices, as they go up by one: {listed(far)}. If they are, give --origin. "
-            "If they are lengths, the blocks' size is 1: leave out --block-size."
+            f"Taken for indices, as they go up by one: {listed(far)}. "
+            + Message("If they are, give {--origin}. ")
+            + Message("If they are lengths, the blocks' size is 1: leave out {--block-size}.")
         )
     if "z" in axes and says(roles["z"], "bench"):
         yield (
-            f"'{roles['z']}' was taken to count benches upwards. If it does, give --origin. If "
-            "it counts down, export elevations."
+            f"'{roles['z']}' was taken to count benches upwards. "
+            + Message("If it does, give {--origin}. If it counts down, export elevations.")
         )
 
 
-def _from_indices(found: Coordinates, axes: str, reading: Reading, remarks: Remarks) -> Coordinates:
+def _from_indices(found: Coordinates, axes: str, context: ReadingContext) -> Coordinates:
     """`--origin` is where the lowest index of each axis lies. Without it, index 0 lies at 0."""
-    counts = np.array([axis in axes for axis in "xyz"])
+    reading, counts = context.reading, np.array([axis in axes for axis in "xyz"])
     size = np.array(found.hints.size or [np.nan] * 3, dtype=float)
     if found.sides is not None:
         size = np.where(np.isnan(size) & counts, np.fmax.reduce(found.sides), size)
@@ -199,44 +194,38 @@ def _from_indices(found: Coordinates, axes: str, reading: Reading, remarks: Rema
     points += counts * np.array(reading.origin or 0.0)
     # Beside true lengths, sides of 1 put the grid out of shape.
     if unsized and any(np.ptp(found.points[:, place]) > 0 for place in np.flatnonzero(~counts)):
-        remarks.warnings.append(
-            f"The file counts blocks along {' and '.join(unsized)}, but does not say how large "
-            "they are, so distances and slopes will be wrong. Give --block-size DX DY DZ."
+        context.warn(
+            f"The file counts blocks along {' and '.join(unsized)}, "
+            "but does not say how large they are, so distances and slopes will be wrong. "
+            + Message("Give {--block-size:DX DY DZ}.")
         )
     if not reading.origin:
-        remarks.notes.append(
+        context.note(
             f"The file has indices but no world coordinates for {', '.join(axes)}, so polygons "
-            "are in grid positions. Give --origin, with --block-size, to place them."
+            "are in grid positions. "
+            + Message("Give {--origin}, with {--block-size}, to place them.")
         )
     return replace(found, points=points, hints=hints, unsized=unsized)
 
 
-def _in_prototype(
-    found: Coordinates,
-    model: Prototype,
-    export: Export,
-    roles: dict[str, str],
-    reading: Reading,
-    remarks: Remarks,
-) -> Coordinates:
-    is_named = re.search(any_of("world"), key(roles["x"])) is not None
+def _in_prototype(found: Coordinates, model: Prototype, context: ReadingContext) -> Coordinates:
+    """Apply the origin, parent size and rotation that a Datamine model's own fields give."""
+    export = context.export
+    is_named = re.search(any_of("world"), key(context.roles["x"])) is not None
     are_world = is_named or (model.is_moved and model.are_world(found.points))
     offsets = model.offsets(found.points, are_world)
     hints = replace(found.hints, corner=tuple(model.pivot))
     if found.sides is not None and not hints.size and hints.position == "centre":
-        named = (
-            numbers(export.table[n], export.source) for n in export.table.columns if key(n) == "ijk"
-        )
-        hints = replace(
-            hints, size=tuple(model.parent_size(offsets, found.sides, next(named, None)))
-        )
+        ijk = next((export.numbers(n) for n in export.table.columns if key(n) == "ijk"), None)
+        size = model.parent_size(offsets, found.sides, ijk, context.plausible.side_rounding)
+        hints = replace(hints, size=tuple(size))
     found = replace(found, hints=hints, columns=(*found.columns, *model.columns))
     if not model.is_moved:
         return found
-    if reading.azimuth is not None:
-        remarks.warnings.append("--azimuth is overruled by the model's ANGLE fields. Leave it out.")
+    if context.reading.azimuth is not None:
+        context.warn(Message("{--azimuth} is overruled by the model's ANGLE fields. Leave it out."))
     if not are_world:
-        remarks.notes.append("The model is rotated, and its centres were turned into world ones.")
+        context.note("The model is rotated, and its centres were turned into world ones.")
     points = offsets @ model.axes + model.pivot
     return replace(found, points=points, hints=replace(hints, axes=model.axes))
 

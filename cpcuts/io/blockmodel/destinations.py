@@ -6,16 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpcuts.base.arrays import Floats, Ints
-from cpcuts.errors import InputError, require, suggestion
-from cpcuts.io.blockmodel.amounts import MISSING_CODES
-from cpcuts.io.blockmodel.columns import find_column, has_numbers, is_none, listed, with_flag
-from cpcuts.io.blockmodel.net_value import spread_net_value
+from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.shell import command_line
+from cpcuts.errors import Flag, InputError, Message, require, suggestion
+from cpcuts.io.blockmodel.columns import find_column, has_numbers, is_none, listed
+from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.blockmodel.values import destination_of, read_values, remark_on_values
-from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.names import meaning, says, words
-from cpcuts.io.tables.remarks import Remarks
+from cpcuts.io.tables.numerals import MISSING_CODES
 from cpcuts.io.tables.table import labels
 from cpcuts.mine.model import DUMP_AND_PLANT, Destination
 
@@ -37,15 +36,12 @@ def is_dump(name: str) -> bool:
     return _is_plant(name) is False
 
 
-@dataclass(frozen=True, eq=False)
 class Router:
     """Works out the routing that a file's own columns give."""
 
-    export: Export
-    reading: Reading
-    tonnes: Floats
-    grade: Floats | None
-    remarks: Remarks
+    def __init__(self, context: ReadingContext, tonnes: Floats, grade: Floats | None) -> None:
+        self.context, self.export, self.reading = context, context.export, context.reading
+        self.tonnes, self.grade = tonnes, grade
 
     def routing(self, column: str | None, taken: set[str], priced: Routing | None) -> Routing:
         """`column` names each row's destination. Those that are `taken` are no values."""
@@ -56,7 +52,7 @@ class Router:
             routing = self._with_given(routing, column)
         if is_net:
             routing = self._by_net_value(routing, *names)
-        self._doubt_flags(routing, column, names)
+        self._warn_of_flags(routing, column, names)
         return routing
 
     def _is_plant(self, *spellings: str) -> bool | None:
@@ -72,16 +68,17 @@ class Router:
 
     def _warn_of_guesses(self, names: list[str]) -> None:
         if names:
-            self.remarks.warnings.append(
-                f"Taken for plants, by a guess: {listed(names)}. Say which each is, as in "
-                f"{with_flag('--dump', names[0])} or {with_flag('--plant', names[0])}."
+            self.context.warn(
+                f"Taken for plants, by a guess: {listed(names)}. Say which each is, as "
+                + Message("in {--dump:{name}} or {--plant:{name}}.", name=command_line(names[0]))
             )
 
     def _value_columns(self, taken: set[str]) -> dict[str, str]:
         """The destination of each value column, whether named or recognised. A net one has ""."""
         export, asked = self.export, self.reading.value
         if asked:
-            named = [find_column(export, n, "--value") for n in asked if not is_none(export, n)]
+            flag = Message("{--value}")
+            named = [find_column(export, n, flag) for n in asked if not is_none(export, n)]
             names = {column: destination_of(export, column) for column in named}
             if len(named) == 1 and not names[named[0]] and self._said_of(named[0]) is None:
                 return {named[0]: ""}
@@ -104,11 +101,9 @@ class Router:
         return self._is_plant(column) if column.casefold() in said else _is_plant(column)
 
     def _by_destination(self, names: dict[str, str]) -> Routing:
-        require(
-            len(set(names.values())) == len(names),
-            f"{self.export.source}: two of {listed(names)} name one destination. "
-            "Choose with --value.",
-        )
+        if len(set(names.values())) < len(names):
+            fault = f"{self.export.source}: two of {listed(names)} name one destination. "
+            raise InputError(fault + Message("Choose with {--value}."))
         kinds = {column: self._is_plant(name, column) for column, name in names.items()}
         self._warn_of_guesses([names[column] for column, kind in kinds.items() if kind is None])
         dumps = [column for column, kind in kinds.items() if kind is False]
@@ -118,26 +113,72 @@ class Router:
         if not dumps:
             destinations.insert(0, DUMP_AND_PLANT[0])
             values.insert(0, np.zeros(len(self.tonnes)))
-            self.remarks.notes.append(
-                "No value column is a dump's, so dumping is worth 0. If one is, give --dump."
-            )
+            remedy = Message("If one is, give {--dump}.")
+            self.context.note("No value column is a dump's, so dumping is worth 0. " + remedy)
         roles = {column: f"value at {names[column]}" for column in columns}
         return Routing(tuple(destinations), np.column_stack(values), roles=roles)
 
     def _values(self, column: str, required: bool) -> Floats:
         values = read_values(self.export, column, self.tonnes, required)
-        remark_on_values(self.export, column, values, self.tonnes, self.remarks)
+        remark_on_values(self.context, column, values, self.tonnes)
         return values
 
     def _by_net_value(self, routing: Routing, column: str) -> Routing:
-        net = self._values(column, required=True)
+        """Values at every destination, from a column that gives each row's at its own alone."""
+        net, tonnes, context = self._values(column, required=True), self.tonnes, self.context
         own = (net > 0).astype(np.int64) if routing.given is None else routing.given
         is_plant = np.array([place.is_plant for place in routing.destinations])
-        values = spread_net_value(column, net, own, is_plant, self.tonnes, self.grade, self.remarks)
+        is_known = (tonnes > 0) & np.isfinite(net)
+        is_ore, margin = is_plant[own], np.divide(net, tonnes, np.zeros(len(net)), where=is_known)
+        waste = is_known & ~is_ore
+        cost = max(0.0, -float(np.median(margin[waste]))) if waste.any() else 0.0
+        treated = net - context.plausible.tie_break * cost * tonnes
+        context.note(
+            f"'{column}' is each block's net value, at its own destination. Ore sent elsewhere is "
+            f"taken to cost {cost:,.4g} a tonne, as waste does."
+        )
+        if not waste.any():
+            context.warn(
+                f"No block is waste by '{column}', as if no cost had been taken off it. Give "
+                + Message(
+                    "{--value} for a column of net values, or {--value:none} with {--cutoff}."
+                )
+            )
+        elif (fitted := self._margin_by_grade(margin, is_known & is_ore)) is not None:
+            treated = np.minimum(fitted * tonnes, treated)
+        else:
+            context.warn(
+                f"'{column}' does not show what waste would cost at a plant, so dilution is nearly "
+                + Message("free. Give a {--value} column for each destination, ")
+                + "or prices in [economics]."
+            )
+        elsewhere = np.where(is_plant & ~is_ore[:, None], treated[:, None], net[:, None])
+        elsewhere[is_ore] = -cost * tonnes[is_ore, None]
+        values = np.where(own[:, None] == range(len(is_plant)), net[:, None], elsewhere)
         return replace(routing, values=values, roles={column: NET_VALUE})
 
+    def _margin_by_grade(self, margin: Floats, is_ore: Bools) -> Floats | None:
+        """Each row's value a tonne at a plant, by a least-squares line in grade, if one fits."""
+        if self.grade is None:
+            return None
+        assayed = is_ore & np.isfinite(self.grade)
+        grade, margin = self.grade[assayed], margin[assayed]
+        if len(np.unique(grade[:1_000])) < 4:
+            return None
+        slope, intercept = np.polyfit(grade, margin, 1)
+        residual = np.std(margin - slope * grade - intercept)
+        if not (
+            residual < self.context.plausible.loosest_fit * margin.std() and slope > 0 > intercept
+        ):
+            return None
+        self.context.note(
+            f"A tonne of ore is worth {slope:,.4g} times its grade, less {-intercept:,.4g}. "
+            "Waste sent to a plant is valued by the same rule."
+        )
+        return slope * np.nan_to_num(self.grade) + intercept
+
     def _with_given(self, routing: Routing, column: str) -> Routing:
-        """Add the file's own verdict on each row."""
+        """Add the destination that the file itself gives each row."""
         codes, names = labels(self.export.table[column])
         absent = {f"{code:.12g}" for code in (*MISSING_CODES, *self.export.missing_in(column))}
         names = ["" if name in absent else name for name in names]
@@ -155,11 +196,16 @@ class Router:
             poorest = min({*unsure} | ({"1"} & kinds.keys()), key=grades.__getitem__)
             raise InputError(
                 f"{self.export.source}: column '{column}' holds {listed(list(kinds)[:12])}. Say "
-                f"which is waste, as in {with_flag('--dump', poorest)}, name each plant with "
-                "--plant, or give --destination none."
+                + Message("which is waste, as in {--dump:{name}}, ", name=command_line(poorest))
+                + Message("name each plant with {--plant}, or give {--destination:none}.")
             )
         self._warn_of_guesses(unsure)
-        self._doubt_codes(column, kinds, grades)
+        is_coded = kinds.keys() == {"0", "1"} and not (self.reading.dump or self.reading.plant)
+        if is_coded and self.grade is not None and grades["0"] > grades["1"]:
+            self.context.warn(
+                f"In column '{column}', 0 was taken for waste, but it is richer than 1. "
+                + Message("If it is ore, give {--plant:0} {--dump:1}. If not, give {--dump:0}.")
+            )
         dumps = [name for name, kind in kinds.items() if kind is False]
         if routing.values is None:
             routing = replace(routing, destinations=_destinations_named(list(kinds), dumps))
@@ -177,16 +223,6 @@ class Router:
         means = metal / np.bincount(codes, self.tonnes, len(names)).clip(min=1e-300)
         return dict(zip(names, means.tolist(), strict=True))
 
-    def _doubt_codes(
-        self, column: str, kinds: dict[str, bool | None], grades: dict[str, float]
-    ) -> None:
-        is_coded = kinds.keys() == {"0", "1"} and not (self.reading.dump or self.reading.plant)
-        if is_coded and self.grade is not None and grades["0"] > grades["1"]:
-            self.remarks.warnings.append(
-                f"In column '{column}', 0 was taken for waste, but it is richer than 1. If it is "
-                "ore, give --plant 0 --dump 1. If not, give --dump 0."
-            )
-
     def _place(self, name: str, dump: bool, places: tuple[Destination, ...], column: str) -> int:
         """The destination of this name, else the only one of its kind."""
         for spelling in (str, words):
@@ -196,40 +232,42 @@ class Router:
         alike = [place for place, other in enumerate(places) if other.is_plant != dump]
         require(
             len(alike) == 1 or (dump and bool(alike)),
-            f"{self.export.source}: column '{column}' sends blocks to '{name}', which has no "
-            f"values. {suggestion(name, [other.name for other in places])} "
-            "Or give --destination none.",
+            f"{self.export.source}: column '{column}' sends blocks to '{name}', "
+            f"which has no values. {suggestion(name, [other.name for other in places])} "
+            + Message("Or give {--destination:none}."),
         )
         return alike[0]
 
-    def _doubt_flags(self, routing: Routing, column: str | None, values: dict[str, str]) -> None:
+    def _warn_of_flags(self, routing: Routing, column: str | None, values: dict[str, str]) -> None:
         """A flag that changes nothing was probably meant to."""
-        reading, warnings = self.reading, self.remarks.warnings
+        reading, warnings = self.reading, self.context.warnings
         if routing.values is None and routing.given is None and reading.cutoff is None:
-            self.remarks.notes.append(
-                "Nothing tells ore from waste. Give --cutoff, --destination or --value."
-            )
+            remedy: str = Message("Give {--cutoff}, {--destination} or {--value}.")
+            self.context.note("Nothing tells ore from waste. " + remedy)
         if reading.cutoff is not None and (column or routing.values is not None):
-            rivals = {f"column '{column}'": "give --destination none"} if column else {}
+            causes: dict[str, str] = {}
+            if column:
+                causes[f"column '{column}'"] = Message("give {--destination:none}")
             if routing.values is not None:
-                rivals |= {"the values": "give --value none" if values else "remove [economics]"}
-            warnings.append(
-                f"--cutoff is overruled by {' and '.join(rivals)}. For the cut-off to tell ore "
-                f"from waste, {' and '.join(rivals.values())}."
-            )
+                causes["the values"] = Message(
+                    "give {--value:none}" if values else "remove [economics]"
+                )
+            cause, remedy = " and ".join(causes), Message(" and ").join(causes.values())
+            text = "{--cutoff} is overruled by {cause}. For the cut-off to tell ore from waste, "
+            warnings.append(Message(text + "{remedy}.", cause=cause, remedy=remedy))
         if (reading.dump or reading.plant) and "dump" not in self.export.defaults:
             own = labels(self.export.table[column])[1] if column else []
-            warnings += _strangers(
-                reading, [name for name in (*own, *values.values(), *values) if name]
-            )
+            known = [name for name in (*own, *values.values(), *values) if name]
+            warnings += _unknown_destinations(reading, known)
 
 
-def _strangers(reading: Reading, known: list[str]) -> Iterator[str]:
-    for flag, said in (("--dump", reading.dump), ("--plant", reading.plant)):
+def _unknown_destinations(reading: Reading, known: list[str]) -> Iterator[str]:
+    for flag, said in ((Flag("dump"), reading.dump), (Flag("plant"), reading.plant)):
         for name in said:
             if name.casefold() not in map(str.casefold, known):
                 advice = suggestion(name, known) if known else "Leave it out."
-                yield f"{flag} names '{name}', which is none of the file's destinations. {advice}"
+                fault = f" names '{name}', which is none of the file's destinations. "
+                yield Message.of(flag, fault, advice)
 
 
 def _is_plant(name: str) -> bool | None:
@@ -254,13 +292,11 @@ def _is_plant(name: str) -> bool | None:
 def _destinations_named(names: list[str], dumps: list[str]) -> tuple[Destination, ...]:
     """Dumps, then plants. A lone code, such as 0 or 1, takes the name of its kind."""
     destinations = []
-    for usual, kind in zip(
-        DUMP_AND_PLANT, (dumps, [n for n in names if n not in dumps]), strict=True
-    ):
+    plants = [name for name in names if name not in dumps]
+    for usual, kind in zip(DUMP_AND_PLANT, (dumps, plants), strict=True):
         kind = [name for name in kind if name]
-        coded = len(kind) == 1 and (
-            kind[0].isdigit() or "".join(words(kind[0])) in meaning("yes", "no")
-        )
+        only = kind[0] if len(kind) == 1 else ""
+        coded = only.isdigit() or "".join(words(only)) in meaning("yes", "no")
         named = [Destination(name, usual.is_plant) for name in kind]
         destinations += [usual] if coded or not kind else named
     return tuple(destinations)

@@ -7,13 +7,12 @@ from itertools import groupby
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.columns import ColumnRoles
+from cpcuts.errors import InputError, Message, require
+from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.blockmodel.coordinates import Coordinates, read_coordinates
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.table import lines, numbers
+from cpcuts.io.tables.table import lines
 from cpcuts.mine.grid import Grid, UnevenGrid
 from cpcuts.mine.grid_recovery import (
     MAX_CELLS_A_SIDE,
@@ -24,12 +23,11 @@ from cpcuts.mine.grid_recovery import (
 )
 from cpcuts.mine.layers import Layers, implied_layers, nest, stated_layers
 
-_FARTHEST = 1e9
-_LIFT = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
+_TO_CENTRE = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class PlacedRows:
     """Where each row of the table lies, and the share of its cell that it fills.
 
     Attributes:
@@ -53,29 +51,30 @@ class Rows:
         return width * depth * height
 
 
-def place_rows(export: Export, columns: ColumnRoles, reading: Reading, remarks: Remarks) -> Rows:
-    stated = read_coordinates(export, columns, reading, remarks)
-    points, sides = stated.points, stated.sides
-    usable: Bools = np.asarray((np.abs(points) < _FARTHEST).all(axis=1))
+def place_rows(context: ReadingContext) -> PlacedRows:
+    export, reading, stated = context.export, context.reading, read_coordinates(context)
+    points, sides, farthest = stated.points, stated.sides, context.plausible.max_coordinate
+    usable: Bools = np.asarray((np.abs(points) < farthest).all(axis=1))
     if sides is not None:
-        usable &= (((sides > 0) & (sides < _FARTHEST)) | np.isnan(sides).all(axis=0)).all(axis=1)
-    _refuse_blanks(export, columns, reading, usable)
+        usable &= (((sides > 0) & (sides < farthest)) | np.isnan(sides).all(axis=0)).all(axis=1)
+    _refuse_blanks(context, usable)
     kept = slice(None) if usable.all() else usable
     boxes = points[kept], None if sides is None else sides[kept]
     try:
         found, filled = _find_grid(export, reading, *boxes, stated.hints)
     except InputError as error:
         misfit = _misfit_size(reading, *boxes, stated.hints)
-        raise InputError(f"{export.source}: {misfit or error}") from None
+        raise InputError(f"{export.source}: " + (misfit or error.message), *error.keys) from None
     cells = np.zeros(points.shape, np.int64, "F")
     on_grid, share = usable.copy(), np.ones(len(points))
     cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
-    remarks.notes += found.notes + _off_grid_notes(export, reading, found.grid, points, on_grid)
-    if "z" not in columns.by_role:
-        remarks.notes.append(
-            "No column is plainly z, so all blocks are one bench. If one is, give --z."
-        )
-    return Rows(found.grid, cells, on_grid, share, stated, found.measured, found.assumed)
+    context.notes += found.notes
+    if not on_grid.all():
+        _drop_or_refuse(context, found.grid, points, ~on_grid)
+    if "z" not in context.roles:
+        remedy = Message("If one is, give {--z}.")
+        context.note("No column is plainly z, so all blocks are one bench. " + remedy)
+    return PlacedRows(found.grid, cells, on_grid, share, stated, found.measured, found.assumed)
 
 
 def cell_keys(cells: Ints) -> Ints:
@@ -96,9 +95,8 @@ def _find_grid(
 ) -> tuple[Placement, Floats | float]:
     """The placement, and each row's share of its cell."""
     if export.grid is not None:
-        return _by_index(
-            (points - export.grid.origin) / export.grid.size, export.grid, reading
-        ), 1.0
+        indices = (points - export.grid.origin) / export.grid.size
+        return _by_index(indices, export.grid, reading), 1.0
     if layers := _layers(points[:, 2], sides, hints):
         height = float(layers.heights.max())
         points = np.column_stack([points[:, :2], layers.bench * height])
@@ -116,9 +114,10 @@ def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: 
         if reading.block_size:
             own = recover_grid(points, sides, replace(hints, size=None)).grid
             return (
-                f"the rows lie on a grid of {describe(own)}, which --block-size does not fit. "
-                "Leave it out. To merge blocks, give a multiple of their size, and name their "
-                "own with --dx, --dy and --dz."
+                f"the rows lie on a grid of {describe(own)}, "
+                + Message("which {--block-size} does not fit. ")
+                + "Leave it out. To merge blocks, give a multiple of their size, "
+                + Message("and name their own with {--dx}, {--dy} and {--dz}.")
             )
     return ""
 
@@ -129,7 +128,7 @@ def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> Layer
         return None
     if sides is None or np.isnan(sides[0, 2]):
         return implied_layers(elevations) if hints.position == "centre" else None
-    layers = stated_layers(elevations + _LIFT[hints.position] * sides[:, 2], sides[:, 2])
+    layers = stated_layers(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
     return None if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and nest(layers) else layers
 
 
@@ -140,10 +139,10 @@ def _on_layers(found: Placement, layers: Layers, are_stated: bool) -> Placement:
     origin = (*found.grid.origin[:2], centre)
     grid = UnevenGrid(found.grid.size, origin, found.grid.azimuth, tuple(heights))
     runs = ", then ".join(f"{len(list(run))} of {height:g}" for height, run in groupby(heights))
-    note = f"The benches differ in height. From the bottom there are {runs}. " + (
-        "To merge them into equal ones, give --block-size."
+    note = f"The benches differ in height. From the bottom there are {runs}. " + Message(
+        "To merge them into equal ones, give {--block-size}."
         if are_stated
-        else "That follows from their centres. If it is not so, give --dz or --block-size."
+        else "That follows from their centres. If it is not so, give {--dz} or {--block-size}."
     )
     return replace(found, grid=grid, notes=(*found.notes, note))
 
@@ -156,45 +155,42 @@ def _by_index(indices: Floats, grid: Grid, reading: Reading) -> Placement:
     cells = np.where(on_grid[:, None], cells, 0).astype(np.int64)
     check_extent(cells[on_grid])
     dx, dy, dz = reading.block_size or grid.size
-    grid = Grid(
-        (dx, dy, dz), grid.origin, grid.azimuth if reading.azimuth is None else reading.azimuth
-    )
+    azimuth = grid.azimuth if reading.azimuth is None else reading.azimuth
+    grid = Grid((dx, dy, dz), grid.origin, azimuth)
     if reading.origin:
         x, y, z = reading.origin - grid.to_world(cells[on_grid].min(axis=0)) + grid.origin
         grid = replace(grid, origin=(float(x), float(y), float(z)))
     return Placement(grid, cells, on_grid)
 
 
-def _refuse_blanks(export: Export, columns: ColumnRoles, reading: Reading, usable: Bools) -> None:
+def _refuse_blanks(context: ReadingContext, usable: Bools) -> None:
     """A row with no coordinate, or no size, is not merely off the grid."""
-    if usable.all() or (reading.drop_off_grid and usable.any()):
+    if usable.all() or (context.reading.drop_off_grid and usable.any()):
         return
-    faulty = export.table[~usable]
+    export = context.export
     for role in ("x", "y", "z", "dx", "dy", "dz"):
-        if name := columns.by_role.get(role):
-            values = numbers(faulty[name], export.source)
-            blank = np.isnan(values) | ((values <= 0) & (len(role) == 2))
+        if name := context.roles.get(role):
+            values = export.numbers(name)
+            blank = ~usable & (np.isnan(values) | ((values <= 0) & (len(role) == 2)))
             what = role if len(role) == 1 else f"size along {role[1]}"
             if blank.any():
                 raise InputError(
-                    f"{export.source}, {lines(faulty.index[blank])}: there is no {what} in column "
-                    f"'{name}'. Fill it in, or leave such rows out with --drop-off-grid."
+                    f"{export.where(blank)}: there is no {what} in column '{name}'. "
+                    + Message("Fill it in, or leave such rows out with {--drop-off-grid}.")
                 )
-    require(usable.any(), f"{export.source} has no row with coordinates. Check --x, --y and --z.")
+    remedy = Message("Check {--x}, {--y} and {--z}.")
+    require(usable.any(), f"{export.source} has no row with coordinates. " + remedy)
 
 
-def _off_grid_notes(
-    export: Export, reading: Reading, grid: Grid, points: Floats, on_grid: Bools
-) -> tuple[str, ...]:
-    if on_grid.all():
-        return ()
-    where = lines(export.table.index[~on_grid], most=20)
-    first = ", ".join(f"{value:.12g}" for value in points[~on_grid][0])
+def _drop_or_refuse(context: ReadingContext, grid: Grid, points: Floats, off_grid: Bools) -> None:
+    source, where = context.export.source, lines(context.export.table.index[off_grid], most=20)
+    first = ", ".join(f"{value:.12g}" for value in points[off_grid][0])
     require(
-        reading.drop_off_grid,
-        f"{export.source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
+        context.reading.drop_off_grid,
+        f"{source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
         f"or beyond its limit of {MAX_CELLS_A_SIDE:,} blocks a side. The first is at ({first}). "
-        "Mend the coordinates, or leave these rows out with --drop-off-grid. Sub-blocks, and "
-        "benches of other heights, need their sizes, in --dx, --dy and --dz.",
+        + Message("Mend the coordinates, or leave these rows out with {--drop-off-grid}. ")
+        + "Sub-blocks, and benches of other heights, need their sizes, "
+        + Message("in {--dx}, {--dy} and {--dz}."),
     )
-    return (f"Left out as off the grid: {where}.",)
+    context.note(f"Left out as off the grid: {where}.")

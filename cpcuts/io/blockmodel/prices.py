@@ -8,14 +8,12 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.conversion import convert
-from cpcuts.cuts.settings import CUT_OPTIONS
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.columns import find_column
 from cpcuts.io.blockmodel.destinations import Routing, is_dump
 from cpcuts.io.blockmodel.values import read_values
+from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.formats.export import Export
-from cpcuts.io.options import Reading
-from cpcuts.io.project.file import plain_key
 from cpcuts.mine.economics import Economics, Product, Recovery, RecoveryCurve, Route
 from cpcuts.mine.model import Destination
 from cpcuts.mine.realisations import Realisations
@@ -39,6 +37,7 @@ class EconomicsTable:
             len({route.destination.is_plant for route in routes}) == 2,
             "'economics' needs a dump and a plant, as [economics.destinations.dump] and "
             "[economics.destinations.mill].",
+            "economics",
         )
         routes.sort(key=lambda route: route.destination.is_plant)
         mining_cost = convert("mining_cost", table.get("mining_cost", 0), float)
@@ -55,31 +54,25 @@ class EconomicsTable:
         tonnes: Floats,
         grades: Mapping[str, Floats],
         rock: NDArray[Any] | None,
-    ) -> Routing:
-        economics, given = self._fitted(export, rock), self._ready_values(export, tonnes)
+        realisations: Realisations | None,
+    ) -> tuple[Routing, Realisations | None]:
+        """Value each row: at its mean value over any realisations, and not at its mean grade."""
+        economics = self._with_rock_types(export, rock)
+        columns = {
+            name: find_column(export, column, f"the value at {name}")
+            for name, column in self.value_columns.items()
+        }
+        given = {name: read_values(export, columns[name], tonnes, False) for name in columns}
         values = economics.values(tonnes, self._priced(export, grades), rock, given)
-        roles = {column: f"value at {name}" for name, column in self._columns(export).items()}
-        return Routing(economics.destinations, values, roles=roles)
-
-    def simulated_routing(
-        self,
-        export: Export,
-        tonnes: Floats,
-        grades: Mapping[str, Floats],
-        rock: NDArray[Any] | None,
-        realisations: Realisations,
-    ) -> tuple[Routing, Realisations]:
-        """Value each realisation. A block is worth their mean, not the value of its mean grade."""
-        routing = self.routing(export, tonnes, grades, rock)
-        assert routing.values is not None
-        priced = self._priced(export, {**grades, **realisations.grades})
-        sold = {product for route in self.economics.routes for product in route.recovery}
-        if not any(priced[product].ndim > 1 for product in sold):
+        roles = {column: f"value at {name}" for name, column in columns.items()}
+        routing = Routing(economics.destinations, values, roles=roles)
+        priced = self._priced(export, {**grades, **(realisations.grades if realisations else {})})
+        sold = {product for route in economics.routes for product in route.recovery}
+        if realisations is None or not any(priced[product].ndim > 1 for product in sold):
             return routing, realisations
-        margins = self._fitted(export, rock).margins(len(tonnes), priced, rock)
-        values, is_rock = routing.values.copy(), tonnes > 0
+        margins, is_rock = economics.margins(len(tonnes), priced, rock), tonnes > 0
         for place, destination in enumerate(routing.destinations):
-            if destination.name in self.value_columns:
+            if destination.name in columns:
                 margins[is_rock, place] = (values[is_rock, place] / tonnes[is_rock])[:, None]
             else:
                 values[is_rock, place] = tonnes[is_rock] * margins[:, place].mean(axis=1)[is_rock]
@@ -87,33 +80,25 @@ class EconomicsTable:
             f"The value at {plant.name} is read from a column, so it is the same in every "
             "realisation."
             for plant in routing.destinations
-            if plant.is_plant and plant.name in self.value_columns
+            if plant.is_plant and plant.name in columns
         )
-        return replace(routing, values=values, notes=notes), replace(realisations, margins=margins)
+        return replace(routing, notes=notes), replace(realisations, margins=margins)
 
-    def _fitted(self, export: Export, rock: NDArray[Any] | None) -> Economics:
+    def _with_rock_types(self, export: Export, rock: NDArray[Any] | None) -> Economics:
         kinds = [] if rock is None else sorted(set(rock))
         try:
             routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
         except InputError as error:
-            raise InputError(f"[economics] does not fit {export.source}. {error}") from None
+            misfit = f"[economics] does not fit {export.source}. "
+            raise InputError(misfit + error.message, *error.keys) from None
         return replace(self.economics, routes=routes)
-
-    def _columns(self, export: Export) -> dict[str, str]:
-        return {
-            name: find_column(export, column, f"the value at {name}")
-            for name, column in self.value_columns.items()
-        }
-
-    def _ready_values(self, export: Export, tonnes: Floats) -> dict[str, Floats]:
-        columns = self._columns(export)
-        return {name: read_values(export, columns[name], tonnes, False) for name in columns}
 
     def _priced(self, export: Export, grades: Mapping[str, Floats]) -> dict[str, Floats]:
         priced = {}
         for name in self.economics.products:
             column = find_column(export, name, "[economics.products]")
-            require(column in grades, f"'{name}' has a price, so --grade cannot be none.")
+            conflict = Message("'{name}' has a price, so {--grade} cannot be none.", name=name)
+            require(column in grades, conflict, name)
             priced[name] = grades[column]
         return priced
 
@@ -124,6 +109,7 @@ def _product(name: str, terms: Any) -> Product:
         len(terms) == 3,
         f"""'{name}' needs a price, a weight and its grade's unit: price = 8500, per = "t", """
         'unit = "%".',
+        name,
     )
     per, unit = (convert(key, terms[key], str).strip().lower() for key in ("per", "unit"))
     return Product(convert("price", terms["price"], float), per, unit)
@@ -133,6 +119,7 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
     require(
         "value" not in terms or not {"cost", "recovery"} & terms.keys(),
         f"'{name}' has a value column, so it takes no cost or recovery. Remove one or the other.",
+        name,
     )
     recovery: dict[str, Any] = {}
     for product, share in table_of(terms.get("recovery", {}), "recovery").items():
@@ -143,7 +130,8 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
         )
     earns = bool(recovery) or ("value" in terms and not is_dump(name))
     accepts = terms.get("accepts", [])
-    require(accepts != [] or "accepts" not in terms, f"'accepts' of {name} names no rock type.")
+    if accepts == [] and "accepts" in terms:
+        raise InputError(f"'accepts' of {name} names no rock type.", "accepts")
     return Route(
         Destination(name, convert("plant", terms.get("plant", earns), bool)),
         convert("cost", terms.get("cost", 0), float),
@@ -160,6 +148,7 @@ def _recovery(key: str, terms: Any) -> Recovery:
         len(terms) > 1 and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in terms),
         f"'{key}' by grade needs two or more points of [grade, recovery], such as "
         f"[[0.3, 0.6], [2, 0.92]], not {terms!r}.",
+        key,
     )
     grades, shares = (convert(key, axis, tuple[float, ...]) for axis in zip(*terms, strict=True))
     return RecoveryCurve(grades, shares)
@@ -175,25 +164,3 @@ def _with_rock_types(route: Route, kinds: list[str]) -> Route:
     }
     accepts = tuple(one_of(kind, kinds, "rock type") for kind in route.accepts)
     return replace(route, recovery=recovery, accepts=accepts)
-
-
-def one_of(word: str, known: Iterable[str], kind: str) -> str:
-    """The known word that is meant, whatever its letter case."""
-    spellings = {name.casefold(): name for name in known}
-    if str(word).casefold() not in spellings:
-        advice = suggestion(word, spellings.values()) if spellings else f"No {kind}s are given."
-        raise InputError(f"There is no {kind} '{word}'. {advice}")
-    return spellings[str(word).casefold()]
-
-
-def keys_of(table: Any, name: str, known: tuple[str, ...]) -> dict[str, Any]:
-    """A table that has only the known keys, with those keys spelt plainly."""
-    entries = {plain_key(key): value for key, value in table_of(table, name).items()}
-    for key in entries.keys() & {*CUT_OPTIONS, *Reading.options()} - set(known):
-        raise InputError(f"'{key}' is no key of this table. Move it above the first [table].")
-    return {one_of(key, known, "key"): value for key, value in entries.items()}
-
-
-def table_of(table: Any, name: str) -> Mapping[str, Any]:
-    require(isinstance(table, Mapping), f"'{name}' must be a table of keys, not {table!r}.")
-    return table

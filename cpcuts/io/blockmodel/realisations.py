@@ -2,57 +2,42 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import takewhile
+from os.path import commonprefix
 
 import numpy as np
-import pandas as pd
 
 from cpcuts.base.arrays import Floats
-from cpcuts.errors import require
-from cpcuts.io.blockmodel.amounts import is_missing
+from cpcuts.errors import Message, require
 from cpcuts.io.blockmodel.columns import listed
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.tables.names import any_of, key
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.table import numbers
 from cpcuts.mine.realisations import Realisations
 
 # As SGeMS names them, and as a GSLIB file's are named when it is read.
 _MARKED = re.compile(r"(.+)__real\d+")
 
 
-@dataclass(frozen=True, eq=False)
-class Simulated:
-    """An export in which each element's realisations have given way to a column of their mean."""
-
-    export: Export
-    reading: Reading
-    realisations: Realisations | None = None
-
-
 def take_realisations(
-    export: Export, reading: Reading, priced: Iterable[str], remarks: Remarks
-) -> Simulated:
+    export: Export, reading: Reading, priced: Iterable[str]
+) -> tuple[Export, Reading, Realisations | None]:
+    """Put a column of their mean in the place of each element's realisations."""
     groups = _named(export, _groups(export, reading), reading, list(priced))
     if not groups:
-        return Simulated(export, reading)
+        return export, reading, None
     realisations = Realisations({name: _grades(export, group) for name, group in groups.items()})
+    notes = export.notes
     for name, group in groups.items():
         instead = ", in place of the file's own column" if name in export.table else ""
-        remarks.notes.append(
-            f"{name} is the mean of {len(group):,} realisations, "
-            f"{group[0]} to {group[-1]}{instead}."
-        )
+        span = f"{group[0]} to {group[-1]}"
+        notes += (f"{name} is the mean of {len(group):,} realisations, {span}{instead}.",)
     table = export.table.drop(columns=[name for group in groups.values() for name in group])
-    means = {
-        name: pd.Series(mean, table.index) for name, mean in realisations.mean_grades().items()
-    }
+    means = realisations.mean_grades()
     if reading.realisations and not reading.grade:
         reading = replace(reading, grade=tuple(groups))
-    return Simulated(replace(export, table=table.assign(**means)), reading, realisations)
+    return replace(export, table=table.assign(**means), notes=notes), reading, realisations
 
 
 def _groups(export: Export, reading: Reading) -> dict[str, list[str]]:
@@ -72,10 +57,8 @@ def _groups(export: Export, reading: Reading) -> dict[str, list[str]]:
     for pattern in reading.realisations:
         group = _matching(export, pattern)
         stem = _stem(group)
-        require(
-            stem not in groups,
-            f"Two --realisations are both of '{stem}'. Give one for each element.",
-        )
+        twice = "Two {--realisations} are both of '{stem}'. Give one for each element."
+        require(stem not in groups, Message(twice, stem=stem))
         groups[stem] = group
     return groups
 
@@ -91,28 +74,25 @@ def _matching(export: Export, pattern: str) -> list[str]:
     require(
         len(fitting) > 1,
         f"{export.source} has {'only one column' if fitting else 'no columns'} like '{pattern}' "
-        f"for --realisations, where * stands for any text. Its columns are: {listed(columns)}.",
+        + Message("for {--realisations}, where * stands for any text. ")
+        + f"Its columns are: {listed(columns)}.",
     )
     require(
         len(numbered) < 2,
         f"{export.source}: '{pattern}' fits several series of columns, which begin with "
-        f"{listed(group[0] for group in numbered)}. Give --realisations a pattern for just one.",
+        f"{listed(group[0] for group in numbered)}. "
+        + Message("Give {--realisations} a pattern for just one."),
     )
     return numbered[0] if numbered else fitting
 
 
 def _stem(group: list[str]) -> str:
     """`au` for `au_sim1` or `sim1_au`."""
-    start = _shared_start(group)
-    end = _shared_start([name[len(start) :][::-1] for name in group])[::-1]
+    start = commonprefix(group)  # noqa: RUF071 (these are no paths)
+    end = commonprefix([name[len(start) :][::-1] for name in group])[::-1]  # noqa: RUF071
     marker = rf"(?i)(^|[\W_]+){any_of('realisation')}[\W_]*$|(?<=\w\w)(sim|real)$"
     start = re.sub(marker, "", start.rstrip("0123456789")).rstrip("_-. #")
     return (start + end if start else end.lstrip("_-. ")) or "grade"
-
-
-def _shared_start(names: list[str]) -> str:
-    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in shared)
 
 
 def _named(
@@ -134,6 +114,6 @@ def _grades(export: Export, group: list[str]) -> Floats:
     if all(kind.kind in "iuf" for kind in table.dtypes):
         grades = table.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        grades = np.column_stack([numbers(table[name], export.source) for name in group])
-    grades[is_missing(grades, export.missing_in(group[0]))] = np.nan
+        grades = np.column_stack([export.numbers(name) for name in group])
+    grades[export.is_missing(grades, group[0])] = np.nan
     return grades

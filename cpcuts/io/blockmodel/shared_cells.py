@@ -3,93 +3,84 @@
 import numpy as np
 import pandas as pd
 
-from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.errors import InputError
-from cpcuts.io.blockmodel.amounts import Weights
-from cpcuts.io.blockmodel.columns import ColumnRoles, listed
-from cpcuts.io.blockmodel.placing import Rows, cell_keys, describe
-from cpcuts.io.formats.export import Export
-from cpcuts.io.options import Reading
+from cpcuts.base.arrays import Bools, Ints
+from cpcuts.errors import InputError, Message
+from cpcuts.io.blockmodel.amounts import Tonnages
+from cpcuts.io.blockmodel.columns import listed
+from cpcuts.io.blockmodel.context import ReadingContext
+from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe
 from cpcuts.io.tables.names import says
 from cpcuts.io.tables.table import lines
 
-_ROOM = 1.05  # Of a cell, for rounding.
-_HEAVIEST_ROCK = 4.5  # Tonnes a cubic metre, through a whole model.
 
-
-def check_shared_cells(
-    export: Export, columns: ColumnRoles, reading: Reading, rows: Rows, weights: Weights
-) -> str:
+def check_shared_cells(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) -> str:
     """Refuse a block that is given twice. Return what the parts of a block are, for a note."""
+    export, reading, roles = context.export, context.reading, context.roles
     on_grid = slice(None) if rows.on_grid.all() else rows.on_grid
     cell, distinct = pd.factorize(cell_keys(rows.cells[on_grid]))
     if len(distinct) == len(cell):
         return ""
     table, points = export.table[on_grid], rows.coordinates.points[on_grid]
-    spot = np.asarray(pd.DataFrame(points.round(4)).groupby([0, 1, 2], sort=False).ngroup())
-    is_first = ~pd.Index(spot).duplicated()
-    overfull = np.bincount(cell[is_first], rows.share[on_grid][is_first])[cell] > _ROOM
-    if overfull.any():
-        clash, remedy = cell == cell[overfull.argmax()], _check(columns)
+    point = np.asarray(pd.DataFrame(points.round(4)).groupby([0, 1, 2], sort=False).ngroup())
+    is_first = ~pd.Index(point).duplicated()
+    filled = np.bincount(cell[is_first], rows.share[on_grid][is_first])[cell]
+    used = filter(None, map(roles.get, ("x", "y", "z", "dx", "dy", "dz")))
+    remedy = f"Keep one row for each block, or check the columns {listed(used)}."
+    clash = point == point[is_first.argmin()]
+    if (overfull := filled > context.plausible.fullest_cell).any():
+        clash = cell == cell[overfull.argmax()]
     elif is_first.all():
         return "sub-blocks"
-    elif "z" not in columns.by_role and reading.z is None and not reading.parcels:
-        clash, remedy = spot == spot[is_first.argmin()], _name_z(table, columns)
-    elif not weights.by_row:
-        clash = spot == spot[is_first.argmin()]
-        remedy = f"{_check(columns)} Parcels of a block need their own tonnes or volume."
-    elif (
-        reading.parcels or not (doubtful := _no_parcels(table, columns, rows, weights, spot)).any()
-    ):
+    elif "z" not in roles and reading.z is None and not reading.parcels:
+        remedy = _ask_for_z(table, roles)
+    elif not tonnages.by_row:
+        remedy += " Parcels of a block need their own tonnes or volume."
+    elif reading.parcels or not (twice := _no_parcels(context, table, rows, tonnages, point)).any():
         return "parcels"
     else:
-        clash = spot == spot[doubtful.argmax()]
-        remedy = f"{_check(columns)} If they are parcels, whose tonnes add up, give --parcels."
+        clash = point == point[twice.argmax()]
+        remedy += Message(" If they are parcels, whose tonnes add up, give {--parcels}.")
     place = ", ".join(f"{value:.12g}" for value in points[clash][0])
     raise InputError(
         f"{export.source}, {lines(table.index[clash])}: the same block, at ({place}), is given "
-        f"more than once, on a grid of {describe(rows.grid)}. {remedy}"
+        f"more than once, on a grid of {describe(rows.grid)}. " + remedy
     )
 
 
-def _check(columns: ColumnRoles) -> str:
-    used = [columns.by_role.get(role) for role in ("x", "y", "z", "dx", "dy", "dz")]
-    return f"Keep one row for each block, or check the columns {listed(filter(None, used))}."
-
-
-def _name_z(table: pd.DataFrame, columns: ColumnRoles) -> str:
+def _ask_for_z(table: pd.DataFrame, roles: dict[str, str]) -> str:
     """Offer the columns that tell apart all the rows of one place in plan."""
-    plan, sample = [columns.by_role["x"], columns.by_role["y"]], table.head(20_000)
+    plan, sample = [roles["x"], roles["y"]], table.head(20_000)
     could_be = [
         name
         for name in table.select_dtypes("number").columns[:200]
-        if name not in columns.by_role.values()
+        if name not in roles.values()
         and sample[name].nunique() <= 2 * sample.groupby(plan).size().max()
         and not sample.duplicated([*plan, name]).any()
     ]
     offer = f" It could be {listed(could_be)}." if could_be else " Else keep one row a block."
-    return f"No column is plainly z, so name it with --z.{offer}"
+    return Message("No column is plainly z, so name it with {--z}.") + offer
 
 
 def _no_parcels(
-    table: pd.DataFrame, columns: ColumnRoles, rows: Rows, weights: Weights, spot: Ints
+    context: ReadingContext, table: pd.DataFrame, rows: PlacedRows, tonnages: Tonnages, point: Ints
 ) -> Bools:
     """Parcels differ in kind, and together they are no more than their block can hold."""
-    kinds = [columns.by_role.get("rock"), columns.by_role.get("destination")]
+    roles, plausible = context.roles, context.plausible
+    kinds = [roles.get("rock"), roles.get("destination")]
     kinds += [name for name in table.columns if says(name, "parcel")]
-    kinds = [name for name in kinds if name and name != columns.by_role.get("tonnes")]
-    tonnes, shared = weights.tonnes[rows.on_grid], np.bincount(spot)[spot] > 1
-    room = (rows.share * rows.cell_volume)[rows.on_grid]
-    if weights.volume is not None:
-        alike = table.assign(**{"": spot}).duplicated().to_numpy()
-        return alike | (np.bincount(spot, weights.volume[rows.on_grid])[spot] > _ROOM * room)
-    alike = table[list(dict.fromkeys(kinds))].assign(**{"": spot}).duplicated().to_numpy()
-    return alike | (shared & (np.bincount(spot, tonnes)[spot] > _most(tonnes, shared, room, rows)))
-
-
-def _most(tonnes: Floats, shared: Bools, room: Floats, rows: Rows) -> Floats:
-    """What a block could weigh: by those that are one row, else by its size."""
+    kinds = [name for name in kinds if name and name != roles.get("tonnes")]
+    tonnes, shared = tonnages.tonnes[rows.on_grid], np.bincount(point)[point] > 1
+    capacity = (rows.share * rows.cell_volume)[rows.on_grid]
+    if tonnages.volume is not None:
+        alike = table.assign(**{"": point}).duplicated().to_numpy()
+        volume = np.bincount(point, tonnages.volume[rows.on_grid])[point]
+        return alike | (volume > plausible.fullest_cell * capacity)
+    alike = table[list(dict.fromkeys(kinds))].assign(**{"": point}).duplicated().to_numpy()
+    # What a block could weigh is judged by those that are one row, else by its size.
     if (~shared).mean() > 0.25:
-        return np.asarray(1.5 * (tonnes / room)[~shared].max() * room)
-    is_sized = not (rows.coordinates.unsized or rows.coordinates.counting or rows.assumed)
-    return _HEAVIEST_ROCK * room if is_sized else np.full(len(room), np.inf)
+        density = plausible.heaviest_parcels * (tonnes / capacity)[~shared].max()
+    elif rows.coordinates.unsized or rows.coordinates.counting or rows.assumed:
+        return alike
+    else:
+        density = plausible.densest_model
+    return alike | (shared & (np.bincount(point, tonnes)[point] > density * capacity))

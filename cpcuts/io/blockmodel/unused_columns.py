@@ -1,102 +1,92 @@
 """Warnings for columns that look as if they mattered, and were not used."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from cpcuts.io.blockmodel.amounts import Weights, measure
-from cpcuts.io.blockmodel.columns import ColumnRoles, has_numbers, is_mined_name, listed, with_flag
-from cpcuts.io.blockmodel.placing import Rows
+from cpcuts.base.shell import command_line
+from cpcuts.errors import Flag, Message
+from cpcuts.io.blockmodel.amounts import Tonnages
+from cpcuts.io.blockmodel.columns import has_numbers, is_mined_name, listed
+from cpcuts.io.blockmodel.context import ReadingContext
+from cpcuts.io.blockmodel.placing import PlacedRows
 from cpcuts.io.blockmodel.values import destination_of
 from cpcuts.io.formats.export import Export
-from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.options import NO_COLUMN
 from cpcuts.io.tables import units
 from cpcuts.io.tables.names import any_of, key, says
-from cpcuts.io.tables.table import lines
 
 
-def passed_over(
-    export: Export,
-    columns: ColumnRoles,
-    reading: Reading,
-    rows: Rows,
-    weights: Weights,
-    used: set[str],
-    has_values: bool,
-) -> Iterator[str]:
-    """A flag for the same thing, even as `none`, shows that the user has seen to it."""
-    table, roles = export.table, columns.by_role
-    free = [name for name in table.columns if name not in used and has_numbers(table[name])]
+def warn_of_unused(
+    context: ReadingContext, rows: PlacedRows, tonnages: Tonnages, used: set[str], has_values: bool
+) -> None:
+    """A flag for the same thing, even as `none`, shows that the user has thought of it."""
+    export, reading, roles = context.export, context.reading, context.roles
+    unused = [name for name in export.table.columns if name not in used]
+    free = [name for name in unused if has_numbers(export.table[name])]
+
+    def warn(
+        kind: str, fits: Callable[[str], bool], remedy: str = "", among: list[str] = free
+    ) -> None:
+        if names := list(filter(fits, among)):
+            advice = Message(remedy) if remedy else _offer(names, kind.removeprefix("a "))
+            context.warn(f"Not used, though it looks like {kind}: {listed(names)}. " + advice)
 
     if "tonnes" not in roles and reading.tonnes is None:
-        names = [n for n in free if _is_weight(export, n) or _weighs_alike(table[n], weights)]
-        yield from _warning(names, "tonnes", _offer(names, "--tonnes"))
-    if not weights.by_size and not weights.by_row and reading.density is None:
-        names = [name for name in free if _has(name, "density")]
-        yield from _warning(names, "a density", _offer(names, "--density"))
-    if not weights.by_row and reading.volume is None and reading.tonnes is None:
-        names = [name for name in free if _is_volume(export, name)]
-        yield from _warning(names, "a volume", _offer(names, "--volume"))
-        names = [name for name in free if _is_share(export, name) and not is_mined_name(name)]
-        remedy = "Export each block's own volume or tonnes, or give --volume none."
-        yield from _warning(names, "a share of a block", remedy)
+        warn("tonnes", lambda n: _is_weight(export, n) or _weighs_alike(export.table[n], tonnages))
+    if not tonnages.by_size and not tonnages.by_row and reading.density is None:
+        warn("a density", lambda name: _has(name, "density"))
+    if not tonnages.by_row and reading.volume is None and reading.tonnes is None:
+        warn("a volume", lambda name: _is_volume(export, name))
+        remedy = "Export each block's own volume or tonnes, or give {--volume:none}."
+        warn("a share of a block", lambda n: _is_share(export, n) and not is_mined_name(n), remedy)
     if reading.volume is None:
-        yield from _mined(export, columns, weights, free)
+        context.warnings += _mined(context, tonnages, free)
     open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
     if any(getattr(reading, f"d{axis}") is None for axis in open_axes):
-        names = [name for name in free if _is_other_size(export, name, rows)]
-        remedy = "Name the sizes with --dx, --dy and --dz, or state them with --block-size."
-        yield from _warning(names, "a size", remedy)
+        remedy = "Name the sizes with {--dx}, {--dy} and {--dz}, or state them with {--block-size}."
+        warn("a size", lambda name: _is_other_size(export, name, rows), remedy)
     if reading.azimuth is None:
-        names = [name for name in free if _is_other_turn(export, name, rows)]
-        remedy = "Export world coordinates, or confirm the grid's bearing with --azimuth."
-        yield from _warning(names, "a rotation", remedy)
+        remedy = "Export world coordinates, or confirm the grid's bearing with {--azimuth}."
+        warn("a rotation", lambda name: _is_other_rotation(export, name, rows), remedy)
     if not has_values and not reading.value and reading.cutoff is None:
-        names = [
-            n for n in free if says(n, "money", "value") or destination_of(export, n) is not None
-        ]
         remedy = (
-            "Give --value for a net value, or for each destination's with --dump for the dump's. "
-            "If it is a grade, give --grade; if neither, --value none."
+            "Give {--value} for a net value, or for each destination's with {--dump} for the "
+            "dump's. If it is a grade, give {--grade}; if neither, {--value:none}."
         )
-        yield from _warning(names, "a value", remedy)
+        warn("a value", lambda name: _is_value(export, name), remedy)
         if "destination" not in roles and reading.destination is None:
-            names = [n for n in table.columns if n not in used and says(n, "destination")]
-            remedy = "Name it with --destination, or give --destination none."
-            yield from _warning(names, "a destination", remedy)
+            remedy = "Name it with {--destination}, or give {--destination:none}."
+            warn("a destination", lambda name: says(name, "destination"), remedy, unused)
 
 
-def _warning(names: list[str], kind: str, remedy: str) -> Iterator[str]:
-    if names:
-        yield f"Not used, though it looks like {kind}: {listed(names)}. {remedy}"
-
-
-def _offer(names: list[str], flag: str) -> str:
+def _offer(names: list[str], option: str) -> str:
+    none = Flag(option, NO_COLUMN)
     if len(names) == 1:
-        return f"Give {with_flag(flag, names[0])} if it is the whole block's, or else {flag} none."
-    return f"Name the whole block's with {flag}, or give {flag} none. Parts must first be summed."
+        named = Flag(option, command_line(names[0]))
+        return Message.of("Give ", named, " if it is the whole block's, or else ", none, ".")
+    remedy = "Name the whole block's with {flag}, or give {none}. Parts must first be summed."
+    return Message(remedy, flag=Flag(option), none=none)
 
 
-def _mined(
-    export: Export, columns: ColumnRoles, weights: Weights, free: list[str]
-) -> Iterator[str]:
+def _mined(context: ReadingContext, tonnages: Tonnages, free: list[str]) -> Iterator[str]:
     """Even a column of tonnes may be those before mining."""
-    volume = columns.by_role.get("volume")
-    flag = with_flag("--volume", volume if volume and volume == weights.column else NO_COLUMN)
+    export, volume = context.export, context.roles.get("volume")
+    volume = command_line(volume if volume and volume == tonnages.column else NO_COLUMN)
     for name in filter(is_mined_name, free):
         if export.table[name].dtype.kind not in "biuf":
             continue
-        share = np.where(weights.tonnes > 0, measure(export, name), 0)
+        share = np.where(tonnages.tonnes > 0, export.amounts(name), 0)
         most = np.fmax.reduce(share)
         # Other whole numbers are more likely periods.
         is_percent = says(name, "share") or "%" in name or "pct" in name.lower() or most == 100
         if 0 < most <= (100 if is_percent or (share % 1 > 0).any() else 1):
             yield (
-                f"{export.source}, {lines(export.table.index[share > 0], most=5)}: column '{name}' "
-                "looks like the share that is already mined, but none was taken off. Export the "
-                f"tonnes or volume that remain. If the file has those, give {flag}."
+                f"{export.where(share > 0, most=5)}: column '{name}' looks like the share that is "
+                "already mined, but none was taken off. Export the tonnes or volume that remain. "
+                + Message("If the file has those, give {--volume:{volume}}.", volume=volume)
             )
 
 
@@ -107,15 +97,14 @@ def _has(name: str, meaning: str) -> bool:
     return is_there and not says(name, "no_grade")
 
 
-def _weighs_alike(column: pd.Series, weights: Weights) -> bool:
+def _weighs_alike(column: pd.Series, tonnages: Tonnages) -> bool:
     """Whatever its name: the tonnes of whole blocks, but less in some partial ones."""
-    if not weights.by_size or column.dtype.kind not in "if" or weights.tonnes.max() < 10:
+    if not tonnages.by_size or column.dtype.kind not in "if" or tonnages.tonnes.max() < 10:
         return False
-    is_rock = weights.tonnes > 0
-    share = column.to_numpy(float, na_value=np.nan)[is_rock] / weights.tonnes[is_rock]
-    return bool(
-        np.mean(np.abs(share - 1) < 0.005) > 0.2 and share.max() < 1.005 and share.min() < 0.99
-    )
+    is_rock = tonnages.tonnes > 0
+    share = column.to_numpy(float, na_value=np.nan)[is_rock] / tonnages.tonnes[is_rock]
+    are_whole = np.mean(np.abs(share - 1) < 0.005) > 0.2
+    return bool(are_whole and share.max() < 1.005 and share.min() < 0.99)
 
 
 def _is_weight(export: Export, name: str) -> bool:
@@ -128,6 +117,10 @@ def _is_weight(export: Export, name: str) -> bool:
     return not (is_rate or is_metal) and bool(_has(name, "tonnes") or units.mass(unit) or is_unit)
 
 
+def _is_value(export: Export, name: str) -> bool:
+    return says(name, "money", "value") or destination_of(export, name) is not None
+
+
 def _is_volume(export: Export, name: str) -> bool:
     """Datamine's FILLVOL may be a volume or a share."""
     is_run_together = key(name).endswith("vol") and not says(name, "no_grade")
@@ -136,14 +129,11 @@ def _is_volume(export: Export, name: str) -> bool:
 
 def _is_share(export: Export, name: str) -> bool:
     column = export.table[name]
-    return (
-        says(name, "share")
-        and column.dtype.kind in "if"
-        and 0 <= column.min() < column.max() <= 100
-    )
+    is_numeric = column.dtype.kind in "if"
+    return says(name, "share") and is_numeric and 0 <= column.min() < column.max() <= 100
 
 
-def _is_other_size(export: Export, name: str, rows: Rows) -> bool:
+def _is_other_size(export: Export, name: str, rows: PlacedRows) -> bool:
     """A length and nothing more, as `Height` and `du` are, and not one that the grid has."""
     other = f"(?:{any_of('whole', 'bench', 'x', 'y', 'z', 'parent')}|[ijkuvws123]|sub)*"
     fits = re.fullmatch(f"{other}{any_of('size', 'height')}{other}|d[ijkuvw]", key(name))
@@ -154,7 +144,7 @@ def _is_other_size(export: Export, name: str, rows: Rows) -> bool:
     return bool(rows.assumed) or not is_a_side
 
 
-def _is_other_turn(export: Export, name: str, rows: Rows) -> bool:
+def _is_other_rotation(export: Export, name: str, rows: PlacedRows) -> bool:
     """One angle for the whole model, which the grid does not show."""
     column = export.table[name]
     if not _has(name, "rotation") or "axis" in key(name) or column.dtype.kind not in "if":

@@ -11,12 +11,11 @@ from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.tables.names import key
-from cpcuts.io.tables.table import numbers
+from cpcuts.io.tables.numerals import MISSING_BEYOND
 
 _CORNER, _COUNTS = ("xmorig", "ymorig", "zmorig"), ("nx", "ny", "nz")
 _PIVOT = ("x0", "y0", "z0")
 _ANGLES, _ABOUT = ("angle1", "angle2", "angle3"), ("rotaxis1", "rotaxis2", "rotaxis3")
-_SLACK = 0.01  # Of the longest side, for rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +41,12 @@ class Prototype:
         def fields(keys: tuple[str, ...]) -> Floats:
             return np.array([_constant(export, names[k]) if k in names else np.nan for k in keys])
 
-        is_turned = {"x0", "y0", "angle1"} <= names.keys()
-        if not is_turned and not {*_CORNER} <= names.keys():
+        is_rotated = {"x0", "y0", "angle1"} <= names.keys()
+        if not is_rotated and not {*_CORNER} <= names.keys():
             return None
         corner = pivot = np.nan_to_num(fields(_CORNER))
         axes, used = np.eye(3), [*_CORNER, *_COUNTS]
-        if is_turned and not np.isnan(fields(_PIVOT[:2])).any():
+        if is_rotated and not np.isnan(fields(_PIVOT[:2])).any():
             angles, about = np.nan_to_num(fields(_ANGLES)), fields(_ABOUT)
             require(
                 np.isin(about[angles != 0], (0, 1, 2, 3)).all(),
@@ -59,9 +58,8 @@ class Prototype:
             if angles.any() or stated.any():
                 pivot, axes = np.where(np.isnan(stated), corner, stated), _axes(angles, about)
             used += [*_PIVOT, *_ANGLES, *_ABOUT]
-        return cls(
-            corner, fields(_COUNTS), pivot, axes, tuple(names[k] for k in used if k in names)
-        )
+        columns = tuple(names[field] for field in used if field in names)
+        return cls(corner, fields(_COUNTS), pivot, axes, columns)
 
     @property
     def is_moved(self) -> bool:
@@ -81,23 +79,21 @@ class Prototype:
         sample = points[:: len(points) // 999 + 1]
         return 10 * reach(self.offsets(sample, True)) < reach(self.offsets(sample, False))
 
-    def parent_size(self, offsets: Floats, sides: Floats, ijk: Floats | None) -> Floats:
+    def parent_size(
+        self, offsets: Floats, sides: Floats, ijk: Floats | None, rounding: float
+    ) -> Floats:
         """The least parent that holds each cell whole, within the counts and at its IJK."""
         parents = np.full(offsets.shape, np.nan)
         if ijk is not None and not np.isnan(self.counts).any():
             _, along, up = self.counts
             parents = np.column_stack([ijk // (along * up), ijk // up % along, ijk % up])
-        return np.array(
-            [
-                _parent_side(offsets[:, axis], sides[:, axis], parents[:, axis], self.counts[axis])
-                for axis in range(3)
-            ]
-        )
+        by_axis = zip(offsets.T, sides.T, parents.T, self.counts, strict=True)
+        return np.array([_parent_side(*along_axis, rounding) for along_axis in by_axis])
 
 
 def _constant(export: Export, column: str) -> float:
-    values = numbers(export.table[column], export.source)
-    values = values[np.abs(values) < 1e21]
+    values = export.numbers(column)
+    values = values[np.abs(values) < MISSING_BEYOND]
     require(
         not len(values) or np.ptp(values) < 1e-3,
         f"{export.source}: column '{column}' changes from row to row, as if several models were "
@@ -117,22 +113,25 @@ def _axes(angles: Floats, about: Floats) -> Floats:
     return np.asarray(turn.as_matrix().T)
 
 
-def _parent_side(centres: Floats, sides: Floats, parents: Floats, count: float) -> float:
-    """NaN, if the fields add nothing to what the cells show."""
+def _parent_side(
+    centres: Floats, sides: Floats, parents: Floats, count: float, rounding: float
+) -> float:
+    """NaN, if the fields add nothing to what the cells show. `rounding` is a share of a side."""
     known = (sides > 0) & np.isfinite(centres)
     if not count >= 1 or not known.any():
         return math.nan
     every = len(centres) // 50_000 + 1
     longest, reach = sides[known].max(), (centres + sides / 2)[known].max()
     centres, sides, parents = (column[known][::every] for column in (centres, sides, parents))
-    slack = _SLACK * longest
-    lows, highs = centres - sides / 2 + slack, centres + sides / 2 - slack
+    tolerance = rounding * longest
+    lows, highs = centres - sides / 2 + tolerance, centres + sides / 2 - tolerance
     least = max(longest, reach / count)
     edges = pd.unique((centres + sides / 2).round(4))
-    trials = np.unique(np.r_[longest * np.arange(1, 65), least, edges[:500], np.diff(edges[:500])])
-    trials = trials[trials >= least - slack / count]
+    multiples, edges = longest * np.arange(1, 65), edges[:500]
+    candidates = np.unique(np.r_[multiples, least, edges, np.diff(edges)])
+    candidates = candidates[candidates >= least - tolerance / count]
     for by_ijk in (True, False):
-        for side in trials:
+        for side in candidates:
             cell = np.floor(lows / side)
             if (highs <= (cell + 1) * side).all() and not (by_ijk and (cell != parents).any()):
                 # A far larger one would hold the cells only as the fields do not fit them.

@@ -8,11 +8,10 @@ import pandas as pd
 from cpcuts.errors import InputError, require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.gslib import is_gslib, read_gslib
-from cpcuts.io.formats.omf import OMF_MAGIC, read_omf
-from cpcuts.io.formats.omf2 import is_omf2, read_omf2
+from cpcuts.io.formats.minelib import read_blocks
+from cpcuts.io.formats.omf import is_omf, read_omf
 from cpcuts.io.formats.vendors import read_vendor_table
 from cpcuts.io.formats.vtk import is_vtk, read_vtk
-from cpcuts.io.minelib.files import read_blocks
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.table import PARQUET_MAGIC, as_text, numbered, read_parquet
 from cpcuts.io.tables.text import read_bytes
@@ -36,16 +35,13 @@ def read_export(path: Path, reading: Reading) -> Export:
     name, suffix = Path(file_name).stem, Path(file_name).suffix.lower()
     if content.startswith(PARQUET_MAGIC):
         return Export(name, path, read_parquet(content, path))
-    if is_omf2(content):
-        return read_omf2(content, name, path, reading.sheet)
-    if content.startswith(OMF_MAGIC) or suffix == ".omf":
+    if is_omf(content) or suffix == ".omf":
         return read_omf(content, name, path, reading.sheet)
     if is_vtk(content):
         return read_vtk(content, name, path)
     if suffix in _CLOSED_FORMATS and b"\0" in content[:4096]:
-        raise InputError(
-            f"{path} is {_CLOSED_FORMATS[suffix]}, which is not read. Export it as CSV."
-        )
+        kind = _CLOSED_FORMATS[suffix]
+        raise InputError(f"{path} is {kind}, which is not read. Export it as CSV.")
     text, remarks = as_text(content, file_name, path, reading.encoding, reading.sheet)
     if suffix == ".blocks":
         export = read_blocks(text, name, path)

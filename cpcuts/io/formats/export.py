@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cpcuts.base.arrays import Bools, Floats
 from cpcuts.io.tables.delimited import TextTable
+from cpcuts.io.tables.numerals import MISSING_BEYOND, MISSING_CODES
+from cpcuts.io.tables.table import lines, numbers
 from cpcuts.io.tables.units import unit_of
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints
@@ -50,3 +54,20 @@ class Export:
 
     def missing_in(self, column: str) -> tuple[float, ...]:
         return (*self.missing, self.absent[column]) if column in self.absent else self.missing
+
+    def numbers(self, column: str) -> Floats:
+        return numbers(self.table[column], self.source)
+
+    def amounts(self, column: str) -> Floats:
+        """The column's numbers, with NaN for every code that means no value."""
+        values = self.numbers(column)
+        values[self.is_missing(values, column)] = np.nan
+        return values
+
+    def is_missing(self, values: Floats, column: str) -> Bools:
+        codes = (*MISSING_CODES, *self.missing_in(column))
+        return np.isin(values, codes) | (np.abs(values) >= MISSING_BEYOND)
+
+    def where(self, rows: Bools, most: int = 10) -> str:
+        """`pit.csv, lines 4 and 9`, to begin a message."""
+        return f"{self.source}, {lines(self.table.index[rows], most)}"

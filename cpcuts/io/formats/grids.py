@@ -1,7 +1,7 @@
 """Coordinates for files that hold a whole grid in order, and none of their own."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Floats
-from cpcuts.errors import require
-from cpcuts.io.blockmodel.amounts import MISSING_BEYOND, MISSING_CODES
-from cpcuts.io.blockmodel.columns import ROLES, is_usual, with_flag
+from cpcuts.base.shell import command_line
+from cpcuts.errors import Message, require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.names import key
+from cpcuts.io.tables.numerals import MISSING_BEYOND, MISSING_CODES
+from cpcuts.io.tables.roles import ROLES, is_usual
 from cpcuts.io.tables.table import check_rows, numbered
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints
 
-_PLACE = ("x", "y", "z", "dx", "dy", "dz")
+_GEOMETRY = ("x", "y", "z", "dx", "dy", "dz")
 
 
 def has_coordinates(export: Export, reading: Reading) -> bool:
@@ -44,43 +45,41 @@ def with_coordinates(
     `counts`, the `first` centre and the `size` are as the file states them. The user's own win.
     """
     if has_coordinates(export, reading):
-        warning = "--grid-shape has no effect, as the file has coordinates. Leave it out."
-        return replace(export, warnings=export.warnings + (warning,) * bool(reading.grid_shape))
+        unused = Message("{--grid-shape} has no effect, as the file has coordinates. Leave it out.")
+        return replace(export, warnings=export.warnings + (unused,) * bool(reading.grid_shape))
     counts = tuple(reading.grid_shape or counts)
     rows, export = len(export.table), _one_row_a_cell(export, counts)
     if rows > len(export.table) and reading.grid_shape and not reading.realisations:
         # With counts that are merely wrong, the rows may divide by chance.
-        first_name = export.table.columns[0].partition("__real")[0]
-        doubt = (
-            f"The file has rows for {rows // len(export.table):,} grids of {_spelt(counts)}, which "
-            "were taken for realisations. Mend --grid-shape, or confirm them with "
-            f"{with_flag('--realisations', f'{first_name}__real*')}."
+        pattern = export.table.columns[0].partition("__real")[0] + "__real*"
+        warning = (
+            f"The file has rows for {rows // len(export.table):,} grids of {_shape_text(counts)}, "
+            + Message("which were taken for realisations. Mend {--grid-shape}, ")
+            + Message("or confirm them with {--realisations:{name}}.", name=command_line(pattern))
         )
-        export = replace(export, warnings=(*export.warnings, doubt))
+        export = replace(export, warnings=(*export.warnings, warning))
     # Programs write sides of 1 where they were told none. Other sides are those of sub-blocks.
-    own = (
-        tuple(size) if size and (set(size) != {1} or not reading.block_size) else reading.block_size
-    )
+    is_stated = size and (set(size) != {1} or not reading.block_size)
+    own = tuple(size) if is_stated else reading.block_size
     sides = np.array(own or (1.0,) * 3)
     corner = np.subtract(first, np.divide(size, 2)) if first else np.zeros(3)
     x, y, z = map(float, reading.origin or corner + sides / 2)
-    grid = Grid(
-        (float(sides[0]), float(sides[1]), float(sides[2])), (x, y, z), reading.azimuth or 0.0
-    )
+    dx, dy, dz = map(float, sides)
+    grid = Grid((dx, dy, dz), (x, y, z), reading.azimuth or 0.0)
     cells = np.column_stack(np.unravel_index(np.arange(len(export.table)), counts, order="F"))
     place = dict(zip("xyz", grid.to_world(cells).T, strict=True))
     if reading.block_size and own != reading.block_size:
-        place |= dict(zip(_PLACE[3:], own, strict=True))
-    note = (
-        f"The rows are a grid of {_spelt(counts)}: x runs fastest, then y, then z from the bottom."
-        + " Nothing gives a block size, so sides are 1: give --block-size." * (not own)
-        + " Nothing gives an origin, so the corner is at 0: give --origin."
-        * (not (first or reading.origin))
-    )
+        place |= dict(zip(_GEOMETRY[3:], own, strict=True))
+    order = "x runs fastest, then y, then z from the bottom"
+    note = f"The rows are a grid of {_shape_text(counts)}: {order}."
+    if not own:
+        note += Message(" Nothing gives a block size, so sides are 1: give {--block-size}.")
+    if not (first or reading.origin):
+        note += Message(" Nothing gives an origin, so the corner is at 0: give {--origin}.")
     lowest = tuple(grid.to_world([-0.5] * 3))
     return replace(
         export,
-        table=export.table.rename(columns=_out_of_the_way).assign(**place),
+        table=export.table.rename(columns=_renamed_if_taken).assign(**place),
         text=export.text if {*place}.isdisjoint(export.table) else None,
         hints=GridHints(own or None, grid.azimuth, lowest, counts=counts),
         defaults={**export.defaults, **{axis: axis for axis in "xyz"}},
@@ -94,34 +93,28 @@ def cell_boxes(
     """The centre of each cell from the grid's corner, and its sides."""
     counts = [len(width) for width in widths]
     check_rows(math.prod(counts), source)
-    cells = np.unravel_index(
-        np.arange(math.prod(counts)), counts, "F" if fastest == "first" else "C"
-    )
+    order: Literal["F", "C"] = "F" if fastest == "first" else "C"
+    cells = np.unravel_index(np.arange(math.prod(counts)), counts, order)
     pairs = list(zip(widths, cells, strict=True))
     centres = np.column_stack([(width.cumsum() - width / 2)[cell] for width, cell in pairs])
     return centres, np.column_stack([width[cell] for width, cell in pairs])
 
 
 def boxes_export(
-    name: str,
-    path: Path,
-    centres: Floats,
-    sides: Floats,
-    hints: GridHints,
-    fields: Mapping[str, Any],
+    name: str, path: Path, centres: Floats, sides: Floats, hints: GridHints, fields: dict[str, Any]
 ) -> Export:
     """Cells with these world centres. `hints.axes` are the directions of their sides."""
-    columns = dict(zip(_PLACE, (*centres.T, *sides.T), strict=True))
-    columns |= {_out_of_the_way(field): values for field, values in fields.items()}
+    columns = dict(zip(_GEOMETRY, (*centres.T, *sides.T), strict=True))
+    columns |= {_renamed_if_taken(field): values for field, values in fields.items()}
     table = numbered(pd.DataFrame(columns), first=1)
-    return Export(name, path, table, hints=hints, defaults={role: role for role in _PLACE})
+    return Export(name, path, table, hints=hints, defaults={role: role for role in _GEOMETRY})
 
 
-def _out_of_the_way(name: str) -> str:
-    return f"own_{name}" if name in _PLACE else name
+def _renamed_if_taken(name: str) -> str:
+    return f"own_{name}" if name in _GEOMETRY else name
 
 
-def _spelt(counts: Sequence[int]) -> str:
+def _shape_text(counts: Sequence[int]) -> str:
     return " x ".join(map(str, counts))
 
 
@@ -143,8 +136,9 @@ def _one_row_a_cell(export: Export, counts: tuple[int, ...]) -> Export:
     table = export.table
     require(
         cells > 0 and len(table) % cells == 0,
-        f"{export.source}: a grid of {_spelt(counts)} needs {cells:,} rows for each realisation, "
-        f"but the file has {len(table):,}. Check that it is whole, or give --grid-shape NX NY NZ.",
+        f"{export.source}: a grid of {_shape_text(counts)} needs {cells:,} rows for each "
+        f"realisation, but the file has {len(table):,}. "
+        + Message("Check that it is whole, or give {--grid-shape:NX NY NZ}."),
     )
     if len(table) == cells:
         return export

@@ -8,11 +8,12 @@ from cpcuts.errors import require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import has_coordinates, with_coordinates
 from cpcuts.io.options import Reading
-from cpcuts.io.tables.delimited import MAX_COLUMNS, TextTable
+from cpcuts.io.tables.delimited import TextTable
 from cpcuts.io.tables.layout import SPACES, TextLayout, count_numerals, first_lines, split
+from cpcuts.io.tables.limits import LIMITS
 from cpcuts.io.tables.numerals import is_numeral, to_number
 
-_MOST_NAMES = MAX_COLUMNS + 20
+_MOST_NAMES = LIMITS.max_columns + 20
 # SGeMS writes `name (6x5x2)`, and training images begin with `6 5 2`.
 _COUNTS_IN_TITLE = re.compile(r"\((\d+) *x *(\d+) *x *(\d+)\)|^ *(\d+) +(\d+) +(\d+)(?: |$)")
 

@@ -4,14 +4,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.delimited import TextTable
 from cpcuts.io.tables.layout import Row, TextLayout, count_numerals, sniff
+from cpcuts.io.tables.limits import LIMITS
 from cpcuts.io.tables.names import says
 from cpcuts.io.tables.numerals import is_numeral, to_number
-from cpcuts.io.tables.table import with_decimal
 from cpcuts.io.tables.text import read_text
 from cpcuts.io.tables.units import is_unit
 from cpcuts.mine.grid_recovery import GridHints, Position
@@ -22,7 +22,6 @@ _POSITIONS: dict[Position, str] = {
     "highest": "top|upper|right",
     "lowest": "bottom|lower|left|corner",
 }
-_TAIL = 2**22  # Spreadsheets may end with a great many empty rows.
 _FOOTER = re.compile(r"(grand )?totals?\b.*|sum|end|\(?\d+ (rows|records)\b.*", re.IGNORECASE)
 
 
@@ -34,7 +33,9 @@ def read_vendor_table(text: bytes, name: str, path: Path, reading: Reading) -> E
     if has_types and _starts_with_micromine_grid(layout):
         layout, hints = _past_micromine_grid(layout, path, reading.position)
     text, notes = _without_footer(text, layout)
-    source = with_decimal(TextTable(path, text, layout), reading.decimal)
+    if reading.decimal:
+        layout = replace(layout, decimal="." if reading.decimal == "point" else ",")
+    source = TextTable(path, text, layout)
     table = source.typed()
     # A row of units may also stand over the names.
     units = _units([*header.rows[: header.start - 1][-1:], *descriptions], list(table.columns))
@@ -108,7 +109,7 @@ def _past_micromine_grid(
     if position is None:
         raise InputError(
             f"{path}, line {layout.start}: the block position '{row[6]}' is unknown. Say what the "
-            "coordinates give, with --position centre, lowest or highest."
+            + Message("coordinates give, with {--position:centre}, lowest or highest.")
         )
     # A turned model has a row of angles next. The blocks themselves show the bearing.
     angles, *blocks = layout.data
@@ -146,7 +147,7 @@ def _leapfrog_hints(layout: TextLayout, path: Path) -> GridHints:
 
 def _without_footer(text: bytes, layout: TextLayout) -> tuple[bytes, tuple[str, ...]]:
     """Spreadsheets and queries end with a row of totals, or a count."""
-    tail = text[-_TAIL:]
+    tail = text[-LIMITS.footer_bytes :]
     end = len(text) - len(tail) + len(tail.rstrip(b" \t\n,;"))
     start = text.rfind(b"\n", 0, end) + 1
     first_cell = text[start:end].decode().strip(' \t,;"').split(layout.separator)[0].strip('" :')

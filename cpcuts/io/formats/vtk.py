@@ -69,11 +69,11 @@ def _data_set(content: bytes, path: Path) -> Any:
         reader = _module("vtkIOLegacy", path).vtkDataSetReader()
         reader.ReadAllScalarsOn()
         reader.ReadAllFieldsOn()
-    # VTK prints its complaints, and goes on with what it has.
+    # VTK prints its errors, and goes on with what it has.
     core = _module("vtkCommonCore")
-    complaints, earlier = core.vtkStringOutputWindow(), core.vtkOutputWindow.GetInstance()
+    errors, earlier = core.vtkStringOutputWindow(), core.vtkOutputWindow.GetInstance()
     core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
-    core.vtkOutputWindow.SetInstance(complaints)
+    core.vtkOutputWindow.SetInstance(errors)
     try:
         with tempfile.TemporaryDirectory() as folder:
             (copy := Path(folder) / "grid").write_bytes(content)
@@ -82,7 +82,7 @@ def _data_set(content: bytes, path: Path) -> Any:
     finally:
         core.vtkOutputWindow.SetInstance(earlier)
     grid = reader.GetOutput()
-    is_sound = grid is not None and grid.GetNumberOfPoints() and not complaints.GetOutput()
+    is_sound = grid is not None and grid.GetNumberOfPoints() and not errors.GetOutput()
     require(bool(is_sound), f"{path} is a damaged VTK file. Export it again.")
     return grid
 

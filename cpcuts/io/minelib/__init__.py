@@ -1,1 +1,1 @@
-"""MineLib: its named instances, its `.blocks` files, and fetching them."""
+"""MineLib: its named instances, and finding or fetching their files."""

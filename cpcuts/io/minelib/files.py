@@ -1,64 +1,12 @@
-"""MineLib's `.blocks` files, and finding the files that go with them."""
+"""Finding a MineLib instance's files on this computer."""
 
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
-from cpcuts.errors import InputError, require
-from cpcuts.io.formats.export import Export
+from cpcuts.errors import require
 from cpcuts.io.minelib.download import addresses, cache_folder, download
-from cpcuts.io.minelib.instances import INSTANCES
-from cpcuts.io.tables.delimited import TextTable
-from cpcuts.io.tables.layout import sniff
-from cpcuts.io.tables.table import lines, numbers
 from cpcuts.io.tables.text import PACKED_SUFFIXES
-from cpcuts.mine.grid import Grid
-
-_FIRST_COLUMNS = ("id", "x", "y", "z")
-
-
-def read_blocks(text: bytes, name: str, path: Path) -> Export:
-    """A `.blocks` file on its unit grid. `name` says which known instance it is, if any."""
-    text = re.sub(rb"(?m)(^|[ \t])%.*", b"", text) if b"%" in text else text
-    text = text.replace(b":", b" ").replace(b"\t", b" ")
-    layout = sniff(text)
-    width = len(layout.data[0]) if layout.data else 0
-    require(width >= 4, f"{path} does not start with rows of 'id x y z'. Check the file.")
-    instance = INSTANCES.get(name.lower())
-    if instance:
-        names = [*_FIRST_COLUMNS, *instance.columns]
-        require(
-            width == len(names),
-            f"{path} has {width} columns, but MineLib's {name} has {len(names)}: "
-            f"{' '.join(names)}. If it is another mine, give the file another name.",
-        )
-    else:
-        header = layout.names if len(layout.names) == width else [""] * width
-        names = [*_FIRST_COLUMNS, *header[4:]]
-    source = TextTable(path, text, replace(layout, names=names))
-    export = Export(
-        name,
-        path,
-        source.typed(),
-        source,
-        grid=Grid(),
-        defaults={"id": "id"},
-        precedence_file=beside(path, ".prec"),
-    )
-    if instance is None:
-        return export
-    derived = instance.derive(_amounts(export.table, path))
-    return replace(
-        export,
-        name=name.lower(),
-        table=export.table.assign(**derived),
-        derived=tuple(derived),
-        defaults={**export.defaults, **instance.options},
-        notes=(instance.note,) if instance.note else (),
-    )
 
 
 def instance_file(name: str, suffix: str) -> Path:
@@ -96,12 +44,3 @@ def _usual_folders() -> list[Path]:
 def _in_folder(folder: Path, name: str) -> Path | None:
     paths = (folder / (name + packed) for packed in ("", *PACKED_SUFFIXES))
     return next((path for path in paths if path.is_file()), None)
-
-
-def _amounts(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """The numeric columns. MineLib has no blanks, so one means a line that was cut short."""
-    short = table.index[table.iloc[:, -1].isna()]
-    if len(short):
-        raise InputError(f"{path}, {lines(short)}: a value is missing.")
-    columns = {name: numbers(table[name], path) for name in table if name != "type"}
-    return pd.DataFrame(columns, table.index)

@@ -6,10 +6,11 @@ Each writer takes the cuts' outlines and a table with a row for each, which has 
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from cpcuts.errors import require
-from cpcuts.io.polygons.drawing import Drawing
+from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits
 from cpcuts.io.polygons.dxf import is_dxf, read_dxf, write_dxf
 from cpcuts.io.polygons.geojson import read_geojson, write_geojson
 from cpcuts.io.polygons.surpac import is_surpac, read_surpac, write_surpac
@@ -27,7 +28,7 @@ _OTHER_FORMATS = {
 }
 
 
-def read_drawing(path: Path | str) -> Drawing:
+def read_drawing(path: Path | str, limits: PolygonLimits = POLYGON_LIMITS) -> Drawing:
     """The lines of a file in any of the formats, which is told by its content."""
     path = Path(path)
     content, name = read_bytes(path)
@@ -36,7 +37,7 @@ def read_drawing(path: Path | str) -> Drawing:
         require(not re.match(start, content), f"{path} is {kind}. Export it as {_FORMATS}.")
     require(bool(content.strip()), f"{path} is empty. Export the polygons again.")
     if is_dxf(content) or suffix == ".dxf":
-        drawing = read_dxf(content, path)
+        drawing = read_dxf(content, path, limits)
     elif suffix in (".xlsx", ".parquet"):
         drawing = read_vertices(path)
     else:
@@ -50,4 +51,4 @@ def read_drawing(path: Path | str) -> Drawing:
         else:
             drawing = read_vertices(path)
     require(bool(drawing.traces), f"{path} holds no polygons. Export them as closed lines.")
-    return drawing
+    return replace(drawing, limits=limits)

@@ -9,6 +9,23 @@ import numpy as np
 from cpcuts.base.arrays import Floats
 
 
+@dataclass(frozen=True)
+class PolygonLimits:
+    """How exactly polygons are read. Lengths are in the coordinates' unit."""
+
+    snap: float = 0.01  # Points nearer than this share of a block's side are meant as one.
+    chord_error: float = 0.002  # How far a chord may lie from the arc that it replaces.
+    max_coordinate: float = 1e12
+    max_insert_depth: int = 8  # Of DXF blocks within blocks.
+    max_bench_height: float = 50.0  # In metres or in feet.
+    floor_margin: float = 0.1  # Within this share of its height, a line is on a floor or crest.
+    least_share: float = 1e-4  # Less of a block is the rounding of a line along its side.
+    most_unfilled: float = 0.05  # An outline with a larger share that holds no rock gets a note.
+
+
+POLYGON_LIMITS = PolygonLimits()
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """One polygon, or one line that should be a polygon's ring.
@@ -50,6 +67,7 @@ class Drawing:
     traces: Sequence[Trace]
     naming: str
     spell: Callable[[list[str]], list[str]] = list
+    limits: PolygonLimits = POLYGON_LIMITS
 
 
 def point_text(point: Iterable[float]) -> str:

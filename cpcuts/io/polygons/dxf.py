@@ -16,8 +16,9 @@ import shapely
 from cpcuts.base.arrays import Floats
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, Trace, point_text
-from cpcuts.io.polygons.labels import cut_labels, destination_places, made_distinct
+from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Trace, point_text
+from cpcuts.io.polygons.labels import labelled, made_distinct
+from cpcuts.io.tables.table import refusing
 from cpcuts.io.tables.text import to_utf8
 from cpcuts.mine.outlines import Outline
 
@@ -28,8 +29,6 @@ _BINARY = b"AutoCAD Binary DXF"
 _CURVES = ("LWPOLYLINE", "POLYLINE", "LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE")
 _FILLS = ("HATCH", "MPOLYGON")
 _SPLINE_FRAME = 16  # The flag of a vertex that steers a smoothed polyline, and is not on it.
-_SAG = 0.002  # How far a chord may lie from its arc, in coordinate units.
-_DEEPEST_BLOCK = 8
 
 
 def write_dxf(
@@ -47,9 +46,7 @@ def write_dxf(
         scratch.open("w", encoding="ascii") as stream,
         r12writer(stream) as dxf,
     ):
-        for outline, label, place in zip(
-            outlines, cut_labels(cuts), destination_places(cuts, names), strict=True
-        ):
+        for outline, label, place in labelled(outlines, cuts, names):
             layer, colour, z = layers[place], _COLOURS[place % len(_COLOURS)], outline.elevation
             for ring in (ring for part in outline.parts for ring in part):
                 corners = [(x, y, z) for x, y in ring[:-1].tolist()]
@@ -73,19 +70,19 @@ def is_dxf(content: bytes) -> bool:
     return content.startswith(_BINARY) or bool(re.search(rb"0\s+SECTION\s+2\s", content[:2000]))
 
 
-def read_dxf(content: bytes, path: Path) -> Drawing:
+def read_dxf(content: bytes, path: Path, limits: PolygonLimits) -> Drawing:
     """The model space's curves, in any release. Loose lines and arcs are joined end to end."""
     curves: dict[str, list[Floats]] = defaultdict(list)
     fills: dict[str, list[Floats]] = defaultdict(list)
     log = logging.getLogger("ezdxf")
     was_disabled, log.disabled = log.disabled, True
     try:
-        for entity, layer in _entities(_document(content, path).modelspace()):
-            (fills if entity.dxftype() in _FILLS else curves)[layer] += _lines(entity)
-    except InputError:
-        raise
-    except Exception as error:  # ezdxf raises errors of many kinds for a damaged file.
-        raise InputError(f"Cannot read {path} as DXF: {error} Export it again.") from None
+        # ezdxf raises errors of many kinds for a damaged file.
+        with refusing(Exception, lambda why: f"Cannot read {path} as DXF: {why} Export it again."):
+            space = _document(content, path).modelspace()
+            for entity, layer in _entities(space, limits.max_insert_depth):
+                by_layer = fills if entity.dxftype() in _FILLS else curves
+                by_layer[layer] += _lines(entity, limits.chord_error)
     finally:
         log.disabled = was_disabled
     # A hatch mostly shades a polyline that is there as well.
@@ -112,7 +109,7 @@ def _document(content: bytes, path: Path) -> Any:
     return recover.read(BytesIO(content), errors="replace")[0]
 
 
-def _entities(entities: Iterable[Any], within: str = "0", depth: int = 0) -> Iterator[Any]:
+def _entities(entities: Iterable[Any], depth: int, within: str = "0") -> Iterator[Any]:
     """Each curve and its layer. What is on layer 0 in a block takes the layer of the insert."""
     from ezdxf import decode_dxf_unicode
 
@@ -123,11 +120,11 @@ def _entities(entities: Iterable[Any], within: str = "0", depth: int = 0) -> Ite
         layer = within if entity.dxf.layer == "0" else decode_dxf_unicode(entity.dxf.layer)
         if kind != "INSERT":
             yield entity, layer
-        elif depth < _DEEPEST_BLOCK:
-            yield from _entities(entity.virtual_entities(), layer, depth + 1)
+        elif depth > 0:
+            yield from _entities(entity.virtual_entities(), depth - 1, layer)
 
 
-def _lines(entity: Any) -> list[Floats]:
+def _lines(entity: Any, chord_error: float) -> list[Floats]:
     """An entity as rows of world x, y and z, with short chords for its arcs."""
     from ezdxf.path import make_path
 
@@ -138,17 +135,18 @@ def _lines(entity: Any) -> list[Floats]:
         if entity.is_2d_polyline and not entity.dxf.get("elevation", (0, 0, 0))[2]:
             entity.dxf.discard("elevation")  # Some programs put it on the vertices instead.
     paths = make_path(entity, segments=8).sub_paths()
-    lines = [np.array([point.xyz for point in part.flattening(_SAG)]) for part in paths]
+    lines = [np.array([point.xyz for point in part.flattening(chord_error)]) for part in paths]
     return [line for line in lines if len(line) > 1]
 
 
 def _joined(lines: list[Floats]) -> list[Floats]:
     """The lines, with those that meet end to end as one."""
-    is_closed = [np.allclose(line[0, :2], line[-1, :2], rtol=0, atol=1e-6) for line in lines]
-    closed = [line for line, flag in zip(lines, is_closed, strict=True) if flag]
+    closed = []
     levels: dict[float, list[Floats]] = defaultdict(list)
-    for line, flag in zip(lines, is_closed, strict=True):
-        if not flag:
+    for line in lines:
+        if np.allclose(line[0, :2], line[-1, :2], rtol=0, atol=1e-6):
+            closed.append(line)
+        else:
             is_level = np.ptp(line[:, 2]) < 1e-6
             levels[round(line[0, 2], 3) if is_level else np.inf].append(line.round(5))
     joined = [

@@ -1,19 +1,25 @@
 """What the writers call a cut and a destination."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
+from cpcuts.mine.outlines import Outline
 
-def cut_labels(cuts: pd.DataFrame) -> list[str]:
-    """`12`, or `R12` for a remnant, and then `P3` if it is mined from period 3."""
-    labels = [f"{'R' * remnant}{cut}" for cut, remnant in cuts[["cut", "remnant"]].to_numpy()]
+
+def labelled(
+    outlines: list[Outline], cuts: pd.DataFrame, names: list[str]
+) -> Iterator[tuple[Outline, str, int]]:
+    """Each cut's outline, its label, and its destination's place in `names`, or -1.
+
+    A label is `12`, or `R12` for a remnant, and then `P3` if it is mined from period 3.
+    """
     periods = cuts["period"].fillna(0) if "period" in cuts else [0] * len(cuts)
-    return [f"{text} P{p}" if p else text for text, p in zip(labels, periods, strict=True)]
-
-
-def destination_places(cuts: pd.DataFrame, names: list[str]) -> list[int]:
-    """Each cut's place among the destinations, or -1."""
-    place = {name: number for number, name in enumerate(names)}
-    return [place.get(name, -1) for name in cuts["destination"].tolist()]
+    rows = zip(outlines, cuts["cut"], cuts["remnant"], periods, cuts["destination"], strict=True)
+    places = {name: place for place, name in enumerate(names)}
+    for outline, cut, remnant, period, destination in rows:
+        label = f"{'R' * remnant}{cut}" + (f" P{period}" if period else "")
+        yield outline, label, places.get(destination, -1)
 
 
 def made_distinct(names: list[str], longest: int = 200) -> list[str]:

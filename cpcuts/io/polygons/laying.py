@@ -1,15 +1,15 @@
-"""A drawing's polygons, checked and laid on the benches of a block model."""
+"""A drawing's polygons, checked and assigned to the benches of a block model."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, listed, point_text
-from cpcuts.io.polygons.levels import Levels
+from cpcuts.io.polygons.benches import BenchAssignment
+from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits, listed, point_text
 from cpcuts.io.polygons.rings import enclosed, nest, refuse_overlaps
 from cpcuts.mine.footprints import shares
 from cpcuts.mine.model import BlockModel
@@ -22,7 +22,7 @@ class Laid:
 
     Attributes:
         trace: Each polygon's place in the drawing.
-        islands: Says of each polygon that was drawn over a larger one which that is.
+        islands: "A in B", for each polygon A that was drawn over a larger one of another kind.
     """
 
     shapes: Shapes
@@ -33,54 +33,53 @@ class Laid:
     warnings: tuple[str, ...]
 
 
-def slack_of(model: BlockModel) -> float:
+def slack_of(model: BlockModel, limits: PolygonLimits = POLYGON_LIMITS) -> float:
     """How far apart two points may be, and yet be meant as one."""
-    return min(model.grid.size[:2]) / 100
+    return min(model.grid.size[:2]) * limits.snap
 
 
 def lay(drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel) -> Laid:
     """`kinds` has one entry a trace. A ring inside another of its kind is a hole."""
-    path, slack, levels = drawing.path, slack_of(model), Levels(drawing, model)
+    path, tolerance = drawing.path, slack_of(model, drawing.limits)
+    assigned = BenchAssignment(drawing, model)
     names = np.array([trace.name for trace in drawing.traces], dtype=object)
     nests = np.array([trace.nests for trace in drawing.traces])
     areas = np.empty(len(names), dtype=object)
-    used = np.unique(np.concatenate(list(levels.traces.values())))
-    areas[used] = enclosed([drawing.traces[number] for number in used], slack, path)
+    used = np.unique(np.concatenate(list(assigned.traces.values())))
+    areas[used] = enclosed(replace(drawing, traces=[drawing.traces[n] for n in used]), tolerance)
 
     pieces, islands = [], []
-    for bench, traces in levels.traces.items():
-        shapes, loose = areas[traces], traces[nests[traces]]
-        if len(loose):
-            shapes[nests[traces]], within = nest(areas[loose], [kinds[n] for n in loose], slack)
-            islands += [f"{names[loose[a]]} in {names[loose[b]]}" for a, b in within.items()]
+    for bench, traces in assigned.traces.items():
+        shapes, nesting = areas[traces], traces[nests[traces]]
+        if len(nesting):
+            their_kinds = [kinds[number] for number in nesting]
+            shapes[nests[traces]], within = nest(areas[nesting], their_kinds, tolerance)
+            islands += [f"{names[nesting[a]]} in {names[nesting[b]]}" for a, b in within.items()]
         solid = ~shapely.is_empty(shapes)
-        refuse_overlaps(shapes[solid], list(names[traces[solid]]), slack, path)
+        refuse_overlaps(shapes[solid], list(names[traces[solid]]), tolerance, path)
         pieces.append((shapes[solid], np.full(solid.sum(), bench), traces[solid]))
     shapes, benches, trace = map(np.concatenate, zip(*pieces, strict=True))
 
     hits = shares(model, shapes, benches).sum(axis=0) > 0
     missed = names[np.setdiff1d(trace, trace[hits])]
     if not hits.any():
-        raise InputError(
-            f"{path}: the polygons miss the model: {listed(missed)}. {_why(shapes, model)}"
-        )
-    notes, warnings = levels.notes, levels.warnings
+        reason = _why_they_miss(shapes, model)
+        raise InputError(f"{path}: the polygons miss the model: {listed(missed)}. {reason}")
     if len(missed):
-        warnings.append(
+        assigned.warn(
             f"{path.name}: these polygons miss the blocks, and were left out: {listed(missed)}. "
             "Move or delete them."
         )
-    if len(levels.elsewhere):
-        notes.append(
+    if len(assigned.elsewhere):
+        assigned.note(
             f"{path.name}: these polygons are at the elevation of no bench in use, and were left "
-            f"out: {listed(names[levels.elsewhere], 3)}."
+            f"out: {listed(names[assigned.elsewhere], 3)}."
         )
-    return Laid(
-        shapes[hits], benches[hits], trace[hits], tuple(islands), tuple(notes), tuple(warnings)
-    )
+    remarks = tuple(assigned.notes), tuple(assigned.warnings)
+    return Laid(shapes[hits], benches[hits], trace[hits], tuple(islands), *remarks)
 
 
-def _why(shapes: Shapes, model: BlockModel) -> str:
+def _why_they_miss(shapes: Shapes, model: BlockModel) -> str:
     drawn = shapely.total_bounds(shapes).reshape(2, 2)
     low, high = model.centres[:, :2].min(axis=0), model.centres[:, :2].max(axis=0)
     if shapely.box(*drawn[:, ::-1].ravel()).intersects(shapely.box(*low, *high)):

@@ -9,7 +9,7 @@ import shapely
 
 from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
-from cpcuts.io.polygons.drawing import Drawing, listed
+from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits, listed
 from cpcuts.io.polygons.laying import lay, slack_of
 from cpcuts.io.polygons.rings import is_closed
 from cpcuts.mine.footprints import block_areas, shares
@@ -17,13 +17,12 @@ from cpcuts.mine.model import BlockModel
 
 Model = TypeVar("Model", bound=BlockModel)
 
-_LEAST_SHARE = 1e-4  # Less of a block is the rounding of a line that runs along its side.
-_MOST_UNFILLED = 0.05
 
-
-def limit_to_outline(model: Model, path: Path | str) -> Model:
+def limit_to_outline(
+    model: Model, path: Path | str, limits: PolygonLimits = POLYGON_LIMITS
+) -> Model:
     """The rock inside a file's polygons. An edge block keeps its share of tonnes and values."""
-    drawing, warnings = _without_annotation(read_drawing(path), slack_of(model))
+    drawing, warnings = _without_annotation(read_drawing(path, limits), slack_of(model, limits))
     name = drawing.path.name
     kinds = [trace.number or trace.tags for trace in drawing.traces]
     laid = lay(drawing, kinds, model)
@@ -33,7 +32,7 @@ def limit_to_outline(model: Model, path: Path | str) -> Model:
     }
     areas = np.array(list(outline.values()), dtype=object)
     share = shares(model, areas, np.array(list(outline))).sum(axis=1)
-    rows = np.flatnonzero(share > _LEAST_SHARE)
+    rows = np.flatnonzero(share > limits.least_share)
     require(
         len(rows) > 0,
         f"{drawing.path}: the outline holds next to no rock. Check the unit of its coordinates.",
@@ -41,12 +40,8 @@ def limit_to_outline(model: Model, path: Path | str) -> Model:
     if model.outline:
         outline = {bench: area & model.outline[bench] for bench, area in outline.items()}
     blast, share = model.subset(rows), share[rows]
-    blast = replace(
-        blast,
-        tonnes=blast.tonnes * share,
-        values=None if blast.values is None else blast.values * share[:, None],
-        outline=outline,
-    )
+    values = None if blast.values is None else blast.values * share[:, None]
+    blast = replace(blast, tonnes=blast.tonnes * share, values=values, outline=outline)
 
     note = f"The outline {name} holds {len(rows):,} of the {len(model):,} blocks"
     if edge := int((share < 1).sum()):
@@ -59,18 +54,15 @@ def limit_to_outline(model: Model, path: Path | str) -> Model:
         )
     notes = [f"{note}.", *laid.notes]
     filled = block_areas(blast).sum() * np.prod(model.grid.size[:2]) / shapely.area(areas).sum()
-    if filled < 1 - _MOST_UNFILLED:
+    if filled < 1 - limits.most_unfilled:
         notes.append(f"The model has no rock in {1 - filled:.0%} of the outline.")
-    return replace(
-        blast,
-        notes=(*model.notes, *notes),
-        warnings=(*model.warnings, *warnings, *laid.warnings),
-    )
+    warnings = [*model.warnings, *warnings, *laid.warnings]
+    return replace(blast, notes=(*model.notes, *notes), warnings=tuple(warnings))
 
 
-def _without_annotation(drawing: Drawing, slack: float) -> tuple[Drawing, list[str]]:
+def _without_annotation(drawing: Drawing, tolerance: float) -> tuple[Drawing, list[str]]:
     """Open lines on a layer with no polygon are roads, arrows and the like."""
-    drawn_on = {(t.number, t.tags) for t in drawing.traces if is_closed(t, slack)}
+    drawn_on = {(t.number, t.tags) for t in drawing.traces if is_closed(t, tolerance)}
     is_stray = [t.nests and (t.number, t.tags) not in drawn_on for t in drawing.traces]
     if not drawn_on or not any(is_stray):
         return drawing, []

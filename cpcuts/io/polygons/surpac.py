@@ -12,7 +12,7 @@ import pandas as pd
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
 from cpcuts.io.polygons.drawing import Drawing, Trace
-from cpcuts.io.polygons.labels import cut_labels, destination_places, made_distinct
+from cpcuts.io.polygons.labels import labelled, made_distinct
 from cpcuts.mine.outlines import Outline
 
 _END_OF_SEGMENT = "0, 0.000, 0.000, 0.000,"
@@ -35,9 +35,7 @@ def write_surpac(
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
         stream.write(f"{_fields([title])[0]},{date.today():%d-%b-%y},dig polygons,cpcuts\n")
         stream.write("0" + ", 0.000" * 6 + "\n")
-        for outline, label, place in zip(
-            outlines, cut_labels(cuts), destination_places(cuts, names), strict=True
-        ):
+        for outline, label, place in labelled(outlines, cuts, names):
             number, rest = max(place, 0) + 1, f"{outline.elevation:.6f}, {label}, {fields[place]}"
             for ring in (ring for part in outline.parts for ring in part):
                 stream.writelines(f"{number}, {y:.6f}, {x:.6f}, {rest}\n" for x, y in ring.tolist())

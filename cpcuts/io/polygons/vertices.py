@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpcuts.base.arrays import Floats
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.polygons.drawing import Drawing, Trace
 from cpcuts.io.tables.csv_writer import write_csv
-from cpcuts.io.tables.table import labels, lines, numbers, read_table
+from cpcuts.io.tables.names import words
+from cpcuts.io.tables.table import lines, numbers, read_table, texts
 from cpcuts.mine.outlines import Outline
 
 _SPELLINGS = {
@@ -35,19 +35,10 @@ def write_vertices(outlines: list[Outline], cuts: pd.DataFrame, path: Path) -> N
     cut, part, place = np.repeat([ring[:3] for ring in rings], lengths, axis=0).T
     x, y = np.concatenate([ring for *_, ring in rings]).T
     kept = [name for name in ("cut", "bench", "remnant", "destination", "period") if name in cuts]
-    vertices = (
-        cuts[kept]
-        .take(cut)
-        .assign(
-            part=part,
-            ring=place,
-            vertex=np.arange(len(x)) - np.repeat(lengths.cumsum() - lengths, lengths),
-            x=x,
-            y=y,
-            z=np.array([outline.elevation for outline in outlines])[cut],
-        )
-    )
-    write_csv(vertices, path)
+    vertex = np.arange(len(x)) - np.repeat(lengths.cumsum() - lengths, lengths)
+    z = np.array([outline.elevation for outline in outlines])[cut]
+    table = cuts[kept].take(cut)
+    write_csv(table.assign(part=part, ring=place, vertex=vertex, x=x, y=y, z=z), path)
 
 
 def read_vertices(path: Path) -> Drawing:
@@ -58,14 +49,12 @@ def read_vertices(path: Path) -> Drawing:
     for axis, role in enumerate("xyz"):
         if role in column:
             xyz[:, axis] = numbers(table[column[role]], path)
-    blank = np.isnan(xyz[:, :2]).any(axis=1)
-    if blank.any():
+    if (blank := np.isnan(xyz[:, :2]).any(axis=1)).any():
         where = lines(table.index[blank])
         raise InputError(f"{path}, {where}: x or y is missing. Fill it in, or delete the row.")
     points = pd.DataFrame({"line": table.index})
     for role in ("cut", "destination", "bench", "part", "ring"):
-        codes, texts = labels(table[column[role]]) if role in column else (0, [""])
-        points[role] = np.array(texts, dtype=object)[codes]
+        points[role] = texts(table[column[role]]) if role in column else ""
     if "vertex" in column:
         points["vertex"] = pd.to_numeric(table[column["vertex"]], errors="coerce").to_numpy()
     if "cut" in column:  # A destination that is given once holds for its whole polygon.
@@ -77,7 +66,7 @@ def read_vertices(path: Path) -> Drawing:
     polygons = points.groupby(["cut", "destination", "bench", "part"], sort=False)
     rings_of = [(part, _rings(part, xyz)) for _, part in polygons]
     # A list of corners seldom repeats its first. Where some rings do, one that does not is open.
-    repeats = "ring" in column or any(_is_closed(rings[0]) for _, rings in rings_of)
+    repeats = "ring" in column or any(len(_returns(rings[0])) for _, rings in rings_of)
     traces = []
     for part, rings in rings_of:
         first = part.iloc[0]
@@ -128,16 +117,16 @@ def _rings(part: pd.DataFrame, xyz: Floats) -> list[Floats]:
     return rings
 
 
-def _is_closed(points: Floats) -> bool:
-    return bool((points[2:, :2] == points[0, :2]).all(axis=1).any())
+def _returns(points: Floats) -> Ints:
+    """The lengths at which the line is back at its first point."""
+    return np.flatnonzero((points[2:, :2] == points[0, :2]).all(axis=1)) + 3
 
 
 def _split(points: Floats) -> list[Floats]:
     """Rings that follow one another, each of which ends where it began."""
     rings = []
     while len(points):
-        returns = np.flatnonzero((points[2:, :2] == points[0, :2]).all(axis=1))
-        length = returns[0] + 3 if len(returns) else len(points)
+        length = next(iter(_returns(points)), len(points))
         rings.append(points[:length])
         points = points[length:]
     return rings

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cpcuts.errors import InputError, require
+from cpcuts.io.entries import plain_key
 from cpcuts.io.tables.numerals import is_ambiguous, is_numeral, to_number
 from cpcuts.io.tables.text import read_text
 
@@ -65,20 +66,12 @@ def read_project_file(path: Path) -> ProjectFile:
     file = ProjectFile(path, lines, entries)
     version = entries.pop("format_version", FORMAT_VERSION)
     with file.locating():
-        require(
-            type(version) is int and version >= 1,
-            f"'format_version' must be a whole number, such as {FORMAT_VERSION}.",
-        )
-        require(
-            version <= FORMAT_VERSION,
-            f"'format_version' is {version}, and this cpcuts reads up to {FORMAT_VERSION}. "
-            "Upgrade cpcuts.",
-        )
+        key, newest = "format_version", FORMAT_VERSION
+        is_whole = type(version) is int and version >= 1
+        require(is_whole, f"'{key}' must be a whole number, such as {newest}.", key)
+        too_new = f"'{key}' is {version}, and this cpcuts reads up to {newest}. Upgrade cpcuts."
+        require(version <= newest, too_new, key)
     return file
-
-
-def plain_key(key: str) -> str:
-    return key.strip().lower().replace("-", "_")
 
 
 def _plain_keys(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
@@ -90,7 +83,7 @@ def _plain_keys(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _parse(lines: list[str], path: Path) -> dict[str, Any]:
-    """Strict TOML. A line that it rejects is mended, if it can mean only one thing."""
+    """Strict TOML. A line that it rejects is repaired, if it can mean only one thing."""
     lines = list(lines)
     while True:
         try:
@@ -102,7 +95,7 @@ def _parse(lines: list[str], path: Path) -> dict[str, Any]:
             number = min(int(at[1]), len(lines)) if at and at[1] else len(lines)
             line = lines[number - 1]
             is_first = not any(above.partition("#")[0].strip() for above in lines[: number - 1])
-            lines[number - 1] = _mended(line, is_first)
+            lines[number - 1] = _repaired(line, is_first)
             if lines[number - 1] == line:
                 reason = str(error)[: at.start() if at else None]
                 raise InputError(
@@ -111,7 +104,7 @@ def _parse(lines: list[str], path: Path) -> dict[str, Any]:
                 ) from None
 
 
-def _mended(line: str, is_first: bool) -> str:
+def _repaired(line: str, is_first: bool) -> str:
     if (plain := line.translate(_TYPOGRAPHY)) != line:
         return plain
     entry = _ENTRY.fullmatch(line)

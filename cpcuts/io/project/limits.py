@@ -9,7 +9,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.mine.model import BlockModel
 
 
@@ -37,26 +37,23 @@ def accepted(model: BlockModel, accepts: Any) -> Bools:
     kinds = [] if model.rock is None else sorted(set(model.rock))
     listed = accepts if isinstance(accepts, list | tuple) else [accepts]
     chosen = [one_of(kind, kinds, "rock type") for kind in listed]
-    require(bool(chosen), "'accepts' names no rock type. Name some, or leave it out.")
+    require(bool(chosen), "'accepts' names no rock type. Name some, or leave it out.", "accepts")
     return np.isin(np.asarray(model.rock), chosen)
 
 
 def bounds_of(name: str, entry: Any, periods: int = 1) -> tuple[Floats, Floats]:
     """The `min` and the `max` of each period. One that is left out is infinite."""
-    require(
-        isinstance(entry, Mapping),
-        f"'{name}' must say which bound it is, as in {name} = {{ min = 1e6, max = 2e6 }}.",
-    )
+    example = f"{name} = {{ min = 1e6, max = 2e6 }}"
+    if not isinstance(entry, Mapping):
+        raise InputError(f"'{name}' must say which bound it is, as in {example}.", name)
     sides = keys_of(entry, name, ("min", "max"))
     lower = by_period(name, sides["min"], periods) if "min" in sides else np.full(periods, -np.inf)
     upper = by_period(name, sides.get("max", math.inf), periods)
-    require(bool((lower < np.inf).all()), f"The min of '{name}' cannot be infinite.")
+    require(bool((lower < np.inf).all()), f"The min of '{name}' cannot be infinite.", name)
     for period in np.flatnonzero(lower > upper)[:1]:
         when = f" in period {period + 1}" if periods > 1 else ""
-        raise InputError(
-            f"'{name}' has a min of {lower[period]:,.10g} above its max of {upper[period]:,.10g}"
-            f"{when}. Lower the first or raise the second."
-        )
+        fault = f"has a min of {lower[period]:,.10g} above its max of {upper[period]:,.10g}{when}"
+        raise InputError(f"'{name}' {fault}. Lower the first or raise the second.", name)
     return lower, upper
 
 
@@ -64,7 +61,7 @@ def by_period(name: str, given: Any, periods: int) -> Floats:
     """One number for all periods, or a list whose last entry holds from then on."""
     listed = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     wanted = f" for {periods} periods. Give from 1 to {periods}" if periods > 1 else ". Give one"
-    require(0 < len(listed) <= periods, f"'{name}' lists {len(listed)} figures{wanted}.")
+    require(0 < len(listed) <= periods, f"'{name}' lists {len(listed)} figures{wanted}.", name)
     numbers = [math.inf if item == math.inf else convert(name, item, float) for item in listed]
-    require(min(numbers) >= 0, f"'{name}' cannot be negative, as {min(numbers):g} is.")
+    require(min(numbers) >= 0, f"'{name}' cannot be negative, as {min(numbers):g} is.", name)
     return np.pad(numbers, (0, periods - len(numbers)), mode="edge")

@@ -11,7 +11,7 @@ import pandas as pd
 from cpcuts.base.conversion import convert
 from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import InputError, Message, require, suggestion
 from cpcuts.io.blockmodel.blocks import ImportedModel, build_model
 from cpcuts.io.blockmodel.columns import SeveralGradesError
 from cpcuts.io.blockmodel.prices import EconomicsTable
@@ -84,7 +84,7 @@ class Project:
         return demo.get(name, {})
 
     def locating(self, section: str) -> AbstractContextManager[None]:
-        """While a section is checked, its errors gain the file and line of the key they quote."""
+        """While a section is checked, its errors gain the file and line of the key at fault."""
         has_section = self.file and section in self.file.entries
         return self.file.locating(section) if self.file and has_section else nullcontext()
 
@@ -120,7 +120,9 @@ def open_project(source: Source = None, **model_options: Any) -> Project:
     )
 
 
-def open_for_a_look(source: Source, options: Mapping[str, Any]) -> tuple[Project, tuple[str, ...]]:
+def open_for_inspection(
+    source: Source, options: Mapping[str, Any]
+) -> tuple[Project, tuple[str, ...]]:
     """Open a source even if its grade is yet to be chosen, and return the candidates too."""
     try:
         return open_project(source, **options), ()
@@ -128,8 +130,12 @@ def open_for_a_look(source: Source, options: Mapping[str, Any]) -> tuple[Project
         if "cutoff" in options:
             raise
         project = open_project(source, **{**options, "grade": NO_COLUMN})
-        notes = (*(note for note in project.model.notes if "--grade" not in note), str(error))
-        return replace(project, model=replace(project.model, notes=notes)), error.candidates
+        notes = (*notes_apart_from_grade(project.model), error.message)
+        return replace(project, model=replace(project.model, notes=notes)), error.keys
+
+
+def notes_apart_from_grade(model: BlockModel) -> list[str]:
+    return [note for note in model.notes if "grade" not in Message.of(note).options]
 
 
 def _is_given(value: Any) -> bool:
@@ -147,10 +153,12 @@ def load_project_file(path: Path) -> ProjectFile:
             advice = suggestion(name, (*known, *SECTIONS))
             advice = "" if advice.startswith("Choose") else f"{advice} "
             advice += "The flags of schedule, dig and cave go under [schedule], [dig] and [cave]."
-            require(name in known or name in SECTIONS, f"There is no key '{name}'. {advice}")
-            require(name not in SECTIONS or isinstance(value, dict), f"Write '{name}' as [{name}].")
+            require(name in known or name in SECTIONS, f"There is no key '{name}'. {advice}", name)
+            if name in SECTIONS:
+                require(isinstance(value, dict), f"Write '{name}' as [{name}].", name)
         require("blocks" in entries, 'No block model is named. Add blocks = "model.csv" on top.')
-        require(not {"bench", "elevation"} <= entries.keys(), "Keep 'bench' or 'elevation'.")
+        if {"bench", "elevation"} <= entries.keys():
+            raise InputError("Keep 'bench' or 'elevation'.", "bench", "elevation")
         entries["blocks"] = convert("blocks", entries["blocks"], str)
         # Their ranges are for the commands that use them to check.
         for name, given in run_options().pick(entries).items():
@@ -211,9 +219,11 @@ def _bench(model: BlockModel, elevation: float) -> int:
     bench = grid.bench_at(elevation)
     floor = grid.elevation(lowest) - grid.height(lowest) / 2
     top = grid.elevation(highest) + grid.height(highest) / 2
-    require(
-        bench in model.benches,
-        f"{model.title} has no blocks at --elevation {elevation:g}. Its benches lie from "
-        f"{floor:g} to {top:g}; `cpcuts info` lists them.",
-    )
+    if bench not in model.benches:
+        raise InputError(
+            Message(
+                "{title} has no blocks at {--elevation:{z:g}}. ", title=model.title, z=elevation
+            )
+            + f"Its benches lie from {floor:g} to {top:g}; `cpcuts info` lists them."
+        )
     return bench

@@ -1,4 +1,7 @@
-"""MineLib's `.prec` files: each line is a block's id, its number of predecessors, and their ids."""
+"""A model's precedence arcs: from a slope angle, or from a MineLib `.prec` file.
+
+Each line of such a file is a block's id, its number of predecessors, and their ids.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,15 +14,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Ints
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.minelib.files import companion_file
+from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.io.tables.text import read_text
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import bridge_air, slope_arcs
 
 DEFAULT_SLOPE = 45.0
-_CHUNK_CHARACTERS = 1 << 22
 _COMMENT = re.compile(r"[%#](?<!\S.)[^\n]*")
 _FIELD = re.compile(r"[^\0- ]+")
 _SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\xa0', " "))
@@ -27,7 +30,7 @@ _SEPARATORS = str.maketrans(dict.fromkeys(',;|"\t\xa0', " "))
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """What must be mined before what, and on whose word.
+    """What must be mined before what, and where that came from.
 
     Attributes:
         arcs: Rows of (row, predecessor row).
@@ -54,36 +57,26 @@ def find_slopes(
     if prec is not None:
         path = Path(prec)
         is_own = model.instance is not None and path.name.lower().startswith(f"{model.name}.prec")
-        return Slopes(read_prec(path, model), f"from {path}, as --prec says", path, is_own)
+        origin = Message("from {path}, as {--prec} says", path=path)
+        return Slopes(read_prec(path, model), origin, path, is_own)
     if slope is not None:
-        return Slopes(slope_arcs(model, slope), f"{slope:g} degrees, as --slope says")
-    warnings: tuple[str, ...] = ()
-    try:
-        own = _own_file(model)
-    except InputError as error:
-        own = None
-        warnings = (
-            f"This is not MineLib's problem, and its value cannot be compared with published "
-            f"ones: the slopes are {DEFAULT_SLOPE:g} degrees on the grid, in place of those of "
-            f"{model.name}.prec. {error}",
-        )
+        origin = Message("{slope:g} degrees, as {--slope} says", slope=slope)
+        return Slopes(slope_arcs(model, slope), origin)
+    own, warnings = model.precedence_file, []
+    if not own and model.instance and isinstance(model, ImportedModel):
+        try:
+            own = companion_file(model.instance, Path(model.export.source), ".prec")
+        except InputError as error:
+            warnings.append(
+                "This is not MineLib's problem, and its value cannot be compared with published "
+                f"ones: the slopes are {DEFAULT_SLOPE:g} degrees on the grid, in place of those of "
+                f"{model.name}.prec. " + error.message
+            )
     if own is not None:
         return Slopes(read_prec(own, model), f"from {own}", own, model.instance is not None)
-    origin = f"{DEFAULT_SLOPE:g} degrees, the default (give --slope or --prec for others)"
-    return Slopes(slope_arcs(model, DEFAULT_SLOPE), origin, warnings=warnings)
-
-
-def block_arcs(
-    model: BlockModel, prec: str | Path | None = None, slope: float | None = None
-) -> Ints:
-    """The arcs of `find_slopes`, alone."""
-    return find_slopes(model, prec, slope).arcs
-
-
-def _own_file(model: BlockModel) -> Path | None:
-    if model.precedence_file or not (model.instance and isinstance(model, ImportedModel)):
-        return model.precedence_file
-    return companion_file(model.instance, Path(model.export.source), ".prec")
+    remedy = Message("(give {--slope} or {--prec} for others)")
+    origin = f"{DEFAULT_SLOPE:g} degrees, the default " + remedy
+    return Slopes(slope_arcs(model, DEFAULT_SLOPE), origin, warnings=tuple(warnings))
 
 
 class _Lines(NamedTuple):
@@ -95,10 +88,11 @@ class _Lines(NamedTuple):
     predecessors: NDArray[Any]
 
 
-def read_prec(path: Path, model: BlockModel) -> Ints:
+def read_prec(path: Path, model: BlockModel, limits: ReaderLimits = LIMITS) -> Ints:
     """Arcs between model rows. Listed blocks that the model lacks are air, and pass arcs on."""
     numeric = model.ids.dtype.kind in "iuf"
-    parts = [_parse(path, *chunk, numeric) for chunk in _chunks(_text(path, numeric))]
+    chunks = _chunks(_text(path, numeric), limits.prec_chunk)
+    parts = [_parse(path, *chunk, numeric) for chunk in chunks]
     lines = _Lines(*map(np.concatenate, zip(*parts, strict=True)))
     ids = pd.Index(model.ids if numeric else model.ids.astype(str).astype(object))
     require(ids.is_unique, f"{path} cannot be matched to {model.name}, whose ids repeat.")
@@ -110,12 +104,8 @@ def read_prec(path: Path, model: BlockModel) -> Ints:
             f"A block with no predecessors needs the line '{unlisted[0]} 0'."
         )
     nodes = ids.append(pd.Index(lines.block).difference(ids))
-    arcs = np.column_stack(
-        [
-            np.repeat(nodes.get_indexer(lines.block), lines.lengths),
-            nodes.get_indexer(lines.predecessors),
-        ]
-    )
+    blocks = np.repeat(nodes.get_indexer(lines.block), lines.lengths)
+    arcs = np.column_stack([blocks, nodes.get_indexer(lines.predecessors)])
     _refuse_arcs(path, lines, arcs[:, 1] < 0, "has no line of its own")
     level = np.append(model.cells[:, 2], np.full(len(nodes) - len(model), np.nan))
     _refuse_arcs(path, lines, level[arcs[:, 1]] < level[arcs[:, 0]], "lies below that block")
@@ -133,11 +123,11 @@ def _text(path: Path, numeric: bool) -> str:
     return "\n" * text.count("\n", 0, start) + text[start:]
 
 
-def _chunks(text: str) -> Iterator[tuple[int, str]]:
+def _chunks(text: str, length: int) -> Iterator[tuple[int, str]]:
     """Runs of whole lines, each with the number of its first line."""
     start, line = 0, 1
     while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(text)
+        end = text.find("\n", start + length) + 1 or len(text)
         yield line, text[start:end]
         line += text.count("\n", start, end)
         start = end
@@ -164,8 +154,8 @@ def _parse(path: Path, first_line: int, text: str, numeric: bool) -> _Lines:
 
 def _line_of_each_field(text: str) -> Ints:
     characters = np.frombuffer(b" " + text.encode(), dtype=np.uint8)
-    inked = characters > ord(" ")
-    starts = np.flatnonzero(inked[1:] & ~inked[:-1]) + 1
+    in_field = characters > ord(" ")
+    starts = np.flatnonzero(in_field[1:] & ~in_field[:-1]) + 1
     return np.searchsorted(np.flatnonzero(characters == ord("\n")), starts)
 
 

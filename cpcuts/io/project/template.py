@@ -9,12 +9,12 @@ from typing import Any
 
 from cpcuts.base.files import atomic
 from cpcuts.cuts.rules import Rules
-from cpcuts.errors import require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.blockmodel.destinations import NET_VALUE
 from cpcuts.io.blockmodel.placing import describe
 from cpcuts.io.project.file import FORMAT_VERSION
-from cpcuts.io.project.opening import open_for_a_look
+from cpcuts.io.project.opening import notes_apart_from_grade, open_for_inspection
 
 
 def write_project(
@@ -22,12 +22,14 @@ def write_project(
 ) -> tuple[Path, bool]:
     """Return the file's path, and whether it leaves the choice of grade to the user."""
     require(not source.lower().endswith(".toml"), f"{source} is a project file. Give its blocks.")
-    project, candidates = open_for_a_look(source, options)
+    project, candidates = open_for_inspection(source, options)
     model = project.model
     assert isinstance(model, ImportedModel)
     path = out or Path(f"{model.name}.toml")
-    require(path.suffix.lower() == ".toml", f"--out must end in .toml, unlike {path}.")
-    require(overwrite or not path.exists(), f"{path} exists. Give another --out, or --overwrite.")
+    if path.suffix.lower() != ".toml":
+        raise InputError(Message("{--out} must end in .toml, unlike {path}.", path=path))
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. " + Message("Give another {--out}, or {--overwrite}."))
     if project.blocks_path and not project.by_name:
         source = _as_seen_from(path.parent, project.blocks_path)
     lines = [
@@ -44,9 +46,9 @@ def write_project(
 
 def _heading(model: ImportedModel, source: str, grade_is_open: bool) -> Iterator[str]:
     yield _comment(f"A cpcuts project for {model.title}.")
-    yield _comment("Any flag can stand here, as in max_size = 25. A flag on the command line wins.")
+    yield "# Any flag can stand here, as in max_size = 25. A flag on the command line wins."
     yield _comment(f"Found: {len(model):,} blocks of {describe(model.grid)}.")
-    yield from (_comment(note) for note in model.notes if not (grade_is_open and "--grade" in note))
+    yield from map(_comment, notes_apart_from_grade(model) if grade_is_open else model.notes)
     yield from (_comment(f"Warning: {warning}") for warning in model.warnings)
     yield from ("", _entry("format_version", FORMAT_VERSION), _entry("blocks", source))
 
@@ -54,40 +56,34 @@ def _heading(model: ImportedModel, source: str, grade_is_open: bool) -> Iterator
 def _columns(
     model: ImportedModel, options: Mapping[str, Any], candidates: tuple[str, ...]
 ) -> Iterator[str]:
-    found: dict[str, Any] = {
-        role: name for role, name in model.recognised.by_role.items() if name in model.roles
-    }
+    recognised, roles = model.recognised.by_role, model.roles
+    found: dict[str, Any] = {role: name for role, name in recognised.items() if name in roles}
     if "density" in options and "tonnes" not in options:
         found.pop("tonnes", None)
-    values = [
-        name for name, role in model.roles.items() if role.startswith(("value at", NET_VALUE))
-    ]
+    values = [name for name, role in roles.items() if role.startswith(("value at", NET_VALUE))]
     found |= {"value": values} if values else {}
     entries = found | dict(options) | ({"grade": list(model.grades)} if model.grades else {})
-    yield from ("", _comment("Columns. The first grade is the primary one."))
+    yield from ("", "# Columns. The first grade is the primary one.")
     yield from (_entry(name, value) for name, value in entries.items())
     if candidates:
-        yield _comment("Several columns could be the grade. Remove the # before one of them:")
+        yield "# Several columns could be the grade. Remove the # before one of them:"
         yield from (_comment(_entry("grade", name)) for name in candidates)
     if not {"tonnes", "density"} & entries.keys():
-        yield _comment("density = 2.7       # a number or a column, to weigh the blocks")
+        yield "# density = 2.7       # a number or a column, to weigh the blocks"
     if model.apriori is None:
-        yield _comment("cutoff = 0.5        # the least primary grade that is ore")
-    unused = [
-        name for name in model.columns.columns if name not in model.roles and name not in candidates
-    ]
-    if unused:
+        yield "# cutoff = 0.5        # the least primary grade that is ore"
+    if unused := [name for name in model.columns.columns if name not in (*roles, *candidates)]:
         yield _comment(f"Not used: {', '.join(unused)}")
 
 
 def _cuts() -> Iterator[str]:
     rules = Rules()
-    yield from ("", _comment("Cuts. Sizes and the width count blocks."))
+    yield from ("", "# Cuts. Sizes and the width count blocks.")
     yield from (_entry("min_size", rules.min_size), _entry("max_size", rules.max_size))
-    yield _comment("min_width = 3")
-    yield _comment('boundaries = ["phase"]   # columns that may not change within a cut')
-    yield _comment('objective = "value"      # needs value columns, or [economics]')
-    yield _comment('time_limit = "5m"')
+    yield "# min_width = 3"
+    yield '# boundaries = ["phase"]   # columns that may not change within a cut'
+    yield '# objective = "value"      # needs value columns, or [economics]'
+    yield '# time_limit = "5m"'
 
 
 def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[str]:
@@ -95,19 +91,14 @@ def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[st
     if grade is None or model.values is not None:
         return
     product = _key(grade)
-    yield from ("", _comment("To value the blocks, put in your own figures and remove each #."))
-    yield from map(
-        _comment,
-        (
-            "[economics]",
-            "mining_cost = 2.5",
-            f'products.{product} = {{ price = 8500, per = "t", unit = "%" }}',
-            "[economics.destinations.dump]",
-            "[economics.destinations.mill]",
-            "cost = 12",
-            f"recovery.{product} = 0.88",
-        ),
-    )
+    yield from ("", "# To value the blocks, put in your own figures and remove each #.")
+    yield "# [economics]"
+    yield "# mining_cost = 2.5"
+    yield f'# products.{product} = {{ price = 8500, per = "t", unit = "%" }}'
+    yield "# [economics.destinations.dump]"
+    yield "# [economics.destinations.mill]"
+    yield "# cost = 12"
+    yield f"# recovery.{product} = 0.88"
     if model.rock is not None:
         yield _comment(_entry("accepts", sorted(set(model.rock))[:20]))
 
@@ -115,17 +106,12 @@ def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[st
 def _schedule(model: ImportedModel) -> Iterator[str]:
     plant = "mill" if model.values is None else model.destinations[model.is_plant.argmax()].name
     yearly = float(f"{model.tonnes.sum() / 8:.2g}")
-    yield from ("", _comment("For `cpcuts schedule`. Limits are tonnes in a period."))
-    yield from map(
-        _comment,
-        (
-            "[schedule]",
-            "periods = 10",
-            "discount_rate = 0.08",
-            f"mining = {{ max = {yearly:.10g} }}",
-            f"destinations.{_key(plant)}.tonnes = {{ max = {yearly / 2:.10g} }}",
-        ),
-    )
+    yield from ("", "# For `cpcuts schedule`. Limits are tonnes in a period.")
+    yield "# [schedule]"
+    yield "# periods = 10"
+    yield "# discount_rate = 0.08"
+    yield f"# mining = {{ max = {yearly:.10g} }}"
+    yield f"# destinations.{_key(plant)}.tonnes = {{ max = {yearly / 2:.10g} }}"
 
 
 def _key(name: str) -> str:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
-from cpcuts.io.blockmodel.columns import usual_names
 from cpcuts.io.tables.names import key
+from cpcuts.io.tables.roles import usual_names
 from cpcuts.io.tables.table import labels, lines, numbers
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
@@ -51,7 +51,7 @@ def match_cuts(table: pd.DataFrame, model: BlockModel, source: Path | str) -> Cu
     done = np.unique(model.cells[rows[name != ""], 2])
     require(len(done) > 0, f"{source} gives no block a cut: column '{columns['cut']}' is empty.")
     kept = np.flatnonzero((rows >= 0) & np.isin(model.cells[rows, 2], done))
-    # Rows of air within a block of rock have no cut, and no say.
+    # Rows of air within a block of rock have no cut, and are ignored.
     kept = kept[(name[kept] != "") | ~np.isin(rows[kept], rows[name != ""])]
     found = CutLabels(rows[kept], np.where(is_remnant, -1, codes)[kept], name[kept])
     return _one_row_each(found, table.index[kept], model, source)

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cpcuts.base.arrays import Ints
 from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.mine.lookup import CellIndex
@@ -16,7 +15,8 @@ def write_back(model: BlockModel, added: pd.DataFrame, path: Path) -> None:
     """`added` is indexed by model row. Air, and blocks that it lacks, get empty cells."""
     separator = ","
     if isinstance(model, ImportedModel):
-        table, block_of_row = _own_table(model), _block_of_row(model)
+        table, block_of_row = _own_table(model), CellIndex(model.cells).find(model.rows.cells)
+        block_of_row = np.where(model.is_rock, block_of_row, -1)
         # With decimal commas, semicolons are what the user's programs expect.
         if model.export.text and model.export.text.layout.separator == ";":
             separator = ";"
@@ -24,11 +24,14 @@ def write_back(model: BlockModel, added: pd.DataFrame, path: Path) -> None:
         x, y, z = model.centres.T
         own = pd.DataFrame({"id": model.ids, "x": x, "y": y, "z": z})
         own = own.drop(columns=list(model.columns), errors="ignore")
-        table, block_of_row = pd.concat([own, _plain(model.columns)], axis=1), np.arange(len(model))
+        table, block_of_row = (
+            pd.concat([own, _renumbered(model.columns)], axis=1),
+            np.arange(len(model)),
+        )
     added = added.astype(dict.fromkeys(added.select_dtypes(int), "Int64")).reindex(block_of_row)
     taken = {str(name).casefold() for name in table.columns}
     added = added.rename(columns=lambda name: _free_name(name, taken))
-    write_csv(pd.concat([_plain(table), _plain(added)], axis=1), path, separator)
+    write_csv(pd.concat([_renumbered(table), _renumbered(added)], axis=1), path, separator)
 
 
 def _own_table(model: ImportedModel) -> pd.DataFrame:
@@ -39,16 +42,11 @@ def _own_table(model: ImportedModel) -> pd.DataFrame:
         return table
     spelt = export.text.verbatim().reindex(table.index)
     implied = table.drop(columns=list(spelt))
-    return pd.concat(
-        [spelt.set_axis(export.text.layout.names or spelt.columns, axis=1), implied], axis=1
-    )
+    spelt = spelt.set_axis(export.text.layout.names or spelt.columns, axis=1)
+    return pd.concat([spelt, implied], axis=1)
 
 
-def _block_of_row(model: ImportedModel) -> Ints:
-    return np.where(model.is_rock, CellIndex(model.cells).find(model.rows.cells), -1)
-
-
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
+def _renumbered(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 

@@ -2,8 +2,9 @@
 
 import codecs
 import re
-from itertools import islice
 
+from cpcuts.errors import Message
+from cpcuts.io.tables.limits import LIMITS
 from cpcuts.io.tables.remarks import Remarks
 
 WESTERN = "cp1252"
@@ -14,31 +15,30 @@ _CANDIDATES = (
 )
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
-_FRAMES = re.compile("[\u2500-\u259f]")
-_SAMPLE_BYTES, _MOST_CELLS = 2**19, 200
-_CLEAR_LEAD = 1.3
+_BOX_DRAWING = re.compile("[\u2500-\u259f]")
 
 
 def from_code_page(content: bytes, remarks: Remarks) -> str:
     text = content.decode(errors="surrogateescape")
     if len(text) - len(text.encode(errors="ignore").decode()) <= len(content) - len(text):
-        remarks.notes.append(f"A few bytes that are not UTF-8 were read as {WESTERN}.")
-        return _STRAY_BYTE.sub(lambda stray: _pasted_in(stray[0]), text)
+        remarks.note(f"A few bytes that are not UTF-8 were read as {WESTERN}.")
+        return _STRAY_BYTE.sub(lambda stray: _as_western(stray[0]), text)
     sample = _foreign_cells(content)
-    best, *rivals = _likely_pages(sample)
-    shown = {page: sample.decode(page, "replace").split("\n")[0][:30] for page in (best, *rivals)}
-    if rivals:
-        remarks.warnings.append(
-            f"The text is not UTF-8, and its code page is unsure. As {best} it has "
-            f"'{shown[best]}', and as {rivals[0]} '{shown[rivals[0]]}'. Name the right one, as in "
-            f"--encoding {best}, or save the file as UTF-8."
+    best, *close = _likely_pages(sample)
+    shown = {page: sample.decode(page, "replace").split("\n")[0][:30] for page in (best, *close)}
+    if close:
+        remarks.warn(
+            f"The text is not UTF-8, and its code page is unsure. As {best} it "
+            f"has '{shown[best]}', and as {close[0]} '{shown[close[0]]}'. Name the right one, "
+            + Message("as in {--encoding:{best}}, or save the file as UTF-8.", best=best)
         )
     else:
-        remarks.notes.append(f"The text was read as {best}. If names look wrong, give --encoding.")
+        remedy = Message("If names look wrong, give {--encoding}.")
+        remarks.note(f"The text was read as {best}. " + remedy)
     return content.decode(best, errors="replace")
 
 
-def _pasted_in(stray: str) -> str:
+def _as_western(stray: str) -> str:
     return stray.encode(errors="surrogateescape").decode(WESTERN, "replace")
 
 
@@ -46,8 +46,9 @@ def _foreign_cells(content: bytes) -> bytes:
     """Each cell that is not ASCII, once. Among a table's digits a detector would lose them."""
     first = _HIGH_BYTE.search(content)
     start = content.rfind(b"\n", 0, first.start() if first else 0) + 1
-    cells = dict.fromkeys(re.split(rb'[\r\n\t,;"]+', content[start : start + _SAMPLE_BYTES]))
-    return b"\n".join(islice((cell for cell in cells if not cell.isascii()), _MOST_CELLS))
+    cells = re.split(rb'[\r\n\t,;"]+', content[start : start + LIMITS.code_page_bytes])
+    foreign = [cell for cell in dict.fromkeys(cells) if not cell.isascii()]
+    return b"\n".join(foreign[: LIMITS.code_page_cells])
 
 
 def _likely_pages(sample: bytes) -> list[str]:
@@ -67,10 +68,10 @@ def _likely_pages(sample: bytes) -> list[str]:
     for page in sorted(scores, key=scores.__getitem__, reverse=True):
         readings.setdefault(sample.decode(page, "replace"), page)
     best, *others = list(readings.values()) or [WESTERN]
-    close = [page for page in others if _CLEAR_LEAD * scores[page] > scores[best]]
+    close = [page for page in others if LIMITS.code_page_lead * scores[page] > scores[best]]
     is_short = best != WESTERN and len(_HIGH_BYTE.findall(sample)) < 8
-    # No name holds the pieces of frames that DOS pages make of other scripts.
-    is_garbled = _FRAMES.search(sample.decode(best, "replace")) is not None
+    # No name holds the box-drawing characters that DOS pages make of other scripts.
+    is_garbled = _BOX_DRAWING.search(sample.decode(best, "replace")) is not None
     return [best, *(close or [*others, WESTERN][: int(is_short or is_garbled)])]
 
 

@@ -1,4 +1,4 @@
-"""Text tables: CSV and its kin, with any separator."""
+"""Text tables: CSV and the like, with any separator."""
 
 import re
 import warnings
@@ -11,17 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
+from cpcuts.io.tables import numerals
 from cpcuts.io.tables.layout import SPACES, TextLayout, split
-from cpcuts.io.tables.numerals import (
-    MISSING_WORDS,
-    decimal_mark,
-    is_ambiguous,
-    is_numeral,
-    to_number,
-)
+from cpcuts.io.tables.limits import LIMITS
+from cpcuts.io.tables.numerals import MISSING_WORDS, is_numeral, to_number
 
-MAX_COLUMNS = 2_000
 _PADDED_CODE = re.compile(r"0\d+")
 
 
@@ -40,9 +35,7 @@ class TextTable:
             cells = [row[place] for row in self.layout.data if place < len(row)]
             if any(map(_PADDED_CODE.fullmatch, cells)):
                 codes.append(place)
-            elif all(is_numeral(cell) or cell in MISSING_WORDS for cell in cells) and any(
-                map(is_numeral, cells)
-            ):
+            elif (present := {*cells} - {*MISSING_WORDS}) and all(map(is_numeral, present)):
                 numeric.append(place)
         table = self._parse(
             dtype=dict.fromkeys(codes, str),
@@ -65,13 +58,10 @@ class TextTable:
         return len(self.layout.names) or max(map(len, self.layout.data[:1]), default=0)
 
     def _parse(self, **how: Any) -> pd.DataFrame:
-        require(
-            bool(self.layout.data), f"{self.path} has no rows of data. Check how it was exported."
-        )
-        require(
-            self._width <= MAX_COLUMNS,
-            f"{self.path} has {self._width:,} columns; the limit is {MAX_COLUMNS:,}. Export fewer.",
-        )
+        path, width, most = self.path, self._width, LIMITS.max_columns
+        require(self.layout.data, f"{path} has no rows of data. Check how it was exported.")
+        if width > most:
+            raise InputError(f"{path} has {width:,} columns; the limit is {most:,}. Export fewer.")
         body, separator = self._body(), self.layout.separator
         try:
             with warnings.catch_warnings():
@@ -156,15 +146,16 @@ class TextTable:
         return pd.Series(np.array([t or None for t in (*texts, "")])[codes], column.index)
 
     def _decimal_of(self, column: pd.Series, texts: list[str]) -> str:
-        decimal = decimal_mark(texts) or self.layout.decimal
-        doubtful = next((text for text in texts if "," in text and is_ambiguous(text)), None)
-        if decimal is None and doubtful and self.layout.separator != ";":
-            line = column.index[column.astype(str).str.strip() == doubtful][0]
+        decimal = numerals.decimal_mark(texts) or self.layout.decimal
+        ambiguous = next((t for t in texts if "," in t and numerals.is_ambiguous(t)), None)
+        if decimal is None and ambiguous and self.layout.separator != ";":
+            line = column.index[column.astype(str).str.strip() == ambiguous][0]
             raise InputError(
-                f"{self.path}, line {line}: '{doubtful}' in column '{column.name}' could hold a "
-                "decimal comma or a thousands mark. Give --decimal comma or --decimal point."
+                f"{self.path}, line {line}: '{ambiguous}' in column '{column.name}' could hold a "
+                "decimal comma or a thousands mark. "
+                + Message("Give {--decimal:comma} or {--decimal:point}.")
             )
-        return decimal or ("," if doubtful else ".")
+        return decimal or ("," if ambiguous else ".")
 
 
 def _without_blank_rows(table: pd.DataFrame) -> pd.DataFrame:

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass
 from statistics import median_high, mode
 
+from cpcuts.io.tables.limits import LIMITS
 from cpcuts.io.tables.numerals import decimal_mark, is_numeral
 
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
-_SAMPLE_LINES, _SAMPLE_BYTES = 300, 2**20
 
 Row = list[str]
 
@@ -50,8 +50,8 @@ def sniff(content: bytes) -> TextLayout:
     return TextLayout(lines, rows, separator, names, start, decimal)
 
 
-def first_lines(content: bytes, most: int = _SAMPLE_LINES) -> list[str]:
-    return content[:_SAMPLE_BYTES].decode(errors="ignore").split("\n")[:most]
+def first_lines(content: bytes, most: int = LIMITS.layout_lines) -> list[str]:
+    return content[: LIMITS.layout_bytes].decode(errors="ignore").split("\n")[:most]
 
 
 def split(line: str, separator: str) -> Row:

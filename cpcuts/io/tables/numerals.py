@@ -9,6 +9,10 @@ MISSING_WORDS = tuple(
     for spelling in {word, word.upper(), word.title(), word.replace("nan", "NaN")}
 )
 
+# The numbers that mining software writes for no value, and the size from which any number is one.
+MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
+MISSING_BEYOND = 1e21
+
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 _NUMERAL = re.compile(
     rf"[-+\u2212]?(\d+|\d{{1,3}}(?P<group>[.,{_SPACERS}])(\d{{2,3}}(?P=group))*\d{{3}}|(?=[.,]\d))"
@@ -35,7 +39,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def to_number(text: str, decimal: str) -> float:
-    """The value of a numeral. `decimal` settles only what the numeral itself leaves open."""
+    """The value of a numeral. `decimal` decides only what the numeral itself leaves open."""
     text, decimal = _sign_first(text), _proven_mark(text) or decimal
     grouping = "." if decimal == "," else ","
     return float(text.translate(_PLAIN).replace(grouping, "").replace(decimal, "."))

@@ -3,7 +3,8 @@
 import csv
 import importlib
 import unicodedata
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from io import BytesIO, StringIO
 from itertools import islice
 from pathlib import Path
@@ -15,15 +16,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import InputError, Message, require, suggestion
 from cpcuts.io.tables.delimited import TextTable
 from cpcuts.io.tables.layout import count_numerals, sniff
+from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.io.tables.numerals import MISSING_WORDS, decimal_mark, is_numeral, to_number
 from cpcuts.io.tables.remarks import Remarks
 from cpcuts.io.tables.text import read_bytes, to_utf8
 
 PARQUET_MAGIC = b"PAR1"
-MAX_ROWS = 10_000_000
 
 
 def read_table(path: Path | str) -> pd.DataFrame:
@@ -52,23 +53,13 @@ def as_text(
     return to_utf8(content, path, encoding)
 
 
-def with_decimal(table: TextTable, decimal: str | None) -> TextTable:
-    """The table with its decimal mark, `comma` or `point`, settled by the user."""
-    if decimal is None:
-        return table
-    return replace(table, layout=replace(table.layout, decimal=",."[decimal == "point"]))
-
-
 def read_parquet(content: bytes, path: Path) -> pd.DataFrame:
     parquet = import_extra("pyarrow.parquet", "parquet", path)
-    try:
+    errors = (OSError, ValueError, NotImplementedError)
+    with refusing(errors, lambda why: f"Cannot read {path} as Parquet: {why} Export it again."):
         file = parquet.ParquetFile(BytesIO(content))
         check_rows(file.metadata.num_rows, path)
         return numbered(file.read().to_pandas(), first=1)
-    except InputError:
-        raise
-    except (OSError, ValueError, NotImplementedError) as error:
-        raise InputError(f"Cannot read {path} as Parquet: {error} Export it again.") from None
 
 
 def numbered(table: pd.DataFrame, first: int) -> pd.DataFrame:
@@ -79,11 +70,9 @@ def numbered(table: pd.DataFrame, first: int) -> pd.DataFrame:
     return table.rename(columns=lambda name: str(name).strip())
 
 
-def check_rows(rows: int, source: Path | str) -> None:
-    require(
-        rows <= MAX_ROWS,
-        f"{source} has {rows:,} rows, and the limit is {MAX_ROWS:,}. Export only the pit's blocks.",
-    )
+def check_rows(rows: int, source: Path | str, limits: ReaderLimits = LIMITS) -> None:
+    excess = f"{source} has {rows:,} rows, and the limit is {limits.max_rows:,}."
+    require(rows <= limits.max_rows, f"{excess} Export only the pit's blocks.")
 
 
 def import_extra(module: str, extra: str, path: Path | str) -> ModuleType:
@@ -94,6 +83,15 @@ def import_extra(module: str, extra: str, path: Path | str) -> ModuleType:
             f"Reading {path} needs the '{extra}' extra. In the cpcuts folder, run: "
             f'pip install ".[{extra}]"'
         ) from None
+
+
+@contextmanager
+def refusing(errors: Any, message: Callable[[Exception], str]) -> Iterator[None]:
+    """Turn these errors of another library, which a damaged file causes, into an `InputError`."""
+    try:
+        yield
+    except errors as error:
+        raise (error if isinstance(error, InputError) else InputError(message(error))) from None
 
 
 def numbers(column: pd.Series, source: Path | str) -> Floats:
@@ -116,11 +114,17 @@ def numbers(column: pd.Series, source: Path | str) -> Floats:
 def labels(column: pd.Series) -> tuple[NDArray[Any], list[str]]:
     """Each row's code, and each code's text. A blank is "", and letter case makes no difference."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    texts = [_label(cell) for cell in distinct.tolist()]
-    spelling = {text.casefold(): text for text in sorted(texts, reverse=True)}
+    cells = [_label(cell) for cell in distinct.tolist()]
+    spelling = {text.casefold(): text for text in sorted(cells, reverse=True)}
     names = sorted(spelling.values())
     place = {name.casefold(): code for code, name in enumerate(names)}
-    return np.array([place[text.casefold()] for text in texts], dtype=np.int64)[codes], names
+    return np.array([place[text.casefold()] for text in cells], dtype=np.int64)[codes], names
+
+
+def texts(column: pd.Series) -> NDArray[Any]:
+    """Each row's text, spelt as `labels` spells it."""
+    codes, names = labels(column)
+    return np.array(names, dtype=object)[codes]
 
 
 def lines(index: pd.Index, most: int = 10) -> str:
@@ -142,7 +146,10 @@ def _label(cell: Any) -> str:
 def _worksheet(content: bytes, path: Path, sheet: str | None) -> bytes:
     """A sheet as CSV, so that it is read by the same rules, and its rows are its lines."""
     openpyxl = import_extra("openpyxl", "xlsx", path)
-    try:
+    # openpyxl passes on whatever its XML and zip readers raise.
+    with refusing(
+        Exception, lambda why: f"Cannot read {path} as a workbook: {why}. Save it again."
+    ):
         book = openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)
         sheets = {page.title: page for page in book.worksheets}
         for page in sheets.values():
@@ -153,10 +160,6 @@ def _worksheet(content: bytes, path: Path, sheet: str | None) -> bytes:
         writer = csv.writer(text, lineterminator="\n")
         for row in sheets[_choose_sheet(titles, sheet, path)].values:
             writer.writerow(c.replace("\n", " ") if isinstance(c, str) else c for c in row)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
-        raise InputError(f"Cannot read {path} as a workbook: {error}. Save it again.") from None
     return text.getvalue().encode()
 
 
@@ -169,10 +172,8 @@ def _holds_numbers(page: Any) -> bool:
 def _choose_sheet(titles: list[str], sheet: str | None, path: Path) -> str:
     require(bool(titles), f"{path} has no rows of data. Check how it was exported.")
     if sheet is None:
-        require(
-            len(titles) == 1,
-            f"{path} has several sheets: {', '.join(titles)}. Choose one with --sheet.",
-        )
+        several = f"{path} has several sheets: {', '.join(titles)}. "
+        require(len(titles) == 1, several + Message("Choose one with {--sheet}."))
         return titles[0]
     matches = [title for title in titles if title.casefold() == sheet.casefold()]
     require(bool(matches), f"{path} has no sheet '{sheet}'. {suggestion(sheet, titles)}")

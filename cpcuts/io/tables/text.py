@@ -12,11 +12,11 @@ from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from cpcuts.errors import InputError, require
+from cpcuts.errors import Flag, InputError, Message, require
 from cpcuts.io.tables.code_pages import from_code_page
+from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.io.tables.remarks import Remarks
 
-MAX_BYTES = 2**30
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
 # An OMF 2 file is a zip. The second name is that of a draft, which one Python library writes.
 OMF2_INDEXES = {"index.json.gz", "project.json"}
@@ -42,19 +42,19 @@ def read_text(path: Path) -> str:
     return to_utf8(read_bytes(path)[0], path)[0].decode()
 
 
-def read_bytes(path: Path) -> tuple[bytes, str]:
+def read_bytes(path: Path, limits: ReaderLimits = LIMITS) -> tuple[bytes, str]:
     """A file's content, unpacked, and the name that it has when unpacked."""
     name = path.stem if path.suffix.lower() in PACKED_SUFFIXES else path.name
     try:
         require(not path.is_dir(), f"{path} is a folder. Name a file in it.")
-        _check_size(path.stat().st_size, path)
+        _check_size(path.stat().st_size, path, limits)
         with path.open("rb") as file:
-            content = _read_within_limit(file, path)
+            content = _read_within_limit(file, path, limits)
         if content.startswith(b"PK\x03\x04"):
-            return _unzip(content, path)
+            return _unzip(content, path, limits)
         for magic, unpack in _STREAMS.items():
             if content.startswith(magic):
-                return _read_within_limit(unpack(BytesIO(content)), path), name
+                return _read_within_limit(unpack(BytesIO(content)), path, limits), name
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except (EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -72,12 +72,11 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
         try:
             text = content.decode(encoding or "utf-8")
         except LookupError:
-            raise InputError(f"--encoding '{encoding}' is unknown. Try cp1252.") from None
+            flag = Flag("encoding", f"'{encoding}'")
+            raise InputError(Message.of(flag, " is unknown. Try cp1252.")) from None
         except UnicodeError:
-            require(
-                encoding is None,
-                f"{path} is not {encoding} text throughout. Save it again, or give --encoding.",
-            )
+            remedy = Message("Save it again, or give {--encoding}.")
+            require(encoding is None, f"{path} is not {encoding} text throughout. " + remedy)
             text = from_code_page(content, remarks)
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a\x00")
@@ -104,9 +103,9 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _unzip(content: bytes, path: Path) -> tuple[bytes, str]:
+def _unzip(content: bytes, path: Path, limits: ReaderLimits) -> tuple[bytes, str]:
     with zipfile.ZipFile(BytesIO(content)) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path)
+        _check_size(sum(member.file_size for member in archive.infolist()), path, limits)
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             return content, f"{path.stem}.xlsx"
@@ -119,7 +118,7 @@ def _unzip(content: bytes, path: Path) -> tuple[bytes, str]:
             "Unpack it, and name the one to read.",
         )
         with archive.open(files[0]) as member:
-            return _read_within_limit(member, path), PurePosixPath(files[0]).name
+            return _read_within_limit(member, path, limits), PurePosixPath(files[0]).name
 
 
 def _is_data(name: str, names: list[str]) -> bool:
@@ -129,18 +128,18 @@ def _is_data(name: str, names: list[str]) -> bool:
     return not (name.endswith("/") or hidden or describes)
 
 
-def _read_within_limit(stream: Any, path: Path) -> bytes:
+def _read_within_limit(stream: Any, path: Path, limits: ReaderLimits) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(2**24):
         size += len(chunk)
-        _check_size(size, path)
+        _check_size(size, path, limits)
         chunks.append(chunk)
     return b"".join(chunks)
 
 
-def _check_size(size: int, path: Path) -> None:
+def _check_size(size: int, path: Path, limits: ReaderLimits) -> None:
     require(
-        size <= MAX_BYTES,
-        f"{path} holds more than the limit of {MAX_BYTES / 2**30:g} GiB. "
+        size <= limits.max_bytes,
+        f"{path} holds more than the limit of {limits.max_bytes / 2**30:g} GiB. "
         "Export only the pit's blocks, or fewer columns.",
     )

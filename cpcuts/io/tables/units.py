@@ -10,11 +10,11 @@ from functools import cache
 FOOT, SHORT_TON = 0.3048, 0.90718474
 
 
-def _spelt(factors: dict[str, float]) -> dict[str, float]:
+def _by_spelling(factors: dict[str, float]) -> dict[str, float]:
     return {word: factor for spellings, factor in factors.items() for word in spellings.split()}
 
 
-MASSES = _spelt(
+MASSES = _by_spelling(
     {
         "t tonne tonnes ton tons tonelada toneladas metrictons": 1.0,
         "tn tns tm tms tmh dmt wmt dt wt": 1.0,
@@ -30,7 +30,7 @@ MASSES = _spelt(
         "lt longton longtons": 1.0160469088,
     }
 )
-LENGTHS = _spelt(
+LENGTHS = _by_spelling(
     {
         "m metre metres meter meters metro metros msnm masl mrl": 1.0,
         "ft foot feet pies pes pieds": FOOT,
@@ -39,7 +39,7 @@ LENGTHS = _spelt(
         "km": 1e3,
     }
 )
-VOLUMES = _spelt(
+VOLUMES = _by_spelling(
     {
         "m3 bcm cum": 1.0,
         "kbcm 000m3 1000m3": 1e3,
@@ -49,7 +49,8 @@ VOLUMES = _spelt(
         "dm3 l": 1e-3,
     }
 )
-_DENSITIES = _spelt({"sg tm3 gcc gcm3 mg/m3": 1.0, "kgm3": 1e-3, "pcf": MASSES["lb"] / FOOT**3})
+_DENSITIES = _by_spelling({"sg tm3 gcc gcm3 mg/m3": 1.0, "kgm3": 1e-3})
+_DENSITIES["pcf"] = MASSES["lb"] / FOOT**3
 GRADES = {"%": "%", "pct": "%", "ppm": "g/t", "g/t": "g/t", "gpt": "g/t", "ppb": "ppb"}
 GRADES |= {"oz/t": "oz/t", "opt": "oz/t"}
 
@@ -70,9 +71,8 @@ def unit_of(name: str) -> str:
     """A known unit at the end of a name, else what its last brackets hold, else nothing."""
     if known := _split(name)[1]:
         return known
-    if whole := re.fullmatch(
-        r"(?i)(?:.*[\W_]|block|rock|total|ton(?:ne)?s|tonnage)?(kt|[km]ton(ne)?s?)", name
-    ):
+    run_together = r"(?i)(?:.*[\W_]|block|rock|total|ton(?:ne)?s|tonnage)?(kt|[km]ton(ne)?s?)"
+    if whole := re.fullmatch(run_together, name):
         return whole[1]
     found = _IN_BRACKETS.search(name)
     # A lone letter is an axis, and a number marks a repeated name.
@@ -100,11 +100,11 @@ def volume(unit: str) -> float | None:
 
 def density(unit: str) -> float | None:
     unit = re.sub(r"(c?m|ft)-3$", r"/\g<1>3", _plain(unit))
-    weight, _, room = unit.partition("/")
+    weight, _, per = unit.partition("/")
     if weight in ("ton", "tons") and is_imperial(unit):
         weight = "st"
-    if weight in MASSES and room in VOLUMES:
-        return MASSES[weight] / VOLUMES[room]
+    if weight in MASSES and per in VOLUMES:
+        return MASSES[weight] / VOLUMES[per]
     return _DENSITIES.get(unit)
 
 
@@ -140,9 +140,8 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def is_unit(unit: str) -> bool:
-    return bool(_plain(unit)) and any(
-        kind(unit) for kind in (mass, length, volume, density, money, grade)
-    )
+    kinds = (mass, length, volume, density, money, grade)
+    return bool(_plain(unit)) and any(kind(unit) for kind in kinds)
 
 
 def _plain(unit: str) -> str:

@@ -3,15 +3,13 @@
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
 from cpcuts.io.polygons.drawing import Drawing, Trace, listed
+from cpcuts.io.tables.remarks import Remarks
 from cpcuts.mine.model import BlockModel
 
-_HIGHEST_BENCH = 50.0  # In metres or in feet.
-_ON_THE_FLOOR = 0.1  # Within this share of its height, a line is on a bench's floor or crest.
 
-
-class Levels:
+class BenchAssignment(Remarks):
     """The traces of each bench, with what had to be assumed. Others are on no bench of the model.
 
     A trace with no elevation is on every bench, and so are all if all are at 0, which is where
@@ -19,13 +17,11 @@ class Levels:
     """
 
     def __init__(self, drawing: Drawing, model: BlockModel) -> None:
-        self._path, self._model = drawing.path, model
+        self._path, self._limits, self._model = drawing.path, drawing.limits, model
         self._benches = np.array(list(model.benches))
         self._centres = np.array([model.grid.elevation(bench) for bench in model.benches])
         self._heights = np.array([model.grid.height(bench) for bench in model.benches])
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-
+        super().__init__()
         traces = drawing.traces
         z = np.array([trace.elevation for trace in traces])
         if not np.nan_to_num(z).any():
@@ -39,9 +35,7 @@ class Levels:
         }
         self.elsewhere = np.flatnonzero(~everywhere & (place < 0))
         if everywhere.any() and len(self._benches) > 1:
-            self.notes.append(
-                f"Polygons of {self._path.name} with no elevation were laid on every bench."
-            )
+            self.note(f"Polygons of {self._path.name} with no elevation were laid on every bench.")
 
     def _stated(self, trace: Trace) -> float:
         """The elevation that a bench's number or name stands for."""
@@ -50,20 +44,22 @@ class Levels:
         return trace.bench
 
     def _places(self, z: Floats) -> Ints:
-        """Between two benches, a line is on the upper one's floor, unless only crests fit all.
+        """An elevation between two benches is read as the upper bench's floor.
 
+        It is read as the lower one's crest if that places every polygon that floors do, and more.
         A count would not do: the file may have more polygons on a bench that is not in use.
         """
-        as_floors, as_crests = self._holding(z, _ON_THE_FLOOR), self._holding(z, -_ON_THE_FLOOR)
+        margin = self._limits.floor_margin
+        as_floors, as_crests = self._holding(z, margin), self._holding(z, -margin)
         needs_floors = ((as_floors >= 0) & (as_crests < 0)).any()
         needs_crests = ((as_crests >= 0) & (as_floors < 0)).any()
         if needs_crests and not needs_floors:
             return as_crests
-        in_doubt = (as_floors != as_crests) & (as_floors >= 0)
-        if in_doubt.any() and needs_floors == needs_crests:
-            bench = self._benches[as_floors[in_doubt][0]]
-            self.warnings.append(
-                f"{self._path.name}: elevation {z[in_doubt][0]:g} lies between two benches, and "
+        unsure = (as_floors != as_crests) & (as_floors >= 0)
+        if unsure.any() and needs_floors == needs_crests:
+            bench = self._benches[as_floors[unsure][0]]
+            self.warn(
+                f"{self._path.name}: elevation {z[unsure][0]:g} lies between two benches, and "
                 f"was taken for the floor of bench {bench}. If the polygons were drawn on a "
                 "crest, lower them to the middle of their bench."
             )
@@ -80,7 +76,7 @@ class Levels:
         low, high = self._centres[[0, -1]]
         lie = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
         is_flat = low == 0 and "z" not in self._model.roles.values()
-        is_near = np.abs(z - low).max() <= _HIGHEST_BENCH
+        is_near = np.abs(z - low).max() <= self._limits.max_bench_height
         if len(self._benches) > 1 or not (is_flat or is_near):
             names = (f"{t.name} at {level:g}" for t, level in zip(drawing.traces, z, strict=True))
             raise InputError(
@@ -88,8 +84,9 @@ class Levels:
                 f"{listed(names)}. Give them their bench's elevation, or none."
             )
         if not is_flat:
-            self.warnings.append(
+            self.warn(
                 f"{self._path.name}: the polygons at elevation {z[0]:g} were laid on the bench "
-                f"{lie}. If that is right, give them its elevation, or give --block-size."
+                f"{lie}. "
+                + Message("If that is right, give them its elevation, or give {--block-size}.")
             )
         return np.zeros(len(z), dtype=np.int64)

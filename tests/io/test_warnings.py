@@ -1,4 +1,4 @@
-"""What is doubted, that the advice then gives the right result, and that clean files pass."""
+"""What draws a warning, that the advice then gives the right result, and that clean files pass."""
 
 import re
 from pathlib import Path
@@ -194,7 +194,7 @@ PER_TONNE = TABLE.assign(value_mill=TABLE.cu * 50 - 20, value_waste=-2.0)
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_doubt_is_a_warning(table, options, warning):
+def test_what_is_not_plausible_draws_a_warning(table, options, warning):
     assert has_warning(load(table, **options), warning)
 
 
@@ -230,7 +230,7 @@ def test_the_dump_that_a_refusal_offers_is_the_waste(names):
     assert model.warnings == ()
 
 
-def test_a_guessed_role_is_a_warning_that_either_flag_settles():
+def test_a_guessed_role_is_a_warning_that_either_flag_ends():
     table = TABLE.assign(dest=np.select([ORE, TABLE.cu > 0.4], ["Mill", "North"], "Waste"))
     assert has_warning(load(table), "--dump North or --plant North")
     for flag, is_plant in (("dump", False), ("plant", True)):
