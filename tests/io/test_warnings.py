@@ -1,6 +1,7 @@
 """What draws a warning, that the advice then gives the right result, and that clean files pass."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,11 @@ import pandas as pd
 import pytest
 
 import cpcuts
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, Message
+from cpcuts.io.blockmodel.blocks import build_model
+from cpcuts.io.blockmodel.context import Plausibility
+from cpcuts.io.formats.detect import frame_export
+from cpcuts.io.options import Reading
 from cpcuts.io.project.opening import open_project
 from cpcuts.io.project.template import write_project
 from saved_files import SIZE, assert_holds, block_table, has_note, has_warning, read
@@ -507,3 +512,19 @@ def test_a_grid_with_realisations_is_written_back_whole(tmp_path):
     table = pd.read_csv(tmp_path / "input_with_cuts.csv")
     assert (len(table), table["cut"].count()) == (60, 60)
     assert {"au__real0", "au__real1", "x", "y", "z"} <= {*table.columns}
+
+
+def test_what_is_plausible_can_be_changed():
+    table = block_table().drop(columns="tonnes").assign(density=9.0)
+    export, wider = frame_export(table), Plausibility(densities=(0.8, 10.0))
+    assert has_warning(build_model(export, Reading()), "which no rock is")
+    assert not build_model(export, Reading(), plausible=wider).warnings
+
+
+def test_a_refusal_keeps_its_options_beside_a_warning_about_the_file():
+    warning = Message("Give {--encoding}.")
+    export = replace(frame_export(block_table().assign(au=0.5)), warnings=(warning,))
+    with pytest.raises(InputError) as refusal:
+        build_model(export, Reading())
+    assert set(refusal.value.options) == {"grade", "encoding"}
+    assert refusal.value.keys == ("cu", "au")

@@ -165,16 +165,13 @@ def _index_warnings(found: Coordinates, axes: str, context: ReadingContext) -> I
     roles, most = context.roles, context.plausible.highest_first_index
     lowest = dict(zip("xyz", np.fmin.reduce(found.points), strict=True))
     if far := [roles[a] for a in axes if not is_index_name(roles[a], a) and lowest[a] > most]:
-        yield (
-            f"Taken for indices, as they go up by one: {listed(far)}. "
-            + Message("If they are, give {--origin}. ")
-            + Message("If they are lengths, the blocks' size is 1: leave out {--block-size}.")
+        yield f"Taken for indices, as they go up by one: {listed(far)}. " + Message(
+            "If they are, give {--origin}. If they are lengths, the blocks' size is 1: leave out "
+            "{--block-size}."
         )
     if "z" in axes and says(roles["z"], "bench"):
-        yield (
-            f"'{roles['z']}' was taken to count benches upwards. "
-            + Message("If it does, give {--origin}. If it counts down, export elevations.")
-        )
+        remedy = Message("If it does, give {--origin}. If it counts down, export elevations.")
+        yield f"'{roles['z']}' was taken to count benches upwards. " + remedy
 
 
 def _from_indices(found: Coordinates, axes: str, context: ReadingContext) -> Coordinates:

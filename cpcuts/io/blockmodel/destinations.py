@@ -57,8 +57,8 @@ class Router:
 
     def _is_plant(self, *spellings: str) -> bool | None:
         """As the user says, else as the name does. None where it would be a guess."""
-        for said, is_plant in ((self.reading.plant, True), (self.reading.dump, False)):
-            if {name.casefold() for name in said} & {name.casefold() for name in spellings}:
+        for stated, is_plant in ((self.reading.plant, True), (self.reading.dump, False)):
+            if {name.casefold() for name in stated} & {name.casefold() for name in spellings}:
                 return is_plant
         named = _is_plant(spellings[0])
         # A user who lists one kind alone leaves the rest to the other.
@@ -80,7 +80,7 @@ class Router:
             flag = Message("{--value}")
             named = [find_column(export, n, flag) for n in asked if not is_none(export, n)]
             names = {column: destination_of(export, column) for column in named}
-            if len(named) == 1 and not names[named[0]] and self._said_of(named[0]) is None:
+            if len(named) == 1 and not names[named[0]] and self._stated_kind(named[0]) is None:
                 return {named[0]: ""}
             return {column: name or column for column, name in names.items()}
         free = [n for n in export.table.columns if n not in taken and has_numbers(export.table[n])]
@@ -96,9 +96,9 @@ class Router:
             return found if np.isfinite(values).all() and values.min() < 0 < values.max() else {}
         return {}
 
-    def _said_of(self, column: str) -> bool | None:
-        said = {name.casefold() for name in (*self.reading.dump, *self.reading.plant)}
-        return self._is_plant(column) if column.casefold() in said else _is_plant(column)
+    def _stated_kind(self, column: str) -> bool | None:
+        stated = {name.casefold() for name in (*self.reading.dump, *self.reading.plant)}
+        return self._is_plant(column) if column.casefold() in stated else _is_plant(column)
 
     def _by_destination(self, names: dict[str, str]) -> Routing:
         if len(set(names.values())) < len(names):
@@ -138,20 +138,15 @@ class Router:
             f"taken to cost {cost:,.4g} a tonne, as waste does."
         )
         if not waste.any():
-            context.warn(
-                f"No block is waste by '{column}', as if no cost had been taken off it. Give "
-                + Message(
-                    "{--value} for a column of net values, or {--value:none} with {--cutoff}."
-                )
-            )
+            remedy = "Give {--value} for a column of net values, or {--value:none} with {--cutoff}."
+            fault = f"No block is waste by '{column}', as if no cost had been taken off it. "
+            context.warn(fault + Message(remedy))
         elif (fitted := self._margin_by_grade(margin, is_known & is_ore)) is not None:
             treated = np.minimum(fitted * tonnes, treated)
         else:
-            context.warn(
-                f"'{column}' does not show what waste would cost at a plant, so dilution is nearly "
-                + Message("free. Give a {--value} column for each destination, ")
-                + "or prices in [economics]."
-            )
+            remedy = "Give a {--value} column for each destination, or prices in [economics]."
+            fault = f"'{column}' does not show what waste would cost at a plant, "
+            context.warn(fault + "so dilution is nearly free. " + Message(remedy))
         elsewhere = np.where(is_plant & ~is_ore[:, None], treated[:, None], net[:, None])
         elsewhere[is_ore] = -cost * tonnes[is_ore, None]
         values = np.where(own[:, None] == range(len(is_plant)), net[:, None], elsewhere)
@@ -262,8 +257,8 @@ class Router:
 
 
 def _unknown_destinations(reading: Reading, known: list[str]) -> Iterator[str]:
-    for flag, said in ((Flag("dump"), reading.dump), (Flag("plant"), reading.plant)):
-        for name in said:
+    for flag, stated in ((Flag("dump"), reading.dump), (Flag("plant"), reading.plant)):
+        for name in stated:
             if name.casefold() not in map(str.casefold, known):
                 advice = suggestion(name, known) if known else "Leave it out."
                 fault = f" names '{name}', which is none of the file's destinations. "

@@ -29,35 +29,34 @@ def warn_of_grid(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) 
     if len(cells) < context.plausible.fewest_blocks or export.grid is not None:
         return
     nearest = _nearest(cells, context.plausible)
-    grid, alone = describe(rows.grid), (nearest[:, :2] != 1).all(axis=1)
-    advice = (
-        Message("For sub-blocks, name their sizes with {--dx}, {--dy} and {--dz}. ")
-        + "Samples and blast holes must first be estimated into blocks. "
-        + Message("If the size is right, state it with {--block-size}.")
+    grid, isolated = describe(rows.grid), (nearest[:, :2] != 1).all(axis=1)
+    advice = Message(
+        "For sub-blocks, name their sizes with {--dx}, {--dy} and {--dz}. Samples and blast holes "
+        "must first be estimated into blocks. If the size is right, state it with {--block-size}."
     )
     measured = [place for place, axis in enumerate("xyz") if axis in rows.measured]
-    if alone.mean() > context.plausible.most_isolated:
+    if isolated.mean() > context.plausible.most_isolated:
         fault = (
-            f"{alone.mean():.0%} of the rows touch no other on their bench, on the grid of {grid}. "
-            "They look like points, or like blocks of other sizes."
+            f"{isolated.mean():.0%} of the rows touch no other on their bench, on the grid of "
+            f"{grid}. They look like points, or like blocks of other sizes."
         )
         if measured[:1] != [0]:
             advice = Message("Check {--block-size}.")
         elif tonnages.by_size:
             raise InputError(f"{export.source}: {fault} " + advice)
         context.warn(f"{fault} " + advice)
-    elif sign := _too_fine(rows.grid, cells, nearest, measured, context.plausible):
+    elif evidence := _too_fine(rows.grid, cells, nearest, measured, context.plausible):
         context.warn(
-            f"The grid of {grid} may be finer than the blocks: {sign}. Name their sizes "
+            f"The grid of {grid} may be finer than the blocks: {evidence}. Name their sizes "
             + Message("with {--dx}, {--dy} and {--dz}, or state the one size with {--block-size}.")
         )
 
 
 def _warn_of_size(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) -> None:
-    said = context.warnings if tonnages.by_size else context.notes
+    remarks = context.warnings if tonnages.by_size else context.notes
     if rows.assumed:
         side = rows.grid.size["xyz".index(rows.assumed[0])]
-        said.append(
+        remarks.append(
             f"The blocks have only one {' and '.join(rows.assumed)}, so their size that way is "
             + Message("taken as {side:.6g}. Give {--block-size:DX DY DZ} to state it.", side=side)
         )
@@ -73,7 +72,7 @@ def _warn_of_size(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages)
         )
     elif counting:
         is_out_of_shape = counting == "z" and min(rows.grid.size[:2]) > 4
-        (context.warnings if is_out_of_shape else said).append(
+        (context.warnings if is_out_of_shape else remarks).append(
             f"The coordinates go up by one along {' and '.join(counting)}, and were taken for "
             + Message("lengths. If they are indices, {--block-size:DX DY DZ} gives the blocks ")
             + "their true size."

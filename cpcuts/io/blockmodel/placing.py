@@ -113,11 +113,9 @@ def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: 
     with suppress(InputError):
         if reading.block_size:
             own = recover_grid(points, sides, replace(hints, size=None)).grid
-            return (
-                f"the rows lie on a grid of {describe(own)}, "
-                + Message("which {--block-size} does not fit. ")
-                + "Leave it out. To merge blocks, give a multiple of their size, "
-                + Message("and name their own with {--dx}, {--dy} and {--dz}.")
+            return f"the rows lie on a grid of {describe(own)}, " + Message(
+                "which {--block-size} does not fit. Leave it out. To merge blocks, give a multiple "
+                "of their size, and name their own with {--dx}, {--dy} and {--dz}."
             )
     return ""
 

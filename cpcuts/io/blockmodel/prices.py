@@ -33,12 +33,9 @@ class EconomicsTable:
             for name, terms in table_of(table.get("destinations", {}), "destinations").items()
         }
         routes = [_route(name, terms, products) for name, terms in destinations.items()]
-        require(
-            len({route.destination.is_plant for route in routes}) == 2,
-            "'economics' needs a dump and a plant, as [economics.destinations.dump] and "
-            "[economics.destinations.mill].",
-            "economics",
-        )
+        if len({route.destination.is_plant for route in routes}) < 2:
+            example = "[economics.destinations.dump] and [economics.destinations.mill]"
+            raise InputError(f"'economics' needs a dump and a plant, as {example}.", "economics")
         routes.sort(key=lambda route: route.destination.is_plant)
         mining_cost = convert("mining_cost", table.get("mining_cost", 0), float)
         self.economics = Economics(tuple(routes), products, mining_cost)
@@ -105,22 +102,17 @@ class EconomicsTable:
 
 def _product(name: str, terms: Any) -> Product:
     terms = keys_of(terms, name, ("price", "per", "unit"))
-    require(
-        len(terms) == 3,
-        f"""'{name}' needs a price, a weight and its grade's unit: price = 8500, per = "t", """
-        'unit = "%".',
-        name,
-    )
+    if len(terms) < 3:
+        example = 'price = 8500, per = "t", unit = "%"'
+        raise InputError(f"'{name}' needs a price, a weight and its grade's unit: {example}.", name)
     per, unit = (convert(key, terms[key], str).strip().lower() for key in ("per", "unit"))
     return Product(convert("price", terms["price"], float), per, unit)
 
 
 def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Route:
-    require(
-        "value" not in terms or not {"cost", "recovery"} & terms.keys(),
-        f"'{name}' has a value column, so it takes no cost or recovery. Remove one or the other.",
-        name,
-    )
+    if "value" in terms and {"cost", "recovery"} & terms.keys():
+        fault = f"'{name}' has a value column, so it takes no cost or recovery."
+        raise InputError(f"{fault} Remove one or the other.", name)
     recovery: dict[str, Any] = {}
     for product, share in table_of(terms.get("recovery", {}), "recovery").items():
         recovery[one_of(product, products, "product")] = (

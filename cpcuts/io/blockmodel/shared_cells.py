@@ -35,7 +35,7 @@ def check_shared_cells(context: ReadingContext, rows: PlacedRows, tonnages: Tonn
         remedy = _ask_for_z(table, roles)
     elif not tonnages.by_row:
         remedy += " Parcels of a block need their own tonnes or volume."
-    elif reading.parcels or not (twice := _no_parcels(context, table, rows, tonnages, point)).any():
+    elif reading.parcels or not (twice := _duplicates(context, table, rows, tonnages, point)).any():
         return "parcels"
     else:
         clash = point == point[twice.argmax()]
@@ -61,10 +61,10 @@ def _ask_for_z(table: pd.DataFrame, roles: dict[str, str]) -> str:
     return Message("No column is plainly z, so name it with {--z}.") + offer
 
 
-def _no_parcels(
+def _duplicates(
     context: ReadingContext, table: pd.DataFrame, rows: PlacedRows, tonnages: Tonnages, point: Ints
 ) -> Bools:
-    """Parcels differ in kind, and together they are no more than their block can hold."""
+    """The rows that cannot be parcels, which differ in kind and fit in their block."""
     roles, plausible = context.roles, context.plausible
     kinds = [roles.get("rock"), roles.get("destination")]
     kinds += [name for name in table.columns if says(name, "parcel")]

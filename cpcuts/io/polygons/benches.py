@@ -84,9 +84,7 @@ class BenchAssignment(Remarks):
                 f"{listed(names)}. Give them their bench's elevation, or none."
             )
         if not is_flat:
-            self.warn(
-                f"{self._path.name}: the polygons at elevation {z[0]:g} were laid on the bench "
-                f"{lie}. "
-                + Message("If that is right, give them its elevation, or give {--block-size}.")
-            )
+            laid = f"the polygons at elevation {z[0]:g} were laid on the bench {lie}"
+            remedy = Message("If that is right, give them its elevation, or give {--block-size}.")
+            self.warn(f"{self._path.name}: {laid}. " + remedy)
         return np.zeros(len(z), dtype=np.int64)

@@ -29,10 +29,8 @@ def enclosed(drawing: Drawing, tolerance: float) -> Shapes:
         for ring in trace.rings
         if np.hypot(*(ring[0, :2] - ring[-1, :2])) > tolerance
     ]
-    require(
-        not gaps,
-        f"{path} has open lines: {listed(gaps)}. Close each on its first point, or delete it.",
-    )
+    remedy = "Close each on its first point, or delete it."
+    require(not gaps, f"{path} has open lines: {listed(gaps)}. {remedy}")
     shapes, faults = np.empty(len(traces), dtype=object), []
     for number, trace in enumerate(traces):
         try:
@@ -123,7 +121,5 @@ def refuse_overlaps(shapes: Shapes, names: Sequence[str], tolerance: float, path
         f"{names[one]} and {names[other]}, over an area of {area:.4g} at {point_text(place)}"
         for one, other, area, place in zip(first, second, shapely.area(both), places, strict=True)
     ]
-    require(
-        not overlaps,
-        f"{path} has polygons that overlap: {listed(overlaps, 3)}. Trim one of each pair.",
-    )
+    remedy = "Trim one of each pair."
+    require(not overlaps, f"{path} has polygons that overlap: {listed(overlaps, 3)}. {remedy}")

@@ -11,7 +11,7 @@ import pandas as pd
 from cpcuts.base.conversion import convert
 from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
-from cpcuts.errors import InputError, Message, require, suggestion
+from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.blockmodel.blocks import ImportedModel, build_model
 from cpcuts.io.blockmodel.columns import SeveralGradesError
 from cpcuts.io.blockmodel.prices import EconomicsTable
@@ -220,10 +220,7 @@ def _bench(model: BlockModel, elevation: float) -> int:
     floor = grid.elevation(lowest) - grid.height(lowest) / 2
     top = grid.elevation(highest) + grid.height(highest) / 2
     if bench not in model.benches:
-        raise InputError(
-            Message(
-                "{title} has no blocks at {--elevation:{z:g}}. ", title=model.title, z=elevation
-            )
-            + f"Its benches lie from {floor:g} to {top:g}; `cpcuts info` lists them."
-        )
+        fault = Message.of(f"{model.title} has no blocks at ", Flag("elevation", f"{elevation:g}"))
+        extent = f"Its benches lie from {floor:g} to {top:g}; `cpcuts info` lists them."
+        raise InputError(fault + ". " + extent)
     return bench

@@ -24,10 +24,8 @@ def write_back(model: BlockModel, added: pd.DataFrame, path: Path) -> None:
         x, y, z = model.centres.T
         own = pd.DataFrame({"id": model.ids, "x": x, "y": y, "z": z})
         own = own.drop(columns=list(model.columns), errors="ignore")
-        table, block_of_row = (
-            pd.concat([own, _renumbered(model.columns)], axis=1),
-            np.arange(len(model)),
-        )
+        table = pd.concat([own, _renumbered(model.columns)], axis=1)
+        block_of_row = np.arange(len(model))
     added = added.astype(dict.fromkeys(added.select_dtypes(int), "Int64")).reindex(block_of_row)
     taken = {str(name).casefold() for name in table.columns}
     added = added.rename(columns=lambda name: _free_name(name, taken))

@@ -1,4 +1,4 @@
-"""Reading text that is not UTF-8, by the code page that its words suggest."""
+"""Character-encoding detection by chardet, from the cells of a table that are not ASCII."""
 
 import codecs
 import re

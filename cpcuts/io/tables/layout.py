@@ -1,4 +1,4 @@
-"""Finding the separator, the header and the decimal mark in the first lines of a text table."""
+"""Dialect detection: the separator, header and decimal mark, from a text table's first lines."""
 
 import csv
 import re
