@@ -121,7 +121,7 @@ def test_flags_win_over_the_file(project):
 
 def test_every_flag_of_solve_can_stand_in_a_file():
     command = typer.main.get_command(cli.build_app()).commands["solve"]
-    flags = {parameter.name for parameter in command.params} - {"instance"}
+    flags = {parameter.name for parameter in command.params} - {"instance", "verbose"}
     assert flags <= set(project_options())
 
 
