@@ -1,18 +1,25 @@
-"""How the width was understood, and what suggests that it was not what the user meant."""
+"""Notes and warnings: how the width was read, and signs that it is not what the user meant."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from cpcuts.digging.blast import Shovel
 from cpcuts.digging.edge import corner_blocks
 from cpcuts.digging.markout import Markout
+from cpcuts.errors import Message
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
 from cpcuts.report.text import percent, significant
 
-# A ragged edge leaves a few per cent. Far more means that the shovel does not fit the blast.
-_MOST_REMNANTS = 0.25
-_WIDE_GAP = 0.01
+
+@dataclass(frozen=True)
+class AdviceParameters:
+    # A ragged edge leaves a few per cent. Far more means that the shovel does not fit the blast.
+    most_remnants: float = 0.25
+    wide_gap: float = 0.01  # Of the summed sizes of the blocks' values, as the total may be near 0.
+    most_corners: int = 4  # A bench has four. More in the wrong place are on a slanting edge.
 
 
 def frame_note(model: BlockModel, shovels: list[Shovel]) -> str:
@@ -26,48 +33,39 @@ def width_warnings(model: BlockModel, shovels: list[Shovel]) -> tuple[str, ...]:
         return ()
     return (
         f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
-        "its own way. --width is in the unit of the coordinates, not in blocks.",
+        + Message("its own way. {--width} is in the unit of the coordinates, not in blocks."),
     )
 
 
-def advice_on(markout: Markout, overhang: float) -> Addition:
-    notes = _gap_notes(markout) + ([] if overhang else _edge_notes(markout))
-    return Addition(notes=notes, warnings=_remnant_warnings(markout))
+def advice_on(markout: Markout, overhang: float, parameters: AdviceParameters) -> Addition:
+    account, notes, warnings = markout.account, [], []
+    assert account.value is not None
+    gap = 0.0 if markout.bound is None else markout.bound - markout.objective
+    if gap > parameters.wide_gap * np.abs(account.value).sum():
+        notes.append(
+            f"Other polygons may be worth up to {significant(gap)} more. To find them or rule them "
+            + Message("out, search for longer, with {--time-limit} or a greater {--effort}.")
+        )
+    if not overhang and _misplaced_corners(markout) > parameters.most_corners:
+        notes.append(
+            "Frames must lie inside the blast, so a slanting edge goes to one destination all "
+            "along, and here some of it belongs elsewhere. If the shovel has room beyond the edge, "
+            + Message("give {--overhang:{half:g}}.", half=max(map(max, markout.widths)) / 2)
+        )
+    if (share := float(markout.remnant.mean())) > parameters.most_remnants:
+        warnings.append(
+            f"{percent(share, 0)} of the blocks are remnants: the blast has no room for a shovel "
+            f"of width {markout.width_in_words} there. Check the unit of "
+            + Message("{--width}, and the {--boundaries}." if markout.boundaries else "{--width}.")
+        )
+    return Addition(notes=notes, warnings=warnings)
 
 
-def _edge_notes(markout: Markout) -> list[str]:
-    """A bench has four corners of its own. Many more in the wrong place are a slanting edge."""
-    model, worth = markout.model, markout.values[markout.rows, markout.destination]
-    lost = corner_blocks(model.cells) & ~markout.remnant & (worth < markout.values.max(axis=1))
-    half = max(map(max, markout.widths)) / 2
-    note = (
-        "Frames must lie inside the blast, so a slanting edge goes to one destination all along, "
-        "and here some of it belongs elsewhere. If the shovel has room beyond the edge, give "
-        f"--overhang {half:g}."
-    )
-    most = max(int(lost[rows].sum()) for rows in model.benches.values())
-    return [note] * (most > 4)
-
-
-def _gap_notes(markout: Markout) -> list[str]:
-    """The value itself may be near 0, so the gap is weighed against the sums that make it up."""
-    room = 0.0 if markout.bound is None else markout.bound - markout.objective
-    at_stake = np.abs(markout.values[markout.rows, markout.destination]).sum()
-    note = (
-        f"Other polygons may be worth up to {significant(room)} more. To find them or rule them "
-        "out, search for longer, with --time-limit or a greater --effort."
-    )
-    return [note] * bool(room > _WIDE_GAP * at_stake)
-
-
-def _remnant_warnings(markout: Markout) -> list[str]:
-    share = float(markout.remnant.mean())
-    warning = (
-        f"{percent(share, 0)} of the blocks are remnants: the blast has no room for a shovel of "
-        f"width {markout.width_in_words} there. Check the unit of --width"
-        f"{', and the --boundaries' * bool(markout.boundaries)}."
-    )
-    return [warning] * (share > _MOST_REMNANTS)
+def _misplaced_corners(markout: Markout) -> int:
+    """The most corner blocks on one bench that do not go to their best destination."""
+    model, is_lost = markout.model, np.asarray(markout.account.value_lost) > 0
+    is_lost &= corner_blocks(model.cells) & ~markout.remnant
+    return max(int(is_lost[rows].sum()) for rows in model.benches.values())
 
 
 def _as_frame(width: Width, model: BlockModel) -> str:

@@ -7,8 +7,6 @@ from cpcuts.api.public import public
 from cpcuts.digging.job import DigJob
 from cpcuts.digging.options import DIG_OPTIONS
 from cpcuts.digging.result import DigResult
-from cpcuts.digging.steps import run_dig
-from cpcuts.report.progress import shown_if_slow
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import DigKeywords
@@ -29,6 +27,4 @@ def dig(source: Source = None, **options: Unpack["DigKeywords"]) -> DigResult:
         InfeasibleError: The limits cannot all be met.
         NoSolutionError: Nothing that meets the limits was found in time.
     """
-    job = DigJob.prepare(source, options)
-    with shown_if_slow() as listener:
-        return DigResult(run_dig(job, listener), job)
+    return DigJob.prepare(source, options).run()

@@ -8,10 +8,11 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.cutoffs import Cutoffs, with_cutoffs, with_tonnes_as_value
-from cpcuts.digging.edge import with_room
+from cpcuts.digging.edge import with_overhang
 from cpcuts.digging.limits import FeedLimit, read_limits
+from cpcuts.digging.markout import zones_of
 from cpcuts.digging.options import Named
-from cpcuts.errors import require, suggestion
+from cpcuts.errors import Message, require, suggestion
 from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted
 from cpcuts.mine.model import BlockModel
@@ -43,22 +44,17 @@ class Blast:
             )
 
     def problem(self, rows: Ints, shovel: Shovel) -> RegionProblem:
-        """Some benches for the region engine. With limits, they must be all the benches.
+        """The region problem of some benches. With limits, they must be all the benches.
 
         With an overhang, empty cells follow the blocks.
         """
         model = self.model
         assert model.values is not None
-        zones = model.cells[rows, 2]
-        if self.boundaries:
-            table = model.columns.iloc[rows]
-            keys = [zones, *(table[name].to_numpy() for name in self.boundaries)]
-            zones = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
         problem = RegionProblem(
             model.cells[rows, :2],
             model.values[rows],
             tuple(width.frame(model.grid.size) for width in shovel),
-            zones,
+            zones_of(model, self.boundaries, rows),
             tuple(row for limit in self.limits for row in limit.rows(model)),
         )
         if not self.overhang:
@@ -66,11 +62,21 @@ class Blast:
         # A frame holds a block of the blast, so no greater reach is of any use.
         asked = Width(self.overhang, self.overhang).frame(model.grid.size)
         across, along = np.minimum(asked, np.max(problem.frames, axis=0) - 1).tolist()
-        return with_room(problem, model.cells[rows, 2], (across, along))
+        return with_overhang(problem, model.cells[rows, 2], (across, along))
+
+    def upper_limits(self) -> list[tuple[Floats, float]]:
+        """Each side of each limit, as amounts by block and destination, and their greatest sum."""
+        return [
+            (sign * row.weights, sign * side)
+            for limit in self.limits
+            for row in limit.rows(self.model)
+            for sign, side in ((1, row.upper), (-1, row.lower))
+            if np.isfinite(side)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
-class DestinationTerms:
+class DestinationRules:
     """A [dig.destinations] table. `model` is the one given, less what a destination refuses."""
 
     model: BlockModel
@@ -83,17 +89,17 @@ class DestinationTerms:
         names = [destination.name for destination in model.destinations]
         values, limits, widths = model.values.copy(), [], []
         for name, entry in table_of(table, "destinations").items():
-            place = names.index(one_of(name, names, "destination"))
-            terms = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
-            limits += read_limits(model, place, terms)
-            if "accepts" in terms:
-                values[~accepted(model, terms["accepts"]), place] = -np.inf
-            if "width" in terms:
-                widths.append(Named(name, Width.parse(terms["width"])))
-        return cls(_refusing(model, values), tuple(limits), tuple(widths))
+            destination = names.index(one_of(name, names, "destination"))
+            rules = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
+            limits += read_limits(model, destination, rules)
+            if "accepts" in rules:
+                values[~accepted(model, rules["accepts"]), destination] = -np.inf
+            if "width" in rules:
+                widths.append(Named(name, Width.parse(rules["width"])))
+        return cls(_with_forbidden(model, values), tuple(limits), tuple(widths))
 
 
-def _refusing(model: BlockModel, values: Floats) -> BlockModel:
+def _with_forbidden(model: BlockModel, values: Floats) -> BlockModel:
     """With these values, and with what they forbid forbidden in every realisation too."""
     realisations = model.realisations
     if realisations is not None and realisations.margins is not None:
@@ -105,19 +111,20 @@ def _refusing(model: BlockModel, values: Floats) -> BlockModel:
 
 
 def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
-    """The model with these benches alone. None named is all."""
+    """The model with only these benches, or with all if none is given."""
     first, last = min(model.benches), max(model.benches)
     has = f"only bench {first}" if first == last else f"benches from {first} to {last}"
     for bench in benches:
         require(
             bench in model.benches,
-            f"There are no blocks to dig on --bench {bench}: {model.title} has {has}.",
+            Message("There are no blocks to dig on {--bench:{bench}}: ", bench=bench)
+            + f"{model.title} has {has}.",
         )
     return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
 
 
-def valued(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
-    """By these cut-offs, else by the model's values, its cut-off, or its own destinations."""
+def with_values(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
+    """Valued by these cut-offs, else by the model's values, its cut-off, or its destinations."""
     if not cutoffs and model.values is None and model.cutoff is not None:
         cutoffs = [Named(None, model.cutoff)]
     if cutoffs:
@@ -144,7 +151,7 @@ def shovels_of(model: BlockModel, widths: Sequence[Named[Width]]) -> list[Shovel
     require(
         bool(usual) or not lacking,
         f"The shovel's width is missing{whose}. Give it in the unit of the coordinates, as in "
-        f"--width {3 * max(model.grid.size[:2]):g}, which is 3 blocks here.",
+        + Message("{--width:{size:g}}, which is 3 blocks here.", size=3 * max(model.grid.size[:2])),
     )
     shovels = (tuple(own.get(name, width) for name in names) for width in usual or own.values())
     return list(dict.fromkeys(shovels))

@@ -9,7 +9,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.digging.options import Named
-from cpcuts.errors import InputError, require
+from cpcuts.errors import Flag, InputError, Message, require
 from cpcuts.mine.model import DUMP_AND_PLANT, BlockModel, Destination
 
 _USUAL_NAMES = {
@@ -32,7 +32,8 @@ class Cutoffs:
         for lower, higher in pairwise(rising):
             require(
                 lower.amount < higher.amount,
-                f"--cutoff {lower.amount:g} is given twice. Each destination needs its own grade.",
+                Message("{--cutoff:{grade:g}} is given twice. ", grade=lower.amount)
+                + "Each destination needs its own grade.",
             )
         usual = _USUAL_NAMES.get(len(rising)) or [f"ore_{n + 1}" for n in range(len(rising))]
         names = tuple(cutoff.name or name for cutoff, name in zip(rising, usual, strict=True))
@@ -52,8 +53,8 @@ class Cutoffs:
         return np.pad(excess.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def in_words(self, element: str) -> str:
-        places = zip(self.names, self.grades, strict=True)
-        listed = ", ".join(f"{name} from {grade:g}" for name, grade in places)
+        pairs = zip(self.names, self.grades, strict=True)
+        listed = ", ".join(f"{name} from {grade:g}" for name, grade in pairs)
         summed = ", summed over each cut-off up to its destination's" * (len(self.grades) > 1)
         return (
             f"Ore is told by {element}: {listed}. A block's value is its tonnes times its grade "
@@ -64,7 +65,7 @@ class Cutoffs:
 def with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
     """The model with the cut-offs' destinations and values in place of any that it had."""
     if model.grade is None:
-        raise InputError("--cutoff needs a grade. Name one with --grade.")
+        raise InputError(Message("{--cutoff} needs a grade. Name one with {--grade}."))
     element, grade = next(iter(model.grades)), np.nan_to_num(model.grade)
     realisations = model.realisations
     if realisations is not None:
@@ -74,14 +75,15 @@ def with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
             else replace(realisations, margins=None)
         )
     # What the reader said of ore, waste and values was said without these cut-offs.
-    notes = [note for note in model.notes if "--cutoff" not in note] + [cutoffs.in_words(element)]
-    warnings = [w for w in model.warnings if "--cutoff" not in w and "[economics]" not in w]
+    flag = str(Flag("cutoff"))
+    notes = [note for note in model.notes if flag not in note] + [cutoffs.in_words(element)]
+    warnings = [text for text in model.warnings if flag not in text and "[economics]" not in text]
     if model.values is not None or model.given_destination is not None:
         notes.append("The cut-offs stand in place of the model's own values and destinations.")
     if cutoffs.grades[0] > grade.max() or cutoffs.grades[-1] <= grade.min():
         warnings.append(
             f"{element} runs from {grade.min():.4g} to {grade.max():.4g}, so every block is on one "
-            "side of every cut-off. Give --cutoff in the unit of the grade."
+            + Message("side of every cut-off. Give {--cutoff} in the unit of the grade.")
         )
     band = np.searchsorted(cutoffs.grades, grade, side="right")
     return replace(
@@ -100,12 +102,13 @@ def with_tonnes_as_value(model: BlockModel) -> BlockModel:
     """For a model that only says where each block should go: move the fewest tonnes from there."""
     if model.given_destination is None:
         raise InputError(
-            f"Nothing in {model.title} tells ore from waste. Give --cutoff with a grade, --value "
-            "with a column for each destination, or prices under [economics] in a project file."
+            f"Nothing in {model.title} tells ore from waste. "
+            + Message("Give {--cutoff} with a grade, {--value} with a column for each destination")
+            + ", or prices under [economics] in a project file."
         )
     as_given = model.given_destination[:, None] == np.arange(len(model.destinations))
-    note = (
+    note = Message(
         "There are no values, so the value is the tonnes that go where the model's own column "
-        "sends them. To weigh them by grade, give --cutoff."
+        "sends them. To weigh them by grade, give {--cutoff}."
     )
     return replace(model, values=model.tonnes[:, None] * as_given, notes=(*model.notes, note))

@@ -1,4 +1,4 @@
-"""The blast's edge, and the room that a shovel may have beyond it.
+"""The blast's edge, and how frames may overhang it.
 
 On a slanting edge each corner block lies in just one frame, and these frames overlap. So the rule
 gives that whole edge one destination, unless frames may overhang it.
@@ -14,13 +14,13 @@ from cpcuts.regions.problem import RegionProblem
 
 
 def corner_blocks(cells: Ints) -> Bools:
-    """Those that lack a neighbour along both axes of their bench."""
+    """The blocks that lack a neighbour along both axes of their bench."""
     index, steps = CellIndex(cells), np.eye(3, dtype=int)[:2]
     ends = [(index.find(cells + step) < 0) | (index.find(cells - step) < 0) for step in steps]
     return ends[0] & ends[1]
 
 
-def with_room(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) -> RegionProblem:
+def with_overhang(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) -> RegionProblem:
     """The problem, followed by the empty cells within `reach` of each zone.
 
     They are worth nothing. Each may join a frame, or take one more label that means air.

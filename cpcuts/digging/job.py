@@ -1,31 +1,57 @@
-"""From a source and options to a run of `dig` that is ready: all input read, and found sound."""
+"""A run of `dig`: read the input, mark out, straighten, compare, and say how sure it all is."""
 
+import threading
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+from rich.console import Console
+
+from cpcuts.api.base_result import RunFiles
+from cpcuts.api.job import Job
 from cpcuts.api.load import Source, open_source
+from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.jit import announcing_compiles
+from cpcuts.base.parallel import available_cores
+from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.warning import gathering, warn_before_work
 from cpcuts.cuts.settings import Search
-from cpcuts.digging.advice import frame_note, width_warnings
+from cpcuts.digging.advice import AdviceParameters, advice_on, frame_note, width_warnings
 from cpcuts.digging.blast import (
     Blast,
-    DestinationTerms,
+    DestinationRules,
     Shovel,
     on_benches,
     shovels_of,
-    valued,
     widths_in_force,
+    with_values,
 )
-from cpcuts.digging.lines.drawn import Drawn, read_markout
+from cpcuts.digging.lines.annealing.search import StraighteningParameters
+from cpcuts.digging.lines.drawn import DrawnMarkout, read_markout
+from cpcuts.digging.lines.report.against import compare
+from cpcuts.digging.lines.straighten import compile_search, straighten
+from cpcuts.digging.marking import mark_out
+from cpcuts.digging.markout import Markout
+from cpcuts.digging.movement.markers import MovementParameters
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
+from cpcuts.digging.outcome import DigOutcome
+from cpcuts.digging.report.limits import limits_met
+from cpcuts.digging.report.widths import width_curve
+from cpcuts.digging.result import DigResult
+from cpcuts.errors import CpcutsError, InfeasibleError, NoSolutionError
 from cpcuts.io.blockmodel.prices import keys_of
 from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.io.project.opening import Project
-from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST
+from cpcuts.regions.engine import compile_region_kernels
 from cpcuts.regions.widths import Width
+from cpcuts.report.addition import Addition
+from cpcuts.report.folder import RunFolder
+from cpcuts.report.model_info import print_introduction
+from cpcuts.report.spread import cut_spread
 
 if TYPE_CHECKING:
     from cpcuts.digging.movement.api import Movement
@@ -33,8 +59,21 @@ if TYPE_CHECKING:
 _DEMO_WIDTH = Width(8, 8)
 
 
+@dataclass(frozen=True)
+class DigParameters:
+    """The tuning of each step."""
+
+    straightening_share: float = 0.25  # Of a time limit.
+    straightening: StraighteningParameters = field(default_factory=StraighteningParameters)
+    movement: MovementParameters = field(default_factory=MovementParameters)
+    advice: AdviceParameters = field(default_factory=AdviceParameters)
+
+
+DIG = DigParameters()
+
+
 @dataclass(frozen=True, eq=False)
-class DigJob:
+class DigJob(Job[DigResult]):
     """What to mark out, and which steps to take around that.
 
     Attributes:
@@ -42,26 +81,29 @@ class DigJob:
         shovels: The one to mark out for, and then any that it is compared with.
         unmoved: With a movement: the rock where it was drilled.
         drawn: The user's own polygons.
-        parameters: The options in force, as a summary records them.
     """
+
+    command = "dig"
 
     project: Project
     blast: Blast
     shovels: list[Shovel]
     search: Search
-    straighten: bool
     movement: "Movement | None"
     unmoved: Blast | None
-    drawn: Drawn | None
-    parameters: dict[str, Any]
+    drawn: DrawnMarkout | None
+    recorded: dict[str, Any]
+    tuning: DigParameters
 
     @classmethod
-    def prepare(cls, source: Source, options: Mapping[str, Any]) -> Self:
+    def prepare(
+        cls, source: Source, options: Mapping[str, Any], tuning: DigParameters = DIG
+    ) -> Self:
         """`options` win over a project file's [dig] table, and that over the keys on its top."""
         DIG_OPTIONS.refuse_unknown(options)
         given = DIG_OPTIONS.pick(options)
-        project, written = _project(DEMO_BLAST if source is None else source, given)
-        merged = written | given
+        project, in_file = _open_project(DEMO_BLAST if source is None else source, given)
+        merged = in_file | given
         if "elevation" in given:
             merged["bench"] = project.options["bench"]
         own, search = DigOptions.from_options(merged), Search.from_options(merged)
@@ -69,55 +111,136 @@ class DigJob:
             SHARED_OPTIONS[name].read(merged.get(name, ())) for name in ("bench", "boundaries")
         )
 
-        model = valued(on_benches(project.model, benches), own.cutoff)
+        model = with_values(on_benches(project.model, benches), own.cutoff)
         with project.locating("dig" if "destinations" not in given else ""):
-            terms = DestinationTerms.read(own.destinations or {}, model)
+            rules = DestinationRules.read(own.destinations or {}, model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
-        fallback = [*DigOptions.from_options(written).width, *[Named(None, _DEMO_WIDTH)] * is_demo]
-        own = replace(own, width=widths_in_force([*terms.widths, *own.width], fallback))
+        fallback = [*DigOptions.from_options(in_file).width, *[Named(None, _DEMO_WIDTH)] * is_demo]
+        own = replace(own, width=widths_in_force([*rules.widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
         model = replace(
-            terms.model,
+            rules.model,
             notes=(*model.notes, frame_note(model, shovels)),
             warnings=model.warnings + width_warnings(model, shovels),
         )
-        drilled = Blast(model, boundaries, terms.limits, own.overhang)
-        movement = None if own.movement is None else _moved(model, own.movement)
-        blast = drilled if movement is None else replace(drilled, model=movement.model)
+        drilled = Blast(model, boundaries, rules.limits, own.overhang)
+        blast, movement, unmoved = drilled, None, None
+        if own.movement is not None:
+            from cpcuts.digging.movement.api import move
+
+            movement = move(model, own.movement, tuning.movement)
+            blast, unmoved = replace(drilled, model=movement.model), drilled
         drawn = None if own.against is None else read_markout(Path(own.against), blast.model)
 
         strict = given.get("strict", bool(project.file and project.file.entries.get("strict")))
         warn_before_work(blast.model.warnings, strict)
-        parameters = _recorded(merged, own, search) | {"bench": benches, "boundaries": boundaries}
-        unmoved = None if movement is None else drilled
-        return cls(
-            project, blast, shovels, search, own.straighten, movement, unmoved, drawn, parameters
-        )
+        recorded = _recorded(merged, own, search) | {"bench": benches, "boundaries": boundaries}
+        return cls(project, blast, shovels, search, movement, unmoved, drawn, recorded, tuning)
 
     @property
-    def inputs(self) -> list[str | None]:
-        """The files beside the project's own, which no output may replace."""
-        return [self.parameters[name] for name in ("outline", "against", "movement")]
+    def parameters(self) -> dict[str, Any]:
+        return self.recorded
+
+    @property
+    def files(self) -> RunFiles:
+        inputs = (self.recorded[name] for name in ("outline", "against", "movement"))
+        return RunFiles.of(self.project, *inputs)
+
+    def introduce(self, console: Console) -> None:
+        print_introduction(console, self.blast.model)
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> DigResult:
+        """After Ctrl-C or the time limit, each step that is left gives its quickest answer."""
+        blast, tuning, straightens = self.blast, self.tuning, self.recorded["straighten"]
+        compile_region_kernels(listener)
+        if straightens:
+            with announcing_compiles(listener):
+                compile_search()
+        began, stop = time.monotonic(), threading.Event()
+        budget = Budget.of(self.search.time_limit, stop, self.search.workers or available_cores())
+        listener = counting_down(listener, budget.deadline)
+        with stop_on_interrupt(stop):
+            marking = budget.share(1 - tuning.straightening_share * straightens)
+            markout, widths = self._compare_shovels(marking, listener)
+            moved = self._compare_unmoved(markout, marking, listener)
+            markout = markout.within_outline()
+            advice = advice_on(markout, blast.overhang, tuning.advice)
+            steps = [advice, limits_met(markout, blast.limits)]
+            if straightens:
+                listener(Progress("Straightening"))
+                limits = blast.upper_limits()
+                markout, straightened = straighten(markout, limits, budget, tuning.straightening)
+                steps.append(straightened)
+            if self.drawn is not None:
+                steps.append(compare(markout, self.drawn))
+            sent = markout.polygon_destination
+            steps += [moved, cut_spread(blast.model, markout.cut_of_row, sent, "polygon"), widths]
+        seconds = time.monotonic() - began
+        outcome = DigOutcome(markout, tuple(steps), self.recorded, seconds, stop.is_set())
+        return DigResult(outcome, self.files)
+
+    def _compare_shovels(self, budget: Budget, listener: Listener) -> tuple[Markout, Addition]:
+        """The first shovel's markout, and the curve of them all if there are several.
+
+        The widest goes first. Its answer is a warm start for the next, which can dig it too.
+        """
+        shovels, found, notes = self.shovels, list[Markout](), []
+        varied = int(np.argmax([len(set(widths)) > 1 for widths in zip(*shovels, strict=True)]))
+        widest_first = sorted(shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())
+        for done, shovel in enumerate(widest_first):
+            share = budget.share(1 / (len(shovels) - done + (self.unmoved is not None)))
+            width = shovel[varied]
+            told = _prefixed(listener, f"Width {width}") if len(shovels) > 1 else listener
+            try:
+                found.append(mark_out(self.blast, shovel, self.search, share, told, *found[-1:]))
+            except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
+                if shovel == shovels[0]:
+                    raise
+                notes.append(f"Width {width} is left out. " + _reason(error))
+        curve = width_curve(found[::-1], varied) if len(found) > 1 else Addition()
+        markout = next(markout for markout in found if markout.widths == shovels[0])
+        return markout, replace(curve, notes=notes)
+
+    def _compare_unmoved(self, markout: Markout, budget: Budget, listener: Listener) -> Addition:
+        """What it would cost to dig the moved rock to the lines of the unmoved."""
+        if self.movement is None or self.unmoved is None:
+            return Addition()
+        from cpcuts.digging.movement.report import describe_movement
+
+        told = _prefixed(listener, "Unmoved rock")
+        try:
+            unmoved = mark_out(self.unmoved, markout.widths, self.search, budget, told)
+        except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
+            return Addition(notes=["There are no unmoved lines to compare with. " + _reason(error)])
+        return describe_movement(self.movement, markout, unmoved.within_outline())
 
 
-def _project(source: Source, given: Mapping[str, Any]) -> tuple[Project, dict[str, Any]]:
+def _reason(error: BaseException) -> str:
+    return error.message if isinstance(error, CpcutsError) else "The run was stopped."
+
+
+def _prefixed(listener: Listener, what: str) -> Listener:
+    return lambda progress: listener(replace(progress, stage=f"{what}: {progress.stage}"))
+
+
+def _open_project(source: Source, given: Mapping[str, Any]) -> tuple[Project, dict[str, Any]]:
     """The source within the outline that is in force, and what its project file says to `dig`."""
-    project = _opened(source, given)
-    written = _written(project)
-    if "outline" not in written or "outline" in given:
-        return project, written
+    project = _open_quietly(source, given)
+    in_file = _file_options(project)
+    if "outline" not in in_file or "outline" in given:
+        return project, in_file
     if project.outline:  # That on top of the file gives way, and it has already cut the model.
-        return _opened(source, {**given, "outline": written["outline"]}), written
-    return replace(project, model=limit_to_outline(project.model, written["outline"])), written
+        return _open_quietly(source, {**given, "outline": in_file["outline"]}), in_file
+    return replace(project, model=limit_to_outline(project.model, in_file["outline"])), in_file
 
 
-def _opened(source: Source, given: Mapping[str, Any]) -> Project:
+def _open_quietly(source: Source, given: Mapping[str, Any]) -> Project:
     """The reader's warnings wait, as a cut-off or a choice of benches may yet answer them."""
     with gathering():
         return open_source(source, {**given, "cutoff": None, "strict": False}, DIG_OPTIONS)
 
 
-def _written(project: Project) -> dict[str, Any]:
+def _file_options(project: Project) -> dict[str, Any]:
     """What the project file says to `dig`, checked."""
     on_top = {name: project.options.get(name) for name in (*SHARED_OPTIONS, "width")}
     with project.locating("dig"):
@@ -127,12 +250,6 @@ def _written(project: Project) -> dict[str, Any]:
             if project.file and TABLE_OPTIONS[name].is_path:
                 table[name] = str(project.file.beside(checked))
     return DIG_OPTIONS.pick(on_top) | table
-
-
-def _moved(model: BlockModel, markers: str) -> "Movement":
-    from cpcuts.digging.movement.api import move
-
-    return move(model, markers)
 
 
 def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cpcuts.base.arrays import Floats
 from cpcuts.digging.markout import Markout
 from cpcuts.io.project.limits import bounds_of, head_grades
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.problem import RegionLimit
 
@@ -28,30 +28,23 @@ class FeedLimit:
     element: str | None = None
 
     def rows(self, model: BlockModel) -> Iterator[RegionLimit]:
-        """As sums over blocks. A head grade of g or more is metal, less g times tonnes, above 0."""
+        """As linear constraints. A head grade of g or more is: metal less g times tonnes >= 0."""
         here = np.arange(len(model.destinations)) == self.destination
-        amount, per = self._amounts(model)
-        if per is None:
-            yield RegionLimit(self.name, np.outer(amount, here), self.lower, self.upper)
+        if self.element is None:
+            yield RegionLimit(self.name, np.outer(model.tonnes, here), self.lower, self.upper)
             return
+        blocks = Account.of(model, Flows(np.arange(len(model)), None))
+        metal, tonnes = blocks.metal[self.element], blocks.assayed[self.element]
         if math.isfinite(self.lower):
-            yield RegionLimit(self.name, np.outer(amount - self.lower * per, here), lower=0.0)
+            yield RegionLimit(self.name, np.outer(metal - self.lower * tonnes, here), lower=0.0)
         if math.isfinite(self.upper):
-            yield RegionLimit(self.name, np.outer(amount - self.upper * per, here), upper=0.0)
+            yield RegionLimit(self.name, np.outer(metal - self.upper * tonnes, here), upper=0.0)
 
     def achieved(self, markout: Markout) -> float:
         """NaN for the head grade of a destination that receives nothing."""
-        amount, per = self._amounts(markout.model)
-        sent = markout.destination == self.destination
-        if per is None:
-            return float(amount[sent].sum())
-        return float(amount[sent].sum() / per[sent].sum()) if per[sent].any() else math.nan
-
-    def _amounts(self, model: BlockModel) -> tuple[Floats, Floats | None]:
-        if self.element is None:
-            return model.tonnes, None
-        grade = model.grades[self.element]
-        return model.tonnes * np.nan_to_num(grade), model.tonnes * ~np.isnan(grade)
+        fed = markout.account.by(markout.destination, len(markout.widths))
+        amounts = fed.grades(of_assayed=True)[self.element] if self.element else fed.tonnes
+        return float(amounts[self.destination])
 
     def __str__(self) -> str:
         sides = (("at least", self.lower), ("at most", self.upper))
@@ -59,13 +52,13 @@ class FeedLimit:
         return f"{self.name} {' and '.join(stated)}"
 
 
-def read_limits(model: BlockModel, destination: int, terms: Mapping[str, Any]) -> list[FeedLimit]:
+def read_limits(model: BlockModel, destination: int, rules: Mapping[str, Any]) -> list[FeedLimit]:
     """From the `tonnes` and `grades` of one destination's table."""
     name, limits = model.destinations[destination].name, []
-    if "tonnes" in terms:
-        lower, upper = bounds_of("tonnes", terms["tonnes"])
+    if "tonnes" in rules:
+        lower, upper = bounds_of("tonnes", rules["tonnes"])
         limits.append(FeedLimit(destination, f"tonnes to {name}", lower.item(), upper.item()))
-    for head in head_grades(model, terms.get("grades", {})):
+    for head in head_grades(model, rules.get("grades", {})):
         title, sides = f"{head.element} grade at {name}", (head.lower.item(), head.upper.item())
         limits.append(FeedLimit(destination, title, *sides, head.element))
     return [limit for limit in limits if math.isfinite(limit.lower) or math.isfinite(limit.upper)]

@@ -1,4 +1,8 @@
-"""From a blast and a shovel to a checked markout, by way of the region engine."""
+"""Dig-limit optimisation: a label for each block, under a minimum mining width.
+
+The region engine solves each bench, or all together where limits couple them. Its checker then
+confirms each answer.
+"""
 
 import math
 import time
@@ -15,14 +19,14 @@ from cpcuts.cuts.result import BenchResult, InvalidResultError
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.markout import Markout
-from cpcuts.errors import InfeasibleError, NoSolutionError
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.problem import RegionProblem, Regions
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Batch:
     """Benches that were solved together."""
 
     rows: Ints
@@ -39,14 +43,14 @@ def mark_out(
     start: Markout | None = None,
 ) -> Markout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    model, parts, done = blast.model, [], 0
-    # Limits tie the benches together. Otherwise small ones go first, and leave their spare time.
+    model, solved, done = blast.model, [], 0
+    # Small benches go first, and leave their spare time to the others.
     batches = [np.arange(len(model))] if blast.limits else sorted(model.benches.values(), key=len)
     for rows in batches:
         problem, began = blast.problem(rows, shovel), time.monotonic()
         where = f"Bench {model.cells[rows[0], 2]}: " if len(batches) > 1 else ""
 
-        def tell(progress: Progress, where: str = where, done: int = done) -> None:
+        def report(progress: Progress, where: str = where, done: int = done) -> None:
             if where:
                 progress = replace(progress, blocks_done=done, blocks=len(model))
             listener(replace(progress, stage=where + progress.stage))
@@ -57,46 +61,46 @@ def mark_out(
             effort=search.effort,
             seed=search.seed,
             start=None if start is None or blast.overhang else start.destination[rows],
-            listener=tell,
+            listener=report,
         )
         if regions.labels is None:
             raise _failure(blast, regions, budget)
-        parts.append(_Part(rows, _confirmed(problem, regions), time.monotonic() - began))
+        solved.append(_Batch(rows, _checked(problem, regions), time.monotonic() - began))
         done += len(rows)
-    return _assembled(blast, shovel, parts)
+    return _assembled(blast, shovel, solved)
 
 
-def _confirmed(problem: RegionProblem, regions: Regions) -> Regions:
+def _checked(problem: RegionProblem, regions: Regions) -> Regions:
     """The engine's answer with the checker's figures, once the two agree."""
     assert regions.labels is not None
-    verdict = check_regions(problem, regions.labels)
-    if verdict.faults:
-        raise InvalidResultError(verdict.faults[0].rstrip("."))
+    checked = check_regions(problem, regions.labels)
+    if checked.faults:
+        raise InvalidResultError(checked.faults[0].rstrip("."))
     scale = float(np.abs(problem.values[np.arange(len(problem)), regions.labels]).sum())
-    if abs(regions.objective - verdict.objective) > AGREEMENT * scale:
-        raise InvalidResultError(f"it is worth {verdict.objective!r}, not {regions.objective!r}")
-    bound = checked_bound(regions.bound, verdict.objective, scale)
-    bound = verdict.objective if regions.status == "optimal" else bound
-    return replace(regions, objective=verdict.objective, bound=bound, remnants=verdict.remnants)
+    if abs(regions.objective - checked.objective) > AGREEMENT * scale:
+        raise InvalidResultError(f"it is worth {checked.objective!r}, not {regions.objective!r}")
+    bound = checked_bound(regions.bound, checked.objective, scale)
+    bound = checked.objective if regions.status == "optimal" else bound
+    return replace(regions, objective=checked.objective, bound=bound, remnants=checked.remnants)
 
 
-def _assembled(blast: Blast, shovel: Shovel, parts: list[_Part]) -> Markout:
+def _assembled(blast: Blast, shovel: Shovel, solved: list[_Batch]) -> Markout:
     model, benches = blast.model, []
     assert model.values is not None
     destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
-    for part in parts:
-        regions, levels = part.regions, np.unique(model.cells[part.rows, 2]).tolist()
+    for batch in solved:
+        regions, levels = batch.regions, np.unique(model.cells[batch.rows, 2]).tolist()
         assert regions.labels is not None
-        blocks = slice(len(part.rows))  # Any more are the empty cells of an overhang.
-        destination[part.rows] = regions.labels[blocks]
-        remnant[part.rows] = regions.remnants[blocks]
+        blocks = slice(len(batch.rows))  # Any more are the empty cells of an overhang.
+        destination[batch.rows] = regions.labels[blocks]
+        remnant[batch.rows] = regions.remnants[blocks]
         for bench in levels:
             rows = model.benches[bench]
-            worth = math.fsum(model.values[rows, destination[rows]])
+            value = math.fsum(model.values[rows, destination[rows]])
             # Benches that share limits have one bound between them.
             bound = regions.bound if len(levels) == 1 else None
             benches.append(
-                BenchResult(bench, regions.status, worth, bound, part.seconds / len(levels))
+                BenchResult(bench, regions.status, value, bound, batch.seconds / len(levels))
             )
     markout = Markout(
         model,
@@ -104,11 +108,11 @@ def _assembled(blast: Blast, shovel: Shovel, parts: list[_Part]) -> Markout:
         destination,
         remnant,
         blast.boundaries,
-        worst_status(part.regions.status for part in parts),
+        worst_status(batch.regions.status for batch in solved),
         benches=tuple(sorted(benches, key=lambda result: result.bench)),
     )
-    room = math.fsum(part.regions.bound - part.regions.objective for part in parts)
-    return replace(markout, bound=markout.objective + room)
+    gap = math.fsum(batch.regions.bound - batch.regions.objective for batch in solved)
+    return replace(markout, bound=markout.objective + gap)
 
 
 def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:
@@ -122,9 +126,10 @@ def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:
         remedy = "Give the dump the narrowest width"
     if regions.status == "infeasible":
         return InfeasibleError(
-            f"No dig limits at this width {wanted}. {remedy}, or give a narrower --width."
+            f"No dig limits at this width {wanted}. {remedy}, "
+            + Message("or give a narrower {--width}.")
         )
     return NoSolutionError(
         f"No dig limits were found that {wanted}, though some may exist. {remedy}, or raise "
-        "--time-limit or --effort."
+        + Message("{--time-limit} or {--effort}.")
     )

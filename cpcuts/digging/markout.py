@@ -1,6 +1,6 @@
 """A blast divided into dig polygons, as data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +12,8 @@ from cpcuts.base.components import components
 from cpcuts.base.status import Status, relative_gap
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import BenchResult
+from cpcuts.mine.account import Account, Flows
+from cpcuts.mine.footprints import clip
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
@@ -64,8 +66,8 @@ class Markout:
     def width_in_words(self) -> str:
         """Such as `8`, or `8 (mill 5)`."""
         usual = max(self.widths, key=self.widths.count)
-        places = zip(self.model.destinations, self.widths, strict=True)
-        others = ", ".join(f"{place.name} {width}" for place, width in places if width != usual)
+        pairs = zip(self.model.destinations, self.widths, strict=True)
+        others = ", ".join(f"{to.name} {width}" for to, width in pairs if width != usual)
         return f"{usual} ({others})" if others else str(usual)
 
     @cached_property
@@ -82,21 +84,29 @@ class Markout:
         return relative_gap(self.objective, self.bound)
 
     @cached_property
+    def account(self) -> Account:
+        """A row for each block."""
+        return Account.of(self.model, Flows(self.rows, self.destination))
+
+    @cached_property
+    def zone(self) -> Ints:
+        return zones_of(self.model, self.boundaries, self.rows)
+
+    @cached_property
     def ledger(self) -> Ledger:
         """Each polygon's accounts. It is marked a remnant only if all its blocks are."""
         framed = np.bincount(self.cut_of_row, ~self.remnant)
-        loose = (framed == 0)[self.cut_of_row]
-        return Ledger.of(self.model, self.cut_of_row, loose, self.destination)
+        is_remnant = (framed == 0)[self.cut_of_row]
+        return Ledger.of(self.model, self.cut_of_row, is_remnant, self.destination)
 
     @cached_property
     def cut_of_row(self) -> Ints:
         """Each block's polygon. The numbers rise with the bench, and from the south-west."""
-        cells, kinds = self.model.cells, [self.destination]
-        kinds += [pd.factorize(self.model.columns[name])[0] for name in self.boundaries]
-        index, kind = CellIndex(cells), np.column_stack(kinds)
+        cells, index = self.model.cells, CellIndex(self.model.cells)
+        kind = self.zone * len(self.widths) + self.destination
         first = np.tile(np.arange(len(cells)), 2)
         second = np.concatenate([index.find(cells + step) for step in np.eye(3, dtype=int)[:2]])
-        joined = (second >= 0) & (kind[first] == kind[second]).all(axis=1)
+        joined = (second >= 0) & (kind[first] == kind[second])
         area, order = components(len(cells), first[joined], second[joined]), np.lexsort(cells.T)
         numbers = np.empty(len(cells), dtype=np.int64)
         numbers[order] = pd.factorize(area[order])[0]
@@ -117,6 +127,20 @@ class Markout:
             return self.lines
         return cut_shapes(self.model.grid, self.model.cells, self.cut_of_row)
 
+    def within_outline(self) -> Self:
+        if not self.model.outline:
+            return self
+        return replace(self, lines=clip(self.shapes, self.polygon_bench, self.model.outline))
+
     @cached_property
     def _one_row_each(self) -> Ints:
         return np.unique(self.cut_of_row, return_index=True)[1]
+
+
+def zones_of(model: BlockModel, boundaries: tuple[str, ...], rows: Ints) -> Ints:
+    """A number for each of these blocks, which changes with the bench and with any boundary."""
+    if not boundaries:
+        return model.cells[rows, 2]
+    table = model.columns.iloc[rows]
+    keys = [model.cells[rows, 2], *(table[name].to_numpy() for name in boundaries)]
+    return table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()

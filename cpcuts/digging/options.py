@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, option
 from cpcuts.cuts.settings import CUT_OPTIONS
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.regions.widths import Width
 
@@ -43,7 +43,9 @@ def _each_named(read: Callable[[Any], Amount], given: Any) -> tuple[Named[Amount
 def _width(given: Any) -> Width:
     require(
         not (isinstance(given, str) and "," in given),
-        f"'{given}' is no width. Write decimals with a point, and repeat --width for several.",
+        f"'{given}' is no width. "
+        + Message("Write decimals with a point, and repeat {--width} for several."),
+        given,
     )
     return Width.parse(given)
 
@@ -52,9 +54,8 @@ def _grade(given: Any) -> float:
     try:
         return float(convert("cutoff", float(given) if isinstance(given, str) else given, float))
     except ValueError:
-        raise InputError(
-            f"--cutoff must be a grade, such as 0.4 or mill=0.8, not '{given}'."
-        ) from None
+        message = Message("{--cutoff} must be a grade, such as 0.4 or mill=0.8, ")
+        raise InputError(message + f"not '{given}'.", given) from None
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,31 @@
 """What `dig` returns."""
 
 from collections.abc import Iterable
-from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Console
 
+from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
-from cpcuts.api.result import run_folder
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
-from cpcuts.digging.job import DigJob
 from cpcuts.digging.outcome import DigOutcome
-from cpcuts.digging.report.summary import polygon_table, summarise_dig
 from cpcuts.digging.report.terminal import headline, print_dig
 from cpcuts.errors import require
-from cpcuts.report.printed import Printed
 from cpcuts.report.tables import block_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DigResult(Printed):
+class DigResult(BaseResult):
     """Dig limits that the independent checker has passed. Printing shows the terminal's report."""
 
-    def __init__(self, outcome: DigOutcome, job: DigJob) -> None:
+    def __init__(self, outcome: DigOutcome, files: RunFiles) -> None:
+        super().__init__(files, outcome.interrupted)
         self._outcome = outcome
-        self._job = job
 
     @property
     def status(self) -> Status:
@@ -48,11 +43,6 @@ class DigResult(Printed):
         return self._outcome.markout.bound
 
     @property
-    def gap(self) -> float | None:
-        """`(bound - objective) / abs(objective)`."""
-        return self._outcome.markout.gap
-
-    @property
     def warnings(self) -> tuple[str, ...]:
         """Why this is probably not what was meant. Each was raised as a `CpcutsWarning` too."""
         return self._outcome.warnings
@@ -65,7 +55,7 @@ class DigResult(Printed):
     @property
     def cuts(self) -> pd.DataFrame:
         """One row a polygon: its tonnes, grades, destination and accounts."""
-        return polygon_table(self._outcome)
+        return self._outcome.polygon_table()
 
     @property
     def polygons(self) -> pd.DataFrame:
@@ -84,14 +74,9 @@ class DigResult(Printed):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Those that options add, by the names of their files: `widths`, `stakes` and so on."""
+        """The tables that options add, by file name: `widths`, `stakes` and so on."""
         additions = self._outcome.additions
         return {name: table.copy() for added in additions for name, table in added.tables.items()}
-
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds: `value`, `dilution`, `ore_loss`, `against` and the rest."""
-        return summarise_dig(self._outcome)
 
     @naming_keywords
     def plot(self, bench: int | Iterable[int] | None = None) -> "Figure":
@@ -102,29 +87,24 @@ class DigResult(Printed):
         return plot_markout(self._outcome.markout, self.summary, benches)
 
     def picture(self, name: str) -> "Figure":
-        """One that an option adds, by the name of its file: `widths`, `against` and so on."""
+        """A picture that an option adds, by file name: `widths`, `against` and so on."""
         additions = self._outcome.additions
         pictures = {name: draw for added in additions for name, draw in added.pictures.items()}
         known = f"It has: {', '.join(pictures)}." if pictures else "Its only one is plot()."
         require(name in pictures, f"This result has no picture '{name}'. {known}")
         return pictures[name]()
 
-    @naming_keywords
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the files of `cpcuts dig`, and return the folder.
-
-        Earlier results there move to its `earlier/` folder, unless `overwrite` is set.
-        """
-        from cpcuts.digging.report.files import write_dig
-
-        target = run_folder(self._job.project, "dig", {}, Path(folder), overwrite, self._job.inputs)
-        with target.publishing() as staging:
-            write_dig(self._outcome, self.summary, staging)
-        return target.path
-
     def __repr__(self) -> str:
         words = headline(self._outcome, self.summary).plain.replace("\n", "; ")
         return f"<DigResult: {words}>"
+
+    def _summarise(self) -> dict[str, Any]:
+        return self._outcome.summarise()
+
+    def _write(self, folder: Path) -> None:
+        from cpcuts.digging.report.files import write_dig
+
+        write_dig(self._outcome, self.summary, folder)
 
     def _print(self, console: Console) -> None:
         print_dig(console, self._outcome, self.summary)

@@ -8,7 +8,8 @@ import pytest
 from scipy.ndimage import binary_opening, label
 
 import cpcuts
-from cpcuts.digging import marking, steps
+from cpcuts.digging import job, marking
+from cpcuts.digging.advice import AdviceParameters
 from dig_tables import as_plan, blast_table, lode, priced
 
 pytestmark = pytest.mark.filterwarnings("error::cpcuts.CpcutsWarning")
@@ -67,6 +68,24 @@ def test_a_pod_is_taken_with_its_dilution_or_left_as_ore_loss():
     figures = [result.summary[key] for key in ("value", "free_value", "dilution", "ore_loss")]
     assert figures == [10 * (9 - 4), 10 * (11 - 4), 10, 10]
     assert (result.summary["cuts"], result.warnings) == (2, ())
+
+
+def test_the_result_has_what_every_result_has(tmp_path):
+    result = dig(blast_table([[3, 3, 0, 0]] * 2), cutoff=1, width=4)
+    shared = {"status": "optimal", "objective": 80, "bound": 80, "gap": 0, "valid": True}
+    assert {name: getattr(result, name) for name in shared} == shared
+    assert {name: result.summary[name] for name in shared} == shared
+    assert result.warnings == ()
+    assert result.plot().axes
+    assert (result.save(tmp_path / "out") / "summary.json").exists()
+
+
+def test_the_parameters_of_a_step_are_reached_from_the_job():
+    table, options = blast_table([[3, 3, 3], [3, 3, np.nan]]), {"cutoff": 1, "width": 4}
+    tuning = job.DigParameters(advice=AdviceParameters(most_remnants=0.1))
+    assert job.DigJob.prepare(table, options).run().warnings == ()
+    (warning,) = job.DigJob.prepare(table, options, tuning).run().warnings
+    assert warning.options == ("width",)
 
 
 def test_with_several_cutoffs_each_band_has_a_destination_and_the_stated_value():
@@ -267,7 +286,7 @@ def test_a_width_that_was_stopped_says_so(monkeypatch):
             raise KeyboardInterrupt
         return marking.mark_out(blast, shovel, *rest)
 
-    monkeypatch.setattr(steps, "mark_out", stopped_at_2)
+    monkeypatch.setattr(job, "mark_out", stopped_at_2)
     result = dig(blast_table(lode(4, 6)), cutoff=1, width=[4, 2])
     assert "Width 2 is left out. The run was stopped." in result.summary["notes"]
 

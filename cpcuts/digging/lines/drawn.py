@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from cpcuts.base.arrays import Ints
 from cpcuts.errors import require
 from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.polygons import read_drawing
@@ -18,27 +19,24 @@ _PLANT_WORDS, _DUMP_WORDS = {"ore", "plant", "mineral", "minerio"}, {"waste", "d
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
-    """`names` and `destinations` have an entry for each polygon of `laid`.
-
-    Destinations are kept by name, as the file is read before the blast is marked out.
-    """
+class DrawnMarkout:
+    """`names` and `destination` have an entry for each polygon of `laid`."""
 
     path: Path
     laid: Laid
     names: list[str]
-    destinations: list[str]
+    destination: Ints
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def read_markout(path: Path | str, model: BlockModel) -> Drawn:
+def read_markout(path: Path | str, model: BlockModel) -> DrawnMarkout:
     """Check a file's polygons against the model that they are to be valued on."""
     drawing = read_drawing(path)
-    file, names = drawing.path.name, [place.name for place in model.destinations]
+    file, names = drawing.path.name, [each.name for each in model.destinations]
     found, notes, warnings = _destinations(drawing, model)
-    known = [trace for trace, place in zip(drawing.traces, found, strict=True) if place is not None]
-    unknown = [trace for trace, place in zip(drawing.traces, found, strict=True) if place is None]
+    known = [trace for trace, to in zip(drawing.traces, found, strict=True) if to is not None]
+    unknown = [trace for trace, to in zip(drawing.traces, found, strict=True) if to is None]
     unexplained = _not_annotation(unknown, known, model) if known else unknown
     require(
         not unexplained,
@@ -50,17 +48,17 @@ def read_markout(path: Path | str, model: BlockModel) -> Drawn:
             f"{file}: these lines name no destination, and were left out: "
             f"{listed((trace.name for trace in unknown), 3)}."
         )
-    places = [place for place in found if place is not None]
-    laid = lay(Drawing(drawing.path, known, drawing.naming), places, model)
+    destinations = [to for to in found if to is not None]
+    laid = lay(Drawing(drawing.path, known, drawing.naming), destinations, model)
     if laid.islands:
         notes.append(
             f"{file}: each inner polygon was cut out of the outer: {listed(laid.islands, 1)}."
         )
-    return Drawn(
+    return DrawnMarkout(
         drawing.path,
         laid,
         [known[number].name for number in laid.trace],
-        [names[places[number]] for number in laid.trace],
+        np.array(destinations)[laid.trace],
         (*notes, *laid.notes),
         (*warnings, *laid.warnings),
     )
@@ -70,22 +68,22 @@ def _destinations(
     drawing: Drawing, model: BlockModel
 ) -> tuple[list[int | None], list[str], list[str]]:
     """Each trace's destination, if it has one, with the notes and the warnings."""
-    names = [place.name for place in model.destinations]
-    exact = {name: place for place, name in enumerate(names)}
-    exact |= {name.strip(): place for place, name in enumerate(drawing.spell(names))}
+    names = [each.name for each in model.destinations]
+    exact = {name: to for to, name in enumerate(names)}
+    exact |= {name.strip(): to for to, name in enumerate(drawing.spell(names))}
     found: list[int | None] = []
     inferred = []
     for trace in drawing.traces:
-        place = next((exact[tag] for tag in trace.tags if tag in exact), None)
+        to = next((exact[tag] for tag in trace.tags if tag in exact), None)
         for tag in trace.tags:
-            if place is None and (place := _meant_by(tag, model)) is not None:
-                inferred += [f"'{tag}' as {names[place]}"] * (words(tag) != words(names[place]))
-        found.append(place)
+            if to is None and (to := _meant_by(tag, model)) is not None:
+                inferred += [f"'{tag}' as {names[to]}"] * (words(tag) != words(names[to]))
+        found.append(to)
     notes = [f"{drawing.path.name}: read {listed(inferred, 10)}."] * bool(inferred)
 
     numbers = [trace.number or 0 for trace in drawing.traces]
     are_destinations = 1 <= min(numbers) <= max(numbers) <= len(names)
-    if any(place is not None for place in found) or not are_destinations:
+    if any(to is not None for to in found) or not are_destinations:
         return found, notes, []
     key = ", ".join(f"{number} is {names[number - 1]}" for number in sorted(set(numbers)))
     warning = (
@@ -97,7 +95,7 @@ def _destinations(
 
 def _meant_by(tag: str, model: BlockModel) -> int | None:
     """The one destination of this name in any spelling, or in `MILL_1240`, or of this kind."""
-    said, own = words(tag), [words(place.name) for place in model.destinations]
+    said, own = words(tag), [words(each.name) for each in model.destinations]
     # A bare number within a longer name is more likely a bench than a destination.
     within = [set(name) <= set(said) and not "".join(name or "0").isdigit() for name in own]
     kinds = [_PLANT_WORDS if is_plant else _DUMP_WORDS for is_plant in model.is_plant]

@@ -1,4 +1,4 @@
-"""The check of width, on the lines themselves. It shares no code with the search."""
+"""The check of width, by morphological opening. It shares no code with the search."""
 
 import math
 
@@ -10,7 +10,7 @@ from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import Shapes
 
 TOLERANCE = 0.1  # Of the width.
-_SPECK = 0.005  # Of the width: anything thinner is the rounding of an arc.
+_ROUNDING = 0.005  # Of the width: anything thinner is the rounding of an arc.
 
 
 def too_narrow(area: shapely.Geometry, width: Floats) -> shapely.Geometry:
@@ -21,11 +21,11 @@ def too_narrow(area: shapely.Geometry, width: Floats) -> shapely.Geometry:
     """
     scaled = shapely.transform(area, lambda points: points / width)
     # Neighbours of one destination may be a hair apart.
-    joined = scaled.buffer(_SPECK, join_style="mitre")
-    centres = joined.buffer(-(1 - TOLERANCE) / 2 - _SPECK, quad_segs=16)
-    missed = scaled - centres.buffer(math.sqrt(0.5) + _SPECK, quad_segs=16)
+    joined = scaled.buffer(_ROUNDING, join_style="mitre")
+    centres = joined.buffer(-(1 - TOLERANCE) / 2 - _ROUNDING, quad_segs=16)
+    missed = scaled - centres.buffer(math.sqrt(0.5) + _ROUNDING, quad_segs=16)
     parts = shapely.get_parts(areas_only(missed))
-    solid = parts[~shapely.is_empty(shapely.buffer(parts, -_SPECK))]
+    solid = parts[~shapely.is_empty(shapely.buffer(parts, -_ROUNDING))]
     return shapely.transform(shapely.MultiPolygon(list(solid)), lambda points: points * width)
 
 

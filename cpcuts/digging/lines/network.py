@@ -1,4 +1,4 @@
-"""A bench's polygons as one network of corners and sides, so that neighbours share each line."""
+"""A bench's polygons as a planar graph of corners and sides, so neighbours share each line."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,7 +9,7 @@ import shapely
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.mine.outlines import Shapes
 
-_PRECISION = 1e-6  # In blocks.
+_PRECISION = 1e-6  # In blocks. Corners this near differ only by rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,9 @@ class Network:
         """The sides that meet at each corner, padded with -1."""
         order = np.argsort(self.ends.ravel(), kind="stable")
         corner = self.ends.ravel()[order]
-        place = np.arange(len(corner)) - np.searchsorted(corner, corner)
-        table = np.full((len(self.corners), max(place.max() + 1, 3)), -1)
-        table[corner, place] = order // 2
+        slot = np.arange(len(corner)) - np.searchsorted(corner, corner)
+        table = np.full((len(self.corners), max(slot.max() + 1, 3)), -1)
+        table[corner, slot] = order // 2
         return table
 
 

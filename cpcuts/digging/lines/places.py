@@ -11,13 +11,13 @@ from scipy import sparse
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.lines.narrow import too_narrow
-from cpcuts.digging.lines.valuing import DigPolygons, contents, names_of
+from cpcuts.digging.lines.valuing import DigPolygons, account_of, account_table, names_of
 from cpcuts.mine.footprints import areas_only, clip, from_cells, shares, to_cells
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.regions.widths import Width
 
-_LEAST = 1e-3  # Of a block. A smaller place is the rounding of a shared line.
+_ROUNDING = 1e-3  # Of a block. A smaller place is the rounding of a shared line.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Places:
         labels = np.array([row[1:] for row in rows], dtype=np.int64).reshape(-1, 3)
         share = shares(model, shapes, labels[:, 0])
         found = cls(model, shapes, labels[:, 0], labels[:, 1:], share)
-        return found.take(np.flatnonzero(share.sum(axis=0) > _LEAST))
+        return found.take(np.flatnonzero(share.sum(axis=0) > _ROUNDING))
 
     def take(self, places: Ints) -> Self:
         chosen = self.shapes[places], self.bench[places], self.destinations[places]
@@ -51,11 +51,12 @@ class Places:
 
     @property
     def tonnes(self) -> float:
-        return float((self.shares.T @ self.model.tonnes).sum())
+        return float(account_of(self.model, self.shares).tonnes.sum())
 
-    def gain(self, earnings: Floats) -> Floats:
+    def gain(self, values: Floats) -> Floats:
         """What each earns more at its second destination than at its first."""
-        first, second = np.take_along_axis(self.shares.T @ earnings, self.destinations, axis=1).T
+        accounts = (account_of(self.model, self.shares, to, values) for to in self.destinations.T)
+        first, second = (np.asarray(account.value) for account in accounts)
         return second - first
 
     def table(self, *destination_columns: str) -> pd.DataFrame:
@@ -64,7 +65,7 @@ class Places:
         table = pd.DataFrame({"bench": self.bench, "x": x, "y": y})
         for column, destination in zip(destination_columns, self.destinations.T, strict=False):
             table[column] = names_of(self.model, destination)
-        return table.join(contents(self.model, self.shares))
+        return table.join(account_table(account_of(self.model, self.shares)))
 
 
 def blast_areas(model: BlockModel) -> dict[int, shapely.Geometry]:
@@ -74,55 +75,23 @@ def blast_areas(model: BlockModel) -> dict[int, shapely.Geometry]:
     return dict(zip(benches.tolist(), areas, strict=True))
 
 
-def uncovered(polygons: DigPolygons, blast: dict[int, shapely.Geometry]) -> Places:
-    gaps = [
-        (area - shapely.union_all(polygons.shapes[polygons.bench == bench]), bench)
-        for bench, area in blast.items()
-    ]
-    fallback = polygons.fallback
-    return Places.of(polygons.model, [(gap, bench, fallback, fallback) for gap, bench in gaps])
-
-
-def filled(polygons: DigPolygons, gaps: Places) -> DigPolygons:
-    """With a polygon in each gap, for the destination that its rock goes to."""
-    return DigPolygons(
-        polygons.model,
-        np.append(polygons.shapes, gaps.shapes),
-        np.append(polygons.destination, gaps.destinations[:, 0]),
-        np.append(polygons.bench, gaps.bench),
-    )
-
-
 def narrow_places(
     polygons: DigPolygons, widths: Sequence[Width], blast: dict[int, shapely.Geometry]
 ) -> Places:
     """Neighbours of one destination count as one. A narrow part of the blast itself is no fault."""
     grid, areas = polygons.model.grid, []
     for bench, ground in blast.items():
-        for place in np.unique(polygons.destination[polygons.bench == bench]).tolist():
-            own = polygons.shapes[(polygons.bench == bench) & (polygons.destination == place)]
+        for to in np.unique(polygons.destination[polygons.bench == bench]).tolist():
+            own = polygons.shapes[(polygons.bench == bench) & (polygons.destination == to)]
             area = areas_only(shapely.union_all(own) & ground)
-            in_cells = [_mended(shape) for shape in to_cells(grid, np.array([area, ground]))]
-            width = np.divide(widths[place], grid.size[:2])
-            narrow = too_narrow(in_cells[0], width)
-            if not narrow.is_empty:
-                narrow -= too_narrow(in_cells[1], width)
-                areas.append((_mended(from_cells(grid, narrow)), bench, place, place))
+            area, whole = map(valid_area, to_cells(grid, np.array([area, ground])))
+            width = np.divide(widths[to], grid.size[:2])
+            if not (narrow := too_narrow(area, width)).is_empty:
+                narrow -= too_narrow(whole, width)
+                areas.append((valid_area(from_cells(grid, narrow)), bench, to, to))
     return Places.of(polygons.model, areas)
 
 
-def _mended(area: shapely.Geometry) -> shapely.Geometry:
+def valid_area(area: shapely.Geometry) -> shapely.Geometry:
     """Valid again after rounding. The default method can fail on a speck that is now a point."""
     return areas_only(shapely.make_valid(area, method="structure", keep_collapsed=False))
-
-
-def differences(theirs: DigPolygons, ours: DigPolygons) -> Places:
-    """Where the two send rock to different destinations, from the costliest place down."""
-    first, second = shapely.STRtree(ours.shapes).query(theirs.shapes)
-    differ = theirs.bench[first] == ours.bench[second]
-    differ &= theirs.destination[first] != ours.destination[second]
-    first, second = first[differ], second[differ]
-    areas = shapely.intersection(theirs.shapes[first], ours.shapes[second])
-    labels = theirs.bench[first], theirs.destination[first], ours.destination[second]
-    places = Places.of(ours.model, zip(areas, *labels, strict=True))
-    return places.take(np.argsort(-places.gain(ours.earnings), kind="stable"))

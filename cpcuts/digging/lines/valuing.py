@@ -1,4 +1,4 @@
-"""What any polygons earn, counting each block by its share of area."""
+"""The tonnes, grades and value of any polygons, counting each block by its share of area."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +10,13 @@ from scipy import sparse
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.markout import Markout
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.footprints import clip, shares
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.report.tables import grade_column
 
-_ROUNDING = 1e-4  # Of a block.
+_ROUNDING = 1e-4  # Of a block. The check of refused rock allows this much.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +56,16 @@ class DigPolygons:
         return int(np.argmax(2 * ~self.model.is_plant + takes_all))
 
     @cached_property
-    def last_resort(self) -> Ints:
+    def block_fallback(self) -> Ints:
         """Where each block goes if no polygon sends it anywhere that takes it."""
         is_fallback = np.arange(len(self.model.destinations)) == self.fallback
         preference = 1 + ~self.model.is_plant + is_fallback.astype(int)
         return np.asarray(np.argmax(np.isfinite(self.values) * preference, axis=1))
 
     @cached_property
-    def earnings(self) -> Floats:
+    def effective_values(self) -> Floats:
         """What each block earns if a polygon of each destination holds it."""
-        otherwise = np.take_along_axis(self.values, self.last_resort[:, None], axis=1)
+        otherwise = np.take_along_axis(self.values, self.block_fallback[:, None], axis=1)
         return np.where(np.isfinite(self.values), self.values, otherwise)
 
     @cached_property
@@ -72,71 +73,67 @@ class DigPolygons:
         return shares(self.model, self.shapes, self.bench)
 
     @cached_property
-    def uncovered(self) -> Floats:
-        """Each block's share that is in no polygon."""
-        rest = 1 - self.shares.sum(axis=1)
-        return np.where(rest > 1e-12, rest, 0)
-
-    @cached_property
-    def aimed(self) -> Floats:
-        """Each block's share in polygons of each destination."""
-        return self.shares @ np.eye(len(self.model.destinations))[self.destination]
-
-    @cached_property
     def sent(self) -> Floats:
         """Each block's share that goes to each destination."""
-        sent = self.aimed * np.isfinite(self.values)
-        rest = self.uncovered + (self.aimed - sent).sum(axis=1)
-        sent[np.arange(len(sent)), self.last_resort] += rest
+        assigned = self.shares @ np.eye(len(self.model.destinations))[self.destination]
+        sent, uncovered = assigned * np.isfinite(self.values), 1 - self.shares.sum(axis=1)
+        rest = np.where(uncovered > 1e-12, uncovered, 0) + (assigned - sent).sum(axis=1)
+        sent[np.arange(len(sent)), self.block_fallback] += rest
         return sent
 
     @cached_property
+    def account(self) -> Account:
+        """All the rock, with a row for each destination."""
+        return account_of(self.model, self.sent, np.arange(len(self.model.destinations)))
+
+    @property
     def value(self) -> float:
-        return float((self.sent * self.earnings).sum())
+        return float(self.account.totals(count_remnants=True)["value"])
 
     @cached_property
     def refused(self) -> Floats:
         """The tonnes of each polygon that its destination does not accept."""
-        tonnes = self._own(np.isinf(self.values) * self.model.tonnes[:, None])
+        shares = self.shares.tocoo(copy=True)
+        shares.data *= np.isinf(self.values[shares.row, self.destination[shares.col]])
+        tonnes = account_of(self.model, shares.tocsr()).tonnes
         return np.where(tonnes > _ROUNDING * self.model.tonnes.mean(), tonnes, 0)
 
     def totals(self) -> dict[str, Any]:
         """`tonnes` are those inside the polygons. The other figures count all the rock."""
-        model = self.model
-        assert model.apriori is not None
-        tonnes, is_ore = self.sent * model.tonnes[:, None], model.is_plant[model.apriori]
-        to_plants = tonnes[:, model.is_plant].sum(axis=1)
-        to_own = tonnes[np.arange(len(model)), model.apriori]
-        return {
-            "value": self.value,
-            "tonnes": float(model.tonnes @ (1 - self.uncovered)),
-            "dilution": float(to_plants[~is_ore].sum()),
-            "ore_loss": float(tonnes[is_ore][:, ~model.is_plant].sum()),
-            "misrouted": float((to_plants - to_own)[is_ore].sum()),
-        }
+        figures = self.account.totals(count_remnants=True)
+        figures["tonnes"] = float(account_of(self.model, self.shares).tonnes.sum())
+        names = ("value", "tonnes", "dilution", "ore_loss", "misrouted")
+        return {name: figures[name] for name in names}
 
     def by_destination(self) -> pd.DataFrame:
-        table = contents(self.model, self.sent)
-        table.insert(0, "destination", names_of(self.model, np.arange(len(table))))
-        return table.assign(value=(self.sent * self.earnings).sum(axis=0))
+        table = account_table(self.account)
+        table.insert(0, "destination", [each.name for each in self.model.destinations])
+        return table
 
     def by_polygon(self) -> pd.DataFrame:
-        return contents(self.model, self.shares).assign(value=self._own(self.earnings))
-
-    def _own(self, amounts: Floats) -> Floats:
-        """Each polygon's sum of the column for its own destination."""
-        return (self.shares.T @ amounts)[np.arange(len(self.shapes)), self.destination]
+        model, values = self.model, self.effective_values
+        return account_table(account_of(model, self.shares, self.destination, values))
 
 
-def contents(model: BlockModel, share: Floats | sparse.csr_array) -> pd.DataFrame:
-    """The tonnes and mean grades of each column of shares. A block with no grade has no metal."""
-    tonnes = share.T @ model.tonnes
-    table = pd.DataFrame({"tonnes": tonnes})
-    for element, grade in model.grades.items():
-        metal = share.T @ (model.tonnes * np.nan_to_num(grade))
-        table[grade_column(element)] = metal / np.where(tonnes > 0, tonnes, np.nan)
-    return table
+def account_of(
+    model: BlockModel,
+    shares: Floats | sparse.csr_array,
+    destination: Ints | None = None,
+    values: Floats | None = None,
+) -> Account:
+    """A row for each column of the blocks' shares. `destination` has an entry for each, too."""
+    block, column, share = sparse.find(shares)
+    flows = Flows(block, None if destination is None else destination[column], share)
+    return Account.of(model, flows, values).by(column, shares.shape[1])
+
+
+def account_table(account: Account) -> pd.DataFrame:
+    """Tonnes, mean grades, and any value. Rock with no assay has a grade of 0."""
+    table = pd.DataFrame({"tonnes": account.tonnes})
+    for element, grade in account.grades().items():
+        table[grade_column(element)] = np.where(account.tonnes > 0, np.nan_to_num(grade), np.nan)
+    return table if account.value is None else table.assign(value=account.value)
 
 
 def names_of(model: BlockModel, destination: Ints) -> list[str]:
-    return [model.destinations[place].name for place in destination]
+    return [model.destinations[index].name for index in destination]

@@ -1,4 +1,4 @@
-"""Moving a blast, and what marking it out unmoved would have cost."""
+"""Moving a blast's rock as its markers moved."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,16 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from cpcuts.base.arrays import Floats
-from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.field import MovementField, markers_of_blast, misses
-from cpcuts.digging.movement.markers import Markers, read_markers
+from cpcuts.digging.movement.markers import MOVEMENT, Markers, MovementParameters, read_markers
 from cpcuts.digging.movement.transport import move_rock
 from cpcuts.io.tables.table import lines
 from cpcuts.mine.model import BlockModel
-from cpcuts.report.addition import Addition
-
-# A marker is suspect if the others miss it by this many times the usual movement.
-_SUSPECT_MISS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +26,14 @@ class Movement:
     markers: Markers
     misses: Floats
 
-    def addition(self, moved: Markout, unmoved: Markout) -> Addition:
-        """Compare the markout of the moved rock with that of the rock as it lay before."""
-        from cpcuts.digging.movement.report import describe_movement
 
-        return describe_movement(self.markers, self.misses, moved, unmoved)
-
-
-def move(model: BlockModel, path: Path | str) -> Movement:
+def move(
+    model: BlockModel, path: Path | str, parameters: MovementParameters = MOVEMENT
+) -> Movement:
     """Move all the blocks of `model` as the markers in a table moved."""
-    markers = markers_of_blast(read_markers(Path(path)), model)
-    moved = move_rock(
-        model, partial(MovementField(markers).shift_at, bench_height=model.grid.size[2])
-    )
+    markers = markers_of_blast(read_markers(Path(path), parameters.most_markers), model, parameters)
+    shift_at = partial(MovementField(markers).shift_at, bench_height=model.grid.size[2])
+    moved = move_rock(model, shift_at, parameters.snap)
     missed = misses(markers)
     note = (
         f"The rock was moved onto {len(moved):,} new blocks, whose ids are their row numbers. "
@@ -52,20 +42,22 @@ def move(model: BlockModel, path: Path | str) -> Movement:
     moved = replace(
         moved,
         notes=(*model.notes, *markers.notes, note),
-        warnings=(*model.warnings, *_warnings(markers, missed, model)),
+        warnings=(*model.warnings, *_warnings(markers, missed, model, parameters)),
     )
     return Movement(moved, markers, missed)
 
 
-def _warnings(markers: Markers, missed: Floats, model: BlockModel) -> list[str]:
+def _warnings(
+    markers: Markers, missed: Floats, model: BlockModel, parameters: MovementParameters
+) -> list[str]:
     if not markers.shift.any():
         return [f"No marker in {markers.source} has moved. Check its columns for after the blast."]
     usual, worst = float(np.median(markers.distance)), int(missed.argmax())
-    # With three markers or fewer, nothing tells which one is wrong.
-    if len(markers) < 4 or missed[worst] <= _SUSPECT_MISS * max(usual, *model.grid.size[:2]):
+    is_suspect = missed[worst] > parameters.suspect_miss * max(usual, *model.grid.size[:2])
+    if len(markers) < parameters.least_to_suspect or not is_suspect:
         return []
     return [
-        f"{markers.source}, {lines(markers.places[[worst]])}: marker {markers.names[worst]} ended "
-        f"{missed[worst]:,.1f} from where the others would put it, and the usual movement is "
+        f"{markers.source}, {lines(markers.line_numbers[[worst]])}: marker {markers.names[worst]} "
+        f"ended {missed[worst]:,.1f} from where the others would put it, and the usual movement is "
         f"{usual:,.1f}. Check its survey, or remove the line."
     ]

@@ -1,4 +1,4 @@
-"""How far the rock moved at any point, interpolated between the markers."""
+"""The displacement field, by kriging between the markers, and its cross-validation."""
 
 from dataclasses import replace
 
@@ -6,13 +6,10 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from cpcuts.base.arrays import Floats
-from cpcuts.digging.movement.markers import Markers
+from cpcuts.digging.movement.markers import Markers, MovementParameters
 from cpcuts.errors import InputError
 from cpcuts.io.tables.table import lines
 from cpcuts.mine.model import BlockModel
-
-# In coordinate units. No blast throws rock so far, unless the blast itself is larger still.
-_FURTHEST = 100.0
 
 
 class MovementField:
@@ -23,13 +20,11 @@ class MovementField:
     """
 
     def __init__(self, markers: Markers) -> None:
-        self._levels = np.zeros(len(markers)) if markers.level is None else markers.level
-        starts, place = np.unique(
-            np.column_stack([markers.before, self._levels]).round(6), axis=0, return_inverse=True
-        )
+        self._levels = markers.starts[:, 2]
+        starts, start = np.unique(markers.starts.round(6), axis=0, return_inverse=True)
         # Markers that started at one point, as in one hole with no depths given, are averaged.
-        sums = np.column_stack([np.bincount(place, axis) for axis in markers.shift.T])
-        shifts = sums / np.bincount(place)[:, None]
+        sums = np.column_stack([np.bincount(start, axis) for axis in markers.shift.T])
+        shifts = sums / np.bincount(start)[:, None]
         self._interpolate = RBFInterpolator(starts, shifts, kernel="linear", degree=0)
 
     def shift_at(self, points: Floats, bench_height: float = np.inf) -> Floats:
@@ -43,22 +38,24 @@ class MovementField:
 
 
 def misses(markers: Markers) -> Floats:
-    """How far each marker lies from where the others alone would put it. NaN for a lone one."""
+    """Leave-one-out errors: how far each marker is from where the others put it. NaN if alone."""
     if len(markers) == 1:
         return np.array([np.nan])
-    levels = np.zeros(len(markers)) if markers.level is None else markers.level
-    starts, numbers = np.column_stack([markers.before, levels]), np.arange(len(markers))
-    guesses = [MovementField(markers.only(numbers != n)).shift_at(starts[[n]])[0] for n in numbers]
-    return np.asarray(np.linalg.norm(guesses - markers.shift, axis=1))
+    starts, numbers = markers.starts, np.arange(len(markers))
+    fields = (MovementField(markers.only(numbers != left_out)) for left_out in numbers)
+    predicted = [field.shift_at(starts[[number]])[0] for number, field in enumerate(fields)]
+    return np.asarray(np.linalg.norm(predicted - markers.shift, axis=1))
 
 
-def markers_of_blast(markers: Markers, model: BlockModel) -> Markers:
-    """Those in or near the blast. Markers that cannot be right are refused."""
+def markers_of_blast(
+    markers: Markers, model: BlockModel, parameters: MovementParameters
+) -> Markers:
+    """The markers in or near the blast. Any that cannot be right are refused."""
     low, high = model.centres[:, :2].min(axis=0), model.centres[:, :2].max(axis=0)
-    across = float(np.linalg.norm(high - low + model.grid.size[:2]))
+    diagonal = float(np.linalg.norm(high - low + model.grid.size[:2]))
 
     def is_near(points: Floats) -> np.ndarray:
-        return np.asarray(np.linalg.norm(points - points.clip(low, high), axis=1) <= across / 4)
+        return np.hypot(*(points - points.clip(low, high)).T) <= parameters.nearness * diagonal
 
     near = is_near(markers.before)
     if not near.any():
@@ -70,13 +67,14 @@ def markers_of_blast(markers: Markers, model: BlockModel) -> Markers:
             f"({high[0]:,.1f}, {high[1]:,.1f}). "
             + ("Swap x and y." if swapped else "Give both in the same coordinates.")
         )
-    if (thrown := near & (markers.distance > max(across, _FURTHEST))).any():
+    if (thrown := near & (markers.distance > max(diagonal, parameters.furthest))).any():
         raise InputError(
-            f"{markers.source}, {lines(markers.places[thrown])}: a movement of "
+            f"{markers.source}, {lines(markers.line_numbers[thrown])}: a movement of "
             f"{markers.distance[thrown][0]:,.0f} is more than the whole blast is wide. Mend the "
             "position after the blast, or leave it empty if the marker was lost."
         )
     if near.all():
         return markers
-    note = f"Markers that start far from the blast are left out: {lines(markers.places[~near])}."
+    far = lines(markers.line_numbers[~near])
+    note = f"Markers that start far from the blast are left out: {far}."
     return replace(markers.only(near), notes=(*markers.notes, note))

@@ -13,8 +13,6 @@ from cpcuts.errors import InputError, require
 from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.tables.table import labels, lines, numbers, read_table
 
-MAX_MARKERS = 500
-
 _AXES = {
     "x": "x e east easting este",
     "y": "y n north northing norte",
@@ -29,26 +27,42 @@ _FILLERS = ("blast", "marker", "bmm", "position", "pos", "coord", "location", "m
 _NAME_WORDS = {"marker", "bmm", "monitor", "id", "name", "hole", "no", "number"}
 _NOT_FOUND = re.compile(r"(?i)\s*(lost|missing|not (found|detected|recovered))\s*")
 _MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0)
-_FARTHEST = 1e12  # Anything beyond is a code for no value.
+_MISSING_BEYOND = 1e12  # Anything larger is a code for no value too.
 _LAYOUT = (
     "Give one row a marker, with the columns x_before, y_before, x_after and y_after, "
     "or x, y, dx and dy."
 )
 
 
+@dataclass(frozen=True)
+class MovementParameters:
+    """Which markers are believed, and how the rock follows them."""
+
+    most_markers: int = 500  # In a file. Cross-validation fits one field for each.
+    nearness: float = 0.25  # A marker starts within this share of the blast's diagonal from it.
+    furthest: float = 100.0  # No blast throws rock so far, unless the blast itself is larger still.
+    suspect_miss: float = 2.0  # A marker is suspect if missed by this many usual movements.
+    least_to_suspect: int = 4  # With fewer markers, nothing tells which one is wrong.
+    # In blocks. A side that lands this near a grid line is put on it, so that a survey's rounding
+    # makes no blocks of a few kilograms.
+    snap: float = 0.01
+
+
+MOVEMENT = MovementParameters()
+
+
 @dataclass(frozen=True, eq=False)
 class Markers:
-    """Those that were found again, in world coordinates.
+    """The markers that were found again, in world coordinates.
 
     Attributes:
-        places: Each one's line in the file.
         before: Rows of (x, y).
         level: The elevation before the blast, if the file gives it.
         shift: Rows of (x, y), from before to after.
     """
 
     source: Path
-    places: pd.Index
+    line_numbers: pd.Index
     names: np.ndarray
     before: Floats
     level: Floats | None
@@ -62,10 +76,16 @@ class Markers:
     def distance(self) -> Floats:
         return np.hypot(self.shift[:, 0], self.shift[:, 1])
 
+    @property
+    def starts(self) -> Floats:
+        """Rows of (x, y, z). With no elevations, z is 0."""
+        level = np.zeros(len(self)) if self.level is None else self.level
+        return np.column_stack([self.before, level])
+
     def only(self, kept: Bools) -> Self:
         return replace(
             self,
-            places=self.places[kept],
+            line_numbers=self.line_numbers[kept],
             names=self.names[kept],
             before=self.before[kept],
             level=None if self.level is None else self.level[kept],
@@ -73,11 +93,11 @@ class Markers:
         )
 
 
-def read_markers(path: Path) -> Markers:
+def read_markers(path: Path, most: int = MOVEMENT.most_markers) -> Markers:
     table = read_table(path)
     require(
-        len(table) <= MAX_MARKERS,
-        f"{path} has {len(table):,} rows; the limit is {MAX_MARKERS}. Give one blast's markers.",
+        len(table) <= most,
+        f"{path} has {len(table):,} rows; the limit is {most}. Give one blast's markers.",
     )
     columns = _position_columns(table, path)
     found = {role: _coordinates(table[name], path) for role, name in columns.items()}
@@ -122,15 +142,15 @@ def _position_columns(table: pd.DataFrame, path: Path) -> dict[tuple[str, str], 
     roles += [("before", "z")] * (("before", "z") in named)
     for stage, axis in roles:
         what = f"the change in {axis}" if stage == "change" else f"{axis} {stage} the blast"
-        rivals = named.get((stage, axis), [])
+        candidates = named.get((stage, axis), [])
         require(
-            bool(rivals),
+            bool(candidates),
             f"{path} has no column that is plainly {what}. {_LAYOUT} "
             f"Its columns are: {', '.join(str(name)[:40] for name in table.columns[:30])}.",
         )
         require(
-            len(rivals) == 1,
-            f"{path} has several columns that could be {what}: {', '.join(rivals)}. Keep one.",
+            len(candidates) == 1,
+            f"{path} has several columns that could be {what}: {', '.join(candidates)}. Keep one.",
         )
     return {role: named[role][0] for role in roles}
 
@@ -151,7 +171,9 @@ def _meaning(name: str) -> tuple[str, str] | None:
 
 def _coordinates(column: pd.Series, path: Path) -> Floats:
     found = numbers(column.mask(column.astype(str).str.fullmatch(_NOT_FOUND)), path)
-    return np.where((np.abs(found) < _FARTHEST) & ~np.isin(found, _MISSING_CODES), found, np.nan)
+    return np.where(
+        (np.abs(found) < _MISSING_BEYOND) & ~np.isin(found, _MISSING_CODES), found, np.nan
+    )
 
 
 def _names(table: pd.DataFrame) -> np.ndarray:

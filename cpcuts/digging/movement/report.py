@@ -1,6 +1,5 @@
 """Blast movement in the summary, the terminal, the tables and the report."""
 
-from dataclasses import asdict
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +7,10 @@ import numpy as np
 import pandas as pd
 from rich.text import Text
 
-from cpcuts.base.arrays import Floats
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.movement.markers import Markers
-from cpcuts.digging.movement.unmoved import Takings, sent_by_old_lines, turned_away
+from cpcuts.digging.movement.api import Movement
+from cpcuts.digging.movement.unmoved import assigned_by_unmoved_lines, rerouted_where_refused
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.addition import Addition
 from cpcuts.report.html import Section
@@ -22,58 +21,59 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe_movement(
-    markers: Markers, misses: Floats, moved: Markout, unmoved: Markout
-) -> Addition:
-    model = moved.model
-    aimed = sent_by_old_lines(model, unmoved)
-    sent = turned_away(model, aimed)
-    new, old = Takings.of(model, moved.destination), Takings.of(model, sent)
+def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> Addition:
+    """Compare the markout of the moved rock with that of the rock as it lay before."""
+    model, markers, misses = moved.model, movement.markers, movement.misses
+    assigned = assigned_by_unmoved_lines(model, unmoved)
+    sent = rerouted_where_refused(model, assigned)
+    as_unmoved = Account.of(model, Flows(moved.rows, sent))
+    new, old = _figures(moved.account), _figures(as_unmoved)
+    cost = new["value"] - old["value"]
     summary: dict[str, Any] = {
         "markers": len(markers),
         "mean_distance": float(markers.distance.mean()),
         "greatest_distance": float(markers.distance.max()),
         "mean_miss": float(misses.mean()) if len(markers) > 1 else None,
-        "moved": asdict(new),
-        "unmoved": asdict(old) | {"refused_tonnes": float(model.tonnes[sent != aimed].sum())},
-        "cost": new.value - old.value,
+        "moved": new,
+        "unmoved": old | {"refused_tonnes": float(as_unmoved.tonnes[sent != assigned].sum())},
+        "cost": cost,
     }
-    measured, verdict = _measured(summary), _verdict(summary)
+    measured, outcome = _markers_in_words(summary), _cost_in_words(summary)
 
     @cache
     def chart() -> "Figure":
         from cpcuts.digging.movement.plot import plot_movement
 
-        facts = [
-            counted(len(markers), "marker"),
-            f"unmoved lines cost {figure(summary['cost'], 0)}",
-        ]
-        return plot_movement(markers, moved, unmoved, sent, facts)
+        facts = [counted(len(markers), "marker"), f"unmoved lines cost {figure(cost, 0)}"]
+        loss = np.asarray(moved.account.value) - np.asarray(as_unmoved.value)
+        return plot_movement(markers, moved, unmoved, loss, facts)
 
     def sections() -> list[Section]:
         facts = {
-            "Cost of unmoved lines": figure(summary["cost"], 0),
+            "Cost of unmoved lines": figure(cost, 0),
             "Markers": figure(len(markers), 0),
             "Mean movement": figure(summary["mean_distance"], 1),
         }
-        table = pd.DataFrame([asdict(new), asdict(old)])
+        table = pd.DataFrame([new, old])
         table.insert(0, "moved rock dug to", ["these lines", "the unmoved lines"])
-        text = f"{measured} Between them the movement is interpolated, not measured. {verdict}"
+        text = f"{measured} Between them the movement is interpolated, not measured. {outcome}"
         return [Section("Blast movement", text, facts, figure=chart(), table=table)]
 
     return Addition(
         summary={"movement": summary},
-        terminal=[Text(line) for line in (measured, verdict)],
-        tables={
-            "markers_used": _marker_table(markers, misses),
-            "moved_blocks": _block_table(model),
-        },
+        terminal=[Text(line) for line in (measured, outcome)],
+        tables={"markers_used": _marker_table(movement), "moved_blocks": _block_table(model)},
         pictures={"movement": chart},
         sections=sections,
     )
 
 
-def _measured(summary: dict[str, Any]) -> str:
+def _figures(account: Account) -> dict[str, float]:
+    totals = account.totals(count_remnants=True)
+    return {name: totals[name] for name in ("value", "dilution", "ore_loss")}
+
+
+def _markers_in_words(summary: dict[str, Any]) -> str:
     text = (
         f"{counted(summary['markers'], 'marker')} moved {figure(summary['mean_distance'], 1)} on "
         f"average, and at most {figure(summary['greatest_distance'], 1)}."
@@ -83,7 +83,7 @@ def _measured(summary: dict[str, Any]) -> str:
     return f"{text} The others predict each to {figure(summary['mean_miss'], 1)} on average."
 
 
-def _verdict(summary: dict[str, Any]) -> str:
+def _cost_in_words(summary: dict[str, Any]) -> str:
     new, old, cost = summary["moved"], summary["unmoved"], summary["cost"]
     share = f" ({percent(abs(cost) / new['value'])})" if new["value"] > 0 else ""
     text = (
@@ -98,7 +98,8 @@ def _verdict(summary: dict[str, Any]) -> str:
     return text
 
 
-def _marker_table(markers: Markers, misses: Floats) -> pd.DataFrame:
+def _marker_table(movement: Movement) -> pd.DataFrame:
+    markers, misses = movement.markers, movement.misses
     positions = np.column_stack([markers.before, markers.before + markers.shift]).round(6)
     table = pd.DataFrame(positions, columns=["x_before", "y_before", "x_after", "y_after"])
     table.insert(0, "marker", markers.names)
@@ -116,6 +117,6 @@ def _block_table(model: BlockModel) -> pd.DataFrame:
     columns["tonnes"] = model.tonnes
     columns |= {grade_column(element): grade for element, grade in model.grades.items()}
     columns |= {} if model.rock is None else {"rock_type": model.rock}
-    for place, values in zip(model.destinations, model.values.T, strict=True):
-        columns[f"value_{place.name}"] = np.where(np.isfinite(values), values, np.nan)
+    for destination, values in zip(model.destinations, model.values.T, strict=True):
+        columns[f"value_{destination.name}"] = np.where(np.isfinite(values), values, np.nan)
     return pd.DataFrame(columns)

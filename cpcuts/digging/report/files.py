@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.digging.outcome import DigOutcome
+from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.digging.report.page import write_dig_report
 from cpcuts.digging.report.plan import plot_markout
-from cpcuts.digging.report.summary import polygon_table
 from cpcuts.io.results.write_back import write_back
 from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.mine.outlines import outline_shapes
@@ -20,12 +20,10 @@ from cpcuts.report.summary import write_summary
 from cpcuts.report.tables import block_table
 from cpcuts.report.theme import save_figure
 
-_TEXT_HEIGHT = 0.3  # Of the narrowest width.
-
 
 def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> None:
     markout, model = outcome.markout, outcome.markout.model
-    blocks, polygons = block_table(markout), polygon_table(outcome)
+    blocks, polygons = block_table(markout), outcome.polygon_table()
     write_csv(blocks, folder / "blocks.csv")
     write_csv(polygons, folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
@@ -34,7 +32,7 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
 
     outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
     narrowest = (np.array(markout.frames) * model.grid.size[:2]).min()
-    write_polygons(model, outlines, polygons, _TEXT_HEIGHT * narrowest, folder)
+    write_polygons(model, outlines, polygons, LAYOUT.text_height * narrowest, folder)
 
     save_figure(plot_markout(markout, summary), folder / "cuts.png")
     for addition in outcome.additions:

@@ -16,7 +16,7 @@ from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.text import figure, percent, scope, significant
 
-_FATES = {
+_MISPLACED_COLOURS = {
     "where it belongs": "#eef0f2",
     "dilution": "#3d7fb8",
     "ore loss": "#d9730d",
@@ -40,13 +40,8 @@ def write_dig_report(
         sections.append(bench_section(summary, ("value", "dilution", "ore_loss"), "polygons"))
     sections += [input_section(model), _settings(outcome.parameters)]
     layers = standard_layers(markout)
-    plan = plan_data(
-        markout,
-        polygons,
-        [layers.pop("destination"), *layers.values(), _fates(markout)],
-        outlines,
-        noun="polygon",
-    )
+    in_order = [layers.pop("destination"), *layers.values(), _misplaced_rock(markout)]
+    plan = plan_data(markout, polygons, in_order, outlines, noun="polygon")
     title = f"{model.title}, {scope([bench.bench for bench in markout.benches])}: dig limits"
     write_page(path, title, sections, _lead(outcome, summary), plan, warnings=outcome.warnings)
 
@@ -62,25 +57,23 @@ def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:
         "Ore loss (t)": figure(summary["ore_loss"], 0),
         "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
     }
-    verdict = "are proven the best possible"
+    claim = "are proven the best possible"
     if markout.status != "optimal":
-        room = significant((markout.bound or 0.0) - markout.objective)
-        verdict = f"are valid, and the best possible are worth at most {room} more"
-        verdict += f" ({percent(markout.gap, 2)})" * (markout.gap is not None)
-    text = f"The dig limits at width {markout.width_in_words} {verdict}."
+        gap = significant((markout.bound or 0.0) - markout.objective)
+        claim = f"are valid, and the best possible are worth at most {gap} more"
+        claim += f" ({percent(markout.gap, 2)})" * (markout.gap is not None)
+    text = f"The dig limits at width {markout.width_in_words} {claim}."
     if "straightened" in summary:
         text += " These figures are for lines along the blocks. The map has the straightened ones."
     return Section("", text, facts, outcome.notes)
 
 
-def _fates(markout: Markout) -> Layer:
-    model = markout.model
-    assert model.apriori is not None
-    is_ore, to_plant = model.is_plant[model.apriori], model.is_plant[markout.destination]
-    elsewhere = is_ore & (markout.destination != model.apriori)
-    codes = np.select([to_plant & ~is_ore, is_ore & ~to_plant, elsewhere], [1, 2, 3])
-    names = list(_FATES)[: 3 + (model.is_plant.sum() > 1)]
-    return Layer.categories("Misplaced rock", codes, names, list(_FATES.values()))
+def _misplaced_rock(markout: Markout) -> Layer:
+    account = markout.account
+    misplaced = np.array([account.dilution, account.ore_loss, account.misrouted]) > 0
+    codes = np.select(list(misplaced), [1, 2, 3])
+    names = list(_MISPLACED_COLOURS)[: 3 + (markout.model.is_plant.sum() > 1)]
+    return Layer.categories("Misplaced rock", codes, names, list(_MISPLACED_COLOURS.values()))
 
 
 def _settings(parameters: Mapping[str, Any]) -> Section:

@@ -1,14 +1,16 @@
 """The plan of a markout: its polygons over grade, and by destination."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.markout import Markout
+from cpcuts.digging.report.layout import LAYOUT
+from cpcuts.mine.model import BlockModel
 from cpcuts.report.layers import Layer, draw_key, standard_layers
 from cpcuts.report.maps import (
     aspect_of,
@@ -22,10 +24,7 @@ from cpcuts.report.maps import (
 )
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes, label_shapes
 from cpcuts.report.text import counted, percent, scope, significant
-from cpcuts.report.theme import INK, plain, style
-
-# Blocks that are narrower than this share of the plan are too small to carry a mark.
-_SMALLEST_MARKED = 1 / 130
+from cpcuts.report.theme import INK, destination_colours, plain, style
 
 
 @style()
@@ -36,26 +35,40 @@ def plot_markout(
     model, shown = markout.model, benches_to_show(markout, benches)
     rows = np.concatenate([model.benches[bench] for bench in shown])
     layers = [layer for name, layer in standard_layers(markout, rows).items() if name != "rock"]
-    extent = plan_extent(model, rows)
-    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(layers))
+    extent, titles = plan_extent(model, rows), [plain(layer.title, 40) for layer in layers]
+    picture, panels, keys = bench_page(model, shown, titles, extent)
     block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
     # A mark stands for a whole block, and straightened lines divide blocks.
-    is_marked = block_share >= _SMALLEST_MARKED and "straightened" not in summary
-    for axes in chain(*panels):  # One scale for all benches.
-        axes.update_datalim(extent)
+    is_marked = block_share >= LAYOUT.smallest_marked and "straightened" not in summary
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             _draw_bench(axes, markout, bench, layer, block_share, is_marked)
-            axes.set_title(plain(layer.title, 40) if bench == shown[0] else "")
-            axes.tick_params(labelleft=layer is layers[0])
-        if len(markout.benches) > 1:
-            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
     for axes, layer in zip(keys, layers, strict=True):
         marks = legend_marks(markout, layer, rows)
-        drawn = [m for m in marks if is_marked or m.get_label() == "remnant"]
+        drawn = [mark for mark in marks if is_marked or mark.get_label() == "remnant"]
         draw_key(axes, layer, drawn)
     _head(picture, markout, summary, len(shown))
     return picture
+
+
+def bench_page(
+    model: BlockModel, shown: list[int], titles: Sequence[str], extent: Floats
+) -> tuple[Figure, list[list[Axes]], list[Axes]]:
+    """A row of empty panels for each bench, all at one scale, and a key under each column."""
+    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(titles))
+    for bench, row in zip(shown, panels, strict=True):
+        for axes, title in zip(row, titles, strict=True):
+            axes.update_datalim(extent)
+            axes.set_title(title if bench == shown[0] else "")
+            axes.tick_params(labelleft=axes is row[0])
+        if len(model.benches) > 1:
+            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    return picture, panels, keys
+
+
+def destination_layer(model: BlockModel, destination: Ints) -> Layer:
+    names = [each.name for each in model.destinations]
+    return Layer.categories("", destination, names, destination_colours(model))
 
 
 def _draw_bench(
@@ -68,8 +81,8 @@ def _draw_bench(
         hatch_remnants(axes, markout, rows)
         if is_marked:
             mark_misplaced(axes, markout, rows, min(50 * block_share, 1.5))
-        is_loose = markout.ledger.remnant.tolist()
-        label_shapes(axes, shapes, [f"{'R' * is_loose[number]}{number}" for number in polygons])
+        is_remnant = markout.ledger.remnant.tolist()
+        label_shapes(axes, shapes, [f"{'R' * is_remnant[number]}{number}" for number in polygons])
     else:
         draw_blocks(axes, markout.model, rows, layer)
     draw_lines(axes, shapes, linewidth=np.clip(110 * block_share, 0.5, 1.3))

@@ -1,6 +1,6 @@
 """A markout in the terminal, to be read at a glance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.digging.outcome import DigOutcome
-from cpcuts.digging.report.summary import polygon_table
+from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.report.tables import grade_column
 from cpcuts.report.terminal import (
     STATUS_STYLES,
@@ -23,26 +23,49 @@ from cpcuts.report.terminal import (
 )
 from cpcuts.report.text import counted, figure, percent, printable, scope, significant
 
-_MOST_POLYGONS = 40
-ACCOUNTS: dict[str, tuple[str, Format]] = {
-    "value": ("Value", significant),
+_COLUMNS: dict[str, tuple[str, Format]] = {
+    "bench": ("Bench", whole),
+    "blocks": ("Blocks", whole),
+    "cut": ("Polygon", str),
+    "cuts": ("Polygons", whole),
+    "destination": ("Destination", str),
     "dilution": ("Dilution t", whole),
+    "gap": ("Gap", partial(percent, decimals=2)),
     "ore_loss": ("Ore loss t", whole),
+    "remnant_blocks": ("Remn.", whole),
+    "status": ("Status", str),
+    "to": ("To", str),
+    "tonnes": ("Tonnes", whole),
+    "value": ("Value", significant),
+    "value_lost": ("Lost", significant),
+    "width": ("Width", str),
 }
 
 
+def table_of(rows: pd.DataFrame, *columns: str, elements: Sequence[str] = ()) -> Table:
+    """Some columns, under their usual headings. A column may be the grade of an element."""
+    forms = _COLUMNS | {grade_column(element): (element, significant) for element in elements}
+    return new_table(rows, {name: forms[name] for name in columns})
+
+
 def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any]) -> None:
-    """Status, the polygons (or for many, the benches), destinations, accounts, and each step."""
+    """Status, the polygons (or for many, the benches), destinations, losses, and each step."""
     console.print(headline(outcome, summary))
-    elements = outcome.markout.model.grades
-    grades: dict[str, tuple[str, Format]] = {grade_column(e): (e, significant) for e in elements}
+    elements, figures = list(outcome.markout.model.grades), ("value", "dilution", "ore_loss")
+    grades = list(map(grade_column, elements))
     if len(summary["benches"]) > 1:
-        print_table(console, _by_bench(summary))
-    elif len(outcome.markout.ledger) <= _MOST_POLYGONS:
-        print_table(console, _by_polygon(outcome, dict([*grades.items()][:1])))
-    print_table(console, _by_destination(summary, dict([*grades.items()][:3])))
+        columns = ["bench", "blocks", "cuts", "remnant_blocks", "status", "gap", *figures]
+        print_table(console, table_of(pd.DataFrame(summary["benches"][::-1]), *columns))
+    elif len(outcome.markout.ledger) <= LAYOUT.most_polygons:
+        polygons = outcome.polygon_table().rename(columns={"destination": "to"})
+        polygons["cut"] = polygons["remnant"].map({0: "", 1: "R"}) + polygons["cut"].astype(str)
+        columns = ["cut", "to", "tonnes", *grades[:1], *figures]
+        print_table(console, table_of(polygons, *columns, elements=elements))
+    columns = ["destination", "cuts", "tonnes", *grades[:3], "value"]
+    destinations = pd.DataFrame(summary["destinations"])
+    print_table(console, table_of(destinations, *columns, elements=elements))
     console.print()
-    for line in _accounts(summary):
+    for line in _losses(summary):
         console.print(line)
     for addition in outcome.additions:
         print_addition(console, addition)
@@ -64,50 +87,7 @@ def headline(outcome: DigOutcome, summary: Mapping[str, Any]) -> Text:
     )
 
 
-def _by_polygon(outcome: DigOutcome, grades: Mapping[str, tuple[str, Format]]) -> Table:
-    polygons = polygon_table(outcome)
-    polygons["cut"] = polygons["remnant"].map({0: "", 1: "R"}) + polygons["cut"].astype(str)
-    return new_table(
-        polygons,
-        {
-            "cut": ("Polygon", str),
-            "destination": ("To", str),
-            "tonnes": ("Tonnes", whole),
-            **grades,
-            **ACCOUNTS,
-        },
-    )
-
-
-def _by_bench(summary: Mapping[str, Any]) -> Table:
-    return new_table(
-        pd.DataFrame(summary["benches"][::-1]),
-        {
-            "bench": ("Bench", whole),
-            "blocks": ("Blocks", whole),
-            "cuts": ("Polygons", whole),
-            "remnant_blocks": ("Remn.", whole),
-            "status": ("Status", str),
-            "gap": ("Gap", partial(percent, decimals=2)),
-            **ACCOUNTS,
-        },
-    )
-
-
-def _by_destination(summary: Mapping[str, Any], grades: Mapping[str, tuple[str, Format]]) -> Table:
-    return new_table(
-        pd.DataFrame(summary["destinations"]),
-        {
-            "destination": ("Destination", str),
-            "cuts": ("Polygons", whole),
-            "tonnes": ("Tonnes", whole),
-            **grades,
-            "value": ACCOUNTS["value"],
-        },
-    )
-
-
-def _accounts(summary: Mapping[str, Any]) -> list[str]:
+def _losses(summary: Mapping[str, Any]) -> list[str]:
     lost, free = summary["value_lost"], summary["free_value"]
     share = f" ({percent(lost / abs(free))})" if free else ""
     lines = [

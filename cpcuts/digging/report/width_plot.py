@@ -1,4 +1,4 @@
-"""The picture that a shovel is chosen by."""
+"""The chart of value, dilution and ore loss against the shovel's width."""
 
 import numpy as np
 import pandas as pd
@@ -21,26 +21,21 @@ _TONNAGES = (
 def plot_widths(table: pd.DataFrame, title: str) -> Figure:
     """Value on the left and misplaced tonnes on the right. 8x2 stands where 4 would."""
     picture = new_figure(10.5, 4.6, ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.12))
-    picture.suptitle(
-        f"{plain(title, 50)}: what the shovel's width costs",
-        x=0.015,
-        ha="left",
-        size=15,
-        weight="bold",
-    )
-    worth, tonnes = picture.subplots(1, 2)
+    title = f"{plain(title, 50)}: what the shovel's width costs"
+    picture.suptitle(title, x=0.015, ha="left", size=15, weight="bold")
+    values, tonnes = picture.subplots(1, 2)
     sides = np.array([np.sqrt(np.prod(Width.parse(width))) for width in table["width"]])
     free = table["value"].iloc[0] + table["value_lost"].iloc[0]
-    worth.axhline(free, color=MUTED, ls="--", lw=1, label="a free choice for each block")
-    worth.plot(sides, table["value"], "o-", color=INK, label="dig limits")
-    worth.plot(sides, table["bound"], "_", color=ACCENT, ms=14, label="bound")
+    values.axhline(free, color=MUTED, ls="--", lw=1, label="a free choice for each block")
+    values.plot(sides, table["value"], "o-", color=INK, label="dig limits")
+    values.plot(sides, table["bound"], "_", color=ACCENT, ms=14, label="bound")
     for side, value in zip(sides, table["value"] if free else [], strict=False):
         share = percent((value - free) / abs(free))
-        worth.annotate(share, (side, value), (-3, -13), textcoords="offset points", ha="right")
+        values.annotate(share, (side, value), (-3, -13), textcoords="offset points", ha="right")
     for name, label, colour in _TONNAGES:
         if name != "misrouted" or table[name].any():
             tonnes.plot(sides, table[name], "o-", color=colour, label=label)
-    for axes, heading in ((worth, "Value"), (tonnes, "Tonnes in the wrong place")):
+    for axes, heading in ((values, "Value"), (tonnes, "Tonnes in the wrong place")):
         axes.set(title=heading, xlabel="Width")
         axes.set_xticks(sides, table["width"])
         axes.yaxis.set_major_locator(MaxNLocator(6))

@@ -1,18 +1,17 @@
 """Value, dilution and ore loss against the shovel's width."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.report.accounts import totals
-from cpcuts.digging.report.terminal import ACCOUNTS
+from cpcuts.digging.outcome import totals
+from cpcuts.digging.report.terminal import table_of
 from cpcuts.report.addition import Addition
 from cpcuts.report.html import Section
-from cpcuts.report.terminal import Format, new_table, whole
-from cpcuts.report.text import percent, significant
+from cpcuts.report.text import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,13 +19,13 @@ if TYPE_CHECKING:
 _FIGURES = ("cuts", "remnant_blocks", "value", "value_lost", "dilution", "ore_loss", "misrouted")
 
 
-def width_curve(markouts: Sequence[Markout], widths: Sequence[str]) -> Addition:
-    """The markouts, and the words for their widths, go from the narrowest to the widest."""
+def width_curve(markouts: Sequence[Markout], varied: int) -> Addition:
+    """The markouts go from the narrowest to the widest. Destination `varied` gives the width."""
     records = [
-        {"width": width, "status": markout.status}
+        {"width": str(markout.widths[varied]), "status": markout.status}
         | {name: figure for name, figure in totals(markout).items() if name in _FIGURES}
         | {"bound": markout.bound, "gap": markout.gap}
-        for markout, width in zip(markouts, widths, strict=True)
+        for markout in markouts
     ]
     table = pd.DataFrame(records)
 
@@ -39,16 +38,10 @@ def width_curve(markouts: Sequence[Markout], widths: Sequence[str]) -> Addition:
     shown = table.drop(columns="bound").rename(columns={"cuts": "polygons"})
     shown["gap"] = [percent(gap, 2) for gap in shown["gap"]]
     words = "What a wider shovel costs. Dilution, ore loss and misrouted ore are in tonnes."
-    columns: dict[str, tuple[str, Format]] = {
-        "width": ("Width", str),
-        "cuts": ("Polygons", whole),
-        "gap": ("Gap", partial(percent, decimals=2)),
-        "value": ACCOUNTS["value"],
-        "value_lost": ("Lost", significant),
-    }
+    columns = ("width", "cuts", "gap", "value", "value_lost", "dilution", "ore_loss")
     return Addition(
         summary={"widths": records},
-        terminal=[new_table(table, columns | ACCOUNTS)],
+        terminal=[table_of(table, *columns)],
         tables={"widths": table},
         pictures={"widths": picture},
         sections=lambda: [Section("By width", words, figure=picture(), table=shown)],

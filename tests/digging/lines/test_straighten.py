@@ -9,9 +9,11 @@ import pytest
 import shapely
 
 from cpcuts.base.budget import Budget
+from cpcuts.digging.lines.annealing.search import StraighteningParameters
+from cpcuts.digging.lines.annealing.state import MoveParameters
 from cpcuts.digging.lines.narrow import sharpest_angle, too_narrow
-from cpcuts.digging.lines.places import _mended
-from cpcuts.digging.lines.report.sheets import _layout
+from cpcuts.digging.lines.places import valid_area
+from cpcuts.digging.lines.report.sheets import lay_out_sheets
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.outline import limit_to_outline
@@ -61,6 +63,13 @@ def test_lines_tile_the_blast_and_keep_the_width_and_the_value(seed):
     assert summary["corners"] < 0.85 * summary["corners_before"]
     assert summary["sharpest_angle"] >= 79.99
     assert summary["narrow_places"] == 0
+
+
+def test_the_search_keeps_to_its_parameters():
+    parameters = StraighteningParameters(most_lost=0, moves=MoveParameters(lattice=0.5))
+    straight, addition = straighten(marked(0), parameters=parameters)
+    assert addition.summary["straightened"]["value_lost"] <= 1e-6
+    assert set(shapely.get_coordinates(straight.shapes).ravel() % 1) == {0, 0.5}
 
 
 def test_a_staircase_becomes_the_line_that_it_stands_for():
@@ -169,7 +178,7 @@ def test_stakes_are_the_corners_and_their_joins_are_the_sides():
 def test_every_stake_is_on_one_sheet_that_shows_it():
     points = np.random.default_rng(0).uniform((452_000, -90), (452_700, 310), (900, 2))
     stakes = pd.DataFrame(points, columns=["x", "y"])
-    _, sheets = _layout(np.array([points.min(axis=0), points.max(axis=0)]), stakes)
+    _, sheets = lay_out_sheets(np.array([points.min(axis=0), points.max(axis=0)]), stakes)
     assert sorted(n for sheet in sheets for n in sheet.stakes.index) == list(range(900))
     for sheet in sheets:
         low, high = sheet.bounds
@@ -197,7 +206,7 @@ def test_the_width_check_has_a_tolerance_of_a_tenth_whichever_way_a_strip_runs(
 def test_a_narrow_place_outlives_a_speck_and_a_sliver_that_rounding_has_flattened():
     speck = shapely.Polygon([(9, 9)] * 4)
     spiked = shapely.Polygon([(0, 0), (2, 0), (3, 0), (2, 0), (2, 1), (0, 1)])
-    assert _mended(shapely.MultiPolygon([speck, spiked])).equals(shapely.box(0, 0, 2, 1))
+    assert valid_area(shapely.MultiPolygon([speck, spiked])).equals(shapely.box(0, 0, 2, 1))
 
 
 def test_the_width_check_finds_a_finger_and_a_sharp_tip():

@@ -5,6 +5,7 @@ import pytest
 
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.api import move
+from cpcuts.digging.movement.report import describe_movement
 from cpcuts.mine.model import BlockModel
 
 
@@ -24,7 +25,8 @@ def test_ore_that_moves_two_blocks_leaves_two_of_its_three_outside(
     model = BlockModel("strip", np.arange(9), cells, np.ones(9), values=values)
     (tmp_path / "markers.csv").write_text("x,y,dx,dy\n4,0,2,0\n")
     movement = move(model, tmp_path / "markers.csv")
-    added = movement.addition(Markout.of(movement.model, is_ore, 1), Markout.of(model, is_ore, 1))
+    markouts = Markout.of(movement.model, is_ore, 1), Markout.of(model, is_ore, 1)
+    added = describe_movement(movement, *markouts)
     summary = added.summary["movement"]
     assert summary["moved"] == {"value": 30, "dilution": 0, "ore_loss": 0}
     assert summary["unmoved"] == unmoved

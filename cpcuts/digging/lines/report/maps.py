@@ -1,6 +1,7 @@
 """Plans of straightened lines, and of a drawn markout beside ours."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +12,23 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from cpcuts.digging.lines.comparison import MarkoutComparison
 from cpcuts.digging.lines.places import Places
-from cpcuts.digging.lines.rivalry import Rivalry
-from cpcuts.digging.lines.valuing import DigPolygons, names_of
+from cpcuts.digging.lines.valuing import DigPolygons
 from cpcuts.digging.markout import Markout
+from cpcuts.digging.report.layout import LAYOUT
+from cpcuts.digging.report.plan import bench_page, destination_layer
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import widest_places
 from cpcuts.report.layers import Layer, draw_key, standard_layers
-from cpcuts.report.maps import MOST_BENCHES, aspect_of, page, plan_extent, write_head
+from cpcuts.report.maps import MOST_BENCHES, plan_extent, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes
 from cpcuts.report.text import scope, significant
-from cpcuts.report.theme import INK, MUTED, destination_colours, plain, style
+from cpcuts.report.theme import INK, MUTED, plain, style
 
 _ALARM = "#c8102e"
 _COSTS = LinearSegmentedColormap.from_list("costs", ["#2f6fa8", "#f3f0ea", "#c8374d"])
-_MOST_NUMBERED = 8
 
 
 @style()
@@ -64,30 +66,30 @@ def plot_straightened(
 
 
 @style()
-def plot_rivalry(rivalry: Rivalry, our_name: str, facts: Sequence[str]) -> Figure:
+def plot_comparison(comparison: MarkoutComparison, our_name: str, facts: Sequence[str]) -> Figure:
     """The benches where the drawn markout costs most."""
-    theirs, ours, places = rivalry.theirs, rivalry.ours, rivalry.differences
-    model, cost = theirs.model, places.gain(ours.earnings)
+    theirs, ours, places = comparison.theirs, comparison.ours, comparison.differences
+    model, cost = theirs.model, places.gain(ours.effective_values)
     shown = _top_benches(model, lambda bench: cost[places.bench == bench].sum())
     titles = ["Yours", our_name.capitalize(), "What each difference costs you"]
-    subject = f"against {plain(rivalry.drawn.path.name, 40)}"
+    subject = f"against {plain(comparison.drawn.path.name, 40)}"
     picture, panels, keys, weight = _page(model, shown, titles, subject, facts)
     most = float(np.abs(cost).max(initial=0)) or 1.0
     costs = Layer.smooth("", cost, (-most, most), _COSTS)
     for bench, (yours, optimised, both) in zip(shown, panels, strict=True):
-        gaps = rivalry.gaps.shapes[rivalry.gaps.bench == bench]
+        gaps = comparison.gaps.shapes[comparison.gaps.bench == bench]
         fill_shapes(yours, gaps, ["white"], edgecolor="#b9c0c8", hatch="....")
         for axes, polygons in ((yours, theirs), (optimised, ours)):
             draw_lines(axes, _fill(axes, polygons, bench), linewidth=0.8 * weight)
-        _mark_narrow(yours, rivalry.narrow, bench)
+        _mark_narrow(yours, comparison.narrow, bench)
         here = np.flatnonzero(places.bench == bench)
         fill_shapes(
             both, places.shapes[here], list(costs.paint(here)), edgecolor=MUTED, linewidth=0.3
         )
         draw_lines(both, ours.shapes[ours.bench == bench], linewidth=0.5 * weight)
-        _number_costliest(both, places, cost, here[cost[here] > 0][:_MOST_NUMBERED])
+        _number_costliest(both, places, cost, here[cost[here] > 0][: LAYOUT.most_numbered])
     gap_key = Patch(fc="white", ec="#b9c0c8", hatch="....", label="not covered")
-    marks = [*_narrow_key(rivalry.narrow), *[gap_key] * bool(rivalry.gaps)]
+    marks = [*_narrow_key(comparison.narrow), *[gap_key] * bool(comparison.gaps)]
     draw_key(keys[0], _destinations(model), marks, columns=6)
     keys[1].set_axis_off()
     draw_key(keys[2], costs)
@@ -104,14 +106,7 @@ def _page(
 ) -> tuple[Figure, list[list[Axes]], list[Axes], float]:
     """Empty panels at one scale, their keys, and a weight of line that suits them."""
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
-    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(titles))
-    for bench, row in zip(shown, panels, strict=True):
-        for axes, title in zip(row, titles, strict=True):
-            axes.update_datalim(extent)
-            axes.set_title(title if bench == shown[0] else "")
-            axes.tick_params(labelleft=axes is row[0])
-        if len(model.benches) > 1:
-            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
+    picture, panels, keys = bench_page(model, shown, titles, extent)
     where = scope(list(model.benches))
     where += f", of which {len(shown)} shown" * (len(shown) < len(model.benches))
     write_head(picture, f"{plain(model.title, 40)}, {where}: {subject}", facts)
@@ -120,8 +115,7 @@ def _page(
 
 
 def _destinations(model: BlockModel) -> Layer:
-    places = np.arange(len(model.destinations))
-    return Layer.categories("", places, names_of(model, places), destination_colours(model))
+    return destination_layer(model, np.arange(len(model.destinations)))
 
 
 def _fill(axes: Axes, polygons: DigPolygons, bench: int) -> np.ndarray:
@@ -145,18 +139,10 @@ def _number_costliest(axes: Axes, places: Places, cost: np.ndarray, chosen: np.n
     """Each with its number in the table. One that would run into another's is left out."""
     halo = [withStroke(linewidth=2.2, foreground="white")]
     spacing = np.array([0.17, 0.045]) * max(axes.dataLim.size)
+    centred: dict[str, Any] = {"ha": "center", "va": "center"}
     written: list[np.ndarray] = []
     for place, at in zip(chosen, widest_places(places.shapes[chosen])[0], strict=True):
         if all((np.abs(at - other) > spacing).any() for other in written):
             words = f"{place + 1}: {significant(cost[place])}"
-            axes.text(
-                at[0],
-                at[1],
-                words,
-                ha="center",
-                va="center",
-                size=7.5,
-                weight="bold",
-                path_effects=halo,
-            )
+            axes.text(at[0], at[1], words, size=7.5, weight="bold", path_effects=halo, **centred)
             written.append(at)

@@ -25,13 +25,26 @@ from cpcuts.mine.outlines import widest_places
 from cpcuts.report.plan import draw_lines, fill_shapes
 from cpcuts.report.theme import INK, MUTED, destination_colours, new_figure, plain, style
 
-# In millimetres on the paper.
-_PAPER = np.array([420.0, 297.0])
-_PLAN_AT, _PLAN = np.array([26.0, 30.0]), np.array([262.0, 238.0])
-_MARGIN, _LIST_AT, _LIST_WIDTH, _LABEL_OFFSET = 7.0, 296.0, 58.0, 3.4
-_ROWS, _LISTS = 70, 2
-_MOST_EDGE_STAKES = 60  # More are the steps of a ragged bench, which nobody pegs.
+_PAPER = np.array([420.0, 297.0])  # A3, in millimetres.
 _ROUND_SCALES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
+
+
+@dataclass(frozen=True)
+class SheetLayout:
+    """Lengths are in millimetres on the paper."""
+
+    plan_at: tuple[float, float] = (26.0, 30.0)
+    plan: tuple[float, float] = (262.0, 238.0)
+    margin: float = 7.0  # Inside the plan.
+    label_offset: float = 3.4
+    list_at: float = 296.0
+    list_width: float = 58.0
+    lists: int = 2
+    rows: int = 70  # In each list.
+    most_edge_stakes: int = 60  # More are the steps of a ragged bench, which nobody pegs.
+
+
+_SHEET = SheetLayout()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +57,7 @@ class _Sheet:
 
     @property
     def bounds(self) -> Floats:
-        return self.centre + np.outer([-0.5, 0.5], _PLAN) * self.scale
+        return self.centre + np.outer([-0.5, 0.5], _SHEET.plan) * self.scale
 
 
 @style()
@@ -60,10 +73,10 @@ def write_sheets(markout: Markout, polygons: DigPolygons, stakes: pd.DataFrame, 
 def _bench_pages(
     markout: Markout, polygons: DigPolygons, stakes: pd.DataFrame, bench: int
 ) -> Iterator[Figure]:
-    if stakes["edge"].sum() > _MOST_EDGE_STAKES:
+    if stakes["edge"].sum() > _SHEET.most_edge_stakes:
         stakes = stakes[stakes["edge"] == 0]
     extent = shapely.total_bounds(polygons.shapes[polygons.bench == bench]).reshape(2, 2)
-    whole, sheets = _layout(extent, stakes)
+    whole, sheets = lay_out_sheets(extent, stakes)
     if len(sheets) > 1:
         page, axes = _page(markout, polygons, bench, whole, "key to the sheets")
         for number, sheet in enumerate(sheets, start=1):
@@ -80,10 +93,10 @@ def _bench_pages(
 
 
 def _usable(scale: float) -> Floats:
-    return (_PLAN - 2 * _MARGIN) * scale
+    return np.subtract(_SHEET.plan, 2 * _SHEET.margin) * scale
 
 
-def _layout(extent: Floats, stakes: pd.DataFrame) -> tuple[_Sheet, list[_Sheet]]:
+def lay_out_sheets(extent: Floats, stakes: pd.DataFrame) -> tuple[_Sheet, list[_Sheet]]:
     """The whole bench, and the fewest sheets at one round scale whose lists have room."""
     size, centre = np.ptp(extent, axis=0), extent.mean(axis=0)
     least = float((size / _usable(1)).max())
@@ -96,7 +109,7 @@ def _layout(extent: Floats, stakes: pd.DataFrame) -> tuple[_Sheet, list[_Sheet]]
     while (scale := next(scales)) >= least:
         whole = _Sheet(centre, scale, stakes)
     assert whole is not None
-    if len(stakes) <= _ROWS * _LISTS:
+    if len(stakes) <= _SHEET.rows * _SHEET.lists:
         return whole, [whole]
     while True:
         counts = np.ceil(size / _usable(scale))
@@ -105,7 +118,7 @@ def _layout(extent: Floats, stakes: pd.DataFrame) -> tuple[_Sheet, list[_Sheet]]
         tiles, own, sizes = np.unique(
             tile * (1, -1), axis=0, return_inverse=True, return_counts=True
         )
-        if sizes.max() <= _ROWS * _LISTS:
+        if sizes.max() <= _SHEET.rows * _SHEET.lists:
             middles = corner + (tiles * (1, -1) + 0.5) * _usable(scale)
             in_rows = np.lexsort(tiles.T)
             return whole, [_Sheet(middles[n], scale, stakes[own == n]) for n in in_rows]
@@ -116,7 +129,7 @@ def _page(
     markout: Markout, polygons: DigPolygons, bench: int, sheet: _Sheet, which: str
 ) -> tuple[Figure, Axes]:
     model, page = markout.model, new_figure(_PAPER[0] / 25.4, _PAPER[1] / 25.4, layout="none")
-    axes = page.add_axes((*_PLAN_AT / _PAPER, *_PLAN / _PAPER))
+    axes = page.add_axes((*_on_paper(*_SHEET.plan_at), *_on_paper(*_SHEET.plan)))
     view = shapely.box(*sheet.bounds.ravel())
     here = np.flatnonzero((polygons.bench == bench) & shapely.intersects(polygons.shapes, view))
     # Pale, to save ink and to leave the numbers clear.
@@ -137,14 +150,14 @@ def _page(
         f"Width {plain(markout.width_in_words, 40)}  ·  y is up the page  ·  10 mm is "
         f"{10 * sheet.scale:g} units on A3 at full size: 1:{1000 * sheet.scale:,.6g} in metres"
     )
-    page.text(*_on_paper(_PLAN_AT[0], 281), title, size=16, weight="bold")
-    page.text(*_on_paper(_PLAN_AT[0], 273.5), facts, size=10, color=MUTED)
+    page.text(*_on_paper(_SHEET.plan_at[0], 281), title, size=16, weight="bold")
+    page.text(*_on_paper(_SHEET.plan_at[0], 273.5), facts, size=10, color=MUTED)
     names = names_of(model, np.arange(len(colours)))
     swatches = [
         Patch(fc=colour, ec=INK, lw=0.6, label=plain(name, 20))
         for name, colour in zip(names, colours, strict=True)
     ]
-    page.legend(handles=swatches, loc=_on_paper(_PLAN_AT[0], 10), ncols=8, fontsize=10)
+    page.legend(handles=swatches, loc=_on_paper(_SHEET.plan_at[0], 10), ncols=8, fontsize=10)
     signing = "Pegged by ________________   Checked by ________________   Date __________"
     page.text(*_on_paper(408, 12), signing, size=9, color=MUTED, ha="right")
     return page, axes
@@ -156,14 +169,11 @@ def _name_polygons(
     seen = np.array([areas_only(shape & view) for shape in polygons.shapes[here]], dtype=object)
     here, seen = here[shapely.area(seen) > 0], seen[shapely.area(seen) > 0]
     names = names_of(polygons.model, polygons.destination[here])
-    for number, name, at, room in zip(here, names, *widest_places(seen), strict=True):
-        if room > 4 * scale:
-            words = (
-                f"{plain(name, 14)}\n{number}" if room > (len(name) + 2) * scale else str(number)
-            )
-            axes.text(
-                at[0], at[1], words, ha="center", va="center", size=9, color=MUTED, style="italic"
-            )
+    for number, name, (x, y), radius in zip(here, names, *widest_places(seen), strict=True):
+        if radius > 4 * scale:
+            fits = radius > (len(name) + 2) * scale
+            words = f"{plain(name, 14)}\n{number}" if fits else str(number)
+            axes.text(x, y, words, ha="center", va="center", size=9, color=MUTED, style="italic")
 
 
 def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
@@ -173,7 +183,7 @@ def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
     near = shapely.clip_by_rect(shapely.boundary(shapes), *sheet.bounds.ravel())
     lines = shapely.geometrycollections(near[~shapely.is_empty(near)])
     turns = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    around = np.column_stack([np.cos(turns), np.sin(turns)]) * _LABEL_OFFSET * sheet.scale
+    around = np.column_stack([np.cos(turns), np.sin(turns)]) * _SHEET.label_offset * sheet.scale
     names = np.array([text.get_position() for text in axes.texts]).reshape(-1, 1, 2)
     taken = (names + np.outer([-3, 0, 3], [sheet.scale, 0]) + (0, sheet.scale)).reshape(-1, 2)
     for stake, point in zip(sheet.stakes["stake"], points, strict=True):
@@ -182,22 +192,22 @@ def _draw_stakes(axes: Axes, sheet: _Sheet, shapes: np.ndarray) -> None:
         clear = shapely.distance(shapely.points(spots), lines)
         others = np.vstack([taken, points[(points != point).any(axis=1)]])
         apart = np.hypot(*((spots[:, None] - others) / stretch).T).min(axis=0, initial=np.inf)
-        spot = spots[np.argmax(np.minimum(clear, 0.7 * apart) + 0.01 * clear)]
-        axes.text(
-            spot[0], spot[1], str(stake), ha="center", va="center_baseline", size=7, weight="bold"
-        )
-        taken = np.vstack([taken, spot])
+        x, y = spots[np.argmax(np.minimum(clear, 0.7 * apart) + 0.01 * clear)]
+        axes.text(x, y, str(stake), ha="center", va="center_baseline", size=7, weight="bold")
+        taken = np.vstack([taken, (x, y)])
 
 
 def _list_stakes(page: Figure, stakes: pd.DataFrame) -> None:
     rows = [
-        f"{n:>5} {x:>11.2f} {y:>12.2f}"
-        for n, x, y in stakes[["stake", "x", "y"]].itertuples(index=False)
+        f"{stake:>5} {x:>11.2f} {y:>12.2f}"
+        for stake, x, y in stakes[["stake", "x", "y"]].itertuples(index=False)
     ]
-    depth = max(math.ceil(len(rows) / _LISTS), min(len(rows), _ROWS // 2), 1)
+    depth = max(math.ceil(len(rows) / _SHEET.lists), min(len(rows), _SHEET.rows // 2), 1)
     for column, first in enumerate(range(0, len(rows), depth)):
         text = "\n".join([f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + depth]])
-        at = _on_paper(_LIST_AT + column * _LIST_WIDTH, _PLAN_AT[1] + _PLAN[1])
+        at = _on_paper(
+            _SHEET.list_at + column * _SHEET.list_width, _SHEET.plan_at[1] + _SHEET.plan[1]
+        )
         page.text(*at, text, family="monospace", size=7.5, va="top", linespacing=1.25)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from cpcuts.digging.lines.drawn import Drawn
+from cpcuts.digging.lines.comparison import MarkoutComparison
+from cpcuts.digging.lines.drawn import DrawnMarkout
 from cpcuts.digging.lines.narrow import TOLERANCE
 from cpcuts.digging.lines.report.figures import (
     by_destination,
@@ -16,9 +17,9 @@ from cpcuts.digging.lines.report.figures import (
     records,
     side_by_side,
 )
-from cpcuts.digging.lines.rivalry import Rivalry
 from cpcuts.digging.lines.valuing import names_of
 from cpcuts.digging.markout import Markout
+from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
 from cpcuts.report.html import Section, heading
@@ -28,27 +29,25 @@ from cpcuts.report.text import counted, figure, percent, printable, scope, signi
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 12  # Of places, in the report.
 
-
-def compare(markout: Markout, drawn: Drawn) -> Addition:
+def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
     """What to report of a drawn markout. `markout` may have been straightened."""
-    rivalry = Rivalry.of(markout, drawn)
-    theirs, ours = rivalry.theirs, rivalry.ours
-    markouts = {"yours": theirs, "optimised": rivalry.blockwise}
-    if not np.allclose(ours.sent, rivalry.blockwise.sent, rtol=0, atol=1e-6):
+    both = MarkoutComparison.of(markout, drawn)
+    theirs, ours = both.theirs, both.ours
+    markouts = {"yours": theirs, "optimised": both.blockwise}
+    if not np.allclose(ours.sent, both.blockwise.sent, rtol=0, atol=1e-6):
         markouts["straightened"] = ours
-    summary = _summary(rivalry)
-    verdict, faults = _verdict(rivalry, list(markouts)[-1]), _faults(rivalry, summary)
+    summary = _summary(both)
+    outcome, faults = _outcome(both, list(markouts)[-1]), _faults(both)
     totals, destinations = side_by_side(markouts), by_destination(markouts)
-    differences, fault_table = _difference_table(rivalry), _fault_table(rivalry)
+    differences, fault_table = _difference_table(both), _fault_table(both)
 
     @cache
     def chart() -> "Figure":
-        from cpcuts.digging.lines.report.maps import plot_rivalry
+        from cpcuts.digging.lines.report.maps import plot_comparison
 
         facts = [f"{name} {significant(lines.value)}" for name, lines in markouts.items()]
-        return plot_rivalry(rivalry, list(markouts)[-1], facts)
+        return plot_comparison(both, list(markouts)[-1], facts)
 
     def sections() -> list[Section]:
         facts = {
@@ -58,57 +57,57 @@ def compare(markout: Markout, drawn: Drawn) -> Addition:
         }
         title = f"Against {drawn.path.name}"
         return [
-            Section(title, f"{verdict} {faults}", facts, figure=chart(), table=totals),
+            Section(title, f"{outcome} {faults}", facts, figure=chart(), table=totals),
             Section("Both markouts, by destination", table=destinations),
             *_largest("Where they differ", differences, "differences.csv"),
             *_largest("Too narrow or not covered", fault_table, "against_faults.csv"),
         ]
 
-    terminal: list[RenderableType] = [Text(""), Text(printable(verdict)), Text("")]
+    terminal: list[RenderableType] = [Text(""), Text(printable(outcome)), Text("")]
     terminal += [_printed(totals), Text(""), _printed(destinations), Text("")]
     return Addition(
         summary={"against": summary},
         terminal=[*terminal, Text(printable(faults))],
         tables={
             "against": destinations,
-            "against_polygons": _polygon_table(rivalry),
+            "against_polygons": _polygon_table(both),
             "against_faults": fault_table,
             "differences": differences,
         },
         pictures={"against": chart},
         sections=sections,
-        notes=[*drawn.notes, *_other_benches(markout, rivalry)],
-        warnings=[*drawn.warnings, *_refusals(rivalry)],
+        notes=[*drawn.notes, *_other_benches(markout, both)],
+        warnings=[*drawn.warnings, *_refusals(both)],
     )
 
 
-def _summary(rivalry: Rivalry) -> dict[str, Any]:
-    theirs = rivalry.theirs
+def _summary(both: MarkoutComparison) -> dict[str, Any]:
+    theirs = both.theirs
     return {
-        "file": str(rivalry.drawn.path),
+        "file": str(both.drawn.path),
         "polygons": len(theirs.shapes),
         "benches": list(theirs.model.benches),
         **theirs.totals(),
-        "gain": rivalry.ours.value - theirs.value,
-        "uncovered_places": len(rivalry.gaps),
-        "uncovered_tonnes": rivalry.gaps.tonnes,
+        "gain": both.ours.value - theirs.value,
+        "uncovered_places": len(both.gaps),
+        "uncovered_tonnes": both.gaps.tonnes,
         "refused_tonnes": float(theirs.refused.sum()),
         "width_tolerance": TOLERANCE,
-        "narrow_places": len(rivalry.narrow),
-        "narrow_tonnes": rivalry.narrow.tonnes,
-        "differences": len(rivalry.differences),
-        "different_tonnes": rivalry.differences.tonnes,
+        "narrow_places": len(both.narrow),
+        "narrow_tonnes": both.narrow.tonnes,
+        "differences": len(both.differences),
+        "different_tonnes": both.differences.tonnes,
         "destinations": records(theirs.by_destination()),
     }
 
 
-def _verdict(rivalry: Rivalry, our_name: str) -> str:
-    theirs, places = rivalry.theirs, rivalry.differences
+def _outcome(both: MarkoutComparison, our_name: str) -> str:
+    theirs, places = both.theirs, both.differences
     text = (
-        f"The polygons of {rivalry.drawn.path.name} are worth {figure(theirs.value, 0)}, "
-        f"{change_in_words(theirs.value, rivalry.ours.value)} the {our_name} ones."
+        f"The polygons of {both.drawn.path.name} are worth {figure(theirs.value, 0)}, "
+        f"{change_in_words(theirs.value, both.ours.value)} the {our_name} ones."
     )
-    if theirs.value > rivalry.ours.value and places:
+    if theirs.value > both.ours.value and places:
         text += " Yours were not held to the frames, or to any limits."
     if places:
         text += (
@@ -117,60 +116,60 @@ def _verdict(rivalry: Rivalry, our_name: str) -> str:
     return text
 
 
-def _faults(rivalry: Rivalry, summary: dict[str, Any]) -> str:
+def _faults(both: MarkoutComparison) -> str:
     tolerance = f"with a tolerance of {percent(TOLERANCE, 0)}"
     width = f"Your polygons keep the width, {tolerance}."
-    if rivalry.narrow:
+    if both.narrow:
         width = (
-            f"Your polygons are too narrow in {counted(len(rivalry.narrow), 'place')}, of "
-            f"{significant(summary['narrow_tonnes'])} t, {tolerance}. They are valued as drawn."
+            f"Your polygons are too narrow in {counted(len(both.narrow), 'place')}, of "
+            f"{significant(both.narrow.tonnes)} t, {tolerance}. They are valued as drawn."
         )
-    if not rivalry.gaps:
+    if not both.gaps:
         return f"{width} They cover the blast."
     return (
-        f"{width} They leave out {significant(summary['uncovered_tonnes'])} t in "
-        f"{counted(len(rivalry.gaps), 'place')}, which is sent to {_fallback(rivalry)}."
+        f"{width} They leave out {significant(both.gaps.tonnes)} t in "
+        f"{counted(len(both.gaps), 'place')}, which is sent to {_fallback(both)}."
     )
 
 
-def _fallback(rivalry: Rivalry) -> str:
-    theirs = rivalry.theirs
-    names = names_of(theirs.model, pd.unique(np.append(theirs.fallback, theirs.last_resort)))
+def _fallback(both: MarkoutComparison) -> str:
+    theirs = both.theirs
+    names = names_of(theirs.model, pd.unique(np.append(theirs.fallback, theirs.block_fallback)))
     return names[0] + f", or to {' or '.join(names[1:])} where that refuses it" * (len(names) > 1)
 
 
-def _other_benches(markout: Markout, rivalry: Rivalry) -> list[str]:
-    compared = list(rivalry.theirs.model.benches)
+def _other_benches(markout: Markout, both: MarkoutComparison) -> list[str]:
+    compared = list(both.theirs.model.benches)
     if len(compared) == len(markout.model.benches):
         return []
-    return [f"{rivalry.drawn.path.name} marks out only {scope(compared)}. No other is compared."]
+    return [f"{both.drawn.path.name} marks out only {scope(compared)}. No other is compared."]
 
 
-def _refusals(rivalry: Rivalry) -> list[str]:
-    refused, drawn = rivalry.theirs.refused, rivalry.drawn
+def _refusals(both: MarkoutComparison) -> list[str]:
+    refused, drawn = both.theirs.refused, both.drawn
     if not refused.any():
         return []
     return [
         f"{drawn.path.name}: these polygons hold {significant(refused.sum())} t that their "
-        f"destination does not accept, which was sent to {_fallback(rivalry)}: "
+        f"destination does not accept, which was sent to {_fallback(both)}: "
         f"{listed(drawn.names[number] for number in np.flatnonzero(refused))}. Redraw them."
     ]
 
 
-def _polygon_table(rivalry: Rivalry) -> pd.DataFrame:
-    drawn = rivalry.drawn
-    table = {"polygon": drawn.names, "bench": drawn.laid.bench, "destination": drawn.destinations}
-    return pd.DataFrame(table).join(rivalry.theirs.by_polygon())
+def _polygon_table(both: MarkoutComparison) -> pd.DataFrame:
+    drawn, names = both.drawn, names_of(both.theirs.model, both.theirs.destination)
+    table = {"polygon": drawn.names, "bench": drawn.laid.bench, "destination": names}
+    return pd.DataFrame(table).join(both.theirs.by_polygon())
 
 
-def _difference_table(rivalry: Rivalry) -> pd.DataFrame:
-    table = rivalry.differences.table("yours", "ours")
+def _difference_table(both: MarkoutComparison) -> pd.DataFrame:
+    table = both.differences.table("yours", "ours")
     table.insert(0, "place", np.arange(1, len(table) + 1))
-    return table.assign(cost=rivalry.differences.gain(rivalry.ours.earnings))
+    return table.assign(cost=both.differences.gain(both.ours.effective_values))
 
 
-def _fault_table(rivalry: Rivalry) -> pd.DataFrame:
-    kinds = {"too narrow": rivalry.narrow, "not covered": rivalry.gaps}
+def _fault_table(both: MarkoutComparison) -> pd.DataFrame:
+    kinds = {"too narrow": both.narrow, "not covered": both.gaps}
     table = pd.concat(
         [places.table("destination").assign(fault=kind) for kind, places in kinds.items()]
     )
@@ -179,9 +178,10 @@ def _fault_table(rivalry: Rivalry) -> pd.DataFrame:
 
 
 def _largest(title: str, table: pd.DataFrame, file: str) -> list[Section]:
-    text = f"The first {_MOST_ROWS} of {len(table):,}. All are in {file}."
-    shown = table.head(_MOST_ROWS).astype({"x": str, "y": str})
-    return [Section(title, text * (len(table) > _MOST_ROWS), table=shown)] * (len(table) > 0)
+    most = LAYOUT.most_places
+    text = f"The first {most} of {len(table):,}. All are in {file}." * (len(table) > most)
+    shown = table.head(most).astype({"x": str, "y": str})
+    return [Section(title, text, table=shown)] if len(table) else []
 
 
 def _printed(table: pd.DataFrame) -> RenderableType:
