@@ -1,13 +1,13 @@
 """Notes and warnings: how the width was read, and signs that it is not what the user meant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cpcuts.digging.blast import Shovel
-from cpcuts.digging.edge import corner_blocks
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import Message
+from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
@@ -22,19 +22,16 @@ class AdviceParameters:
     most_corners: int = 4  # A bench has four. More in the wrong place are on a slanting edge.
 
 
-def frame_note(model: BlockModel, shovels: list[Shovel]) -> str:
-    widths = dict.fromkeys(width for shovel in shovels for width in shovel)
-    return f"Width {'; width '.join(_as_frame(width, model) for width in widths)}."
-
-
-def width_warnings(model: BlockModel, shovels: list[Shovel]) -> tuple[str, ...]:
-    size = model.grid.size
-    if any(width.frame(size) != (1, 1) for shovel in shovels for width in shovel):
-        return ()
-    return (
+def with_width_notes(model: BlockModel, shovels: list[Shovel]) -> BlockModel:
+    """With a note of each width's frame, and a warning if none is more than a block."""
+    size, widths = model.grid.size, dict.fromkeys(width for shovel in shovels for width in shovel)
+    note = f"Width {'; width '.join(_as_frame(width, model) for width in widths)}."
+    warning = (
         f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
-        + Message("its own way. {--width} is in the unit of the coordinates, not in blocks."),
+        + Message("its own way. {--width} is in the unit of the coordinates, not in blocks.")
     )
+    warnings = (warning,) if all(width.frame(size) == (1, 1) for width in widths) else ()
+    return replace(model, notes=(*model.notes, note), warnings=model.warnings + warnings)
 
 
 def advice_on(markout: Markout, overhang: float, parameters: AdviceParameters) -> Addition:
@@ -62,9 +59,11 @@ def advice_on(markout: Markout, overhang: float, parameters: AdviceParameters) -
 
 
 def _misplaced_corners(markout: Markout) -> int:
-    """The most corner blocks on one bench that do not go to their best destination."""
-    model, is_lost = markout.model, np.asarray(markout.account.value_lost) > 0
-    is_lost &= corner_blocks(model.cells) & ~markout.remnant
+    """The most blocks on one bench that lack a neighbour along both axes, and lose value."""
+    model, index = markout.model, CellIndex(markout.model.cells)
+    is_lost = (np.asarray(markout.account.value_lost) > 0) & ~markout.remnant
+    for step in np.eye(3, dtype=int)[:2]:
+        is_lost &= (index.find(model.cells + step) < 0) | (index.find(model.cells - step) < 0)
     return max(int(is_lost[rows].sum()) for rows in model.benches.values())
 
 

@@ -2,19 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.digging.cutoffs import Cutoffs, with_cutoffs, with_tonnes_as_value
-from cpcuts.digging.edge import with_overhang
 from cpcuts.digging.limits import FeedLimit, read_limits
 from cpcuts.digging.markout import zones_of
 from cpcuts.digging.options import Named
 from cpcuts.errors import Message, require, suggestion
 from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted
+from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.problem import RegionProblem
 from cpcuts.regions.widths import Width
@@ -62,7 +61,7 @@ class Blast:
         # A frame holds a block of the blast, so no greater reach is of any use.
         asked = Width(self.overhang, self.overhang).frame(model.grid.size)
         across, along = np.minimum(asked, np.max(problem.frames, axis=0) - 1).tolist()
-        return with_overhang(problem, model.cells[rows, 2], (across, along))
+        return _with_overhang(problem, model.cells[rows, 2], (across, along))
 
     def upper_limits(self) -> list[tuple[Floats, float]]:
         """Each side of each limit, as amounts by block and destination, and their greatest sum."""
@@ -75,28 +74,47 @@ class Blast:
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class DestinationRules:
-    """A [dig.destinations] table. `model` is the one given, less what a destination refuses."""
+def _with_overhang(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) -> RegionProblem:
+    """The problem, followed by the empty cells within `reach` of each zone.
 
-    model: BlockModel
-    limits: tuple[FeedLimit, ...]
-    widths: tuple[Named[Width], ...]
+    They are worth nothing. Each may join a frame, or take one more label that means air. Without
+    them, the corner blocks of a slanting edge tie that whole edge to one destination.
+    """
+    assert problem.zones is not None
+    real = np.column_stack([problem.cells, bench, problem.zones])
+    around = real
+    for axis, most in enumerate(reach):
+        steps = np.outer(np.arange(-most, most + 1), np.eye(4, dtype=int)[axis])
+        around = np.unique((around[:, None] + steps).reshape(-1, 4), axis=0)
+    empty = around[CellIndex(real[:, :3]).find(around[:, :3]) < 0]
+    more = ((0, len(empty)), (0, 1))
+    values = np.pad(problem.values, more)
+    values[: len(problem), -1] = -np.inf
+    return RegionProblem(
+        np.concatenate([problem.cells, empty[:, :2]]),
+        values,
+        (*problem.frames, (1, 1)),
+        np.concatenate([problem.zones, empty[:, 3]]),
+        tuple(replace(limit, weights=np.pad(limit.weights, more)) for limit in problem.limits),
+    )
 
-    @classmethod
-    def read(cls, table: Mapping[str, Any], model: BlockModel) -> Self:
-        assert model.values is not None
-        names = [destination.name for destination in model.destinations]
-        values, limits, widths = model.values.copy(), [], []
-        for name, entry in table_of(table, "destinations").items():
-            destination = names.index(one_of(name, names, "destination"))
-            rules = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
-            limits += read_limits(model, destination, rules)
-            if "accepts" in rules:
-                values[~accepted(model, rules["accepts"]), destination] = -np.inf
-            if "width" in rules:
-                widths.append(Named(name, Width.parse(rules["width"])))
-        return cls(_with_forbidden(model, values), tuple(limits), tuple(widths))
+
+def read_destinations(
+    table: Mapping[str, Any], model: BlockModel
+) -> tuple[BlockModel, tuple[FeedLimit, ...], list[Named[Width]]]:
+    """From a [dig.destinations] table: the model less what is refused, the limits, the widths."""
+    assert model.values is not None
+    names = [destination.name for destination in model.destinations]
+    values, limits, widths = model.values.copy(), [], []
+    for name, entry in table_of(table, "destinations").items():
+        destination = names.index(one_of(name, names, "destination"))
+        rules = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
+        limits += read_limits(model, destination, rules)
+        if "accepts" in rules:
+            values[~accepted(model, rules["accepts"]), destination] = -np.inf
+        if "width" in rules:
+            widths.append(Named(name, Width.parse(rules["width"])))
+    return _with_forbidden(model, values), tuple(limits), widths
 
 
 def _with_forbidden(model: BlockModel, values: Floats) -> BlockModel:
@@ -121,15 +139,6 @@ def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
             + f"{model.title} has {has}.",
         )
     return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
-
-
-def with_values(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
-    """Valued by these cut-offs, else by the model's values, its cut-off, or its destinations."""
-    if not cutoffs and model.values is None and model.cutoff is not None:
-        cutoffs = [Named(None, model.cutoff)]
-    if cutoffs:
-        return with_cutoffs(model, Cutoffs.of(cutoffs))
-    return with_tonnes_as_value(model) if model.values is None else model
 
 
 def widths_in_force(

@@ -62,7 +62,16 @@ class Cutoffs:
         )
 
 
-def with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
+def with_values(model: BlockModel, cutoffs: Sequence[Named[float]]) -> BlockModel:
+    """Valued by these cut-offs, else by the model's values, its cut-off, or its destinations."""
+    if not cutoffs and model.values is None and model.cutoff is not None:
+        cutoffs = [Named(None, model.cutoff)]
+    if cutoffs:
+        return _with_cutoffs(model, Cutoffs.of(cutoffs))
+    return _with_tonnes_as_value(model) if model.values is None else model
+
+
+def _with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
     """The model with the cut-offs' destinations and values in place of any that it had."""
     if model.grade is None:
         raise InputError(Message("{--cutoff} needs a grade. Name one with {--grade}."))
@@ -98,7 +107,7 @@ def with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
     )
 
 
-def with_tonnes_as_value(model: BlockModel) -> BlockModel:
+def _with_tonnes_as_value(model: BlockModel) -> BlockModel:
     """For a model that only says where each block should go: move the fewest tonnes from there."""
     if model.given_destination is None:
         raise InputError(

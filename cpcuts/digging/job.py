@@ -19,16 +19,16 @@ from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.warning import gathering, warn_before_work
 from cpcuts.cuts.settings import Search
-from cpcuts.digging.advice import AdviceParameters, advice_on, frame_note, width_warnings
+from cpcuts.digging.advice import AdviceParameters, advice_on, with_width_notes
 from cpcuts.digging.blast import (
     Blast,
-    DestinationRules,
     Shovel,
     on_benches,
+    read_destinations,
     shovels_of,
     widths_in_force,
-    with_values,
 )
+from cpcuts.digging.cutoffs import with_values
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.drawn import DrawnMarkout, read_markout
 from cpcuts.digging.lines.report.against import compare
@@ -56,13 +56,12 @@ from cpcuts.report.spread import cut_spread
 if TYPE_CHECKING:
     from cpcuts.digging.movement.api import Movement
 
-_DEMO_WIDTH = Width(8, 8)
-
 
 @dataclass(frozen=True)
 class DigParameters:
     """The tuning of each step."""
 
+    demo_width: float = 8  # For the synthetic blast, if none is given.
     straightening_share: float = 0.25  # Of a time limit.
     straightening: StraighteningParameters = field(default_factory=StraighteningParameters)
     movement: MovementParameters = field(default_factory=MovementParameters)
@@ -79,7 +78,6 @@ class DigJob(Job[DigResult]):
     Attributes:
         blast: The rock where it is dug: after the movement, if there is one.
         shovels: The one to mark out for, and then any that it is compared with.
-        unmoved: With a movement: the rock where it was drilled.
         drawn: The user's own polygons.
     """
 
@@ -90,7 +88,6 @@ class DigJob(Job[DigResult]):
     shovels: list[Shovel]
     search: Search
     movement: "Movement | None"
-    unmoved: Blast | None
     drawn: DrawnMarkout | None
     recorded: dict[str, Any]
     tuning: DigParameters
@@ -113,29 +110,25 @@ class DigJob(Job[DigResult]):
 
         model = with_values(on_benches(project.model, benches), own.cutoff)
         with project.locating("dig" if "destinations" not in given else ""):
-            rules = DestinationRules.read(own.destinations or {}, model)
+            model, limits, widths = read_destinations(own.destinations or {}, model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
-        fallback = [*DigOptions.from_options(in_file).width, *[Named(None, _DEMO_WIDTH)] * is_demo]
-        own = replace(own, width=widths_in_force([*rules.widths, *own.width], fallback))
+        demo = [Named(None, Width.parse(tuning.demo_width))] if is_demo else []
+        fallback = [*DigOptions.from_options(in_file).width, *demo]
+        own = replace(own, width=widths_in_force([*widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
-        model = replace(
-            rules.model,
-            notes=(*model.notes, frame_note(model, shovels)),
-            warnings=model.warnings + width_warnings(model, shovels),
-        )
-        drilled = Blast(model, boundaries, rules.limits, own.overhang)
-        blast, movement, unmoved = drilled, None, None
+        model = with_width_notes(model, shovels)
+        blast, movement = Blast(model, boundaries, limits, own.overhang), None
         if own.movement is not None:
             from cpcuts.digging.movement.api import move
 
             movement = move(model, own.movement, tuning.movement)
-            blast, unmoved = replace(drilled, model=movement.model), drilled
+            blast = replace(blast, model=movement.model)
         drawn = None if own.against is None else read_markout(Path(own.against), blast.model)
 
         strict = given.get("strict", bool(project.file and project.file.entries.get("strict")))
         warn_before_work(blast.model.warnings, strict)
         recorded = _recorded(merged, own, search) | {"bench": benches, "boundaries": boundaries}
-        return cls(project, blast, shovels, search, movement, unmoved, drawn, recorded, tuning)
+        return cls(project, blast, shovels, search, movement, drawn, recorded, tuning)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -188,7 +181,7 @@ class DigJob(Job[DigResult]):
         varied = int(np.argmax([len(set(widths)) > 1 for widths in zip(*shovels, strict=True)]))
         widest_first = sorted(shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())
         for done, shovel in enumerate(widest_first):
-            share = budget.share(1 / (len(shovels) - done + (self.unmoved is not None)))
+            share = budget.share(1 / (len(shovels) - done + (self.movement is not None)))
             width = shovel[varied]
             told = _prefixed(listener, f"Width {width}") if len(shovels) > 1 else listener
             try:
@@ -203,13 +196,14 @@ class DigJob(Job[DigResult]):
 
     def _compare_unmoved(self, markout: Markout, budget: Budget, listener: Listener) -> Addition:
         """What it would cost to dig the moved rock to the lines of the unmoved."""
-        if self.movement is None or self.unmoved is None:
+        if self.movement is None:
             return Addition()
         from cpcuts.digging.movement.report import describe_movement
 
+        drilled = replace(self.blast, model=self.movement.drilled)
         told = _prefixed(listener, "Unmoved rock")
         try:
-            unmoved = mark_out(self.unmoved, markout.widths, self.search, budget, told)
+            unmoved = mark_out(drilled, markout.widths, self.search, budget, told)
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
             return Addition(notes=["There are no unmoved lines to compare with. " + _reason(error)])
         return describe_movement(self.movement, markout, unmoved.within_outline())

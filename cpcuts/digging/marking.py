@@ -6,7 +6,8 @@ confirms each answer.
 
 import math
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,18 +21,10 @@ from cpcuts.cuts.settings import Search
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError
+from cpcuts.mine.model import BlockModel
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.problem import RegionProblem, Regions
-
-
-@dataclass(frozen=True, eq=False)
-class _Batch:
-    """Benches that were solved together."""
-
-    rows: Ints
-    regions: Regions
-    seconds: float
 
 
 def mark_out(
@@ -43,7 +36,8 @@ def mark_out(
     start: Markout | None = None,
 ) -> Markout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    model, solved, done = blast.model, [], 0
+    model, done, gaps, benches = blast.model, 0, [], list[BenchResult]()
+    destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
     # Small benches go first, and leave their spare time to the others.
     batches = [np.arange(len(model))] if blast.limits else sorted(model.benches.values(), key=len)
     for rows in batches:
@@ -65,9 +59,29 @@ def mark_out(
         )
         if regions.labels is None:
             raise _failure(blast, regions, budget)
-        solved.append(_Batch(rows, _checked(problem, regions), time.monotonic() - began))
+        # Any cells after the blocks are the empty ones of an overhang.
+        destination[rows] = regions.labels[: len(rows)]
+        regions, seconds = _checked(problem, regions), time.monotonic() - began
+        remnant[rows] = regions.remnants[: len(rows)]
+        gaps.append(regions.bound - regions.objective)
+        benches += _bench_results(model, rows, destination, regions, seconds)
         done += len(rows)
-    return _assembled(blast, shovel, solved)
+    status = worst_status(result.status for result in benches)
+    markout = Markout(model, shovel, destination, remnant, blast.boundaries, status)
+    benches.sort(key=lambda result: result.bench)
+    return replace(markout, bound=markout.objective + math.fsum(gaps), benches=tuple(benches))
+
+
+def _bench_results(
+    model: BlockModel, rows: Ints, destination: Ints, regions: Regions, seconds: float
+) -> Iterator[BenchResult]:
+    """Benches that share limits have one bound between them, and none of their own."""
+    assert model.values is not None
+    benches = np.unique(model.cells[rows, 2]).tolist()
+    bound = regions.bound if len(benches) == 1 else None
+    for bench in benches:
+        value = math.fsum(model.values[model.benches[bench], destination[model.benches[bench]]])
+        yield BenchResult(bench, regions.status, value, bound, seconds / len(benches))
 
 
 def _checked(problem: RegionProblem, regions: Regions) -> Regions:
@@ -82,37 +96,6 @@ def _checked(problem: RegionProblem, regions: Regions) -> Regions:
     bound = checked_bound(regions.bound, checked.objective, scale)
     bound = checked.objective if regions.status == "optimal" else bound
     return replace(regions, objective=checked.objective, bound=bound, remnants=checked.remnants)
-
-
-def _assembled(blast: Blast, shovel: Shovel, solved: list[_Batch]) -> Markout:
-    model, benches = blast.model, []
-    assert model.values is not None
-    destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
-    for batch in solved:
-        regions, levels = batch.regions, np.unique(model.cells[batch.rows, 2]).tolist()
-        assert regions.labels is not None
-        blocks = slice(len(batch.rows))  # Any more are the empty cells of an overhang.
-        destination[batch.rows] = regions.labels[blocks]
-        remnant[batch.rows] = regions.remnants[blocks]
-        for bench in levels:
-            rows = model.benches[bench]
-            value = math.fsum(model.values[rows, destination[rows]])
-            # Benches that share limits have one bound between them.
-            bound = regions.bound if len(levels) == 1 else None
-            benches.append(
-                BenchResult(bench, regions.status, value, bound, batch.seconds / len(levels))
-            )
-    markout = Markout(
-        model,
-        shovel,
-        destination,
-        remnant,
-        blast.boundaries,
-        worst_status(batch.regions.status for batch in solved),
-        benches=tuple(sorted(benches, key=lambda result: result.bench)),
-    )
-    gap = math.fsum(batch.regions.bound - batch.regions.objective for batch in solved)
-    return replace(markout, bound=markout.objective + gap)
 
 
 def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:

@@ -89,10 +89,6 @@ class Markout:
         return Account.of(self.model, Flows(self.rows, self.destination))
 
     @cached_property
-    def zone(self) -> Ints:
-        return zones_of(self.model, self.boundaries, self.rows)
-
-    @cached_property
     def ledger(self) -> Ledger:
         """Each polygon's accounts. It is marked a remnant only if all its blocks are."""
         framed = np.bincount(self.cut_of_row, ~self.remnant)
@@ -103,7 +99,9 @@ class Markout:
     def cut_of_row(self) -> Ints:
         """Each block's polygon. The numbers rise with the bench, and from the south-west."""
         cells, index = self.model.cells, CellIndex(self.model.cells)
-        kind = self.zone * len(self.widths) + self.destination
+        kind = (
+            zones_of(self.model, self.boundaries, self.rows) * len(self.widths) + self.destination
+        )
         first = np.tile(np.arange(len(cells)), 2)
         second = np.concatenate([index.find(cells + step) for step in np.eye(3, dtype=int)[:2]])
         joined = (second >= 0) & (kind[first] == kind[second])
@@ -112,13 +110,13 @@ class Markout:
         numbers[order] = pd.factorize(area[order])[0]
         return numbers
 
-    @cached_property
+    @property
     def polygon_destination(self) -> Ints:
-        return self.destination[self._one_row_each]
+        return np.asarray(self.ledger.destination)
 
-    @cached_property
+    @property
     def polygon_bench(self) -> Ints:
-        return self.model.cells[self._one_row_each, 2]
+        return self.ledger.bench
 
     @cached_property
     def shapes(self) -> Shapes:
@@ -132,10 +130,6 @@ class Markout:
             return self
         return replace(self, lines=clip(self.shapes, self.polygon_bench, self.model.outline))
 
-    @cached_property
-    def _one_row_each(self) -> Ints:
-        return np.unique(self.cut_of_row, return_index=True)[1]
-
 
 def zones_of(model: BlockModel, boundaries: tuple[str, ...], rows: Ints) -> Ints:
     """A number for each of these blocks, which changes with the bench and with any boundary."""
@@ -143,4 +137,4 @@ def zones_of(model: BlockModel, boundaries: tuple[str, ...], rows: Ints) -> Ints
         return model.cells[rows, 2]
     table = model.columns.iloc[rows]
     keys = [model.cells[rows, 2], *(table[name].to_numpy() for name in boundaries)]
-    return table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+    return np.asarray(table.groupby(keys, dropna=False, sort=False).ngroup())

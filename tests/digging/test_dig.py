@@ -81,7 +81,7 @@ def test_the_result_has_what_every_result_has(tmp_path):
 
 
 def test_the_parameters_of_a_step_are_reached_from_the_job():
-    table, options = blast_table([[3, 3, 3], [3, 3, np.nan]]), {"cutoff": 1, "width": 4}
+    table, options = blast_table([[3, 3, 0], [3, 3, np.nan]]), {"cutoff": 1, "width": 4}
     tuning = job.DigParameters(advice=AdviceParameters(most_remnants=0.1))
     assert job.DigJob.prepare(table, options).run().warnings == ()
     (warning,) = job.DigJob.prepare(table, options, tuning).run().warnings

@@ -14,21 +14,15 @@ from cpcuts.digging.markout import Markout
 
 @dataclass(frozen=True, eq=False)
 class MarkoutComparison:
-    """Two markouts of the benches that both have.
-
-    Attributes:
-        blockwise: Our polygons along the blocks. They are `ours` too, unless straightened.
-        gaps: What their polygons do not cover.
-        differences: Each has their destination, and then ours.
-    """
+    """Two markouts of the benches that both have."""
 
     drawn: DrawnMarkout
     theirs: DigPolygons
     ours: DigPolygons
-    blockwise: DigPolygons
-    gaps: Places
+    blockwise: DigPolygons  # Our polygons along the blocks: the same, unless straightened.
+    gaps: Places  # What their polygons do not cover.
     narrow: Places
-    differences: Places
+    differences: Places  # Each has their destination, and then ours.
 
     @classmethod
     def of(cls, markout: Markout, drawn: DrawnMarkout) -> Self:

@@ -39,8 +39,8 @@ class Places:
         shapes = np.array([row[0] for row in rows], dtype=object)
         labels = np.array([row[1:] for row in rows], dtype=np.int64).reshape(-1, 3)
         share = shares(model, shapes, labels[:, 0])
-        found = cls(model, shapes, labels[:, 0], labels[:, 1:], share)
-        return found.take(np.flatnonzero(share.sum(axis=0) > _ROUNDING))
+        kept = np.flatnonzero(share.sum(axis=0) > _ROUNDING)
+        return cls(model, shapes, labels[:, 0], labels[:, 1:], share).take(kept)
 
     def take(self, places: Ints) -> Self:
         chosen = self.shapes[places], self.bench[places], self.destinations[places]

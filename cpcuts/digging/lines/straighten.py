@@ -16,7 +16,7 @@ from cpcuts.digging.lines.annealing.search import BenchData, StraighteningParame
 from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.report.straightened import describe_straightening
 from cpcuts.digging.lines.valuing import DigPolygons
-from cpcuts.digging.markout import Markout
+from cpcuts.digging.markout import Markout, zones_of
 from cpcuts.mine.footprints import block_areas, from_cells, to_cells
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
@@ -93,8 +93,8 @@ def _bench_data(
         cut_shapes(_CORNER_GRID, cells, polygon),
         None if outline is None else shapely.make_valid(to_cells(grid, outline)),
     )
-    destination, zone = markout.destination[rows[first]], markout.zone[rows[first]]
-    block = grid.size[:2]
+    destination, block = markout.destination[rows[first]], grid.size[:2]
+    zone = zones_of(model, markout.boundaries, rows[first])
     widths = np.array(markout.widths) / block
     return grid, BenchData(network, destination, zone, cells[:, :2], weights, slack, widths, block)
 

@@ -16,15 +16,12 @@ from cpcuts.mine.model import BlockModel
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """The rock after the blast, and the markers that it was moved by.
+    """The rock before and after the blast, and the markers that it was moved by."""
 
-    Attributes:
-        misses: How far each marker lies from where the others alone would put it.
-    """
-
+    drilled: BlockModel
     model: BlockModel
     markers: Markers
-    misses: Floats
+    misses: Floats  # How far each marker lies from where the others alone would put it.
 
 
 def move(
@@ -44,7 +41,7 @@ def move(
         notes=(*model.notes, *markers.notes, note),
         warnings=(*model.warnings, *_warnings(markers, missed, model, parameters)),
     )
-    return Movement(moved, markers, missed)
+    return Movement(model, moved, markers, missed)
 
 
 def _warnings(

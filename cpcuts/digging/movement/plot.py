@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from cpcuts.base.arrays import Floats
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.markers import Markers
-from cpcuts.digging.report.plan import bench_page, destination_layer
+from cpcuts.digging.report.plan import destination_layer
 from cpcuts.report.layers import Layer, draw_key
-from cpcuts.report.maps import MOST_BENCHES, plan_extent, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines
 from cpcuts.report.text import scope
 from cpcuts.report.theme import INK, plain, style
@@ -34,7 +34,7 @@ def plot_movement(
     """`loss` is what the unmoved lines cost on each block. The costliest benches are shown."""
     model = moved.model
     cost = {bench: loss[rows].sum() for bench, rows in model.benches.items()}
-    shown = sorted(sorted(cost, key=lambda bench: -cost[bench])[:MOST_BENCHES], reverse=True)
+    shown = sorted(sorted(cost, key=lambda bench: -cost[bench])[: MAP_LAYOUT.most_benches])[::-1]
     loss = loss / model.tonnes
     most = float(np.percentile(np.abs(loss[loss != 0]), 95)) if loss.any() else 1.0
     views = (
@@ -42,14 +42,13 @@ def plot_movement(
         (moved, destination_layer(model, moved.destination), moved),
         (moved, Layer.smooth("", loss, (-most, most), _LOSS), unmoved),
     )
-    models = (model, unmoved.model)
-    corners = [plan_extent(rock, rock.benches[bench]) for rock in models for bench in shown]
-    extent = np.array([np.min(corners, axis=(0, 1)), np.max(corners, axis=(0, 1))])
-    picture, panels, keys = bench_page(model, shown, _TITLES, extent)
+    before = plan_extent(unmoved.model, np.concatenate([unmoved.model.benches[at] for at in shown]))
+    picture, panels, keys = bench_page(model, shown, _TITLES, len(cost) > 1)
     for bench, row in zip(shown, panels, strict=True):
         for axes, (rock, layer, lines) in zip(row, views, strict=True):
             draw_blocks(axes, rock.model, rock.model.benches[bench], layer)
             draw_lines(axes, lines.shapes[lines.polygon_bench == bench], linewidth=0.7)
+            axes.update_datalim(before)
             axes.autoscale_view()
         _draw_markers(row[0], markers)
     arrow = Line2D([], [], color=INK, marker="o", mfc="white", ms=4, label="marker, to scale")

@@ -1,4 +1,4 @@
-"""Blast movement in the summary, the terminal, the tables and the report."""
+"""The cost of digging moved rock to unmoved lines, in the summary, terminal and report."""
 
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from rich.text import Text
+from scipy.spatial import KDTree
 
+from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.api import Movement
-from cpcuts.digging.movement.unmoved import assigned_by_unmoved_lines, rerouted_where_refused
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.addition import Addition
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
 def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> Addition:
     """Compare the markout of the moved rock with that of the rock as it lay before."""
     model, markers, misses = moved.model, movement.markers, movement.misses
-    assigned = assigned_by_unmoved_lines(model, unmoved)
-    sent = rerouted_where_refused(model, assigned)
+    assigned = _assigned_by_unmoved_lines(model, unmoved)
+    sent = _rerouted_where_refused(model, assigned)
     as_unmoved = Account.of(model, Flows(moved.rows, sent))
     new, old = _figures(moved.account), _figures(as_unmoved)
     cost = new["value"] - old["value"]
@@ -66,6 +67,26 @@ def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> A
         pictures={"movement": chart},
         sections=sections,
     )
+
+
+def _assigned_by_unmoved_lines(moved: BlockModel, unmoved: Markout) -> Ints:
+    """Where each moved block goes. Rock thrown beyond the old lines is dug with the nearest."""
+    destination = np.empty(len(moved), dtype=np.int64)
+    for bench, rows in moved.benches.items():
+        old = unmoved.model.benches[bench]
+        nearest = KDTree(unmoved.model.centres[old, :2]).query(moved.centres[rows, :2])[1]
+        destination[rows] = unmoved.destination[old[nearest]]
+    return destination
+
+
+def _rerouted_where_refused(moved: BlockModel, destination: Ints) -> Ints:
+    """Rock that its destination refuses goes to its best dump, or else to its best plant."""
+    assert moved.values is not None
+    allowed = np.isfinite(moved.values)
+    dumps = allowed & ~moved.is_plant
+    open_to = np.where(dumps.any(axis=1, keepdims=True), dumps, allowed)
+    instead = np.where(open_to, moved.values, -np.inf).argmax(axis=1)
+    return np.where(allowed[np.arange(len(moved)), destination], destination, instead)
 
 
 def _figures(account: Account) -> dict[str, float]:

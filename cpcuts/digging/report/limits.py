@@ -6,8 +6,8 @@ import pandas as pd
 from cpcuts.digging.limits import FeedLimit
 from cpcuts.digging.markout import Markout
 from cpcuts.report.addition import Addition
+from cpcuts.report.console import new_table
 from cpcuts.report.html import Section
-from cpcuts.report.terminal import new_table
 from cpcuts.report.text import figure
 
 

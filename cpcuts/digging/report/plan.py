@@ -7,24 +7,23 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.layers import Layer, draw_key, standard_layers
 from cpcuts.report.maps import (
-    aspect_of,
+    bench_page,
     benches_to_show,
     hatch_remnants,
     legend_marks,
     mark_misplaced,
-    page,
     plan_extent,
     write_head,
 )
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes, label_shapes
 from cpcuts.report.text import counted, percent, scope, significant
-from cpcuts.report.theme import INK, destination_colours, plain, style
+from cpcuts.report.theme import destination_colours, plain, style
 
 
 @style()
@@ -36,7 +35,7 @@ def plot_markout(
     rows = np.concatenate([model.benches[bench] for bench in shown])
     layers = [layer for name, layer in standard_layers(markout, rows).items() if name != "rock"]
     extent, titles = plan_extent(model, rows), [plain(layer.title, 40) for layer in layers]
-    picture, panels, keys = bench_page(model, shown, titles, extent)
+    picture, panels, keys = bench_page(model, shown, titles, len(model.benches) > 1)
     block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
     # A mark stands for a whole block, and straightened lines divide blocks.
     is_marked = block_share >= LAYOUT.smallest_marked and "straightened" not in summary
@@ -49,21 +48,6 @@ def plot_markout(
         draw_key(axes, layer, drawn)
     _head(picture, markout, summary, len(shown))
     return picture
-
-
-def bench_page(
-    model: BlockModel, shown: list[int], titles: Sequence[str], extent: Floats
-) -> tuple[Figure, list[list[Axes]], list[Axes]]:
-    """A row of empty panels for each bench, all at one scale, and a key under each column."""
-    picture, panels, keys = page([aspect_of(extent)] * len(shown), len(titles))
-    for bench, row in zip(shown, panels, strict=True):
-        for axes, title in zip(row, titles, strict=True):
-            axes.update_datalim(extent)
-            axes.set_title(title if bench == shown[0] else "")
-            axes.tick_params(labelleft=axes is row[0])
-        if len(model.benches) > 1:
-            row[0].set_ylabel(f"Bench {bench}", color=INK, fontweight="bold", fontsize=10.5)
-    return picture, panels, keys
 
 
 def destination_layer(model: BlockModel, destination: Ints) -> Layer:

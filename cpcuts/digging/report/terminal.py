@@ -12,20 +12,20 @@ from rich.text import Text
 from cpcuts.base.durations import format_duration
 from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.layout import LAYOUT
-from cpcuts.report.tables import grade_column
-from cpcuts.report.terminal import (
+from cpcuts.report.console import (
     STATUS_STYLES,
     Format,
     new_table,
     print_addition,
+    print_notes,
     print_table,
     whole,
 )
+from cpcuts.report.tables import grade_column
 from cpcuts.report.text import counted, figure, percent, printable, scope, significant
 
+# The heading and format of each column that is not a whole number under its own name.
 _COLUMNS: dict[str, tuple[str, Format]] = {
-    "bench": ("Bench", whole),
-    "blocks": ("Blocks", whole),
     "cut": ("Polygon", str),
     "cuts": ("Polygons", whole),
     "destination": ("Destination", str),
@@ -35,7 +35,6 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
     "remnant_blocks": ("Remn.", whole),
     "status": ("Status", str),
     "to": ("To", str),
-    "tonnes": ("Tonnes", whole),
     "value": ("Value", significant),
     "value_lost": ("Lost", significant),
     "width": ("Width", str),
@@ -45,7 +44,7 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
 def table_of(rows: pd.DataFrame, *columns: str, elements: Sequence[str] = ()) -> Table:
     """Some columns, under their usual headings. A column may be the grade of an element."""
     forms = _COLUMNS | {grade_column(element): (element, significant) for element in elements}
-    return new_table(rows, {name: forms[name] for name in columns})
+    return new_table(rows, {name: forms.get(name, (name.title(), whole)) for name in columns})
 
 
 def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any]) -> None:
@@ -69,8 +68,7 @@ def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any])
         console.print(line)
     for addition in outcome.additions:
         print_addition(console, addition)
-    for note in outcome.notes:
-        console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=not console.is_terminal)
+    print_notes(console, outcome.notes)
 
 
 def headline(outcome: DigOutcome, summary: Mapping[str, Any]) -> Text:

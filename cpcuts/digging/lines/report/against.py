@@ -1,5 +1,6 @@
 """`--against`: the user's own polygons beside ours, in the summary, terminal, tables and report."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -11,19 +12,14 @@ from rich.text import Text
 from cpcuts.digging.lines.comparison import MarkoutComparison
 from cpcuts.digging.lines.drawn import DrawnMarkout
 from cpcuts.digging.lines.narrow import TOLERANCE
-from cpcuts.digging.lines.report.figures import (
-    by_destination,
-    change_in_words,
-    records,
-    side_by_side,
-)
-from cpcuts.digging.lines.valuing import names_of
+from cpcuts.digging.lines.report.figures import change_in_words, records, side_by_side
+from cpcuts.digging.lines.valuing import DigPolygons, names_of
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
+from cpcuts.report.console import Format, new_table
 from cpcuts.report.html import Section, heading
-from cpcuts.report.terminal import Format, new_table
 from cpcuts.report.text import counted, figure, percent, printable, scope, significant
 
 if TYPE_CHECKING:
@@ -37,22 +33,27 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
     markouts = {"yours": theirs, "optimised": both.blockwise}
     if not np.allclose(ours.sent, both.blockwise.sent, rtol=0, atol=1e-6):
         markouts["straightened"] = ours
-    summary = _summary(both)
-    outcome, faults = _outcome(both, list(markouts)[-1]), _faults(both)
-    totals, destinations = side_by_side(markouts), by_destination(markouts)
-    differences, fault_table = _difference_table(both), _fault_table(both)
+    summary, our_name = _summary(both), list(markouts)[-1]
+    outcome, faults = _outcome(both, our_name), _faults(both)
+    totals, destinations = side_by_side(markouts), _by_destination(markouts)
+    tables = _printed(totals), _printed(destinations)
+    differences, fault_table = both.differences.table("yours", "ours"), _fault_table(both)
+    differences.insert(0, "place", np.arange(1, len(differences) + 1))
+    differences["cost"] = both.differences.gain(ours.effective_values)
+    sent = names_of(theirs.model, theirs.destination)
+    polygons = pd.DataFrame({"polygon": drawn.names, "bench": theirs.bench, "destination": sent})
 
     @cache
     def chart() -> "Figure":
         from cpcuts.digging.lines.report.maps import plot_comparison
 
         facts = [f"{name} {significant(lines.value)}" for name, lines in markouts.items()]
-        return plot_comparison(both, list(markouts)[-1], facts)
+        return plot_comparison(both, our_name, facts)
 
     def sections() -> list[Section]:
         facts = {
             "Your polygons": figure(theirs.value, 0),
-            heading(list(markouts)[-1]): figure(ours.value, 0),
+            heading(our_name): figure(ours.value, 0),
             "Gain": figure(summary["gain"], 0),
         }
         title = f"Against {drawn.path.name}"
@@ -63,14 +64,12 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
             *_largest("Too narrow or not covered", fault_table, "against_faults.csv"),
         ]
 
-    terminal: list[RenderableType] = [Text(""), Text(printable(outcome)), Text("")]
-    terminal += [_printed(totals), Text(""), _printed(destinations), Text("")]
     return Addition(
         summary={"against": summary},
-        terminal=[*terminal, Text(printable(faults))],
+        terminal=[Text(printable(outcome)), *tables, Text(printable(faults))],
         tables={
             "against": destinations,
-            "against_polygons": _polygon_table(both),
+            "against_polygons": polygons.join(theirs.by_polygon()),
             "against_faults": fault_table,
             "differences": differences,
         },
@@ -156,16 +155,12 @@ def _refusals(both: MarkoutComparison) -> list[str]:
     ]
 
 
-def _polygon_table(both: MarkoutComparison) -> pd.DataFrame:
-    drawn, names = both.drawn, names_of(both.theirs.model, both.theirs.destination)
-    table = {"polygon": drawn.names, "bench": drawn.laid.bench, "destination": names}
-    return pd.DataFrame(table).join(both.theirs.by_polygon())
-
-
-def _difference_table(both: MarkoutComparison) -> pd.DataFrame:
-    table = both.differences.table("yours", "ours")
-    table.insert(0, "place", np.arange(1, len(table) + 1))
-    return table.assign(cost=both.differences.gain(both.ours.effective_values))
+def _by_destination(markouts: Mapping[str, DigPolygons]) -> pd.DataFrame:
+    """One row for each destination and set of lines."""
+    tables = [lines.by_destination().assign(lines=name) for name, lines in markouts.items()]
+    table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    table.insert(1, "lines", table.pop("lines"))
+    return table
 
 
 def _fault_table(both: MarkoutComparison) -> pd.DataFrame:

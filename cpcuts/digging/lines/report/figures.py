@@ -16,14 +16,6 @@ def side_by_side(markouts: Mapping[str, DigPolygons]) -> pd.DataFrame:
     return table.drop(columns=["tonnes", *["misrouted"] * int(plants < 2)])
 
 
-def by_destination(markouts: Mapping[str, DigPolygons]) -> pd.DataFrame:
-    """One row for each destination and set of lines."""
-    tables = [lines.by_destination().assign(lines=name) for name, lines in markouts.items()]
-    table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-    table.insert(1, "lines", table.pop("lines"))
-    return table
-
-
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """For JSON, which has no NaN."""
     return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -17,12 +17,12 @@ from cpcuts.digging.lines.places import Places
 from cpcuts.digging.lines.valuing import DigPolygons
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report.layout import LAYOUT
-from cpcuts.digging.report.plan import bench_page, destination_layer
+from cpcuts.digging.report.plan import destination_layer
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import widest_places
 from cpcuts.report.layers import Layer, draw_key, standard_layers
-from cpcuts.report.maps import MOST_BENCHES, plan_extent, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_head
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes
 from cpcuts.report.text import scope, significant
 from cpcuts.report.theme import INK, MUTED, plain, style
@@ -61,7 +61,12 @@ def plot_straightened(
     if grade:
         draw_key(keys[0], grade)
     stake = Line2D([], [], marker="o", color=INK, mfc="white", ms=4, label="stake")
-    draw_key(keys[-1], _destinations(model), [stake, *_narrow_key(narrow)], columns=5)
+    draw_key(
+        keys[-1],
+        destination_layer(model, after.destination),
+        [stake, *_narrow_key(narrow)],
+        columns=5,
+    )
     return picture
 
 
@@ -90,7 +95,7 @@ def plot_comparison(comparison: MarkoutComparison, our_name: str, facts: Sequenc
         _number_costliest(both, places, cost, here[cost[here] > 0][: LAYOUT.most_numbered])
     gap_key = Patch(fc="white", ec="#b9c0c8", hatch="....", label="not covered")
     marks = [*_narrow_key(comparison.narrow), *[gap_key] * bool(comparison.gaps)]
-    draw_key(keys[0], _destinations(model), marks, columns=6)
+    draw_key(keys[0], destination_layer(model, ours.destination), marks, columns=6)
     keys[1].set_axis_off()
     draw_key(keys[2], costs)
     keys[2].text(0.5, 0.3, "Value lost; below 0, yours earns more", ha="center", va="top", size=8.5)
@@ -98,7 +103,7 @@ def plot_comparison(comparison: MarkoutComparison, our_name: str, facts: Sequenc
 
 
 def _top_benches(model: BlockModel, weight: Callable[[int], float]) -> list[int]:
-    return sorted(sorted(model.benches, key=weight)[-MOST_BENCHES:], reverse=True)
+    return sorted(sorted(model.benches, key=weight)[-MAP_LAYOUT.most_benches :], reverse=True)
 
 
 def _page(
@@ -106,7 +111,7 @@ def _page(
 ) -> tuple[Figure, list[list[Axes]], list[Axes], float]:
     """Empty panels at one scale, their keys, and a weight of line that suits them."""
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
-    picture, panels, keys = bench_page(model, shown, titles, extent)
+    picture, panels, keys = bench_page(model, shown, titles, len(model.benches) > 1)
     where = scope(list(model.benches))
     where += f", of which {len(shown)} shown" * (len(shown) < len(model.benches))
     write_head(picture, f"{plain(model.title, 40)}, {where}: {subject}", facts)
@@ -114,15 +119,11 @@ def _page(
     return picture, panels, keys, float(np.clip(110 / blocks_across, 0.5, 1.3))
 
 
-def _destinations(model: BlockModel) -> Layer:
-    return destination_layer(model, np.arange(len(model.destinations)))
-
-
 def _fill(axes: Axes, polygons: DigPolygons, bench: int) -> np.ndarray:
     """Colour a bench's polygons by destination, as far as the outline, and return their shapes."""
-    here = polygons.bench == bench
+    here, layer = polygons.bench == bench, destination_layer(polygons.model, polygons.destination)
     shapes = clip(polygons.shapes[here], polygons.bench[here], polygons.model.outline)
-    fill_shapes(axes, shapes, list(_destinations(polygons.model).paint(polygons.destination[here])))
+    fill_shapes(axes, shapes, list(layer.paint(np.flatnonzero(here))))
     return shapes
 
 

@@ -69,7 +69,7 @@ def describe_straightening(
     stopped = "Straightening was stopped early, so its lines have more corners than they need."
     return Addition(
         summary={"straightened": summary},
-        terminal=[Text(line) for line in ("", outcome, width)],
+        terminal=[Text(outcome), Text(width)],
         columns=columns,
         tables={"stakes": stakes} | ({"narrow": narrow.table("destination")} if narrow else {}),
         pictures={"straightened": chart},
