@@ -47,6 +47,7 @@ from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.io.project.opening import Project
 from cpcuts.mine.synthetic import DEMO_BLAST
 from cpcuts.regions.engine import compile_region_kernels
+from cpcuts.regions.parameters import RegionParameters
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
 from cpcuts.report.folder import RunFolder
@@ -63,6 +64,7 @@ class DigParameters:
 
     demo_width: float = 8  # For the synthetic blast, if none is given.
     straightening_share: float = 0.25  # Of a time limit.
+    regions: RegionParameters = field(default_factory=RegionParameters)
     straightening: StraighteningParameters = field(default_factory=StraighteningParameters)
     movement: MovementParameters = field(default_factory=MovementParameters)
     advice: AdviceParameters = field(default_factory=AdviceParameters)
@@ -177,7 +179,8 @@ class DigJob(Job[DigResult]):
 
         The widest goes first. Its answer is a warm start for the next, which can dig it too.
         """
-        shovels, found, notes = self.shovels, list[Markout](), []
+        shovels, search, engine = self.shovels, self.search, self.tuning.regions
+        found, notes = list[Markout](), []
         varied = int(np.argmax([len(set(widths)) > 1 for widths in zip(*shovels, strict=True)]))
         widest_first = sorted(shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())
         for done, shovel in enumerate(widest_first):
@@ -185,7 +188,7 @@ class DigJob(Job[DigResult]):
             width = shovel[varied]
             told = _prefixed(listener, f"Width {width}") if len(shovels) > 1 else listener
             try:
-                found.append(mark_out(self.blast, shovel, self.search, share, told, *found[-1:]))
+                found.append(mark_out(self.blast, shovel, search, engine, share, told, *found[-1:]))
             except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
                 if shovel == shovels[0]:
                     raise
@@ -200,10 +203,10 @@ class DigJob(Job[DigResult]):
             return Addition()
         from cpcuts.digging.movement.report import describe_movement
 
-        drilled = replace(self.blast, model=self.movement.drilled)
+        drilled, engine = replace(self.blast, model=self.movement.drilled), self.tuning.regions
         told = _prefixed(listener, "Unmoved rock")
         try:
-            unmoved = mark_out(drilled, markout.widths, self.search, budget, told)
+            unmoved = mark_out(drilled, markout.widths, self.search, engine, budget, told)
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
             return Addition(notes=["There are no unmoved lines to compare with. " + _reason(error)])
         return describe_movement(self.movement, markout, unmoved.within_outline())

@@ -24,6 +24,7 @@ from cpcuts.errors import InfeasibleError, Message, NoSolutionError
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
+from cpcuts.regions.parameters import RegionParameters
 from cpcuts.regions.problem import RegionProblem, Regions
 
 
@@ -31,6 +32,7 @@ def mark_out(
     blast: Blast,
     shovel: Shovel,
     search: Search,
+    parameters: RegionParameters,
     budget: Budget,
     listener: Listener,
     start: Markout | None = None,
@@ -56,6 +58,7 @@ def mark_out(
             seed=search.seed,
             start=None if start is None or blast.overhang else start.destination[rows],
             listener=report,
+            parameters=parameters,
         )
         if regions.labels is None:
             raise _failure(blast, regions, budget)

@@ -64,7 +64,7 @@ class DigOutcome:
             "seconds": self.seconds,
             **totals(markout),
             "destinations": destinations,
-            "benches": [_bench_record(markout, bench) for bench in markout.benches],
+            "benches": [_bench_record(markout, result) for result in markout.benches],
             **{key: entry for step in self.additions for key, entry in step.summary.items()},
             "parameters": dict(self.parameters),
             "columns": dict(model.roles),

@@ -110,7 +110,7 @@ def _initial_state(bench: BenchData, parameters: MoveParameters) -> LineState:
         slack=bench.slack,
         widths=bench.widths,
         block=np.array(bench.block, dtype=float),
-        interaction_range=max(1.0, 2 * (parameters.radius + parameters.reach) * bench.widths.max()),
+        interaction_range=2 * (parameters.radius + parameters.reach) * max(bench.widths.max(), 1.0),
         parameters=parameters,
     )
 
@@ -145,8 +145,7 @@ def _tiles(
 ) -> Iterator[tuple[Ints, Ints]]:
     """The corners that can move in each tile, and the sides within range of all that they move."""
     size = max(parameters.tile_widths * lines.widths.max(), parameters.tile_blocks)
-    margin = max(lines.interaction_range, 2 * (lines.parameters.radius + lines.parameters.reach))
-    margin += 8 * stride
+    margin = lines.interaction_range + 8 * stride
     can_move = (lines.sides_at[:, 0] >= 0) & (lines.is_free | lines.slide.any(axis=1))
     corners = np.flatnonzero(can_move)
     tile = (lines.current[corners] // size).astype(int) @ (1, 2**20)
