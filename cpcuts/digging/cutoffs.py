@@ -9,7 +9,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.digging.options import Named
-from cpcuts.errors import Flag, InputError, Message, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.mine.model import DUMP_AND_PLANT, BlockModel, Destination
 
 _USUAL_NAMES = {
@@ -84,9 +84,10 @@ def _with_cutoffs(model: BlockModel, cutoffs: Cutoffs) -> BlockModel:
             else replace(realisations, margins=None)
         )
     # What the reader said of ore, waste and values was said without these cut-offs.
-    flag = str(Flag("cutoff"))
-    notes = [note for note in model.notes if flag not in note] + [cutoffs.in_words(element)]
-    warnings = [text for text in model.warnings if flag not in text and "[economics]" not in text]
+    notes = [note for note in model.notes if "cutoff" not in Message.of(note).options]
+    notes.append(cutoffs.in_words(element))
+    warnings = [text for text in model.warnings if "cutoff" not in Message.of(text).options]
+    warnings = [text for text in warnings if "[economics]" not in text]
     if model.values is not None or model.given_destination is not None:
         notes.append("The cut-offs stand in place of the model's own values and destinations.")
     if cutoffs.grades[0] > grade.max() or cutoffs.grades[-1] <= grade.min():
