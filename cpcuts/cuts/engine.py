@@ -1,29 +1,33 @@
-"""The default engine: search for cuts, price the blocks for a bound, and let CP-SAT close the gap.
+"""The default engine: simulated annealing for the cuts, and column generation for their bound.
 
-`docs/method.md` explains the stages. All work is counted, in sweeps, nodes and CP-SAT's
-deterministic time, so that a seed and an effort decide the result unless the clock cuts in.
+Column generation solves the LP relaxation of a set-partitioning formulation, with box-step
+stabilisation. Subset-row inequalities strengthen it. Reduced-cost fixing then leaves few enough
+columns for CP-SAT to close the gap, or on a large piece, large-neighbourhood search narrows it. For
+the value objective, logic-based Benders decomposition chooses the destinations first.
+
+`docs/method.md` has the details. All work is counted, in sweeps, nodes and CP-SAT's deterministic
+time, so that a seed and an effort decide the result unless the clock cuts in.
 """
 
 import math
 import time
 from functools import partial
 
-import numpy as np
-
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import DUAL_ROUNDING, PROOF_TOLERANCE
 from cpcuts.cuts.carving.limits import can_carve
+from cpcuts.cuts.exact.benders import BendersDecomposition
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.destinations import DestinationModel
+from cpcuts.cuts.exact.cut_and_price import CutAndPrice
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
+from cpcuts.cuts.exact.neighbourhood_search import NeighbourhoodSearch
+from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.exact.pricing import can_price, coverable
-from cpcuts.cuts.exact.proof import promising_cuts, prove
-from cpcuts.cuts.exact.recombine import Pool
-from cpcuts.cuts.exact.relaxation import Relaxation, plain_certificate
-from cpcuts.cuts.exact.soft_relaxation import SoftRelaxation
-from cpcuts.cuts.exact.tightening import Tightening
+from cpcuts.cuts.exact.reduced_cost_fixing import close_gap, promising_columns
+from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
+from cpcuts.cuts.exact.smoothed_master import SmoothedColumnGeneration
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.tiling import is_vast
 from cpcuts.cuts.layout import BenchLayout
@@ -33,31 +37,28 @@ from cpcuts.cuts.regions import ValueRegions, suits_regions
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
 
-# Up to this many blocks, the default effort includes a proof: for a piece, and for a satellite.
-_SMALL, _TINY = 150, 40
-# What an effort of 1 allows. Work is in CP-SAT's deterministic seconds, and nodes are of pricing.
-_PROOF_CUTS, _PROOF_WORK, _WORK_A_BLOCK = 40_000, 3.0, 5e-4
-_ROUNDS_SMALL, _ROUNDS_LARGE = 80, 4
-_NODES_SMALL, _NODES_A_BLOCK = 10_000_000, 2_000
-# Tightening is for pieces of up to so many blocks, once the doubt is this share of the gap.
-_MOST_TO_TIGHTEN, _CONVERGED = 1_200, 0.02
-_NEAR_THE_REGIONS = 2e-3
-# A stage that is out of time still reads all pairs about so often. For large cuts that is seconds.
-_PASSES_TO_WIND_UP = 3
 
-
-def optimise(problem: Problem, search: Search, budget: Budget, listener: Listener) -> Solution:
+def optimise(
+    problem: Problem,
+    search: Search,
+    budget: Budget,
+    listener: Listener,
+    parameters: EngineParameters = DEFAULTS,
+) -> Solution:
     """`--mode cop` with the default formulation."""
-    by_regions = suits_regions(problem)
+    by_regions, pricing = suits_regions(problem), parameters.column_generation.pricing
     without_pairs = by_regions and can_carve(problem) and problem.has_large_cuts
-    blocks = placeable(problem) if without_pairs else coverable(problem, budget)
+    blocks = placeable(problem) if without_pairs else coverable(problem, budget, pricing)
     if not len(blocks):
         return Solution.all_remnants(problem)
-    part = problem.subset(blocks)
-    regions = ValueRegions(part, search, budget.share(0.5), listener) if by_regions else None
-    if regions is not None and without_pairs:
-        return regions.solution(budget).spread(blocks, len(problem))
-    return Engine(part, search, budget, listener, regions).run().spread(blocks, len(problem))
+    part, regions = problem.subset(blocks), None
+    if by_regions:
+        work = budget.share(parameters.regions_share)
+        regions = ValueRegions(part, search, work, listener, parameters.regions)
+        if without_pairs:
+            return regions.solution(budget).spread(blocks, len(problem))
+    engine = Engine(part, search, budget, listener, regions, parameters)
+    return engine.run().spread(blocks, len(problem))
 
 
 class Engine:
@@ -70,55 +71,61 @@ class Engine:
         budget: Budget,
         listener: Listener,
         regions: ValueRegions | None = None,
+        parameters: EngineParameters = DEFAULTS,
     ) -> None:
-        self._budget, self._listener, self._regions = budget, listener, regions
-        # Proving a satellite of a large bench would take long and barely narrow the bench's gap.
-        satellite = len(problem) < problem.bench_size / 10
-        self._small = len(problem) <= (_TINY if satellite else _SMALL)
+        self._problem, self._budget, self._listener = problem, budget, listener
+        self._regions, self._parameters, start = regions, parameters, None
+        satellite = len(problem) < problem.bench_size / parameters.satellite_ratio
+        small = parameters.small_satellite_blocks if satellite else parameters.small_blocks
+        self._small, self._medium = len(problem) <= small, len(problem) <= parameters.medium_blocks
         self._open_ended = budget.timed and search.effort is None
-        start = None if regions is None else regions.cuts(search.effort or 1, budget.share(0.5))
+        self._is_pure_value = not problem.objective.similarity
+        if regions is not None:
+            start = regions.cuts(search.effort or 1, budget.share(parameters.carving_share))
         listener(Progress("annealing"))
-        self._local = LocalSearch(problem, search, budget.share(0.8), start, listener)
+        work = budget.share(parameters.first_search_share)
+        self._local = LocalSearch(problem, search, work, start, listener, parameters.local_search)
         self.graph, self.best = self._local.graph, self._local.best
-        self.relaxation: Relaxation | None = None
-        self._tightening: Tightening | None = None
+        self._large = is_vast(self.graph, parameters.local_search.tiling)
+        self._generation: Relaxation | None = None
+        self._cut_and_price: CutAndPrice | None = None
+        self._benders: BendersDecomposition | None = None
         # No solution has fewer remnants than this; None where there is no solution at all.
-        self.least_remnants: int | None = 0
-        self._bound = math.inf
-        self._destinations: DestinationModel | None = None
-        started = time.perf_counter()
-        self._plain = plain_certificate(self.graph)
-        self._winding_up = _PASSES_TO_WIND_UP * (time.perf_counter() - started)
-        self._magnitude = float(np.abs(self._plain.prices.blocks).sum())
+        self._least_remnants: int | None = 0
+        self._bound, started = math.inf, time.perf_counter()
+        self._best_partners = best_partners_certificate(self.graph)
+        self._winding_up = parameters.passes_to_wind_up * (time.perf_counter() - started)
+        self._magnitude = self._best_partners.duals.magnitude
         self._scale_of_moves = float(self._local.scale.sum())
 
     def run(self) -> Solution:
         """Work at the given effort; with only a time limit, go on at doubling effort."""
         effort = self._local.effort
-        work = self._budget.share(0.9 if self._is_pure_value else 1)
+        work = self._budget.share(self._parameters.value_share if self._is_pure_value else 1)
         work = work.at_most(self._budget.remaining() - self._winding_up)
-        self._pass(effort, work)
-        while self._open_ended and not (work.expired() or self._settled):
-            effort = min(2 * effort, 64)
-            self._pass(effort, work)
+        self._run_stages(effort, work)
+        while self._open_ended and not (work.expired() or self._solved):
+            effort = min(2 * effort, self._parameters.max_effort)
+            self._run_stages(effort, work)
         return self._solution()
 
-    def _pass(self, effort: float, budget: Budget) -> None:
+    def _run_stages(self, effort: float, budget: Budget) -> None:
+        tuning = self._parameters
         if effort <= 1 and self._is_near_the_regions(budget):
             return
-        self._anneal(effort, budget.share(0.4))
-        if self._provable(effort) or self._closed or self.best.layout.missing:
-            self._minimise_remnants(effort, budget.share(0.3))
+        self._anneal(effort, budget.share(tuning.restart_share))
+        if self._provable(effort) or self._gap_closed or self.best.layout.missing:
+            self._minimise_remnants(effort, budget.share(tuning.remnant_share))
         if self._is_pure_value and not self.best.layout.missing:
-            self._decide_destinations(effort, budget.share(0.6))
-        if self.best.layout.missing or self._settled:
+            self._decide_destinations(effort, budget.share(tuning.benders_share))
+        if self.best.layout.missing or self._solved:
             return
-        self._price(effort, budget.share(0.7))
-        self._tighten(effort, budget.share(0.75))
+        self._generate_columns(effort, budget.share(tuning.column_generation_share))
+        self._add_subset_rows(effort, budget.share(tuning.cut_and_price_share))
         if not self._small:
-            self._recombine(effort, budget)
+            self._search_neighbourhoods(effort, budget)
         if self._provable(effort):
-            self._prove(effort, budget)
+            self._fix_by_reduced_cost(effort, budget)
 
     def _is_near_the_regions(self, budget: Budget) -> bool:
         """Whether their cuts lose so little that the other stages have next to nothing to gain."""
@@ -126,14 +133,18 @@ class Engine:
         if self._regions is None or self._small or layout.missing or layout.remnants:
             return False
         self._bound = min(self.bound, self._regions.bound(0, budget))
-        return self.bound - layout.objective <= _NEAR_THE_REGIONS * self._magnitude
+        return self._gap <= self._parameters.near_regions_gap * self._magnitude
 
     def _provable(self, effort: float) -> bool:
-        return self._small or (effort > 1 and len(self.graph.key) <= _SMALL * math.sqrt(effort))
+        most = self._parameters.small_blocks * math.sqrt(effort)
+        return self._small or (effort > 1 and len(self._problem) <= most)
+
+    def _affords_cp_sat(self, effort: float, budget: Budget) -> bool:
+        return effort >= self._parameters.min_cp_sat_effort and not budget.expired()
 
     def _anneal(self, effort: float, budget: Budget) -> None:
-        # On a vast piece a second run all but never wins, so the default effort leaves it out.
-        for _ in range(int(min(effort, 8)) - is_vast(self.graph)):
+        # On a large component a second run all but never wins, so the default effort leaves it out.
+        for _ in range(int(min(effort, self._parameters.max_restarts)) - self._large):
             if not budget.expired():
                 self._report("annealing")
                 self._local.restart(budget)
@@ -141,120 +152,110 @@ class Engine:
 
     def _minimise_remnants(self, effort: float, budget: Budget) -> None:
         """CP-SAT places the remnants that search has left, or proves that it cannot."""
-        if self._fewest_remnants or budget.expired() or effort < 0.5:
+        if self._has_fewest_remnants or not self._affords_cp_sat(effort, budget):
             return
         self._report("placing remnants")
         start = None if self.best.layout.missing else self.best.layout.labels
-        labels, least = fewest_remnants(self._local.problem, budget, start, _PROOF_WORK * effort)
-        if least is None or self.least_remnants is None:
-            self.least_remnants = None
-        else:
-            self.least_remnants = max(least, self.least_remnants)
+        work, known = self._parameters.proof_work * effort, self._least_remnants
+        labels, least = fewest_remnants(self._problem, budget, start, work, self._parameters.direct)
+        self._least_remnants = None if least is None or known is None else max(least, known)
         if labels is not None:
             self.best.offer(BenchLayout.of(self.graph, labels))
 
     def _decide_destinations(self, effort: float, budget: Budget) -> None:
-        remnants = self.best.layout.remnants
+        tuning, remnants = self._parameters, self.best.layout.remnants
         if self._regions is not None:
             self._bound = min(self.bound, self._regions.bound(remnants, budget))
             if not self._provable(effort):
                 return
-        if self._closed or budget.expired() or effort < 0.5:
+        if self._gap_closed or not self._affords_cp_sat(effort, budget):
             return
-        if self._destinations is None or self._destinations.remnants != remnants:
-            self._destinations = DestinationModel(self._local.problem, self.graph, remnants)
-        model, blocks = self._destinations, len(self.graph.key)
-        work = effort * (_PROOF_WORK if self._small else _WORK_A_BLOCK * blocks)
-        ruled_out = True
-        while ruled_out and work > 0 and not (self._closed or budget.expired()):
+        if self._benders is None or self._benders.remnants != remnants:
+            self._benders = BendersDecomposition(self._problem, self.graph, remnants, tuning)
+        by_size = tuning.benders_work_per_block * len(self._problem)
+        work, ruled_out = effort * (tuning.proof_work if self._small else by_size), True
+        while ruled_out and work > 0 and not (self._gap_closed or budget.expired()):
             self._report("choosing destinations")
-            work = model.refine(work, budget.share(0.8))
-            self._bound = min(self._bound, model.bound)
-            if model.choice is None:
+            work = self._benders.solve_master(work, budget.share(tuning.benders_master_share))
+            self._bound = min(self._bound, self._benders.bound)
+            if self._benders.choice is None:
                 return
-            labels, ruled_out = model.cut_regions(budget)
+            labels, ruled_out = self._benders.solve_subproblems(budget)
             self._local.adopt(labels, budget)
 
-    def _price(self, effort: float, budget: Budget) -> None:
-        rounds = int((_ROUNDS_SMALL if self._small else _ROUNDS_LARGE) * effort)
+    def _generate_columns(self, effort: float, budget: Budget) -> None:
+        tuning, layout = self._parameters, self.best.layout
+        rounds = int((tuning.small_rounds if self._small else tuning.large_rounds) * effort)
         if budget.expired() or not rounds:
             return
-        blocks = len(self.graph.key)
-        if self.relaxation is None or self.relaxation.remnants != self.best.layout.remnants:
+        if self._generation is None or self._generation.remnants != layout.remnants:
             if not can_price(self.graph):
                 return
-            kind = SoftRelaxation if is_vast(self.graph) else Relaxation
-            self.relaxation = kind(
-                self.graph, self.best.layout, self._annealed_cuts(), self._local.scale
-            )
-            self._tightening = None
-        relaxation = self.relaxation
-        allowance = _NODES_SMALL if self._small else _NODES_A_BLOCK * blocks
-        nodes = relaxation.nodes + allowance * effort
-        searching = budget.share(0.7)
-        for done in range(rounds):
-            if searching.expired() or relaxation.nodes > nodes or self._priced_enough(relaxation):
+            smoothed = partial(SmoothedColumnGeneration, smoothing=tuning.smoothing)
+            start = self.graph, layout, self._annealed_cuts(), self._local.scale
+            method = smoothed if self._large else Relaxation
+            self._generation, self._cut_and_price = method(*start, tuning.column_generation), None
+        generation, by_size = self._generation, tuning.nodes_per_block * len(self._problem)
+        nodes = generation.nodes + (tuning.small_nodes if self._small else by_size) * effort
+        searching = budget.share(tuning.rounds_share)
+        # Once cut-and-price has begun, its bound is lower than any that more rounds could give.
+        for done in range(rounds if self._cut_and_price is None else 0):
+            converged = self._gap_closed or generation.converged(tuning.converged_gap * self._gap)
+            if converged or searching.expired() or generation.nodes > nodes:
                 break
             self._report("pricing", done / rounds)
-            relaxation.advance(searching)
-        if not relaxation.exhaustive:
-            relaxation.certify(
-                int(_NODES_A_BLOCK * effort), budget, partial(self._report, "bounding")
-            )
+            generation.advance(searching)
+        if not generation.priced_exactly:
+            tick = partial(self._report, "repairing duals")
+            generation.repair_duals(int(tuning.nodes_per_block * effort), budget, tick)
 
-    def _priced_enough(self, relaxation: Relaxation) -> bool:
-        """More rounds are in vain once the prices are far surer than the gap is wide."""
-        if self._tightening is not None:  # Its bound is lower than any that these could give.
-            return True
-        gap = self.bound - self.best.layout.objective
-        return self._closed or relaxation.converged(gap / 500)
-
-    def _tighten(self, effort: float, budget: Budget) -> None:
-        """Fees on triples lower the bound, and the cuts that they favour are often better too."""
-        relaxation = self.relaxation
-        if effort <= 1 or relaxation is None or len(self.graph.key) > _MOST_TO_TIGHTEN:
+    def _add_subset_rows(self, effort: float, budget: Budget) -> None:
+        """The inequalities lower the bound, and rounding their LP often gives better cuts too."""
+        if effort <= 1 or self._generation is None or not self._medium:
             return
-        if self._tightening is None:
-            if not relaxation.converged(_CONVERGED * (self.bound - self.best.layout.objective)):
+        if self._cut_and_price is None:
+            if not self._generation.converged(self._parameters.cut_and_price_gap * self._gap):
                 return
-            self._tightening = Tightening(relaxation, self._local.scale)
+            self._cut_and_price = CutAndPrice(self._generation, self._parameters.cut_and_price)
         for done in range(int(effort)):
-            if self._tightening.stuck or self._closed or budget.expired():
+            if self._cut_and_price.stuck or self._gap_closed or budget.expired():
                 return
-            self._report("tightening", done / effort)
-            self._tightening.advance(self.best.layout, budget)
-            self._bound = min(self._bound, self._tightening.bound)
-            for labels in self._tightening.roundings(self._local.rng):
+            self._report("cut-and-price", done / effort)
+            self._cut_and_price.advance(self.best.layout, budget)
+            self._bound = min(self._bound, self._cut_and_price.bound)
+            for labels in [leaf.rounded(self._local.rng) for leaf in self._cut_and_price.leaves]:
                 self._local.adopt(labels, budget)
 
-    def _recombine(self, effort: float, budget: Budget) -> None:
-        """CP-SAT on windows, with every promising cut that the other stages have come upon."""
-        if self._closed or budget.expired() or effort < 0.5:
+    def _search_neighbourhoods(self, effort: float, budget: Budget) -> None:
+        """Its pool has every promising column that the other stages have come upon."""
+        if self._gap_closed or not self._affords_cp_sat(effort, budget):
             return
-        columns, prices = self._annealed_cuts(), self._plain.prices.blocks
-        if self.relaxation is not None:
-            prices = self.relaxation.prices.blocks
-            columns = Columns.joined(columns, self.relaxation.columns)
-            if effort > 1 and self._tightening is None and not is_vast(self.graph):
-                listed = promising_cuts(self.best, self.relaxation.certificate, budget.share(0.3))
-                columns = Columns.joined(columns, listed)
-        if self._tightening is not None:
-            columns = Columns.joined(columns, self._tightening.promising())
+        tuning, found, duals = self._parameters, [self._annealed_cuts()], self._best_partners.duals
+        if self._generation is not None:
+            duals, certificate = self._generation.duals, self._generation.certificate
+            found.append(self._generation.columns)
+            if self._cut_and_price is not None:
+                found += [leaf.promising() for leaf in self._cut_and_price.leaves]
+            elif effort > 1 and not self._large:
+                listing = budget.share(tuning.promising_share)
+                found.append(promising_columns(self.best, certificate, listing, tuning.fixing))
         # On a larger piece, time is better spent on more windows than on each.
-        depth = effort if len(self.graph.key) <= _MOST_TO_TIGHTEN else 1
-        pool = Pool(columns.distinct(), prices, self._local.scale, depth)
-        for _ in range(math.ceil(min(effort, 4))):
-            self._report("windows")
-            pool.improve(self.best, self._local.rng, budget, partial(self._report, "windows"))
+        pool, depth = Columns.joined(*found).distinct().by_anchor(), effort if self._medium else 1
+        scale, tick = self._local.scale, partial(self._report, "neighbourhood search")
+        search = NeighbourhoodSearch(pool, duals.blocks, scale, depth, tuning)
+        for _ in range(math.ceil(min(effort, tuning.max_window_passes))):
+            tick()
+            search.improve(self.best, self._local.rng, budget, tick)
 
-    def _prove(self, effort: float, budget: Budget) -> None:
-        if self.relaxation is None or self._closed or budget.expired():
+    def _fix_by_reduced_cost(self, effort: float, budget: Budget) -> None:
+        if self._generation is None or self._gap_closed or budget.expired():
             return
-        self._report("proving")
-        most, certificate = int(_PROOF_CUTS * min(effort, 8)), self.relaxation.certificate
-        if self._tightening is not None:
-            certificate = self._tightening.certificate
-        bound = prove(self.best, certificate, most, _PROOF_WORK * effort, budget)
+        self._report("reduced-cost fixing")
+        tuning = self._parameters
+        root = self._cut_and_price.root if self._cut_and_price else self._generation
+        most = int(tuning.proof_columns * min(effort, tuning.max_proof_effort))
+        work = tuning.proof_work * effort
+        bound = close_gap(self.best, root.certificate, most, work, budget, tuning.fixing)
         self._bound = min(self._bound, bound)
 
     @property
@@ -264,33 +265,31 @@ class Engine:
         They only ever get fewer, once there are enough cuts. Until then, any block may be one.
         """
         if self.best.layout.missing:
-            return self._plain.bound(self.graph, len(self.graph.key))
+            return self._best_partners.bound(self.graph, len(self._problem))
         if self._bound == math.inf:
-            self._bound = self._plain.bound(self.graph, self.best.layout.remnants)
-        if self.relaxation is not None:
-            self._bound = min(self._bound, self.relaxation.bound)
+            self._bound = self._best_partners.bound(self.graph, self.best.layout.remnants)
+        if self._generation is not None:
+            self._bound = min(self._bound, self._generation.bound)
         scale = max(self._magnitude, self._scale_of_moves)
         return checked_bound(self._bound, self.best.layout.objective, scale, PROOF_TOLERANCE)
 
     @property
-    def _closed(self) -> bool:
+    def _gap(self) -> float:
+        return self.bound - self.best.layout.objective
+
+    @property
+    def _gap_closed(self) -> bool:
         tolerance = PROOF_TOLERANCE if self._is_pure_value else DUAL_ROUNDING
-        return self.bound - self.best.layout.objective <= tolerance * self._magnitude
+        return self._gap <= tolerance * self._magnitude
 
     @property
-    def _fewest_remnants(self) -> bool:
+    def _has_fewest_remnants(self) -> bool:
         layout = self.best.layout
-        if layout.missing:
-            return False
-        return are_fewest(layout.remnants, self.least_remnants)
+        return not layout.missing and are_fewest(layout.remnants, self._least_remnants)
 
     @property
-    def _settled(self) -> bool:
-        return (self._fewest_remnants and self._closed) or self.least_remnants is None
-
-    @property
-    def _is_pure_value(self) -> bool:
-        return not self._local.problem.objective.similarity
+    def _solved(self) -> bool:
+        return (self._has_fewest_remnants and self._gap_closed) or self._least_remnants is None
 
     def _annealed_cuts(self) -> Columns:
         layouts = [self.best.layout, *self._local.runs]
@@ -302,10 +301,10 @@ class Engine:
 
     def _solution(self) -> Solution:
         if self.best.layout.missing:
-            impossible = self.least_remnants is None
-            return Solution.none(len(self.graph.key), "infeasible" if impossible else "unknown")
+            impossible = self._least_remnants is None
+            return Solution.none(len(self._problem), "infeasible" if impossible else "unknown")
         self._local.break_ties(self._budget)
         layout = self.best.layout
-        if self._settled:
+        if self._solved:
             return Solution(layout.labels, "optimal", layout.objective, layout.objective)
         return Solution(layout.labels, "feasible", layout.objective, self.bound)

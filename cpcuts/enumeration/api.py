@@ -3,9 +3,9 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,10 +13,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from cpcuts.api.job import Job
 from cpcuts.api.public import naming_keywords
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
+from cpcuts.base.progress import Listener
+from cpcuts.base.tolerances import DUAL_ROUNDING
 from cpcuts.cuts.problem import Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
@@ -24,19 +27,18 @@ from cpcuts.cuts.solution import Solution
 from cpcuts.enumeration import queries
 from cpcuts.enumeration.batch import MEASURES
 from cpcuts.enumeration.options import ListingOptions
+from cpcuts.enumeration.parameters import DEFAULTS, DISPLAY, EnumerationParameters
 from cpcuts.enumeration.snapshot import restore_blocks, restore_rules
 from cpcuts.enumeration.store import FILE_NAME, Store
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 from cpcuts.io.project.opening import Project
-from cpcuts.report.progress import shown_if_slow
+from cpcuts.report.folder import RunFolder
 from cpcuts.report.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from cpcuts.enumeration.run import Stint
-
-_PLOTTED = 500_000
+    from cpcuts.enumeration.run import RunStatistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,8 @@ class Solutions:
         self.path = _store_path(path)
         self._store = Store(self.path)
         weakref.finalize(self, self._store.close)
-        require(len(self) > 0, f"{self.path} holds no solutions yet. Run 'solve --mode csp' again.")
+        again = Message("Run 'solve {--mode:csp}' again.")
+        require(len(self) > 0, f"{self.path} holds no solutions yet. " + again)
         fact = self._store.fact
         self._rules = fact("rules")
         self._project = Project(restore_blocks(fact("blocks"), fact("name"), fact("synthetic")))
@@ -103,7 +106,7 @@ class Solutions:
 
     def to_frame(self) -> pd.DataFrame:
         """The measures of every solution, indexed by its number. A million take 56 MB."""
-        return pd.concat(queries.tables(self._store))
+        return queries.sample(self._store, None)
 
     @naming_keywords
     def best(self, count: int = 10, by: str = "objective") -> pd.DataFrame:
@@ -140,10 +143,10 @@ class Solutions:
         """The histogram of the objective, and similarity against value."""
         from cpcuts.enumeration.report.plot import plot_solutions
 
-        shown = queries.sample(self._store, _PLOTTED)
+        shown = queries.sample(self._store, DISPLAY.max_plotted)
         marked = ["similarity", "value"] if shown["value"].notna().any() else ["similarity"]
-        leaders = {measure: self.best(1, measure) for measure in marked}
-        return plot_solutions(shown, len(self), leaders, self._title, self._settings.objective.name)
+        best = {measure: self.best(1, measure) for measure in marked}
+        return plot_solutions(shown, len(self), best, self._title, self._settings.objective.name)
 
     @property
     def _ranked(self) -> bool:
@@ -177,8 +180,8 @@ class Solutions:
             f"There is no solution {number}. They are numbered from 0 to {len(self) - 1}.",
         )
         first, batch = self._store.batch_with(number)
-        objective, bound = float(batch.measures[number - first, 0]), self._optimum
-        is_best = bound is not None and objective >= bound - 1e-12 * abs(bound)
+        objective, bound = float(batch.objectives[number - first]), self._optimum
+        is_best = bound is not None and objective >= bound - DUAL_ROUNDING * abs(bound)
         status: Any = "optimal" if is_best else "feasible"
         solution = Solution(batch.labels(number - first), status, objective, bound)
         bench = self._rules["bench"]
@@ -187,55 +190,61 @@ class Solutions:
 
 
 class EnumerationResult(Result):
-    """The best solution that an enumeration found, and in `solutions` all the others."""
+    """The best solution that an enumeration found, and in `solutions` all the others.
+
+    Its summary adds `solutions`, `exhausted`, `proven` and its own number, `solution`.
+    """
 
     def __init__(
-        self, solutions: Solutions, project: Project, settings: Settings, stint: "Stint"
+        self,
+        solutions: Solutions,
+        project: Project,
+        settings: Settings,
+        statistics: "RunStatistics",
     ) -> None:
-        self.solutions = solutions
+        self.solutions, self._statistics = solutions, statistics
         self._number = int(solutions.best(1).index[0])
-        checked = solutions._checked(self._number, project, settings)
-        benches = (replace(checked.benches[0], seconds=stint.seconds),)
-        interrupted = stint.ending == "interrupt"
-        super().__init__(
-            replace(checked, benches=benches, seconds=stint.seconds, interrupted=interrupted),
-            project,
-        )
+        checked, seconds = solutions._checked(self._number, project, settings), statistics.seconds
+        benches = (replace(checked.benches[0], seconds=seconds),)
+        interrupted = statistics.ending == "interrupt"
+        checked = replace(checked, benches=benches, seconds=seconds, interrupted=interrupted)
+        super().__init__(checked, project)
 
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        """That of any result, with `solutions`, `exhausted`, `proven` and its own `solution`."""
-        found = self.solutions
-        extra = {"solutions": len(found), "exhausted": found.exhausted, "proven": found.proven}
-        summary = super()._summarise()
-        asked = {name: found._rules[name] for name in ("best", "within")}
-        return (
-            summary
-            | extra
-            | {"solution": self._number, "parameters": summary["parameters"] | asked}
-        )
+    def _summarise(self) -> dict[str, Any]:
+        found, summary = self.solutions, super()._summarise()
+        summary["parameters"] |= {name: found._rules[name] for name in ("best", "within")}
+        listed = {"solutions": len(found), "exhausted": found.exhausted, "proven": found.proven}
+        return summary | listed | {"solution": self._number}
 
 
-def enumerate_project(
-    project: Project, settings: Settings, options: Mapping[str, Any]
-) -> EnumerationResult:
-    """`solve(mode="csp")`. With no `store`, the solutions last as long as the result does."""
-    from cpcuts.enumeration.run import enumerate_bench
+@dataclass(frozen=True, eq=False)
+class EnumerationJob(Job[EnumerationResult]):
+    """`solve(mode="csp")`. With no folder or `store`, the solutions last while they are in use."""
 
-    limits = ListingOptions.from_options(options)
-    folder = "" if limits.store else tempfile.mkdtemp(prefix="cpcuts-")
-    path = _store_path(limits.store or folder)
-    try:
-        with shown_if_slow() as listener:
-            stint = enumerate_bench(project.model, settings, limits, path, listener)
-        solutions = Solutions(path)
-    except BaseException:
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
-    if folder:
-        weakref.finalize(solutions, shutil.rmtree, folder, ignore_errors=True)
-    return EnumerationResult(solutions, project, settings, stint)
+    command = "solve"
+
+    project: Project
+    settings: Settings
+    limits: ListingOptions
+    tuning: EnumerationParameters = DEFAULTS
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> EnumerationResult:
+        from cpcuts.enumeration.run import enumerate_bench
+
+        with ExitStack() as cleanup:
+            if not (place := folder.path / FILE_NAME if folder else self.limits.store):
+                place = tempfile.mkdtemp(prefix="cpcuts-")
+                cleanup.callback(shutil.rmtree, place, ignore_errors=True)
+            path, overwrite = _store_path(place), folder is not None and folder.overwrite
+            request = self.project.model, self.settings, self.limits
+            statistics = enumerate_bench(*request, path, listener, overwrite, self.tuning)
+            solutions = Solutions(path)
+            weakref.finalize(solutions, cleanup.pop_all().close)
+        return EnumerationResult(solutions, self.project, self.settings, statistics)
 
 
 def _store_path(path: str | PathLike[str]) -> Path:

@@ -46,6 +46,10 @@ class Batch:
     def __getitem__(self, rows: Ints) -> Self:
         return replace(self, local=self.local[rows], measures=self.measures[rows])
 
+    @property
+    def objectives(self) -> Floats:
+        return self.measures[:, 0]
+
     def labels(self, row: int) -> Ints:
         """One solution's labels for the whole bench."""
         labels = self.fixed.copy()
@@ -64,12 +68,8 @@ class Batch:
 
     @classmethod
     def unpacked(cls, labels: bytes, measures: bytes) -> Self:
-        fixed, local = (array.astype(np.int64) for array in _unpack(labels))
-        return cls(fixed, np.flatnonzero(fixed == REMNANT), local, unpack_measures(measures))
-
-
-def unpack_measures(measures: bytes) -> Floats:
-    return _unpack(measures)[0]
+        fixed, local = (array.astype(np.int64) for array in unpack(labels))
+        return cls(fixed, np.flatnonzero(fixed == REMNANT), local, *unpack(measures))
 
 
 def _measure(model: BlockModel, problem: Problem, solutions: Ints) -> Floats:
@@ -108,6 +108,6 @@ def _pack(*arrays: np.ndarray) -> bytes:
     return packed.getvalue()
 
 
-def _unpack(packed: bytes) -> list[np.ndarray]:
+def unpack(packed: bytes) -> list[np.ndarray]:
     with np.load(io.BytesIO(packed)) as arrays:
         return list(arrays.values())

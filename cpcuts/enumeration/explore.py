@@ -1,7 +1,11 @@
-"""One task: find a solution in a part, then list all that agree with it but for one patch."""
+"""Exploring one part: find a solution in it, then enumerate a neighbourhood of that solution.
 
+As in large-neighbourhood search, most cuts are fixed and the rest, the patch, are left open. Each
+task starts from a fresh random solution, which keeps the list varied.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -15,18 +19,9 @@ from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.enumeration.batch import Batch
 from cpcuts.enumeration.listing import list_part
+from cpcuts.enumeration.parameters import PatchParameters
 from cpcuts.enumeration.parts import Decision, Part
 from cpcuts.mine.model import BlockModel
-
-# CP-SAT keeps a clause for each solution that it lists. Short listings keep it quick and small.
-MOST_A_PART = 8_000
-# Deterministic seconds for listing a patch, and at first for finding a solution.
-_LISTING_WORK = 4.0
-_FINDING_WORK = 2.0
-# A try at repair for every so many blocks, as on few blocks CP-SAT is as quick.
-_BLOCKS_A_REPAIR, _MOST_REPAIRS = 12, 20
-_SHRINK = 0.85
-_PLACES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +43,7 @@ class PartTask:
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class PartResult:
     """All the solutions that agree with a part and with `chain`. No batch: the part is empty.
 
     Attributes:
@@ -60,9 +55,8 @@ class Finding:
     shrunk: int = 0
 
 
-class Explorer(Protocol):
-    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
-        """None where it gave up, knowing no solution and no proof that there is none."""
+# It returns None where it gave up, knowing no solution and no proof that there is none.
+Explorer = Callable[[PartTask, Budget], PartResult | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,28 +66,31 @@ class PatchExplorer:
     model: BlockModel
     problem: Problem
     remnants: int
+    parameters: PatchParameters
 
-    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
-        part = Part.whole(self.problem).given(task.decisions)
+    def __call__(self, task: PartTask, budget: Budget) -> PartResult | None:
+        tuning, part = self.parameters, Part.whole(self.problem).given(task.decisions)
         rng = np.random.default_rng([task.seed, task.number, task.tries])
         known = self._by_repair(part, rng, budget) if task.known is None else task.known[part.free]
         if known is None:
-            # Each try gets more work, and room to pass over more rings with islands.
-            work, most = _FINDING_WORK * 2 ** min(task.tries, 20), 8 ** min(task.tries, 4)
+            work = tuning.finding_work * 2 ** min(task.tries, tuning.max_doublings)
+            most = min(tuning.candidate_growth**task.tries, tuning.max_candidates)
             search = {"random_seed": int(rng.integers(2**31)), "max_deterministic_time": work}
             found = list_part(part, self.remnants, most, budget, **search)
             if not len(found.labels):
-                return Finding() if found.complete else None
+                return PartResult() if found.complete else None
             known = found.labels[0]
-        return self._around(part, known, task.patch, _nearness(part.problem, known, rng), budget)
+        ranks = _distance_ranks(part.problem, known, tuning.centres, rng)
+        return self._around(part, known, task.patch, ranks, budget)
 
     def _by_repair(self, part: Part, rng: np.random.Generator, budget: Budget) -> Ints | None:
         """Random shapes made valid: quicker than CP-SAT, and at home on a bench of any size."""
-        problem = part.problem
-        for _ in range(min(len(problem) // _BLOCKS_A_REPAIR, _MOST_REPAIRS)):
+        problem, tuning = part.problem, self.parameters
+        for _ in range(min(len(problem) // tuning.blocks_per_repair, tuning.max_repairs)):
             if budget.expired():
                 break
-            found = repair(problem, _random_shapes(problem, rng), int(rng.integers(2**31)), budget)
+            shapes = _random_shapes(problem, rng.uniform(*tuning.shape_sizes), rng)
+            found = repair(problem, shapes, int(rng.integers(2**31)), budget)
             labels, valid = found.labels, found.status in ("feasible", "optimal")
             if valid and remnant_count(labels) == self.remnants and part.admits(labels):
                 return labels
@@ -101,37 +98,33 @@ class PatchExplorer:
 
     def _around(
         self, part: Part, known: Ints, patch: float, ranks: Ints, budget: Budget
-    ) -> Finding:
+    ) -> PartResult:
         """List the patch, or a smaller one if it holds too many: at worst, `known` alone."""
-        shrunk, search = 0, {"search_branching": cp_model.FIXED_SEARCH}
+        shrunk, tuning = 0, self.parameters
+        search = {
+            "search_branching": cp_model.FIXED_SEARCH,
+            "max_deterministic_time": tuning.listing_work,
+        }
         while patch >= 2 and not budget.expired():
-            chain = [part.on_bench(step) for step in _closing_in(known, ranks, int(patch))]
+            chain = [part.on_bench(step) for step in _fix_outside_patch(known, ranks, int(patch))]
             leaf = part.given(chain)
-            found = list_part(
-                leaf,
-                self.remnants,
-                MOST_A_PART,
-                budget,
-                max_deterministic_time=_LISTING_WORK,
-                **search,
-            )
+            found = list_part(leaf, self.remnants, tuning.max_solutions, budget, **search)
             if found.complete:
-                return Finding(
-                    chain, Batch.of(self.model, self.problem, leaf, found.labels), shrunk
-                )
-            patch, shrunk = _SHRINK * min(patch, len(leaf.free)), shrunk + 1
+                batch = Batch.of(self.model, self.problem, leaf, found.labels)
+                return PartResult(chain, batch, shrunk)
+            patch, shrunk = tuning.shrink * min(patch, len(leaf.free)), shrunk + 1
         return replace(only_solution(self.model, self.problem, part, known), shrunk=shrunk)
 
 
-def only_solution(model: BlockModel, problem: Problem, part: Part, known: Ints) -> Finding:
-    """The finding that fixes every cut of a part's known solution."""
+def only_solution(model: BlockModel, problem: Problem, part: Part, known: Ints) -> PartResult:
+    """The result that fixes every cut of a part's known solution."""
     chain = [part.on_bench(Decision(cut)) for cut in groups(known)]
     leaf = part.given(chain)
     remnants = np.full((1, len(leaf.free)), REMNANT)
-    return Finding(chain, Batch.of(model, problem, leaf, remnants))
+    return PartResult(chain, Batch.of(model, problem, leaf, remnants))
 
 
-def _closing_in(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
+def _fix_outside_patch(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
     """Decisions that `known` agrees with, and that leave about `patch` blocks open.
 
     Each row of `ranks` offers a place. The one whose nearest cuts fill the patch best is taken, and
@@ -142,12 +135,12 @@ def _closing_in(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
     nearest = np.array([ranks[:, cut].min(axis=1) for cut in cuts]).reshape(-1, len(ranks))
     orders = nearest.T.argsort()
     counts = np.maximum(2, (sizes[orders].cumsum(axis=1) <= patch).sum(axis=1))
-    room = patch - (sizes[orders] * (np.arange(len(cuts)) < counts[:, None])).sum(axis=1)
-    place = np.where(room >= 0, room, patch - room).argmin()
+    unfilled = patch - (sizes[orders] * (np.arange(len(cuts)) < counts[:, None])).sum(axis=1)
+    place = np.where(unfilled >= 0, unfilled, patch - unfilled).argmin()
     near, far = ([cuts[cut] for cut in side] for side in np.split(orders[place], [counts[place]]))
     # The first is what the rest of the part goes without. A large cut is rare, and little missed.
     chain = [Decision(cut) for cut in sorted(far, key=len, reverse=True)]
-    if room[place] < 0:
+    if unfilled[place] < 0:
         rank = ranks[place]
         edge = np.sort(rank[np.concatenate(near)])[patch - 1]
         ends = (cut[rank[cut] >= edge] for cut in near)
@@ -155,19 +148,19 @@ def _closing_in(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
     return chain
 
 
-def _nearness(problem: Problem, known: Ints, rng: np.random.Generator) -> Ints:
+def _distance_ranks(problem: Problem, known: Ints, count: int, rng: np.random.Generator) -> Ints:
     """For some random places where two cuts meet, each block's rank by distance."""
     around = np.append(known, REMNANT)[problem.ring]
     meets = (known != REMNANT) & ((around != REMNANT) & (around != known[:, None])).any(axis=1)
-    places = rng.choice(np.flatnonzero(meets) if meets.any() else len(problem), _PLACES)
+    places = rng.choice(np.flatnonzero(meets) if meets.any() else len(problem), count)
     distances = cdist(problem.cells[places], problem.cells)
     return np.asarray(distances.argsort(kind="stable").argsort())
 
 
-def _random_shapes(problem: Problem, rng: np.random.Generator) -> Ints:
-    """Each block goes to the nearest of some random blocks."""
+def _random_shapes(problem: Problem, fullness: float, rng: np.random.Generator) -> Ints:
+    """Voronoi cells of random blocks, whose mean size lies `fullness` up the allowed range."""
     rules = problem.rules
-    size = rules.min_size + rng.uniform(0.2, 0.7) * (rules.max_size - rules.min_size)
+    size = rules.min_size + fullness * (rules.max_size - rules.min_size)
     count = np.clip(round(len(problem) / size), max(1, rules.min_cuts), rules.max_cuts)
     points = problem.cells * problem.spacing
     return np.asarray(KDTree(rng.permutation(points)[:count]).query(points)[1])

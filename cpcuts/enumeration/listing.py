@@ -1,4 +1,4 @@
-"""Listing the solutions of one part with CP-SAT.
+"""Enumerating the solutions of one part with CP-SAT, on the asymmetric representatives model.
 
 One worker only: with more, CP-SAT skips solutions and still reports that it has seen them all.
 """
@@ -13,8 +13,13 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
-from cpcuts.cuts.exact.direct_model import Assignment, connect_by_corners, fits_by_representative
+from cpcuts.cuts.exact.direct_model import (
+    Assignment,
+    connect_by_euler_number,
+    fits_by_representative,
+)
 from cpcuts.cuts.exact.direct_remnants import are_connected
+from cpcuts.cuts.exact.parameters import DEFAULTS
 from cpcuts.cuts.problem import REMNANT
 from cpcuts.enumeration.parts import Decision, Part
 from cpcuts.milp.cpsat import run_cp_sat
@@ -32,39 +37,41 @@ class Listing:
     complete: bool
 
 
-def list_part(part: Part, remnants: int, most: int, budget: Budget, **parameters: Any) -> Listing:
+def list_part(
+    part: Part, remnants: int, most: int, budget: Budget, **solver_options: Any
+) -> Listing:
     """At most `most` solutions of a part, on the block-to-cut model."""
     problem = part.problem
-    if not fits_by_representative(problem):
+    if not fits_by_representative(problem, DEFAULTS.direct.max_pair_rows):
         return Listing(np.empty((0, len(problem)), dtype=np.int64), complete=False)
     model = Assignment.by_representative(problem)
     model.limit_remnants(remnants)
     if problem.rules.connected:
-        connect_by_corners(model)
+        connect_by_euler_number(model)
     for decision in part.decisions:
         _impose(model, decision)
     program = model.builder.build()
-    found = list_program(program, _reader(model), len(problem), most, budget, **parameters)
+    found = list_program(program, _reader(model), len(problem), most, budget, **solver_options)
     if problem.rules.connected and len(found.labels):
         return Listing(found.labels[are_connected(problem, found.labels)], found.complete)
     return found
 
 
 def list_program(
-    program: Program, read: Reader, blocks: int, most: int, budget: Budget, **parameters: Any
+    program: Program, read: Reader, blocks: int, most: int, budget: Budget, **solver_options: Any
 ) -> Listing:
     """At most `most` solutions of a program whose variables the labels determine."""
-    collector, status = _Collector(read, most), cp_model.UNKNOWN
+    recorder, status = _Recorder(read, most), cp_model.UNKNOWN
     native = NativeModel.of(program, budget)
     if native is not None:
-        parameters = PLAIN_SEARCH | parameters | {"enumerate_all_solutions": True}
-        _, status = run_cp_sat(native.model, budget, collector, **parameters)
-    labels = np.array(collector.solutions, dtype=np.int64).reshape(-1, blocks)
+        solver_options = PLAIN_SEARCH | solver_options | {"enumerate_all_solutions": True}
+        _, status = run_cp_sat(native.model, budget, recorder, **solver_options)
+    labels = np.array(recorder.solutions, dtype=np.int64).reshape(-1, blocks)
     finished = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
     return Listing(labels, finished and len(labels) < most)
 
 
-class _Collector(cp_model.CpSolverSolutionCallback):
+class _Recorder(cp_model.CpSolverSolutionCallback):
     def __init__(self, read: Reader, most: int) -> None:
         super().__init__()
         self.solutions: list[list[int]] = []

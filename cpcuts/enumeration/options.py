@@ -5,11 +5,7 @@ from dataclasses import dataclass
 
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, option
-from cpcuts.errors import require
-
-# The time limit of a run that is given no limit at all.
-DEFAULT_SECONDS = 30
-MAX_BEST = 100_000
+from cpcuts.errors import InputError, Message, require
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?")
 
@@ -23,7 +19,9 @@ def parse_size(size: object) -> int:
         amount = float(found[1]) * (1024 if found[3] else 1000) ** power
     require(
         1e5 <= amount < 1e18,
-        f"--max-disk must be a size of at least 100kB, such as 500MB or 2GB, not '{size}'.",
+        Message("{--max-disk} must be a size of at least 100kB, such as 500MB or 2GB, ")
+        + f"not '{size}'.",
+        size,
     )
     return int(amount)
 
@@ -32,15 +30,17 @@ def _parse_percentage(text: object) -> float:
     if not isinstance(text, str):
         return float(convert("within", text, float))
     found = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) *%?", text.strip().lower())
-    require(found is not None, f"--within must be a percentage, such as 0.5%, not '{text}'.")
-    return float(found[1]) if found else 0.0
+    if found is None:
+        wanted = Message("{--within} must be a percentage, such as 0.5%, ")
+        raise InputError(wanted + f"not '{text}'.", text)
+    return float(found[1])
 
 
 @dataclass(frozen=True)
 class ListingOptions(OptionGroup):
     """The options of `--mode csp`. The limits on the store count earlier runs too."""
 
-    TITLE = "Listing solutions (--mode csp)"
+    TITLE = Message("Listing solutions ({--mode:csp})")
 
     max_solutions: int | None = option(None, "Stop when this many are stored.", above=0)
     max_disk: int | None = option(
@@ -50,7 +50,7 @@ class ListingOptions(OptionGroup):
         parse=parse_size,
         accepts="float | str",
     )
-    best: int | None = option(None, "List only the best N, with a proof.", least=1, most=MAX_BEST)
+    best: int | None = option(None, "List only the best N, with a proof.", least=1, most=100_000)
     within: float | None = option(
         None,
         "List all within this percentage of the optimum.",
@@ -69,17 +69,17 @@ class ListingOptions(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(self.best is None or self.within is None, "Give --best or --within, not both.")
-        require(
-            self.best is None or self.best <= (self.max_solutions or self.best),
-            f"--best {self.best} is above --max-solutions {self.max_solutions}. Leave one out.",
-        )
+        if self.best is not None:
+            require(self.within is None, Message("Give {--best} or {--within}, not both."))
+            above = "{--best:{best}} is above {--max-solutions:{most}}. Leave one out."
+            most = self.max_solutions or self.best
+            require(self.best <= most, Message(above, best=self.best, most=most))
 
     @property
     def ranked(self) -> bool:
         return self.best is not None or self.within is not None
 
-    def seconds(self, time_limit: float | None) -> float | None:
-        """The time limit in force."""
+    def seconds(self, time_limit: float | None, default: float) -> float | None:
+        """The time limit in force. `default` is for a run with no limit at all."""
         bounded = time_limit or self.max_solutions or self.max_disk or self.best
-        return time_limit if bounded else DEFAULT_SECONDS
+        return time_limit if bounded else default

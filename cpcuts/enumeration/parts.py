@@ -1,6 +1,6 @@
-"""Dividing the solutions of a bench into parts that do not overlap.
+"""The partitioning scheme of Murty (1968) and Lawler (1972), which splits a bench's solutions.
 
-A part is the solutions that agree with some decisions. A chain of further decisions a, b, c
+A part is the solutions that agree with some decisions. A chain of branching decisions a, b, c
 divides it into (not a), (a, not b), (a, b, not c) and (a, b, c). The last is listed at once, and
 the others wait their turn.
 """
@@ -59,7 +59,7 @@ class Part:
         """The part that is left after more decisions, which are in the numbering of the bench.
 
         The cuts that they fix come from a solution that agrees with every earlier decision. So
-        a decision that touches such a cut is settled.
+        a decision that touches such a cut already holds.
         """
         fixed, cuts = self.fixed.copy(), [step.blocks for step in chain if step.fixes_a_cut]
         for cut in cuts:

@@ -16,24 +16,25 @@ from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Mode, Settings
+from cpcuts.enumeration.collector import Collector
 from cpcuts.enumeration.explore import Explorer, PatchExplorer
-from cpcuts.enumeration.harvest import Harvest
+from cpcuts.enumeration.k_best import KBestSearch
 from cpcuts.enumeration.options import ListingOptions
-from cpcuts.enumeration.ranked import Leaders
+from cpcuts.enumeration.parameters import EnumerationParameters
 from cpcuts.enumeration.snapshot import describe_blocks, describe_rules, restore_blocks
 from cpcuts.enumeration.store import ROOT, Store, StoreFullError, as_json
-from cpcuts.errors import InfeasibleError, InputError, NoSolutionError, require
+from cpcuts.errors import Flag, InfeasibleError, InputError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 
 Ending = Literal["finished", "time", "solutions", "disk", "interrupt", "unproven"]
 
 
 @dataclass(frozen=True)
-class Stint:
-    """How one run went. `before` counts the solutions of earlier runs."""
+class RunStatistics:
+    """How one run went. `earlier_solutions` were in the store when it began."""
 
     ending: Ending
-    before: int
+    earlier_solutions: int
     seconds: float
 
 
@@ -43,8 +44,9 @@ def enumerate_bench(
     limits: ListingOptions,
     path: Path,
     listener: Listener,
-    overwrite: bool = False,
-) -> Stint:
+    overwrite: bool,
+    parameters: EnumerationParameters,
+) -> RunStatistics:
     """Add solutions to the store at `path`. `overwrite` lets one of another request be replaced."""
     bench = _only_bench(model, settings)
     problem = Problem.of_bench(model, bench, settings)
@@ -61,20 +63,22 @@ def enumerate_bench(
     mode: Mode = "cop" if limits.ranked else "anneal"
     settings = replace(settings, search=replace(settings.search, mode=mode))
     compile_kernels(settings.search, listener)
-    run = _Run(facts, settings, limits, listener)
+    run = _Run(facts, settings, limits, listener, parameters)
     with stop_on_interrupt(run.budget.stop):
         ending = run.resume(path) if resuming else run.begin(path)
-    return Stint(ending, run.before, time.monotonic() - run.began)
+    return RunStatistics(ending, run.earlier, time.monotonic() - run.began)
 
 
 def _only_bench(model: BlockModel, settings: Settings) -> int:
     benches = settings.benches or tuple(model.benches)
     known = f"{model.name} has benches {min(model.benches)} to {max(model.benches)}"
-    require(len(benches) == 1, f"--mode csp takes one bench. Give one --bench: {known}.")
+    advice = Message("{--mode:csp} takes one bench. Give one {--bench}: {known}.", known=known)
+    require(len(benches) == 1, advice)
     require(benches[0] in model.benches, f"Bench {benches[0]} has no blocks: {known}.")
     require(
         settings.similarity.below_penalty == 1,
-        "--below-penalty needs the cuts of the bench below, and --mode csp takes one bench alone.",
+        Message("{--below-penalty} needs the cuts of the bench below, ")
+        + Message("and {--mode:csp} takes one bench alone."),
     )
     return benches[0]
 
@@ -94,105 +98,115 @@ def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
             return not ranked or store.fact("optimum") is not None
         if overwrite:
             return False
-    flags = ", ".join(f"--{name.replace('_', '-')}" for name in changed)
+    other = "another " + Message(", ").join(map(Flag, changed)) if changed else "other block data"
     raise InputError(
-        f"{path} holds solutions for {f'another {flags}' if changed else 'other block data'}. To "
-        "resume it, give what it was started with. Or choose another --out, or add --overwrite."
+        Message("{path} holds solutions for {other}. ", path=path, other=other)
+        + "To resume it, give what it was started with. "
+        + Message("Or choose another {--out}, or add {--overwrite}.")
     )
 
 
+@dataclass
 class _Run:
     """The work of one command. It sees the bench as the store records it."""
 
-    def __init__(
-        self, facts: dict[str, Any], settings: Settings, limits: ListingOptions, listener: Listener
-    ) -> None:
-        self.facts, self.search, self.limits = facts, settings.search, limits
+    facts: dict[str, Any]
+    settings: Settings
+    limits: ListingOptions
+    listener: Listener
+    tuning: EnumerationParameters
+
+    def __post_init__(self) -> None:
+        facts, self.search = self.facts, self.settings.search
         self.model = restore_blocks(facts["blocks"], facts["name"], facts["synthetic"])
-        self.problem = Problem.of_bench(self.model, facts["rules"]["bench"], settings)
-        self.budget = Budget.of(limits.seconds(self.search.time_limit))
-        self.listener = counting_down(listener, self.budget.deadline)
-        self.began, self.before = time.monotonic(), 0
+        self.problem = Problem.of_bench(self.model, facts["rules"]["bench"], self.settings)
+        seconds = self.limits.seconds(self.search.time_limit, self.tuning.default_seconds)
+        self.budget, self.began, self.earlier = Budget.of(seconds), time.monotonic(), 0
+        self.listener = counting_down(self.listener, self.budget.deadline)
 
     def begin(self, path: Path) -> Ending:
         start = self._first_solution()
         facts = self.facts | {"remnants": remnant_count(start)}
         if self.limits.ranked:
             return self._begin_ranked(path, facts, start)
-        with closing(Store.create(path, facts)) as store:
-            explorer = PatchExplorer(self.model, self.problem, remnant_count(start))
-            return self._harvest(store, explorer, start)
+        with closing(Store.create(path, facts, self.tuning.store)) as store:
+            return self._collect(store, self._patch_explorer(store), start)
 
     def resume(self, path: Path) -> Ending:
-        with closing(Store(path)) as store:
-            self.before = len(store)
+        with closing(Store(path, self.tuning.store)) as store:
+            self.earlier = len(store)
             explorer: Explorer | None = None
             if not self.limits.ranked:
-                explorer = PatchExplorer(self.model, self.problem, store.fact("remnants"))
+                explorer = self._patch_explorer(store)
             elif self.limits.within is not None and not store.finished:
-                explorer = self._within(self._leaders(store.batch_with(0)[1].labels(0)))
-            return self._harvest(store, explorer, None)
+                explorer = self._within(self._k_best_search(store.batch_with(0)[1].labels(0)))
+            return self._collect(store, explorer, None)
 
     def _first_solution(self) -> Ints:
         """A good solution, with a number of remnants that is proven to be the least."""
         search = replace(self.search, effort=self.search.effort or 1.0)
-        share = 0.6 if self.limits.ranked else 0.25
+        share = self.tuning.optimum_share if self.limits.ranked else self.tuning.start_share
         found = solve_problem(self.problem, search, self.budget.share(share), self.listener)
         start = found.labels if found.status in ("optimal", "feasible") else None
         self.listener(Progress("proving the fewest remnants"))
         labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
         if least is None:
             raise InfeasibleError(
-                "No way to cut this bench has as many cuts as --min-cuts asks for. "
-                "Lower it, or allow smaller cuts."
+                Message("No way to cut this bench has as many cuts as {--min-cuts} asks for. ")
+                + "Lower it, or allow smaller cuts."
             )
         if labels is not None and are_fewest(remnant_count(labels), least):
             return labels
         if self.budget.stop.is_set():
             raise KeyboardInterrupt
-        remedy = "Raise --time-limit" if self.budget.expired() else "Allow smaller cuts"
+        remedy = Message("Raise {--time-limit}") if self.budget.expired() else "Allow smaller cuts"
         raise NoSolutionError(
-            f"Only solutions with the fewest remnants are listed, and that number (at least "
-            f"{least}) is not proven. {remedy}, or use --mode cop."
+            "Only solutions with the fewest remnants are listed, and that number "
+            + Message("(at least {least}) is not proven. ", least=least)
+            + Message("{remedy}, or use {--mode:cop}.", remedy=remedy)
         )
 
     def _begin_ranked(self, path: Path, facts: dict[str, Any], start: Ints) -> Ending:
-        leaders, explorer = self._leaders(start), None
+        k_best, explorer = self._k_best_search(start), None
         uncuttable = remnant_count(start) == len(start)
-        proven = uncuttable or leaders.prove(self.limits.best or 1, self.budget, self.listener)
+        proven = uncuttable or k_best.prove(self.limits.best or 1, self.budget, self.listener)
         if proven and not uncuttable and self.limits.within is not None:
-            explorer = self._within(leaders)
+            explorer = self._within(k_best)
             proven = explorer is not None
-        facts["optimum"] = leaders.objective if proven else None
-        with closing(Store.create(path, facts)) as store:
+        facts["optimum"] = k_best.objective if proven else None
+        with closing(Store.create(path, facts, self.tuning.store)) as store:
             if explorer is not None:
-                return self._harvest(store, explorer, leaders.found.labels(0))
+                return self._collect(store, explorer, k_best.found.labels(0))
             store.limit_size(self.limits.max_disk)
-            store.settle(ROOT, [], leaders.found, None)
+            store.complete_part(ROOT, [], k_best.found, None)
             return "finished" if proven else self._why_stopped(store)
 
-    def _leaders(self, start: Ints) -> Leaders:
+    def _patch_explorer(self, store: Store) -> Explorer:
+        return PatchExplorer(self.model, self.problem, store.fact("remnants"), self.tuning.patch)
+
+    def _k_best_search(self, start: Ints) -> KBestSearch:
         self.listener(Progress("pricing"))
-        return Leaders(self.model, self.problem, start)
+        return KBestSearch(self.model, self.problem, start, self.tuning.k_best)
 
-    def _within(self, leaders: Leaders) -> Explorer | None:
-        slack = abs(leaders.objective) * (self.limits.within or 0) / 100
-        return leaders.above(leaders.objective - slack, self.budget)
+    def _within(self, k_best: KBestSearch) -> Explorer | None:
+        gap = abs(k_best.objective) * (self.limits.within or 0) / 100
+        return k_best.above(k_best.objective - gap, self.budget)
 
-    def _harvest(self, store: Store, explorer: Explorer | None, known: Ints | None) -> Ending:
+    def _collect(self, store: Store, explorer: Explorer | None, known: Ints | None) -> Ending:
         most, best = self.limits.max_solutions, store.best_objective()
 
         def report(objective: float) -> None:
             nonlocal best
             count, best = len(store), objective if best is None else max(best, objective)
-            rate = (count - self.before) / (time.monotonic() - self.began)
+            rate = (count - self.earlier) / (time.monotonic() - self.began)
             self.listener(Progress(f"{count:,} solutions, {rate:,.0f} a second", objective=best))
 
         try:
             store.limit_size(self.limits.max_disk)
             store.release_surplus(most)
             if explorer is not None:
-                Harvest(store, explorer, self.search, most, self.budget, report).run(known)
+                work = store, explorer, self.search, most, self.budget
+                Collector(*work, report, self.tuning.collector).run(known)
         except StoreFullError:
             if not len(store):
                 raise

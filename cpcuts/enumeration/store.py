@@ -18,9 +18,10 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.files import atomic
-from cpcuts.enumeration.batch import MEASURES, Batch, unpack_measures
+from cpcuts.enumeration.batch import MEASURES, Batch, unpack
+from cpcuts.enumeration.parameters import DEFAULTS, StoreParameters
 from cpcuts.enumeration.parts import Decision
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 
 FILE_NAME = "solutions.sqlite"
 FORMAT_VERSION = 1
@@ -28,11 +29,7 @@ ROOT = 1
 
 _APPLICATION_ID = int.from_bytes(b"CPCT")
 _PAGE_BYTES = 4096
-# Left free on the disk, for the journal and the result files.
-_RESERVE_BYTES = 20_000_000
-# The largest part goes first. Its size is put at its open blocks, less this for each exclusion.
-_EXCLUSION = 0.25
-_GIVING_UP = 8.0
+_HOW_TO_WRITE = Message("'solve {--mode:csp}' writes one.")
 
 _SCHEMA = f"""
 PRAGMA page_size = {_PAGE_BYTES};
@@ -64,11 +61,13 @@ class StoreFullError(InputError):
 class Store:
     """An open store. Several processes may use one file at once."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        require(path.is_file(), f"There is no store at {path}. 'solve --mode csp' writes one.")
-        with self._explaining():
-            self._db = sqlite3.connect(path, 60, isolation_level=None, check_same_thread=False)
+    def __init__(self, path: Path, parameters: StoreParameters = DEFAULTS.store) -> None:
+        self.path, self._parameters = path, parameters
+        require(path.is_file(), f"There is no store at {path}. " + _HOW_TO_WRITE)
+        with self._translating_errors():
+            self._db = sqlite3.connect(
+                path, parameters.lock_seconds, isolation_level=None, check_same_thread=False
+            )
         try:
             self._check_format()
         except InputError:
@@ -76,7 +75,7 @@ class Store:
             raise
 
     @classmethod
-    def create(cls, path: Path, facts: Mapping[str, Any]) -> Self:
+    def create(cls, path: Path, facts: Mapping[str, Any], parameters: StoreParameters) -> Self:
         """A store in which the whole bench waits. It takes the place of any other at `path`."""
         database = sqlite3.connect(":memory:", isolation_level=None)
         database.executescript(_SCHEMA)
@@ -87,7 +86,7 @@ class Store:
             scratch.write_bytes(database.serialize())
             Path(f"{path}-journal").unlink(missing_ok=True)  # It would be played into the new file.
         database.close()
-        return cls(path)
+        return cls(path, parameters)
 
     def close(self) -> None:
         self._db.close()
@@ -108,7 +107,8 @@ class Store:
 
     def limit_size(self, most_bytes: int | None) -> None:
         """Make SQLite itself refuse to pass this size, or to fill the disk."""
-        room = self.path.stat().st_size + shutil.disk_usage(self.path).free - _RESERVE_BYTES
+        free = shutil.disk_usage(self.path).free - self._parameters.reserve_bytes
+        room = self.path.stat().st_size + free
         pages = min(room, most_bytes or room) // _PAGE_BYTES
         self._query(f"PRAGMA max_page_count = {int(np.clip(pages, 1, 2**32 - 2))}")
 
@@ -123,9 +123,10 @@ class Store:
 
     def postpone(self, number: int) -> None:
         change = "tries = tries + 1, priority = priority - ?"
-        self._query(f"UPDATE parts SET {change} WHERE number = ?", _GIVING_UP, number)
+        penalty = self._parameters.failure_penalty
+        self._query(f"UPDATE parts SET {change} WHERE number = ?", penalty, number)
 
-    def settle(
+    def complete_part(
         self, number: int, chain: list[Decision], batch: Batch | None, most: int | None
     ) -> None:
         """Replace a waiting part by the parts that `chain` leaves, and add the batch at its end."""
@@ -135,7 +136,8 @@ class Store:
                 return
             self._query("UPDATE parts SET priority = NULL WHERE number = ?", number)
             for step in chain:
-                self._add_part(number, step, holds=False, priority=priority - _EXCLUSION)
+                excluded = priority - self._parameters.exclusion_penalty
+                self._add_part(number, step, holds=False, priority=excluded)
                 number = self._add_part(number, step, holds=True, priority=None)
                 priority -= len(step.blocks)
             if batch is not None:
@@ -160,14 +162,14 @@ class Store:
 
     def measures(self, first: int) -> Floats:
         [(packed,)] = self._query("SELECT measures FROM batches WHERE first = ?", first)
-        with self._explaining():
-            return unpack_measures(packed)
+        with self._translating_errors():
+            return unpack(packed)[0]
 
     def batch_with(self, solution: int) -> tuple[int, Batch]:
         """The batch that holds a solution, and the number of its first."""
         holder = "FROM batches WHERE first <= ? ORDER BY first DESC LIMIT 1"
         [(first, *packed)] = self._query(f"SELECT first, labels, measures {holder}", solution)
-        with self._explaining():
+        with self._translating_errors():
             return first, Batch.unpacked(*packed)
 
     def _add_part(self, parent: int, step: Decision, holds: bool, priority: float | None) -> int:
@@ -204,7 +206,7 @@ class Store:
     def _check_format(self) -> None:
         require(
             self._query("PRAGMA application_id") == [(_APPLICATION_ID,)],
-            f"{self.path} is not a store of solutions. 'solve --mode csp' writes one.",
+            f"{self.path} is not a store of solutions. " + _HOW_TO_WRITE,
         )
         [(version,)] = self._query("PRAGMA user_version")
         require(
@@ -215,25 +217,24 @@ class Store:
 
     def _query(self, statement: str, *arguments: Any) -> list[Any]:
         """All the rows at once, so that a slow reader never holds up a run."""
-        with self._explaining():
+        with self._translating_errors():
             return self._db.execute(statement, arguments).fetchall()
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         self._query("BEGIN IMMEDIATE")
-        with self._explaining(), self._db:
+        with self._translating_errors(), self._db:
             yield
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.DatabaseError, zipfile.BadZipFile, zlib.error) as error:
             kind = getattr(error, "sqlite_errorname", "")
             if kind in ("SQLITE_FULL", "SQLITE_IOERR_WRITE", "SQLITE_IOERR_FSYNC"):
-                raise StoreFullError(
-                    f"There is no room for {self.path}. Free some space, or raise --max-disk."
-                ) from None
+                remedy = Message("Free some space, or raise {--max-disk}.")
+                raise StoreFullError(f"There is no room for {self.path}. " + remedy) from None
             raise InputError(
                 f"Cannot use {self.path}: {error}. If it is damaged, or no store of solutions, "
                 "move it away and run again."

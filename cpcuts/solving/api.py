@@ -51,9 +51,9 @@ def solve(
     """
     project, settings, listing = prepare_solve(source, {**options, "mode": mode})
     if settings.search.mode == "csp":
-        from cpcuts.enumeration.api import enumerate_project
+        from cpcuts.enumeration.api import EnumerationJob
 
-        return enumerate_project(project, settings, listing)
+        return EnumerationJob(project, settings, ListingOptions.from_options(listing)).run()
     return SolveJob(project, settings).run()
 
 

@@ -1,5 +1,6 @@
 """Each partition exactly once, against brute force and the known counts of Newman1."""
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -13,16 +14,25 @@ import cpcuts
 from brute_force import Bench, all_partitions, partition_of, random_case
 from cpcuts.base.parallel import open_workers
 from cpcuts.cuts.settings import Settings
-from cpcuts.enumeration import explore, harvest, ranked
-from cpcuts.enumeration.api import enumerate_project
-from cpcuts.enumeration.store import Store
+from cpcuts.enumeration import collector
+from cpcuts.enumeration.api import EnumerationJob
+from cpcuts.enumeration.batch import Batch
+from cpcuts.enumeration.options import ListingOptions
+from cpcuts.enumeration.parameters import (
+    DEFAULTS,
+    EnumerationParameters,
+    KBestParameters,
+    PatchParameters,
+)
 from cpcuts.io.project.opening import Project
+from listing import patches_of, solve_tuned
 from mines import random_mine
 
 COUNTS = [
     *[(2, "default", 3), (3, "default", 45), (4, "default", 78), (5, "default", 893)],
     *[(2, "paper", 3), (3, "paper", 131), (4, "paper", 196), (5, "paper", 3109)],
 ]
+WORKERS_AT_ONCE = {"tasks_before_workers": 0, "tasks_while_workers_start": 0}
 
 
 def listed(solutions):
@@ -32,12 +42,13 @@ def listed(solutions):
     return found
 
 
-def run_case(seed, **options):
+def run_case(seed, tuning=DEFAULTS, **options):
     """Brute force's partitions and the enumeration's result, which is None if infeasible."""
     model, settings = random_case(seed)
     expected = all_partitions(model, settings)
     try:
-        return expected, enumerate_project(Project(model), settings, options)
+        limits = ListingOptions.from_options(options)
+        return expected, EnumerationJob(Project(model), settings, limits, tuning).run()
     except cpcuts.InfeasibleError:
         # Rules that would leave a whole bench, or what a cut count cannot hold, are refused too.
         assert not expected or frozenset() in expected or settings.rules.max_cuts
@@ -45,10 +56,9 @@ def run_case(seed, **options):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_brute_force_agrees(seed, patch_of, monkeypatch):
-    patch_of(20 if seed % 2 else 11)
-    monkeypatch.setattr(explore, "MOST_A_PART", 8000 if seed % 6 else 60)
-    expected, result = run_case(seed)
+def test_brute_force_agrees(seed):
+    patch = PatchParameters(max_solutions=8000 if seed % 6 else 60)
+    expected, result = run_case(seed, replace(patches_of(20 if seed % 2 else 11), patch=patch))
     if result is not None:
         assert listed(result.solutions) == pytest.approx(expected, rel=1e-9)
         assert (result.solutions.exhausted, result.status) == (True, "optimal")
@@ -67,9 +77,9 @@ def test_brute_force_agrees_on_the_best(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 12, 14, 19, 20])
-def test_brute_force_agrees_on_all_near_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(ranked, "MOST_A_PART", 10)
-    expected, result = run_case(seed, within="25%")
+def test_brute_force_agrees_on_all_near_the_optimum(seed):
+    tuning = EnumerationParameters(k_best=KBestParameters(max_solutions=10))
+    expected, result = run_case(seed, tuning, within="25%")
     best = max(expected.values())
     near = {cuts: score for cuts, score in expected.items() if score >= best - abs(best) / 4}
     assert listed(result.solutions) == pytest.approx(near)
@@ -86,23 +96,23 @@ def test_a_ring_and_an_island_are_not_listed_as_one_cut():
 
 
 @pytest.mark.parametrize(("bench", "preset", "count"), COUNTS)
-def test_newman_counts_after_a_kill(newman, bench, preset, count, tmp_path, patch_of, monkeypatch):
+def test_newman_counts_after_a_kill(newman, bench, preset, count, tmp_path, monkeypatch):
     """The first process dies in the middle of a transaction."""
     options = {"bench": bench, "preset": preset, "mode": "csp", "workers": 1, "store": tmp_path}
     cpcuts.solve(newman, **options | {"bench": 2, "store": None})  # Compile before forking.
-    patch_of({2: 6, 3: 13, 4: 15, 5: 19}[bench])
-    add_batch = Store._add_batch
+    tuning = patches_of({2: 6, 3: 13, 4: 15, 5: 19}[bench])
+    packed, batches = Batch.packed, itertools.count(1)
 
-    def die_on_second_batch(store, *arguments):
-        second = len(store) > 0
-        add_batch(store, *arguments)
-        if second:
+    def die_on_second_batch(batch):
+        """By then its part is crossed off."""
+        if next(batches) == 2:
             os.kill(os.getpid(), signal.SIGKILL)
+        return packed(batch)
 
     with monkeypatch.context() as doomed:
-        doomed.setattr(Store, "_add_batch", die_on_second_batch)
+        doomed.setattr(Batch, "packed", die_on_second_batch)
         process = multiprocessing.get_context("fork").Process(
-            target=cpcuts.solve, args=(newman,), kwargs=options
+            target=solve_tuned, args=(newman, tuning), kwargs=options
         )
         process.start()
         process.join()
@@ -110,32 +120,27 @@ def test_newman_counts_after_a_kill(newman, bench, preset, count, tmp_path, patc
     kept = listed(cpcuts.Solutions(tmp_path))
     assert not cpcuts.Solutions(tmp_path).exhausted
 
-    patch_of(22)
-    solutions = cpcuts.solve(newman, **options).solutions
+    solutions = solve_tuned(newman, patches_of(22), **options).solutions
     assert (len(listed(solutions)), solutions.exhausted) == (count, True)
     assert list(listed(solutions))[: len(kept)] == list(kept)
 
 
-def test_newman_counts_on_two_workers(newman, tmp_path, patch_of, monkeypatch):
-    monkeypatch.setattr(harvest, "_TASKS_BEFORE_WORKERS", 0)
-    monkeypatch.setattr(harvest, "_TASKS_WHILE_WORKERS_START", 0)
+def test_newman_counts_on_two_workers(newman, tmp_path, monkeypatch):
     with open_workers(2) as workers:  # One pool for all, as starting it takes seconds.
         for bench, preset, count in COUNTS:
-            patch_of({2: 6, 3: 14, 4: 16, 5: 20}[bench])
+            tuning = patches_of({2: 6, 3: 14, 4: 16, 5: 20}[bench], **WORKERS_AT_ONCE)
             fresh = replace(workers, stop=replace(workers.stop, path=tmp_path / f"{bench}{preset}"))
-            monkeypatch.setattr(harvest, "open_workers", lambda *_, pool=fresh: nullcontext(pool))
-            result = cpcuts.solve(newman, bench=bench, preset=preset, mode="csp", workers=2)
+            monkeypatch.setattr(collector, "open_workers", lambda *_, pool=fresh: nullcontext(pool))
+            result = solve_tuned(newman, tuning, bench=bench, preset=preset, workers=2)
             assert (len(listed(result.solutions)), result.solutions.exhausted) == (count, True)
 
 
-def test_newman_count_on_dask(newman, patch_of, monkeypatch):
+def test_newman_count_on_dask(newman):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(harvest, "_TASKS_BEFORE_WORKERS", 0)
-    monkeypatch.setattr(harvest, "_TASKS_WHILE_WORKERS_START", 0)
-    patch_of(14)
+    tuning = patches_of(14, **WORKERS_AT_ONCE)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
-        result = cpcuts.solve(newman, bench=3, mode="csp", scheduler=cluster.scheduler_address)
+        result = solve_tuned(newman, tuning, bench=3, scheduler=cluster.scheduler_address)
     assert (len(listed(result.solutions)), result.solutions.exhausted) == (45, True)
 
 

@@ -1,5 +1,6 @@
 """Limits, resuming, refusals and questions."""
 
+import gc
 import json
 import os
 import shutil
@@ -15,9 +16,11 @@ import pytest
 
 import cpcuts
 from cpcuts import cli
-from cpcuts.enumeration import options, queries, store
+from cpcuts.enumeration import queries, store
 from cpcuts.enumeration.options import ListingOptions
+from cpcuts.enumeration.parameters import EnumerationParameters
 from cpcuts.enumeration.store import Store
+from listing import patches_of, solve_tuned
 from mines import random_mine
 
 MINE = random_mine(1, (5, 3, 1), fill=1.0)
@@ -26,6 +29,10 @@ RULES = {"min_size": 3, "max_size": 7, "mode": "csp", "workers": 1}
 
 def solve(model=MINE, **options):
     return cpcuts.solve(model, **RULES | options)
+
+
+def solve_in_patches(blocks, **options):
+    return solve_tuned(MINE, patches_of(blocks), **RULES | options)
 
 
 def rows(solutions):
@@ -50,35 +57,33 @@ def mine_file(tmp_path):
     return tmp_path / "mine.csv"
 
 
-def test_raising_max_solutions_goes_on_with_no_gap(tmp_path, everything, patch_of):
-    patch_of(13)
+def test_raising_max_solutions_goes_on_with_no_gap(tmp_path, everything):
     before = []
     for most in (1, 7, 7, 30):
-        result = solve(store=tmp_path, max_solutions=most)
+        result = solve_in_patches(13, store=tmp_path, max_solutions=most)
         assert (result.summary["solutions"], result.summary["exhausted"]) == (most, False)
         assert rows(result.solutions)[: len(before)] == before
         before = rows(result.solutions)
-    assert sorted(rows(solve(store=tmp_path).solutions)) == sorted(rows(everything))
+    assert sorted(rows(solve_in_patches(13, store=tmp_path).solutions)) == sorted(rows(everything))
 
 
-def test_ctrl_c_keeps_what_was_found(tmp_path, everything, patch_of, monkeypatch):
-    patch_of(13)
-    settle = Store.settle
+def test_ctrl_c_keeps_what_was_found(tmp_path, everything, monkeypatch):
+    complete_part = Store.complete_part
     with monkeypatch.context() as interrupted:
         interrupted.setattr(
-            Store, "settle", lambda *given: (settle(*given), os.kill(os.getpid(), signal.SIGINT))
+            Store,
+            "complete_part",
+            lambda *given: (complete_part(*given), os.kill(os.getpid(), signal.SIGINT)),
         )
-        summary = solve(store=tmp_path).summary
+        summary = solve_in_patches(13, store=tmp_path).summary
     assert (summary["interrupted"], summary["exhausted"]) == (True, False)
-    assert sorted(rows(solve(store=tmp_path).solutions)) == sorted(rows(everything))
+    assert sorted(rows(solve_in_patches(13, store=tmp_path).solutions)) == sorted(rows(everything))
 
 
-def test_a_full_disk_loses_nothing(tmp_path, everything, patch_of, monkeypatch):
-    patch_of(11)
+def test_a_full_disk_loses_nothing(tmp_path, everything, monkeypatch):
     with monkeypatch.context() as full:
         full.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
-        assert not solve(store=tmp_path).solutions.exhausted
-    patch_of(20)
+        assert not solve_in_patches(11, store=tmp_path).solutions.exhausted
     assert sorted(rows(solve(store=tmp_path).solutions)) == sorted(rows(everything))
 
 
@@ -88,16 +93,16 @@ def test_the_store_keeps_to_its_disk_limit(tmp_path):
     assert not solutions.exhausted
 
 
-def test_with_no_limit_a_run_stops_by_itself(monkeypatch):
-    monkeypatch.setattr(options, "DEFAULT_SECONDS", 0.5)
-    assert not solve(random_mine(2, (8, 5, 1), fill=1.0)).solutions.exhausted
-    assert ListingOptions(max_solutions=5).seconds(None) is None
+def test_with_no_limit_a_run_stops_by_itself():
+    brief = EnumerationParameters(default_seconds=0.5)
+    assert not solve_tuned(random_mine(2, (8, 5, 1), fill=1.0), brief, **RULES).solutions.exhausted
+    assert ListingOptions(max_solutions=5).seconds(None, 0.5) is None
 
 
 def test_a_part_that_two_runs_explore_is_stored_once(tmp_path):
     solve(store=tmp_path, max_solutions=5)
     with closing(Store(tmp_path / store.FILE_NAME)) as second:
-        second.settle(store.ROOT, [], second.batch_with(0)[1], None)
+        second.complete_part(store.ROOT, [], second.batch_with(0)[1], None)
         assert len(second) == 5
 
 
@@ -183,6 +188,26 @@ def test_histogram_and_sample_cover_the_store(in_parts):
     sample = queries.sample(in_parts._store, 300)
     assert len(sample) == 300
     assert sample.equals(table.loc[sample.index])
+
+
+def test_the_result_has_what_every_result_has(tmp_path):
+    result = solve(best=3)
+    assert (result.status, result.valid, result.warnings) == ("optimal", True, ())
+    assert result.bound == pytest.approx(result.objective)
+    assert result.gap == pytest.approx(0)
+    assert result.plot().axes
+    saved = json.loads((result.save(tmp_path / "best") / "summary.json").read_text())
+    assert saved["parameters"]["best"] == saved["solutions"] == result.summary["solutions"] == 3
+
+
+def test_a_temporary_store_lasts_as_long_as_its_solutions():
+    solutions = solve(max_solutions=2).solutions
+    folder = solutions.path.parent
+    gc.collect()
+    assert folder.exists()
+    del solutions
+    gc.collect()
+    assert not folder.exists()
 
 
 def test_the_command_line_lists_and_answers(tmp_path, mine_file, capsys):

@@ -1,1 +1,1 @@
-"""Methods that bound, prove and enumerate."""
+"""Column generation, what is built on its dual values, and the published block-to-cut model."""

@@ -43,13 +43,24 @@ class Columns:
         whole_rows = ordered.view(f"V{ordered.itemsize * ordered.shape[1]}").ravel()
         return self[np.sort(np.unique(whole_rows, return_index=True)[1])]
 
+    @property
+    def anchors(self) -> Ints:
+        """Each cut's lowest-numbered block, which stands first."""
+        return self.blocks[:, 0]
+
+    def by_anchor(self) -> Self:
+        return self[np.argsort(self.anchors, kind="stable")]
+
+    def best(self, merits: Floats, count: int) -> Self:
+        return self[np.argsort(-merits, kind="stable")[:count]]
+
     def renumbered(self, numbers: Ints) -> Self:
         """The same cuts, with `numbers[b]` in place of each block b."""
         return type(self)(np.append(numbers, -1)[self.blocks], self.scores)
 
-    def profits(self, prices: Floats) -> Floats:
-        """Each score less the prices of the cut's blocks."""
-        return np.asarray(self.scores - np.append(prices, 0)[self.blocks].sum(axis=1))
+    def reduced_costs(self, duals: Floats) -> Floats:
+        """Each score less the dual values of the cut's blocks."""
+        return np.asarray(self.scores - np.append(duals, 0)[self.blocks].sum(axis=1))
 
     def incidence(self, blocks: int) -> csc_array:
         """A row a block and a column a cut."""

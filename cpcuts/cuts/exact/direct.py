@@ -1,4 +1,4 @@
-"""Solving the paper's block-to-cut model: the reference to check against, and the baseline."""
+"""The published block-to-cut model on CP-SAT or SCIP: the reference, and the baseline."""
 
 from dataclasses import replace
 
@@ -9,9 +9,8 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import PROOF_TOLERANCE
-from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel
+from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel, set_hint
 from cpcuts.cuts.exact.direct_model import (
-    MAX_PAIR_ROWS,
     Assignment,
     connect_by_flow,
     label_count,
@@ -19,11 +18,12 @@ from cpcuts.cuts.exact.direct_model import (
     maximise_value,
 )
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
-from cpcuts.cuts.problem import REMNANT, Problem
+from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
+from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
-from cpcuts.errors import require
+from cpcuts.errors import Message, require
 from cpcuts.milp import backends
 from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
@@ -32,32 +32,39 @@ from cpcuts.milp.program import Program
 _SCIP_RESOLUTION = 1e-7
 
 
-def solve_direct(problem: Problem, search: Search, budget: Budget, start: Ints | None) -> Solution:
+def solve_direct(
+    problem: Problem,
+    search: Search,
+    budget: Budget,
+    start: Ints | None,
+    parameters: DirectParameters = DEFAULTS.direct,
+) -> Solution:
     """The fewest remnants, then the best objective. `start` is a valid labelling, or None."""
-    refuse_too_large(problem)
+    refuse_too_large(problem, parameters)
     start = start if search.warm_start else None
-    labels, least = fewest_remnants(problem, budget.share(0.5), start, work=np.inf)
+    first_stage = budget.share(parameters.remnant_share)
+    labels, least = fewest_remnants(problem, first_stage, start, np.inf, parameters)
     if labels is None or least is None:
-        nothing = np.full(len(problem), REMNANT)
-        return Solution(nothing, "infeasible" if least is None else "unknown", 0.0)
+        return Solution.none(len(problem), "infeasible" if least is None else "unknown")
     found, bound = None, None
     if not budget.expired():
         model, program = paper_model(problem, remnant_count(labels))
         hint = None if start is None else complete_hint(model, program, labels, budget)
-        back_end = _on_scip if search.solver == "scip" else _on_cp_sat
+        back_end = solve_on_scip if search.solver == "scip" else solve_on_cp_sat
         point, bound = back_end(program, hint, budget, search.seed)
         found = None if point is None else model.labels_of(point)
     if found is not None:
         labels = max(found, labels, key=lambda cuts: (-remnant_count(cuts), score(problem, cuts)))
-    return _judged(problem, labels, least, bound)
+    return _with_status(problem, labels, least, bound)
 
 
-def refuse_too_large(problem: Problem) -> None:
+def refuse_too_large(problem: Problem, parameters: DirectParameters = DEFAULTS.direct) -> None:
     rows = label_count(problem) * len(problem) * (len(problem) - 1) // 2
     require(
-        rows <= MAX_PAIR_ROWS,
+        rows <= parameters.max_pair_rows,
         f"The direct model of {len(problem):,} blocks would need {rows:,} constraints on pairs; "
-        f"the limit is {MAX_PAIR_ROWS:,}. Leave out --formulation direct, or set --max-cuts.",
+        f"the limit is {parameters.max_pair_rows:,}. "
+        + Message("Leave out {--formulation:direct}, or set {--max-cuts}."),
     )
 
 
@@ -84,21 +91,21 @@ def complete_hint(
     point, held = np.zeros(len(program)), np.zeros(len(program), dtype=bool)
     point[model.chosen_by(labels)] = 1
     held[model.member] = True
-    rest, _ = _on_cp_sat(program.fixing(held, point), None, replace(budget, threads=1), seed=0)
+    rest, _ = solve_on_cp_sat(program.fixing(held, point), None, replace(budget, threads=1), seed=0)
     if rest is None:
         return None
     point[~held] = rest
     return point
 
 
-def _on_cp_sat(
+def solve_on_cp_sat(
     program: Program, hint: Floats | None, budget: Budget, seed: int
 ) -> tuple[Floats | None, float | None]:
     native = NativeModel.of(program, budget)
     if native is None:
         return None, None
     if hint is not None:
-        native.hint(np.arange(len(hint)), hint)
+        set_hint(native.model, hint)
     solver, status = run_cp_sat(
         native.model, budget, num_workers=budget.threads, random_seed=seed, **SAFE_PRESOLVE
     )
@@ -108,7 +115,7 @@ def _on_cp_sat(
     return np.array(solver.response_proto.solution, dtype=float), bound
 
 
-def _on_scip(
+def solve_on_scip(
     program: Program, hint: Floats | None, budget: Budget, seed: int
 ) -> tuple[Floats | None, float | None]:
     answer = backends.solve(program, "scip", budget, hint=hint, seed=seed)
@@ -118,17 +125,17 @@ def _on_scip(
     return answer.point, answer.bound + sizes[sizes < _SCIP_RESOLUTION * sizes.max()].sum()
 
 
-def _judged(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
+def _with_status(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
     solution = Solution(labels, "feasible", score(problem, labels))
-    plain = _plain_bound(problem)
-    bound = checked_bound(plain if bound is None else bound, solution.objective, scale=plain)
+    trivial = _trivial_bound(problem)
+    bound = checked_bound(trivial if bound is None else bound, solution.objective, scale=trivial)
     closed = bound - solution.objective <= PROOF_TOLERANCE * max(1.0, abs(solution.objective))
     if are_fewest(remnant_count(labels), least) and closed:
         return replace(solution, status="optimal", bound=solution.objective)
     return replace(solution, bound=bound)
 
 
-def _plain_bound(problem: Problem) -> float:
+def _trivial_bound(problem: Problem) -> float:
     """For a solver that had no time: every pair shares a cut, and every block goes its own way."""
     bound = problem.objective.similarity * problem.pair_similarity(*problem.pairs()).sum()
     if problem.values is not None:

@@ -14,7 +14,6 @@ from cpcuts.milp.program import Program
 _ROW_SCALE = 2.0**40
 _OBJECTIVE_SCALE = 2.0**50
 _UNLIMITED = 2.0**60
-_ROWS_BETWEEN_CHECKS = 10_000
 
 # The model by representatives is mostly clauses. Presolve and LPs cost it more than they save.
 PLAIN_SEARCH: dict[str, Any] = {
@@ -55,17 +54,27 @@ class NativeModel:
         values = program.value[scored]
         unit = 1.0 if (values % 1 == 0).all() else np.abs(values).sum() / _OBJECTIVE_SCALE
         weights = (values / unit).round()
-        model.proto.objective.vars.extend(scored.tolist())
-        model.proto.objective.coeffs.extend((-weights).astype(int).tolist())
-        model.proto.objective.scaling_factor = -1  # CP-SAT minimises.
+        set_objective(model, scored, weights)
+        model.proto.objective.scaling_factor = -1
         return cls(model, unit, float(np.abs(values - weights * unit).sum()))
 
-    def hint(self, variables: Ints, values: Floats) -> None:
-        self.model.proto.solution_hint.vars.extend(variables.tolist())
-        self.model.proto.solution_hint.values.extend(values.astype(int).tolist())
+
+def set_hint(model: cp_model.CpModel, values: Floats) -> None:
+    """A value for every variable."""
+    model.proto.solution_hint.vars.extend(range(len(values)))
+    model.proto.solution_hint.values.extend(values.astype(int).tolist())
 
 
-def _add_rows(model: cp_model.CpModel, program: Program, budget: Budget) -> bool:
+def set_objective(model: cp_model.CpModel, variables: Ints, gains: Floats) -> None:
+    """Maximise whole `gains`."""
+    model.proto.objective.vars.extend(variables.tolist())
+    model.proto.objective.coeffs.extend((-gains).astype(int).tolist())  # CP-SAT minimises.
+
+
+def _add_rows(
+    model: cp_model.CpModel, program: Program, budget: Budget, stride: int = 10_000
+) -> bool:
+    """False if the budget has ended, which is checked every `stride` rows."""
     matrix = program.matrix
     row_of = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     scale = np.ones(matrix.shape[0])
@@ -80,7 +89,7 @@ def _add_rows(model: cp_model.CpModel, program: Program, budget: Budget) -> bool
     variables, starts = matrix.indices.tolist(), matrix.indptr.tolist()
     constraints = model.proto.constraints
     for row, domain in enumerate(domains):
-        if row % _ROWS_BETWEEN_CHECKS == 0 and budget.expired():
+        if row % stride == 0 and budget.expired():
             return False
         linear = constraints.add().linear
         linear.vars.extend(variables[starts[row] : starts[row + 1]])

@@ -15,9 +15,6 @@ from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.milp.program import ABSENT, Builder
 from cpcuts.mine.lookup import CellIndex
 
-# A model has up to a row for each pair of blocks in each cut. This many take CP-SAT about 2 GB.
-MAX_PAIR_ROWS = 1_250_000
-
 
 class Assignment:
     """Which block is in which cut, under every rule but connectivity.
@@ -25,6 +22,7 @@ class Assignment:
     The labels determine every variable here, so no partition is counted twice on their account.
 
     Attributes:
+        anchored: Whether each cut is named after its lowest-numbered block.
         block, cut: The pairings that are possible, in rising order of cut and then of block.
         member: A variable for each pairing: the paper's M.
         used: For each cut, whether it has any block.
@@ -47,13 +45,13 @@ class Assignment:
 
     @classmethod
     def labelled(cls, problem: Problem) -> Self:
-        """As in the paper: any block may take any label, so relabelled twins abound."""
+        """As in the paper: any block may take any label, so the model is highly symmetric."""
         block, cut = np.indices((len(problem), label_count(problem))).reshape(2, -1)
         return cls(problem, block, cut, anchored=False)
 
     @classmethod
     def by_representative(cls, problem: Problem) -> Self:
-        """A cut is named after its lowest-numbered block, so a partition has one labelling."""
+        """The asymmetric representatives formulation, in which a partition has one labelling."""
         first, second = problem.pairs()
         own = np.arange(len(problem))
         return cls(problem, np.append(own, second), np.append(own, first), anchored=True)
@@ -119,10 +117,10 @@ def label_count(problem: Problem) -> int:
     return min(most, problem.rules.max_cuts or most)
 
 
-def fits_by_representative(problem: Problem) -> bool:
-    """Whether `Assignment.by_representative` stays within the limit on size."""
+def fits_by_representative(problem: Problem, max_pair_rows: int) -> bool:
+    """That model has up to a row for each pair of blocks in each cut."""
     later = np.minimum(np.arange(len(problem)), len(problem.offsets) // 2)
-    return bool((later**2).sum() // 2 <= MAX_PAIR_ROWS)
+    return bool((later**2).sum() // 2 <= max_pair_rows)
 
 
 def _one_cut_each(model: Assignment) -> None:
@@ -188,7 +186,7 @@ def _width(model: Assignment) -> None:
 
 
 def connect_by_flow(model: Assignment) -> None:
-    """Each cut has one source, which sends a unit through shared edges to each of its blocks."""
+    """Single-commodity flow: one source in each cut sends a unit to each of its blocks."""
     problem, builder = model.problem, model.builder
     most = min(problem.rules.max_size, len(problem))
     first, side = np.nonzero(problem.ring[:, :4:2] >= 0)
@@ -205,8 +203,8 @@ def connect_by_flow(model: Assignment) -> None:
     builder.constrain("sources", (source[None], 1), (model.used[None], -1), upper=0)
 
 
-def connect_by_corners(model: Assignment) -> None:
-    """Nearly connectivity, with no variable that the labels leave open.
+def connect_by_euler_number(model: Assignment) -> None:
+    """A relaxation of connectivity, with no variable that the labels leave open.
 
     A shape's outer corners that face one way, less its inner corners that face the other, equal
     its pieces less its holes (Euler). Holding that to 1 lets every connected cut through, and of

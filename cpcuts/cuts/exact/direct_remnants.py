@@ -1,4 +1,8 @@
-"""Proving how few remnants a problem can have, on the model with no relabelled twins."""
+"""Proving the fewest remnants with CP-SAT, on the asymmetric representatives formulation.
+
+Windows around the remnants are relaxations that give a lower bound on a bench of any size. The
+whole problem is solved only if that bound is not met.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,31 +17,31 @@ from cpcuts.base.status import FalseBoundError
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
 from cpcuts.cuts.exact.direct_model import (
     Assignment,
-    connect_by_corners,
+    connect_by_euler_number,
     connect_by_flow,
     fits_by_representative,
 )
+from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.milp.cpsat import run_cp_sat
 
-# Up to this many blocks, the whole problem is as quick as its windows.
-_SMALL = 40
-# How many steps around the remnants a window's core reaches, in turn.
-_MARGINS = (0, 1, 3)
-
 
 def fewest_remnants(
-    problem: Problem, budget: Budget, start: Ints | None, work: float
+    problem: Problem,
+    budget: Budget,
+    start: Ints | None,
+    work: float,
+    parameters: DirectParameters = DEFAULTS.direct,
 ) -> tuple[Ints | None, int | None]:
     """The valid labelling with the fewest remnants found, and a number that none goes below.
 
     The number is None where no labelling is valid. The labelling is `start` itself unless a
     better one turns up. `work` is in CP-SAT's deterministic seconds.
     """
-    prover, least = _Prover(budget, work), 0
+    prover, least = _Prover(budget, work, parameters), 0
     if start is None and problem.rules.min_cuts == 0:
         start = np.full(len(problem), REMNANT)
-    elif start is not None and len(problem) > _SMALL:
+    elif start is not None and len(problem) > parameters.small_blocks:
         least = _least_by_windows(problem, start, prover)
     if start is not None and are_fewest(remnant_count(start), least):
         return start, least
@@ -66,11 +70,10 @@ def are_connected(problem: Problem, solutions: Ints) -> Bools:
     ends = solution * len(problem) + np.array([first[edge], second[edge]])
     piece = components(solutions.size, *ends).reshape(solutions.shape)
     pieces = np.where(solutions == REMNANT, REMNANT, piece)
-    return np.asarray(distinct_cuts(pieces) == distinct_cuts(solutions))
+    return np.asarray(_cut_counts(pieces) == _cut_counts(solutions))
 
 
-def distinct_cuts(solutions: Ints) -> Ints:
-    """How many cuts each row of labels has."""
+def _cut_counts(solutions: Ints) -> Ints:
     return np.asarray((np.diff(np.sort(solutions), prepend=REMNANT) > 0).sum(axis=1))
 
 
@@ -80,6 +83,7 @@ class _Prover:
 
     budget: Budget
     work: float
+    parameters: DirectParameters
 
     def minimise(
         self, problem: Problem, counted: Ints, start: Ints | None, least: int = 0
@@ -89,9 +93,10 @@ class _Prover:
         Of `start`, only the count of those is used, as the number to beat.
         """
         most = len(counted) + 1 if start is None else remnant_count(start[counted])
-        # Corners are much quicker than flow, and their bound is valid, but they can be fooled.
-        for connect in (connect_by_corners, connect_by_flow):
-            if self.work <= 0 or self.budget.expired() or not fits_by_representative(problem):
+        fits = fits_by_representative(problem, self.parameters.max_pair_rows)
+        # The Euler number is much quicker than flow, and its bound is valid, but it can be fooled.
+        for connect in (connect_by_euler_number, connect_by_flow):
+            if self.work <= 0 or self.budget.expired() or not fits:
                 break
             model = Assignment.by_representative(problem)
             if problem.rules.connected:
@@ -133,7 +138,7 @@ def _least_by_windows(problem: Problem, start: Ints, prover: _Prover) -> int:
     """
     uncounted = replace(problem, rules=replace(problem.rules, min_cuts=0, max_cuts=None))
     least = 0
-    for margin in _MARGINS:
+    for margin in prover.parameters.margins:
         if least == remnant_count(start):
             break
         total = 0

@@ -1,46 +1,82 @@
-"""The linear relaxation of choosing whole cuts, solved for the prices that it gives the blocks."""
+"""The restricted master problem, its dual values, and the Lagrangian bound that they give.
+
+The master is the LP relaxation of set partitioning over the columns known so far. Each cut has
+one anchor, and no two cuts of a solution have the same one. So for any dual values, no solution
+scores more than the dual objective plus each anchor's best reduced cost, where that is positive.
+"""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
+from cpcuts.base.status import checked_bound
+from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.interior import maximise
-from cpcuts.cuts.exact.triples import Triples
-from cpcuts.cuts.graph import RuleLimits
-
-# Triples may be overfilled by this much. Of all the best prices, that picks those with low fees.
-_GIVE = 0.005
+from cpcuts.cuts.exact.interior_point import maximise
+from cpcuts.cuts.exact.parameters import DEFAULTS, InteriorPointParameters
+from cpcuts.cuts.exact.subset_rows import SubsetRows
+from cpcuts.cuts.graph import Graph, RuleLimits
+from cpcuts.cuts.layout import BenchLayout
 
 
 @dataclass(frozen=True, eq=False)
-class BlockPrices:
-    """A price for each block, and one for being a cut at all, where their number is limited."""
+class Duals:
+    """The dual values of the blocks' rows, the limit on the number of cuts, and the subset rows."""
 
     blocks: Floats
-    cut: float = 0.0
-    triples: Triples = field(default_factory=Triples)
+    cut_count: float = 0.0
+    subset_rows: SubsetRows = field(default_factory=SubsetRows)
 
-    def profits(self, columns: Columns) -> Floats:
-        """Each cut's score, less its blocks' prices and its fees."""
-        return columns.profits(self.blocks) - self.triples.due(columns, len(self.blocks))
+    @property
+    def magnitude(self) -> float:
+        """The size to which tolerances are relative."""
+        return float(np.abs(self.blocks).sum())
 
-    def total(self, limits: RuleLimits, remnants: int) -> float:
-        """The most that a solution can score if none of its cuts makes a profit."""
-        cuts = limits.max_cuts if self.cut > 0 else limits.min_cuts
-        spared = np.sort(self.blocks)[:remnants].clip(max=0).sum()
-        return float(self.blocks.sum() - spared + self.cut * cuts + self.triples.fees.sum())
+    def reduced_costs(self, columns: Columns) -> Floats:
+        """Without `cut_count`, which is the same for every column."""
+        charges = self.subset_rows.charges(columns, len(self.blocks))
+        return columns.reduced_costs(self.blocks) - charges
+
+    def objective(self, limits: RuleLimits, remnants: int) -> float:
+        """The dual objective, which is a bound if no column has a positive reduced cost."""
+        cuts = limits.max_cuts if self.cut_count > 0 else limits.min_cuts
+        blocks = self.blocks.sum() - np.sort(self.blocks)[:remnants].clip(max=0).sum()
+        return float(blocks + self.cut_count * cuts + self.subset_rows.duals.sum())
 
 
-class Master(NamedTuple):
-    """Its prices, how hard each block pulls at the limit on those, and the cuts' levels."""
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """What proves a bound: dual values, and each anchor's best reduced cost or else 0."""
 
-    prices: BlockPrices
-    strain: Floats
+    duals: Duals
+    best_reduced_costs: Floats
+
+    @classmethod
+    def of(cls, duals: Duals, improving: Columns) -> Self:
+        """From columns that include all with a positive reduced cost."""
+        best = np.zeros(len(duals.blocks))
+        np.maximum.at(best, improving.anchors, duals.reduced_costs(improving) - duals.cut_count)
+        return cls(duals, best)
+
+    def bound(self, graph: Graph, remnants: int) -> float:
+        """No solution with at most so many remnants scores more."""
+        return self.duals.objective(graph.limits, remnants) + float(self.best_reduced_costs.sum())
+
+    def bound_over(self, graph: Graph, layout: BenchLayout) -> float:
+        """The bound for as many remnants as a layout has, which that layout must not beat."""
+        bound = self.bound(graph, layout.remnants)
+        return checked_bound(bound, layout.objective, self.duals.magnitude, PROOF_TOLERANCE)
+
+
+class MasterSolution(NamedTuple):
+    """The dual values, and the levels of the box's artificial variables and of the columns."""
+
+    duals: Duals
+    artificials: Floats
     levels: Floats
 
 
@@ -48,20 +84,23 @@ def solve_master(
     columns: Columns,
     limits: RuleLimits,
     remnants: int,
-    centre: BlockPrices,
-    leeway: Floats,
+    centre: Duals,
+    box: Floats,
     gap: float,
     budget: Budget,
-) -> Master:
-    """Prices at most `leeway` below `centre`, and fees for its triples.
+    parameters: InteriorPointParameters = DEFAULTS.column_generation.interior_point,
+    overfill: float = 0.0,
+) -> MasterSolution:
+    """Solve to within `gap`, with the subset rows of `centre`, each relaxed by `overfill`.
 
-    The leeway keeps prices from swinging wildly while few cuts are known. The gains are stated
-    against the centre, so that precision goes to what is still in doubt.
+    Box-step stabilisation: an artificial variable keeps each block's dual value at most `box` below
+    `centre`. Costs are stated against the centre, so that precision goes to what is still open.
     """
-    blocks, cuts, triples = len(leeway), len(columns), centre.triples
+    blocks, cuts, subset_rows = len(box), len(columns), centre.subset_rows
     each_block = sparse.eye_array(blocks, format="csc")
     parts = [columns.incidence(blocks), each_block]
-    gains = [columns.profits(centre.blocks), -leeway]
+    gains = [columns.reduced_costs(centre.blocks), -box]
+    # Side constraints: the variables that are counted, the sign of the slack, and the limit.
     sides: list[tuple[slice, float, float]] = []
     if remnants:
         parts.append(each_block)
@@ -73,12 +112,12 @@ def solve_master(
         sides.append((slice(cuts), -1, limits.min_cuts))
 
     matrix = sparse.hstack(parts, format="csc")
-    # Each triple's row stands among those of its blocks, which keeps the band narrow.
-    order = np.argsort(np.append(np.arange(blocks), triples.blocks[:, 1]), kind="stable")
-    if len(triples):
-        held = triples.incidence(columns, blocks)
-        held.resize((len(triples), matrix.shape[1]))
-        rows = [[matrix, None], [held, sparse.eye_array(len(triples))]]
+    # Each subset row stands among the rows of its blocks, which keeps the band narrow.
+    order = np.argsort(np.append(np.arange(blocks), subset_rows.blocks[:, 1]), kind="stable")
+    if len(subset_rows):
+        held = subset_rows.incidence(columns, blocks)
+        held.resize((len(subset_rows), matrix.shape[1]))
+        rows = [[matrix, None], [held, sparse.eye_array(len(subset_rows))]]
         matrix = sparse.block_array(rows, format="csr")[order].tocsc()
     side_rows = np.zeros((len(sides), matrix.shape[1]))
     for row, (counted, _, _) in zip(side_rows, sides, strict=True):
@@ -86,12 +125,11 @@ def solve_master(
     if sides:
         slacks = np.diag([float(sign) for _, sign, _ in sides])
         matrix = sparse.block_array([[matrix, None], [side_rows, slacks]], format="csc")
-    totals = np.append(np.where(order < blocks, 1, 1 + _GIVE), [total for _, _, total in sides])
-    all_gains = np.concatenate([*gains, np.zeros(len(triples) + len(sides))])
-    point = maximise(matrix, totals, all_gains, len(sides), gap, budget)
-    rises, fees = np.split(point.prices[np.argsort(order)], [blocks])
-    cut_price = float(point.prices[len(order) + bool(remnants) :].sum())
-    prices = BlockPrices(
-        centre.blocks + rises, cut_price, Triples(triples.blocks, fees.clip(min=0))
-    )
-    return Master(prices, point.levels[cuts : cuts + blocks], point.levels[:cuts])
+    totals = np.append(np.where(order < blocks, 1, 1 + overfill), [limit for *_, limit in sides])
+    all_gains = np.concatenate([*gains, np.zeros(len(subset_rows) + len(sides))])
+    point = maximise(matrix, totals, all_gains, len(sides), gap, budget, parameters)
+    rises, of_rows = np.split(point.duals[np.argsort(order)], [blocks])
+    of_count = float(point.duals[len(order) + bool(remnants) :].sum())
+    subset_rows = SubsetRows(subset_rows.blocks, of_rows.clip(min=0))
+    duals = Duals(centre.blocks + rises, of_count, subset_rows)
+    return MasterSolution(duals, point.levels[cuts : cuts + blocks], point.levels[:cuts])

@@ -1,39 +1,31 @@
-"""Questions about all the valid cuts of a graph, answered by branch and bound."""
+"""The pricing problem: finding valid cuts by their reduced cost, with branch and bound.
+
+The problem is split by anchor, the lowest-numbered block of a cut. As the objective is maximised,
+a column improves the master if its reduced cost is positive.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.exact.branching import (
-    FOUND,
-    HALT,
-    MAX_CANDIDATES,
-    NODES,
-    WORD,
-    PricingTask,
-    Query,
-    Workspace,
-    search,
-)
+from cpcuts.cuts.exact.branch_and_bound import FOUND, HALT, NODES, PricingTask, Results, search
+from cpcuts.cuts.exact.candidates import MAX_CANDIDATES, new_workspace
 from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact.parameters import DEFAULTS, PricingParameters
 from cpcuts.cuts.graph import Graph, build_graph
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.milp.cpsat import run_stoppable
 
-_KEPT_BY_ANCHOR = 3
-_NODES_TO_PLACE_A_BLOCK = 20_000
 
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    """The cuts that a search found, and for each anchor its last floor and whether it finished."""
+class Priced(NamedTuple):
+    """The columns found, and for each anchor its last threshold and whether its search finished."""
 
     columns: Columns
-    floors: Floats
+    thresholds: Floats
     finished: Bools
     nodes: int
 
@@ -45,137 +37,86 @@ def can_price(graph: Graph) -> bool:
     return bool((graph.weights[:, later] >= 0).sum(axis=1).max() < MAX_CANDIDATES)
 
 
-def best_cuts(graph: Graph, prices: Floats, floor: float, node_limit: int, budget: Budget) -> Found:
-    """For each block, the most profitable cuts above `floor` whose lowest-numbered block it is."""
-    task = PricingTask(rising=True, lowest=True, keep=_KEPT_BY_ANCHOR, nodes_each=node_limit)
-    anchors, floors = np.arange(len(prices)), np.full(len(prices), floor)
-    return _ask_at_once(
-        graph, task, prices, anchors, floors, _KEPT_BY_ANCHOR * len(prices) + 1, budget
-    )
+def best_cuts(
+    graph: Graph, duals: Floats, threshold: float, nodes: int, keep: int, budget: Budget
+) -> Priced:
+    """For each anchor, up to `keep` cuts with reduced costs above `threshold`, and so its best."""
+    anchors, thresholds = np.arange(len(duals)), np.full(len(duals), threshold)
+    task = PricingTask(duals, anchors, thresholds, maximising=True, keep=keep, nodes_each=nodes)
+    return _solve_on_threads(graph, task, keep * len(duals) + 1, budget)
 
 
 def all_cuts(
     graph: Graph,
-    prices: Floats,
+    duals: Floats,
     anchors: Ints,
-    floors: Floats,
+    thresholds: Floats,
     most: int,
     nodes: int,
     budget: Budget,
 ) -> Columns | None:
-    """Every cut that starts at an anchor and makes more profit than that anchor's floor.
+    """Every cut of these anchors with a reduced cost above its anchor's threshold.
 
     None if that takes more than `most` cuts, so many nodes, or the budget.
     """
-    task = PricingTask(rising=False, lowest=True, nodes_in_all=nodes)
-    found = _ask_at_once(graph, task, prices, anchors, floors, most + 1, budget)
+    task = PricingTask(duals, anchors, thresholds, nodes_in_all=nodes)
+    found = _solve_on_threads(graph, task, most + 1, budget)
     # Each thread had the whole allowance, and the answer must not depend on their number.
     is_within = len(found.columns) <= most and found.nodes <= nodes
     return found.columns if found.finished.all() and is_within else None
 
 
-def lift(graph: Graph, prices: Floats, anchors: Ints, nodes: int, budget: Budget) -> Found:
-    """Raise `prices`, in place, until no cut that starts at one of the anchors makes a profit."""
-    task = PricingTask(
-        rising=False, lowest=True, lifting=True, keep=_KEPT_BY_ANCHOR, nodes_in_all=nodes
-    )
-    room = _KEPT_BY_ANCHOR * len(anchors) + 1
-    return _ask(graph, task, prices, anchors, np.zeros(len(anchors)), room, budget)
+def raise_duals(
+    graph: Graph, duals: Floats, anchors: Ints, nodes: int, keep: int, budget: Budget
+) -> Priced:
+    """Raise `duals`, in place, until no cut of these anchors has a positive reduced cost."""
+    zeros = np.zeros(len(anchors))
+    task = PricingTask(duals, anchors, zeros, repairing=True, keep=keep, nodes_in_all=nodes)
+    return _solve(graph, task, keep * len(anchors) + 1, budget)
 
 
-def coverable(problem: Problem, budget: Budget) -> Ints:
+def coverable(
+    problem: Problem,
+    budget: Budget,
+    parameters: PricingParameters = DEFAULTS.column_generation.pricing,
+) -> Ints:
     """The blocks that are not proven to lie outside every valid cut."""
     blocks = placeable(problem)
     if not len(blocks) or budget.expired():
         return blocks
     graph = build_graph(problem.subset(blocks))
-    on_the_rim = np.flatnonzero((graph.ring < 0).any(axis=1))
-    return np.delete(blocks, _unplaceable(graph, on_the_rim, budget.share(0.1)))
-
-
-def _unplaceable(graph: Graph, suspects: Ints, budget: Budget) -> Ints:
-    """Those of the suspects that are proven to lie in no valid cut."""
-    task = PricingTask(rising=False, lowest=False, keep=1, nodes_each=_NODES_TO_PLACE_A_BLOCK)
-    prices, floors = np.zeros(len(graph.key)), np.full(len(suspects), -np.inf)
+    rim = np.flatnonzero((graph.ring < 0).any(axis=1))
+    task = PricingTask(np.zeros(len(blocks)), rim, np.full(len(rim), -np.inf), anchor_lowest=False)
+    task = task._replace(keep=1, nodes_each=parameters.nodes_to_cover)
     # A search that finds its one cut stops there, unfinished.
-    return suspects[_ask(graph, task, prices, suspects, floors, len(suspects), budget).finished]
+    in_no_cut = _solve(graph, task, len(rim), budget.share(parameters.cover_share)).finished
+    return np.delete(blocks, rim[in_no_cut])
 
 
-def _ask_at_once(
-    graph: Graph,
-    task: PricingTask,
-    prices: Floats,
-    anchors: Ints,
-    floors: Floats,
-    room: int,
-    budget: Budget,
-) -> Found:
-    """`_ask` on all threads, for anchors in rising order that each start their cuts."""
+def _solve_on_threads(graph: Graph, task: PricingTask, capacity: int, budget: Budget) -> Priced:
+    """For anchors in rising order that are each the lowest block of their cuts."""
 
-    def ask(share: Ints) -> Found:
-        return _ask(graph, task, prices, anchors[share], floors[share], room, budget)
+    def solve(share: Ints) -> Priced:
+        own = task._replace(anchors=task.anchors[share], thresholds=task.thresholds[share])
+        return _solve(graph, own, capacity, budget)
 
     # Dealt out in turn, as neighbouring anchors are about equally hard.
-    shares = [np.arange(first, len(anchors), budget.threads) for first in range(budget.threads)]
-    with ThreadPoolExecutor(budget.threads) as threads:
-        answers = list(threads.map(ask, shares))
+    count = budget.threads
+    shares = [np.arange(first, len(task.anchors), count) for first in range(count)]
+    with ThreadPoolExecutor(count) as threads:
+        columns, thresholds, finished, nodes = zip(*threads.map(solve, shares), strict=True)
     in_order = np.argsort(np.concatenate(shares))
-    columns = Columns.joined(*(answer.columns for answer in answers))
-    return Found(
-        columns[np.argsort(columns.blocks[:, 0], kind="stable")],
-        np.concatenate([answer.floors for answer in answers])[in_order],
-        np.concatenate([answer.finished for answer in answers])[in_order],
-        sum(answer.nodes for answer in answers),
-    )
+    by_anchor = np.concatenate(thresholds)[in_order], np.concatenate(finished)[in_order]
+    return Priced(Columns.joined(*columns).by_anchor(), *by_anchor, sum(nodes))
 
 
-def _ask(
-    graph: Graph,
-    task: PricingTask,
-    prices: Floats,
-    anchors: Ints,
-    floors: Floats,
-    room: int,
-    budget: Budget,
-) -> Found:
-    query = Query(
-        task,
-        prices,
-        anchors,
-        floors,
-        finished=np.zeros(len(anchors), dtype=bool),
-        cuts=np.empty((room, graph.limits.max_size), dtype=np.int64),
-        scores=np.empty(room),
-        tally=np.zeros(4, dtype=np.int64),
-    )
-    space = _workspace(graph)
+def _solve(graph: Graph, task: PricingTask, capacity: int, budget: Budget) -> Priced:
+    counters, space = np.zeros(4, dtype=np.int64), new_workspace(graph)
+    cuts = np.empty((capacity, graph.limits.max_size), dtype=np.int64)
+    results = Results(np.zeros(len(task.anchors), dtype=bool), cuts, np.empty(capacity), counters)
     if not budget.expired():
-        run_stoppable(lambda: search(graph, query, space), lambda: query.tally.put(HALT, 1), budget)
-    found = query.tally[FOUND]
-    columns = Columns(query.cuts[:found].copy(), query.scores[:found].copy())
-    return Found(columns, floors, query.finished, int(query.tally[NODES]))
-
-
-def _workspace(graph: Graph) -> Workspace:
-    def words(*shape: int) -> Ints:
-        return np.zeros(shape, dtype=np.int64)
-
-    return Workspace(
-        blocks=words(graph.weights.shape[1]),
-        weights=np.zeros((WORD, WORD)),
-        ranked_weights=np.zeros((WORD, WORD)),
-        rank_bits=words(WORD, WORD),
-        undecided_ranks=words(WORD),
-        ranked_for=words(1),
-        compatible=words(WORD),
-        edges=words(WORD),
-        around=words(WORD),
-        frame=words(WORD),
-        links=np.zeros((WORD, WORD)),
-        chosen=words(WORD),
-        open=words(WORD),
-        profit=np.zeros(WORD),
-        hopes=np.zeros(WORD),
-        best_hopes=np.zeros(graph.limits.max_size),
-        number=np.full(len(graph.key), -1),
-    )
+        run_stoppable(
+            lambda: search(graph, task, results, space), lambda: counters.put(HALT, 1), budget
+        )
+    columns = Columns(cuts[: counters[FOUND]].copy(), results.scores[: counters[FOUND]].copy())
+    return Priced(columns, task.thresholds, results.finished, int(counters[NODES]))

@@ -9,19 +9,19 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from cpcuts.enumeration.parameters import DISPLAY
 from cpcuts.report.theme import ACCENT, CATEGORIES, INK, new_figure, plain, style
 
-_MOST_DOTS = 5_000
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe1f0", CATEGORIES[0], "#1f4e79"])
 _MARKS = {"similarity": ("*", 150, ACCENT), "value": ("D", 40, INK)}
 
 
 @style()
 def plot_solutions(
-    shown: pd.DataFrame, total: int, leaders: Mapping[str, pd.DataFrame], title: str, objective: str
+    shown: pd.DataFrame, total: int, best: Mapping[str, pd.DataFrame], title: str, objective: str
 ) -> Figure:
-    """`shown` are all `total` solutions or a sample, and `leaders` the best by some measures."""
-    panels = 2 if "value" in leaders else 1
+    """`shown` are all `total` solutions or a sample, and `best` the best by some measures."""
+    panels = 2 if "value" in best else 1
     figure = new_figure(1 + 5.2 * panels, 4.4)
     if len(shown) < total:
         title += f" (a sample of {len(shown):,} is drawn)"
@@ -29,7 +29,7 @@ def plot_solutions(
     axes = figure.subplots(1, panels, squeeze=False)[0]
     _histogram(axes[0], shown["objective"], objective)
     if panels == 2:
-        _scatter(axes[1], shown, leaders)
+        _scatter(axes[1], shown, best)
     for ax in axes:
         # Long figures need room, and those of the best solutions differ only in their last digits.
         ax.xaxis.set_major_locator(MaxNLocator(5 if max(map(abs, ax.get_xlim())) < 1e8 else 3))
@@ -49,17 +49,17 @@ def _histogram(ax: Axes, objectives: pd.Series, name: str) -> None:
     ax.grid(axis="y")
 
 
-def _scatter(ax: Axes, shown: pd.DataFrame, leaders: Mapping[str, pd.DataFrame]) -> None:
+def _scatter(ax: Axes, shown: pd.DataFrame, best: Mapping[str, pd.DataFrame]) -> None:
     points = shown["similarity"], shown["value"]
-    if len(shown) <= _MOST_DOTS:
+    if len(shown) <= DISPLAY.max_dots:
         ax.scatter(*points, s=12, color=CATEGORIES[0], alpha=0.7, linewidths=0)
     else:
         cells = ax.hexbin(*points, gridsize=70, mincnt=1, cmap=_DENSITY, norm=LogNorm(), lw=0.1)
         ax.figure.colorbar(cells, ax=ax, label="Solutions", shrink=0.8).outline.set_visible(False)
-    for measure, leader in leaders.items():
+    for measure, row in best.items():
         marker, size, colour = _MARKS[measure]
-        label = f"Most {measure}: solution {leader.index[0]}"
-        where = leader["similarity"], leader["value"]
+        label = f"Most {measure}: solution {row.index[0]}"
+        where = row["similarity"], row["value"]
         ax.scatter(*where, size, colour, marker=marker, edgecolors="white", label=label, zorder=3)
     ax.set(title="Similarity against value", xlabel="Similarity", ylabel="Value")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2)

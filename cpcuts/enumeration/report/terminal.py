@@ -3,13 +3,12 @@
 import pandas as pd
 from rich.console import Console
 
+from cpcuts.enumeration.parameters import DISPLAY
 from cpcuts.report.terminal import Format, new_table, print_table, whole
-from cpcuts.report.text import figure
-
-_BAR = 40
+from cpcuts.report.text import figure, printable
 
 
-def print_solutions(console: Console, solutions: pd.DataFrame) -> None:
+def print_solutions(console: Console, title: str, solutions: pd.DataFrame) -> None:
     """Rows of measures. The objective is not shown twice."""
     columns: dict[str, tuple[str, Format]] = {
         "solution": ("Solution", "{:d}".format),
@@ -23,13 +22,14 @@ def print_solutions(console: Console, solutions: pd.DataFrame) -> None:
     for measure in ("similarity", "value"):
         if solutions[measure].equals(solutions["objective"]):
             del columns[measure]
+    console.print(printable(title), style="bold", soft_wrap=True)
     print_table(console, new_table(solutions.reset_index(), columns))
 
 
 def print_histogram(console: Console, histogram: pd.DataFrame) -> None:
     """A range that holds any solution gets at least one mark."""
     counts = histogram["solutions"]
-    bars = ["#" * length for length in -(-_BAR * counts // counts.max())]
+    bars = ["#" * length for length in -(-DISPLAY.bar_length * counts // counts.max())]
     columns: dict[str, tuple[str, Format]] = {
         "from": ("Objective from", figure),
         "to": ("to", figure),

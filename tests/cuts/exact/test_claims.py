@@ -13,14 +13,20 @@ from cpcuts.base.progress import ignore
 from cpcuts.base.status import FalseBoundError
 from cpcuts.cuts import engine
 from cpcuts.cuts.driver import cut_mine
-from cpcuts.cuts.exact import direct, direct_remnants, relaxation
+from cpcuts.cuts.exact import direct
+from cpcuts.cuts.exact.benders import BendersDecomposition
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.destinations import DestinationModel
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
+from cpcuts.cuts.exact.master import Certificate
+from cpcuts.cuts.exact.parameters import (
+    ColumnGenerationParameters,
+    DirectParameters,
+    EngineParameters,
+    PricingParameters,
+)
 from cpcuts.cuts.exact.pricing import coverable
-from cpcuts.cuts.exact.proof import prove
-from cpcuts.cuts.exact.ranking import Ranking
-from cpcuts.cuts.exact.relaxation import Certificate, Relaxation, plain_certificate
+from cpcuts.cuts.exact.reduced_cost_fixing import close_gap
+from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.layout import BenchLayout, Incumbent
@@ -28,6 +34,7 @@ from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import OBJECTIVES
+from cpcuts.enumeration.k_best import KBestSearch
 from mines import problem_of, random_mine
 
 SEEDS = range(24)
@@ -60,8 +67,8 @@ def case_of(seed, objective=None):
 
 def search_finds_only(monkeypatch, labels):
     """Annealing solves a small bench outright, which would hide a false proof."""
-    monkeypatch.setattr(engine, "coverable", lambda problem, _: np.arange(len(problem)))
-    monkeypatch.setattr("cpcuts.cuts.heuristics.local_search.place_remnants", lambda *_: None)
+    monkeypatch.setattr(engine, "coverable", lambda problem, *_: np.arange(len(problem)))
+    monkeypatch.setattr("cpcuts.cuts.heuristics.local_search.place_remnants", lambda *_, **__: None)
     monkeypatch.setattr("cpcuts.cuts.heuristics.local_search.LocalSearch.break_ties", lambda *_: 0)
 
     def poor(annealer, *_):
@@ -78,50 +85,54 @@ def test_a_proof_that_runs_out_of_cuts_or_work_claims_only_what_it_has_shown(see
     case = case_of(seed)
     for most, work in [(1, 9), (8, 9), (40, 9), (9999, 0), (9999, 1e-9), (9999, 1e-5), (9999, 9)]:
         best = Incumbent(case.graph, case.worst)
-        assert prove(best, plain_certificate(case.graph), most, work, Budget()) >= case.floor
+        assert (
+            close_gap(best, best_partners_certificate(case.graph), most, work, Budget())
+            >= case.floor
+        )
     assert best.layout.objective >= case.floor
 
 
 def test_a_proof_that_is_stopped_claims_nothing():
     case = Case(random_mine(0, (4, 3, 1), 1.0), Settings())
-    best, certificate = Incumbent(case.graph, case.worst), plain_certificate(case.graph)
-    assert prove(best, certificate, 9999, 9, Budget.of(0)) == certificate.bound(case.graph, 0)
+    best, certificate = Incumbent(case.graph, case.worst), best_partners_certificate(case.graph)
+    assert close_gap(best, certificate, 9999, 9, Budget.of(0)) == certificate.bound(case.graph, 0)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_bound_holds_after_every_round_of_pricing(seed, monkeypatch):
-    monkeypatch.setattr(relaxation, "_FIRST_NODE_LIMIT", 2)
+def test_the_bound_holds_after_every_round_of_column_generation(seed):
+    shallow = ColumnGenerationParameters(first_nodes=2)
     case = case_of(seed)
     columns = Columns.of(case.graph, case.worst.labels)
-    priced = Relaxation(case.graph, case.worst, columns, move_scale(case.graph))
+    generation = Relaxation(case.graph, case.worst, columns, move_scale(case.graph), shallow)
     for _ in range(6):
         for nodes in (1, 10_000):
-            priced.certify(nodes, Budget())
-        priced.advance(Budget())
-        assert priced.bound >= case.floor
+            generation.repair_duals(nodes, Budget())
+        generation.advance(Budget())
+        assert generation.bound >= case.floor
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_bound_on_value_holds_with_any_work(seed):
     case = case_of(seed, "value")
     for work in (1e-9, 1e-5, 1):
-        model = DestinationModel(case.problem, case.graph, case.worst.remnants)
-        model.refine(work, Budget())
+        model = BendersDecomposition(case.problem, case.graph, case.worst.remnants)
+        model.solve_master(work, Budget())
         assert model.bound >= case.floor
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_least_remnants_are_never_overstated(seed, monkeypatch):
-    monkeypatch.setattr(direct_remnants, "_SMALL", 0)
+def test_the_least_remnants_are_never_overstated(seed):
+    in_windows = DirectParameters(small_blocks=0)
     case = case_of(seed)
     start = None if case.problem.rules.min_cuts else np.full(len(case.problem), -1)
     for work in (1e-9, 1e-5, 1e-4):
-        assert fewest_remnants(case.problem, Budget(), start, work)[1] <= case.worst.remnants
+        _, least = fewest_remnants(case.problem, Budget(), start, work, in_windows)
+        assert least <= case.worst.remnants
 
 
-def test_a_search_that_is_cut_short_sets_no_block_aside(monkeypatch):
-    monkeypatch.setattr("cpcuts.cuts.exact.pricing._NODES_TO_PLACE_A_BLOCK", 1)
-    assert len(coverable(problem_of(random_mine(0, fill=1.0)), Budget())) == 16
+def test_a_search_that_is_cut_short_sets_no_block_aside():
+    one_node = PricingParameters(nodes_to_cover=1)
+    assert len(coverable(problem_of(random_mine(0, fill=1.0)), Budget(), one_node)) == 16
 
 
 @pytest.mark.parametrize("work", [1e-9, 3])
@@ -129,8 +140,8 @@ def test_a_search_that_is_cut_short_sets_no_block_aside(monkeypatch):
 def test_the_engine_is_honest_where_its_search_fails(seed, work, monkeypatch):
     case = case_of(seed)
     search_finds_only(monkeypatch, case.worst.labels)
-    monkeypatch.setattr(engine, "_PROOF_WORK", work)
-    solution = engine.optimise(case.problem, Search(), Budget(), ignore)
+    parameters = EngineParameters(proof_work=work)
+    solution = engine.optimise(case.problem, Search(), Budget(), ignore, parameters)
     case.assert_honest(solution)
     assert solution.status == "optimal" or work < 1
 
@@ -148,15 +159,16 @@ def test_a_closed_gap_is_no_proof_while_a_remnant_could_be_placed(monkeypatch):
 
 
 def test_a_false_bound_fails_as_a_bug(monkeypatch):
-    problem = problem_of(random_mine(0, (4, 3, 1), 1.0))
+    model = random_mine(0, (4, 3, 1), 1.0)
+    problem = problem_of(model)
     labels = solve_problem(problem, Search(), Budget()).labels
     monkeypatch.setattr(Certificate, "bound", lambda *_: 1.0)
-    monkeypatch.setattr(direct, "_on_cp_sat", lambda *_, **__: (None, 1.0))
+    monkeypatch.setattr(direct, "solve_on_cp_sat", lambda *_, **__: (None, 1.0))
     for search in (Search(), Search(formulation="direct")):
         with pytest.raises(FalseBoundError):
             solve_problem(problem, search, Budget())
     with pytest.raises(FalseBoundError):
-        Ranking.of(problem, labels, Budget())
+        KBestSearch(model, problem, labels).above(0, Budget())
 
 
 @pytest.mark.parametrize("least", [2, None])

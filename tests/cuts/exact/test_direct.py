@@ -8,9 +8,10 @@ from ortools.sat.python import cp_model
 
 from brute_force import Bench, all_partitions, assert_optimal, labels_of, partition_of, random_case
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.exact import direct, direct_remnants
+from cpcuts.cuts.exact import direct
 from cpcuts.cuts.exact.direct import solve_direct
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
+from cpcuts.cuts.exact.parameters import DirectParameters
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search, Settings
@@ -47,13 +48,12 @@ def test_scip_agrees_with_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(60, 80))
-def test_windows_prove_the_fewest_remnants_from_a_poor_start(seed, monkeypatch):
-    monkeypatch.setattr(direct_remnants, "_SMALL", 0)
+def test_windows_prove_the_fewest_remnants_from_a_poor_start(seed):
     model, settings = random_case(seed)
     settings = replace(settings, rules=replace(settings.rules, min_cuts=0))
     problem, partitions = Problem.of_bench(model, 0, settings), all_partitions(model, settings)
     start = labels_of(problem.rows, list(next(iter(partitions)))[1:])
-    labels, least = fewest_remnants(problem, Budget(), start, work=10)
+    labels, least = fewest_remnants(problem, Budget(), start, 10, DirectParameters(small_blocks=0))
     assert partition_of(problem.rows, labels) in partitions
     assert least == remnant_count(labels)
 

@@ -8,9 +8,9 @@ from brute_force import Bench, all_partitions, random_case
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import ignore
 from cpcuts.cuts.engine import Engine
+from cpcuts.cuts.exact.benders import BendersDecomposition
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.destinations import DestinationModel
-from cpcuts.cuts.exact.master import BlockPrices, solve_master
+from cpcuts.cuts.exact.master import Duals, solve_master
 from cpcuts.cuts.exact.pricing import all_cuts, best_cuts, can_price, coverable
 from cpcuts.cuts.exact.relaxation import Relaxation
 from cpcuts.cuts.graph import build_graph
@@ -23,9 +23,9 @@ from cpcuts.cuts.similarity import OBJECTIVES
 from mines import problem_of, random_mine
 
 
-def every_cut(graph, prices, floor=-np.inf):
-    anchors = np.arange(len(prices))
-    return all_cuts(graph, prices, anchors, np.full(len(prices), floor), 10**5, 10**9, Budget())
+def every_cut(graph, duals, threshold=-np.inf):
+    anchors = np.arange(len(duals))
+    return all_cuts(graph, duals, anchors, np.full(len(duals), threshold), 10**5, 10**9, Budget())
 
 
 def case_with_cuts(seed, **changes):
@@ -47,20 +47,20 @@ def test_pricing_finds_exactly_the_cuts_that_brute_force_does(seed):
     model, settings = random_case(seed)
     problem, bench = Problem.of_bench(model, 0, settings), Bench(model, settings)
     graph = build_graph(problem)
-    prices = move_scale(graph) * np.random.default_rng(seed).uniform(-0.5, 2.5, len(problem))
-    price_of = dict(zip(problem.rows.tolist(), prices, strict=True))
+    duals = move_scale(graph) * np.random.default_rng(seed).uniform(-0.5, 2.5, len(problem))
+    dual_of = dict(zip(problem.rows.tolist(), duals, strict=True))
     scores = {cut: bench.score(cut) for cut in bench.valid_cuts()}
-    profits = {cut: scores[cut] - sum(price_of[row] for row in cut) for cut in scores}
-    floor = float(np.median([*profits.values(), 0])) + 1e-6
+    reduced_costs = {cut: scores[cut] - sum(dual_of[row] for row in cut) for cut in scores}
+    threshold = float(np.median([*reduced_costs.values(), 0])) + 1e-6
 
-    listed = every_cut(graph, prices, floor)
+    listed = every_cut(graph, duals, threshold)
     cuts = [frozenset(problem.rows[blocks[blocks >= 0]].tolist()) for blocks in listed.blocks]
     assert len(cuts) == len(set(cuts))
-    expected = {cut: scores[cut] for cut in scores if profits[cut] > floor}
+    expected = {cut: scores[cut] for cut in scores if reduced_costs[cut] > threshold}
     assert dict(zip(cuts, listed.scores, strict=True)) == pytest.approx(expected)
 
-    best = best_cuts(graph, prices, floor, 10**6, Budget(threads=2))
-    assert best.floors.max() == pytest.approx(max([floor, *profits.values()]))
+    best = best_cuts(graph, duals, threshold, 10**6, 3, Budget(threads=2))
+    assert best.thresholds.max() == pytest.approx(max([threshold, *reduced_costs.values()]))
     assert set(problem.rows[coverable(problem, Budget())]) == set().union(*scores)
 
 
@@ -70,11 +70,11 @@ def test_every_round_gives_a_valid_bound_even_from_the_worst_start(seed):
     problem = Problem.of_bench(model, 0, settings)
     graph, optimum = build_graph(problem), max(partitions.values())
     worst = BenchLayout.of(graph, labels_of(min(partitions, key=partitions.get), problem))
-    relaxation = Relaxation(graph, worst, Columns.of(graph, worst.labels), move_scale(graph))
+    generation = Relaxation(graph, worst, Columns.of(graph, worst.labels), move_scale(graph))
     for _ in range(6):
-        relaxation.certify(10**5, Budget())
-        relaxation.advance(Budget())
-        assert relaxation.bound >= optimum - 1e-6
+        generation.repair_duals(10**5, Budget())
+        generation.advance(Budget())
+        assert generation.bound >= optimum - 1e-6
 
 
 @pytest.mark.parametrize("seed", range(160, 190))
@@ -82,10 +82,10 @@ def test_choosing_destinations_first_never_cuts_off_the_optimum(seed):
     model, settings, partitions = case_with_cuts(seed, objective=OBJECTIVES["value"])
     problem = Problem.of_bench(model, 0, settings)
     remnants = len(model) - sum(map(len, next(iter(partitions))))
-    destinations = DestinationModel(problem, build_graph(problem), remnants)
+    destinations = BendersDecomposition(problem, build_graph(problem), remnants)
     for _ in range(3):
-        destinations.refine(1.0, Budget())
-        destinations.cut_regions(Budget())
+        destinations.solve_master(1.0, Budget())
+        destinations.solve_subproblems(Budget())
         assert destinations.bound >= max(partitions.values()) - 1e-6
 
 
@@ -104,10 +104,10 @@ def test_the_interior_point_master_agrees_with_highs(remnants, counts):
         A_eq=np.hstack([columns.incidence(blocks).toarray(), np.eye(blocks)]),
         b_eq=np.ones(blocks),
     )
-    centre, leeway = BlockPrices(np.zeros(blocks)), np.full(blocks, 1e4)
-    prices = solve_master(columns, limits, remnants, centre, leeway, 1e-6, Budget()).prices
-    assert prices.total(limits, remnants) == pytest.approx(-relaxed.fun, rel=1e-6)
-    assert columns.profits(prices.blocks).max() <= prices.cut + 1e-4
+    centre, box = Duals(np.zeros(blocks)), np.full(blocks, 1e4)
+    duals = solve_master(columns, limits, remnants, centre, box, 1e-6, Budget()).duals
+    assert duals.objective(limits, remnants) == pytest.approx(-relaxed.fun, rel=1e-6)
+    assert columns.reduced_costs(duals.blocks).max() <= duals.cut_count + 1e-4
 
 
 def test_cuts_too_large_for_one_word_are_not_priced():
@@ -134,18 +134,18 @@ def test_pruning_loses_no_cut_among_few_candidates_or_nearly_a_word_of_them(diam
     mine = random_mine(3, (13, 13, 1), 1.0)
     graph = build_graph(problem_of(mine, min_size=3, max_size=6, diameter=diameter))
     assert can_price(graph)
-    prices = move_scale(graph) * np.random.default_rng(3).uniform(0, 2, len(mine))
-    profits = np.sort(every_cut(graph, prices).profits(prices))
-    pruned = every_cut(graph, prices, profits[-201:-199].mean())
-    assert np.sort(pruned.profits(prices)) == pytest.approx(profits[-200:])
+    duals = move_scale(graph) * np.random.default_rng(3).uniform(0, 2, len(mine))
+    reduced_costs = np.sort(every_cut(graph, duals).reduced_costs(duals))
+    pruned = every_cut(graph, duals, reduced_costs[-201:-199].mean())
+    assert np.sort(pruned.reduced_costs(duals)) == pytest.approx(reduced_costs[-200:])
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_the_list_and_its_limit_do_not_depend_on_the_threads(threads):
     graph = build_graph(problem_of(random_mine(2, (6, 6, 1)), min_size=3, max_size=6))
-    prices = np.zeros(len(graph.key))
-    expected = every_cut(graph, prices)
-    question = graph, prices, np.arange(len(prices)), prices - np.inf
+    duals = np.zeros(len(graph.key))
+    expected = every_cut(graph, duals)
+    question = graph, duals, np.arange(len(duals)), duals - np.inf
     listed = all_cuts(*question, len(expected), 10**9, Budget(threads=threads))
     assert (listed.blocks == expected.blocks).all()
     assert all_cuts(*question, len(expected) - 1, 10**9, Budget(threads=threads)) is None

@@ -1,8 +1,8 @@
-"""An interior-point method for linear programs whose rows meet only their near neighbours.
+"""Mehrotra's (1992) predictor-corrector interior-point method, with banded normal equations.
 
 Blocks in raster order make the normal equations a narrow band, which LAPACK factors in
-milliseconds where a general solver takes seconds. Stopping early is a feature: prices from well
-inside the feasible region make column generation converge in few rounds.
+milliseconds where a general solver takes seconds. It stops early on purpose: dual values from
+well inside the feasible region make column generation converge in few rounds.
 """
 
 from collections.abc import Callable
@@ -15,84 +15,89 @@ from scipy.sparse import csc_array
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.jit import hot_kernel
-
-_MOST_STEPS = 60
-_STEP_FRACTION = 0.95
-_REGULARISATION = 1e-13
+from cpcuts.cuts.exact.parameters import InteriorPointParameters
 
 
 @dataclass(frozen=True, eq=False)
 class InteriorPoint:
-    """Levels of the columns, prices of the rows, and by how much each column falls short."""
+    """The primal levels of the columns, the dual values of the rows, and the dual slacks."""
 
     levels: Floats
-    prices: Floats
-    shortfalls: Floats
+    duals: Floats
+    slacks: Floats
 
 
 def maximise(
-    matrix: csc_array, totals: Floats, gains: Floats, dense_rows: int, gap: float, budget: Budget
+    matrix: csc_array,
+    totals: Floats,
+    gains: Floats,
+    dense_rows: int,
+    gap: float,
+    budget: Budget,
+    parameters: InteriorPointParameters,
 ) -> InteriorPoint:
     """Maximise `gains @ x` with `matrix @ x == totals` and `x >= 0`, to within about `gap`.
 
-    Mehrotra's predictor and corrector. Only the last `dense_rows` rows may leave the band.
+    Only the last `dense_rows` rows may leave the band.
     """
     unit = max(float(np.median(np.abs(gains))), gap, 1e-300)
     costs = gains / unit
-    normal = _NormalEquations(matrix, dense_rows)
-    shortfalls = np.maximum(-costs, 0) + 2 * max(costs.max(), 1)
-    point = InteriorPoint(shortfalls.min() / shortfalls / 2, np.zeros(len(totals)), shortfalls)
-    for _ in range(_MOST_STEPS):
-        uncovered = totals - matrix @ point.levels
-        mispriced = costs + point.shortfalls - matrix.T @ point.prices
-        close = max(point.levels @ point.shortfalls, np.abs(mispriced).max() * len(totals))
-        if (close <= gap / unit and np.abs(uncovered).max() < 1e-3) or budget.expired():
+    normal = _NormalEquations(matrix, dense_rows, parameters.regularisation)
+    slacks = np.maximum(-costs, 0) + 2 * max(costs.max(), 1)
+    point = InteriorPoint(slacks.min() / slacks / 2, np.zeros(len(totals)), slacks)
+    for _ in range(parameters.max_steps):
+        primal_residual = totals - matrix @ point.levels
+        dual_residual = costs + point.slacks - matrix.T @ point.duals
+        error = max(point.levels @ point.slacks, np.abs(dual_residual).max() * len(totals))
+        is_feasible = np.abs(primal_residual).max() < parameters.max_residual
+        if (error <= gap / unit and is_feasible) or budget.expired():
             break
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                point = _step(matrix, normal, point, uncovered, mispriced)
+                point = _step(matrix, normal, point, primal_residual, dual_residual, parameters)
         except (np.linalg.LinAlgError, FloatingPointError):
             break  # As near to the optimum as doubles allow.
-    return InteriorPoint(point.levels, point.prices * unit, point.shortfalls * unit)
+    return InteriorPoint(point.levels, point.duals * unit, point.slacks * unit)
 
 
 def _step(
     matrix: csc_array,
     normal: "_NormalEquations",
     at: InteriorPoint,
-    uncovered: Floats,
-    mispriced: Floats,
+    primal_residual: Floats,
+    dual_residual: Floats,
+    parameters: InteriorPointParameters,
 ) -> InteriorPoint:
-    ratio = at.levels / at.shortfalls
+    ratio = at.levels / at.slacks
     solve = normal.factor(ratio)
 
-    def towards(products: Floats, fraction: float) -> tuple[InteriorPoint, Floats]:
-        pull = products / at.shortfalls - at.levels
-        prices = solve(matrix @ (pull + ratio * mispriced) - uncovered)
-        shortfalls = matrix.T @ prices - mispriced
-        levels = pull - ratio * shortfalls
+    def newton_step(products: Floats, fraction: float) -> tuple[InteriorPoint, Floats]:
+        shift = products / at.slacks - at.levels
+        duals = solve(matrix @ (shift + ratio * dual_residual) - primal_residual)
+        slacks = matrix.T @ duals - dual_residual
+        levels = shift - ratio * slacks
         primal, dual = (
             fraction / max(fraction, float((-change / now).max()))
-            for now, change in ((at.levels, levels), (at.shortfalls, shortfalls))
+            for now, change in ((at.levels, levels), (at.slacks, slacks))
         )
         reached = InteriorPoint(
             at.levels + primal * levels,
-            at.prices + dual * prices,
-            at.shortfalls + dual * shortfalls,
+            at.duals + dual * duals,
+            at.slacks + dual * slacks,
         )
-        return reached, primal * levels * dual * shortfalls
+        return reached, primal * levels * dual * slacks
 
-    predicted, curvature = towards(np.zeros(len(ratio)), 1.0)
-    gap = at.levels @ at.shortfalls
-    centring = max(float(predicted.levels @ predicted.shortfalls / gap) ** 2, 0.03)
-    return towards(centring * gap / len(ratio) - curvature, _STEP_FRACTION)[0]
+    predicted, second_order = newton_step(np.zeros(len(ratio)), 1.0)
+    gap = at.levels @ at.slacks
+    centring = max(float(predicted.levels @ predicted.slacks / gap) ** 2, parameters.min_centring)
+    return newton_step(centring * gap / len(ratio) - second_order, parameters.step_fraction)[0]
 
 
 class _NormalEquations:
     """`matrix @ diag(ratio) @ matrix.T`, as a band with a few dense rows after it."""
 
-    def __init__(self, matrix: csc_array, dense_rows: int) -> None:
-        rows = matrix.shape[0] - dense_rows
+    def __init__(self, matrix: csc_array, dense_rows: int, regularisation: float) -> None:
+        rows, self._regularisation = matrix.shape[0] - dense_rows, regularisation
         self._banded, self._dense = matrix[:rows], matrix[rows:].toarray()
         self._banded.sort_indices()
         self._starts = self._banded.indptr.astype(np.int64)
@@ -104,7 +109,7 @@ class _NormalEquations:
     def factor(self, ratio: Floats) -> Callable[[Floats], Floats]:
         band = np.zeros(self._shape)
         _add_products(band, self._starts, self._rows, self._banded.data, ratio)
-        band[:, 0] *= 1 + _REGULARISATION
+        band[:, 0] *= 1 + self._regularisation
         factor = cholesky_banded(band.T, lower=True, overwrite_ab=True, check_finite=False), True
         if not len(self._dense):
             return lambda side: cho_solve_banded(factor, side, check_finite=False)

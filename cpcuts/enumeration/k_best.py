@@ -1,4 +1,8 @@
-"""The best solutions, proven: CP-SAT combines the only cuts that pricing leaves in question."""
+"""The k best solutions, proven, by reduced-cost fixing with column enumeration.
+
+Column generation leaves few columns that a solution above a threshold can use, and CP-SAT lists
+every partition of them that reaches it. The threshold falls until k solutions stand above it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,39 +15,43 @@ from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.tolerances import RANKING_TIE
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import remnant_count
-from cpcuts.cuts.exact.ranking import Ranking
+from cpcuts.cuts.exact.pricing import can_price
+from cpcuts.cuts.exact.reduced_cost_fixing import columns_within
+from cpcuts.cuts.exact.relaxation import Relaxation
+from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.anneal import move_scale
+from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import REMNANT, Problem, groups
 from cpcuts.enumeration.batch import Batch
-from cpcuts.enumeration.explore import MOST_A_PART, Finding, PartTask, only_solution
+from cpcuts.enumeration.column_filter import filter_columns
+from cpcuts.enumeration.explore import PartResult, PartTask, only_solution
 from cpcuts.enumeration.listing import Listing, Reader, list_program
+from cpcuts.enumeration.parameters import DEFAULTS, KBestParameters
 from cpcuts.enumeration.parts import Decision, Part
-from cpcuts.enumeration.thinning import thinned
 from cpcuts.milp.program import Builder, Program
 from cpcuts.mine.model import BlockModel
-
-MAX_CUTS = 200_000
-# How the slack below the best widens. The cuts in question multiply, so it slows down.
-_FAST_GROWTH, _SLOW_GROWTH, _SLOWEST_GROWTH = 3.0, 1.4, 1.05
 
 
 @dataclass(frozen=True, eq=False)
 class PoolExplorer:
-    """Explores the solutions that score at least `floor`, given every cut that they can use."""
+    """Explores the solutions that score at least `threshold`, given every cut that they can use."""
 
     model: BlockModel
     problem: Problem
     remnants: int
     cuts: Columns
-    prices: Floats
-    floor: float
+    duals: Floats
+    threshold: float
+    max_solutions: int
 
-    def __call__(self, task: PartTask, budget: Budget) -> Finding | None:
+    def __call__(self, task: PartTask, budget: Budget) -> PartResult | None:
         whole, chain = Part.whole(self.problem), list[Decision]()
         while not budget.expired():
-            found = self.solutions([*task.decisions, *chain], MOST_A_PART, budget)
+            found = self.solutions([*task.decisions, *chain], self.max_solutions, budget)
             if found.complete:
-                return Finding(chain, self.measured(found.labels) if len(found.labels) else None)
-            if len(found.labels) == MOST_A_PART:
+                return PartResult(chain, self.measured(found.labels) if len(found.labels) else None)
+            if len(found.labels) == self.max_solutions:
                 guide = found.labels[0] if task.known is None else task.known
                 chain.append(_halving_cut(guide, found.labels))
         if task.known is None:
@@ -79,22 +87,29 @@ class PoolExplorer:
         if rules.limits_count:
             most = rules.max_cuts or np.inf
             builder.constrain("count", (chosen[None], 1), lower=rules.min_cuts, upper=most)
-        # Net of the prices, a cut can only lose, so CP-SAT sees early that the floor is missed.
-        profits = (chosen[None], cuts.profits(self.prices)), (remnant[None], -self.prices)
-        builder.constrain("floor", *profits, lower=self.floor - self.prices.sum())
+        # Reduced costs are at most about 0, so CP-SAT sees early that the threshold is missed.
+        terms = (chosen[None], cuts.reduced_costs(self.duals)), (remnant[None], -self.duals)
+        builder.constrain("threshold", *terms, lower=self.threshold - self.duals.sum())
         return builder.build()
 
 
-class Leaders:
+class KBestSearch:
     """The search for a bench's best solutions.
 
     Attributes:
         found: The best so far, in falling order of objective.
     """
 
-    def __init__(self, model: BlockModel, problem: Problem, start: Ints) -> None:
+    def __init__(
+        self,
+        model: BlockModel,
+        problem: Problem,
+        start: Ints,
+        parameters: KBestParameters = DEFAULTS.k_best,
+    ) -> None:
         self._model, self._problem, self._start = model, problem, start
-        self._ranking: Ranking | None = None
+        self._parameters, self._blocks = parameters, placeable(problem)
+        self._generation: Relaxation | None = None
         labels = np.full(len(problem), REMNANT)
         for cut in groups(start):
             labels[cut] = cut[0]
@@ -102,55 +117,80 @@ class Leaders:
 
     @property
     def objective(self) -> float:
-        return float(self.found.measures[0, 0])
+        return float(self.found.objectives[0])
 
     def prove(self, count: int, budget: Budget, listener: Listener) -> bool:
-        """Lower a floor from the best known until `count` solutions stand above it."""
-        settled, growth, lowest = 0.0, _FAST_GROWTH, _lowest_objective(self._problem)
-        while growth > _SLOWEST_GROWTH and not budget.expired():
-            pool = self.above(self.objective - growth * settled, budget)
-            if pool is None and settled:
+        """Lower a threshold from the best known until `count` solutions stand above it."""
+        tuning, lowest = self._parameters, _lowest_objective(self._problem)
+        proven_gap, growth = 0.0, tuning.fast_growth
+        while growth > tuning.min_growth and not budget.expired():
+            pool = self.above(self.objective - growth * proven_gap, budget)
+            if pool is None and proven_gap:
                 growth **= 0.5
                 continue
             if pool is None or not self._collect(pool, count, budget):
                 break
-            proven = int((self.found.measures[:, 0] >= pool.floor).sum())
-            if proven == count or pool.floor < lowest:
+            proven = int((self.found.objectives >= pool.threshold).sum())
+            if proven == count or pool.threshold < lowest:
                 return True
             listener(Progress(f"proven the best {proven:,} of {count:,}", objective=self.objective))
-            settled = max(growth * settled, 100 * _tie(pool.prices))
-            growth = min(growth, _SLOW_GROWTH) if proven > max(2, count / 20) else growth
+            proven_gap = max(growth * proven_gap, tuning.first_gap * _tie(pool.duals))
+            if proven > max(2, tuning.slowing_fraction * count):
+                growth = min(growth, tuning.slow_growth)
         return False
 
-    def above(self, floor: float, budget: Budget) -> PoolExplorer | None:
-        """An explorer of all that reach `floor`, ties included. None if that is out of reach."""
-        self._ranking = self._ranking or Ranking.of(self._problem, self._start, budget)
-        if self._ranking is None:
+    def above(self, threshold: float, budget: Budget) -> PoolExplorer | None:
+        """An explorer of all that reach `threshold` or tie with it. None if out of reach."""
+        generation = self._generation = self._generation or self._generate_columns(budget)
+        if generation is None:
             return None
-        prices = self._ranking.prices
-        floor -= _tie(prices)
-        cuts = self._ranking.cuts_above(floor, MAX_CUTS, budget)
+        tuning, problem, blocks = self._parameters, self._problem, self._blocks
+        graph, certificate, duals = generation.graph, generation.certificate, np.zeros(len(problem))
+        duals[blocks] = certificate.duals.blocks
+        threshold -= _tie(duals)
+        gap = certificate.bound_over(graph, BenchLayout.of(graph, self._start[blocks])) - threshold
+        cuts = columns_within(graph, certificate, gap, tuning.max_columns, budget, tuning.fixing)
         if cuts is None:
             return None
-        remnants = remnant_count(self._start)
-        cuts = thinned(self._problem, cuts, prices, floor, remnants, budget)
-        return PoolExplorer(self._model, self._problem, remnants, cuts, prices, floor)
+        cuts, remnants = cuts.renumbered(blocks), remnant_count(self._start)
+        cuts = filter_columns(
+            problem, cuts, duals, threshold, remnants, tuning.max_filter_arcs, budget
+        )
+        return PoolExplorer(
+            self._model, problem, remnants, cuts, duals, threshold, tuning.max_solutions
+        )
+
+    def _generate_columns(self, budget: Budget) -> Relaxation | None:
+        """None if there is no cut, the cuts are too large to price, or the budget ends."""
+        blocks, tuning = self._blocks, self._parameters.column_generation
+        if not len(blocks) or not can_price(graph := build_graph(self._problem.subset(blocks))):
+            return None
+        layout = BenchLayout.of(graph, self._start[blocks])
+        columns = Columns.of(graph, layout.labels)
+        generation = Relaxation(graph, layout, columns, move_scale(graph), tuning)
+        for _ in range(self._parameters.rounds):
+            if budget.expired():
+                return None
+            if generation.converged(0):
+                break
+            generation.advance(budget)
+        return generation
 
     def _collect(self, pool: PoolExplorer, count: int, budget: Budget) -> bool:
-        """Keep the best above the floor. Where there are many, ask only for better than those."""
+        """Keep the best of the pool. Where there are many, ask only for better than those."""
         while not budget.expired():
-            listing = pool.solutions([], 2 * count + 500, budget)
+            listing = pool.solutions([], 2 * count + self._parameters.spare_solutions, budget)
             solutions = np.unique(np.vstack([self.found.local, listing.labels]), axis=0)
             batch = pool.measured(solutions)
-            self.found = batch[np.argsort(-batch.measures[:, 0], kind="stable")[:count]]
+            self.found = batch[np.argsort(-batch.objectives, kind="stable")[:count]]
             if listing.complete:
                 return True
-            pool = replace(pool, floor=self.found.measures[-1, 0] + _tie(pool.prices))
+            pool = replace(pool, threshold=self.found.objectives[-1] + _tie(pool.duals))
         return False
 
 
-def _tie(prices: Floats) -> float:
-    return RANKING_TIE * max(float(np.abs(prices).sum()), 1e-3)
+def _tie(duals: Floats) -> float:
+    return RANKING_TIE * max(float(np.abs(duals).sum()), 1e-3)
 
 
 def _lowest_objective(problem: Problem) -> float:
@@ -164,13 +204,8 @@ def _lowest_objective(problem: Problem) -> float:
 def _halving_cut(guide: Ints, solutions: Ints) -> Decision:
     """The cut of `guide` that the nearest to half of the solutions have, and not all of them."""
     cuts = groups(guide)
-    members = np.array([guide == guide[cut[0]] for cut in cuts])
-    shares = np.array(
-        [
-            ((solutions == cut[0]) == own).all(axis=1).mean()
-            for cut, own in zip(cuts, members, strict=True)
-        ]
-    )
+    has_cut = [((solutions == cut[0]) == (guide == guide[cut[0]])).all(axis=1) for cut in cuts]
+    shares = np.mean(has_cut, axis=1)
     return Decision(cuts[np.where(shares < 1, np.abs(shares - 0.5), np.inf).argmin()])
 
 

@@ -1,8 +1,9 @@
-"""For the value objective: decide where each block goes first, and the shapes of cuts after.
+"""Logic-based Benders decomposition (Hooker and Ottosson, 2003), for the value objective.
 
-Value depends on destinations alone, so a great many layouts tie and listing them is hopeless.
-Here CP-SAT chooses destinations under the rules that regions inherit from their cuts, which bounds
-the value. Each region is then cut. Where that is proven impossible, a clause rules the cause out.
+Value depends on destinations alone, so a great many layouts tie and listing them is hopeless. The
+master chooses destinations with CP-SAT, under the rules that regions inherit from their cuts, and
+so bounds the value. The subproblems divide each region into cuts. Where that is proven impossible,
+a no-good clause (a Benders feasibility cut) rules the cause out.
 """
 
 from dataclasses import replace
@@ -13,6 +14,7 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants
+from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.exact.pricing import coverable
 from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.local_search import LocalSearch
@@ -22,31 +24,34 @@ from cpcuts.cuts.similarity import Objective
 from cpcuts.milp.cpsat import run_cp_sat
 
 _RESOLUTION = 2.0**40
-_TILING = Search(effort=0.25)
-_TILING_WORK = 0.2
-# What a round costs outside CP-SAT, in its deterministic seconds.
-_WORK_A_ROUND = 0.03
 
 
-class DestinationModel:
-    """One variable for each block and destination.
+class BendersDecomposition:
+    """The master has one variable for each block and destination.
 
     Attributes:
         bound: On the value of any solution with at most the given number of remnants.
         choice: The latest destination of each block, or `REMNANT`.
     """
 
-    def __init__(self, problem: Problem, graph: Graph, remnants: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        graph: Graph,
+        remnants: int,
+        parameters: EngineParameters = DEFAULTS,
+    ) -> None:
+        self._parameters = parameters
         uncounted = replace(problem.rules, min_cuts=0, max_cuts=None)
         self._problem, self._graph = replace(problem, rules=uncounted, objective=Objective()), graph
         self._model, self.remnants = cp_model.CpModel(), remnants
         blocks, destinations = graph.values.shape
         # The last column stands for being a remnant, which earns nothing.
-        worth = np.column_stack([graph.values, np.zeros(blocks)]) if remnants else graph.values
-        self._goes = [[self._model.new_bool_var("") for _ in row] for row in worth]
-        self._numbers = np.arange(worth.size).reshape(worth.shape)
+        earnings = np.column_stack([graph.values, np.zeros(blocks)]) if remnants else graph.values
+        self._goes = [[self._model.new_bool_var("") for _ in row] for row in earnings]
+        self._numbers = np.arange(earnings.size).reshape(earnings.shape)
         self.choice: Ints | None = None
-        self.bound = self._free_value = float(worth.max(axis=1).sum())
+        self.bound = self._free_value = float(earnings.max(axis=1).sum())
 
         for options in self._goes:
             self._model.add_exactly_one(options)
@@ -55,14 +60,17 @@ class DestinationModel:
         for destination in range(destinations):
             self._keep_regions_smooth(destination)
             self._keep_regions_wide(destination)
-        regret = worth.max(axis=1, keepdims=True) - worth
-        self._unit = float(regret.max() or 1) / _RESOLUTION
-        losses = np.floor(regret / self._unit).astype(int).ravel().tolist()  # Down, to stay valid.
+        shortfall = earnings.max(axis=1, keepdims=True) - earnings
+        self._unit = float(shortfall.max() or 1) / _RESOLUTION
+        losses = (
+            np.floor(shortfall / self._unit).astype(int).ravel().tolist()
+        )  # Down, to stay valid.
         variables = [variable for options in self._goes for variable in options]
         self._model.minimize(cp_model.LinearExpr.weighted_sum(variables, losses))
 
-    def refine(self, work: float, budget: Budget) -> float:
-        """Choose and rule out in turn, until a choice stands. Return the work that is left."""
+    def solve_master(self, work: float, budget: Budget) -> float:
+        """Solve and add clauses until no block is stranded. Return the work that is left."""
+        tuning = self._parameters.benders
         while work > 0 and not budget.expired():
             solver, status = run_cp_sat(
                 self._model,
@@ -72,7 +80,8 @@ class DestinationModel:
                 cp_model_presolve=False,
                 cp_model_probing_level=0,
             )
-            work -= solver.deterministic_time + _WORK_A_ROUND + 1e-5 * len(self._goes)
+            by_size = tuning.overhead_per_block * len(self._goes)
+            work -= solver.deterministic_time + tuning.overhead + by_size
             if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 break
             least_loss = solver.best_objective_bound * self._unit
@@ -84,19 +93,22 @@ class DestinationModel:
                 return work
         return 0
 
-    def cut_regions(self, budget: Budget) -> tuple[Ints, bool]:
+    def solve_subproblems(self, budget: Budget) -> tuple[Ints, bool]:
         """Cuts that follow the choice, and whether a region was ruled out as impossible to cut."""
         assert self.choice is not None
         labels, ruled_out = np.full(len(self.choice), REMNANT), False
         sent, regions = self._regions(self.choice)
+        tuning, work = self._parameters, self._parameters.benders.subproblem_work
+        search = Search(effort=tuning.benders.subproblem_effort)
         for piece in regions.pieces() if len(sent) else []:
             region, blocks = regions.subset(piece), sent[piece]
-            own = LocalSearch(region, _TILING, budget).best.layout.labels
+            local = LocalSearch(region, search, budget, parameters=tuning.local_search)
+            own = local.best.layout.labels
             if (own == REMNANT).any():
-                better, least = fewest_remnants(region, budget, own, _TILING_WORK)
+                better, least = fewest_remnants(region, budget, own, work, tuning.direct)
                 own = own if better is None else better
                 if least:
-                    self._demand_change(self.choice, blocks, self._rim(blocks))
+                    self._add_no_good(self.choice, blocks, self._rim(blocks))
                     ruled_out = True
             labels[blocks] = numbered_after(own, labels)
         return labels, ruled_out
@@ -108,8 +120,8 @@ class DestinationModel:
                 (ring[::2], limits.edge_neighbours),
                 (ring, limits.all_neighbours),
             ):
-                mates = [self._goes[other][destination] for other in around[around >= 0]]
-                self._model.add(sum(mates) >= least * self._goes[block][destination])
+                neighbours = [self._goes[other][destination] for other in around[around >= 0]]
+                self._model.add(sum(neighbours) >= least * self._goes[block][destination])
 
     def _keep_regions_wide(self, destination: int) -> None:
         if self._graph.limits.frame == (1, 1):
@@ -126,12 +138,13 @@ class DestinationModel:
     def _rule_out_stranded_blocks(self, choice: Ints, budget: Budget) -> bool:
         """A block that fits no cut of its region needs the region to grow somewhere near it."""
         sent, regions = self._regions(choice)
-        stranded = np.delete(sent, coverable(regions, budget)) if len(sent) else sent
+        pricing = self._parameters.column_generation.pricing
+        stranded = np.delete(sent, coverable(regions, budget, pricing)) if len(sent) else sent
         for block in stranded:
-            self._demand_change(choice, np.array([block]), self._growth_near(choice, block))
+            self._add_no_good(choice, np.array([block]), self._growth_near(choice, block))
         return len(stranded) > 0
 
-    def _demand_change(self, choice: Ints, blocks: Ints, outside: Ints) -> None:
+    def _add_no_good(self, choice: Ints, blocks: Ints, outside: Ints) -> None:
         """One of these blocks leaves their destination, or one of those outside joins it."""
         destination = choice[blocks[0]]
         leaves = [~self._goes[block][destination] for block in blocks]
