@@ -19,9 +19,8 @@ from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count, width_warnings
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
-from cpcuts.cuts.methods import Method
+from cpcuts.cuts.methods import CUTTING, CutParameters, Method
 from cpcuts.cuts.numbering import number_cuts
-from cpcuts.cuts.parameters import CUTTING, CutParameters
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings

@@ -1,22 +1,58 @@
 """Every way to cut a problem, behind one function."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.cuts.carving.limits import can_carve
+from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.graph import seconds_to_build
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.local_search import anneal
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.heuristics.tabu import tabu
-from cpcuts.cuts.parameters import CUTTING, CutParameters
+from cpcuts.cuts.parameters import (
+    CLUSTERING,
+    WIDTH_ADVICE,
+    ClusteringParameters,
+    LocalSearchParameters,
+    WidthAdviceParameters,
+)
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
+
+
+@dataclass(frozen=True)
+class CutParameters:
+    """Everything that `cut_mine` and `solve_problem` are tuned by. A build is of the graph."""
+
+    builds_for_first_cuts: float = 8  # The time that the warm start and the repair take.
+    builds_for_wide_cuts: float = 3  # Likewise, where they can start from carved cuts.
+    carving_seconds_per_block: float = 5e-5
+    carving_time_share: float = 0.5
+    clustering_time_share: float = 0.8  # The rest is for the repair.
+    least_pairs_to_time: int = 2_000_000  # Fewer fit any time limit.
+    poll_seconds: float = 0.1  # How often the workers' progress is read.
+    # With fewer blocks outside the largest piece, processes cost more than they save.
+    blocks_for_processes: dict[str, int] = field(
+        default_factory=lambda: {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
+    )
+    merging_blocks_for_processes: int = 15_000  # For the other modes, which merge clusters.
+    clustering: ClusteringParameters = CLUSTERING
+    engine: EngineParameters = DEFAULTS
+    width_advice: WidthAdviceParameters = WIDTH_ADVICE
+
+    @property
+    def local_search(self) -> LocalSearchParameters:
+        """The heuristic modes share the engine's."""
+        return self.engine.local_search
+
+
+CUTTING = CutParameters()
 
 
 def solve_problem(
@@ -52,7 +88,7 @@ class Method:
             return self._direct(problem, budget, listener)
         from cpcuts.cuts.engine import optimise  # OR-Tools is slow to import.
 
-        return optimise(problem, search, budget, listener)
+        return optimise(problem, search, budget, listener, self.parameters.engine)
 
     def refine(
         self, problem: Problem, start: Solution, budget: Budget, needed_by: Ints | None = None
@@ -109,13 +145,13 @@ class Method:
     def _direct(self, problem: Problem, budget: Budget, listener: Listener) -> Solution:
         from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct
 
-        refuse_too_large(problem)
+        refuse_too_large(problem, self.parameters.engine.direct)
         start = None
         if self.search.warm_start:
             warm = self.refine(problem, self._clustered(problem, budget), budget)
             start = warm.labels if warm.status in ("feasible", "optimal") else None
         listener(Progress(f"direct model on {self.search.solver}"))
-        return solve_direct(problem, self.search, budget, start)
+        return solve_direct(problem, self.search, budget, start, self.parameters.engine.direct)
 
 
 def _two_blocks_wide(problem: Problem) -> Problem:

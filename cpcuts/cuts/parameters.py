@@ -1,6 +1,6 @@
-"""The tuning of the heuristics and of the driver. A `time_share` is of the time that is left."""
+"""The tuning of the heuristics. A `time_share` is of the time that is left."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 
@@ -151,27 +151,3 @@ class WidthAdviceParameters:
 
 
 VALUE_REGIONS, WIDTH_ADVICE = ValueRegionParameters(), WidthAdviceParameters()
-
-
-@dataclass(frozen=True)
-class CutParameters:
-    """Everything that `cut_mine` and `solve_problem` are tuned by. A build is of the graph."""
-
-    builds_for_first_cuts: float = 8  # The time that the warm start and the repair take.
-    builds_for_wide_cuts: float = 3  # Likewise, where they can start from carved cuts.
-    carving_seconds_per_block: float = 5e-5
-    carving_time_share: float = 0.5
-    clustering_time_share: float = 0.8  # The rest is for the repair.
-    least_pairs_to_time: int = 2_000_000  # Fewer fit any time limit.
-    poll_seconds: float = 0.1  # How often the workers' progress is read.
-    # With fewer blocks outside the largest piece, processes cost more than they save.
-    blocks_for_processes: dict[str, int] = field(
-        default_factory=lambda: {"cop": 150, "anneal": 2_000, "kmeans": 5_000, "fuzzy": 5_000}
-    )
-    merging_blocks_for_processes: int = 15_000  # For the other modes, which merge clusters.
-    clustering: ClusteringParameters = CLUSTERING
-    local_search: LocalSearchParameters = LOCAL_SEARCH
-    width_advice: WidthAdviceParameters = WIDTH_ADVICE
-
-
-CUTTING = CutParameters()

@@ -13,9 +13,11 @@ from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.parallel import open_workers
 from cpcuts.base.progress import Progress
 from cpcuts.base.threads import sharing_time
-from cpcuts.cuts import engine, graph
+from cpcuts.cuts import graph
 from cpcuts.cuts.driver import cut_mine
-from cpcuts.cuts.parameters import CUTTING, CutParameters, GraphParameters
+from cpcuts.cuts.exact.parameters import EngineParameters
+from cpcuts.cuts.methods import CUTTING, CutParameters
+from cpcuts.cuts.parameters import GraphParameters
 from cpcuts.cuts.settings import Settings
 from cpcuts.report.progress import as_bar, as_lines, describe
 from cpcuts.scheduling.job import ScheduleJob
@@ -78,11 +80,11 @@ def test_parts_share_the_time_by_their_sizes_and_answer_in_order():
     assert shares[-1] == 1
 
 
-def test_no_stage_starts_in_the_time_that_is_kept_back_for_winding_up(monkeypatch):
+def test_no_stage_starts_in_the_time_that_is_kept_back_for_winding_up():
     mine = random_mine(0, (6, 6, 1), 1.0)
     assert "pricing" in {progress.stage for progress in heard(mine, time_limit=600)[1]}
-    monkeypatch.setattr(engine, "_PASSES_TO_WIND_UP", 1e12)
-    cuts, news = heard(mine, time_limit=600)
+    slow = CutParameters(engine=EngineParameters(passes_to_wind_up=1e12))
+    cuts, news = heard(mine, slow, time_limit=600)
     assert "pricing" not in {progress.stage for progress in news}
     assert cuts.verdict.valid and cuts.bound > cuts.objective
 

@@ -6,11 +6,13 @@ import pytest
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import no_tick
 from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.exact.parameters import EngineParameters
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics import tiling
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.parameters import CUTTING, CutParameters, LocalSearchParameters, TilingParameters
+from cpcuts.cuts.methods import CUTTING, CutParameters
+from cpcuts.cuts.parameters import LocalSearchParameters, TilingParameters
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.mine.synthetic import synthetic_mine
 from mines import problem_of, random_mine
@@ -24,7 +26,8 @@ def cut(mine=MINE, parameters=CUTTING, **options):
 
 
 def tiled(*sizes):
-    return CutParameters(local_search=LocalSearchParameters(tiling=TilingParameters(*sizes)))
+    local_search = LocalSearchParameters(tiling=TilingParameters(*sizes))
+    return CutParameters(engine=EngineParameters(local_search=local_search))
 
 
 def test_tiles_hold_whole_cuts_and_each_block_once():
