@@ -3,7 +3,7 @@
 Every report takes these figures from here. The checkers work out their own.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
@@ -80,6 +80,24 @@ class Account:
             if model.apriori is not None:
                 figures["misrouted"] = processed * is_ore[row] * (sent != model.apriori[row])
         return cls(tonnes, metal, assayed, **figures)
+
+    @classmethod
+    def of_stock(cls, tonnes: Floats, grades: Mapping[str, float], value: Floats) -> Self:
+        """Rock that is of no block, and so is neither ore nor waste. A grade of NaN is unknown."""
+        metal = {name: tonnes * np.nan_to_num(grade) for name, grade in grades.items()}
+        assayed = {name: tonnes * ~np.isnan(grade) for name, grade in grades.items()}
+        return cls(tonnes, metal, assayed, value, dilution=0 * tonnes, ore_loss=0 * tonnes)
+
+    @classmethod
+    def joined(cls, accounts: Sequence[Self]) -> Self:
+        """Their rows in turn. What any of them cannot tell is `None`."""
+
+        def join(parts: list[Any]) -> Any:
+            if isinstance(parts[0], Mapping):
+                return {name: join([part[name] for part in parts]) for name in parts[0]}
+            return None if any(part is None for part in parts) else np.concatenate(parts)
+
+        return cls(*(join([getattr(one, field.name) for one in accounts]) for field in fields(cls)))
 
     def by(self, group: Ints, count: int = 0) -> Self:
         """The sums for at least `count` groups, numbered from 0. `group` has one for each row."""
