@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from cpcuts.cli.console import stdout
 from cpcuts.cli.options import Instance, Out, Overwrite, takes
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS
 
@@ -12,25 +11,12 @@ def schedule(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
-    from cpcuts.cli.progress import busy, live_progress
+    from cpcuts.cli.progress import busy
 
     problem, cuts = options.pop("problem", None), options.pop("cuts", None)
     with busy("Reading"):  # The imports are slow enough to need the display too.
-        from cpcuts.api.result import run_folder
-        from cpcuts.cli.running import finish, introduce, publishing, recording_failure
+        from cpcuts.cli.running import run_command
         from cpcuts.scheduling.job import ScheduleJob
-        from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
-        from cpcuts.scheduling.report.terminal import print_schedule
 
         job = ScheduleJob.prepare(instance, problem, cuts, options)
-    asked = options | job.parameters | {"cuts": cuts}
-    folder = run_folder(job.project, "schedule", asked, out, overwrite, job.inputs)
-    introduce(job.project.model)
-    with recording_failure(folder, job.parameters), live_progress() as listener:
-        scheduled = job.run(listener, checkpoint=folder.checkpoint)
-    with publishing(folder) as staging:
-        summary = summarise_schedule(scheduled, job.parameters)
-        print_schedule(stdout(), scheduled, summary)
-        with busy("Writing"):
-            write_schedule(scheduled, summary, staging)
-    finish(folder, scheduled.interrupted)
+    run_command(job, options | job.parameters | {"cuts": cuts}, out, overwrite)

@@ -1,4 +1,7 @@
-"""The judge of a schedule. It reads the problem and the plan by block, and no solver's data."""
+"""The independent checker of a schedule. It reads the problem and the plan by block alone.
+
+It replays each stockpile with true mixing. The tables read that replay too, but no solver does.
+"""
 
 from dataclasses import dataclass
 
@@ -7,19 +10,62 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.scheduling.options import ScheduleOptions
-from cpcuts.scheduling.problem import Limit, Plan, ScheduleProblem
-from cpcuts.scheduling.replay import PileHistory, replay
+from cpcuts.scheduling.problem import Limit, Plan, ScheduleProblem, Stockpile
 
 # Of a block, or of a limit's size.
 TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Audit:
+class CheckResult:
     """A plan's net present value, and a sentence for each kind of fault in it."""
 
     npv: float
     faults: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PileHistory:
+    """One pile through the periods."""
+
+    pile: Stockpile
+    reclaimed: Floats  # The share that each period takes of all that the one before left there.
+    fed: Plan  # What goes from the pile to its plant.
+    earned: Floats  # The cash of each of those entries.
+    start_fed: Floats  # This and the next are the same by period, for the stock at the start.
+    start_earned: Floats
+    tonnes_held: Floats  # At the end of each period.
+
+    @property
+    def cash(self) -> Floats:
+        """What reclaiming earns in each period."""
+        return np.bincount(self.fed.period, self.earned, len(self.reclaimed)) + self.start_earned
+
+
+def replay(problem: ScheduleProblem, plan: Plan, reclaimed: Floats | None) -> list[PileHistory]:
+    """`reclaimed` has a row for each pile. Left out, nothing is reclaimed."""
+    if reclaimed is None:
+        reclaimed = np.zeros((len(problem.piles), problem.periods))
+    return [_history(problem, plan, *both) for both in zip(problem.piles, reclaimed, strict=True)]
+
+
+def _history(problem: ScheduleProblem, plan: Plan, pile: Stockpile, taken: Floats) -> PileHistory:
+    piled = plan.destination == pile.destination
+    rows, place = np.unique(plan.row[piled], return_inverse=True)
+    # The last row of these stands for the stock at the start.
+    tonnes = np.append(problem.model.tonnes[rows], pile.start_tonnes)
+    added, fed = np.zeros((2, len(tonnes), problem.periods))
+    np.add.at(added, (place, plan.period[piled]), plan.fraction[piled])
+    stock, held = np.append(np.zeros(len(rows)), 1.0), np.zeros(problem.periods)
+    for period in range(problem.periods):
+        fed[:, period] = taken[period] * stock
+        stock = stock - fed[:, period] + added[:, period]
+        held[period] = stock @ tonnes
+    margin = problem.values[rows, pile.feeds] - problem.values[rows, pile.destination]
+    earned = fed * (np.append(margin, pile.start_value) - pile.rehandling * tonnes)[:, None]
+    block, when = entries = np.nonzero(fed[:-1])
+    to_plant = Plan(rows[block], np.full(len(block), pile.feeds), when, fed[entries])
+    return PileHistory(pile, taken, to_plant, earned[entries], fed[-1], earned[-1], held)
 
 
 def check_plan(
@@ -28,11 +74,11 @@ def check_plan(
     cut_of_row: Ints,
     options: ScheduleOptions,
     reclaimed: Floats | None = None,
-) -> Audit:
+) -> CheckResult:
     """`cut_of_row` is -1 for the blocks outside the pit. `reclaimed` is as `replay` takes it."""
     entries = pd.DataFrame(plan._asdict()).assign(cut=cut_of_row[plan.row])
     if not entries["period"].between(0, problem.periods - 1).all():
-        return Audit(np.nan, ("a period lies outside the horizon",))
+        return CheckResult(np.nan, ("a period lies outside the horizon",))
     values = problem.values[plan.row, plan.destination]
     piles = replay(problem, plan, reclaimed)
     from_the_pit = np.bincount(plan.period, values * plan.fraction, problem.periods)
@@ -51,14 +97,16 @@ def check_plan(
         "cuts are not mined evenly": _uneven(entries, cut_of_row, ["period"]),
         "cuts are spread over too many periods": _overspread(entries, options.max_fractions),
         "blocks are split": (options.max_fractions == 1) * (plan.fraction != 1).sum(),
-        "parts of cuts go to several destinations": _divided(problem, entries, cut_of_row, options),
+        "parts of cuts go to several destinations": _sent_apart(
+            problem, entries, cut_of_row, options
+        ),
         **_reserves_left(problem, plan, piles),
         "piles give up more than they hold": sum(_overdrawn(pile) for pile in piles),
         "piles are overfull": sum(_overfull(pile) for pile in piles),
     }
     faults = [f"{count:,} {fault}" for fault, count in counts.items() if count]
-    faults += [fault for limit in problem.limits for fault in _breaches(limit, plan, piles)]
-    return Audit(float(npv), tuple(faults))
+    faults += [fault for limit in problem.limits for fault in _violations(limit, plan, piles)]
+    return CheckResult(float(npv), tuple(faults))
 
 
 def _started_and_finished(plan: Plan, mined: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +165,7 @@ def _overspread(entries: pd.DataFrame, max_fractions: int) -> int:
     return int((entries.groupby("cut")["period"].nunique() > max_fractions).sum())
 
 
-def _divided(
+def _sent_apart(
     problem: ScheduleProblem, entries: pd.DataFrame, cut_of_row: Ints, options: ScheduleOptions
 ) -> int:
     """By cut, blocks that the same destinations accept are routed alike."""
@@ -145,7 +193,7 @@ def _reserves_left(
     }
 
 
-def _breaches(limit: Limit, plan: Plan, piles: list[PileHistory]) -> list[str]:
+def _violations(limit: Limit, plan: Plan, piles: list[PileHistory]) -> list[str]:
     feeding = [history for history in piles if history.pile.feeds == limit.at]
 
     def by_period(amount: Floats, part: int = 0) -> Floats:

@@ -1,4 +1,4 @@
-"""The most valuable pit for given block values: a maximum closure, found as a minimum cut."""
+"""The ultimate pit as a maximum closure, found by a minimum cut (Picard, 1976)."""
 
 import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
@@ -7,17 +7,17 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 
 # Flows are integers. The values' sizes add up to this, so rounding moves about 1e-15 of them.
 _TOTAL_FLOW = 2**50
-_MOST_REMEMBERED_VALUES = 20_000_000
 
 
 class PitFinder:
     """One precedence graph, to be asked about many sets of values.
 
-    Pits nest: where no value is lower, the best pit is no smaller. So each earlier answer settles
+    Pits nest: where no value is lower, the best pit is no smaller. So each earlier answer fixes
     some blocks, and the flow runs only on the shell between the nearest pits on either side.
     """
 
-    def __init__(self, arcs: Ints) -> None:
+    def __init__(self, arcs: Ints, max_remembered_values: int = 20_000_000) -> None:
+        self._memory = max_remembered_values
         self._block, self._needed = np.ascontiguousarray(arcs.T)
         self._known: list[tuple[Floats, Bools]] = []
 
@@ -36,7 +36,7 @@ class PitFinder:
         kept, place = shell[self._block] & shell[self._needed], shell.cumsum() - 1
         arcs = place[self._block[kept]], place[self._needed[kept]]
         inside[shell] = _maximum_closure(values[shell], *arcs)
-        if len(self._known) * len(values) < _MOST_REMEMBERED_VALUES:
+        if len(self._known) * len(values) < self._memory:
             self._known.append((values, inside))
         return inside
 

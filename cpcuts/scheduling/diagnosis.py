@@ -1,4 +1,4 @@
-"""Saying why there is no schedule, and what would mend it."""
+"""Errors for when there is no schedule. They name an infeasible subset of the limits."""
 
 from collections.abc import Mapping
 from itertools import groupby
@@ -7,7 +7,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.errors import InfeasibleError, NoSolutionError
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError
 from cpcuts.milp.conflict import find_conflict
 from cpcuts.scheduling.formulation import Formulation
 from cpcuts.scheduling.options import ScheduleOptions
@@ -20,19 +20,19 @@ def conflict_in(model: Formulation, options: ScheduleOptions, budget: Budget) ->
     limits += ["the order of the phases"] * (problem.phases is not None)
     return InfeasibleError(
         f"No schedule of these cuts meets all of: {'; '.join(filter(None, limits))}. "
-        f"Loosen one of them{_or_split(options)}."
+        "Loosen one of them" + _or_split(options)
     )
 
 
 def nothing_found(options: ScheduleOptions) -> NoSolutionError:
-    return NoSolutionError(
-        "No schedule was found in the time given, though there may be one. Raise --time-limit, "
-        f"or loosen the limits{_or_split(options)}."
-    )
+    fault = "No schedule was found in the time given, though there may be one. "
+    remedy = Message("Raise {--time-limit}, or loosen the limits") + _or_split(options)
+    return NoSolutionError(fault + remedy)
 
 
 def _or_split(options: ScheduleOptions) -> str:
-    return ", or try --max-fractions 2, which lets cuts span periods" * (options.max_fractions == 1)
+    splitting = Message(", or try {--max-fractions:2}, which lets cuts span periods.")
+    return splitting if options.max_fractions == 1 else "."
 
 
 def _describe(conflict: Mapping[str, list[object]]) -> str:

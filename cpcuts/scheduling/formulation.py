@@ -14,11 +14,11 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.milp.program import ABSENT, Builder, values_of
 from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.sides import Side
+from cpcuts.scheduling.side_constraints import SideConstraint
 from cpcuts.scheduling.units import Units, totals
 
-# A smaller share of a parcel is a solver's rounding.
-_DUST = 3 * ROW_TOLERANCE
+# A smaller share of a parcel is only a solver's rounding.
+_NEGLIGIBLE_SHARE = 3 * ROW_TOLERANCE
 
 
 class Formulation:
@@ -36,8 +36,8 @@ class Formulation:
         self._best = np.where(units.problem.is_pile, -np.inf, units.open_values).argmax(axis=1)
         self._declare(max_fractions, reductions)
         self._net_present_value()
-        self._mined_stays_mined()
-        self._slopes(reductions.arcs)
+        self._monotonicity()
+        self._precedence(reductions.arcs)
         self._sinking_rate()
         self._fractions(max_fractions)
         self._routing()
@@ -57,11 +57,11 @@ class Formulation:
 
     def shares(self, point: Floats) -> Floats:
         """The share of each parcel that goes to each destination in each period."""
-        point = np.where(np.abs(point - point.round()) < _DUST, point.round(), point)
+        point = np.where(np.abs(point - point.round()) < _NEGLIGIBLE_SHARE, point.round(), point)
         mined = np.diff(point[self.mined_by], prepend=0)[self.units.unit_of_parcel]
         shares = values_of(self.diverted, point)
         shares[np.arange(len(shares)), self._best] = mined - shares.sum(axis=1)
-        return np.where(shares > _DUST, shares.round(12), 0.0)
+        return np.where(shares > _NEGLIGIBLE_SHARE, shares.round(12), 0.0)
 
     def variables_of(self, units: Bools, periods: range) -> Bools:
         """The variables that say what happens to these units in these periods."""
@@ -88,7 +88,7 @@ class Formulation:
     def _declare(self, max_fractions: int, reductions: Reductions) -> None:
         units, new, whole = self.units, self._builder.variables, max_fractions == 1
         shape, bounds = reductions.overdue.shape, (reductions.overdue, ~reductions.too_early)
-        self.mined_by = new(shape, *bounds, integer=whole | units.knotted[:, None])
+        self.mined_by = new(shape, *bounds, integer=whole | units.in_cycle[:, None])
         self.started_by = self.mined_by if whole else new(shape, *bounds, integer=True)
         workable = ~reductions.too_early & ~_before(reductions.overdue, False)
         self.active = new(shape, integer=True, where=workable & (1 < max_fractions < shape[1]))
@@ -103,21 +103,20 @@ class Formulation:
         by, during = np.flatnonzero(steps), np.flatnonzero(weights)
         mined = np.outer(totals(self.units.unit_of_parcel, at_best), steps[by])
         diverted = (amounts - at_best[:, None])[:, :, None] * weights[during]
-        return np.append(self.mined_by[:, by], self.diverted[:, :, during]), np.append(
-            mined, diverted
-        )
+        variables = np.append(self.mined_by[:, by], self.diverted[:, :, during])
+        return variables, np.append(mined, diverted)
 
     def _net_present_value(self) -> None:
         values = np.nan_to_num(self.units.values, neginf=0)
         self._builder.maximise(*self._total(values, self.units.problem.discount))
 
-    def _mined_stays_mined(self) -> None:
+    def _monotonicity(self) -> None:
         self._at_most("order", self.mined_by[:, :-1], self.mined_by[:, 1:])
         if self.started_by is not self.mined_by:
             self._at_most("order", self.started_by[:, :-1], self.started_by[:, 1:])
             self._at_most("started", self.mined_by, self.started_by)
 
-    def _slopes(self, arcs: Ints) -> None:
+    def _precedence(self, arcs: Ints) -> None:
         self._at_most("slopes", self.started_by[arcs[:, 0]], self.mined_by[arcs[:, 1]])
 
     def _sinking_rate(self) -> None:
@@ -139,35 +138,34 @@ class Formulation:
         self._builder.constrain("rock", (self.diverted[np.isinf(self.units.values)], 1), upper=0)
 
     def _limits(self) -> None:
-        for name, group in groupby(self.units.sides, key=lambda side: side.name):
-            sides = list(group)
-            rows = [self._row(number, side) for number, side in enumerate(sides)]
+        for name, group in groupby(self.units.constraints, key=lambda each: each.name):
+            constraints = list(group)
+            rows = [self._row(number, constraint) for number, constraint in enumerate(constraints)]
             numbers, variables, coefficients = map(np.concatenate, zip(*rows, strict=True))
             self._builder.constrain_sparse(
                 name,
-                len(sides),
+                len(constraints),
                 (numbers, variables, coefficients),
-                upper=[side.room for side in sides],
-                labels=[side.periods[-1] for side in sides],
+                upper=[constraint.rhs for constraint in constraints],
+                labels=[constraint.periods[-1] for constraint in constraints],
             )
 
-    def _row(self, number: int, side: Side) -> tuple[Ints, Ints, Floats]:
-        counts = np.isin(np.arange(self.units.problem.periods), side.periods).astype(float)
-        variables, coefficients = self._load(side, counts)
+    def _row(self, number: int, constraint: SideConstraint) -> tuple[Ints, Ints, Floats]:
+        counts = np.isin(np.arange(self.units.problem.periods), constraint.periods).astype(float)
+        variables, coefficients = self._load(constraint, counts)
         kept = (variables != ABSENT) & (coefficients != 0)
         return np.full(kept.sum(), number), variables[kept], coefficients[kept]
 
-    def _load(self, side: Side, counts: Floats) -> tuple[Ints, Floats]:
-        return self._total(self.units.usage @ side.weights, counts)
+    def _load(self, constraint: SideConstraint, counts: Floats) -> tuple[Ints, Floats]:
+        return self._total(self.units.usage @ constraint.weights, counts)
 
     def _reserves(self) -> None:
         """One row each: the units are all out, less any ore that was dumped."""
         units, finished = self.units, self.mined_by[:, -1]
         if units.problem.mine_everything:
             due = finished[units.required]
-            self._builder.constrain(
-                "mining everything", (due[None], 1), lower=len(due), labels=[None]
-            )
+            terms = due[None], 1
+            self._builder.constrain("mining everything", terms, lower=len(due), labels=[None])
         if units.ore.any():
             with_ore = finished[np.unique(units.unit_of_parcel[units.ore])]
             is_dump = ~units.problem.model.is_plant & ~units.problem.is_pile

@@ -1,4 +1,4 @@
-"""From a source and options to a run of `schedule` that is ready: all input read, and sound."""
+"""From a source and options to a run of `schedule`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -8,34 +8,43 @@ from typing import Any, Self
 
 import pandas as pd
 
+from cpcuts.api.base_result import RunFiles
 from cpcuts.api.check import Cuts, read_cuts, recorded_options, recorded_plan
+from cpcuts.api.job import Job
 from cpcuts.api.load import Source, open_source, settle, telling_of
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
-from cpcuts.errors import InputError, require, suggestion
+from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project
 from cpcuts.io.project.slopes import find_slopes
+from cpcuts.report.folder import RunFolder
+from cpcuts.scheduling.checked import CheckedSchedule
+from cpcuts.scheduling.incumbent import Request
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
-from cpcuts.scheduling.planner import plan_mine
+from cpcuts.scheduling.parameters import DEFAULTS, PlannerParameters
+from cpcuts.scheduling.planner import Planner
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.readers.minelib import read_problem
 from cpcuts.scheduling.readers.table import EXAMPLE, PROBLEM_KEYS, problem_from_table
-from cpcuts.scheduling.result import Scheduled
+from cpcuts.scheduling.result import Schedule
 
 Problem = str | PathLike[str] | Mapping[str, Any] | None
 _ONLY_FOR_CUTTING = ("mode", "effort", "scheduler")
 
 
 @dataclass(frozen=True, eq=False)
-class ScheduleJob:
+class ScheduleJob(Job[Schedule]):
     """A request to schedule that has been read and found sound. `inputs` are its own files.
 
     `start` is the plan that came with the given `cuts`, if they are a schedule's.
     """
+
+    command = "schedule"
+    resumable = True
 
     project: Project
     settings: Settings
@@ -44,6 +53,7 @@ class ScheduleJob:
     inputs: tuple[Path, ...] = ()
     cuts: CheckedCuts | None = None
     start: pd.DataFrame | None = None
+    tuning: PlannerParameters = DEFAULTS
 
     @classmethod
     def prepare(
@@ -54,7 +64,7 @@ class ScheduleJob:
         project = open_source(source, others, SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS)
         require(
             options.get("bench") is None and options.get("elevation") is None,
-            "A schedule takes the whole mine. Leave out --bench and --elevation.",
+            Message("A schedule takes the whole mine. Leave out {--bench} and {--elevation}."),
         )
         if cuts is None:
             cuts = _section(project).get("cuts")
@@ -62,16 +72,19 @@ class ScheduleJob:
         project, settings = settle(project, others, {"mode": "anneal", **recorded})
         if cuts is not None:
             idle = [name for name in _ONLY_FOR_CUTTING if others.get(name) is not None]
-            reasons = {name: f"--{name} has no effect on given --cuts." for name in idle}
+            reason = "{flag} has no effect on given {--cuts}."
+            reasons = {name: Message(reason, flag=Flag(name)) for name in idle}
             project = telling_of(project, reasons, idle)
         job = cls.of(project, replace(settings, benches=()), problem, own)
         if cuts is None:
-            _refuse_invalid_cutting(settings)
+            fault = (
+                "A schedule needs one set of valid cuts, which {--mode:csp} and {--raw} do not "
+                "give. Make the cuts with 'cpcuts solve', and pass them as {--cuts}."
+            )
+            require(settings.search.mode != "csp" and not settings.search.raw, Message(fault))
             return job
-        require(
-            not own.get("schedule_aware"),
-            "--cuts are scheduled as they are. Leave out --schedule-aware, or --cuts.",
-        )
+        fault = "{--cuts} are scheduled as they are. Leave out {--schedule-aware}, or {--cuts}."
+        require(not own.get("schedule_aware"), Message(fault))
         inputs = (*job.inputs, *_files_of(cuts))
         given, start = read_cuts(project, job.settings, cuts), recorded_plan(project, cuts)
         return replace(job, cuts=given, start=start, inputs=inputs)
@@ -93,16 +106,15 @@ class ScheduleJob:
         slopes = find_slopes(project.model, settings.search.prec, settings.search.slope)
         warn(slopes.warnings)
         model = replace(project.model, warnings=project.model.warnings + slopes.warnings)
-        arcs = slopes.arcs
         inputs: tuple[Path, ...] = ()
         if isinstance(problem, Mapping):
-            read = problem_from_table(problem, model, arcs)
+            read = problem_from_table(problem, model, slopes.arcs)
         elif problem is None and table:
             with project.locating("schedule"):
-                read = problem_from_table(table, model, arcs)
+                read = problem_from_table(table, model, slopes.arcs)
         else:
             inputs = (_problem_file(project, problem or section.get("problem")),)
-            read = read_problem(inputs[0], model, arcs)
+            read = read_problem(inputs[0], model, slopes.arcs)
         foreign = model.instance is not None and not slopes.is_minelibs and bool(inputs)
         read = replace(
             read.sinking_at_most(options.max_benches),
@@ -120,21 +132,26 @@ class ScheduleJob:
         own = asdict(self.options) | {"solver": self.options.back_end}
         return self.settings.to_options() | own | {"problem": self.problem.source}
 
+    @property
+    def files(self) -> RunFiles:
+        return RunFiles.of(self.project, *self.inputs)
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> Schedule:
+        return Schedule(self.plan(listener, checkpoint=folder.checkpoint if folder else None), self)
+
     def plan(
         self,
         listener: Listener,
         cuts: CheckedCuts | None = None,
         time_limit: float | None = None,
         checkpoint: Path | None = None,
-    ) -> Scheduled:
+    ) -> CheckedSchedule:
         """`cuts` and `time_limit` take the place of the job's own."""
         search = self.settings.search
         search = replace(search, time_limit=time_limit or search.time_limit)
-        settings = replace(self.settings, search=search)
-        given, start = cuts or self.cuts, None if cuts else self.start
-        return plan_mine(self.problem, settings, self.options, listener, given, checkpoint, start)
-
-    run = plan
+        settings, given = replace(self.settings, search=search), cuts or self.cuts
+        request = Request(self.problem, settings, self.options, self.tuning, given)
+        return Planner(request, listener, checkpoint).run(None if cuts else self.start)
 
 
 def _section(project: Project) -> dict[str, Any]:
@@ -145,10 +162,11 @@ def _section(project: Project) -> dict[str, Any]:
         for name in section:
             on_top = "It belongs above [schedule]." if name in CUT_OPTIONS else None
             advice = on_top or suggestion(name, known)
-            require(name in known, f"[schedule] has no key '{name}'. {advice}")
+            require(name in known, f"[schedule] has no key '{name}'. {advice}", name)
         require(
             "problem" not in section or not section.keys() & set(PROBLEM_KEYS),
             "'problem' names a file with its own periods and limits. Keep it, or those here.",
+            "problem",
         )
         for name, path in files.pick(section).items():
             assert project.file is not None
@@ -161,8 +179,9 @@ def _problem_file(project: Project, named: Any) -> Path:
     found = found or project.companion(".cpit")
     if found is None:
         raise InputError(
-            f"{project.model.name} has no periods or limits to schedule by. Give --problem a "
-            f"MineLib file, or write a project file with 'cpcuts init' and add:\n\n{EXAMPLE}"
+            f"{project.model.name} has no periods or limits to schedule by. "
+            + Message("Give {--problem} a MineLib file, or write a project file with 'cpcuts init'")
+            + f" and add:\n\n{EXAMPLE}"
         )
     return found
 
@@ -171,11 +190,3 @@ def _files_of(cuts: Cuts) -> list[Path]:
     if not isinstance(cuts, str | PathLike):
         return []
     return [Path(cuts, "blocks.csv") if Path(cuts).is_dir() else Path(cuts)]
-
-
-def _refuse_invalid_cutting(settings: Settings) -> None:
-    require(
-        settings.search.mode != "csp" and not settings.search.raw,
-        "A schedule needs one set of valid cuts, which --mode csp and --raw do not give. Make "
-        "the cuts with 'cpcuts solve', and pass them as --cuts.",
-    )

@@ -9,59 +9,41 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.errors import InputError, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.mine.cones import cycles
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.incumbent import Request
 from cpcuts.scheduling.options import Processing
-from cpcuts.scheduling.order import Order
+from cpcuts.scheduling.precedence import PrecedenceGraph
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.units import Units, totals
-
-# Blocks of the pit times destinations times periods, where each block is routed on its own.
-MAX_ROUTES = 50_000_000
-# Where it can pay to mine past the ultimate pit: a model of so few blocks is all cut, and up to so
-# many beyond the pit are left to the LP to choose among. Past that, its walls go back by a margin.
-_FEW_BLOCKS, _MANY_BEYOND, _MARGIN = 500, 200_000, (3, 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Pits:
-    """Masks of the mine's blocks.
+    """Masks of the mine's blocks."""
 
-    Attributes:
-        ultimate: The most valuable pit of single blocks.
-        covered: The blocks that have a given cut. With none given, the ultimate pit.
-        reserve: The most valuable pit that takes each given cut whole, else the ultimate pit.
-        scope: What the LP of single blocks may mine, and so what the block bound is for.
-    """
-
-    ultimate: Bools
-    covered: Bools
-    reserve: Bools
-    scope: Bools
+    ultimate: Bools  # The most valuable pit of single blocks.
+    covered: Bools  # The blocks that have a given cut. With none given, the ultimate pit.
+    reserve: Bools  # The most valuable pit that takes each given cut whole, else the ultimate pit.
+    scope: Bools  # What the LP of single blocks may mine, and so what the block bound is for.
 
     @classmethod
-    def of(
-        cls, problem: ScheduleProblem, processing: Processing, given: CheckedCuts | None
-    ) -> Self:
+    def of(cls, request: Request) -> Self:
+        problem, given, parameters = request.problem, request.given, request.parameters.pit
         ultimate = np.zeros(len(problem.model), dtype=bool)
         ultimate[ultimate_pit(problem.values, problem.arcs)] = True
         covered = reserve = ultimate
         if given is not None:
-            covered, reserve = _given_pit(problem, given, processing)
-        if problem.only_caps:
+            covered, reserve = _given_pit(problem, given, request.options.processing)
+        if problem.only_capacities:
             scope = ultimate
-        elif (~ultimate).sum() <= _MANY_BEYOND:
+        elif (~ultimate).sum() <= parameters.max_blocks_beyond:
             scope = np.ones_like(ultimate)
         else:
-            scope = widened(problem, ultimate | reserve, _MARGIN)
+            scope = widened(problem, ultimate | reserve, parameters.margin)
         return cls(ultimate, covered, reserve, scope)
-
-    @property
-    def is_small(self) -> bool:
-        """Whether all the scope can be cut, with no LP to choose among its blocks."""
-        return bool(self.scope.sum() <= _FEW_BLOCKS)
 
 
 def with_cones(arcs: Ints, inside: Bools) -> Bools:
@@ -95,7 +77,7 @@ def _given_pit(
     for row in problem.arcs[(block >= 0) & (needed < 0), 1][:1]:
         raise InputError(
             "These cuts lie under blocks that have none, as on bench "
-            f"{problem.model.cells[row, 2]}. Cut every bench, or leave out --cuts."
+            f"{problem.model.cells[row, 2]}. " + Message("Cut every bench, or leave out {--cuts}.")
         )
     covered = cut_of_row >= 0
     by_slopes = replace(problem, phases=None).subset(np.flatnonzero(covered))
@@ -114,16 +96,18 @@ def nothing_pays(problem: ScheduleProblem) -> str:
     )
 
 
-def refuse_pits(problem: ScheduleProblem, processing: Processing, pits: Pits) -> None:
+def refuse_pits(request: Request, pits: Pits) -> None:
     """Before any search: a pit that is empty, too large to route, or at odds with its phases."""
-    pit = pits.reserve if problem.only_caps else pits.scope
+    problem, processing = request.problem, request.options.processing
+    most = request.parameters.pit.max_routes
+    pit = pits.reserve if problem.only_capacities else pits.scope
     require(bool(pit.any()), nothing_pays(problem))
     by_block = processing == "block" and not problem.destinations_are_fixed
     routes = pit.sum() * problem.values.shape[1] * problem.periods
     require(
-        not by_block or routes <= MAX_ROUTES,
+        not by_block or routes <= most,
         f"Routing {pit.sum():,} blocks one by one takes {routes:,} choices; the limit is "
-        f"{MAX_ROUTES:,}. Use --processing cut, or fewer periods.",
+        f"{most:,}. " + Message("Use {--processing:cut}, or fewer periods."),
     )
     _refuse_crossed_phases(problem.subset(np.flatnonzero(pits.reserve | pits.scope)))
 
@@ -132,9 +116,9 @@ def _refuse_crossed_phases(problem: ScheduleProblem) -> None:
     """Phases that wait for each other through the slopes could only be mined all at once."""
     if (phases := problem.phases) is None:
         return
-    order, blocks = Order.of(problem), len(problem.model)
-    knot = cycles(order.arcs, order.nodes)
-    tied = np.isin(knot[:blocks], knot[blocks:]) & (phases.of_row >= 0)
+    order, blocks = PrecedenceGraph.of(problem), len(problem.model)
+    cycle = cycles(order.arcs, order.nodes)
+    tied = np.isin(cycle[:blocks], cycle[blocks:]) & (phases.of_row >= 0)
     if tied.any():
         first, last = (phases.names[end(phases.of_row[tied])] for end in (np.min, np.max))
         raise InputError(

@@ -27,26 +27,18 @@ def head_grade_name(element: str, destination: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """Bounds, period by period, on an amount that the mined blocks add up to.
-
-    Attributes:
-        amount: What each block adds at each destination.
-        lower, upper: By period; infinite where there is no bound.
-        cumulative: The bounds are on the total since the first period.
-        per: Makes the limit one on the ratio of `amount` to this, as a head grade is.
-        at: The destination whose limit it is, if any. A plant's limits count what piles feed it.
-    """
+    """Bounds, period by period, on an amount that the mined blocks add up to."""
 
     name: str
-    amount: Floats
-    lower: Floats
+    amount: Floats  # What each block adds at each destination.
+    lower: Floats  # By period, and infinite where there is no bound.
     upper: Floats
-    cumulative: bool = False
-    per: Floats | None = None
-    at: int | None = None
+    cumulative: bool = False  # The bounds are on the total since the first period.
+    per: Floats | None = None  # Makes it a limit on `amount` over this, as a head grade is.
+    at: int | None = None  # Its destination, if any. A plant's limits count what piles feed it.
 
     @property
-    def only_caps(self) -> bool:
+    def only_capacities(self) -> bool:
         """Whether mining less can never break this limit."""
         return self.per is None and bool((self.amount >= 0).all() and (self.lower <= 0).all())
 
@@ -55,15 +47,13 @@ class Limit:
 class Phases:
     """The order of the pushbacks. Only blocks of the reserve are waited for.
 
-    Attributes:
-        of_row: Each block's phase, as a place in `names`, or -1 for none.
-        least_lead: A phase starts a bench only once the one before has finished this many below it.
-        greatest_lead: It starts one only once the next has finished the bench this many above it.
+    A phase starts a bench only once the one before has finished `least_lead` benches below it, and
+    the next has finished the bench `greatest_lead` above it.
     """
 
     column: str
     names: tuple[str, ...]
-    of_row: Ints
+    of_row: Ints  # Each block's phase, as a place in `names`, or -1 for none.
     least_lead: int = 0
     greatest_lead: int | None = None
 
@@ -72,56 +62,40 @@ class Phases:
 class Stockpile:
     """A destination that mixes its rock and feeds it to a plant in later periods.
 
-    Rock that is piled earns what it would at a dump. The rest of its value at the plant comes
-    when it is reclaimed, less the rehandling.
-
-    Attributes:
-        destination, feeds: Its own place among the model's destinations, and its plant's.
-        rehandling: The cost of reclaiming a tonne.
-        capacity: The most tonnes that it may hold at the end of each period.
-        start_tonnes, start_value, start_grades: The stock at the start. The value is of it all.
-        start_loads: What that stock adds to the `amount` and the `per` of each limit, by name.
+    Rock that is piled earns what it would at a dump. The rest of its value at the plant comes when
+    it is reclaimed, less the rehandling. `start_loads` is what the starting stock adds to the
+    `amount` and the `per` of each limit, by name.
     """
 
-    destination: int
-    feeds: int
-    rehandling: float
-    capacity: Floats
+    destination: int  # Its own place among the model's destinations.
+    feeds: int  # Its plant's place.
+    rehandling: float  # The cost of reclaiming a tonne.
+    capacity: Floats  # The most tonnes that it may hold at the end of each period.
     start_tonnes: float = 0.0
-    start_value: float = 0.0
+    start_value: float = 0.0  # Of all the starting stock.
     start_grades: Mapping[str, float] = field(default_factory=dict)
     start_loads: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class ScheduleProblem:
-    """A mine with its economics and limits. Periods count from 0, and the first is undiscounted.
-
-    Attributes:
-        values: Each block's undiscounted value by destination; minus infinity forbids it.
-        arcs: Rows of (block, a block that must be out no later).
-        mine_everything, process_all_ore: Both apply to the blocks of the reserve.
-        source, slopes: For people: where the problem was read from, and where its arcs came from.
-        max_benches: The most benches by which a column of blocks is deepened in one period.
-        outside: The blocks that are no part of the reserve, which is the ultimate pit.
-        numbered_destinations: False where the problem's file has none, as a `.cpit` has not.
-    """
+    """A mine with its economics and limits. Periods count from 0, and the first is undiscounted."""
 
     model: BlockModel
-    values: Floats
-    arcs: Ints
+    values: Floats  # Undiscounted, by block and destination. Minus infinity forbids one.
+    arcs: Ints  # Rows of (block, a block that must be out no later).
     periods: int
     discount_rate: float
     limits: tuple[Limit, ...] = ()
-    mine_everything: bool = False
+    mine_everything: bool = False  # This and the next apply to the blocks of the reserve.
     process_all_ore: bool = False
-    source: str = ""
-    slopes: str = ""
-    max_benches: int | None = None
+    source: str = ""  # For people: where the problem was read from.
+    slopes: str = ""  # For people: where its arcs came from.
+    max_benches: int | None = None  # The most by which a column is deepened in one period.
     phases: Phases | None = None
     piles: tuple[Stockpile, ...] = ()
-    outside: Bools | None = None
-    numbered_destinations: bool = True
+    outside: Bools | None = None  # The blocks that are no part of the reserve, the ultimate pit.
+    numbered_destinations: bool = True  # False where the problem's file has none, as in a .cpit.
 
     def __post_init__(self) -> None:
         check_horizon(self.periods, self.discount_rate)
@@ -140,12 +114,12 @@ class ScheduleProblem:
         return bool((self.allowed.sum(axis=1) == 1).all())
 
     @property
-    def only_caps(self) -> bool:
+    def only_capacities(self) -> bool:
         """Whether some best schedule lies within the ultimate pit (Caccetta and Hill, 2003).
 
         A least tonnage or a blend can make it pay to mine past it.
         """
-        return all(limit.only_caps for limit in self.limits)
+        return all(limit.only_capacities for limit in self.limits)
 
     @cached_property
     def magnitude(self) -> float:
@@ -198,14 +172,10 @@ class ScheduleProblem:
 
 
 def check_horizon(periods: int, discount_rate: float) -> None:
-    require(
-        1 <= periods <= MAX_PERIODS,
-        f"'periods' must be from 1 to {MAX_PERIODS}, not {periods}.",
-    )
-    require(
-        0 <= discount_rate < 1,
-        f"'discount_rate' must be at least 0 and below 1, not {discount_rate:g}. Write 8% as 0.08.",
-    )
+    fault = f"'periods' must be from 1 to {MAX_PERIODS}, not {periods}."
+    require(1 <= periods <= MAX_PERIODS, fault, "periods")
+    fault = f"'discount_rate' must be at least 0 and below 1, not {discount_rate:g}."
+    require(0 <= discount_rate < 1, f"{fault} Write 8% as 0.08.", "discount_rate")
 
 
 class Plan(NamedTuple):

@@ -1,76 +1,97 @@
-"""A schedule that has passed through the checker, as data. None is reported in any other form."""
+"""What `schedule` returns."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
+from rich.console import Console
 
-from cpcuts.base.arrays import Floats
-from cpcuts.base.status import Status, is_proven, relative_gap
-from cpcuts.cuts.result import CheckedCuts
-from cpcuts.milp.program import Size
-from cpcuts.scheduling.options import ScheduleOptions
-from cpcuts.scheduling.problem import Plan, ScheduleProblem
-from cpcuts.scheduling.replay import PileHistory, replay
+from cpcuts.api.job import Job
+from cpcuts.api.public import naming_keywords
+from cpcuts.api.result import Result
+from cpcuts.base.conversion import convert
+from cpcuts.base.status import Status
+from cpcuts.scheduling.checked import CheckedSchedule
+from cpcuts.scheduling.report import tables
+from cpcuts.scheduling.report.files import summarise_schedule, write_schedule
+from cpcuts.scheduling.report.terminal import headline, print_schedule
 
-Cutting = Literal["schedule-aware", "similarity", "given"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class Scheduled:
-    """`problem`, `cuts` and `plan` are all in terms of the pit's blocks alone.
+class Schedule(Result):
+    """A life-of-mine plan and its cuts, judged block by block by the independent checkers.
 
-    Attributes:
-        bound: No schedule of these cuts is worth more.
-        block_bound: Nor is any schedule of single blocks, within `block_bound_for`.
-        confined: The cuts cover only a pit, though the limits could make it pay to mine past it.
-        reclaimed: The share of each stockpile that each period takes.
-        resumed: The search went on from the plan that an earlier run had kept.
-        ultimate_pit: Its blocks and its undiscounted value. Given cuts have a pit of their own.
-        sizes: Of the model before and after its reductions, if it was built.
+    It covers the blocks of the pit. Its tables count periods from 1.
     """
 
-    problem: ScheduleProblem
-    options: ScheduleOptions
-    cuts: CheckedCuts
-    cutting: Cutting
-    plan: Plan
-    npv: float
-    bound: float
-    block_bound: float
-    block_bound_for: Literal["the mine", "this pit"]
-    ultimate_pit: tuple[int, float]
-    sizes: tuple[Size, Size] | None
-    seconds: float
-    interrupted: bool
-    confined: bool = False
-    reclaimed: Floats | None = None
-    resumed: bool = False
-
-    @cached_property
-    def piles(self) -> list[PileHistory]:
-        return replay(self.problem, self.plan, self.reclaimed)
+    def __init__(self, schedule: CheckedSchedule, job: Job["Schedule"]) -> None:
+        super().__init__(schedule.cuts, job.project, job.files)
+        self._schedule, self._parameters = schedule, job.parameters
+        self._interrupted, self._unfinished = schedule.interrupted, False
 
     @property
-    def mined_remnant_share(self) -> float:
-        mined = np.unique(self.plan.row)
-        return float(self.cuts.remnant[mined].mean()) if len(mined) else 0.0
+    def npv(self) -> float:
+        """The net present value. The first period is not discounted."""
+        return self._schedule.npv
+
+    objective = npv
 
     @property
     def status(self) -> Status:
-        """Optimal means for these cuts."""
-        return "optimal" if is_proven(self.npv, self.bound) else "feasible"
+        """`optimal` if no schedule of these cuts is worth more, else `feasible`."""
+        return self._schedule.status
 
     @property
-    def gap(self) -> float | None:
-        return relative_gap(self.npv, self.bound)
+    def bound(self) -> float:
+        """No schedule of these cuts is worth more. `summary` has a bound for any cuts."""
+        return self._schedule.bound
 
     @property
-    def block_gap(self) -> float | None:
-        return relative_gap(self.npv, self.block_bound)
+    def periods(self) -> pd.DataFrame:
+        """One row a period: tonnes by destination, strip ratio, head grades and cash flow."""
+        return tables.period_table(self._schedule)
 
     @property
-    def processing(self) -> str:
-        """How destinations were decided."""
-        return "fixed" if self.problem.destinations_are_fixed else self.options.processing
+    def cuts(self) -> pd.DataFrame:
+        """One row a cut or remnant group: when it is mined, where it goes and what it earns."""
+        return tables.cut_table(self._schedule)
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """One row a block: `id, x, y, z, bench, cut, remnant, destination, period`."""
+        return tables.block_table(self._schedule)
+
+    @property
+    def destinations(self) -> pd.DataFrame:
+        """One row a destination: what it receives over the life of the mine."""
+        return tables.destination_table(self._schedule)
+
+    @naming_keywords
+    def plot(self, bench: Any = None) -> "Figure":
+        """Tonnes, strip ratio, head grades and cash flow; or with `bench`, plans by period."""
+        from cpcuts.scheduling.report.charts import plot_schedule
+        from cpcuts.scheduling.report.maps import plot_plans
+
+        if bench is None:
+            return plot_schedule(self._schedule)
+        return plot_plans(self._schedule, convert("bench", bench, tuple[int, ...]))
+
+    def plot_sections(self) -> "Figure":
+        """Two sections through the deepest part of the pit, coloured by period."""
+        from cpcuts.scheduling.report.maps import plot_sections
+
+        return plot_sections(self._schedule)
+
+    def __repr__(self) -> str:
+        return f"<Schedule: {headline(self._schedule).plain.splitlines()[0]}>"
+
+    def _summarise(self) -> dict[str, Any]:
+        return summarise_schedule(self._schedule, self._parameters)
+
+    def _write(self, folder: Path) -> None:
+        write_schedule(self._schedule, self.summary, folder)
+
+    def _print(self, console: Console) -> None:
+        print_schedule(console, self._schedule, self.summary)

@@ -1,15 +1,19 @@
-"""The best schedule of given cuts: an LP-guided start, annealing, windows, and perhaps a proof."""
+"""The best schedule of fixed cuts, by a matheuristic on the mixed-integer model.
+
+TopoSort and simulated annealing give a start, or else relax-and-fix does. Large-neighbourhood
+search then frees a window of periods at a time. Last, a solver takes the whole model.
+"""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import is_proven
 from cpcuts.errors import InfeasibleError
 from cpcuts.milp.backends import solve, solve_relaxation
@@ -18,205 +22,173 @@ from cpcuts.milp.search import improve, relax_and_fix
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
 from cpcuts.scheduling.formulation import Formulation
-from cpcuts.scheduling.nested_pits import PitRelaxation, follow, relax
+from cpcuts.scheduling.lp_relaxation import LpSolution, relax, toposort
 from cpcuts.scheduling.options import ScheduleOptions
+from cpcuts.scheduling.parameters import DEFAULTS, SearchParameters
 from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.units import UnitPlan, Units
-
-# A model with more rows than this before its reductions is left to annealing alone.
-MAX_ROWS = 5_000_000
-# Binary variables that a solver settles at once, and that it may yet prove.
-EASY, PROVABLE = 200, 2_000
 
 
 @dataclass(frozen=True, eq=False)
 class FoundSchedule:
-    """A schedule and its bound, before the checker has seen them.
+    """A schedule and its bound, before the checker has seen them."""
 
-    Attributes:
-        shares: Of each parcel, by destination and period.
-        sizes: Of the model before and after its reductions, if it was built.
-        reclaimed: The share of each stockpile that each period takes.
-        earned_from_piles: What that adds to the NPV.
-    """
-
-    shares: Floats
+    shares: Floats  # Of each parcel, by destination and period.
     bound: float = math.inf
-    sizes: tuple[Size, Size] | None = None
-    reclaimed: Floats | None = None
-    earned_from_piles: float = 0.0
+    sizes: tuple[Size, Size] | None = None  # Of the model before and after reductions, if built.
+    reclaimed: Floats | None = None  # The share of each stockpile that each period takes.
+    earned_from_piles: float = 0.0  # What that adds to the NPV.
 
 
-Keeper = Callable[[FoundSchedule], None]
+@dataclass(eq=False)
+class ScheduleSearch:
+    """Holds the best point of the model and the bound so far. `keep` is told of better plans."""
 
+    units: Units
+    options: ScheduleOptions
+    parameters: SearchParameters = DEFAULTS.search
+    listener: Listener = ignore
+    seed: int = 0
+    keep: Callable[[FoundSchedule], None] = lambda _: None
+    _point: Floats | None = None
+    _bound: float = math.inf
 
-def solve_cuts(
-    units: Units,
-    options: ScheduleOptions,
-    budget: Budget,
-    listener: Listener,
-    seed: int = 0,
-    start: Floats | None = None,
-    keep: Keeper = lambda _: None,
-    *,
-    anneal: bool = True,
-) -> FoundSchedule:
-    """`start`, if given, is shares that keep to the limits. `keep` is told of better ones."""
-    listener(
-        Progress("bounding the schedule", objective=None if start is None else units.npv(start))
-    )
-    relaxation = relax(units, budget.share(0.2))
+    @property
+    def can_be_built(self) -> bool:
+        units = self.units
+        rows = len(units.inherited_arcs) + len(units.lagged) + len(units) + units.values.size
+        return rows * units.problem.periods <= self.parameters.max_rows
 
-    def report(npv: float) -> None:
-        listener(Progress("annealing the schedule", objective=npv, bound=relaxation.bound))
+    def run(
+        self, budget: Budget, start: Floats | None = None, anneal: bool = True
+    ) -> FoundSchedule:
+        """`start`, if given, is shares that meet the limits."""
+        units, tuning = self.units, self.parameters
+        npv = None if start is None else units.npv(start)
+        self.listener(Progress("bounding the schedule", objective=npv))
+        relaxation = relax(units, budget.share(tuning.relaxation_share), None, tuning.relaxation)
+        self._bound, plans = relaxation.bound, [first_schedule(units, relaxation)]
+        is_easy = len(units.values) * units.problem.periods <= tuning.easy_binaries
+        if (anneal or start is None) and not is_easy:
+            rough, work = toposort(units, relaxation), budget.share(tuning.annealing_share)
+            report = partial(self._report, "annealing the schedule")
+            plans.append(anneal_schedule(units, rough, work, self.seed, report, tuning.annealing))
+        starts = [start, *map(units.shares, filter(None, plans))]
+        start = max((each for each in starts if each is not None), key=units.npv, default=None)
+        if start is not None:
+            self.keep(FoundSchedule(start))
+        sizes = None
+        if self.can_be_built:
+            sizes = self._full.program.size, self._model.program.size
+            self._search_model(start, budget)
+        best = start if self._point is None else self._model.shares(self._point)
+        if best is None:
+            raise nothing_found(self.options)
+        return FoundSchedule(best, self._bound, sizes)
 
-    choices = [first_schedule(units, relaxation)]
-    is_easy = len(units.values) * units.problem.periods <= EASY
-    if (anneal or start is None) and not is_easy:
-        rough = follow(units, relaxation)
-        choices.append(anneal_schedule(units, rough, budget.share(0.3), seed, report))
-    starts = [start, *map(units.shares, filter(None, choices))]
-    start = max((shares for shares in starts if shares is not None), key=units.npv, default=None)
-    if start is not None:
-        keep(FoundSchedule(start))
-    if can_be_built(units):
-        search = _ProgramSearch(units, options, listener, seed, relaxation.bound, keep)
-        return search.run(start, budget)
-    if start is None:
-        raise nothing_found(options)
-    return FoundSchedule(start, relaxation.bound)
+    @cached_property
+    def _full(self) -> Formulation:
+        return Formulation(self.units, self.options.max_fractions, Reductions.none(self.units))
 
+    @cached_property
+    def _model(self) -> Formulation:
+        fractions = self.options.max_fractions
+        return Formulation(self.units, fractions, Reductions.of(self.units, whole=fractions == 1))
 
-def first_schedule(units: Units, relaxation: PitRelaxation) -> UnitPlan | None:
-    """A schedule at once, if following the LP keeps to the limits."""
-    choices = (
-        follow(units, relaxation, blending=True),
-        _sorted_out(units, follow(units, relaxation)),
-    )
-    valid = [c for c in choices if units.keeps_limits(c) and units.keeps_order(c)]
-    return max(valid, key=lambda choice: units.npv(units.shares(choice)), default=None)
-
-
-def _sorted_out(units: Units, choice: UnitPlan) -> UnitPlan:
-    """With the parcels that most spoil each blend sent to a dump, until it holds."""
-    at_dumps = np.where(units.problem.model.is_plant, -np.inf, units.open_values)
-    dump, destination = at_dumps.argmax(axis=1), choice.destination.copy()
-    period = choice.period[units.unit_of_parcel]
-    for side in units.sides:
-        parcels = np.flatnonzero(np.isin(period, side.periods))
-        load = units.usage[parcels, destination[parcels]] @ side.weights
-        relief = load - units.usage[parcels, dump[parcels]] @ side.weights
-        relief[np.isinf(at_dumps[parcels, dump[parcels]])] = 0
-        worst = np.argsort(-relief)[: np.count_nonzero(relief > 0)]
-        before = load.sum() - relief[worst].cumsum() + relief[worst]
-        spoilers = parcels[worst[before > side.room]]
-        destination[spoilers] = dump[spoilers]
-    return UnitPlan(choice.period, destination)
-
-
-def can_be_built(units: Units) -> bool:
-    rows = len(units.inherited_arcs) + len(units.lagged) + len(units) + units.values.size
-    return rows * units.problem.periods <= MAX_ROWS
-
-
-class _ProgramSearch:
-    """The work on the mixed-integer model, with the best point and bound so far."""
-
-    def __init__(
-        self,
-        units: Units,
-        options: ScheduleOptions,
-        listener: Listener,
-        seed: int,
-        bound: float,
-        keep: Keeper,
-    ) -> None:
-        self._options, self._listener, self._seed, self._bound = options, listener, seed, bound
-        self._keep, fractions = keep, options.max_fractions
-        self._full = Formulation(units, fractions, Reductions.none(units))
-        self._model = Formulation(units, fractions, Reductions.of(units, whole=fractions == 1))
-        self._program = self._model.program
-        self._sizes = self._full.program.size, self._program.size
-        self._point: Floats | None = None
-
-    def run(self, start: Floats | None, budget: Budget) -> FoundSchedule:
-        binaries = self._sizes[1].binaries
-        if start is not None and self._program.accepts(point := self._model.point(start)):
+    def _search_model(self, start: Floats | None, budget: Budget) -> None:
+        binaries, tuning = self._model.program.size.binaries, self.parameters
+        if start is not None and self._model.program.accepts(point := self._model.point(start)):
             self._point = point
-        if binaries > EASY:
+        if binaries > tuning.easy_binaries:
             self._tighten_bound(budget)
             if self._point is None:
-                self._stage_by_stage(budget.share(0.6))
-            self._windows(budget.share(0.3 if binaries <= PROVABLE else 1))
+                self._relax_and_fix(budget.share(tuning.relax_and_fix_share))
+            is_provable = binaries <= tuning.provable_binaries
+            self._windows(budget.share(tuning.windows_share if is_provable else 1))
         self._whole_model(budget)
-        if self._point is not None:
-            return FoundSchedule(self._model.shares(self._point), self._bound, self._sizes)
-        if start is None:
-            raise nothing_found(self._options)
-        return FoundSchedule(start, self._bound, self._sizes)
 
     def _tighten_bound(self, budget: Budget) -> None:
         """The model's own LP knows the reductions. Simplex can also prove it infeasible."""
         self._report("bounding the schedule")
-        program = self._program.fixing(
-            self._program.lower == self._program.upper, self._program.lower
-        )
-        answer = solve_relaxation(
-            program, budget.share(0.3), "simplex" if self._point is None else "first-order"
-        )
+        program, work = self._model.program, budget.share(self.parameters.model_lp_share)
+        program = program.fixing(program.lower == program.upper, program.lower)
+        has_point = self._point is not None
+        answer = solve_relaxation(program, work, "first-order" if has_point else "simplex")
         if answer.status != "infeasible":
             self._bound = min(self._bound, answer.bound)
-        elif self._point is None:
+        elif not has_point:
             raise self._conflict(budget)
 
-    def _stage_by_stage(self, budget: Budget) -> None:
+    def _relax_and_fix(self, budget: Budget) -> None:
         self._report("seeking a first schedule")
-        every = np.ones(len(self._model.units), dtype=bool)
-        spans = (range(period, period + 1) for period in range(self._model.units.problem.periods))
-        masks = (self._model.variables_of(every, span) & self._program.integer for span in spans)
-        self._point = relax_and_fix(self._program, [*map(np.flatnonzero, masks)], "scip", budget)
+        every = np.ones(len(self.units), dtype=bool)
+        spans = (range(period, period + 1) for period in range(self.units.problem.periods))
+        program = self._model.program
+        masks = (self._model.variables_of(every, span) & program.integer for span in spans)
+        self._point = relax_and_fix(program, [*map(np.flatnonzero, masks)], "scip", budget)
 
     def _windows(self, budget: Budget) -> None:
-        for width in range(2, self._model.units.problem.periods):
+        program, tuning = self._model.program, self.parameters
+        for width in range(2, self.units.problem.periods):
             if self._point is None or self._proven() or budget.expired():
                 return
-            self._point = improve(
-                self._program,
-                self._point,
-                partial(self._kept_windows, width),
-                self._options.back_end,
-                budget,
-                seconds_each=max(0.5, budget.remaining() / 30),
-            )
+            windows, solver = partial(self._kept_windows, width), self.options.back_end
+            each = max(tuning.min_window_seconds, tuning.window_share * budget.remaining())
+            self._point = improve(program, self._point, windows, solver, budget, seconds_each=each)
 
     def _kept_windows(self, width: int, point: Floats) -> Iterator[Bools]:
         """`improve` keeps `point` up to date."""
         for window in self._model.windows(width, point):
-            self._report(f"improving {width} periods at a time", self._program.objective(point))
+            npv = self._model.program.objective(point)
+            self._report(f"improving {width} periods at a time", npv)
             yield window
-            self._keep(FoundSchedule(self._model.shares(point)))
+            self.keep(FoundSchedule(self._model.shares(point)))
 
     def _whole_model(self, budget: Budget) -> None:
         if self._proven():
             return
-        self._report(f"solving the whole model with {self._options.back_end}")
-        answer = solve(
-            self._program, self._options.back_end, budget, hint=self._point, seed=self._seed
-        )
+        solver = self.options.back_end
+        self._report(f"solving the whole model with {solver}")
+        answer = solve(self._model.program, solver, budget, hint=self._point, seed=self.seed)
         if answer.status == "infeasible":
             raise self._conflict(budget)
         self._point, self._bound = answer.point, min(self._bound, answer.bound)
 
     def _proven(self) -> bool:
         point = self._point
-        return point is not None and is_proven(self._program.objective(point), self._bound)
+        return point is not None and is_proven(self._model.program.objective(point), self._bound)
 
     def _report(self, stage: str, npv: float | None = None) -> None:
         if npv is None and self._point is not None:
-            npv = self._program.objective(self._point)
-        self._listener(Progress(stage, objective=npv, bound=self._bound))
+            npv = self._model.program.objective(self._point)
+        self.listener(Progress(stage, objective=npv, bound=self._bound))
 
     def _conflict(self, budget: Budget) -> InfeasibleError:
         """The reductions rest on the limits, so only the full model can say which are at fault."""
         self._report("finding the limits in conflict")
-        return conflict_in(self._full, self._options, budget)
+        return conflict_in(self._full, self.options, budget)
+
+
+def first_schedule(units: Units, relaxation: LpSolution) -> UnitPlan | None:
+    """A schedule at once, if TopoSort meets the limits."""
+    repaired = _with_blends_repaired(units, toposort(units, relaxation))
+    plans = toposort(units, relaxation, blending=True), repaired
+    valid = [plan for plan in plans if units.meets_limits(plan) and units.meets_precedence(plan)]
+    return max(valid, key=lambda plan: units.npv(units.shares(plan)), default=None)
+
+
+def _with_blends_repaired(units: Units, plan: UnitPlan) -> UnitPlan:
+    """With the parcels that most spoil each blend sent to a dump, until it holds."""
+    at_dumps = np.where(units.problem.model.is_plant, -np.inf, units.open_values)
+    dump, destination = at_dumps.argmax(axis=1), plan.destination.copy()
+    period = plan.period[units.unit_of_parcel]
+    for constraint in units.constraints:
+        parcels = np.flatnonzero(np.isin(period, constraint.periods))
+        load = units.usage[parcels, destination[parcels]] @ constraint.weights
+        relief = load - units.usage[parcels, dump[parcels]] @ constraint.weights
+        relief[np.isinf(at_dumps[parcels, dump[parcels]])] = 0
+        worst = np.argsort(-relief)[: np.count_nonzero(relief > 0)]
+        before = load.sum() - relief[worst].cumsum() + relief[worst]
+        dumped = parcels[worst[before > constraint.rhs]]
+        destination[dumped] = dump[dumped]
+    return UnitPlan(plan.period, destination)

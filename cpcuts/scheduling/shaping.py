@@ -1,167 +1,238 @@
-"""Schedule-aware cuts.
+"""Schedule-aware cuts, by simulated annealing of periods and shapes together.
 
 A cut inherits the predecessors of all its blocks, so cuts that ignore the schedule flatten every
-pit wall. So periods come first. From a schedule of single blocks, each bench's period regions are
-annealed until they are wide enough. They are then tiled with cuts, and annealed on until those
-have the right shapes and sizes too. What is still amiss is left to the cut engine: see `recutting`.
+pit wall. Periods therefore come first. From a schedule of single blocks, each bench's period
+regions are annealed until they are wide enough. They are then tiled with cuts, and annealed further
+until those have the right shapes and sizes too. `recutting` repairs the violations that remain.
+
+Only the end of such a pass is a valid plan. So short passes come first, and their plans are there
+to show, to keep on disk, and to return on Ctrl-C. Each pass starts from the incumbent.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.cuts.placeable import placeable
 from cpcuts.cuts.problem import Problem
-from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.scheduling.annealing.annealer import (
     Annealed,
-    Arrangement,
-    Regime,
+    Assignment,
+    Reporter,
+    ScaledProblem,
     ScheduleAnnealer,
-    Terms,
+    Seed,
     best_of_runs,
 )
-from cpcuts.scheduling.annealing.ground import aims_of, ground_of, tiles
-from cpcuts.scheduling.annealing.state import UNMINED, Aims
+from cpcuts.scheduling.annealing.geometry import geometry_of, shape_rules_of, tiles
+from cpcuts.scheduling.annealing.state import UNMINED, ShapeRules
+from cpcuts.scheduling.incumbent import Candidate, Incumbent, Request
+from cpcuts.scheduling.lp_relaxation import relax, toposort
 from cpcuts.scheduling.options import Processing
+from cpcuts.scheduling.recutting import Recutter, zones
+from cpcuts.scheduling.search import FoundSchedule
 from cpcuts.scheduling.units import UnitPlan, Units, routing_kinds, totals
 
-_REGIONS = Regime(
-    heat=(1.5, 0.45), aimed_misfits=(0.2, 0.02), misfits=(1.0, 0.012), strict_from=1.0
-)
-_SETTLING = Regime(heat=(0.5, 0.3), strict_from=1.0, sweeps=300)
-_CUTS = Regime(give=(0.02, 0.005), heat=(0.5, 0.15), aimed_misfits=(0.08, 0.01))
-_SHARE_FOR_REGIONS, _SHARE_FOR_SETTLING = 0.5, 0.12
-# The share of mined blocks that shaping aims to leave in no cut. Mending adds a few more.
-_MISFITS = 0.0105
-# The first temperature, in what the start falls short of its bound by, for each block.
-_HEAT_FOR_SHORTFALL, _HOTTEST, _COOLING = 5.0, 2.0, 5.0
 
+@dataclass(eq=False)
+class ShapingPasses:
+    """Shapes cuts on the mine's blocks `rows`, and offers each result to the `incumbent`."""
 
-def allowed_remnants(mined: int, shapeless: int) -> float:
-    """How many of the mined blocks may be remnants, when so many of them fit no cut at all."""
-    return max(0.015 * mined, shapeless + 0.01 * mined)
+    incumbent: Incumbent
+    rows: Ints
+    free_edge: bool
+    report: Callable[..., None]  # It takes a stage, and ignores an NPV that is not yet valid.
+
+    def __post_init__(self) -> None:
+        request = self.incumbent.request
+        self._problem, self._settings = request.problem, request.settings
+        self._processing, self._parameters = request.options.processing, request.parameters.shaping
+
+    @cached_property
+    def _blocks(self) -> Units:
+        return Units.of_blocks(self._problem.subset(self.rows))
+
+    def run(
+        self, first: Candidate, period: Ints, destination: Ints, bound: float, budget: Budget
+    ) -> None:
+        """`period` and `destination` are a schedule of the mine's single blocks to start from."""
+        if budget.expired():
+            return
+        self.report("shaping cuts to the schedule")
+        worth = self._problem.values[np.arange(len(period)), destination]
+        gap = bound - worth @ np.append(self._problem.discount, 0)[period]
+        tuning, settings = self._parameters, self._settings
+        shaper = Shaper(self._blocks, self.incumbent.request, self.free_edge, gap)
+        self.incumbent.unplaceable[self.rows] = shaper.unplaceable
+        shaping = budget.share(1 - tuning.similarity_share)
+        similarity_seconds = tuning.similarity_share * budget.remaining()
+        shares = self._shares(shaping.remaining())
+        for number, share in enumerate(shares):
+            if shaping.expired():
+                break
+            stage = f"shaping cuts to the schedule, pass {number + 1} of {len(shares)}"
+            latest = self.incumbent.best or first
+            # Where a bench's cuts are counted, tiles would not do: the first cuts are reshaped.
+            cuts = latest.cuts.cut_of_row if settings.rules.limits_count else None
+            start, work = self._start(latest, period, destination), shaping.share(share)
+            seed, annealing = (settings.search.seed, number), work.share(1 - tuning.repair_share)
+            if found := shaper.shape(start, cuts, annealing, seed, partial(self.report, stage)):
+                self._offer(found.assignment, work)
+        best = self.incumbent.best
+        if best is not None and best.cutting == "schedule-aware" and not budget.expired():
+            self.report("recutting each period for similarity")
+            self._recut(best, budget.at_most(similarity_seconds))
+
+    def _shares(self, seconds: float) -> list[float]:
+        """Each pass's share of the time that is left when it starts."""
+        tuning, lengths = self._parameters, [1.0]
+        least = max(tuning.min_pass_seconds, tuning.min_pass_seconds_a_block * len(self.rows))
+        while seconds / (tuning.pass_growth * lengths[-1] + sum(lengths)) >= least:
+            lengths.append(tuning.pass_growth * lengths[-1])
+        return [length / sum(lengths[place:]) for place, length in enumerate(lengths)]
+
+    def _start(self, best: Candidate, period: Ints, destination: Ints) -> UnitPlan:
+        if best.cutting == "schedule-aware" or self._settings.rules.limits_count:
+            period, destination = np.full_like(period, self._problem.periods), destination.copy()
+            period[best.rows], destination[best.rows] = self._whole_cuts(best)
+        return self._blocks.from_rows(period[self.rows], destination[self.rows])
+
+    def _offer(self, assignment: Assignment, budget: Budget) -> None:
+        period = assignment.period[: len(self.rows)]
+        kept = np.flatnonzero((period < self._problem.periods) | (not self.free_edge))
+        if not len(kept):
+            return
+        rows, assignment = self.rows[kept], Assignment(*(part[kept] for part in assignment))
+        recutter = self._recutter(rows, assignment)
+        labels = recutter.repaired(assignment.label, budget)
+        self._offer_cuts(rows, recutter.checked(labels), assignment)
+
+    def _recut(self, best: Candidate, budget: Budget) -> None:
+        assignment = Assignment(best.cuts.cut_of_row, *self._whole_cuts(best))
+        recutter = self._recutter(best.rows, assignment)
+        labels = recutter.most_similar(best.labels, budget, self._parameters.similarity_start_share)
+        self._offer_cuts(best.rows, recutter.checked(labels), assignment)
+
+    def _offer_cuts(self, rows: Ints, cuts: CheckedCuts, assignment: Assignment) -> None:
+        if "min_cuts" in cuts.broken:  # Repair may dissolve a cut that a bench cannot spare.
+            return
+        candidate = self.incumbent.candidate(rows, cuts, "schedule-aware")
+        plan = candidate.units.from_rows(assignment.period, assignment.destination)
+        self.incumbent.offer(replace(candidate, found=FoundSchedule(candidate.units.shares(plan))))
+
+    def _whole_cuts(self, candidate: Candidate) -> tuple[Ints, Ints]:
+        """Periods and destinations by block, with no cut split and no pile, or else rough ones."""
+        units = candidate.units
+        if candidate.found is None:
+            budget = Budget.of(self._parameters.rough_start_seconds)
+            return units.by_row(toposort(units, relax(units, budget)))
+        shares = candidate.found.shares
+        unfinished = shares.sum(axis=1).cumsum(axis=1) < 1 - ROW_TOLERANCE
+        sent = np.where(np.isfinite(units.open_values), shares.sum(axis=2), -1)
+        period = unfinished.sum(axis=1)[units.first_parcel]
+        return units.by_row(UnitPlan(period, sent.argmax(axis=1)))
+
+    def _recutter(self, rows: Ints, assignment: Assignment) -> Recutter:
+        by_block = self._processing == "block" or self._problem.destinations_are_fixed
+        kinds = None if by_block else routing_kinds(self._problem, "cut")[rows]
+        return Recutter(self._problem.model.subset(rows), self._settings, zones(assignment, kinds))
 
 
 class Shaper:
     """Anneals single `blocks` into cuts. With a `free_edge`, unmined ground needs no shape.
 
-    `shortfall` is how far the first schedule of blocks lies below its bound. One that is nearly the
-    best needs only its shapes mended, and heat would undo it.
+    `gap` is how far the first schedule of blocks lies below its bound. One that is nearly the best
+    needs only its shapes repaired, and a high temperature would undo it.
     """
 
-    def __init__(
-        self,
-        blocks: Units,
-        settings: Settings,
-        processing: Processing,
-        free_edge: bool,
-        shortfall: float,
-    ) -> None:
-        model, self._rules = blocks.problem.model, settings.rules
-        self._blocks, self._model = blocks, model
-        self._terms = Terms(blocks, blocks.inherited_arcs)
-        loose, zone = np.zeros(len(blocks.values), dtype=bool), np.zeros(len(model), dtype=np.int64)
+    def __init__(self, blocks: Units, request: Request, free_edge: bool, gap: float) -> None:
+        model, settings = blocks.problem.model, request.settings
+        self._rules, parameters = settings.rules, request.parameters.shaping
+        self._blocks, self._model, self._parameters = blocks, model, parameters
+        self._scaled = ScaledProblem(blocks, blocks.inherited_arcs, parameters.annealing)
+        movable, zone = np.zeros(len(blocks.values), dtype=bool), np.zeros(len(model), np.int64)
         for bench in model.benches:
             problem = Problem.of_bench(model, bench, settings)
-            loose[problem.rows[placeable(problem)]], zone[problem.rows] = True, problem.zone
-        loose &= ~blocks.knotted[blocks.unit_of_parcel]
-        self._ground = ground_of(model, self._rules, loose, zone, _routes(blocks, processing))
-        self._aims = aims_of(model, self._rules, free_edge)
-        heat = _HEAT_FOR_SHORTFALL * shortfall / (self._terms.scale * len(model))
-        heat = float(np.clip(heat, 1e-6, _HOTTEST))
-        self._regions = replace(_REGIONS, temperature=(heat, heat / _COOLING))
-        self._cuts = replace(
-            _CUTS,
-            temperature=(heat / _COOLING, heat / _COOLING**2.5),
-            misfits=(2 * _MISFITS, _MISFITS),
-        )
-
-    @property
-    def shapeless(self) -> Bools:
-        """The blocks that no cut could hold."""
-        return ~self._ground.loose[: len(self._model)]
+            movable[problem.rows[placeable(problem)]], zone[problem.rows] = True, problem.zone
+        movable &= ~blocks.in_cycle[blocks.unit_of_parcel]
+        routes, exponent = _routes(blocks, request.options.processing), parameters.penalty_exponent
+        self._geometry = geometry_of(model, self._rules, movable, zone, routes, exponent)
+        self._shape_rules = shape_rules_of(model, self._rules, free_edge)
+        self.unplaceable = ~movable[: len(model)]  # The blocks that no cut could hold.
+        first = parameters.temperature_for_gap * gap / (self._scaled.scale * len(model))
+        first = float(np.clip(first, *parameters.temperature_range))
+        middle, last = first / parameters.cooling, first / parameters.total_cooling
+        self._regions = replace(parameters.regions, temperature=(first, middle))
+        self._cuts = replace(parameters.cuts, temperature=(middle, last))
 
     def shape(
-        self,
-        start: UnitPlan,
-        cuts: Ints | None,
-        budget: Budget,
-        seed: tuple[int, ...],
-        tick: Callable[[], None],
+        self, start: UnitPlan, cuts: Ints | None, budget: Budget, seed: Seed, report: Reporter
     ) -> Annealed | None:
         """The best that was met within the limits. `cuts`, by row, take the regions' place."""
-        if not self._blocks.keeps_order(start):
+        if not self._blocks.meets_precedence(start):
             return None
-
-        def report(_: float) -> None:  # It is no plan yet.
-            tick()
-
-        period, aim = start.period[self._blocks.unit_of_parcel], self._aim_for(start.destination)
+        period, destination = start.period[self._blocks.unit_of_parcel], start.destination
+        routes, routing = self._geometry.routes, np.zeros_like(destination)
         if cuts is not None:
             cuts = np.pad(cuts, (0, len(period) - len(cuts)))
-            aim = aim[np.unique(cuts, return_index=True)[1]][cuts]
-        routes, destination = self._ground.routes, start.destination
         if routes.shape[1]:
-            destination = np.where(
-                self._ground.loose, routes[np.arange(len(aim)), aim], destination
-            )
-        first = Arrangement(period, period, destination)
+            routing = (routes == destination[:, None]).argmax(axis=1)
+            if cuts is not None:
+                routing = routing[np.unique(cuts, return_index=True)[1]][cuts]
+            routed = routes[np.arange(len(routing)), routing]
+            destination = np.where(self._geometry.movable, routed, destination)
+        first, tuning = Assignment(period, period, destination), self._parameters
 
         def run(number: int) -> Annealed | None:
-            annealer = ScheduleAnnealer(self._terms, self._ground, first, (*seed, number))
-            labels, aims = cuts, aim
+            annealer = ScheduleAnnealer(self._scaled, self._geometry, first, (*seed, number))
+            labels, routings = cuts, routing
             if labels is None:
-                labels, aims = self._tiled_regions(annealer, aim, budget, report)
-            held = self._aims._replace(periods_held=True)
-            annealer.relabel(held, self._labelled(labels, annealer.plan.period), aims)
-            annealer.cool(_SETTLING, budget.share(_SHARE_FOR_SETTLING), report)
-            annealer.search = annealer.search._replace(aims=self._aims)
+                labels, routings = self._tiled_regions(annealer, routing, budget, report)
+            held = self._shape_rules._replace(periods_held=True)
+            annealer.relabel(held, self._labelled(labels, annealer.state.period), routings)
+            annealer.cool(tuning.within_periods, budget.share(tuning.within_periods_share), report)
+            annealer.run = annealer.run._replace(rules=self._shape_rules)
             return annealer.cool(self._cuts, budget, report)
 
         return best_of_runs(run, budget)
 
     def _tiled_regions(
-        self, annealer: ScheduleAnnealer, aim: Ints, budget: Budget, report: Callable[[float], None]
+        self, annealer: ScheduleAnnealer, routing: Ints, budget: Budget, report: Reporter
     ) -> tuple[Ints, Ints]:
-        period, aims = annealer.plan.period, max(self._ground.routes.shape[1], 1)
-        aim = np.where(period < self._blocks.problem.periods, aim, 0)
-        in_regions = Aims(free_edge=self._aims.free_edge)
-        annealer.relabel(in_regions, self._labelled(period * aims + aim, period), aim)
-        annealer.cool(self._regions, budget.share(_SHARE_FOR_REGIONS), report)
-        region = annealer.labels.of
-        return tiles(self._model, self._rules, self._ground, region), annealer.labels.aim[region]
+        period, choices = annealer.state.period, max(self._geometry.routes.shape[1], 1)
+        routing = np.where(period < self._blocks.problem.periods, routing, 0)
+        in_regions = ShapeRules(free_edge=self._shape_rules.free_edge)
+        annealer.relabel(in_regions, self._labelled(period * choices + routing, period), routing)
+        annealer.cool(self._regions, budget.share(self._parameters.regions_share), report)
+        region, fill = annealer.labels.of, self._parameters.tile_fill
+        tiled = tiles(self._model, self._rules, self._geometry, region, fill)
+        return tiled, annealer.labels.routing[region]
 
     def _labelled(self, groups: Ints, period: Ints) -> Ints:
-        """Labels for these groups of loose blocks, and after those for each unit that is not."""
+        """Labels for these groups of movable blocks, and after those for each unit that is not."""
         problem, unit = self._blocks.problem, self._blocks.unit_of_parcel
         taken = max(groups.max(), (problem.periods + 1) * problem.values.shape[1])
-        unmined = self._aims.free_edge & (period == problem.periods)
-        return np.where(
-            self._ground.loose, np.where(unmined, UNMINED, 1 + groups), 2 + taken + unit
-        )
-
-    def _aim_for(self, destination: Ints) -> Ints:
-        routes = self._ground.routes
-        return (
-            (routes == destination[:, None]).argmax(axis=1) if routes.shape[1] else 0 * destination
-        )
+        unmined = self._shape_rules.free_edge & (period == problem.periods)
+        labels = np.where(unmined, UNMINED, 1 + groups)
+        return np.where(self._geometry.movable, labels, 2 + taken + unit)
 
 
 def _routes(blocks: Units, processing: Processing) -> Ints:
-    """For each aim of a cut, where its blocks go: there, or to a dump if their rock is refused."""
+    """For each routing of a cut, where its blocks go. Rock that is refused goes to a dump."""
     problem, values = blocks.problem, blocks.values
     if processing == "block" or problem.destinations_are_fixed:
         return np.zeros((len(values), 0), dtype=np.int64)
     kinds = routing_kinds(problem, "cut")
     worth = totals(kinds, problem.values)
     is_dump = ~problem.model.is_plant & ~problem.is_pile & np.isfinite(worth)
-    fallback = np.where(is_dump | ~is_dump.any(axis=1, keepdims=True), worth, -np.inf).argmax(
-        axis=1
-    )
-    aims = np.flatnonzero(~problem.is_pile)
-    routes = np.where(np.isfinite(worth)[:, aims], aims, fallback[:, None])
+    is_fallback = is_dump | ~is_dump.any(axis=1, keepdims=True)
+    fallback = np.where(is_fallback, worth, -np.inf).argmax(axis=1)
+    targets = np.flatnonzero(~problem.is_pile)
+    routes = np.where(np.isfinite(worth)[:, targets], targets, fallback[:, None])
     return np.pad(np.unique(routes, axis=1)[kinds], ((0, len(values) - len(kinds)), (0, 0)))

@@ -12,9 +12,9 @@ from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.mine.cones import cycles, top_down, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
-from cpcuts.scheduling.order import UNCHAINED, LaggedArcs, Order, longest_chains
+from cpcuts.scheduling.precedence import NO_PATH, LaggedArcs, PrecedenceGraph, longest_paths
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
-from cpcuts.scheduling.sides import Side, linearise
+from cpcuts.scheduling.side_constraints import SideConstraint, linearise
 
 
 class UnitPlan(NamedTuple):
@@ -28,33 +28,25 @@ class UnitPlan(NamedTuple):
 class Units:
     """A unit is a cut. A parcel is those of its blocks that go to one destination together.
 
-    The milestones of `Order` come last, each as a unit with one empty parcel.
-
-    Attributes:
-        values, usage: By parcel and destination, and `usage` by measure too.
-        ore: The parcels that must be processed.
-        required: The units that must be mined.
-        knotted: Units of several cuts that need each other, and so are mined whole, at once.
-        inherited_arcs, lagged: Between units, as the `Order` of their blocks gives them.
-        piling: Whether the stockpiles are open.
+    The milestones of `PrecedenceGraph` come last, each as a unit with one empty parcel.
     """
 
     problem: ScheduleProblem
     parcel_of_row: Ints
     unit_of_parcel: Ints
-    values: Floats
-    usage: Floats
-    sides: tuple[Side, ...]
-    ore: Bools
-    required: Bools
-    knotted: Bools
-    inherited_arcs: Ints
+    values: Floats  # By parcel and destination.
+    usage: Floats  # By parcel, destination and resource.
+    constraints: tuple[SideConstraint, ...]
+    ore: Bools  # The parcels that must be processed.
+    required: Bools  # The units that must be mined.
+    in_cycle: Bools  # Units of several cuts that need each other, and so are mined whole, at once.
+    inherited_arcs: Ints  # This and the next are between units, from the arcs of their blocks.
     lagged: Ints
-    piling: bool = False
+    piles_open: bool = False  # Whether rock may go to the stockpiles.
 
     @classmethod
     def of(cls, problem: ScheduleProblem, cut_of_row: Ints, processing: Processing) -> Self:
-        order, rows = Order.of(problem), len(cut_of_row)
+        order, rows = PrecedenceGraph.of(problem), len(cut_of_row)
         milestones = np.arange(order.nodes - rows)
         cut_of_node = np.append(cut_of_row, cut_of_row.max() + 1 + milestones)
         between_cuts = cut_arcs(order.arcs, cut_of_node)
@@ -69,7 +61,7 @@ class Units:
         def by_parcel(amounts: Floats | Bools) -> Floats:
             return totals(parcel_of_row, amounts, len(first))
 
-        usage, sides = linearise(problem)
+        usage, constraints = linearise(problem)
         values = by_parcel(problem.values)
         values[parcel_of_node[rows:], 1:] = -np.inf  # A milestone has no rock to route.
         ore = by_parcel(problem.is_ore & problem.reserve & problem.process_all_ore) > 0
@@ -80,10 +72,10 @@ class Units:
             unit_of_parcel,
             values,
             by_parcel(usage),
-            sides,
+            constraints,
             ore,
             required=totals(unit_of_parcel, due) > 0,
-            knotted=np.bincount(unit_of_cut) > 1,
+            in_cycle=np.bincount(unit_of_cut) > 1,
             inherited_arcs=cut_arcs(between_cuts, unit_of_cut),
             lagged=np.unique(unit_of_node[order.lagged], axis=0),
         )
@@ -115,13 +107,13 @@ class Units:
     def earliest(self, floor: Ints | None = None) -> Ints:
         """The first period that the sinking rate leaves each unit, if none is before its floor."""
         floor = np.zeros(len(self), dtype=np.int64) if floor is None else floor
-        return longest_chains(self.above, self.top_down, floor)
+        return longest_paths(self.above, self.top_down, floor)
 
     @cached_property
     def latest(self) -> Ints:
         """The last period that each unit may have, if those required are to be out in time."""
-        periods, floor = self.problem.periods, np.where(self.required, 0, UNCHAINED)
-        after = longest_chains(self.below, self.top_down[::-1].copy(), floor)
+        periods, floor = self.problem.periods, np.where(self.required, 0, NO_PATH)
+        after = longest_paths(self.below, self.top_down[::-1].copy(), floor)
         return np.where(after < 0, periods, periods - 1 - after)
 
     @cached_property
@@ -134,32 +126,34 @@ class Units:
         """`values`, with the dumps closed to the parcels that must be processed."""
         is_pile = self.problem.is_pile
         is_dump = ~self.problem.model.is_plant & ~is_pile
-        closed = (self.ore[:, None] & is_dump) | (is_pile & (not self.piling))
+        closed = (self.ore[:, None] & is_dump) | (is_pile & (not self.piles_open))
         return np.where(closed, -np.inf, self.values)
 
     @cached_property
     def signed(self) -> Bools:
         return np.asarray((self.usage < 0).any(axis=(0, 1)))
 
-    def shares(self, choice: UnitPlan) -> Floats:
+    def shares(self, plan: UnitPlan) -> Floats:
         """The share of each parcel that goes to each destination in each period."""
         shares = np.zeros((*self.values.shape, self.problem.periods + 1))
-        shares[np.arange(len(shares)), choice.destination, choice.period[self.unit_of_parcel]] = 1
+        shares[np.arange(len(shares)), plan.destination, plan.period[self.unit_of_parcel]] = 1
         return shares[:, :, :-1]
 
     def npv(self, shares: Floats) -> float:
         earned = np.einsum("pd,pdt->t", np.nan_to_num(self.values, neginf=0), shares)
         return float(earned @ self.problem.discount)
 
-    def keeps_limits(self, choice: UnitPlan) -> bool:
-        loads = np.einsum("pdm,pdt->tm", self.usage, self.shares(choice))
-        return all(loads[s.periods].sum(axis=0) @ s.weights <= s.room for s in self.sides)
+    def meets_limits(self, plan: UnitPlan) -> bool:
+        loads = np.einsum("pdm,pdt->tm", self.usage, self.shares(plan))
+        return all(
+            loads[one.periods].sum(axis=0) @ one.weights <= one.rhs for one in self.constraints
+        )
 
-    def keeps_order(self, choice: UnitPlan) -> bool:
-        earliest = np.minimum(self.earliest(choice.period), self.problem.periods)
-        return bool((earliest == choice.period).all() and (choice.period <= self.latest).all())
+    def meets_precedence(self, plan: UnitPlan) -> bool:
+        earliest = np.minimum(self.earliest(plan.period), self.problem.periods)
+        return bool((earliest == plan.period).all() and (plan.period <= self.latest).all())
 
-    def choice(self, period_of_row: Ints, destination_of_row: Ints) -> UnitPlan:
+    def from_rows(self, period_of_row: Ints, destination_of_row: Ints) -> UnitPlan:
         """From a block schedule that keeps each unit and each parcel together."""
         period = np.zeros(len(self), dtype=np.int64)
         destination = np.zeros(len(self.values), dtype=np.int64)
@@ -168,10 +162,10 @@ class Units:
         # This gives the milestones their periods.
         return UnitPlan(np.minimum(self.earliest(period), self.problem.periods), destination)
 
-    def by_row(self, choice: UnitPlan) -> tuple[Ints, Ints]:
+    def by_row(self, plan: UnitPlan) -> tuple[Ints, Ints]:
         """Each block's period and destination."""
         parcel = self.parcel_of_row
-        return choice.period[self.unit_of_parcel[parcel]], choice.destination[parcel]
+        return plan.period[self.unit_of_parcel[parcel]], plan.destination[parcel]
 
     def shares_of(self, plan: Plan) -> Floats:
         """From a plan that treats the blocks of each parcel alike."""
@@ -181,7 +175,7 @@ class Units:
         whole = shares.sum(axis=(1, 2)) > 1 - ROW_TOLERANCE
         finished = np.where(whole, last, self.problem.periods)[self.parcel_of_row]
         milestones = np.arange(self.parcel_of_row.max() + 1, len(shares))
-        shares[milestones] = self.shares(self.choice(finished, 0 * finished))[milestones]
+        shares[milestones] = self.shares(self.from_rows(finished, 0 * finished))[milestones]
         return shares
 
     def plan(self, shares: Floats) -> Plan:

@@ -13,8 +13,9 @@ from cpcuts.base.status import FalseBoundError
 from cpcuts.cli import run
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.mine.synthetic import synthetic_mine
-from cpcuts.scheduling import pit, planner, search
+from cpcuts.scheduling import planner, search
 from cpcuts.scheduling.job import ScheduleJob
+from cpcuts.scheduling.parameters import PitParameters, PlannerParameters
 
 BLEND = {"grades": {"s": {"max": 4}}}
 LEAST_FEED = {"tonnes": {"min": 1800}}
@@ -60,24 +61,24 @@ def test_a_plan_mines_past_the_ultimate_pit_where_a_limit_makes_that_pay(mill, h
     )
 
 
-def test_in_a_large_model_the_lp_chooses_the_ground_past_the_pit(monkeypatch):
-    monkeypatch.setattr(pit, "_FEW_BLOCKS", 0)
-    assert cpcuts.schedule(
-        three_cuts()[0], problem=one_period(BLEND), **QUICK
-    ).npv == pytest.approx(624)
+def with_pit_parameters(mill, **parameters):
+    job = ScheduleJob.prepare(three_cuts()[0], one_period(mill), None, QUICK)
+    return replace(job, tuning=PlannerParameters(pit=PitParameters(**parameters))).run()
 
 
-def test_a_claim_that_holds_only_within_a_pit_says_so(monkeypatch):
-    monkeypatch.setattr(pit, "_MANY_BEYOND", 0)
-    monkeypatch.setattr(pit, "_MARGIN", (0, 0))
-    model = three_cuts()[0]
-    plan = cpcuts.schedule(model, problem=one_period(BLEND), **QUICK)
+def test_in_a_large_model_the_lp_chooses_the_ground_past_the_pit():
+    assert with_pit_parameters(BLEND, max_blocks_cut_whole=0).npv == pytest.approx(624)
+
+
+def test_a_claim_that_holds_only_within_a_pit_says_so():
+    plan = with_pit_parameters(BLEND, max_blocks_beyond=0, margin=(0, 0))
     assert plan.npv < 624
     assert "optimal for these cuts, within this pit" in str(plan)
     assert plan.summary["bound_for"] == "these cuts, within this pit"
     assert plan.summary["block_bound_for"] == "this pit"
-    with pytest.raises(cpcuts.InfeasibleError, match="only within the pit of 12 blocks"):
-        cpcuts.schedule(model, problem=one_period(LEAST_FEED), **QUICK)
+    with pytest.raises(cpcuts.InfeasibleError, match="only within the pit of 12 blocks") as caught:
+        with_pit_parameters(LEAST_FEED, max_blocks_beyond=0, margin=(0, 0))
+    assert caught.value.options == ("max_fractions", "cuts")
 
 
 def test_mining_everything_means_the_ultimate_pit_and_not_the_ground_past_it():
@@ -136,20 +137,20 @@ def test_a_killed_run_goes_on_from_its_best_plan_and_no_other_problem_does(tmp_p
             raise KilledError
 
     with pytest.raises(KilledError):
-        small_job(1).run(kill_after_shaping, checkpoint=tmp_path)
-    again = small_job(1e-3).run(ignore, checkpoint=tmp_path)
+        small_job(1).plan(kill_after_shaping, checkpoint=tmp_path)
+    again = small_job(1e-3).plan(ignore, checkpoint=tmp_path)
     assert again.resumed and again.npv >= shown[0] - 1e-6
-    assert not small_job(1e-3, most=1.4e6).run(ignore, checkpoint=tmp_path).resumed
+    assert not small_job(1e-3, most=1.4e6).plan(ignore, checkpoint=tmp_path).resumed
 
 
 def test_a_kept_plan_that_breaks_a_limit_is_not_taken_up(tmp_path):
-    small_job(1e-3).run(ignore, checkpoint=tmp_path)
+    small_job(1e-3).plan(ignore, checkpoint=tmp_path)
     (path,) = tmp_path.glob("*.npz")
     kept = dict(np.load(path))
     rows = np.arange(len(kept["rows"]))
     at_once = {"row": rows, "destination": 0 * rows, "period": 0 * rows, "fraction": 1.0 + 0 * rows}
     np.savez(path, **kept | at_once)
-    assert not small_job(1e-3).run(ignore, checkpoint=tmp_path).resumed
+    assert not small_job(1e-3).plan(ignore, checkpoint=tmp_path).resumed
 
 
 def test_a_valid_plan_is_shown_before_the_mine_is_bounded():

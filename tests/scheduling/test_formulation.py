@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import ignore
 from cpcuts.errors import InfeasibleError
 from cpcuts.mine.cones import cone_sums, transitive_reduction
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.formulation import Formulation
-from cpcuts.scheduling.nested_pits import relax
+from cpcuts.scheduling.lp_relaxation import relax
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.search import solve_cuts
+from cpcuts.scheduling.search import ScheduleSearch
 from cpcuts.scheduling.units import Units
 from tiny_pits import CUTS, brute_force, solve_model, tiny_problem
 
@@ -51,9 +50,9 @@ def random_limits(seed):
 
 
 def assert_checked(problem, answer, plan, **options):
-    audit = check_plan(problem, plan, CUTS, ScheduleOptions(**options))
-    assert audit.faults == ()
-    assert audit.npv == pytest.approx(answer.objective)
+    verdict = check_plan(problem, plan, CUTS, ScheduleOptions(**options))
+    assert verdict.faults == ()
+    assert verdict.npv == pytest.approx(answer.objective)
 
 
 @pytest.mark.parametrize("processing", ["cut", "block"])
@@ -176,13 +175,15 @@ def test_cones_and_transitive_reduction_match_the_full_reachability(count):
 
 
 def test_cuts_that_need_each_other_are_mined_together():
-    problem, knotted = tiny_problem(0, mining={"max": 70}), np.array([0, 0, 1, 1, 2, 2, 1, 0, 3, 3])
+    problem, cyclic = (
+        tiny_problem(0, mining={"max": 70}),
+        np.array([0, 0, 1, 1, 2, 2, 1, 0, 3, 3]),
+    )
     for fractions in 1, 2:
-        _, plan = solve_model(problem, fractions=fractions, cuts=knotted)
+        _, plan = solve_model(problem, fractions=fractions, cuts=cyclic)
         assert len(plan.row)
         assert (
-            check_plan(problem, plan, knotted, ScheduleOptions(max_fractions=fractions)).faults
-            == ()
+            check_plan(problem, plan, cyclic, ScheduleOptions(max_fractions=fractions)).faults == ()
         )
 
 
@@ -205,4 +206,4 @@ def test_cuts_that_need_each_other_are_mined_together():
 def test_an_infeasible_problem_names_the_limits_and_periods_in_conflict(limits, named):
     units = Units.of(tiny_problem(0, **limits), CUTS, "cut")
     with pytest.raises(InfeasibleError, match=f"all of: {named}"):
-        solve_cuts(units, ScheduleOptions(), Budget(), ignore)
+        ScheduleSearch(units, ScheduleOptions()).run(Budget())

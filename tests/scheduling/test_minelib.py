@@ -8,7 +8,7 @@ import cpcuts
 from cpcuts.base.budget import Budget
 from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.job import ScheduleJob
-from cpcuts.scheduling.nested_pits import relax
+from cpcuts.scheduling.lp_relaxation import relax
 from cpcuts.scheduling.readers.minelib import read_problem
 from cpcuts.scheduling.units import Units
 from tiny_pits import ARCS, tiny_model

@@ -101,6 +101,16 @@ def test_any_time_limit_gives_a_plan_and_a_bound():
     assert 0 <= plan.npv < plan.bound
 
 
+def test_a_schedule_has_what_every_result_has(project, tmp_path):
+    plan = cpcuts.schedule(project(), time_limit=0.01, workers=1)
+    assert plan.valid and plan.warnings == tuple(plan.summary["warnings"])
+    assert plan.objective == plan.npv and plan.gap == pytest.approx(plan.bound / plan.npv - 1)
+    saved = json.loads((plan.save(tmp_path / "plan") / "summary.json").read_text())
+    for name in ("status", "objective", "bound", "gap", "valid"):
+        assert saved[name] == plan.summary[name] == getattr(plan, name)
+    assert plan.plot().axes
+
+
 def test_ctrl_c_keeps_the_best_schedule(project):
     def listener(progress):
         if progress.stage.startswith("shaping") and not sent:
@@ -110,9 +120,9 @@ def test_ctrl_c_keeps_the_best_schedule(project):
     job = ScheduleJob.prepare(
         project(), None, None, {"time_limit": 3600, "workers": 1, "effort": 0.1}
     )
-    scheduled = job.run(listener)
-    assert scheduled.interrupted
-    assert scheduled.npv > 0
+    plan = job.run(listener)
+    assert plan.summary["interrupted"] and plan._interrupted
+    assert plan.npv > 0
 
 
 def test_an_infeasible_problem_exits_with_3_and_names_its_limits(project, tmp_path, capsys):

@@ -10,11 +10,12 @@ import cpcuts
 from brute_force import Bench, partition_of, random_case
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.problem import Problem
-from cpcuts.scheduling import recutting
 from cpcuts.scheduling.annealing import moves
-from cpcuts.scheduling.annealing.annealer import Arrangement, ScheduleAnnealer, Terms
-from cpcuts.scheduling.annealing.ground import aims_of, ground_of
+from cpcuts.scheduling.annealing.annealer import Assignment, ScaledProblem, ScheduleAnnealer
+from cpcuts.scheduling.annealing.geometry import geometry_of, shape_rules_of
+from cpcuts.scheduling.parameters import DEFAULTS
 from cpcuts.scheduling.problem import ScheduleProblem
+from cpcuts.scheduling.recutting import Recutter
 from cpcuts.scheduling.units import Units
 from mines import random_mine
 
@@ -31,24 +32,30 @@ def annealer_of(model, settings, labels):
         nothing.copy(),
     )
     zone[bench.rows] = bench.zone
-    ground = ground_of(model, settings.rules, nothing == 0, zone, np.zeros((len(model), 0), int))
-    start = Arrangement(labels, nothing, nothing)
-    annealer = ScheduleAnnealer(Terms(blocks, blocks.inherited_arcs), ground, start, (0,))
-    annealer.relabel(aims_of(model, settings.rules, free_edge=False), labels, nothing)
+    routes, exponent = np.zeros((len(model), 0), int), DEFAULTS.shaping.penalty_exponent
+    geometry = geometry_of(model, settings.rules, nothing == 0, zone, routes, exponent)
+    start = Assignment(labels, nothing, nothing)
+    annealer = ScheduleAnnealer(
+        ScaledProblem(blocks, blocks.inherited_arcs, DEFAULTS.shaping.annealing),
+        geometry,
+        start,
+        (0,),
+    )
+    annealer.relabel(shape_rules_of(model, settings.rules, free_edge=False), labels, nothing)
     return annealer
 
 
 def cuts_with_verdicts(annealer):
-    misfit = annealer.misfits()
+    violating = annealer.violations()
     return {
-        cut: not misfit[list(cut)].any()
-        for cut in partition_of(range(len(misfit)), annealer.labels.of)
+        cut: not violating[list(cut)].any()
+        for cut in partition_of(range(len(violating)), annealer.labels.of)
     }
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_cuts_in_which_the_annealer_finds_no_misfit_are_valid(seed):
-    """From single blocks, so that its own moves answer for the rules that no fine stands for."""
+def test_the_cuts_in_which_the_annealer_finds_no_violation_are_valid(seed):
+    """From single blocks, so that its own moves answer for the rules that are hard constraints."""
     model, settings = random_case(seed)
     settings = replace(settings, rules=replace(settings.rules, min_cuts=0, max_cuts=None))
     annealer, bench = (
@@ -56,17 +63,17 @@ def test_the_cuts_in_which_the_annealer_finds_no_misfit_are_valid(seed):
         Bench(model, settings),
     )
     annealer.labels.weight[:] = annealer.labels.label_weight[:] = 1
-    annealer.plan.stiffness[:] = 1
+    annealer.state.quadratic[:] = 1
     for _ in range(12):
-        moves.anneal(annealer.search, 0.5, 200, np.flatnonzero(annealer.misfits()))
+        moves.anneal(annealer.run, 0.5, 200, np.flatnonzero(annealer.violations()))
         for cut, sound in cuts_with_verdicts(annealer).items():
             # It asks a little more than the rules do only where a cut may be one block wide.
             is_exact = min(settings.rules.frame(model.grid.size[:2])) > 1
             assert sound == bench.is_valid(cut) or not (sound or is_exact), sorted(cut)
             assert all(bench.may_share(*pair) for pair in combinations(cut, 2))
-            assert len(set(annealer.plan.period[list(cut)])) == 1
+            assert len(set(annealer.state.period[list(cut)])) == 1
     afresh = annealer_of(model, settings, annealer.labels.of)
-    assert annealer.labels.lack.tolist() == afresh.labels.lack.tolist()
+    assert annealer.labels.missing.tolist() == afresh.labels.missing.tolist()
 
 
 def test_the_annealer_keeps_the_number_of_cuts_on_a_bench():
@@ -75,7 +82,7 @@ def test_the_annealer_keeps_the_number_of_cuts_on_a_bench():
     annealer = annealer_of(model, replace(settings, rules=rules), 1 + model.cells[:, 0] // 2)
     seen = set()
     for _ in range(200):
-        moves.anneal(annealer.search, 50.0, 100, np.arange(0))
+        moves.anneal(annealer.run, 50.0, 100, np.arange(0))
         seen.add(len(set(annealer.labels.of)))
     assert seen == {3, 4}
 
@@ -87,13 +94,16 @@ def test_recutting_gives_valid_cuts_that_keep_to_their_zones(seed):
     rng, bench = np.random.default_rng(seed), Bench(model, settings)
     zone = (model.cells[:, 0] >= rng.integers(4)).astype(np.int64)
     rough = 3 * zone + model.cells[:, 1] // 2
-    mended = recutting.mended(model, settings, rough, zone, Budget())
-    similar = recutting.most_similar(model, settings, mended, zone, Budget.of(0.05))
-    for labels in mended, similar:
+    recutter = Recutter(model, settings, zone)
+    repaired = recutter.repaired(rough, Budget())
+    similar = recutter.most_similar(
+        repaired, Budget.of(0.05), DEFAULTS.shaping.similarity_start_share
+    )
+    for labels in repaired, similar:
         for cut in partition_of(range(len(model)), labels):
             assert bench.is_valid(cut) and len(set(zone[list(cut)])) == 1
-    assert ((similar < 0) == (mended < 0)).all()
-    groups = recutting.checked(model, settings, similar, zone).cut_of_row
+    assert ((similar < 0) == (repaired < 0)).all()
+    groups = recutter.checked(similar).cut_of_row
     assert all(len(set(zone[groups == group])) == 1 for group in set(groups))
 
 

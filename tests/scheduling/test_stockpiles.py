@@ -12,7 +12,7 @@ from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.job import ScheduleJob
 from cpcuts.scheduling.problem import Plan
-from cpcuts.scheduling.stockpiling.stock import Reclaiming
+from cpcuts.scheduling.stockpiling.reclaiming import Reclaiming
 
 SINGLE = {"min_size": 1, "max_size": 1, "edge_neighbours": 0, "all_neighbours": 0}
 QUICK = {"time_limit": 60, "workers": 1, **SINGLE}  # A proof ends each run long before.
@@ -65,7 +65,7 @@ def brute_force(mine, capacity=np.inf, start=(0.0, 0.0)):
             if min(spare) < 0:
                 continue
             # Each period's tonnes reclaimed, on a grid that holds every whole number of them.
-            taken = np.meshgrid(*(np.arange(room + 1) for room in spare), sparse=True)
+            taken = np.meshgrid(*(np.arange(rhs + 1) for rhs in spare), sparse=True)
             held, worth, npv, valid = start[0], start[0] * start[1], 0.0, True
             for t in range(3):
                 share = taken[t] / np.maximum(held, 1e-9)
@@ -180,11 +180,11 @@ def test_ore_that_must_be_processed_does_not_stay_on_a_pile():
 def test_the_checker_replays_a_pile(pile, reclaimed, fault):
     job = ScheduleJob.prepare(column([0.6, 1.0, 9.0]), limits(periods=2, **pile), None, {})
     plan = Plan(np.arange(3), np.array([PILE, PILE, MILL]), np.zeros(3, int), np.ones(3))
-    audit = check_plan(job.problem, plan, np.arange(3), job.options, np.array([reclaimed]))
+    verdict = check_plan(job.problem, plan, np.arange(3), job.options, np.array([reclaimed]))
     if fault:
-        assert fault in " ".join(audit.faults)
+        assert fault in " ".join(verdict.faults)
     else:
-        assert (audit.faults, audit.npv) == ((), pytest.approx(850 + 55 / 1.25))
+        assert (verdict.faults, verdict.npv) == ((), pytest.approx(850 + 55 / 1.25))
         all_ore = replace(job.problem, process_all_ore=True)
         assert check_plan(all_ore, plan, np.arange(3), job.options, np.array([reclaimed])).faults
 

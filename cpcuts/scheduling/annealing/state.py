@@ -1,7 +1,7 @@
 """What the annealer's compiled moves read and write, as flat arrays.
 
 A node is a block while shapes change, and a parcel once the cuts are fixed. The nodes of one label
-share a period. A label is a cut or, before there are cuts, all the ground of one period and aim.
+share a period. A label is a cut or, before there are cuts, all ground of one period and routing.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.random import RandomState
 from cpcuts.mine.cones import Adjacency
-from cpcuts.scheduling.order import LaggedArcs
+from cpcuts.scheduling.precedence import LaggedArcs
 
 # The label of ground that is left unmined where the pit's edge is free. It needs no shape.
 UNMINED = 0
@@ -21,78 +22,52 @@ NONE = -1
 WORD = 32
 
 
-class Site(NamedTuple):
-    """The schedule's side of the problem.
-
-    Attributes:
-        values, usage: By node and destination, and `usage` by measure too.
-        latest: The last period that a node may have. One past the horizon is never.
-        routable: Whether a node may be sent elsewhere on its own.
-        discount: By period, and 0 for never.
-        sides, weights: The sides that each period counts towards, and how, entry by entry.
-    """
+class ScheduleData(NamedTuple):
+    """The precedence, the values and the side constraints."""
 
     above: LaggedArcs
     below: LaggedArcs
-    values: Floats
-    usage: Floats
-    latest: Ints
-    routable: Bools
-    discount: Floats
-    sides: Adjacency
-    weights: Floats
+    values: Floats  # By node and destination.
+    usage: Floats  # By node, destination and resource.
+    latest: Ints  # The last period that a node may have. One past the horizon is never.
+    routable: Bools  # Whether a node may be sent elsewhere on its own.
+    discount: Floats  # By period, and 0 for never.
+    constraints: Adjacency  # Those that each period counts towards.
+    weights: Floats  # Of the resources, for each entry of `constraints`.
 
 
-class Footing(NamedTuple):
-    """The blocks that may change their label, and the footholds that each needs.
+class Geometry(NamedTuple):
+    """Where the blocks lie, and the neighbours that each needs. The defaults serve fixed cuts.
 
-    A foothold is a set of cells around a block. The block is soundly placed if all the cells of
-    some foothold have its label, as those of a frame must under a mining width.
-
-    Attributes:
-        loose: Whether a node may change its label.
-        grid, place: The loose block in each cell of a padded box, and each block's cell.
-        edges, window: The steps in `grid` to the 4 neighbours, and to all that a foothold can hold.
-            Opposite steps lie at opposite ends of `window`.
-        footholds: The steps to each foothold's cells, padded with 0.
-        masks: Each foothold's cells again, as one bit for each step of the window.
-        on_rock: For each block and foothold, whether all its cells are loose and of one zone.
-        fine_for: The fine for a block whose best foothold lacks so many cells.
-        routes: Where each block goes for each aim of its label. No columns: it goes its own way.
+    A stencil is a set of cells around a block, such as a frame of the mining width. A block is well
+    placed if all the cells of some stencil have its label.
     """
 
-    loose: Bools
-    grid: NDArray[np.int32]
-    place: Ints
-    edges: Ints
-    window: Ints
-    footholds: Ints
-    masks: Ints
-    on_rock: Bools
-    fine_for: Floats
-    routes: Ints
-    zone: Ints
-    bench: Ints
-    position: Floats
-    tonnes: Floats
+    movable: Bools  # Whether a node may change its label.
+    routes: Ints  # Each block's destination for each routing. No columns: it is routed alone.
+    grid: NDArray[np.int32] = np.zeros(0, np.int32)  # The movable block in each cell of a box.
+    place: Ints = np.zeros(0, np.int64)  # Each block's cell.
+    edges: Ints = np.zeros(0, np.int64)  # The steps in `grid` to the 4 neighbours.
+    window: Ints = np.zeros(0, np.int64)  # To all stencils' cells. Reversed, it is negated.
+    stencils: Ints = np.zeros((1, 1), np.int64)  # To each stencil's cells, padded with 0.
+    masks: Ints = np.zeros((1, 0), np.int64)  # Those again, as one bit for each step of `window`.
+    fits: Bools = np.zeros((0, 1), bool)  # By block and stencil: all movable, and of one zone.
+    penalty: Floats = np.zeros(1)  # For a block whose best stencil misses so many cells.
+    zone: Ints = np.zeros(0, np.int64)
+    bench: Ints = np.zeros(0, np.int64)
+    position: Floats = np.zeros((0, 2))
+    tonnes: Floats = np.zeros(0)  # In mean blocks.
 
 
-class Aims(NamedTuple):
-    """What the labels strive for. They only guide the search: the cut engine has the last word.
+class ShapeRules(NamedTuple):
+    """The rules of cuts. Here they only guide the search, and the cut engine enforces them."""
 
-    Attributes:
-        in_cuts: Labels are cuts. Otherwise they are regions, and have no size.
-        free_edge: Unmined ground has the label `UNMINED`.
-        periods_held: Only moves within a period are made.
-        min_tonnes, max_tonnes: In typical blocks, as `Footing.tonnes` are.
-    """
-
-    in_cuts: bool = False
-    free_edge: bool = False
-    periods_held: bool = False
+    in_cuts: bool = False  # Labels are cuts. Otherwise they are regions, and have no size.
+    free_edge: bool = False  # Unmined ground has the label `UNMINED`.
+    periods_held: bool = False  # Only moves within a period are made.
     min_size: int = 0
     max_size: int = 0
-    min_tonnes: float = 0.0
+    min_tonnes: float = 0.0  # In mean blocks.
     max_tonnes: float = 0.0
     min_cuts: int = 0
     max_cuts: int = 0
@@ -101,107 +76,78 @@ class Aims(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """Who has which label, and how badly it fits.
-
-    Attributes:
-        of, wanted: Each node's label, and the one that the move in hand would give it.
-            `wanted` ends with `NONE`, which is thus the label of no block.
-        head, following, preceding: Each label's nodes, as a linked list.
-        aim: Each label's column of `Footing.routes`.
-        census: The cuts on each bench.
-        foothold, lack: Each block's best foothold, and its cells that have another label.
-        weight, label_weight: What fines are multiplied by, for each block and for each label.
-    """
+    """Each node's label, and how badly it fits."""
 
     of: Ints
-    wanted: Ints
-    head: Ints
+    proposed: Ints  # By the current move. It ends with `NONE`, which is thus the label of no block.
+    head: Ints  # With the next two, each label's nodes as a doubly linked list.
     following: Ints
     preceding: Ints
     size: Ints
     tonnes: Floats
-    aim: Ints
-    census: Ints
-    foothold: Ints
-    lack: Ints
-    weight: Floats
-    label_weight: Floats
+    routing: Ints  # Each label's column of `Geometry.routes`.
+    cuts_on_bench: Ints
+    stencil: Ints  # Each block's best one.
+    missing: Ints  # The cells of that stencil that have another label.
+    weight: Floats  # Of each block's penalty.
+    label_weight: Floats  # Of each label's penalty.
 
 
-class Timetable(NamedTuple):
-    """Each node's period and destination, and the state of the limits.
-
-    Attributes:
-        excess: By how much each side is broken; negative where there is room.
-        price, stiffness, fine: Of each side's penalty.
-        npv: One number.
-    """
+class ScheduleState(NamedTuple):
+    """Each node's period and destination, and the terms of each side constraint's penalty."""
 
     period: Ints
     destination: Ints
-    excess: Floats
-    price: Floats
-    stiffness: Floats
-    fine: Floats
-    npv: Floats
+    excess: Floats  # Over the right-hand side. It is negative where the constraint is slack.
+    multiplier: Floats
+    quadratic: Floats  # The augmented Lagrangian's penalty parameter.
+    exact_penalty: Floats  # For each unit of excess.
+    npv: Floats  # One number.
 
 
-class Journal(NamedTuple):
-    """The move in hand: each node that it has changed, and what that node had before.
+class UndoLog(NamedTuple):
+    """Each node that the current move has changed, and what that node had before."""
 
-    Attributes:
-        length: One number.
-    """
-
-    length: Ints
+    length: Ints  # One number.
     node: Ints
     period: Ints
     destination: Ints
 
 
-class MoveScratch(NamedTuple):
-    """Room to work in. `foothold` and `lack` are what the blocks in `queue` would have."""
+class Scratch(NamedTuple):
+    """Working arrays. `stencil` and `missing` are what the blocks in `queue` would have."""
 
     seen: Bools
     queue: Ints
-    foothold: Ints
-    lack: Ints
-    strangers: Ints
+    stencil: Ints
+    missing: Ints
+    other_labels: Ints  # A mask of the cells in a block's window that have another label.
 
 
-class Dice(NamedTuple):
-    """Where each kind of move ends on a die of 1,000 faces. On the rest, a block joins a neighbour.
+class MoveProbabilities(NamedTuple):
+    """The first five are the kinds of move. In all other moves, a block joins a neighbour."""
 
-    Attributes:
-        whole, merge: A whole cut takes another period or aim, or joins a neighbour.
-        reroute: A block that goes its own way takes another destination.
-        patch, spread: A foothold takes another period or aim, or a neighbour's label.
-        focused: In 1,000, the moves that start at a misfit.
-        dragging: In 1,000, the moves of one node that may drag a cone along.
-        idle: In 1,000, the trades that are tried between sound cuts of one period and aim.
-        reach: The nodes that a move may drag for each of its own, up to a foothold's.
-    """
-
-    whole: int = 5
-    merge: int = 10
-    reroute: int = 60
-    patch: int = 65
-    spread: int = 130
-    dragging: int = 100
-    idle: int = 100
-    reach: int = 3
-    focused: int = 250
+    move_cut: float = 0.005  # A whole cut takes another period or routing.
+    merge_cut: float = 0.005  # A whole cut joins a neighbour.
+    reroute: float = 0.05  # A block that is routed alone takes another destination.
+    move_stencil: float = 0.005  # A stencil takes another period or routing.
+    merge_stencil: float = 0.065  # A stencil joins a neighbour.
+    at_violation: float = 0.25  # A move starts near a violating block.
+    dragging: float = 0.1  # A move of one node may drag its cone along.
+    neutral: float = 0.1  # A trade between valid cuts of one period and routing is tried.
+    min_drag: int = 8  # A move may drag this many nodes,
+    drag_a_node: int = 3  # and so many more for each of its own, up to a stencil's.
 
 
 class AnnealingRun(NamedTuple):
     """All of one annealing run."""
 
-    site: Site
-    ground: Footing
-    aims: Aims
+    data: ScheduleData
+    geometry: Geometry
+    rules: ShapeRules
     labels: Labels
-    plan: Timetable
-    journal: Journal
-    scratch: MoveScratch
-    dice: Dice
-    random: NDArray[np.uint64]
+    state: ScheduleState
+    undo: UndoLog
+    scratch: Scratch
+    probabilities: MoveProbabilities
+    random: RandomState

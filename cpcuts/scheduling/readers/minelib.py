@@ -19,6 +19,7 @@ from cpcuts.scheduling.problem import MAX_PERIODS, MINED, Limit, ScheduleProblem
 _FORBIDDEN = -1e17
 _HEADING = re.compile(r"([A-Za-z][A-Za-z_ ]*):(.*)")
 _SEPARATORS = str.maketrans(dict.fromkeys(',;"\x1a', " "))
+# The most destinations, resources or kinds of general side constraint.
 _MAX_COLUMNS = 100
 
 
@@ -36,8 +37,8 @@ def read_problem(path: Path, model: BlockModel, arcs: Ints) -> ScheduleProblem:
     resources = file.count("NRESOURCE_SIDE_CONSTRAINTS", _MAX_COLUMNS)
     values = _values(file, destinations)
     amounts = _amounts(file, (*values.shape, resources), by_destination=kind == "PCPSP")
-    if not file.ends_with_eof:
-        _refuse_cut_short(file, amounts)
+    is_whole = not resources or (amounts.any() and file.lines.get("RESOURCE_CONSTRAINT_LIMITS"))
+    file.require_eof_unless(is_whole, "its resources' limits or coefficients")
     rows = _rows(file, model, values, amounts)
     general = _general_limits(file, values.shape, periods, rows) if kind == "PCPSP" else []
     values, amounts = values[rows], amounts[rows]
@@ -76,6 +77,11 @@ class _File:
 
     def refuse(self, line: int, fault: str) -> NoReturn:
         raise InputError(f"{self.path}, line {line}: {fault}")
+
+    def require_eof_unless(self, is_whole: object, lacking: str) -> None:
+        """EOF is optional. Without it, a section that is missing is more likely lost than empty."""
+        fault = f"{self.path} lacks {lacking}, and does not end with EOF, so it may be cut short."
+        require(is_whole or self.ends_with_eof, f"{fault} Copy it again.")
 
     def text(self, heading: str) -> str:
         require(
@@ -152,16 +158,6 @@ def _amounts(file: _File, shape: tuple[int, ...], by_destination: bool) -> Float
     return amounts.reshape(shape)
 
 
-def _refuse_cut_short(file: _File, amounts: Floats) -> None:
-    """EOF is optional. Without it, a section that is missing is more likely lost than empty."""
-    limits = file.lines.get("RESOURCE_CONSTRAINT_LIMITS")
-    require(
-        amounts.shape[2] == 0 or (amounts.any() and bool(limits)),
-        f"{file.path} lacks its resources' limits or coefficients, and does not end with EOF, so "
-        "it may be cut short. Copy it again.",
-    )
-
-
 def _bounds(file: _File, heading: str, keys: dict[str, int]) -> tuple[Floats, Floats]:
     """A section whose lines give these keys, and then a least, a most or both."""
     lower, upper = np.full([*keys.values()], -np.inf), np.full([*keys.values()], np.inf)
@@ -196,11 +192,8 @@ def _general_limits(file: _File, shape: tuple[int, ...], periods: int, rows: Int
     keys = {"block": shape[0], "destination": shape[1], "period": periods, "row": count}
     places, figures = file.table(coefficients, keys, 1)
     lower, upper = _bounds(file, "GENERAL_CONSTRAINT_LIMITS", {"row": count})
-    require(
-        file.ends_with_eof or bool((np.isfinite(lower) | np.isfinite(upper)).all()),
-        f"{file.path} lacks the limit of a general side constraint, and does not end with EOF, so "
-        "it may be cut short. Copy it again.",
-    )
+    is_whole = (np.isfinite(lower) | np.isfinite(upper)).all()
+    file.require_eof_unless(is_whole, "the limit of a general side constraint")
     for row in np.setdiff1d(np.flatnonzero((lower > 0) | (upper < 0)), places[:, 3])[:1]:
         raise InputError(
             f"{file.path}: general side constraint {row} has no coefficients, so no schedule can "
@@ -246,7 +239,7 @@ def _rows(file: _File, model: BlockModel, values: Floats, amounts: Floats) -> In
 
 
 def _fixed_destinations(model: BlockModel, values: Floats) -> Ints:
-    """A `.cpit` does not name a block's destination, but has settled it in the block's value."""
+    """A `.cpit` does not name a block's destination, but has fixed it in the block's value."""
     verdict = model.apriori
     if verdict is None:
         verdict = np.where(values > 0, model.is_plant.argmax(), model.is_plant.argmin())

@@ -1,9 +1,10 @@
-"""The horizon and the limits in the [schedule] table of a project file."""
+"""The horizon, the limits and the phases in the [schedule] table of a project file."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
@@ -14,12 +15,12 @@ from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.problem import (
     MINED,
     Limit,
+    Phases,
     ScheduleProblem,
     check_horizon,
     feed_name,
     head_grade_name,
 )
-from cpcuts.scheduling.readers.phases import read_phases
 from cpcuts.scheduling.readers.stockpiles import read_stockpile, with_piles
 
 PROBLEM_KEYS = ("periods", "discount_rate", "mining", "destinations", "stockpiles", "phases")
@@ -34,7 +35,7 @@ _PILE_KEYS = ("feeds", "rehandling", "capacity", "start", *_LIMIT_KEYS)
 def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) -> ScheduleProblem:
     table = keys_of(table, "schedule", PROBLEM_KEYS)
     for key in ("periods", "discount_rate"):
-        require(key in table, f"[schedule] needs '{key}'. For example:\n\n{EXAMPLE}")
+        require(key in table, f"[schedule] needs '{key}'. For example:\n\n{EXAMPLE}", key)
     if model.values is None:
         raise InputError(
             f"A schedule needs values, and {model.name} has none. Name its value columns, or give "
@@ -54,7 +55,8 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
             values[~accepted(model, terms["accepts"]), number] = -np.inf
     for row in np.flatnonzero(np.isinf(values).all(axis=1))[:1]:
         raise InputError(
-            f"No destination takes block {model.ids[row]}. Add its rock type to 'accepts' of one."
+            f"No destination takes block {model.ids[row]}. Add its rock type to 'accepts' of one.",
+            "accepts",
         )
     piles = {
         str(name): keys_of(terms, name, _PILE_KEYS)
@@ -77,7 +79,7 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
         rate,
         tuple(limits),
         source="[schedule]",
-        phases=read_phases(table["phases"], model) if "phases" in table else None,
+        phases=_phases(table["phases"], model) if "phases" in table else None,
         piles=tuple(
             read_stockpile(model, values, number, places[number], limits, periods)
             for number in range(len(names), len(model.destinations))
@@ -105,3 +107,38 @@ def _destination_limits(
             per=np.outer(grade.assayed, here),
             at=number,
         )
+
+
+def _phases(table: Any, model: BlockModel) -> Phases:
+    terms = keys_of(table, "phases", ("column", "order", "min_lead", "max_lead"))
+    fault = "'phases' needs 'column': the one that names each block's phase."
+    require("column" in terms, fault, "phases", "column")
+    column = one_of(terms["column"], [*map(str, model.columns)], "column")
+    codes, found = pd.factorize(model.columns[column])
+    spelt = [_spelling(entry) for entry in found]
+    present = [name for name in dict.fromkeys(spelt) if name]
+    if "order" in terms:
+        listed = terms["order"] if isinstance(terms["order"], list | tuple) else [terms["order"]]
+        names = [one_of(_spelling(name), present, "phase") for name in listed]
+        fault = "'order' names a phase twice. Name each once."
+        require(len(set(names)) == len(names), fault, "order")
+    else:
+        are_numbers = pd.to_numeric(pd.Series(present, dtype=object), errors="coerce").notna().all()
+        fault = f"'phases' needs 'order', as those in '{column}' are not numbers."
+        remedy = f"List them from the first to the last, as in order = {present[:3]}."
+        require(are_numbers, f"{fault} {remedy}", "phases", "order", column, *present[:3])
+        names = sorted(present, key=float)
+    fault = f"'phases' needs at least two in '{column}' to put in order."
+    require(len(names) > 1, fault, "phases", column)
+    least = convert("min_lead", terms.get("min_lead", 0), int)
+    greatest = convert("max_lead", terms["max_lead"], int) if "max_lead" in terms else None
+    require(least >= 0, f"'min_lead' counts benches, and cannot be {least}.", "min_lead")
+    fault = f"'max_lead' must be above 'min_lead', which is {least}, or no phase could move first."
+    require(greatest is None or greatest > least, fault, "max_lead", "min_lead")
+    place = pd.Index(names).get_indexer(pd.Index([*spelt, ""]))  # A blank has the code -1.
+    return Phases(column, tuple(names), place[codes].astype("int64"), least, greatest)
+
+
+def _spelling(entry: Any) -> str:
+    """A column with blanks holds its whole numbers as 1.0 and 2.0."""
+    return str(entry).strip().removesuffix(".0")

@@ -13,54 +13,52 @@ from cpcuts.report.addition import write_addition
 from cpcuts.report.html import Section
 from cpcuts.report.summary import summarise, write_summary
 from cpcuts.report.text import figure, percent
+from cpcuts.scheduling.checked import CheckedSchedule
 from cpcuts.scheduling.report import tables
-from cpcuts.scheduling.report.flows import spread
+from cpcuts.scheduling.report.tables import spread
 from cpcuts.scheduling.report.terminal import headline, remarks
-from cpcuts.scheduling.result import Scheduled
 
 # These would be the accounts of each cut at its best destination, which a schedule need not choose.
 _UNSCHEDULED = ("value", "free_value", "dilution", "ore_loss", "spread")
 
 
-def summarise_schedule(scheduled: Scheduled, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def summarise_schedule(schedule: CheckedSchedule, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """That of the cuts, with the schedule's status, objective, bound and accounts laid over it."""
-    summary, cuts = _without_accounts(summarise(scheduled.cuts)), tables.cut_table(scheduled)
-    blocks, value = scheduled.ultimate_pit
-    sizes = scheduled.sizes and dict(
-        zip(("before", "after"), map(asdict, scheduled.sizes), strict=True)
-    )
+    summary, cuts = _without_accounts(summarise(schedule.cuts)), tables.cut_table(schedule)
+    blocks, value = schedule.ultimate_pit
+    sizes = schedule.sizes
     return summary | {
-        "notes": list(scheduled.cuts.model.notes),
-        "status": scheduled.status,
-        "npv": scheduled.npv,
-        "objective": scheduled.npv,
-        "bound": scheduled.bound,
-        "bound_for": "these cuts" + ", within this pit" * scheduled.confined,
-        "gap": scheduled.gap,
-        "block_bound": scheduled.block_bound,
-        "block_bound_for": scheduled.block_bound_for,
-        "block_gap": scheduled.block_gap,
-        "interrupted": scheduled.interrupted,
-        "seconds": scheduled.seconds,
-        "cutting": scheduled.cutting,
-        "processing": scheduled.processing,
-        "problem": scheduled.problem.source,
-        "slopes": scheduled.problem.slopes,
-        "resumed": scheduled.resumed,
-        "mined_remnant_share": scheduled.mined_remnant_share,
+        "notes": list(schedule.cuts.model.notes),
+        "status": schedule.status,
+        "npv": schedule.npv,
+        "objective": schedule.npv,
+        "bound": schedule.bound,
+        "bound_for": "these cuts" + ", within this pit" * schedule.confined,
+        "gap": schedule.gap,
+        "block_bound": schedule.block_bound,
+        "block_bound_for": schedule.block_bound_for,
+        "block_gap": schedule.block_gap,
+        "interrupted": schedule.interrupted,
+        "seconds": schedule.seconds,
+        "cutting": schedule.cutting,
+        "processing": schedule.processing,
+        "problem": schedule.problem.source,
+        "slopes": schedule.problem.slopes,
+        "resumed": schedule.resumed,
+        "mined_remnant_share": schedule.mined_remnant_share,
         "ultimate_pit": {"blocks": blocks, "value": value},
         "unmined_blocks": int(cuts["blocks"][cuts["period"].isna()].sum()),
         **{name: cuts[name].sum() for name in ("value", "dilution", "ore_loss")},
-        "model_size": sizes,
-        "destinations": tables.destination_table(scheduled).to_dict("records"),
-        "periods": tables.period_table(scheduled).to_dict("records"),
+        "model_size": sizes and {"before": asdict(sizes[0]), "after": asdict(sizes[1])},
+        "destinations": tables.destination_table(schedule).to_dict("records"),
+        "periods": tables.period_table(schedule).to_dict("records"),
         "benches": [_without_accounts(bench) for bench in summary["benches"]],
-        **spread(scheduled).summary,
+        **spread(schedule).summary,
         "parameters": dict(parameters),
     }
 
 
-def write_schedule(scheduled: Scheduled, summary: Mapping[str, Any], folder: Path) -> None:
+def write_schedule(schedule: CheckedSchedule, summary: Mapping[str, Any], folder: Path) -> None:
     from cpcuts.report.exports import write_exports
     from cpcuts.report.theme import save_figure
     from cpcuts.scheduling.report.charts import plot_schedule
@@ -68,37 +66,34 @@ def write_schedule(scheduled: Scheduled, summary: Mapping[str, Any], folder: Pat
 
     periods = pd.DataFrame(summary["periods"])
     write_csv(periods, folder / "periods.csv")
-    write_csv(tables.cut_table(scheduled), folder / "cuts.csv")
-    write_csv(tables.block_table(scheduled), folder / "blocks.csv")
-    _write_solution(scheduled, folder / "schedule.sol")
-    charts, sections = plot_schedule(scheduled), plot_sections(scheduled)
-    for name, picture in (
-        ("schedule", charts),
-        ("sections", sections),
-        ("plans", plot_plans(scheduled)),
-    ):
+    write_csv(tables.cut_table(schedule), folder / "cuts.csv")
+    write_csv(tables.block_table(schedule), folder / "blocks.csv")
+    _write_solution(schedule, folder / "schedule.sol")
+    charts, sections = plot_schedule(schedule), plot_sections(schedule)
+    pictures = {"schedule": charts, "sections": sections, "plans": plot_plans(schedule)}
+    for name, picture in pictures.items():
         save_figure(picture, folder / f"{name}.png")
-    facts = {"NPV": figure(scheduled.npv, 0), "Gap for these cuts": percent(scheduled.gap, 2)}
-    text = headline(scheduled).plain.replace("\n", ": ") + "."
+    facts = {"NPV": figure(schedule.npv, 0), "Gap for these cuts": percent(schedule.gap, 2)}
+    text = headline(schedule).plain.replace("\n", ": ") + "."
     parts = [
-        Section("Schedule", text, facts, remarks(scheduled, summary), charts),
+        Section("Schedule", text, facts, remarks(schedule, summary), charts),
         Section("By period", table=periods),
         Section("Sections", figure=sections),
-        *spread(scheduled).sections(),
+        *spread(schedule).sections(),
     ]
-    write_addition(spread(scheduled), folder)
-    period, destination = tables.by_block(scheduled)
+    write_addition(spread(schedule), folder)
+    period, destination = tables.by_block(schedule)
     write_exports(
-        scheduled.cuts, folder, summary, period=period, destination=destination, sections=parts
+        schedule.cuts, folder, summary, period=period, destination=destination, sections=parts
     )
     write_summary(summary, folder)
 
 
-def _write_solution(scheduled: Scheduled, path: Path) -> None:
+def _write_solution(schedule: CheckedSchedule, path: Path) -> None:
     """MineLib's rows of block, destination, period and fraction, counted from 0."""
-    rows = pd.DataFrame(scheduled.plan._asdict())
-    rows["row"] = scheduled.problem.model.ids[scheduled.plan.row]
-    rows["destination"] *= scheduled.problem.numbered_destinations
+    rows = pd.DataFrame(schedule.plan._asdict())
+    rows["row"] = schedule.problem.model.ids[schedule.plan.row]
+    rows["destination"] *= schedule.problem.numbered_destinations
     with atomic(path) as scratch:
         rows.to_csv(
             scratch, sep=" ", header=False, index=False, float_format="%.15g", lineterminator="\n"

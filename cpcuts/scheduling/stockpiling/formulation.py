@@ -1,9 +1,9 @@
-"""The model of a schedule with stockpiles.
+"""The model of a schedule with stockpiles, with a linear relaxation of their mixing.
 
-A mixed pile gives up the same share of every lot on it. That is a product of two variables, but it
-is linear once the share is known. So the model takes a range for each pile's share in each period,
-and lets each lot choose within it. Ranges from 0 to 1 give a bound, as if the plant could pick
-what it likes from the pile. Ranges of no width give true mixing.
+A mixed pile gives up the same share of every lot on it. That constraint is bilinear. So the model
+takes a range for each pile's share in each period, and lets each lot choose within it, which is
+half of a McCormick envelope. Ranges from 0 to 1 give a bound, as if the plant could pick what it
+likes from the pile. Ranges of no width give true mixing.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.milp.program import ABSENT
 from cpcuts.scheduling.formulation import Formulation
 from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.sides import Side
-from cpcuts.scheduling.stockpiling.stock import Lots
+from cpcuts.scheduling.side_constraints import SideConstraint
+from cpcuts.scheduling.stockpiling.reclaiming import Lots
 from cpcuts.scheduling.units import Units
 
 
@@ -27,28 +27,21 @@ class Ranges(NamedTuple):
 
 
 class PileFormulation(Formulation):
-    """Attributes:
-    held: For each pile, the share of each lot on it: at the start, then at each period's end.
-    fed: For each pile, the share of each lot that is reclaimed in each period.
+    """Each pile adds variables for the share of each lot that is `held` on it and `fed` from it.
+
+    `held` is at the start and then at each period's end. `fed` is in each period.
     """
 
     def __init__(
-        self,
-        units: Units,
-        max_fractions: int,
-        reductions: Reductions,
-        lots: list[Lots],
-        ranges: Ranges,
+        self, units: Units, max_fractions: int, reductions: Reductions, ranges: Ranges
     ) -> None:
-        self._lots, self._ranges = lots, ranges
+        self._ranges = ranges
         super().__init__(units, max_fractions, reductions)
 
     def point(self, shares: Floats) -> Floats:
         """Each period reclaims the least that its range allows."""
         point = super().point(shares)
-        for lot, held, fed, taken in zip(
-            self._lots, self.held, self.fed, self._ranges.least, strict=True
-        ):
+        for (lot, held, fed), taken in zip(self._piles, self._ranges.least, strict=True):
             piled = np.pad(shares[lot.parcels, lot.pile.destination], ((0, 1), (0, 0)))
             point[held[-1, 0]] = 1
             for period, share in enumerate(taken):
@@ -57,44 +50,40 @@ class PileFormulation(Formulation):
         return point.clip(0, 1)
 
     def mixing(self, point: Floats) -> tuple[Floats, Floats]:
-        """The share of each pile that each period takes, and the tonnes picked unfairly."""
-        shares, unfair = [], []
-        for lot, held, fed, least in zip(
-            self._lots, self.held, self.fed, self._ranges.least, strict=True
-        ):
+        """The share of each pile that each period takes, and the tonnes that violate mixing."""
+        shares, violation = [], []
+        for (lot, held, fed), least in zip(self._piles, self._ranges.least, strict=True):
             before, taken = point[held[:, :-1]], point[fed]
             stock = lot.tonnes @ before
-            shares.append(
-                np.divide(lot.tonnes @ taken, stock, out=least.copy(), where=stock > 1e-9)
-            )
-            unfair.append(lot.tonnes @ np.abs(taken - shares[-1] * before))
-        return np.clip(shares, *self._ranges), np.array(unfair)
+            mean = np.divide(lot.tonnes @ taken, stock, out=least.copy(), where=stock > 1e-9)
+            shares.append(mean)
+            violation.append(lot.tonnes @ np.abs(taken - mean * before))
+        return np.clip(shares, *self._ranges), np.array(violation)
 
     def variables_of(self, units: Bools, periods: range) -> Bools:
         mask = super().variables_of(units, periods)
-        for variables in (*self.held, *self.fed):
-            mask[variables] = True
+        for _, held, fed in self._piles:
+            mask[held] = mask[fed] = True
         return mask
 
     def _declare(self, max_fractions: int, reductions: Reductions) -> None:
         super()._declare(max_fractions, reductions)
-        self.held, self.fed, periods = [], [], self.units.problem.periods
-        for lot in self._lots:
+        self._piles: list[tuple[Lots, Ints, Ints]] = []
+        periods = self.units.problem.periods
+        for lot in (Lots.of(self.units, pile) for pile in self.units.problem.piles):
             least, most = np.zeros((2, len(lot.tonnes), periods + 1))
             least[-1, 0] = most[-1, 0] = most[:, 1:] = 1
-            self.held.append(self._builder.variables(most.shape, least, most))
-            self.fed.append(self._builder.variables((len(lot.tonnes), periods)))
+            held = self._builder.variables(most.shape, least, most)
+            self._piles.append((lot, held, self._builder.variables((len(lot.tonnes), periods))))
 
     def _net_present_value(self) -> None:
         super()._net_present_value()
-        for lot, fed in zip(self._lots, self.fed, strict=True):
+        for lot, _, fed in self._piles:
             self._builder.maximise(fed, np.outer(lot.earnings, self.units.problem.discount))
 
     def _routing(self) -> None:
         super()._routing()
-        for lot, held, fed, *ends in zip(
-            self._lots, self.held, self.fed, *self._ranges, strict=True
-        ):
+        for (lot, held, fed), *ends in zip(self._piles, *self._ranges, strict=True):
             piled = self.diverted[lot.parcels, lot.pile.destination]
             piled = np.pad(piled, ((0, 1), (0, 0)), constant_values=ABSENT).ravel()
             before, after, taken = held[:, :-1].ravel(), held[:, 1:].ravel(), fed.ravel()
@@ -106,7 +95,7 @@ class PileFormulation(Formulation):
 
     def _limits(self) -> None:
         super()._limits()
-        for lot, held in zip(self._lots, self.held, strict=True):
+        for lot, held, _ in self._piles:
             name = self.units.problem.model.destinations[lot.pile.destination].name
             capped = np.flatnonzero(np.isfinite(lot.pile.capacity))
             self._builder.constrain(
@@ -116,13 +105,13 @@ class PileFormulation(Formulation):
                 labels=capped.tolist(),
             )
 
-    def _load(self, side: Side, counts: Floats) -> tuple[Ints, Floats]:
-        variables, coefficients = super()._load(side, counts)
-        for lot, fed in zip(self._lots, self.fed, strict=True):
+    def _load(self, constraint: SideConstraint, counts: Floats) -> tuple[Ints, Floats]:
+        variables, coefficients = super()._load(constraint, counts)
+        for lot, _, fed in self._piles:
             variables = np.append(variables, fed)
-            coefficients = np.append(coefficients, np.outer(lot.loads @ side.weights, counts))
+            coefficients = np.append(coefficients, np.outer(lot.loads @ constraint.weights, counts))
         return variables, coefficients
 
     def _ore_left_on_piles(self) -> Ints:
-        pairs = zip(self._lots, self.held, strict=True)
-        return np.concatenate([held[:-1, -1][self.units.ore[lot.parcels]] for lot, held in pairs])
+        ore = self.units.ore
+        return np.concatenate([held[:-1, -1][ore[lot.parcels]] for lot, held, _ in self._piles])

@@ -1,4 +1,4 @@
-"""What the parcels on a pile are worth to its plant, and the best shares to reclaim."""
+"""The best shares to reclaim for known rock, by sequential quadratic programming (SLSQP)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,28 +8,21 @@ from scipy.optimize import minimize
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.scheduling.problem import Stockpile
-from cpcuts.scheduling.sides import reclaimed_loads
+from cpcuts.scheduling.side_constraints import reclaimed_loads
 from cpcuts.scheduling.units import Units, totals
-
-# Of a limit's size. The checker allows ten times as much.
-_ROUNDING = 1e-7
-_MOST_ITERATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Lots:
-    """The parcels that a pile may take, and last its starting stock.
-
-    Attributes:
-        tonnes, earnings, loads: Of each lot, if all of it is reclaimed. `loads` is by measure.
-    """
+    """The parcels that a pile may take, and last its starting stock."""
 
     pile: Stockpile
     parcels: Ints
-    tonnes: Floats
+    tonnes: Floats  # This and the next two are of each lot, if all of it is reclaimed.
     earnings: Floats
-    loads: Floats
+    loads: Floats  # By resource.
 
     @classmethod
     def of(cls, units: Units, pile: Stockpile) -> Self:
@@ -44,7 +37,7 @@ class Lots:
 
 
 def without_mixing(units: Units) -> Units:
-    """Units whose pooled limits bound any schedule with piles.
+    """Units whose aggregated limits bound any schedule with piles.
 
     By any period's end, rock has either reached its plant, which is then as if it had gone there
     directly, or is still on a pile. A starting stock is one more unit, which needs no mining.
@@ -55,9 +48,8 @@ def without_mixing(units: Units) -> Units:
     for place, pile in enumerate(piles):
         values[place, pile.feeds] = pile.start_value - pile.rehandling * pile.start_tonnes
         usage[place, pile.feeds] = reclaimed_loads(problem, pile)[1]
-    at_piles = [
-        lim.name for lim in problem.limits if lim.at is not None and problem.is_pile[lim.at]
-    ]
+    piled = {pile.destination for pile in piles}
+    at_piles = [limit.name for limit in problem.limits if limit.at in piled]
     dropped = {f"{word} {name}" for name in at_piles for word in ("least", "most")}
     no = np.zeros(len(piles), dtype=bool)
     return replace(
@@ -65,20 +57,20 @@ def without_mixing(units: Units) -> Units:
         unit_of_parcel=np.append(units.unit_of_parcel, len(units) + np.arange(len(piles))),
         values=np.vstack([units.values, values]),
         usage=np.concatenate([units.usage, usage]),
-        sides=tuple(side for side in units.sides if side.name not in dropped),
+        constraints=tuple(one for one in units.constraints if one.name not in dropped),
         ore=np.append(units.ore, no),
         required=np.append(units.required, no),
-        knotted=np.append(units.knotted, no),
-        piling=True,
+        in_cycle=np.append(units.in_cycle, no),
+        piles_open=True,
     )
 
 
 class Reclaiming:
-    """With what is mined and piled settled, the NPV and the limits depend on few numbers."""
+    """With what is mined and piled fixed, the NPV and the limits depend on few numbers."""
 
     def __init__(self, units: Units, lots: list[Lots], shares: Floats) -> None:
         self._problem, self._mined = units.problem, units.npv(shares)
-        # Each pile's start, then what each period adds: tonnes, ore, earnings and the measures.
+        # Each pile's start, then what each period adds: tonnes, ore, earnings and the resources.
         added = []
         for lot in lots:
             ore = np.append(units.ore[lot.parcels], False)
@@ -88,12 +80,12 @@ class Reclaiming:
         self._added = np.array(added)
         self._capacity = np.array([lot.pile.capacity for lot in lots])
         self._direct = np.einsum("pdm,pdt->tm", units.usage, shares)
-        self._weights = np.zeros((len(units.sides), *self._direct.shape))
-        for weights, side in zip(self._weights, units.sides, strict=True):
-            weights[side.periods] = side.weights
-        self._room = np.array([side.room for side in units.sides])
+        self._weights = np.zeros((len(units.constraints), *self._direct.shape))
+        for weights, constraint in zip(self._weights, units.constraints, strict=True):
+            weights[constraint.periods] = constraint.weights
+        self._rhs = np.array([constraint.rhs for constraint in units.constraints])
 
-    def best(self, guess: Floats, budget: Budget) -> tuple[float, Floats] | None:
+    def best(self, guess: Floats, budget: Budget, iterations: int) -> tuple[float, Floats] | None:
         """The NPV and the shares of a local optimum within the limits, if one is found."""
         scale = np.abs(self._added[:, :, 2]).sum() + 1
 
@@ -111,13 +103,12 @@ class Reclaiming:
                 "fun": lambda flat: self._slack(flat.reshape(guess.shape)),
             },
             callback=stop_if_late,
-            options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-12},
+            options={"maxiter": iterations, "ftol": 1e-12},
         )
         tried = found.x.reshape(guess.shape).round(12).clip(0, 1), guess
-        valid = [shares for shares in tried if (self._slack(shares) >= -_ROUNDING).all()]
-        return max(
-            ((self.npv(shares), shares) for shares in valid), key=lambda at: at[0], default=None
-        )
+        valid = [shares for shares in tried if (self._slack(shares) >= -ROW_TOLERANCE).all()]
+        best = max(valid, key=self.npv, default=None)
+        return None if best is None else (self.npv(best), best)
 
     def npv(self, reclaimed: Floats) -> float:
         return float(self._mined + self._flows(reclaimed)[0][:, 2] @ self._problem.discount)
@@ -137,4 +128,4 @@ class Reclaiming:
         sizes = np.einsum("stm,tm->s", np.abs(self._weights), in_play) + 1e-9
         capped = np.isfinite(self._capacity)
         spare = (self._capacity - held[:, :, 0])[capped] / (self._capacity[capped] + 1e-9)
-        return np.concatenate([(self._room - loads) / sizes, spare, -held[:, -1, 1]])
+        return np.concatenate([(self._rhs - loads) / sizes, spare, -held[:, -1, 1]])

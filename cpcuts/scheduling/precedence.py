@@ -1,4 +1,4 @@
-"""The slopes, the sinking rate and the phases as the one graph that every solver reads."""
+"""The slopes, the sinking rate and the phases as one precedence graph with time lags."""
 
 from typing import NamedTuple, Self
 
@@ -10,24 +10,21 @@ from cpcuts.base.jit import kernel
 from cpcuts.mine.precedence import column_arcs
 from cpcuts.scheduling.problem import Phases, ScheduleProblem
 
-# The floor of a node at which no chain starts.
-UNCHAINED = -(2**40)
+# The floor of a node at which no path starts.
+NO_PATH = -(2**40)
+# The length of a path through a node that must be out a period before itself.
 _ENDLESS = 2**20
 
 
-class Order(NamedTuple):
+class PrecedenceGraph(NamedTuple):
     """The nodes are the blocks, and then milestones such as "phase 2 is out down to bench 7".
 
     Milestones keep the arcs linear in number, where a whole bench waits for a whole bench.
-
-    Attributes:
-        arcs: Rows of (node, a node that must be out no later).
-        lagged: Rows of (node, a node that must be out a period earlier). `arcs` lead there too.
     """
 
     nodes: int
-    arcs: Ints
-    lagged: Ints
+    arcs: Ints  # Rows of (node, a node that must be out no later).
+    lagged: Ints  # Rows of (node, a node that must be out a period earlier). `arcs` lead there.
 
     @classmethod
     def of(cls, problem: ScheduleProblem) -> Self:
@@ -79,7 +76,7 @@ class LaggedArcs(NamedTuple):
 
 
 @kernel
-def longest_chains(links: LaggedArcs, order: Ints, floor: Ints) -> Ints:
+def longest_paths(links: LaggedArcs, order: Ints, floor: Ints) -> Ints:
     """For each node, the most that a floor and the lags on the way to it add up to."""
     length = floor.copy()
     for node in order:

@@ -1,4 +1,4 @@
-"""The rules of cuts as what the annealer strives for: footholds, sizes and first tiles."""
+"""The rules of cuts in the annealer's terms: stencils, sizes and first tiles."""
 
 import math
 from itertools import combinations, product
@@ -10,20 +10,21 @@ from cpcuts.base.components import components
 from cpcuts.cuts.problem import RING
 from cpcuts.cuts.rules import Rules
 from cpcuts.mine.model import BlockModel
-from cpcuts.scheduling.annealing.state import NONE, WORD, Aims, Footing
+from cpcuts.scheduling.annealing.state import NONE, WORD, Geometry, ShapeRules
 
 Cells = frozenset[tuple[int, int]]
 
-# Fines rise with the cells that a block lacks, to slope towards validity. They rise ever more
-# slowly, or no strip could dwindle away.
-_FINE_POWER = 0.5
-# First tiles lie this far from the least size to the greatest, so that they can give and take.
-_TILE_FILL = 0.5
 
-
-def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes: Ints) -> Footing:
-    """`loose` and `routes` are by node. The model's blocks come first among those."""
-    nodes, shapes = len(loose), footholds(rules, rules.frame(model.grid.size[:2]))
+def geometry_of(
+    model: BlockModel,
+    rules: Rules,
+    movable: Bools,
+    zone: Ints,
+    routes: Ints,
+    penalty_exponent: float,
+) -> Geometry:
+    """`movable` and `routes` are by node. The model's blocks come first among those."""
+    nodes, shapes = len(movable), stencils(rules, rules.frame(model.grid.size[:2]))
     window = np.array(sorted(set().union(*shapes) - {(0, 0)}), dtype=np.int64).reshape(-1, 2)
     window = np.unique(np.concatenate([window, -window]), axis=0)
     holds = np.array([[tuple(step) in shape for shape in shapes] for step in window.tolist()])
@@ -31,27 +32,27 @@ def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes:
     cells = _packed(model.cells, margin=np.abs(window).max(initial=1))
     extent = cells.max(axis=0) + cells.min(axis=0) + 1
     strides = np.array([extent[1], 1, extent[0] * extent[1]])
-    place, blocks = cells @ strides, np.flatnonzero(loose)
+    place, blocks = cells @ strides, np.flatnonzero(movable)
     grid = np.full(extent.prod(), NONE, dtype=np.int32)
     grid[place[blocks]] = blocks
-    on_rock, masks = np.ones((nodes, len(shapes)), dtype=bool), np.zeros((len(shapes), words), int)
+    fits, masks = np.ones((nodes, len(shapes)), dtype=bool), np.zeros((len(shapes), words), int)
     for bit, (step, held) in enumerate(zip(window @ strides[:2], holds, strict=True)):
         other = grid[place + step]
-        on_rock[np.ix_(np.flatnonzero((other == NONE) | (zone[other] != zone)), held)] = False
+        fits[np.ix_(np.flatnonzero((other == NONE) | (zone[other] != zone)), held)] = False
         masks[held, bit // WORD] |= 1 << bit % WORD
     steps = np.zeros((len(shapes), max(map(len, shapes))), dtype=np.int64)
     for row, shape in zip(steps, shapes, strict=True):
         row[: len(shape)] = np.array(sorted(shape)) @ strides[:2]
-    return Footing(
-        loose=loose,
+    return Geometry(
+        movable=movable,
         grid=grid,
         place=place,
         edges=RING[::2] @ strides[:2],
         window=window @ strides[:2],
-        footholds=steps,
+        stencils=steps,
         masks=masks,
-        on_rock=on_rock,
-        fine_for=np.power(range(steps.shape[1]), _FINE_POWER),
+        fits=fits,
+        penalty=np.power(range(steps.shape[1]), penalty_exponent),
         routes=routes,
         zone=zone,
         bench=np.ascontiguousarray(cells[:, 2]),
@@ -60,30 +61,9 @@ def ground_of(model: BlockModel, rules: Rules, loose: Bools, zone: Ints, routes:
     )
 
 
-def no_ground(nodes: int) -> Footing:
-    """For cuts that are fixed."""
-    ints = np.zeros(0, dtype=np.int64)
-    return Footing(
-        loose=np.zeros(nodes, dtype=bool),
-        grid=np.zeros(0, dtype=np.int32),
-        place=ints,
-        edges=ints,
-        window=ints,
-        footholds=np.zeros((1, 1), dtype=np.int64),
-        masks=np.zeros((1, 0), dtype=np.int64),
-        on_rock=np.zeros((0, 1), dtype=bool),
-        fine_for=np.zeros(1),
-        routes=np.zeros((nodes, 0), dtype=np.int64),
-        zone=ints,
-        bench=ints,
-        position=np.zeros((0, 2)),
-        tonnes=np.zeros(nodes),
-    )
-
-
-def aims_of(model: BlockModel, rules: Rules, free_edge: bool) -> Aims:
+def shape_rules_of(model: BlockModel, rules: Rules, free_edge: bool) -> ShapeRules:
     typical = float(model.tonnes.mean())
-    return Aims(
+    return ShapeRules(
         in_cuts=True,
         free_edge=free_edge,
         min_size=rules.min_size,
@@ -97,7 +77,7 @@ def aims_of(model: BlockModel, rules: Rules, free_edge: bool) -> Aims:
     )
 
 
-def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
+def stencils(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
     """The least sets of cells that give the block at (0, 0) its width and its neighbours.
 
     If they can, they give all their other cells as much. Otherwise a strip one block wide would
@@ -105,17 +85,17 @@ def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
     """
     ring = [(across, along) for across, along in RING.tolist()]
 
-    def is_enough(cells: Cells, x: int = 0, y: int = 0) -> bool:
+    def has_enough(cells: Cells, x: int = 0, y: int = 0) -> bool:
         present = [(x + across, y + along) in cells for across, along in ring]
         return sum(present[::2]) >= rules.edge_neighbours and sum(present) >= rules.all_neighbours
 
-    def stands_alone(cells: Cells) -> bool:
-        return all(is_enough(cells, *cell) for cell in cells)
+    def all_have_enough(cells: Cells) -> bool:
+        return all(has_enough(cells, *cell) for cell in cells)
 
     found: dict[Cells, None] = {}
     for west, south in product(*map(range, frame)):
         cells = frozenset((x - west, y - south) for x, y in product(*map(range, frame)))
-        for suffices, added in product((stands_alone, is_enough), range(len(ring))):
+        for suffices, added in product((all_have_enough, has_enough), range(len(ring))):
             grown = [cells.union(extra) for extra in combinations(ring, added)]
             if enough := list(filter(suffices, grown)):
                 found |= dict.fromkeys(enough)
@@ -123,34 +103,31 @@ def footholds(rules: Rules, frame: tuple[int, int]) -> list[Cells]:
     return list(found)
 
 
-def tiles(model: BlockModel, rules: Rules, ground: Footing, region: Ints) -> Ints:
-    """First cuts for the annealer to mend: the pieces that a grid of tiles makes of the regions."""
-    tile = model.cells[:, :2] // _tile_sides(model, rules)
-    traits = np.column_stack([tile, region[: len(model)], ground.zone])
-    blocks = np.flatnonzero(ground.loose).repeat(2)
-    others = ground.grid[ground.place[blocks] + np.resize(ground.edges[:2], len(blocks))]
+def tiles(model: BlockModel, rules: Rules, geometry: Geometry, region: Ints, fill: float) -> Ints:
+    """First cuts for the annealer: the pieces that a grid of tiles makes of the regions."""
+    tile = model.cells[:, :2] // _tile_sides(model, rules, fill)
+    traits = np.column_stack([tile, region[: len(model)], geometry.zone])
+    blocks = np.flatnonzero(geometry.movable).repeat(2)
+    others = geometry.grid[geometry.place[blocks] + np.resize(geometry.edges[:2], len(blocks))]
     joined = (others != NONE) & (traits[blocks] == traits[others]).all(axis=1)
     return components(len(region), blocks[joined], others[joined])
 
 
-def _tile_sides(model: BlockModel, rules: Rules) -> tuple[int, int]:
-    spacing, typical, frame = (
-        model.grid.size[:2],
-        model.tonnes.mean(),
-        rules.frame(model.grid.size[:2]),
-    )
+def _tile_sides(model: BlockModel, rules: Rules, fill: float) -> tuple[int, int]:
+    spacing, typical = model.grid.size[:2], model.tonnes.mean()
+    frame = rules.frame(spacing)
     least = max(rules.min_size, rules.min_tonnes / typical)
     most = min(rules.max_size, (rules.max_tonnes or math.inf) / typical)
-    wanted, diameter = least + _TILE_FILL * (most - least), rules.diameter_for(spacing)
+    target, diameter = least + fill * (most - least), rules.diameter_for(spacing)
 
-    def unfitness(sides: tuple[int, ...]) -> tuple[bool, float]:
+    def cost(sides: tuple[int, ...]) -> tuple[bool, float]:
         across, along = ((side - 1) * length for side, length in zip(sides, spacing, strict=True))
         too_large = math.hypot(across, along) > diameter or sides[0] * sides[1] > most
         slenderness = abs(across - along) / diameter
-        return too_large, abs(sides[0] * sides[1] / wanted - 1) + slenderness
+        return too_large, abs(sides[0] * sides[1] / target - 1) + slenderness
 
-    longest = 2 * math.isqrt(int(wanted)) + 2
-    across, along = min(product(*(range(side, side + longest) for side in frame)), key=unfitness)
+    longest = 2 * math.isqrt(int(target)) + 2
+    across, along = min(product(*(range(side, side + longest) for side in frame)), key=cost)
     return across, along
 
 

@@ -14,7 +14,7 @@ from cpcuts.mine.precedence import column_arcs
 from cpcuts.mine.synthetic import synthetic_mine
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.checker import check_plan
-from cpcuts.scheduling.nested_pits import follow, relax
+from cpcuts.scheduling.lp_relaxation import relax, toposort
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.problem import Plan
 from cpcuts.scheduling.readers.table import problem_from_table
@@ -78,13 +78,12 @@ def test_the_model_the_annealer_and_the_bound_agree_with_brute_force_and_the_rul
     for seed in next(binding), next(binding):
         problem, optimum = two_columns(seed, **RULES[name]), best_npv(seed, **RULES[name])
         for reduced in (True, False):
-            assert solve_model(problem, reduced=reduced, cuts=SINGLES)[
-                0
-            ].objective == pytest.approx(optimum)
+            answer, _ = solve_model(problem, reduced=reduced, cuts=SINGLES)
+            assert answer.objective == pytest.approx(optimum)
         units = Units.of_blocks(problem)
         relaxation = relax(units, Budget())
         assert relaxation.bound >= optimum - 1e-6
-        start = follow(units, relaxation)
+        start = toposort(units, relaxation)
         for choice in start, anneal_schedule(units, start, Budget(), seed, lambda _: None):
             assert obeys(units.by_row(choice)[0], **RULES[name])
 
