@@ -9,7 +9,7 @@ import pandas as pd
 import cpcuts
 from benchmarks.harness import Row, Run, benchmark, run
 from cpcuts.cuts.checker import check_cuts
-from cpcuts.cuts.problem import groups
+from cpcuts.cuts.problem import blocks_by_cut
 from cpcuts.cuts.settings import Settings
 
 CSP = ("solve", "newman1", "--mode", "csp")
@@ -83,7 +83,7 @@ def _check_all(done: Run, count: int) -> None:
     solutions, partitions, numbers = cpcuts.Solutions(done.out), set(), dict[tuple, int]()
     for solution in solutions:
         assert (solution.labels < 0).sum() == REMNANTS
-        cuts = (tuple(solutions.ids[cut].tolist()) for cut in groups(solution.labels))
+        cuts = (tuple(solutions.ids[cut].tolist()) for cut in blocks_by_cut(solution.labels))
         partitions.add(frozenset(numbers.setdefault(cut, len(numbers)) for cut in cuts))
     assert len(partitions) == len(solutions) == count
 

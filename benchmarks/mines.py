@@ -6,7 +6,7 @@ import cpcuts
 from benchmarks.harness import Row, Run, benchmark, run, scratch, yardstick
 from benchmarks.walker import write_blast
 from cpcuts.base.parallel import available_cores
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
 from cpcuts.mine.synthetic import synthetic_mine
@@ -97,4 +97,4 @@ def _unplaceable(name: str, **rules: int) -> int:
     """A floor under the remnants: the blocks that counting alone shows to fit no cut."""
     mine, settings = cpcuts.load(name), Settings.from_options(rules)
     benches = (Problem.of_bench(mine, bench, settings) for bench in mine.benches)
-    return len(mine) - sum(len(placeable(bench)) for bench in benches)
+    return len(mine) - sum(len(placeable_blocks(bench)) for bench in benches)

@@ -19,14 +19,17 @@ if TYPE_CHECKING:
     from cpcuts.api.check import check
     from cpcuts.api.load import load
     from cpcuts.api.result import Result
-    from cpcuts.caving.api import Cave, cave
-    from cpcuts.comparing.api import Comparison, compare
+    from cpcuts.caving.api import cave
+    from cpcuts.caving.result import Cave
+    from cpcuts.comparing.api import compare
+    from cpcuts.comparing.result import Comparison
     from cpcuts.digging.api import dig
     from cpcuts.digging.result import DigResult
     from cpcuts.enumeration.api import EnumerationResult, Solutions
     from cpcuts.frontier.api import TradeOff, tradeoff
     from cpcuts.mine.model import BlockModel
-    from cpcuts.scheduling.api import Schedule, schedule
+    from cpcuts.scheduling.api import schedule
+    from cpcuts.scheduling.result import Schedule
     from cpcuts.solving.api import solve
 
 __version__ = VERSION
@@ -60,12 +63,12 @@ __all__ = [
 # these names: importing it would hide the function.
 _EXPORTS = {
     "BlockModel": "cpcuts.mine.model",
-    "Cave": "cpcuts.caving.api",
-    "Comparison": "cpcuts.comparing.api",
+    "Cave": "cpcuts.caving.result",
+    "Comparison": "cpcuts.comparing.result",
     "DigResult": "cpcuts.digging.result",
     "EnumerationResult": "cpcuts.enumeration.api",
     "Result": "cpcuts.api.result",
-    "Schedule": "cpcuts.scheduling.api",
+    "Schedule": "cpcuts.scheduling.result",
     "Solutions": "cpcuts.enumeration.api",
     "TradeOff": "cpcuts.frontier.api",
     "cave": "cpcuts.caving.api",

@@ -18,7 +18,7 @@ from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.cuts.result import CheckedCuts, check_labels, parting_remnants
+from cpcuts.cuts.result import CheckedCuts, check_labels, split_remnants_by_zone
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
@@ -26,7 +26,8 @@ from cpcuts.errors import InputError, Message, require
 from cpcuts.io.project.opening import Project
 from cpcuts.io.results.cut_labels import match_cuts, refuse_gaps
 from cpcuts.io.tables.table import numbered, read_table
-from cpcuts.report.folder import SUMMARY, RunFolder
+from cpcuts.report.folder import RunFolder
+from cpcuts.report.staging import SUMMARY
 from cpcuts.report.summary import read_summary
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
     wanted = np.isin(benches, settings.benches or benches)
     checked = check_labels(model, settings, found.labels[wanted], found.rows[wanted])
     if of_a_schedule and wanted.all():  # It may mine remnants that touch in different periods.
-        checked = parting_remnants(checked, pd.factorize(found.names)[0])
+        checked = split_remnants_by_zone(checked, pd.factorize(found.names)[0])
     names = np.empty(len(checked.verdict.objective), dtype=object)
     names[checked.cut_of_row[found.rows[wanted]]] = found.names[wanted]
     return with_arcs(replace(checked, given_names=names), arcs)

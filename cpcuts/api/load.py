@@ -54,10 +54,10 @@ def prepare(
 ) -> tuple[Project, Settings]:
     """Open a source, and lay `options` over its project file, and that over `defaults`."""
     project = open_source(source, options, known | CUT_OPTIONS | MODEL_OPTIONS)
-    return settle(project, options, defaults)
+    return resolve_settings(project, options, defaults)
 
 
-def settle(
+def resolve_settings(
     project: Project, options: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
 ) -> tuple[Project, Settings]:
     """The settings in force, less the options that have no effect. The project tells of those."""
@@ -66,10 +66,12 @@ def settle(
     in_force = Settings.from_options(merged).to_options()
     ignored = CUT_OPTIONS.ignored({**project.options, **given}, in_force)
     used = {name: value for name, value in merged.items() if name not in ignored}
-    return telling_of(project, ignored, given), Settings.from_options(used)
+    return with_ignored_options(project, ignored, given), Settings.from_options(used)
 
 
-def telling_of(project: Project, ignored: Mapping[str, str], given: Iterable[str]) -> Project:
+def with_ignored_options(
+    project: Project, ignored: Mapping[str, str], given: Iterable[str]
+) -> Project:
     """A flag that has no effect is a warning. A project file serves many runs, and gets a note."""
     flags = tuple(ignored[name] + " Leave it out." for name in given if name in ignored)
     keys = tuple(reason for name, reason in ignored.items() if name not in given)

@@ -3,24 +3,17 @@ terms of keywords."""
 
 import functools
 import inspect
-import re
 import textwrap
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from cpcuts.base.options import Option, OptionSet
-from cpcuts.base.warning import gathering, warn
-from cpcuts.errors import CpcutsError, CpcutsWarning
+from cpcuts.base.warning import collecting_warnings, warn
+from cpcuts.errors import CpcutsError, CpcutsWarning, Flag, Message
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# A command that is quoted for the shell keeps its flags.
-_COMMAND = r"['`](?:cpcuts|dask) [^'`]*['`]"
-_NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_PLACEHOLDERS = r"[A-Z]{1,2}(?: [A-Z]{1,2}\b)+"
-_VALUE = rf"""{_PLACEHOLDERS}|(?:{_NUMBER} )*{_NUMBER}(?![\w%])|'[^']*'|"[^"]*"|[\w%-]+"""
-_FLAG = re.compile(rf"{_COMMAND}|(?<![\w-])--(?P<flag>[a-z][a-z0-9-]*)(?: (?P<value>{_VALUE}))?")
 # Flags whose keywords, in a function or in `save`, are no declared option of the same name.
 _RENAMED = {"out": "`folder`", "overwrite": "overwrite=True", "method": "`methods`"}
 _PLAIN_TYPES = {bool: "bool", int: "int", float: "float", str: "str"}
@@ -32,7 +25,7 @@ def public(options: OptionSet) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
-            with gathering() as gathered:
+            with collecting_warnings() as gathered:
                 try:
                     result = function(*args, **kwargs)
                     warn(getattr(result, "warnings", ()))
@@ -73,33 +66,33 @@ def naming_keywords(method: Function) -> Function:
 
 
 def in_keywords(message: str, options: OptionSet) -> str:
-    """A message for the command line as a Python caller needs it: `--seed 3` is `seed=3`."""
-
-    def keyword(found: re.Match[str]) -> str:
-        if not found["flag"]:
-            return found[0]
-        name, word = found["flag"].replace("-", "_"), found["value"]
-        rest = f" {word}" if word else ""
-        if name.startswith("no_") and name[3:] in options:
-            return f"{name[3:]}=False{rest}"
-        if name not in options:
-            return _RENAMED.get(name, f"`{name}`") + rest
-        if options[name].item_type is bool:
-            return f"{name}=True{rest}" if options[name].default is not True else f"`{name}`{rest}"
-        value = word and _as_python(word, options[name])
-        return f"{name}={value}" if value else f"`{name}`{rest}"
-
-    return _FLAG.sub(keyword, message)
+    """A message as a Python caller needs it: `--seed 3` is `seed=3`."""
+    return str(Message.of(message).spelt(lambda flag: _as_keyword(flag, options)))
 
 
-def _as_python(word: str, option: Option) -> str | None:
-    """The word after a flag as its value, unless it is just the next word of the sentence."""
-    if re.fullmatch(rf"(?:{_NUMBER} ?)+|{_PLACEHOLDERS}", word):
-        return f"({word.replace(' ', ', ')})" if " " in word else word
-    if word[0] in "'\"":
-        return word
-    is_value = word in (*option.choices, "none") or not (word.isalpha() and word.islower())
-    return f'"{word}"' if is_value else None
+def _as_keyword(flag: Flag, options: OptionSet) -> str:
+    name, value = flag
+    if name.startswith("no_") and name[3:] in options:
+        return f"{name[3:]}=False"
+    if name not in options:
+        return f"{_RENAMED.get(name, f'`{name}`')} {value}".rstrip()
+    option = options[name]
+    if option.item_type is bool and option.default is not True:
+        return f"{name}=True"
+    if not value:
+        return f"`{name}`"
+    if option.count or (option.is_list and all(map(_is_number, value.split())) and " " in value):
+        return f"{name}=({', '.join(value.split())})"
+    is_literal = value[0] in "'\"" or _is_number(value)
+    return f"{name}={value}" if is_literal else f'{name}="{value}"'
+
+
+def _is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
 
 
 def keyword_type(option: Option) -> str:

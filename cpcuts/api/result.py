@@ -1,6 +1,6 @@
 """What `solve` and `check` return."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,6 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project.opening import Project
 from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.cut_files import write_results
-from cpcuts.report.folder import RunFolder
 from cpcuts.report.remarks import cut_warnings
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
@@ -103,18 +102,3 @@ class Result(BaseResult):
 
     def _write(self, folder: Path) -> None:
         write_results(self._checked, folder, self.summary)
-
-
-def run_folder(
-    project: Project,
-    command: str,
-    options: Mapping[str, Any],
-    out: Path | None,
-    overwrite: bool,
-    more_inputs: Iterable[str | Path | None] = (),
-) -> RunFolder:
-    """The folder that the flags name, else the project file, else a default one."""
-    inputs = [*project.inputs, *more_inputs]
-    out = out or project.run_options.get("out")
-    overwrite = overwrite or project.run_options.get("overwrite", False)
-    return RunFolder.choose(out, command, project.model.name, options, inputs, overwrite)

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from cpcuts.base.budget import StopSignal
 from cpcuts.base.log import logger, show_log
-from cpcuts.base.mailbox import Mailbox
+from cpcuts.base.progress_file import ProgressFile
 from cpcuts.base.shell import command_line
 from cpcuts.errors import InputError, Message, WorkerLostError
 
@@ -30,12 +30,12 @@ _MOST_ON_WINDOWS = 60
 
 @dataclass(frozen=True)
 class Workers:
-    """An executor, and how many tasks it runs at once. Its tasks can carry `stop` and `news`."""
+    """An executor, and how many tasks it runs at once. Tasks can carry `stop` and `progress`."""
 
     executor: Executor
     count: int
     stop: StopSignal
-    news: "Mailbox | None" = None
+    progress: ProgressFile | None = None
 
     @property
     def inline(self) -> bool:
@@ -120,7 +120,7 @@ def _local_workers(count: int) -> Iterator[Workers]:
     from loky import ProcessPoolExecutor
 
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    parent = os.getpid(), logger.isEnabledFor(logging.DEBUG)
+    parent = os.getpid(), logger.getChild("solver").isEnabledFor(logging.DEBUG)
     pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=parent, env=one_thread)
     # The workers start on first use. Started now, they inherit a mask on Ctrl-C, which
     # would otherwise break the pool while they are still importing.
@@ -129,7 +129,10 @@ def _local_workers(count: int) -> Iterator[Workers]:
     with tempfile.TemporaryDirectory(prefix="cpcuts-", ignore_cleanup_errors=True) as folder:
         try:
             yield Workers(
-                pool, count, _FileSignal(Path(folder, "stop")), Mailbox(Path(folder, "news"))
+                pool,
+                count,
+                _FileSignal(Path(folder, "stop")),
+                ProgressFile(Path(folder, "progress")),
             )
         finally:
             pool.shutdown(kill_workers=True)

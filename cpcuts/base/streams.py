@@ -18,19 +18,19 @@ def is_lost(stream: IO[str] | None) -> bool:
     return stream is None or stream in _lost
 
 
-class PatientConsole(Console):
+class TolerantConsole(Console):
     """A console that falls silent when its stream fails."""
 
     @property
     def file(self) -> IO[str]:
-        return cast(IO[str], _Forgiving(super().file))
+        return cast(IO[str], _TolerantStream(super().file))
 
     @file.setter
     def file(self, new_file: IO[str]) -> None:
         self._file = new_file
 
 
-class _Forgiving:
+class _TolerantStream:
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
 

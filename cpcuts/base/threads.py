@@ -12,7 +12,7 @@ from cpcuts.base.progress import Tick, no_tick
 Answer = TypeVar("Answer")
 
 
-def sharing_time(
+def run_on_threads(
     work: Callable[[int, Budget], Answer],
     sizes: Sequence[int],
     budget: Budget,

@@ -3,7 +3,8 @@
 Each is relative. The checkers keep their own tolerances, as they share nothing with the solvers.
 """
 
-# Cuts are optimal once their bound is this near, as a share of the summed sizes of its terms.
+# Figures this near, as a share of the summed sizes of their terms, are equal. So cuts are optimal
+# once their bound is this near, and a Lagrangian cut keeps this margin.
 PROOF_TOLERANCE = 1e-9
 # Sums of dual values are exact to about this share of their size. Reduced-cost fixing keeps this
 # margin, and so proves a similarity objective to within it.
@@ -16,5 +17,15 @@ PROOF_GAP = 1e-6
 AGREEMENT = 1e-6
 # A row of a linear model holds if it is missed by no more than this share of its size.
 ROW_TOLERANCE = 1e-7
-# A limit on regions holds if it is missed by no more than this share of its absolute weights.
+# A limit on regions or on a cave holds if it is missed by no more than this share of its size.
 LIMIT_TOLERANCE = 1e-9
+# SCIP takes a coefficient below this share of the largest for 0.
+SCIP_RESOLUTION = 1e-7
+
+# CP-SAT and maximum flow need integers, so coefficients are scaled to these sizes and rounded.
+# Sums stay below 2^53, and the rounding is far below any reported digit.
+SET_PARTITIONING_SCALE = 2.0**36
+BENDERS_SCALE = 2.0**40
+DIRECT_ROW_SCALE = 2.0**40
+DIRECT_OBJECTIVE_SCALE = 2.0**50
+CLOSURE_SCALE = 2**50

@@ -9,7 +9,7 @@ from cpcuts.errors import InputError, Message
 
 
 @dataclass
-class Gathered:
+class PendingWarnings:
     messages: list[str] = field(default_factory=list)
     strict: bool = False
 
@@ -20,12 +20,12 @@ class Gathered:
             raise InputError(Message("\n").join([*messages, reason]))
 
 
-_gathered: ContextVar[Gathered] = ContextVar("warnings")
+_gathered: ContextVar[PendingWarnings] = ContextVar("warnings")
 
 
 @contextmanager
-def gathering() -> Iterator[Gathered]:
-    token = _gathered.set(Gathered())
+def collecting_warnings() -> Iterator[PendingWarnings]:
+    token = _gathered.set(PendingWarnings())
     try:
         yield _gathered.get()
     finally:
@@ -34,17 +34,17 @@ def gathering() -> Iterator[Gathered]:
 
 def warn(messages: Iterable[str]) -> None:
     """Keep these for the end of the run, each once."""
-    gathered = _gathered.get(Gathered())
+    gathered = _gathered.get(PendingWarnings())
     gathered.messages = list(dict.fromkeys([*gathered.messages, *messages]))
 
 
 def warn_before_work(messages: Iterable[str], strict: bool = False) -> None:
     """`warn` of the input. Under `strict` the run ends here, or at its end for a later warning."""
     warn(messages)
-    gathered = _gathered.get(Gathered())
+    gathered = _gathered.get(PendingWarnings())
     gathered.strict |= strict
     gathered.refuse_if_strict()
 
 
 def warned_so_far() -> list[str]:
-    return list(_gathered.get(Gathered()).messages)
+    return list(_gathered.get(PendingWarnings()).messages)

@@ -29,7 +29,6 @@ from cpcuts.report.folder import RunFolder
 if TYPE_CHECKING:
     from cpcuts.api.keywords import CaveKeywords
 
-__all__ = ["Cave", "CaveJob", "cave"]
 
 Source = str | PathLike[str] | pd.DataFrame | None
 

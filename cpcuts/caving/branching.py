@@ -58,7 +58,7 @@ class Branching:
         opened_by = limits.max_active + min(limits.max_new, limits.max_active) * self._periods
         possible = cone <= opened_by
         never = np.full(len(problem), limits.periods)
-        return Node((~possible).sum(axis=1), never, possible / 2, self.program.priced_bound())
+        return Node((~possible).sum(axis=1), never, possible / 2, self.program.lagrangian_bound())
 
     def program_of(self, node: Node) -> Program:
         variables, life = self.variables, self.problem.life

@@ -14,7 +14,7 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.caving.options import STAGES
 from cpcuts.caving.planner import CheckedCave
 from cpcuts.report.text import counted
-from cpcuts.report.theme import ACCENT, CATEGORIES, FAINT, INK, MUTED, new_figure, plain, style
+from cpcuts.report.theme import ACCENT, CATEGORIES, FAINT, INK, MUTED, as_label, new_figure, style
 
 
 @style()
@@ -26,7 +26,7 @@ def plot_clusters(checked: CheckedCave, clusters: pd.DataFrame) -> Figure:
     figure = new_figure(12, 2 * height + 1.4)
     bearing = checked.settings.clustering.advance % 360
     figure.suptitle(
-        f"{plain(columns.title)}, advancing on a bearing of {bearing:g}°", x=0.01, ha="left"
+        f"{as_label(columns.title)}, advancing on a bearing of {bearing:g}°", x=0.01, ha="left"
     )
     top, bottom = figure.subplots(2, 3, sharex=True, sharey=True)
 
@@ -56,7 +56,9 @@ def plot_clusters(checked: CheckedCave, clusters: pd.DataFrame) -> Figure:
 def plot_periods(checked: CheckedCave, periods: pd.DataFrame) -> Figure:
     limits = checked.settings.limits
     figure = new_figure(12, 7)
-    figure.suptitle(f"{plain(checked.columns.title)}. Dashed lines are limits.", x=0.01, ha="left")
+    figure.suptitle(
+        f"{as_label(checked.columns.title)}. Dashed lines are limits.", x=0.01, ha="left"
+    )
     tonnes, grade, cash, counts = figure.subplots(2, 2, sharex=True).flat
 
     tonnes.bar(periods["period"], periods["tonnes"], color=CATEGORIES[0])

@@ -13,10 +13,11 @@ from cpcuts.base.conversion import convert
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.options import SIZE_LIMITS
 from cpcuts.errors import Flag, InputError, Message, require
-from cpcuts.io.blockmodel.columns import find_column, is_none, key, recognise
+from cpcuts.io.blockmodel.columns import find_column, is_none, recognise
 from cpcuts.io.formats.detect import frame_export, read_export
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN, Reading
+from cpcuts.io.tables.names import key
 from cpcuts.io.tables.table import labels, lines, numbers
 
 _RATE_NAMES = (

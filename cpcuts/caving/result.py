@@ -16,8 +16,8 @@ from cpcuts.caving.options import STAGES
 from cpcuts.caving.planner import CheckedCave
 from cpcuts.caving.terminal import describe, headline, print_cave, remarks
 from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.report.console import whole
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
-from cpcuts.report.terminal import whole
 from cpcuts.report.text import percent
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.kept import KeptPlan
+from cpcuts.base.checkpoint import PlanCheckpoint
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import Status
 from cpcuts.caving.annealing import anneal
@@ -27,7 +27,7 @@ from cpcuts.caving.problem import CaveProblem
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
 from cpcuts.milp.backends import Answer, solve
 from cpcuts.milp.program import ABSENT, values_of
-from cpcuts.milp.search import improve
+from cpcuts.milp.search import fix_and_optimise
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class BranchAndBound:
         self.tree = Branching(problem, parameters.branching)
         self.gap, self.budget, self.parameters = options.gap, budget, parameters
         self._seed, self._random = options.seed, np.random.default_rng(options.seed)
-        self._kept = KeptPlan(checkpoint, problem)
+        self._kept = PlanCheckpoint(checkpoint, problem)
         self._anneals = 0
         self.best: Floats | None = None
         self.npv = -math.inf
@@ -169,7 +169,9 @@ class BranchAndBound:
             return
         program, gap = self.tree.program, self.parameters.neighbourhood_gap
         budget = self.budget.at_most(self.parameters.neighbourhood_seconds)
-        self._offer(improve(program, self.best, self._neighbourhoods, "scip", budget, gap=gap))
+        self._offer(
+            fix_and_optimise(program, self.best, self._neighbourhoods, "scip", budget, gap=gap)
+        )
         self._improved = self.best
 
     def _neighbourhoods(self, point: Floats) -> Iterator[Bools]:

@@ -12,7 +12,7 @@ from cpcuts.base.durations import format_duration
 from cpcuts.caving.columns import DrawColumns
 from cpcuts.caving.planner import CheckedCave
 from cpcuts.errors import Message
-from cpcuts.report.terminal import STATUS_STYLES, Format, new_table, print_table, whole
+from cpcuts.report.console import STATUS_STYLES, Format, new_table, print_table, whole
 from cpcuts.report.text import counted, percent, printable, significant
 
 _STAGE_COLUMNS: dict[str, tuple[str, Format]] = {

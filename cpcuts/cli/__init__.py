@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from cpcuts.base.version import VERSION
-from cpcuts.base.warning import Gathered, gathering
+from cpcuts.base.warning import PendingWarnings, collecting_warnings
 from cpcuts.cli.options import with_flags
 from cpcuts.errors import CpcutsError
 
@@ -68,14 +68,14 @@ def build_app(wanted: Collection[str] = COMMANDS) -> typer.Typer:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status. Warnings come last."""
-    with gathering() as gathered:
+    with collecting_warnings() as gathered:
         status = _run(sys.argv[1:] if arguments is None else arguments, gathered)
     for message in gathered.messages:
         _say("Warning: ", "bold yellow", message)
     return status
 
 
-def _run(arguments: Sequence[str], gathered: Gathered) -> int:
+def _run(arguments: Sequence[str], gathered: PendingWarnings) -> int:
     try:
         try:
             build_app(arguments)(arguments, prog_name="cpcuts")

@@ -20,7 +20,7 @@ def stderr() -> "Console":
     return _console(stderr=True)
 
 
-def for_whereabouts() -> "Console":
+def open_stream() -> "Console":
     """For the word on where results are, which must reach the user if any stream still does."""
     from cpcuts.base.streams import is_lost
 
@@ -28,9 +28,9 @@ def for_whereabouts() -> "Console":
 
 
 def _console(stderr: bool) -> "Console":
-    from cpcuts.base.streams import PatientConsole
+    from cpcuts.base.streams import TolerantConsole
 
-    console = PatientConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
+    console = TolerantConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _UNFOLDED
     return console

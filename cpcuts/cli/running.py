@@ -8,12 +8,10 @@ from typing import Any
 
 from cpcuts.api.job import AnyResult, Job
 from cpcuts.base.budget import stop_on_interrupt
-from cpcuts.cli.console import for_whereabouts, stderr, stdout
+from cpcuts.cli.console import open_stream, stderr, stdout
 from cpcuts.cli.progress import busy, live_progress
 from cpcuts.errors import InfeasibleError, NoSolutionError
-from cpcuts.mine.model import BlockModel
 from cpcuts.report.folder import RunFolder
-from cpcuts.report.model_info import print_introduction
 from cpcuts.report.summary import failure_summary, write_summary
 from cpcuts.report.text import printable
 
@@ -58,10 +56,6 @@ def run_command(
     return result
 
 
-def introduce(model: BlockModel) -> None:
-    print_introduction(stderr(), model)
-
-
 @contextmanager
 def recording_failure(folder: RunFolder, parameters: Mapping[str, Any]) -> Iterator[None]:
     """Leave a summary that says `infeasible` or `unknown`, where that is how the work ends."""
@@ -80,7 +74,7 @@ def publishing(folder: RunFolder) -> Iterator[Path]:
     with stop_on_interrupt(interrupted), folder.publishing() as staging:
         yield staging
         names = sorted(path.name for path in staging.iterdir())
-    console = for_whereabouts()
+    console = open_stream()
     console.print(printable(f"\nResults are in {folder.path}"), style="bold", soft_wrap=True)
     console.print(printable(", ".join(names)), style="dim")
     if (kept := folder.latest_earlier()) != kept_before:

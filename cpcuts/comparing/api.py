@@ -14,7 +14,7 @@ from cpcuts.api.base_result import RunFiles
 from cpcuts.api.check import Cuts, read_cuts
 from cpcuts.api.cutting import with_arcs, with_slopes
 from cpcuts.api.job import Job
-from cpcuts.api.load import Source, open_source, telling_of
+from cpcuts.api.load import Source, open_source, with_ignored_options
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
@@ -39,8 +39,6 @@ from cpcuts.scheduling.job import ScheduleJob
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import CompareKeywords
-
-__all__ = ["CompareJob", "Comparison", "compare"]
 
 
 @public(COMPARE_OPTIONS.without("method"))
@@ -96,7 +94,9 @@ class CompareJob(Job[Comparison]):
         flags = CompareOptions.options().pick({**options, "method": methods})
         asked = CompareOptions.from_options({**project.run_options, **flags})
         named, npv = searches(asked.method, search, raw), asked.npv
-        project = telling_of(project, _ignored_by_all(merged, settings, named.values()), given)
+        project = with_ignored_options(
+            project, _ignored_by_all(merged, settings, named.values()), given
+        )
         model = project.model
         sources = _named(cuts, taken=named)
         require(bool(named or sources), "There is nothing to compare. Name a method.")

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require
 from cpcuts.report.layers import draw_key, layer_named, standard_layers
-from cpcuts.report.maps import bench_aspect, draw_bench, legend_marks, page
+from cpcuts.report.maps import bench_aspect, draw_bench, legend_marks, plan_page
 from cpcuts.report.tables import totals
-from cpcuts.report.text import counted, figure
-from cpcuts.report.theme import MUTED, plain, style
+from cpcuts.report.text import counted, format_number
+from cpcuts.report.theme import MUTED, as_label, style
 
 
 @style()
@@ -31,13 +31,13 @@ def plot_comparison(
     layer = layer or [*standard_layers(first, rows)][-1]
     lines = math.ceil(len(cuts) / most_columns)
     columns = math.ceil(len(cuts) / lines)
-    picture, grid, keys = page([bench_aspect(model, bench)] * lines, columns)
+    picture, grid, keys = plan_page([bench_aspect(model, bench)] * lines, columns)
     panels = [axes for line in grid for axes in line]
     marks: dict[object, Artist] = {}
     for place, (name, checked) in enumerate(cuts.items()):
         axes, colours = panels[place], layer_named(checked, layer, rows)
         draw_bench(axes, checked, bench, colours)
-        axes.set_title(plain(name, 36), pad=17)
+        axes.set_title(as_label(name, 36), pad=17)
         axes.text(
             0, 1.015, _caption(checked, bench), transform=axes.transAxes, size=8.5, color=MUTED
         )
@@ -46,7 +46,7 @@ def plot_comparison(
     for unused in (*panels[len(cuts) :], *keys[1:]):
         unused.remove()
     draw_key(keys[0], colours, [*marks.values()])
-    title = f"{plain(model.title, 60)}, bench {bench}  ·  {plain(colours.title, 40)}"
+    title = f"{as_label(model.title, 60)}, bench {bench}  ·  {as_label(colours.title, 40)}"
     top = 1 - 0.42 / picture.get_figheight()
     picture.text(keys[0].get_position(original=True).x0, top, title, size=15, weight="bold")
     return picture
@@ -57,5 +57,5 @@ def _caption(checked: CheckedCuts, bench: int) -> str:
     result = next(result for result in checked.benches if result.bench == bench)
     accounts = totals(checked, checked.ledger.bench == bench)
     status = "breaks rules" if result.status == "unknown" else result.status
-    score = f"{checked.settings.objective.name} {figure(result.objective, 0)}"
+    score = f"{checked.settings.objective.name} {format_number(result.objective, 0)}"
     return "  ·  ".join([counted(accounts["cuts"], "cut"), status, score])

@@ -12,10 +12,10 @@ from cpcuts.base.status import checked_bound, relative_gap
 from cpcuts.base.tolerances import AGREEMENT, PROOF_TOLERANCE
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
+from cpcuts.report.console import Format, whole
 from cpcuts.report.scores import cluster_scores
 from cpcuts.report.tables import totals
-from cpcuts.report.terminal import Format, whole
-from cpcuts.report.text import figure, percent
+from cpcuts.report.text import format_number, percent
 
 # The method that the others are compared with.
 REFERENCE = "cop"
@@ -43,12 +43,12 @@ class Measure(NamedTuple):
 
     label: str
     better: int
-    form: Format = partial(figure, decimals=3)
+    form: Format = partial(format_number, decimals=3)
     unit: str = ""
 
 
 MEASURES = {
-    "objective": Measure("objective", HIGH, figure),
+    "objective": Measure("objective", HIGH, format_number),
     "gap": Measure("gap to the bound", NEITHER, partial(percent, decimals=2)),
     "broken_rules": Measure("broken rules", NEITHER, whole),
     "cuts": Measure("cuts", NEITHER, whole),
@@ -59,14 +59,14 @@ MEASURES = {
     "dilution_with_remnants": Measure("dilution", LOW, whole, ", t"),
     "ore_loss_with_remnants": Measure("ore loss", LOW, whole, ", t"),
     "silhouette": Measure("silhouette", HIGH),
-    "calinski_harabasz": Measure("Calinski-Harabasz", HIGH, figure),
+    "calinski_harabasz": Measure("Calinski-Harabasz", HIGH, format_number),
     "davies_bouldin": Measure("Davies-Bouldin", LOW),
     "rock_unity": Measure("rock unity", HIGH, percent),
     "destination_purity": Measure("destination purity", HIGH, percent),
     "arcs": Measure("arcs", LOW, whole),
     "npv": Measure("NPV", HIGH, whole),
     "npv_bound": Measure("bound on NPV", NEITHER, whole),
-    "seconds": Measure("time", LOW, figure, ", s"),
+    "seconds": Measure("time", LOW, format_number, ", s"),
 }
 
 

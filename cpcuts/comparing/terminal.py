@@ -10,21 +10,21 @@ from rich.text import Text
 
 from cpcuts.comparing.table import REFERENCE, best_rows, least_bound, measures_of
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.report.terminal import STATUS_STYLES, print_table
-from cpcuts.report.text import counted, figure, printable, scope
+from cpcuts.report.console import STATUS_STYLES, print_table
+from cpcuts.report.text import counted, describe_benches, format_number, printable
 
 
 def print_comparison(
     console: Console, table: pd.DataFrame, cuts: Mapping[str, CheckedCuts]
 ) -> None:
     checked = next(iter(cuts.values()))
-    where = scope([result.bench for result in checked.benches])
+    where = describe_benches([result.bench for result in checked.benches])
     headline = Text.assemble(
         (f"{printable(checked.model.title)}, {where}: ", "bold"),
         counted(len(checked.rows), "block"),
     )
     if (bound := least_bound(cuts)) is not None:
-        headline.append(f", bound on {checked.settings.objective.name} {figure(bound)}")
+        headline.append(f", bound on {checked.settings.objective.name} {format_number(bound)}")
     console.print(headline)
     print_table(console, _by_measure(table))
     console.print("\n* best; cuts that break rules do not compete with valid ones", style="dim")

@@ -6,8 +6,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from cpcuts.base.checkpoint import fingerprint
 from cpcuts.base.files import atomic
-from cpcuts.base.kept import fingerprint
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution

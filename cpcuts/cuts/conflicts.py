@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from cpcuts.base.arrays import Floats
 from cpcuts.cuts.parameters import WIDTH_ADVICE, WidthAdviceParameters
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.errors import Flag, InfeasibleError, Message
@@ -79,7 +79,7 @@ def width_warnings(
     size, blocks = _advised_size(rules, spacing, advice), sum(map(len, benches))
     if rules.frame(spacing) == (1, 1) or 2 * rules.max_size >= size:
         return ()
-    unplaceable = blocks - sum(len(placeable(bench)) for bench in benches)
+    unplaceable = blocks - sum(len(placeable_blocks(bench)) for bench in benches)
     if remnants - unplaceable < advice.many_remnants * blocks:
         return ()
     found = f"{remnants / blocks:.0%} of the blocks are remnants. Cuts of at most {rules.max_size} "
@@ -116,7 +116,7 @@ def refuse_impossible_count(problem: Problem, bench: int) -> None:
     rules = problem.rules
     if not rules.limits_count:
         return
-    blocks = len(placeable(problem))
+    blocks = len(placeable_blocks(problem))
     has = f"Bench {bench} has {blocks:,} blocks that a cut could hold"
     if rules.min_cuts * rules.min_size > blocks:
         template = (

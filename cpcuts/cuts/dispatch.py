@@ -70,7 +70,7 @@ class Dispatcher:
             while queue and len(running) < self.workers.count:
                 running[self._submit(pieces[queue[-1]])] = queue[-1]
                 queue.pop()
-            news = self.workers.news and self.workers.news.latest()
+            news = self.workers.progress and self.workers.progress.latest()
             self._relay(news or Progress("cutting"))
             for future in wait(running, self.method.parameters.poll_seconds, FIRST_COMPLETED).done:
                 number = running.pop(future)
@@ -99,7 +99,7 @@ class Dispatcher:
         # A piece that is most of the work gets most of the cores, if they are ours to give.
         cores = 1 if self.method.search.scheduler else self.budget.threads
         threads = math.ceil(cores * len(piece) / self.blocks)
-        there = (self.workers.stop, threads, self.workers.news)
+        there = (self.workers.stop, threads, self.workers.progress)
         return submit(solve_piece, piece, self.method, seconds, *there)
 
     def _finish(self, piece: Problem, solution: Solution) -> Solution:

@@ -168,12 +168,14 @@ def _for_any_cuts_below(problem: Problem, pieces: list[Ints], solution: Solution
 
     The bench-below term is at most 1, so a bound that leaves it out holds above any cuts.
     """
-    from cpcuts.cuts.exact.relaxation import plain_bound  # The heuristics never load it.
+    from cpcuts.cuts.exact.column_generation import (
+        best_partners_bound,  # The heuristics never load it.
+    )
 
     if solution.bound is None:
         return solution
     without_below = replace(problem, below=None)
-    bound = sum(plain_bound(without_below.subset(piece)) for piece in pieces)
+    bound = sum(best_partners_bound(without_below.subset(piece)) for piece in pieces)
     proven = solution.status == "optimal" and bound <= solution.objective
     return replace(solution, status="optimal" if proven else "feasible", bound=bound)
 

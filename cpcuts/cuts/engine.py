@@ -19,6 +19,7 @@ from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import DUAL_ROUNDING, PROOF_TOLERANCE
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.exact.benders import BendersDecomposition
+from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.cut_and_price import CutAndPrice
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
@@ -26,12 +27,11 @@ from cpcuts.cuts.exact.neighbourhood_search import NeighbourhoodSearch
 from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.reduced_cost_fixing import close_gap, promising_columns
-from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
 from cpcuts.cuts.exact.smoothed_master import SmoothedColumnGeneration
 from cpcuts.cuts.heuristics.local_search import LocalSearch
-from cpcuts.cuts.heuristics.tiling import is_vast
+from cpcuts.cuts.heuristics.tiling import is_large_component
 from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.regions import ValueRegions, suits_regions
 from cpcuts.cuts.settings import Search
@@ -48,7 +48,7 @@ def optimise(
     """`--mode cop` with the default formulation."""
     by_regions, pricing = suits_regions(problem), parameters.column_generation.pricing
     without_pairs = by_regions and can_carve(problem) and problem.has_large_cuts
-    blocks = placeable(problem) if without_pairs else coverable(problem, budget, pricing)
+    blocks = placeable_blocks(problem) if without_pairs else coverable(problem, budget, pricing)
     if not len(blocks):
         return Solution.all_remnants(problem)
     part, regions = problem.subset(blocks), None
@@ -56,9 +56,9 @@ def optimise(
         work = budget.share(parameters.regions_share)
         regions = ValueRegions(part, search, work, listener, parameters.regions)
         if without_pairs:
-            return regions.solution(budget).spread(blocks, len(problem))
+            return regions.solution(budget).expanded(blocks, len(problem))
     engine = Engine(part, search, budget, listener, regions, parameters)
-    return engine.run().spread(blocks, len(problem))
+    return engine.run().expanded(blocks, len(problem))
 
 
 class Engine:
@@ -86,8 +86,8 @@ class Engine:
         work = budget.share(parameters.first_search_share)
         self._local = LocalSearch(problem, search, work, start, listener, parameters.local_search)
         self.graph, self.best = self._local.graph, self._local.best
-        self._large = is_vast(self.graph, parameters.local_search.tiling)
-        self._generation: Relaxation | None = None
+        self._large = is_large_component(self.graph, parameters.local_search.tiling)
+        self._generation: ColumnGeneration | None = None
         self._cut_and_price: CutAndPrice | None = None
         self._benders: BendersDecomposition | None = None
         # No solution has fewer remnants than this; None where there is no solution at all.
@@ -114,11 +114,11 @@ class Engine:
         if effort <= 1 and self._is_near_the_regions(budget):
             return
         self._anneal(effort, budget.share(tuning.restart_share))
-        if self._provable(effort) or self._gap_closed or self.best.layout.missing:
+        if self._provable(effort) or self._gap_closed or self.best.layout.missing_cuts:
             self._minimise_remnants(effort, budget.share(tuning.remnant_share))
-        if self._is_pure_value and not self.best.layout.missing:
+        if self._is_pure_value and not self.best.layout.missing_cuts:
             self._decide_destinations(effort, budget.share(tuning.benders_share))
-        if self.best.layout.missing or self._solved:
+        if self.best.layout.missing_cuts or self._solved:
             return
         self._generate_columns(effort, budget.share(tuning.column_generation_share))
         self._add_subset_rows(effort, budget.share(tuning.cut_and_price_share))
@@ -130,7 +130,7 @@ class Engine:
     def _is_near_the_regions(self, budget: Budget) -> bool:
         """Whether their cuts lose so little that the other stages have next to nothing to gain."""
         layout = self.best.layout
-        if self._regions is None or self._small or layout.missing or layout.remnants:
+        if self._regions is None or self._small or layout.missing_cuts or layout.remnants:
             return False
         self._bound = min(self.bound, self._regions.bound(0, budget))
         return self._gap <= self._parameters.near_regions_gap * self._magnitude
@@ -155,7 +155,7 @@ class Engine:
         if self._has_fewest_remnants or not self._affords_cp_sat(effort, budget):
             return
         self._report("placing remnants")
-        start = None if self.best.layout.missing else self.best.layout.labels
+        start = None if self.best.layout.missing_cuts else self.best.layout.labels
         work, known = self._parameters.proof_work * effort, self._least_remnants
         labels, least = fewest_remnants(self._problem, budget, start, work, self._parameters.direct)
         self._least_remnants = None if least is None or known is None else max(least, known)
@@ -193,7 +193,7 @@ class Engine:
                 return
             smoothed = partial(SmoothedColumnGeneration, smoothing=tuning.smoothing)
             start = self.graph, layout, self._annealed_cuts(), self._local.scale
-            method = smoothed if self._large else Relaxation
+            method = smoothed if self._large else ColumnGeneration
             self._generation, self._cut_and_price = method(*start, tuning.column_generation), None
         generation, by_size = self._generation, tuning.nodes_per_block * len(self._problem)
         nodes = generation.nodes + (tuning.small_nodes if self._small else by_size) * effort
@@ -203,7 +203,7 @@ class Engine:
             converged = self._gap_closed or generation.converged(tuning.converged_gap * self._gap)
             if converged or searching.expired() or generation.nodes > nodes:
                 break
-            self._report("pricing", done / rounds)
+            self._report("column generation", done / rounds)
             generation.advance(searching)
         if not generation.priced_exactly:
             tick = partial(self._report, "repairing duals")
@@ -264,7 +264,7 @@ class Engine:
 
         They only ever get fewer, once there are enough cuts. Until then, any block may be one.
         """
-        if self.best.layout.missing:
+        if self.best.layout.missing_cuts:
             return self._best_partners.bound(self.graph, len(self._problem))
         if self._bound == math.inf:
             self._bound = self._best_partners.bound(self.graph, self.best.layout.remnants)
@@ -285,7 +285,7 @@ class Engine:
     @property
     def _has_fewest_remnants(self) -> bool:
         layout = self.best.layout
-        return not layout.missing and are_fewest(layout.remnants, self._least_remnants)
+        return not layout.missing_cuts and are_fewest(layout.remnants, self._least_remnants)
 
     @property
     def _solved(self) -> bool:
@@ -300,7 +300,7 @@ class Engine:
         self._listener(Progress(stage, objective=objective, bound=self.bound, share=share))
 
     def _solution(self) -> Solution:
-        if self.best.layout.missing:
+        if self.best.layout.missing_cuts:
             impossible = self._least_remnants is None
             return Solution.none(len(self._problem), "infeasible" if impossible else "unknown")
         self._local.break_ties(self._budget)

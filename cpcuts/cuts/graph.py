@@ -12,7 +12,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.parameters import GRAPH, GraphParameters
-from cpcuts.cuts.problem import Problem, groups
+from cpcuts.cuts.problem import Problem, blocks_by_cut
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.errors import Message, require
 
@@ -116,10 +116,10 @@ def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
     )
 
 
-def shares(graph: Graph, labels: Ints) -> Floats:
+def block_contributions(graph: Graph, labels: Ints) -> Floats:
     """What each block adds to the objective of a valid labelling, with each pair split evenly."""
     added = np.zeros(len(labels))
-    for cut in groups(labels):
+    for cut in blocks_by_cut(labels):
         key, values = graph.key[cut], graph.values[cut]
         slots = graph.slots[key - key[:, None] + len(graph.slots) // 2]
         pairs = graph.weights[cut[:, None], slots].sum(axis=1) / 2
@@ -127,7 +127,7 @@ def shares(graph: Graph, labels: Ints) -> Floats:
     return added
 
 
-def best_links(graph: Graph, parameters: GraphParameters = GRAPH) -> Floats:
+def best_pair_weights(graph: Graph, parameters: GraphParameters = GRAPH) -> Floats:
     """The most that each block's pairs in one cut could weigh."""
     partners = min(graph.limits.max_size - 1, graph.weights.shape[1])
     if partners == 0:

@@ -49,13 +49,13 @@ def _compile_side_by_side(search: Search) -> None:
 
 
 def _compile_the_rest() -> None:
+    from cpcuts.cuts.exact.column_generation import ColumnGeneration
     from cpcuts.cuts.exact.columns import Columns
-    from cpcuts.cuts.exact.relaxation import Relaxation
 
     problem = _toy_bench(Settings())
     graph, halves = build_graph(problem), problem.cells[:, 0] // 3
     layout = BenchLayout.of(graph, tabu(problem, halves, Search(), Budget()))
-    Relaxation(graph, layout, Columns.of(graph, halves), move_scale(graph)).advance(Budget())
+    ColumnGeneration(graph, layout, Columns.of(graph, halves), move_scale(graph)).advance(Budget())
 
 
 @cache

@@ -7,8 +7,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.components import components
-from cpcuts.cuts.graph import Graph, shares, subgraph
-from cpcuts.cuts.problem import REMNANT, groups, numbered_after
+from cpcuts.cuts.graph import Graph, block_contributions, subgraph
+from cpcuts.cuts.problem import REMNANT, blocks_by_cut, numbered_after
 from cpcuts.cuts.solution import Solution
 
 
@@ -20,12 +20,12 @@ class BenchLayout:
     objective: float
     cuts: int
     remnants: int
-    missing: int
+    missing_cuts: int
 
     @classmethod
     def of(cls, graph: Graph, labels: Ints, objective: float | None = None) -> Self:
         if objective is None:
-            objective = float(shares(graph, labels).sum())
+            objective = float(block_contributions(graph, labels).sum())
         placed = labels[labels != REMNANT]
         cuts = len(np.unique(placed))
         missing = max(0, graph.limits.min_cuts - cuts)
@@ -33,13 +33,13 @@ class BenchLayout:
 
     def solution(self) -> Solution:
         """As a heuristic's answer, which has no bound."""
-        if self.missing:
+        if self.missing_cuts:
             return Solution.none(len(self.labels), "unknown")
         return Solution(self.labels, "feasible", self.objective)
 
     def is_more_complete(self, other: "BenchLayout") -> bool:
         """Whether it has fewer missing cuts, or else fewer remnants. The objective comes last."""
-        return (self.missing, self.remnants) < (other.missing, other.remnants)
+        return (self.missing_cuts, self.remnants) < (other.missing_cuts, other.remnants)
 
     def beats(self, other: "BenchLayout") -> bool:
         gains = self.objective > other.objective + 1e-13 * abs(other.objective)
@@ -66,7 +66,7 @@ class Incumbent:
         if layout.beats(self.layout):
             self.layout = layout
 
-    def graft(self, other: BenchLayout) -> None:
+    def crossover(self, other: BenchLayout) -> None:
         """Partition crossover: take the other's cuts in each region where they are better.
 
         A region is a least set of blocks that both layouts cover with whole cuts.
@@ -74,7 +74,9 @@ class Incumbent:
         mine, theirs = self.layout.labels, other.labels
         region = _common_regions(mine, theirs)
         placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
-        gain = np.bincount(region, shares(self.graph, theirs) - shares(self.graph, mine))
+        gain = np.bincount(
+            region, block_contributions(self.graph, theirs) - block_contributions(self.graph, mine)
+        )
         taken = ((placed > 0) | ((placed == 0) & (gain > 0)))[region]
         offspring = BenchLayout.of(self.graph, np.where(taken, numbered_after(theirs, mine), mine))
         self.offer(other)
@@ -109,11 +111,11 @@ class Incumbent:
             now.objective + layout.objective - old.objective,
             now.cuts + layout.cuts - old.cuts,
             now.remnants + layout.remnants - old.remnants,
-            layout.missing,
+            layout.missing_cuts,
         )
 
 
 def _common_regions(*layouts: Ints) -> Ints:
-    cuts = [cut for labels in layouts for cut in groups(labels)] or [np.arange(1)]
+    cuts = [cut for labels in layouts for cut in blocks_by_cut(labels)] or [np.arange(1)]
     heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
     return components(len(layouts[0]), heads, np.concatenate(cuts))

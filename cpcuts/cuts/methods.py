@@ -19,7 +19,7 @@ from cpcuts.cuts.parameters import (
     LocalSearchParameters,
     WidthAdviceParameters,
 )
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
@@ -120,12 +120,12 @@ class Method:
     def _carved(self, problem: Problem, budget: Budget) -> Solution:
         from cpcuts.cuts.carving.carver import carve
 
-        blocks = placeable(problem)
+        blocks = placeable_blocks(problem)
         if not len(blocks):
             return Solution.all_remnants(problem)
         part, work = problem.subset(blocks), budget.share(self.parameters.carving_time_share)
         labels = carve(part, self.search.seed, work, self.parameters.local_search.carving)
-        return Solution(labels, "feasible", score(part, labels)).spread(blocks, len(problem))
+        return Solution(labels, "feasible", score(part, labels)).expanded(blocks, len(problem))
 
     def _clustered(self, problem: Problem, budget: Budget) -> Solution:
         search, parameters = self.search, self.parameters

@@ -8,7 +8,7 @@ from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE
 
 
-def placeable(problem: Problem) -> Ints:
+def placeable_blocks(problem: Problem) -> Ints:
     """The blocks that are left once thin tails and small islands are removed, to a fixed point."""
     rules = problem.rules
     whole_frames = frames(problem.ring, problem.frame)[0]

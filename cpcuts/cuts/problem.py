@@ -178,10 +178,10 @@ class Problem:
         if self.rules.limits_count:
             return [np.arange(len(self))]
         first, second = self.edges() if self.rules.connected else self.pairs()
-        return groups(components(len(self), first, second))
+        return blocks_by_cut(components(len(self), first, second))
 
 
-def groups(labels: Ints) -> list[Ints]:
+def blocks_by_cut(labels: Ints) -> list[Ints]:
     """The blocks of each cut, in rising order of label and of block. Remnants are left out."""
     order = np.argsort(labels, kind="stable")
     order = order[labels[order] != REMNANT]

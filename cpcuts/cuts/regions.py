@@ -17,14 +17,15 @@ from cpcuts.cuts.carving.carver import Carver, carve
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.parameters import VALUE_REGIONS, ValueRegionParameters
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 from cpcuts.cuts.solution import Solution
 from cpcuts.regions.engine import solve_regions
-from cpcuts.regions.problem import WIDEST_FRAME, RegionProblem, Regions
+from cpcuts.regions.parameters import LIMITS
+from cpcuts.regions.problem import RegionProblem, Regions
 
 
 def cut_regions(
@@ -41,7 +42,7 @@ def cut_regions(
     zone = problem.zone * (np.ptp(region) + 1) + region - region.min()
     rules = replace(problem.rules, min_cuts=0, max_cuts=None)
     zoned = replace(problem, rules=rules, zone=zone, objective=Objective())
-    labels, blocks = np.full(len(problem), REMNANT), placeable(zoned)
+    labels, blocks = np.full(len(problem), REMNANT), placeable_blocks(zoned)
     waiting = len(blocks)
     for piece in zoned.subset(blocks).pieces() if waiting else []:
         work = budget.share(len(piece) / waiting)
@@ -66,7 +67,7 @@ def _cut_region(
 
 def suits_regions(problem: Problem) -> bool:
     """Whether the objective depends on destinations alone, and a width shapes those."""
-    return not problem.objective.similarity and 1 < max(problem.frame) <= WIDEST_FRAME
+    return not problem.objective.similarity and 1 < max(problem.frame) <= LIMITS.frame_side
 
 
 class ValueRegions:

@@ -13,7 +13,7 @@ from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.status import Status, relative_gap, worst_status
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.accounting import Ledger
-from cpcuts.cuts.checker import Verdict, check_cuts
+from cpcuts.cuts.checker import CheckResult, check_cuts
 from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
@@ -58,7 +58,7 @@ class CheckedCuts:
     settings: Settings
     cut_of_row: Ints
     remnant: Bools
-    verdict: Verdict
+    verdict: CheckResult
     benches: tuple[BenchResult, ...]
     unfinished: tuple[int, ...] = ()
     seconds: float = 0.0
@@ -129,7 +129,7 @@ def check_labels(
     return CheckedCuts(model, settings, cut_of_row, remnant, verdict, benches)
 
 
-def parting_remnants(cuts: CheckedCuts, zone: Ints) -> CheckedCuts:
+def split_remnants_by_zone(cuts: CheckedCuts, zone: Ints) -> CheckedCuts:
     """With remnants that touch grouped only within a zone. All the model's rows must have cuts."""
     parts = np.column_stack([cuts.cut_of_row, zone * cuts.remnant])
     cut_of_row = np.unique(parts, axis=0, return_inverse=True)[1].ravel()

@@ -37,7 +37,7 @@ _ONE_RESULT = Applies("any mode but csp", lambda options: options["mode"] != "cs
 
 
 @dataclass(frozen=True)
-class CutAims(OptionGroup):
+class CutScope(OptionGroup):
     """Which benches are cut, and to what end."""
 
     bench: tuple[int, ...] = option((), "A bench, from 0 at the lowest.", shown="all")
@@ -146,7 +146,7 @@ class Settings:
     def from_options(cls, options: Mapping[str, Any]) -> Self:
         """Build from options named as the flags are, with underscores. `None` is "not given"."""
         CUT_OPTIONS.refuse_unknown(options)
-        aims = CutAims.from_options(options)
+        aims = CutScope.from_options(options)
         given = PRESETS[aims.preset] | CUT_OPTIONS.pick(options)
         return cls(
             Rules.from_options(given),
@@ -162,6 +162,6 @@ class Settings:
         return flat | {"objective": self.objective.name, "bench": list(self.benches)}
 
 
-CUT_OPTIONS = CutAims.options() | Rules.options() | Similarity.options() | Search.options()
+CUT_OPTIONS = CutScope.options() | Rules.options() | Similarity.options() | Search.options()
 # What the checker needs to judge cuts, as against what a search needs to find them.
-JUDGING_OPTIONS = CUT_OPTIONS.without(*Search.options().without("prec", "slope"))
+CHECKER_OPTIONS = CUT_OPTIONS.without(*Search.options().without("prec", "slope"))

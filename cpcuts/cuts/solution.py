@@ -43,7 +43,7 @@ class Solution:
             return cls.none(len(problem), "infeasible")
         return replace(cls.none(len(problem), "optimal"), bound=0.0)
 
-    def spread(self, blocks: Ints, total: int) -> Self:
+    def expanded(self, blocks: Ints, total: int) -> Self:
         """As a solution for `total` blocks, of which all but these are remnants."""
         labels = np.full(total, REMNANT)
         labels[blocks] = renumbered(self.labels)

@@ -11,7 +11,7 @@ from cpcuts.digging.limits import FeedLimit, read_limits
 from cpcuts.digging.markout import zones_of
 from cpcuts.digging.options import Named
 from cpcuts.errors import Message, require, suggestion
-from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel

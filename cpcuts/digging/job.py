@@ -17,7 +17,7 @@ from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down
-from cpcuts.base.warning import gathering, warn_before_work
+from cpcuts.base.warning import collecting_warnings, warn_before_work
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.advice import AdviceParameters, advice_on, with_width_notes
 from cpcuts.digging.blast import (
@@ -42,7 +42,7 @@ from cpcuts.digging.report.limits import limits_met
 from cpcuts.digging.report.widths import width_curve
 from cpcuts.digging.result import DigResult
 from cpcuts.errors import CpcutsError, InfeasibleError, NoSolutionError
-from cpcuts.io.blockmodel.prices import keys_of
+from cpcuts.io.entries import keys_of
 from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.io.project.opening import Project
 from cpcuts.mine.synthetic import DEMO_BLAST
@@ -233,7 +233,7 @@ def _open_project(source: Source, given: Mapping[str, Any]) -> tuple[Project, di
 
 def _open_quietly(source: Source, given: Mapping[str, Any]) -> Project:
     """The reader's warnings wait, as a cut-off or a choice of benches may yet answer them."""
-    with gathering():
+    with collecting_warnings():
         return open_source(source, {**given, "cutoff": None, "strict": False}, DIG_OPTIONS)
 
 

@@ -16,7 +16,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.heuristics.repair import repair
-from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.enumeration.batch import Batch
 from cpcuts.enumeration.listing import list_part
 from cpcuts.enumeration.parameters import PatchParameters
@@ -118,7 +118,7 @@ class PatchExplorer:
 
 def only_solution(model: BlockModel, problem: Problem, part: Part, known: Ints) -> PartResult:
     """The result that fixes every cut of a part's known solution."""
-    chain = [part.on_bench(Decision(cut)) for cut in groups(known)]
+    chain = [part.on_bench(Decision(cut)) for cut in blocks_by_cut(known)]
     leaf = part.given(chain)
     remnants = np.full((1, len(leaf.free)), REMNANT)
     return PartResult(chain, Batch.of(model, problem, leaf, remnants))
@@ -130,7 +130,7 @@ def _fix_outside_patch(known: Ints, ranks: Ints, patch: int) -> list[Decision]:
     Each row of `ranks` offers a place. The one whose nearest cuts fill the patch best is taken, and
     the other cuts are fixed. Two always stay open; if those are too large, their far ends are tied.
     """
-    cuts = groups(known)
+    cuts = blocks_by_cut(known)
     sizes = np.array([len(cut) for cut in cuts], dtype=np.int64)
     nearest = np.array([ranks[:, cut].min(axis=1) for cut in cuts]).reshape(-1, len(ranks))
     orders = nearest.T.argsort()

@@ -13,16 +13,16 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.tolerances import RANKING_TIE
+from cpcuts.cuts.exact.column_generation import ColumnGeneration
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.exact.pricing import can_price
 from cpcuts.cuts.exact.reduced_cost_fixing import columns_within
-from cpcuts.cuts.exact.relaxation import Relaxation
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import move_scale
 from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.placeable import placeable
-from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.placeable import placeable_blocks
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.enumeration.batch import Batch
 from cpcuts.enumeration.column_filter import filter_columns
 from cpcuts.enumeration.explore import PartResult, PartTask, only_solution
@@ -108,10 +108,10 @@ class KBestSearch:
         parameters: KBestParameters = DEFAULTS.k_best,
     ) -> None:
         self._model, self._problem, self._start = model, problem, start
-        self._parameters, self._blocks = parameters, placeable(problem)
-        self._generation: Relaxation | None = None
+        self._parameters, self._blocks = parameters, placeable_blocks(problem)
+        self._generation: ColumnGeneration | None = None
         labels = np.full(len(problem), REMNANT)
-        for cut in groups(start):
+        for cut in blocks_by_cut(start):
             labels[cut] = cut[0]
         self.found = Batch.of(model, problem, Part.whole(problem), labels[None])
 
@@ -160,14 +160,14 @@ class KBestSearch:
             self._model, problem, remnants, cuts, duals, threshold, tuning.max_solutions
         )
 
-    def _generate_columns(self, budget: Budget) -> Relaxation | None:
+    def _generate_columns(self, budget: Budget) -> ColumnGeneration | None:
         """None if there is no cut, the cuts are too large to price, or the budget ends."""
         blocks, tuning = self._blocks, self._parameters.column_generation
         if not len(blocks) or not can_price(graph := build_graph(self._problem.subset(blocks))):
             return None
         layout = BenchLayout.of(graph, self._start[blocks])
         columns = Columns.of(graph, layout.labels)
-        generation = Relaxation(graph, layout, columns, move_scale(graph), tuning)
+        generation = ColumnGeneration(graph, layout, columns, move_scale(graph), tuning)
         for _ in range(self._parameters.rounds):
             if budget.expired():
                 return None
@@ -203,7 +203,7 @@ def _lowest_objective(problem: Problem) -> float:
 
 def _halving_cut(guide: Ints, solutions: Ints) -> Decision:
     """The cut of `guide` that the nearest to half of the solutions have, and not all of them."""
-    cuts = groups(guide)
+    cuts = blocks_by_cut(guide)
     has_cut = [((solutions == cut[0]) == (guide == guide[cut[0]])).all(axis=1) for cut in cuts]
     shares = np.mean(has_cut, axis=1)
     return Decision(cuts[np.where(shares < 1, np.abs(shares - 0.5), np.inf).argmin()])

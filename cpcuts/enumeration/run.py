@@ -185,7 +185,7 @@ class _Run:
         return PatchExplorer(self.model, self.problem, store.fact("remnants"), self.tuning.patch)
 
     def _k_best_search(self, start: Ints) -> KBestSearch:
-        self.listener(Progress("pricing"))
+        self.listener(Progress("column generation"))
         return KBestSearch(self.model, self.problem, start, self.tuning.k_best)
 
     def _within(self, k_best: KBestSearch) -> Explorer | None:

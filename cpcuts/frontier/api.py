@@ -24,12 +24,12 @@ from cpcuts.frontier.dichotomic import Frontier, dichotomic_search
 from cpcuts.frontier.options import TRADEOFF_OPTIONS, TradeOffOptions
 from cpcuts.io.project.opening import Project
 from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.report.console import Format, new_table, print_table, whole
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
 from cpcuts.report.tables import totals
-from cpcuts.report.terminal import Format, new_table, print_table, whole
-from cpcuts.report.text import counted, percent, printable, scope
+from cpcuts.report.text import counted, describe_benches, percent, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,8 +118,9 @@ class TradeOff(BaseResult):
 
     def _print(self, console: Console) -> None:
         cuts = self._solutions[0]
+        benches = describe_benches([result.bench for result in cuts.benches])
         console.print(
-            f"{printable(cuts.model.title)}, {scope([result.bench for result in cuts.benches])}: "
+            f"{printable(cuts.model.title)}, {benches}: "
             f"{counted(len(self._solutions), 'non-dominated solution')} "
             f"from {counted(self._frontier.solves, 'blend')}",
             style="bold",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cpcuts.base.options import OptionGroup, option
-from cpcuts.cuts.settings import CUT_OPTIONS, JUDGING_OPTIONS
+from cpcuts.cuts.settings import CHECKER_OPTIONS, CUT_OPTIONS
 from cpcuts.io.options import MODEL_OPTIONS
 
 
@@ -17,5 +17,5 @@ _SEARCH = CUT_OPTIONS.only("time_limit", "workers", "seed", "mode", "effort", "s
     "mode", help="cop or anneal.", hint=Literal["cop", "anneal"]
 )
 TRADEOFF_OPTIONS = (
-    TradeOffOptions.options() | JUDGING_OPTIONS.without("objective") | _SEARCH | MODEL_OPTIONS
+    TradeOffOptions.options() | CHECKER_OPTIONS.without("objective") | _SEARCH | MODEL_OPTIONS
 )

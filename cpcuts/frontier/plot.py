@@ -7,8 +7,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.report.tables import totals
-from cpcuts.report.text import figure, scope, significant
-from cpcuts.report.theme import ACCENT, MUTED, new_figure, plain, style
+from cpcuts.report.text import describe_benches, format_number, significant
+from cpcuts.report.theme import ACCENT, MUTED, as_label, new_figure, style
 
 
 @style()
@@ -27,11 +27,11 @@ def plot_tradeoff(table: pd.DataFrame, cuts: CheckedCuts) -> Figure:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5))
         axis.set_major_formatter(FuncFormatter(lambda amount, _: significant(amount)))
-    where = f"{plain(cuts.model.title, 40)}, {scope([result.bench for result in cuts.benches])}"
+    benches = describe_benches([result.bench for result in cuts.benches])
+    where = f"{as_label(cuts.model.title, 40)}, {benches}"
     axes.set(title=f"{where}: value against similarity", xlabel="Similarity")
-    axes.set_ylabel(
-        f"Value in cuts (with free choice of blocks: {figure(totals(cuts)['free_value'], 0)})"
-    )
+    free_value = format_number(totals(cuts)["free_value"], 0)
+    axes.set_ylabel(f"Value in cuts (with free choice of blocks: {free_value})")
     axes.margins(0.08)
     axes.grid()
     axes.legend(loc="lower left")

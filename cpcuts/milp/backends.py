@@ -40,7 +40,7 @@ class Answer:
     point: Floats | None
     objective: float
     bound: float
-    prices: Floats | None = None  # From an LP: the dual value of each row.
+    duals: Floats | None = None  # From an LP: the dual value of each row.
 
     @classmethod
     def of(cls, program: Program, point: Floats | None, bound: float) -> "Answer":
@@ -76,7 +76,7 @@ def solve(
     if _trivially_infeasible(rest):
         return INFEASIBLE
     candidates = [program.lower if hint is None else hint]
-    bound = rest.priced_bound()
+    bound = rest.lagrangian_bound()
     if len(rest) and not budget.expired():
         given = rest, budget, None if hint is None else hint[free], gap, seed
         if solver == "scip":
@@ -124,11 +124,11 @@ def solve_relaxation(
     reply = native.run_math_opt(relaxed, solver, parameters, budget)
     if reply.infeasible:
         return INFEASIBLE
-    bound = min(program.priced_bound(), program.priced_bound(reply.duals))
+    bound = min(program.lagrangian_bound(), program.lagrangian_bound(reply.duals))
     point = relaxed.rounded(reply.points[0]) if reply.points else None
     if method == "first-order" and point is not None:
         return Answer("unknown", point, program.objective(point), bound, reply.duals)
-    return replace(Answer.of(relaxed, point, bound), prices=reply.duals)
+    return replace(Answer.of(relaxed, point, bound), duals=reply.duals)
 
 
 def _trivially_infeasible(program: Program) -> bool:

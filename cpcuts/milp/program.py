@@ -82,7 +82,7 @@ class Program:
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self), dtype=bool))
 
-    def priced_bound(self, duals: Floats | None = None) -> float:
+    def lagrangian_bound(self, duals: Floats | None = None) -> float:
         """The Lagrangian bound of any duals. A positive one is on a row's upper side."""
         duals = np.zeros(len(self.row_lower)) if duals is None else duals
         side = np.where(duals > 0, self.row_upper, self.row_lower)

@@ -48,7 +48,7 @@ def relax_and_fix(
         ).point
         if point is not None:
             fixed.append((stage, program))
-            program = holding(program, integer, point)
+            program = with_fixed(program, integer, point)
         elif fixed:
             earlier, program = fixed.pop()
             pending.insert(0, np.concatenate([earlier, stage]))
@@ -57,7 +57,7 @@ def relax_and_fix(
     return None if pending else point
 
 
-def improve(
+def fix_and_optimise(
     program: Program,
     point: Floats,
     windows: Callable[[Floats], Iterable[Bools]],
@@ -80,7 +80,7 @@ def improve(
             if budget.expired():
                 break
             before = program.objective(point)
-            part = holding(program, ~free, point)
+            part = with_fixed(program, ~free, point)
             answer = solve(part, solver, budget.at_most(seconds_each), hint=point, gap=gap)
             gain = answer.objective - before
             if answer.point is not None and gain > parameters.real_gain * abs(before):
@@ -89,7 +89,7 @@ def improve(
     return point
 
 
-def holding(program: Program, held: Bools, point: Floats) -> Program:
+def with_fixed(program: Program, held: Bools, point: Floats) -> Program:
     """The same program with some variables held at their values in `point`."""
     lower, upper = np.where(held, point, program.lower), np.where(held, point, program.upper)
     return replace(program, lower=lower, upper=upper)

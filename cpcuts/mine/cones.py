@@ -29,13 +29,13 @@ class Adjacency(NamedTuple):
         return cls(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
 
 
-def cycles(arcs: Ints, count: int) -> Ints:
+def strong_components(arcs: Ints, count: int) -> Ints:
     """Each node's strongly connected component. The nodes of one all need each other."""
     labels = connected_components(adjacency_matrix(arcs, count), connection="strong")[1]
     return pd.factorize(labels)[0].astype(np.int64)
 
 
-def top_down(arcs: Ints, count: int) -> Ints:
+def topological_order(arcs: Ints, count: int) -> Ints:
     """The nodes of a graph with no cycle, each after its predecessors, by Kahn's algorithm."""
     unplaced = np.diff(Adjacency.of(arcs, count).start)
     below = adjacency_matrix(arcs[:, ::-1], count)
@@ -50,7 +50,7 @@ def top_down(arcs: Ints, count: int) -> Ints:
 def transitive_reduction(arcs: Ints, count: int) -> Ints:
     """The arcs that no chain of others implies."""
     above = Adjacency.of(arcs, count)
-    implied, _ = _closure(above, top_down(arcs, count), np.zeros((count, 0)))
+    implied, _ = _closure(above, topological_order(arcs, count), np.zeros((count, 0)))
     tails = np.repeat(np.arange(count), np.diff(above.start))
     return np.column_stack([tails, above.nodes])[~implied]
 
@@ -58,7 +58,7 @@ def transitive_reduction(arcs: Ints, count: int) -> Ints:
 def cone_sums(arcs: Ints, amounts: Floats) -> Floats:
     """For each node, the sums of `amounts` over all that it needs, itself left out."""
     count, amounts = len(amounts), np.ascontiguousarray(amounts)
-    return _closure(Adjacency.of(arcs, count), top_down(arcs, count), amounts)[1]
+    return _closure(Adjacency.of(arcs, count), topological_order(arcs, count), amounts)[1]
 
 
 @kernel

@@ -26,7 +26,7 @@ class CoverTolerances:
 _TOLERANCES = CoverTolerances()
 
 
-def shares(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array:
+def area_shares(model: BlockModel, shapes: Shapes, bench: Ints) -> sparse.csr_array:
     """A row for each block and a column for each polygon: the share of the block's rock in it.
 
     Of a block on the model's outline, only the part inside counts. Polygons must not overlap by

@@ -38,7 +38,6 @@ class GridRecoveryParameters:
 
 
 GRID_RECOVERY = GridRecoveryParameters()
-MAX_CELLS_A_SIDE = GRID_RECOVERY.max_cells_a_side
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,13 +22,13 @@ class Outline:
         parts: For each separate piece, its closed rings of (x, y): the outer one, which runs
             clockwise, and then its holes, which run the other way.
         inside: A point well inside, where a label can stand.
-        room: The distance from there to the nearest line, at least.
+        clearance: The distance from there to the nearest line, at least.
     """
 
     parts: list[list[Floats]]
     inside: tuple[float, float]
     elevation: float
-    room: float
+    clearance: float
 
 
 def outline_cuts(grid: Grid, cells: Ints, cut: Ints) -> list[Outline]:
@@ -43,11 +43,11 @@ def outline_cuts(grid: Grid, cells: Ints, cut: Ints) -> list[Outline]:
 def outline_shapes(grid: Grid, shapes: Shapes, bench: Ints) -> list[Outline]:
     """The outlines of any polygons, each labelled in the middle of its widest place."""
     shapes = shapely.normalize(shapes)
-    places, room = widest_places(shapes)
+    places, clearance = widest_places(shapes)
     return [
         Outline(parts, (x, y), round(grid.elevation(level), 6), radius)
         for parts, (x, y), level, radius in zip(
-            _rings(shapes), places.tolist(), bench.tolist(), room.tolist(), strict=True
+            _rings(shapes), places.tolist(), bench.tolist(), clearance.tolist(), strict=True
         )
     ]
 
@@ -61,8 +61,8 @@ def widest_places(shapes: Shapes) -> tuple[Floats, Floats]:
     cores = shapely.buffer(shapes, -0.95 * shapely.length(radii), quad_segs=2)
     to_core = shapely.shortest_line(cores, shapely.centroid(shapes))
     centres = shapely.get_point(np.where(shapely.is_empty(cores), radii, to_core), 0)
-    room = shapely.distance(centres, shapely.boundary(shapes))
-    return shapely.get_coordinates(centres).round(6), room
+    clearance = shapely.distance(centres, shapely.boundary(shapes))
+    return shapely.get_coordinates(centres).round(6), clearance
 
 
 def cut_shapes(grid: Grid, cells: Ints, cut: Ints) -> Shapes:

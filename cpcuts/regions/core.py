@@ -11,7 +11,7 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
 from cpcuts.regions.frames import covered, over_frames, whole_frames
-from cpcuts.regions.ground import Ground, split_by
+from cpcuts.regions.packed_grid import PackedGrid, split_by
 from cpcuts.regions.reduced_costs import ReducedCosts
 
 
@@ -19,13 +19,15 @@ from cpcuts.regions.reduced_costs import ReducedCosts
 class Core:
     """The frames and labels that are not ruled out. They include those of the incumbent."""
 
-    grid: Ground
+    grid: PackedGrid
     corners: Bools  # Labels by places: the frames that may hold a block.
     choices: Bools  # Labels by places.
     active: Bools  # The places whose rule some choice could break: free ones, and their dependants.
 
     @classmethod
-    def within(cls, grid: Ground, costs: ReducedCosts, labels: Ints, thresholds: Floats) -> Self:
+    def within(
+        cls, grid: PackedGrid, costs: ReducedCosts, labels: Ints, thresholds: Floats
+    ) -> Self:
         """The choices whose reduced cost is at most the threshold of one of their places."""
         layout = grid.frames, grid.stride
         for_frames = over_frames(np.maximum, np.tile(thresholds, (len(grid.frames), 1)), *layout)
@@ -42,7 +44,7 @@ class Core:
         return cls(grid, corners, choices, active)
 
     @classmethod
-    def whole(cls, grid: Ground) -> Self:
+    def whole(cls, grid: PackedGrid) -> Self:
         return cls(grid, grid.corners, np.isfinite(grid.values), grid.depth >= 0)
 
     def components(self) -> list[Ints]:

@@ -20,13 +20,13 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.progress import Listener, Progress, ignore, no_tick
 from cpcuts.regions.checker import check_regions
-from cpcuts.regions.ground import Ground
+from cpcuts.regions.incumbent import Incumbent
 from cpcuts.regions.lagrangian import CoolingSchedule, Decomposition
+from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import DEFAULTS, RegionParameters
 from cpcuts.regions.problem import RegionProblem, Regions
 from cpcuts.regions.reduced_costs import ReducedCosts
 from cpcuts.regions.rounding import round_to_labels
-from cpcuts.regions.standing import Standing
 
 
 def solve_regions(
@@ -50,9 +50,9 @@ def solve_regions(
         start: Labels to improve on. If they are valid, the answer is no worse.
     """
     budget = budget or Budget()
-    incumbent = Standing(Ground.of(problem, parameters.outlier))
+    incumbent = Incumbent(PackedGrid.of(problem, parameters.outlier))
     if start is not None and check_regions(problem, start).valid:
-        incumbent.offer(incumbent.grid.spread(start))
+        incumbent.offer(incumbent.grid.by_place(start))
     if effort is None:
         effort = math.inf if budget.timed else 1.0
     with ThreadPoolExecutor(budget.threads) as pool:
@@ -71,7 +71,9 @@ def compile_region_kernels(listener: Listener = ignore) -> None:
 
 @cache
 def _run_kernels_once() -> None:
-    grid = Ground.of(RegionProblem(np.argwhere(np.ones((3, 3))), np.eye(9, 2), ((2, 2), (2, 2))))
+    grid = PackedGrid.of(
+        RegionProblem(np.argwhere(np.ones((3, 3))), np.eye(9, 2), ((2, 2), (2, 2)))
+    )
     with ThreadPoolExecutor(1) as pool:
         dual = Decomposition(grid, pool)
         round_to_labels(grid, dual.minimise(CoolingSchedule(1, 1.0, 1.0), Budget(), no_tick))
@@ -81,7 +83,7 @@ def _run_kernels_once() -> None:
 class _Engine:
     """Coolings of the dual and passes of the search take turns, until the work allowed is done."""
 
-    incumbent: Standing
+    incumbent: Incumbent
     budget: Budget
     pool: Executor
     gap: float
@@ -133,10 +135,10 @@ class _Engine:
         dual = Decomposition(grid, self.pool, self.parameters.lagrangian)
         bound = self._cool(dual, dual.schedule(0), self.parameters.infeasibility_share).bound
         if bound < -grid.tolerance(len(grid.places)):
-            self.incumbent.cap(-math.inf)
+            self.incumbent.tighten_bound(-math.inf)
 
     def _bound_and_round(self, costs: ReducedCosts) -> ReducedCosts:
-        self.incumbent.cap(costs.bound)
+        self.incumbent.tighten_bound(costs.bound)
         self.incumbent.offer(round_to_labels(self.incumbent.grid, costs))
         return costs
 

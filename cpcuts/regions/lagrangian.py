@@ -18,8 +18,8 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick
 from cpcuts.errors import require
 from cpcuts.regions import multiplier_kernels as kernels
-from cpcuts.regions.ground import Ground
 from cpcuts.regions.multiplier_kernels import FORBIDDEN, LANES, Singles, Strips
+from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import DEFAULTS, LIMITS, LagrangianParameters
 from cpcuts.regions.reduced_costs import MultiplierTable, ReducedCosts
 from cpcuts.regions.side_multipliers import LimitMultipliers, RemnantMultipliers
@@ -46,7 +46,10 @@ class Decomposition:
     """The Lagrangian dual. It keeps its multipliers between coolings, unless they need tiles."""
 
     def __init__(
-        self, grid: Ground, pool: Executor, parameters: LagrangianParameters = DEFAULTS.lagrangian
+        self,
+        grid: PackedGrid,
+        pool: Executor,
+        parameters: LagrangianParameters = DEFAULTS.lagrangian,
     ) -> None:
         self.grid, self._pool, self._parameters = grid, pool, parameters
         best = np.where(grid.depth >= 0, grid.values.max(axis=0), 0.0)
@@ -124,7 +127,7 @@ class Decomposition:
         list(self._pool.map(lambda chunk: kernels.gradient_step(chunk, *given), self._chunks))
 
 
-def _tiles(grid: Ground, per_block: int, most_multipliers: int) -> list[tuple[Ints, Ints]]:
+def _tiles(grid: PackedGrid, per_block: int, most_multipliers: int) -> list[tuple[Ints, Ints]]:
     """The framed places of each tile, alone and with a rim. Halved until each fits in memory."""
     framed, most = np.flatnonzero(grid.depth == 0), LIMITS.multipliers // per_block
     require(
@@ -160,7 +163,7 @@ def _strip_starts(places: Ints) -> Ints:
 
 
 def _chunks(
-    grid: Ground, table: MultiplierTable, places: Ints, parameters: LagrangianParameters
+    grid: PackedGrid, table: MultiplierTable, places: Ints, parameters: LagrangianParameters
 ) -> list[Strips]:
     """The table's strips, shared out into tasks for the threads."""
     wanted = math.ceil(table.multipliers.size / parameters.chunk_multipliers)
@@ -189,5 +192,5 @@ def _chunks(
     ]
 
 
-def _marked(grid: Ground, places: Ints) -> Bools:
+def _marked(grid: PackedGrid, places: Ints) -> Bools:
     return np.bincount(places, minlength=grid.size) > 0

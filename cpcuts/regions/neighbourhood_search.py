@@ -15,10 +15,10 @@ from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick
 from cpcuts.regions.core import Core
+from cpcuts.regions.incumbent import Incumbent
 from cpcuts.regions.model import FrameModel, SubproblemResult
 from cpcuts.regions.parameters import NeighbourhoodParameters
 from cpcuts.regions.reduced_costs import ReducedCosts
-from cpcuts.regions.standing import Standing
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class NeighbourhoodSearch:
     """Each pass fixes fewer choices than the last, or if that was cut short, works longer."""
 
     def __init__(
-        self, incumbent: Standing, pool: Executor, seed: int, parameters: NeighbourhoodParameters
+        self, incumbent: Incumbent, pool: Executor, seed: int, parameters: NeighbourhoodParameters
     ) -> None:
         self._incumbent, self._grid, self._pool = incumbent, incumbent.grid, pool
         self._random, self._parameters = np.random.default_rng(seed), parameters
@@ -46,7 +46,7 @@ class NeighbourhoodSearch:
         """One pass over the core, the most promising components first. Returns the work done."""
         incumbent, grid, parameters = self._incumbent, self._grid, self._parameters
         labels = incumbent.labels.copy()
-        before, gap = grid.worth(labels), costs.bound - incumbent.objective
+        before, gap = grid.total_value(labels), costs.bound - incumbent.objective
         # No better labels make a choice whose reduced cost is above the gap, so that is a proof.
         threshold = gap if gap <= parameters.proof_stretch * self._threshold else self._threshold
         core, components = self._fix(costs, threshold, gap)
@@ -88,7 +88,7 @@ class NeighbourhoodSearch:
         gains = [component.most_gain for component in components]
         nothing_valid = -math.inf in gains or (gap == math.inf and not components)
         in_core = -math.inf if nothing_valid else before + sum(gains)
-        incumbent.cap(max(in_core, costs.bound_beyond(threshold, grid)))
+        incumbent.tighten_bound(max(in_core, costs.bound_beyond(threshold, grid)))
         if 2 * sum(finished) < len(finished) or (threshold >= gap and not all(finished)):
             self._work_each *= 2
         else:

@@ -11,8 +11,6 @@ from cpcuts.base.status import Status
 from cpcuts.errors import Message, require
 from cpcuts.regions.parameters import LIMITS
 
-WIDEST_FRAME = LIMITS.frame_side
-
 
 @dataclass(frozen=True, eq=False)
 class RegionLimit:
@@ -61,9 +59,10 @@ class RegionProblem:
         )
         for across, along in self.frames:
             require(
-                min(across, along) >= 1 and max(across, along) <= WIDEST_FRAME,
+                min(across, along) >= 1 and max(across, along) <= LIMITS.frame_side,
                 f"The width is {across} by {along} blocks, and each side must be from 1 to "
-                f"{WIDEST_FRAME}. " + Message("Check the unit of {--width}, or use larger blocks."),
+                f"{LIMITS.frame_side}. "
+                + Message("Check the unit of {--width}, or use larger blocks."),
             )
         require((self.values < math.inf).all(), "A value must be a number or minus infinity.")
         has_a_label = np.isfinite(self.values).any(axis=1)

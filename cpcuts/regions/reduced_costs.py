@@ -7,8 +7,8 @@ import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.regions.frames import over_frames
-from cpcuts.regions.ground import Ground
 from cpcuts.regions.multiplier_kernels import LANES, MultiplierSums, Singles
+from cpcuts.regions.packed_grid import PackedGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class MultiplierTable:
     steps: Ints  # From the block to the place that each entry is for.
 
     @classmethod
-    def zeros(cls, grid: Ground, starts: Ints) -> Self:
+    def zeros(cls, grid: PackedGrid, starts: Ints) -> Self:
         patches = [
             np.arange(1 - rows, rows)[:, None] * grid.stride + np.arange(1 - columns, columns)
             for rows, columns in grid.frames
@@ -57,7 +57,11 @@ class ReducedCosts:
 
     @classmethod
     def of(
-        cls, grid: Ground, sums: MultiplierSums, on_limits: Floats, table: MultiplierTable | None
+        cls,
+        grid: PackedGrid,
+        sums: MultiplierSums,
+        on_limits: Floats,
+        table: MultiplierTable | None,
     ) -> Self:
         """From the sums of the blocks' multipliers, and the multipliers on the limits."""
         scale = grid.value_scale
@@ -73,13 +77,13 @@ class ReducedCosts:
         return cls(bound, of_labels, of_frames, sums.least_costs, table, scale)
 
     @classmethod
-    def without_multipliers(cls, grid: Ground) -> Self:
+    def without_multipliers(cls, grid: PackedGrid) -> Self:
         """The bound is then that of every block choosing freely."""
         nothing = np.zeros(grid.values.shape)
         sums = MultiplierSums(nothing, nothing[0], nothing)
         return cls.of(grid, sums, np.zeros(len(grid.rhs)), None)
 
-    def bound_beyond(self, threshold: float, grid: Ground) -> float:
+    def bound_beyond(self, threshold: float, grid: PackedGrid) -> float:
         """The most that labels can be worth if they make a choice of a greater reduced cost."""
         of_remnants = self.of_labels[:, grid.depth > 0]
         beyond = (each[each > threshold] for each in (self.of_frames, of_remnants))

@@ -12,11 +12,11 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.jit import hot_kernel, subroutine
 from cpcuts.regions.frames import over_holders
-from cpcuts.regions.ground import EMPTY, Ground, split_by
+from cpcuts.regions.packed_grid import EMPTY, PackedGrid, split_by
 from cpcuts.regions.reduced_costs import ReducedCosts
 
 
-def round_to_labels(grid: Ground, costs: ReducedCosts) -> Ints:
+def round_to_labels(grid: PackedGrid, costs: ReducedCosts) -> Ints:
     """Labels by place. Blocks stay narrow only if no label fits everywhere."""
     areas, labels = grid.frames.prod(axis=1), np.full(grid.size, EMPTY)
     steps = [np.resize(grid.frame_steps(label), areas.max()) for label in range(len(areas))]
@@ -48,7 +48,7 @@ def round_to_labels(grid: Ground, costs: ReducedCosts) -> Ints:
     return _with_remnants(grid, labels, costs)
 
 
-def _repaired(grid: Ground, labels: Ints, label: int, costs: ReducedCosts) -> Ints:
+def _repaired(grid: PackedGrid, labels: Ints, label: int, costs: ReducedCosts) -> Ints:
     """Cover narrow blocks with frames of one label. Its area only grows, so this ends."""
     labels, steps = labels.copy(), grid.frame_steps(label)
     while True:
@@ -64,7 +64,7 @@ def _repaired(grid: Ground, labels: Ints, label: int, costs: ReducedCosts) -> In
                 waiting.difference_update(frame.tolist())
 
 
-def _with_remnants(grid: Ground, labels: Ints, costs: ReducedCosts) -> Ints:
+def _with_remnants(grid: PackedGrid, labels: Ints, costs: ReducedCosts) -> Ints:
     """From framed ground outwards, each remnant takes the best label of an inner neighbour."""
     remnants = np.flatnonzero(grid.depth > 0)
     every = np.arange(len(grid.frames))[:, None, None]

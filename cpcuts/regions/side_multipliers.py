@@ -4,15 +4,15 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from cpcuts.base.arrays import Floats
-from cpcuts.regions.ground import Ground
 from cpcuts.regions.multiplier_kernels import Singles
+from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import LagrangianParameters
 
 
 class LimitMultipliers:
     """One multiplier a limit, moved by projected Newton steps within a trust radius."""
 
-    def __init__(self, grid: Ground, parameters: LagrangianParameters) -> None:
+    def __init__(self, grid: PackedGrid, parameters: LagrangianParameters) -> None:
         self._parameters = parameters
         self._weights, self._rhs = grid.weights.astype(np.float32), grid.rhs
         self.multipliers, self._last_step = np.zeros((2, len(grid.rhs)))
@@ -43,7 +43,7 @@ class LimitMultipliers:
 class RemnantMultipliers:
     """One for each remnant and label, on taking a label that no inner neighbour has."""
 
-    def __init__(self, grid: Ground, parameters: LagrangianParameters) -> None:
+    def __init__(self, grid: PackedGrid, parameters: LagrangianParameters) -> None:
         self._parameters = parameters
         remnants = np.flatnonzero(grid.depth > 0)
         beside, inner = grid.inner_neighbours(remnants)

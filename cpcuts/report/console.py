@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cpcuts.report.addition import Addition
-from cpcuts.report.text import ABSENT, figure, printable
+from cpcuts.report.text import ABSENT, format_number, printable
 
 Format = Callable[[Any], str]
 
@@ -23,7 +23,7 @@ STATUS_STYLES = {
     "infeasible": "bold red",
 }
 
-whole = partial(figure, decimals=0)
+whole = partial(format_number, decimals=0)
 
 
 def new_table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]]) -> Table:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.base.version import VERSION
-from cpcuts.report.text import ABSENT, figure, heading, printable, significant
+from cpcuts.report.text import ABSENT, format_number, heading, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +82,7 @@ def _cells(column: pd.Series) -> list[str]:
         return [ABSENT if pd.isna(cell) else printable(cell) for cell in column]
     amounts = column.astype(float)
     if amounts.abs().max() >= 1e4 or (amounts.dropna() % 1 == 0).all():
-        return [figure(amount, 0) for amount in amounts]
+        return [format_number(amount, 0) for amount in amounts]
     if amounts.abs().max() >= 100:
-        return [figure(amount, 1) for amount in amounts]
+        return [format_number(amount, 1) for amount in amounts]
     return [significant(amount) for amount in amounts]

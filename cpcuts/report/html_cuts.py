@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpcuts.base.arrays import Ints
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.io.blockmodel.placing import describe
+from cpcuts.io.blockmodel.placing import describe_grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline
 from cpcuts.report.html import Section, write_page
@@ -17,7 +17,7 @@ from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.remarks import value_notes
 from cpcuts.report.tables import ACCOUNTS
-from cpcuts.report.text import counted, figure, heading, percent, scope
+from cpcuts.report.text import counted, describe_benches, format_number, heading, percent
 from cpcuts.report.theme import destination_colours, period_colours
 
 _STATUS_WORDS = {"optimal": "proven optimal", "feasible": "valid"}
@@ -40,7 +40,7 @@ def write_report(
         table = pd.DataFrame(summary["destinations"])
         sections.append(Section("By destination", "Remnants are included.", table=table))
     sections += [bench_section(summary, accounts), input_section(checked.model), _settings(checked)]
-    title = f"{checked.model.title}, {scope([bench.bench for bench in checked.benches])}"
+    title = f"{checked.model.title}, {describe_benches([bench.bench for bench in checked.benches])}"
     plan = plan_data(checked, cuts, _layers(checked, period, destination), outlines)
     lead = _lead(checked, summary, accounts)
     write_page(path, title, sections, lead, plan, warnings=summary["warnings"])
@@ -62,17 +62,18 @@ def _layers(checked: CheckedCuts, period: Ints | None, destination: Ints | None)
 
 
 def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str, ...]) -> Section:
-    facts = {} if summary.get("npv") is None else {"NPV": figure(summary["npv"], 0)}
+    facts = {} if summary.get("npv") is None else {"NPV": format_number(summary["npv"], 0)}
     facts |= {
-        "Cuts": figure(summary["cuts"], 0),
-        "Tonnes": figure(summary["tonnes"], 0),
+        "Cuts": format_number(summary["cuts"], 0),
+        "Tonnes": format_number(summary["tonnes"], 0),
         "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
     }
     for name in accounts:
         if summary[name] is not None:
-            facts[heading(name) + " (t)" * (name != "value")] = figure(summary[name], 0)
+            facts[heading(name) + " (t)" * (name != "value")] = format_number(summary[name], 0)
     verdict = _STATUS_WORDS.get(checked.status, "not complete and valid")
-    text = f"The cuts are {verdict}: {checked.settings.objective.name} {figure(checked.objective)}"
+    score = f"{checked.settings.objective.name} {format_number(checked.objective)}"
+    text = f"The cuts are {verdict}: {score}"
     if checked.bound is not None and checked.status != "optimal":
         text += f", at most {percent(checked.gap, 2)} from the best possible"
     text += "."
@@ -80,7 +81,9 @@ def _lead(checked: CheckedCuts, summary: Mapping[str, Any], accounts: tuple[str,
         text += " Value, dilution and ore loss leave out the remnants."
     notes = [f"Rule {rule} is broken {counted(n, 'time')}." for rule, n in checked.broken.items()]
     if checked.unfinished:
-        notes.append(f"The run was stopped with {scope(checked.unfinished)} not yet cut.")
+        notes.append(
+            f"The run was stopped with {describe_benches(checked.unfinished)} not yet cut."
+        )
     return Section("", text, facts, [*notes, *(value_notes(checked) if accounts else ())])
 
 
@@ -95,7 +98,7 @@ def bench_section(
 
 def input_section(model: BlockModel) -> Section:
     roles = ", ".join(f"{column} = {role}" for column, role in model.roles.items())
-    text = f"{counted(len(model), 'block')} of {describe(model.grid)}."
+    text = f"{counted(len(model), 'block')} of {describe_grid(model.grid)}."
     return Section("Input", f"{text} Columns: {roles}." if roles else text, notes=model.notes)
 
 

@@ -68,7 +68,7 @@ def _lines(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
         {
             "rings": [to_cells(ring).round(3).tolist() for part in outline.parts for ring in part],
             "label": to_cells(outline.inside).round(3).tolist(),
-            "room": round(outline.room, _DECIMALS),
+            "room": round(outline.clearance, _DECIMALS),
         }
         for outline in outlines
     ]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import require, suggestion
 from cpcuts.report.grouping import Grouping
-from cpcuts.report.theme import CATEGORIES, FAINT, destination_colours, plain
+from cpcuts.report.theme import CATEGORIES, FAINT, as_label, destination_colours
 
 _GRADES = LinearSegmentedColormap.from_list(
     "grade", ["#f7f6ee", "#fbe7a8", "#f8bd6b", "#ef8354", "#d1495b", "#9a3472"]
@@ -90,7 +90,7 @@ def draw_key(axes: Axes, layer: Layer, extras: Sequence[Any] = (), columns: int 
     axes.set_axis_off()
     if layer.names:
         swatches = [
-            Patch(facecolor=layer.colours(code), label=plain(name, 18))
+            Patch(facecolor=layer.colours(code), label=as_label(name, 18))
             for code, name in enumerate(layer.names)
         ]
         axes.legend(

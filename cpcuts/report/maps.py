@@ -20,8 +20,8 @@ from cpcuts.mine.model import BlockModel
 from cpcuts.report.grouping import Grouping
 from cpcuts.report.layers import Layer, draw_key, layer_named, standard_layers
 from cpcuts.report.tables import ACCOUNTS, block_account, totals
-from cpcuts.report.text import counted, figure, percent, scope
-from cpcuts.report.theme import INK, MUTED, new_figure, plain, style
+from cpcuts.report.text import counted, describe_benches, format_number, percent
+from cpcuts.report.theme import INK, MUTED, as_label, new_figure, style
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,6 @@ class MapLayout:
 
 
 MAP_LAYOUT = MapLayout()
-MOST_BENCHES = MAP_LAYOUT.most_benches
 # A block's corners, anticlockwise, and the neighbour beyond the side that starts at each.
 _CORNERS = np.array([(-0.5, -0.5, 0), (0.5, -0.5, 0), (0.5, 0.5, 0), (-0.5, 0.5, 0)])
 _NEIGHBOURS = np.array([(0, -1, 0), (1, 0, 0), (0, 1, 0), (-1, 0, 0)])
@@ -55,7 +54,7 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
     shown = benches_to_show(checked, benches)
     rows = np.concatenate([checked.model.benches[bench] for bench in shown])
     layers = list(standard_layers(checked, rows).values())
-    titles = [plain(layer.title, 40) for layer in layers]
+    titles = [as_label(layer.title, 40) for layer in layers]
     picture, panels, keys = bench_page(checked.model, shown, titles, len(checked.benches) > 1)
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
@@ -158,7 +157,7 @@ def _number_cuts(axes: Axes, checked: CheckedCuts, rows: Ints) -> None:
         off_centre = np.hypot(*(points - points.mean(axis=0)).T)
         x, y = points[np.lexsort((off_centre, np.isin(blocks, marked)))[0]]
         size = 9 if len(cuts) <= 15 else 7
-        name = plain(checked.names[cut], 8)
+        name = as_label(checked.names[cut], 8)
         axes.text(x, y, name, ha="center", va="center_baseline", size=size, weight="bold")
 
 
@@ -207,7 +206,7 @@ def aspect_of(extent: Floats) -> float:
     return float(np.clip(height / width, 0.4, 1.35))
 
 
-def page(aspects: list[float], columns: int) -> tuple[Figure, list[list[Axes]], list[Axes]]:
+def plan_page(aspects: list[float], columns: int) -> tuple[Figure, list[list[Axes]], list[Axes]]:
     """A figure with a row of panels for each aspect, and a strip for a key under each column."""
     layout = MAP_LAYOUT
     panel = layout.panel * {1: 1.8, 2: 1.3}.get(columns, 1)
@@ -232,7 +231,7 @@ def bench_page(
 ) -> tuple[Figure, list[list[Axes]], list[Axes]]:
     """A `page` with a row for each bench and a column for each title, all at one scale."""
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in benches]))
-    picture, panels, keys = page([aspect_of(extent)] * len(benches), len(titles))
+    picture, panels, keys = plan_page([aspect_of(extent)] * len(benches), len(titles))
     for bench, row in zip(benches, panels, strict=True):
         for axes, title in zip(row, titles, strict=True):
             axes.update_datalim(extent)
@@ -245,18 +244,18 @@ def bench_page(
 
 def _write_title(picture: Figure, checked: CheckedCuts, shown: int) -> None:
     figures, count = totals(checked), len(checked.benches)
-    where = scope([result.bench for result in checked.benches])
+    where = describe_benches([result.bench for result in checked.benches])
     where = where if shown == count else f"{where}, of which {shown} shown"
     facts = [counted(figures["cuts"], "cut"), "breaks rules" if checked.broken else checked.status]
     if checked.gap:
         facts.append(f"gap {percent(checked.gap, 2)}")
     for name, unit in zip(ACCOUNTS, ("", " t", " t"), strict=True):
         if figures[name] is not None:
-            facts.append(f"{name.replace('_', ' ')} {figure(figures[name], 0)}{unit}")
-    write_head(picture, f"{plain(checked.model.title, 60)}, {where}", facts)
+            facts.append(f"{name.replace('_', ' ')} {format_number(figures[name], 0)}{unit}")
+    write_title(picture, f"{as_label(checked.model.title, 60)}, {where}", facts)
 
 
-def write_head(picture: Figure, title: str, facts: Sequence[str]) -> None:
+def write_title(picture: Figure, title: str, facts: Sequence[str]) -> None:
     """The title of a `page`, and a line of figures under it."""
     width, height = picture.get_size_inches()
     left = MAP_LAYOUT.left / width

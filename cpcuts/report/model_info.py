@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.io.blockmodel.placing import describe
+from cpcuts.io.blockmodel.placing import describe_grid
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.console import Format, new_table, print_notes, print_table, whole
@@ -16,7 +16,9 @@ def print_model(console: Console, model: BlockModel) -> None:
     console.print(printable(f"{_title(model)}, {benches['tonnes'].sum():,.0f} t"), style="bold")
     extent = " x ".join(map(str, np.ptp(model.cells, axis=0) + 1))
     origin = ", ".join(f"{value:.12g}" for value in model.grid.origin)
-    lines = [f"Grid: {extent} blocks of {describe(model.grid)}; the first centre is ({origin})"]
+    lines = [
+        f"Grid: {extent} blocks of {describe_grid(model.grid)}; the first centre is ({origin})"
+    ]
     lines += _destinations(model)
     if model.precedence_file:
         lines.append(f"Precedence: {model.precedence_file}")

@@ -14,13 +14,13 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.base.streams import PatientConsole
-from cpcuts.report.text import figure, percent, printable
+from cpcuts.base.streams import TolerantConsole
+from cpcuts.report.text import format_number, percent, printable
 
 
 def shown_if_slow() -> AbstractContextManager[Listener]:
     """For calls from Python, which stay silent unless they take more than a few seconds."""
-    console = PatientConsole(file=sys.stderr, force_jupyter=False, markup=False, highlight=False)
+    console = TolerantConsole(file=sys.stderr, force_jupyter=False, markup=False, highlight=False)
     return as_lines(console, "Starting", pause=5.0)
 
 
@@ -31,7 +31,7 @@ def describe(progress: Progress) -> str:
     if progress.blocks:
         parts.append(f"{progress.blocks_done:,} of {progress.blocks:,} blocks")
     if progress.objective is not None:
-        parts.append(f"best {figure(progress.objective)}")
+        parts.append(f"best {format_number(progress.objective)}")
     if progress.objective and progress.bound is not None:
         gap = max(0.0, progress.bound - progress.objective) / abs(progress.objective)
         parts.append(f"gap {percent(gap, 2)}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import Message
 from cpcuts.report.tables import block_account
-from cpcuts.report.text import figure, percent
+from cpcuts.report.text import format_number, percent
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,6 @@ def value_notes(checked: CheckedCuts, limits: RemarkThresholds = THRESHOLDS) -> 
         return ()
     return (
         f"These cuts are made for similarity, and mix ore with waste: they are worth "
-        f"{figure(lost, 0)} less than if each block went to its best destination. To keep as much "
-        + Message("of that as cuts can, add {--objective:value}."),
+        f"{format_number(lost, 0)} less than if each block went to its best destination. To keep "
+        + Message("as much of that as cuts can, add {--objective:value}."),
     )

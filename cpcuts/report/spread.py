@@ -17,7 +17,7 @@ from cpcuts.report.addition import Addition
 from cpcuts.report.console import new_table, whole
 from cpcuts.report.html import Section
 from cpcuts.report.tables import grade_column
-from cpcuts.report.text import counted, figure, heading, percent, printable, significant
+from cpcuts.report.text import counted, format_number, heading, percent, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -171,7 +171,7 @@ def _terminal(summary: dict[str, Any], total: str) -> list[RenderableType]:
 
 def _facts(summary: dict[str, Any], total: str) -> dict[str, str]:
     return {
-        f"{_name(total)} {level.upper()}": figure(amount, 0)
+        f"{_name(total)} {level.upper()}": format_number(amount, 0)
         for level, amount in (summary[total] or {}).items()
         if level != "mean"
     }

@@ -13,10 +13,10 @@ from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import cut_shapes
 from cpcuts.mine.spread import Spread, chance_of_ore, percentiles
 from cpcuts.report.layers import Layer, draw_key
-from cpcuts.report.maps import MAP_LAYOUT, bench_page, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, write_title
 from cpcuts.report.plan import draw_blocks, draw_lines, label_shapes
-from cpcuts.report.text import percent, scope
-from cpcuts.report.theme import ACCENT, INK, new_figure, plain, style
+from cpcuts.report.text import describe_benches, percent
+from cpcuts.report.theme import ACCENT, INK, as_label, new_figure, style
 
 # Low chances must catch the eye, so certainty is pale.
 _DOUBT = LinearSegmentedColormap.from_list(
@@ -59,8 +59,10 @@ def plot_chance(
         label_shapes(row[1], shapes, [str(number) for number in cuts])
     for axes, layer in zip(keys, layers, strict=True):
         draw_key(axes, layer)
-    where = scope(list(doubt)) + f", the {len(shown)} most in doubt" * (len(shown) < len(doubt))
-    write_head(picture, f"{plain(model.title, 60)}, {where}", facts)
+    where = describe_benches(list(doubt)) + f", the {len(shown)} most in doubt" * (
+        len(shown) < len(doubt)
+    )
+    write_title(picture, f"{as_label(model.title, 60)}, {where}", facts)
     return picture
 
 
@@ -69,7 +71,7 @@ def plot_periods(spread: Spread, most_elements: int = 2) -> Figure:
     """The NPV as it builds up, and the grades fed to the plants, each as a band."""
     bands = {} if spread.values is None else {"NPV so far": spread.values.cumsum(axis=0)}
     for element, grade in list(spread.grades.items())[:most_elements]:
-        bands[f"{plain(element, 30)} fed to plants"] = grade
+        bands[f"{as_label(element, 30)} fed to plants"] = grade
     picture = new_figure(5 * len(bands), 3.4)
     panels = picture.subplots(1, len(bands), squeeze=False)[0]
     for axes, (title, outcomes) in zip(panels, bands.items(), strict=True):

@@ -25,7 +25,15 @@ from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.remarks import value_notes
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import ACCOUNTS, cut_table, grade_column
-from cpcuts.report.text import counted, figure, heading, percent, printable, scope, significant
+from cpcuts.report.text import (
+    counted,
+    describe_benches,
+    format_number,
+    heading,
+    percent,
+    printable,
+    significant,
+)
 
 
 @dataclass(frozen=True)
@@ -75,11 +83,11 @@ def print_details(console: Console, checked: CheckedCuts, summary: Mapping[str, 
 
 def headline(checked: CheckedCuts) -> Text:
     """Two lines: what was cut, and how well."""
-    where = scope([result.bench for result in checked.benches])
+    where = describe_benches([result.bench for result in checked.benches])
     cuts = int((~checked.ledger.remnant).sum())
-    facts = [f"{checked.settings.objective.name} {figure(checked.objective)}"]
+    facts = [f"{checked.settings.objective.name} {format_number(checked.objective)}"]
     if checked.bound is not None:
-        facts += [f"bound {figure(checked.bound)}", f"gap {percent(checked.gap, 2)}"]
+        facts += [f"bound {format_number(checked.bound)}", f"gap {percent(checked.gap, 2)}"]
     if checked.seconds:
         facts.append(format_duration(checked.seconds))
     return Text.assemble(
@@ -134,9 +142,12 @@ def _accounts(summary: Mapping[str, Any]) -> Table:
         for name, label in labels.items()
         if summary[name] is not None
     ]
-    columns: dict[str, tuple[str, Format]] = {"label": ("", str), "cuts": ("In cuts", figure)}
+    columns: dict[str, tuple[str, Format]] = {
+        "label": ("", str),
+        "cuts": ("In cuts", format_number),
+    }
     if summary["remnant_blocks"]:
-        columns["all"] = ("With remnants", figure)
+        columns["all"] = ("With remnants", format_number)
     return new_table(pd.DataFrame(records, columns=["label", "cuts", "all"]), columns)
 
 
@@ -169,9 +180,9 @@ def _closing_lines(summary: Mapping[str, Any]) -> list[str]:
     lines = [
         f"Remnants: {counted(summary['remnant_blocks'], 'block')} "
         f"({percent(summary['remnant_share'])}), {whole(summary['remnant_tonnes'])} t",
-        f"Scores: silhouette {figure(summary['silhouette'])}, "
-        f"Calinski-Harabasz {figure(summary['calinski_harabasz'])}, "
-        f"Davies-Bouldin {figure(summary['davies_bouldin'])}",
+        f"Scores: silhouette {format_number(summary['silhouette'])}, "
+        f"Calinski-Harabasz {format_number(summary['calinski_harabasz'])}, "
+        f"Davies-Bouldin {format_number(summary['davies_bouldin'])}",
     ]
     if summary["score_sample_blocks"]:
         lines[-1] += f" (sampled: {whole(summary['score_sample_blocks'])} blocks a bench)"

@@ -19,7 +19,7 @@ def heading(name: object) -> str:
     return text[:1].upper() + text[1:]
 
 
-def figure(amount: float | None, decimals: int = 2) -> str:
+def format_number(amount: float | None, decimals: int = 2) -> str:
     if amount is None or math.isnan(amount):
         return ABSENT
     return f"{amount:z,.{decimals}f}"
@@ -28,8 +28,8 @@ def figure(amount: float | None, decimals: int = 2) -> str:
 def significant(amount: float | None) -> str:
     """Three digits or so, for grades, which may be per cent or parts per million."""
     if not amount or not math.isfinite(amount):
-        return figure(amount, 0)
-    return figure(amount, min(max(2 - math.floor(math.log10(abs(amount))), 0), 8))
+        return format_number(amount, 0)
+    return format_number(amount, min(max(2 - math.floor(math.log10(abs(amount))), 0), 8))
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
@@ -42,6 +42,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def scope(benches: Sequence[int]) -> str:
+def describe_benches(benches: Sequence[int]) -> str:
     """`bench 15`, or `24 benches`."""
     return f"bench {benches[0]}" if len(benches) == 1 else counted(len(benches), "bench")

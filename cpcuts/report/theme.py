@@ -88,7 +88,7 @@ def png(figure: Figure) -> bytes:
     return _IMAGES[figure]
 
 
-def plain(text: object, longest: int = 200) -> str:
+def as_label(text: object, longest: int = 200) -> str:
     """Users' text as a label: never mathematics, and never hidden from a legend."""
     label = printable(text)
     label = label if len(label) <= longest else label[: longest - 1] + "…"

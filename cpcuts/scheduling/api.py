@@ -12,8 +12,6 @@ from cpcuts.scheduling.result import Schedule
 if TYPE_CHECKING:
     from cpcuts.api.keywords import ScheduleKeywords
 
-__all__ = ["Schedule", "schedule"]
-
 
 @public(SCHEDULE_OPTIONS)
 def schedule(

@@ -4,9 +4,7 @@ import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-
-# Flows are integers. The values' sizes add up to this, so rounding moves about 1e-15 of them.
-_TOTAL_FLOW = 2**50
+from cpcuts.base.tolerances import CLOSURE_SCALE
 
 
 class PitFinder:
@@ -51,8 +49,8 @@ def _maximum_closure(values: Floats, block: Ints, needed: Ints) -> Bools:
     source, sink, nodes = count, count + 1, np.arange(count)
     if not (values > 0).any():
         return np.zeros(count, dtype=bool)
-    scaled = np.rint(values * (_TOTAL_FLOW / np.abs(values).sum())).astype(np.int64)
-    flow.add_arcs_with_capacity(block, needed, np.full(len(block), 2 * _TOTAL_FLOW))
+    scaled = np.rint(values * (CLOSURE_SCALE / np.abs(values).sum())).astype(np.int64)
+    flow.add_arcs_with_capacity(block, needed, np.full(len(block), 2 * CLOSURE_SCALE))
     flow.add_arcs_with_capacity(np.full(count, source), nodes, scaled.clip(min=0))
     flow.add_arcs_with_capacity(nodes, np.full(count, sink), (-scaled).clip(min=0))
     if (status := flow.solve(source, sink)) != SimpleMaxFlow.OPTIMAL:

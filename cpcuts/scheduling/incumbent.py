@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Bools, Ints
-from cpcuts.base.kept import KeptPlan
+from cpcuts.base.checkpoint import PlanCheckpoint
 from cpcuts.cuts.problem import REMNANT
 from cpcuts.cuts.result import CheckedCuts, InvalidResultError
 from cpcuts.cuts.settings import Settings
@@ -71,7 +71,7 @@ class Incumbent:
         asked = {name: part for name, part in vars(self._problem).items() if name in _FINGERPRINTED}
         cuts = given and (given.model.cells, given.cut_of_row)
         rules = request.settings.rules
-        self._kept = KeptPlan(checkpoint, mine, asked, rules, request.options, cuts)
+        self._kept = PlanCheckpoint(checkpoint, mine, asked, rules, request.options, cuts)
 
     def candidate(self, rows: Ints, cuts: CheckedCuts, cutting: Cutting) -> Candidate:
         pit, processing = self._problem.subset(rows), self.request.options.processing

@@ -11,7 +11,7 @@ import pandas as pd
 from cpcuts.api.base_result import RunFiles
 from cpcuts.api.check import Cuts, read_cuts, recorded_options, recorded_plan
 from cpcuts.api.job import Job
-from cpcuts.api.load import Source, open_source, settle, telling_of
+from cpcuts.api.load import Source, open_source, resolve_settings, with_ignored_options
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn
@@ -69,12 +69,12 @@ class ScheduleJob(Job[Schedule]):
         if cuts is None:
             cuts = _section(project).get("cuts")
         recorded = {} if cuts is None else recorded_options(cuts, others)
-        project, settings = settle(project, others, {"mode": "anneal", **recorded})
+        project, settings = resolve_settings(project, others, {"mode": "anneal", **recorded})
         if cuts is not None:
             idle = [name for name in _ONLY_FOR_CUTTING if others.get(name) is not None]
             reason = "{flag} has no effect on given {--cuts}."
             reasons = {name: Message(reason, flag=Flag(name)) for name in idle}
-            project = telling_of(project, reasons, idle)
+            project = with_ignored_options(project, reasons, idle)
         job = cls.of(project, replace(settings, benches=()), problem, own)
         if cuts is None:
             fault = (
@@ -115,7 +115,7 @@ class ScheduleJob(Job[Schedule]):
         else:
             inputs = (_problem_file(project, problem or section.get("problem")),)
             read = read_problem(inputs[0], model, slopes.arcs)
-        foreign = model.instance is not None and not slopes.is_minelibs and bool(inputs)
+        foreign = model.instance is not None and not slopes.from_minelib and bool(inputs)
         read = replace(
             read.sinking_at_most(options.max_benches),
             mine_everything=options.mine_everything,

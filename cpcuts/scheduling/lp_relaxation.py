@@ -66,7 +66,7 @@ def toposort(units: Units, relaxation: LpSolution, blending: bool = False) -> Un
     """
     periods, weight = units.problem.periods, _weights(units)
     lateness = (1 - relaxation.mined_by).sum(axis=1).round(9)
-    queue = units.top_down[np.argsort(lateness[units.top_down], kind="stable")]
+    queue = units.topological_order[np.argsort(lateness[units.topological_order], kind="stable")]
     period = np.full(len(units), periods)
     destination = units.open_values.argmax(axis=1)
     loads = np.zeros((periods, units.usage.shape[2]))
@@ -164,8 +164,8 @@ class _Master:
         relief = violation.ravel(), -self._extent.ravel()
         builder.constrain("aggregated", used, relief, upper=self.rhs.ravel())
         answer = solve_relaxation(builder.build(), Budget())
-        assert answer.point is not None and answer.prices is not None
+        assert answer.point is not None and answer.duals is not None
         penalties = penalty * answer.point[violation].sum(axis=1)
         reached = answer.point[shares] @ sums[:, 0] - penalties
-        multipliers = answer.prices[len(shares) :].reshape(self.rhs.shape).clip(min=0)
+        multipliers = answer.duals[len(shares) :].reshape(self.rhs.shape).clip(min=0)
         return answer.point[shares], multipliers, reached

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import InputError, Message, require
-from cpcuts.mine.cones import cycles
+from cpcuts.mine.cones import strong_components
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.scheduling.closure import ultimate_pit
 from cpcuts.scheduling.incumbent import Request
@@ -117,7 +117,7 @@ def _refuse_crossed_phases(problem: ScheduleProblem) -> None:
     if (phases := problem.phases) is None:
         return
     order, blocks = PrecedenceGraph.of(problem), len(problem.model)
-    cycle = cycles(order.arcs, order.nodes)
+    cycle = strong_components(order.arcs, order.nodes)
     tied = np.isin(cycle[:blocks], cycle[blocks:]) & (phases.of_row >= 0)
     if tied.any():
         first, last = (phases.names[end(phases.of_row[tied])] for end in (np.min, np.max))

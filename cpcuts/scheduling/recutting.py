@@ -10,12 +10,12 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.threads import sharing_time
+from cpcuts.base.threads import run_on_threads
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT, Problem, renumbered
-from cpcuts.cuts.result import CheckedCuts, check_labels, parting_remnants
+from cpcuts.cuts.result import CheckedCuts, check_labels, split_remnants_by_zone
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Objective
 from cpcuts.mine.model import BlockModel
@@ -56,9 +56,9 @@ class Recutter:
             if work.expired() or not len(placed):
                 return own
             search = LocalSearch(bench.subset(placed), self.settings.search, work.share(share))
-            search.best.graft(BenchLayout.of(search.graph, own[placed]))
+            search.best.crossover(BenchLayout.of(search.graph, own[placed]))
             search.anneal_windows(work)
-            if not search.best.layout.remnants and not search.best.layout.missing:
+            if not search.best.layout.remnants and not search.best.layout.missing_cuts:
                 own[placed] = search.best.layout.labels
             return own
 
@@ -66,7 +66,7 @@ class Recutter:
 
     def checked(self, labels: Ints) -> CheckedCuts:
         """The checker's verdict, with remnants that touch grouped only within a zone."""
-        return parting_remnants(check_labels(self.model, self.settings, labels), self.zone)
+        return split_remnants_by_zone(check_labels(self.model, self.settings, labels), self.zone)
 
     def _by_bench(self, cut: Callable[..., Ints], labels: Ints, budget: Budget) -> Ints:
         model, zone, labels = self.model, self.zone, labels.copy()
@@ -78,5 +78,5 @@ class Recutter:
             zoned = replace(bench, zone=within, objective=Objective())
             labels[bench.rows] = cut(zoned, renumbered(labels[bench.rows]), work)
 
-        sharing_time(work_on, [len(bench) for bench in benches], budget)
+        run_on_threads(work_on, [len(bench) for bench in benches], budget)
         return labels

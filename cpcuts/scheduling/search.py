@@ -18,7 +18,7 @@ from cpcuts.base.status import is_proven
 from cpcuts.errors import InfeasibleError
 from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.program import Size
-from cpcuts.milp.search import improve, relax_and_fix
+from cpcuts.milp.search import fix_and_optimise, relax_and_fix
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
 from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
 from cpcuts.scheduling.formulation import Formulation
@@ -134,7 +134,9 @@ class ScheduleSearch:
                 return
             windows, solver = partial(self._kept_windows, width), self.options.back_end
             each = max(tuning.min_window_seconds, tuning.window_share * budget.remaining())
-            self._point = improve(program, self._point, windows, solver, budget, seconds_each=each)
+            self._point = fix_and_optimise(
+                program, self._point, windows, solver, budget, seconds_each=each
+            )
 
     def _kept_windows(self, width: int, point: Floats) -> Iterator[Bools]:
         """`improve` keeps `point` up to date."""

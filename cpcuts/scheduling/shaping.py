@@ -18,7 +18,7 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.tolerances import ROW_TOLERANCE
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.scheduling.annealing.annealer import (
@@ -159,7 +159,10 @@ class Shaper:
         movable, zone = np.zeros(len(blocks.values), dtype=bool), np.zeros(len(model), np.int64)
         for bench in model.benches:
             problem = Problem.of_bench(model, bench, settings)
-            movable[problem.rows[placeable(problem)]], zone[problem.rows] = True, problem.zone
+            movable[problem.rows[placeable_blocks(problem)]], zone[problem.rows] = (
+                True,
+                problem.zone,
+            )
         movable &= ~blocks.in_cycle[blocks.unit_of_parcel]
         routes, exponent = _routes(blocks, request.options.processing), parameters.penalty_exponent
         self._geometry = geometry_of(model, self._rules, movable, zone, routes, exponent)

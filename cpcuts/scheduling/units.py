@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import ROW_TOLERANCE
-from cpcuts.mine.cones import cycles, top_down, transitive_reduction
+from cpcuts.mine.cones import strong_components, topological_order, transitive_reduction
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.precedence import NO_PATH, LaggedArcs, PrecedenceGraph, longest_paths
@@ -50,7 +50,7 @@ class Units:
         milestones = np.arange(order.nodes - rows)
         cut_of_node = np.append(cut_of_row, cut_of_row.max() + 1 + milestones)
         between_cuts = cut_arcs(order.arcs, cut_of_node)
-        unit_of_cut = cycles(between_cuts, int(cut_of_node.max()) + 1)
+        unit_of_cut = strong_components(between_cuts, int(cut_of_node.max()) + 1)
         unit_of_node = unit_of_cut[cut_of_node]
         kinds = np.append(routing_kinds(problem, processing), 0 * milestones)
         _, first, parcel_of_node = np.unique(
@@ -93,8 +93,8 @@ class Units:
         return transitive_reduction(self.inherited_arcs, len(self))
 
     @cached_property
-    def top_down(self) -> Ints:
-        return top_down(self.inherited_arcs, len(self))
+    def topological_order(self) -> Ints:
+        return topological_order(self.inherited_arcs, len(self))
 
     @cached_property
     def above(self) -> LaggedArcs:
@@ -107,13 +107,13 @@ class Units:
     def earliest(self, floor: Ints | None = None) -> Ints:
         """The first period that the sinking rate leaves each unit, if none is before its floor."""
         floor = np.zeros(len(self), dtype=np.int64) if floor is None else floor
-        return longest_paths(self.above, self.top_down, floor)
+        return longest_paths(self.above, self.topological_order, floor)
 
     @cached_property
     def latest(self) -> Ints:
         """The last period that each unit may have, if those required are to be out in time."""
         periods, floor = self.problem.periods, np.where(self.required, 0, NO_PATH)
-        after = longest_paths(self.below, self.top_down[::-1].copy(), floor)
+        after = longest_paths(self.below, self.topological_order[::-1].copy(), floor)
         return np.where(after < 0, periods, periods - 1 - after)
 
     @cached_property

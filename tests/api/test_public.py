@@ -11,7 +11,7 @@ import pytest
 import cpcuts
 from benchmarks.harness import ROOT
 from cpcuts.api.public import in_keywords
-from cpcuts.io.options import MODEL_OPTIONS
+from cpcuts.errors import Message
 from cpcuts.solving.options import SOLVE_OPTIONS
 from scripts.generate import generated_files
 
@@ -42,23 +42,25 @@ def test_a_misspelt_keyword_gets_the_right_one(name):
 @pytest.mark.parametrize(
     ("message", "wanted"),
     [
-        ("--min-size 9 is above --max-size 5.", "min_size=9 is above max_size=5."),
-        ("Add --mode csp, or --raw to it.", 'Add mode="csp", or raw=True to it.'),
-        ("Give --block-size 10 10 2.5.", "Give block_size=(10, 10, 2.5)."),
-        ("Try --no-connected or --missing -1.", "Try connected=False or missing=-1."),
-        ("--grade names a column.", "`grade` names a column."),
-        ("Add --dump Planta.", 'Add dump="Planta".'),
+        ("{--min-size:9} is above {--max-size:5}.", "min_size=9 is above max_size=5."),
+        ("Add {--mode:csp}, or {--raw} to it.", 'Add mode="csp", or raw=True to it.'),
+        ("Give {--block-size:10 10 2.5}.", "Give block_size=(10, 10, 2.5)."),
+        ("Give {--grid-shape:NX NY NZ}. I said so.", "Give grid_shape=(NX, NY, NZ). I said so."),
+        ("Try {--no-connected} or {--missing:-1}.", "Try connected=False or missing=-1."),
+        ("{--grade} names a column.", "`grade` names a column."),
+        ("Add {--dump:Planta}.", 'Add dump="Planta".'),
         ("Start 'dask worker X --nthreads 1'.", "Start 'dask worker X --nthreads 1'."),
-        ("The file a--b.csv.", "The file a--b.csv."),
+        ("The file a--b.csv, or --seed 3.csv.", "The file a--b.csv, or --seed 3.csv."),
     ],
 )
 def test_flags_become_keywords(message, wanted):
-    assert in_keywords(message, SOLVE_OPTIONS) == wanted
+    assert in_keywords(Message(message), SOLVE_OPTIONS) == wanted
 
 
 def test_an_error_names_keywords():
-    with pytest.raises(cpcuts.InputError, match=r"^min_size=9 is above max_size=5\."):
+    with pytest.raises(cpcuts.InputError, match=r"^min_size=9 is above max_size=5\.") as error:
         cpcuts.solve(min_size=9, max_size=5)
+    assert error.value.options == ("min_size", "max_size")
 
 
 def test_the_generated_files_are_current():
@@ -88,8 +90,3 @@ def test_mypy_accepts_the_docs_and_rejects_wrong_keywords(tmp_path):
     report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     refused = set(re.findall(r"(\w+)\.py:(\d+): error", report))
     assert refused == {("wrong", str(line + 2)) for line in range(len(wrong))}, report
-
-
-def test_a_flag_with_several_placeholders_becomes_a_tuple():
-    message = in_keywords("Give --grid-shape NX NY NZ. I said so.", MODEL_OPTIONS)
-    assert message == "Give grid_shape=(NX, NY, NZ). I said so."

@@ -7,7 +7,7 @@ import pytest
 
 import cpcuts
 from caves import LOOSE
-from cpcuts.base.kept import KeptPlan
+from cpcuts.base.checkpoint import PlanCheckpoint
 from cpcuts.caving.api import CaveJob
 from cpcuts.cli import run
 
@@ -153,7 +153,9 @@ def test_an_impossible_request_exits_with_3_and_says_that_the_cave_is_synthetic(
 
 
 def test_ctrl_c_keeps_the_best_schedule(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(KeptPlan, "offer", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        PlanCheckpoint, "offer", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+    )
     assert run(["cave", str(table), "--out", str(tmp_path / "out"), *FLAGS]) == 130
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["interrupted"]

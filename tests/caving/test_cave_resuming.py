@@ -7,7 +7,7 @@ import pytest
 
 from caves import best_npv, loose, row_of
 from cpcuts.base.budget import Budget
-from cpcuts.base.kept import KeptPlan
+from cpcuts.base.checkpoint import PlanCheckpoint
 from cpcuts.caving.branching import Branching
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
@@ -56,14 +56,14 @@ def test_another_cave_does_not_start_from_it(change, tmp_path):
 
 
 def test_a_kept_schedule_that_breaks_a_limit_is_replaced(tmp_path):
-    KeptPlan(tmp_path, PROBLEM).offer(1e9, point=Branching(PROBLEM).program.upper, anneals=1)
+    PlanCheckpoint(tmp_path, PROBLEM).offer(1e9, point=Branching(PROBLEM).program.upper, anneals=1)
     result = plan_cave(COLUMNS, SETTINGS, checkpoint=tmp_path)
     assert result.schedule.resumed_from is None
     assert with_no_time(PROBLEM, tmp_path).npv == pytest.approx(result.npv)
 
 
 def test_the_same_command_resumes_and_then_drops_the_checkpoint(tmp_path, monkeypatch, capsys):
-    offer = KeptPlan.offer
+    offer = PlanCheckpoint.offer
 
     def keep_and_die(*arguments, **keywords):
         offer(*arguments, **keywords)
@@ -73,7 +73,7 @@ def test_the_same_command_resumes_and_then_drops_the_checkpoint(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     command = ["cave", "cave.csv", "--periods", "3", "--min-capacity", "0"]
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr(KeptPlan, "offer", keep_and_die)
+        patch.setattr(PlanCheckpoint, "offer", keep_and_die)
         run(command)
 
     assert run([*command, "--time-limit", "1h"]) == 0

@@ -9,10 +9,10 @@ from rich.console import Console
 
 import cpcuts
 from cpcuts.base.budget import Budget
-from cpcuts.base.mailbox import Mailbox
 from cpcuts.base.parallel import open_workers
 from cpcuts.base.progress import Progress
-from cpcuts.base.threads import sharing_time
+from cpcuts.base.progress_file import ProgressFile
+from cpcuts.base.threads import run_on_threads
 from cpcuts.cuts import graph
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.exact.parameters import EngineParameters
@@ -53,9 +53,12 @@ def test_large_cuts_with_no_width_and_no_time_are_carved_without_weighing_pairs(
 
 
 def test_progress_gives_the_share_and_the_time_left():
-    progress = Progress("pricing", share=0.25, deadline=time.monotonic() + 3 * 3600 + 30)
+    progress = Progress("column generation", share=0.25, deadline=time.monotonic() + 3 * 3600 + 30)
     assert describe(progress).startswith("pricing 25%, 3 h")
-    assert describe(Progress("pricing", deadline=time.monotonic() - 1)) == "pricing"
+    assert (
+        describe(Progress("column generation", deadline=time.monotonic() - 1))
+        == "column generation"
+    )
 
 
 def test_a_notice_is_printed_at_once_by_both_displays():
@@ -67,29 +70,31 @@ def test_a_notice_is_printed_at_once_by_both_displays():
 
 
 def test_a_workers_progress_reaches_its_parent(tmp_path):
-    assert Mailbox(tmp_path / "none").latest() is None
+    assert ProgressFile(tmp_path / "none").latest() is None
     with open_workers(2) as workers:
-        workers.executor.submit(workers.news, Progress("windows", share=0.5)).result()
-        assert workers.news.latest() == Progress("windows", share=0.5)
+        workers.executor.submit(workers.progress, Progress("windows", share=0.5)).result()
+        assert workers.progress.latest() == Progress("windows", share=0.5)
 
 
 def test_parts_share_the_time_by_their_sizes_and_answer_in_order():
     shares = []
-    left = sharing_time(lambda _, own: own.remaining(), [1, 6, 3], Budget.of(1000), shares.append)
+    left = run_on_threads(lambda _, own: own.remaining(), [1, 6, 3], Budget.of(1000), shares.append)
     assert [round(seconds, -1) for seconds in left] == [1000, 600, 750]
     assert shares[-1] == 1
 
 
 def test_no_stage_starts_in_the_time_that_is_kept_back_for_winding_up():
     mine = random_mine(0, (6, 6, 1), 1.0)
-    assert "pricing" in {progress.stage for progress in heard(mine, time_limit=600)[1]}
+    assert "column generation" in {progress.stage for progress in heard(mine, time_limit=600)[1]}
     slow = CutParameters(engine=EngineParameters(passes_to_wind_up=1e12))
     cuts, news = heard(mine, slow, time_limit=600)
-    assert "pricing" not in {progress.stage for progress in news}
+    assert "column generation" not in {progress.stage for progress in news}
     assert cuts.verdict.valid and cuts.bound > cuts.objective
 
 
 def test_links_that_are_ranked_in_parts_are_each_blocks_heaviest():
     bench = graph.build_graph(problem_of(random_mine(1, (9, 9, 1)), max_size=12))
     heaviest = [sum(sorted(row[row > 0])[-11:]) for row in bench.weights]
-    assert graph.best_links(bench, GraphParameters(weights_per_sort=500)) == pytest.approx(heaviest)
+    assert graph.best_pair_weights(bench, GraphParameters(weights_per_sort=500)) == pytest.approx(
+        heaviest
+    )

@@ -12,7 +12,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.progress import ignore
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.methods import solve_problem
-from cpcuts.cuts.problem import Problem, groups
+from cpcuts.cuts.problem import Problem, blocks_by_cut
 from cpcuts.cuts.regions import ValueRegions, cut_regions
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Search, Settings
@@ -66,7 +66,7 @@ def test_cuts_stay_within_given_regions(options):
     problem = Problem.of_bench(model, 0, settings)
     labels = cut_regions(problem, ore[problem.rows] * 7 - 1, Search(effort=0.1), Budget())
     assert check_labels(model, settings, labels, problem.rows).verdict.valid
-    assert all(np.ptp(ore[problem.rows[cut]] * 1) == 0 for cut in groups(labels))
+    assert all(np.ptp(ore[problem.rows[cut]] * 1) == 0 for cut in blocks_by_cut(labels))
     assert (labels < 0).mean() < 0.07
 
 

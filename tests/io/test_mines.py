@@ -146,12 +146,12 @@ def test_slopes_are_downloaded_when_they_are_needed_and_only_then(mirror, tmp_pa
     cached = tmp_path / "cache" / "minelib" / "kd.prec"
     model = open_project("kd").model
     cpcuts.solve(model, mode="hierarchical", workers=1)
-    assert not find_slopes(model, slope=45).is_minelibs
+    assert not find_slopes(model, slope=45).from_minelib
     assert not cached.exists()
 
     slopes = find_slopes(model)
     assert slopes.arcs.tolist() == [[2, 0]]
-    assert (slopes.file, slopes.is_minelibs, slopes.warnings) == (cached, True, ())
+    assert (slopes.file, slopes.from_minelib, slopes.warnings) == (cached, True, ())
     shutil.rmtree(mirror)
     assert find_slopes(open_project("kd").model).arcs.tolist() == [[2, 0]]
 
@@ -159,7 +159,7 @@ def test_slopes_are_downloaded_when_they_are_needed_and_only_then(mirror, tmp_pa
 def test_slopes_that_cannot_be_had_are_not_passed_off_as_minelib_s(mirror, tmp_path):
     (mirror / "kd.blocks").write_text(KD)
     slopes = find_slopes(open_project("kd").model)
-    assert (slopes.is_minelibs, slopes.origin[:10]) == (False, "45 degrees")
+    assert (slopes.from_minelib, slopes.origin[:10]) == (False, "45 degrees")
     assert re.search(r"not MineLib's problem.*/kd\.prec and put it in instances", *slopes.warnings)
     (tmp_path / "instances").mkdir()
     (tmp_path / "instances" / "kd.prec").write_text(KD_PREC)

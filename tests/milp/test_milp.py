@@ -9,7 +9,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.conflict import find_conflict
 from cpcuts.milp.program import Builder, values_of
-from cpcuts.milp.search import improve, relax_and_fix
+from cpcuts.milp.search import fix_and_optimise, relax_and_fix
 
 every_solver = pytest.mark.parametrize("solver", ["scip", "cp-sat"])
 
@@ -97,7 +97,7 @@ def test_windows_improve_a_staged_start_to_the_optimum(solver):
     program = knapsack(2)
     start = relax_and_fix(program, np.split(np.arange(10), 2), "scip", Budget())
     assert program.accepts(start)
-    point = improve(program, np.zeros(10), lambda _: [np.ones(10, bool)], solver, Budget())
+    point = fix_and_optimise(program, np.zeros(10), lambda _: [np.ones(10, bool)], solver, Budget())
     assert program.objective(point) == pytest.approx(highs_optimum(program))
 
 
@@ -125,4 +125,4 @@ def test_a_first_order_solve_that_is_cut_short_still_has_a_point_and_a_valid_bou
     program = knapsack(0, items=200, rows=40)
     answer = solve_relaxation(program, Budget(), "first-order", iterations=10)
     assert len(answer.point) == 200
-    assert highs_optimum(program.relaxed()) < answer.bound < program.priced_bound()
+    assert highs_optimum(program.relaxed()) < answer.bound < program.lagrangian_bound()

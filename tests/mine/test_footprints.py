@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import shapely
 
-from cpcuts.mine.footprints import shares
+from cpcuts.mine.footprints import area_shares
 from drawings import FAR_GRID, blast, footprints, plain_shares
 
 
 def shares_of(model, shape, bench=0):
-    return shares(model, np.array([shape]), np.array([bench])).toarray()[:, 0]
+    return area_shares(model, np.array([shape]), np.array([bench])).toarray()[:, 0]
 
 
 def test_a_diagonal_through_block_centres_halves_those_blocks():
@@ -33,5 +33,5 @@ def test_any_polygon_on_a_turned_grid_with_gaps(seed):
 def test_rounded_block_corners_give_whole_blocks():
     model = blast((5, 4, 1), FAR_GRID)
     rounded = shapely.transform(footprints(model), lambda points: points.round(6))
-    found = shares(model, rounded, np.zeros(20, int))
+    found = area_shares(model, rounded, np.zeros(20, int))
     assert (found.toarray() == np.eye(20)).all()

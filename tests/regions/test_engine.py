@@ -13,9 +13,9 @@ from cpcuts.base.status import FalseBoundError
 from cpcuts.errors import InputError
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
-from cpcuts.regions.ground import Ground
 from cpcuts.regions.lagrangian import Decomposition
 from cpcuts.regions.model import FrameModel
+from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import (
     LagrangianParameters,
     NeighbourhoodParameters,
@@ -32,7 +32,7 @@ def rounding(problem):
 
 
 def cooled(problem, **parameters):
-    grid = Ground.of(problem)
+    grid = PackedGrid.of(problem)
     with ThreadPoolExecutor(1) as pool:
         dual = Decomposition(grid, pool, LagrangianParameters(**parameters))
         return grid, dual.minimise(dual.schedule(0), Budget(), lambda _: None)
@@ -61,7 +61,7 @@ def test_no_valid_labels_beat_the_lagrangian_bound_less_their_reduced_costs(seed
     reduced = costs.of_labels[rows[valid], grid.places].sum(axis=1)
     assert (worth[valid] <= costs.bound - reduced + rounding(problem)).all()
     for row in np.flatnonzero(valid)[np.argsort(-worth[valid])[:20]]:
-        dearest = costs.of_frames[grid.frames_of(grid.spread(rows[row]))].max(initial=0)
+        dearest = costs.of_frames[grid.frames_of(grid.by_place(rows[row]))].max(initial=0)
         assert worth[row] <= costs.bound - dearest + rounding(problem)
 
 
@@ -71,7 +71,7 @@ def test_the_seeds_hold_every_kind_of_case():
     unlimited = np.array([best_value(replace(problem, limits=())) for problem in problems])
     assert np.isinf(best).any()
     assert (np.isfinite(best) & (best < unlimited)).sum() >= 5
-    assert sum(Ground.of(problem).remnants.any() for problem in problems) >= 10
+    assert sum(PackedGrid.of(problem).remnants.any() for problem in problems) >= 10
     assert sum(problem.zones is not None for problem in problems) >= 5
 
 

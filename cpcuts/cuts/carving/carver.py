@@ -12,7 +12,14 @@ from cpcuts.cuts.carving.limits import CutLimits
 from cpcuts.cuts.carving.patch import Patch, redraw
 from cpcuts.cuts.carving.peeling import Peeler
 from cpcuts.cuts.parameters import CARVING, CarvingParameters
-from cpcuts.cuts.problem import REMNANT, Problem, groups, numbered_after, renumbered, row_ends
+from cpcuts.cuts.problem import (
+    REMNANT,
+    Problem,
+    blocks_by_cut,
+    numbered_after,
+    renumbered,
+    row_ends,
+)
 
 
 def carve(
@@ -61,7 +68,7 @@ class Carver:
     def _peel(self, budget: Budget) -> None:
         problem, cost = self._problem, self._remnant_costs()
         peeler = Peeler(self._limits, self._rng, budget, self._parameters)
-        for region in groups(problem.connected_parts(self._wanted)):
+        for region in blocks_by_cut(problem.connected_parts(self._wanted)):
             cuts = peeler.peel(problem.cells[region], problem.tonnes[region], cost[region])
             self.labels[region] = numbered_after(cuts, self.labels)
 
@@ -77,7 +84,7 @@ class Carver:
     def _merge(self) -> None:
         """Join neighbouring cuts of one destination wherever the rules allow, small ones first."""
         problem, labels = self._problem, renumbered(self.labels)
-        cuts = dict(enumerate(groups(labels)))
+        cuts = dict(enumerate(blocks_by_cut(labels)))
         sent = {number: self._destination(cut) for number, cut in cuts.items()}
         for number in sorted(cuts, key=lambda number: len(cuts[number])):
             beside = problem.ring[cuts[number], ::2]
@@ -102,7 +109,7 @@ class Carver:
 
     def _misplaced(self) -> Bools:
         sent = np.full(len(self.labels), REMNANT)
-        for cut in groups(self.labels):
+        for cut in blocks_by_cut(self.labels):
             sent[cut] = self._destination(cut)
         return np.asarray(sent != self._wanted)
 
@@ -128,12 +135,12 @@ class Carver:
         touched = np.setdiff1d(self.labels[beside[beside >= 0]], REMNANT)
         blocks = np.union1d(free, np.flatnonzero(np.isin(self.labels, touched)))
         problem, old = self._problem.subset(blocks), renumbered(self.labels[blocks])
-        sent = [self._destination(blocks[cut]) for cut in groups(old)]
+        sent = [self._destination(blocks[cut]) for cut in blocks_by_cut(old)]
         of_new_cuts = np.union1d(sent, self._wanted[free]).astype(int).tolist()
         values = self._values[blocks][:, sent + of_new_cuts]
         patch = Patch(problem, old, np.isin(blocks, free), values)
         new = problem.connected_parts(redraw(patch, self._limits, work, budget, self._parameters))
-        for cut in groups(new):
+        for cut in blocks_by_cut(new):
             if not self._fits(blocks[cut]):
                 new[cut] = REMNANT
         if better := self._placed_and_value(blocks, new) > self._placed_and_value(blocks, old):
@@ -152,5 +159,5 @@ class Carver:
         return int(wanted if values[wanted] == values.max() else values.argmax())
 
     def _placed_and_value(self, blocks: Ints, labels: Ints) -> tuple[int, float]:
-        value = sum(self._values[blocks[cut]].sum(axis=0).max() for cut in groups(labels))
+        value = sum(self._values[blocks[cut]].sum(axis=0).max() for cut in blocks_by_cut(labels))
         return int((labels != REMNANT).sum()), value

@@ -17,7 +17,7 @@ from cpcuts.mine.model import BlockModel
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class CheckResult:
     """The checker's findings. Arrays are indexed by cut id, and remnants score 0.
 
     Attributes:
@@ -40,7 +40,9 @@ class Verdict:
         return not self.broken
 
 
-def check_cuts(model: BlockModel, settings: Settings, cut_of_row: Ints, remnant: Bools) -> Verdict:
+def check_cuts(
+    model: BlockModel, settings: Settings, cut_of_row: Ints, remnant: Bools
+) -> CheckResult:
     """Judge cuts numbered from 0 across the mine. Rows whose cut is -1 are no part of the run."""
     count = int(cut_of_row.max()) + 1
     members = CutMembers(model, np.where(remnant, -1, cut_of_row), count)
@@ -49,7 +51,7 @@ def check_cuts(model: BlockModel, settings: Settings, cut_of_row: Ints, remnant:
     if settings.objective.value:
         objective += settings.objective.value * best_values(members)
     benches = np.unique(model.cells[cut_of_row >= 0, 2])
-    return Verdict(
+    return CheckResult(
         similarity,
         objective,
         cuts_at_fault(members, settings.rules),

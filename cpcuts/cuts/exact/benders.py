@@ -13,6 +13,7 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import BENDERS_SCALE
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants
 from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.exact.pricing import coverable
@@ -22,8 +23,6 @@ from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 from cpcuts.milp.cpsat import run_cp_sat
-
-_RESOLUTION = 2.0**40
 
 
 class BendersDecomposition:
@@ -61,7 +60,7 @@ class BendersDecomposition:
             self._keep_regions_smooth(destination)
             self._keep_regions_wide(destination)
         shortfall = earnings.max(axis=1, keepdims=True) - earnings
-        self._unit = float(shortfall.max() or 1) / _RESOLUTION
+        self._unit = float(shortfall.max() or 1) / BENDERS_SCALE
         losses = (
             np.floor(shortfall / self._unit).astype(int).ravel().tolist()
         )  # Down, to stay valid.

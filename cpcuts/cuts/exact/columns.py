@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.cuts.graph import Graph, shares
-from cpcuts.cuts.problem import groups
+from cpcuts.cuts.graph import Graph, block_contributions
+from cpcuts.cuts.problem import blocks_by_cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,11 @@ class Columns:
     @classmethod
     def of(cls, graph: Graph, labels: Ints) -> Self:
         """The cuts of a valid labelling."""
-        cuts = groups(labels)
+        cuts = blocks_by_cut(labels)
         blocks = np.full((len(cuts), graph.limits.max_size), -1)
         for row, cut in zip(blocks, cuts, strict=True):
             row[: len(cut)] = cut
-        return cls(blocks, np.append(shares(graph, labels), 0)[blocks].sum(axis=1))
+        return cls(blocks, np.append(block_contributions(graph, labels), 0)[blocks].sum(axis=1))
 
     @classmethod
     def joined(cls, *parts: "Columns") -> Self:

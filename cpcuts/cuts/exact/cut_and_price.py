@@ -13,12 +13,12 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.threads import sharing_time
+from cpcuts.base.threads import run_on_threads
+from cpcuts.cuts.exact.column_generation import ColumnGeneration
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Certificate, solve_master
 from cpcuts.cuts.exact.parameters import DEFAULTS, CutAndPriceParameters
 from cpcuts.cuts.exact.pricing import all_cuts
-from cpcuts.cuts.exact.relaxation import Relaxation
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT
 
@@ -31,7 +31,9 @@ class CutAndPrice:
     """
 
     def __init__(
-        self, generation: Relaxation, parameters: CutAndPriceParameters = DEFAULTS.cut_and_price
+        self,
+        generation: ColumnGeneration,
+        parameters: CutAndPriceParameters = DEFAULTS.cut_and_price,
     ) -> None:
         self.root, self._parameters = Node(generation, parameters), parameters
         self.leaves = [self.root]
@@ -49,7 +51,9 @@ class CutAndPrice:
         """One round at each open leaf."""
         gap, before = self.bound - best.objective, self.root.dual_objective
         live = [leaf for leaf in self.leaves if not leaf.stuck and leaf.bound > best.objective]
-        sharing_time(lambda leaf, _: live[leaf].advance(best, gap, budget), [1] * len(live), budget)
+        run_on_threads(
+            lambda leaf, _: live[leaf].advance(best, gap, budget), [1] * len(live), budget
+        )
         stalled = before - self.root.dual_objective < self._parameters.stalled_gap * gap
         if stalled and self.leaves == [self.root]:
             self.leaves = self.root.branch()
@@ -58,7 +62,7 @@ class CutAndPrice:
 class Node:
     """The solutions within its graph's limits on the number of cuts, and their best certificate."""
 
-    def __init__(self, generation: Relaxation, parameters: CutAndPriceParameters) -> None:
+    def __init__(self, generation: ColumnGeneration, parameters: CutAndPriceParameters) -> None:
         self._graph, self._remnants = generation.graph, generation.remnants
         self._parameters, self._solver = parameters, generation.parameters.interior_point
         self.certificate, self._duals = generation.certificate, generation.certificate.duals

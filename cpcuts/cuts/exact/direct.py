@@ -8,7 +8,7 @@ from ortools.sat.python import cp_model
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import checked_bound
-from cpcuts.base.tolerances import PROOF_TOLERANCE
+from cpcuts.base.tolerances import PROOF_TOLERANCE, SCIP_RESOLUTION
 from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel, set_hint
 from cpcuts.cuts.exact.direct_model import (
     Assignment,
@@ -27,9 +27,6 @@ from cpcuts.errors import Message, require
 from cpcuts.milp import backends
 from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
-
-# SCIP takes a coefficient below this share of the largest for 0.
-_SCIP_RESOLUTION = 1e-7
 
 
 def solve_direct(
@@ -122,7 +119,7 @@ def solve_on_scip(
     if answer.status == "infeasible":  # Only by rounding, as a solution is known.
         return None, None
     sizes = np.abs(program.value)
-    return answer.point, answer.bound + sizes[sizes < _SCIP_RESOLUTION * sizes.max()].sum()
+    return answer.point, answer.bound + sizes[sizes < SCIP_RESOLUTION * sizes.max()].sum()
 
 
 def _with_status(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:

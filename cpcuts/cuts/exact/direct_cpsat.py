@@ -8,11 +8,9 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import DIRECT_OBJECTIVE_SCALE, DIRECT_ROW_SCALE
 from cpcuts.milp.program import Program
 
-# Fractions are scaled to these sizes and rounded, which loses far less than the rules' tolerance.
-_ROW_SCALE = 2.0**40
-_OBJECTIVE_SCALE = 2.0**50
 _UNLIMITED = 2.0**60
 
 # The model by representatives is mostly clauses. Presolve and LPs cost it more than they save.
@@ -52,7 +50,7 @@ class NativeModel:
         if not len(scored):
             return cls(model, 1.0, 0.0)
         values = program.value[scored]
-        unit = 1.0 if (values % 1 == 0).all() else np.abs(values).sum() / _OBJECTIVE_SCALE
+        unit = 1.0 if (values % 1 == 0).all() else np.abs(values).sum() / DIRECT_OBJECTIVE_SCALE
         weights = (values / unit).round()
         set_objective(model, scored, weights)
         model.proto.objective.scaling_factor = -1
@@ -80,7 +78,7 @@ def _add_rows(
     scale = np.ones(matrix.shape[0])
     fractional = np.unique(row_of[matrix.data % 1 != 0])
     if len(fractional):
-        scale[fractional] = _ROW_SCALE / abs(matrix[fractional]).max(axis=1).toarray()
+        scale[fractional] = DIRECT_ROW_SCALE / abs(matrix[fractional]).max(axis=1).toarray()
     sides = np.column_stack(
         [np.ceil(program.row_lower * scale), np.floor(program.row_upper * scale)]
     )

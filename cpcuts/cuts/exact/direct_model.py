@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.milp.program import ABSENT, Builder
 from cpcuts.mine.lookup import CellIndex
@@ -99,7 +99,7 @@ class Assignment:
 
     def chosen_by(self, labels: Ints) -> Ints:
         """The `member` variables that valid labels set to 1."""
-        cuts = enumerate(groups(labels))
+        cuts = enumerate(blocks_by_cut(labels))
         chosen = [self.at(cut, cut[0] if self.anchored else label) for label, cut in cuts]
         return np.concatenate([self.member[:0], *chosen])
 
@@ -166,7 +166,7 @@ def _diameter(model: Assignment) -> None:
     count = len(model.problem)
     lower, higher = model.problem.pairs()
     pairs = np.concatenate(
-        [cut[np.column_stack(np.triu_indices(len(cut), 1))] for cut in groups(model.cut)]
+        [cut[np.column_stack(np.triu_indices(len(cut), 1))] for cut in blocks_by_cut(model.cut)]
     )
     near = np.isin(model.block[pairs] @ (count, 1), lower * count + higher)
     model.builder.constrain("diameter", (model.member[pairs[~near]], 1), upper=1)
@@ -241,7 +241,7 @@ def _together(model: Assignment, first: Ints, second: Ints) -> Ints:
     """The paper's p: for each pair, a variable that can be 1 only if the two share a cut."""
     together = model.binaries(len(first))
     model.builder.constrain("together", (together, 1), (model.remnant[first], 1), upper=1)
-    cuts_of = groups(model.block)
+    cuts_of = blocks_by_cut(model.block)
     pairing = np.concatenate([first[:0], *(cuts_of[block] for block in first)])
     pair = np.repeat(np.arange(len(first)), np.bincount(model.block)[first])
     other = model.at(second[pair], model.cut[pairing])

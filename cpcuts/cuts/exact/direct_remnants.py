@@ -22,7 +22,7 @@ from cpcuts.cuts.exact.direct_model import (
     fits_by_representative,
 )
 from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
-from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.milp.cpsat import run_cp_sat
 
 
@@ -159,4 +159,4 @@ def _cores(problem: Problem, seeds: Bools, margin: int) -> list[Ints]:
         inside[:-1] |= inside[problem.ring].any(axis=1)
     first, side = np.nonzero(inside[:-1, None] & inside[problem.ring])
     group = components(len(problem), first, problem.ring[first, side])
-    return groups(np.where(inside[:-1], group, REMNANT))
+    return blocks_by_cut(np.where(inside[:-1], group, REMNANT))

@@ -16,7 +16,7 @@ from cpcuts.cuts.exact.candidates import MAX_CANDIDATES, new_workspace
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.parameters import DEFAULTS, PricingParameters
 from cpcuts.cuts.graph import Graph, build_graph
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.milp.cpsat import run_stoppable
 
@@ -81,7 +81,7 @@ def coverable(
     parameters: PricingParameters = DEFAULTS.column_generation.pricing,
 ) -> Ints:
     """The blocks that are not proven to lie outside every valid cut."""
-    blocks = placeable(problem)
+    blocks = placeable_blocks(problem)
     if not len(blocks) or budget.expired():
         return blocks
     graph = build_graph(problem.subset(blocks))

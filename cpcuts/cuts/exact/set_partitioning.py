@@ -4,6 +4,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpcuts.base.budget import Budget
+from cpcuts.base.tolerances import SET_PARTITIONING_SCALE
 from cpcuts.cuts.exact.columns import Columns, rows_of
 from cpcuts.cuts.exact.direct_cpsat import set_hint, set_objective
 from cpcuts.cuts.exact.master import Duals
@@ -11,9 +12,6 @@ from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.problem import REMNANT
 from cpcuts.milp.cpsat import run_cp_sat
-
-# The largest coefficient. Sums stay far below 2^53, and rounding far below any reported digit.
-_RESOLUTION = 2.0**36
 
 
 def solve_partitioning(
@@ -44,7 +42,7 @@ def solve_partitioning(
     if graph.limits.min_cuts or graph.limits.max_cuts * graph.limits.min_size < blocks:
         _limit_count(model, chosen, graph.limits.min_cuts, graph.limits.max_cuts)
     gains = np.append(columns.reduced_costs(duals.blocks), -duals.blocks[: len(remnant)])
-    gains = np.rint(gains * _RESOLUTION / (np.abs(gains).max(initial=0) or 1))
+    gains = np.rint(gains * SET_PARTITIONING_SCALE / (np.abs(gains).max(initial=0) or 1))
     set_objective(model, np.flatnonzero(gains), gains[gains != 0])
     hint = np.append(np.array(chosen) < start.cuts, (start.labels == REMNANT)[: len(remnant)])
     set_hint(model, hint)

@@ -13,16 +13,16 @@ import numpy as np
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick, no_tick
-from cpcuts.base.threads import sharing_time
+from cpcuts.base.threads import run_on_threads
+from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Certificate, Duals
 from cpcuts.cuts.exact.parameters import DEFAULTS, SmoothingParameters
 from cpcuts.cuts.exact.pricing import Priced, raise_duals
-from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
-from cpcuts.cuts.problem import groups
+from cpcuts.cuts.problem import blocks_by_cut
 
 
-class SmoothedColumnGeneration(Relaxation):
+class SmoothedColumnGeneration(ColumnGeneration):
     """Its bound is a little looser than that of the exact master problem, and far cheaper."""
 
     def __init__(self, *given: Any, smoothing: SmoothingParameters = DEFAULTS.smoothing) -> None:
@@ -45,7 +45,7 @@ class SmoothedColumnGeneration(Relaxation):
         duals = self.duals.blocks + self._decay * self._smoothing.repair_raise * self.scale
         position = graph.cells[:, 0] - graph.cells[0, 0]
         depth = self._smoothing.blocks_per_stripe * position[-1] // len(position)
-        stripes = groups(position // max(graph.reach[0], depth, 1))
+        stripes = blocks_by_cut(position // max(graph.reach[0], depth, 1))
         finished = np.zeros(len(duals), dtype=bool)
         # Cuts reach only into the next stripe, so every other stripe can be repaired at once.
         for parity, some in enumerate((stripes[::2], stripes[1::2])):
@@ -57,7 +57,7 @@ class SmoothedColumnGeneration(Relaxation):
             def tick_half(share: float, parity: int = parity) -> None:
                 tick((parity + share) / 2)
 
-            results = sharing_time(repair_stripe, [*map(len, some)], budget, tick_half)
+            results = run_on_threads(repair_stripe, [*map(len, some)], budget, tick_half)
             for anchors, found in zip(some, results, strict=True):
                 finished[anchors] = found.finished
             self.columns = Columns.joined(self.columns, *(found.columns for found in results))

@@ -9,7 +9,7 @@ import numpy as np
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick, no_tick
-from cpcuts.cuts.graph import Graph, best_links
+from cpcuts.cuts.graph import Graph, best_pair_weights
 from cpcuts.cuts.heuristics.cut_state import AnnealingState
 from cpcuts.cuts.heuristics.moves import SweepParameters, sweep
 from cpcuts.cuts.heuristics.start_and_end import drop_violations, grow_from_seeds, load_labels
@@ -20,7 +20,7 @@ from cpcuts.cuts.problem import REMNANT, renumbered
 
 def move_scale(graph: Graph) -> Floats:
     """What a typical move is worth around each block. It sets temperatures and penalties."""
-    scale = best_links(graph) / 4
+    scale = best_pair_weights(graph) / 4
     if graph.values.shape[1] > 1:
         ranked = np.sort(graph.values, axis=1)
         margin = ranked[:, -1] - ranked[:, -2]

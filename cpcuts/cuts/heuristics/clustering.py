@@ -12,7 +12,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
 from cpcuts.cuts.heuristics.hierarchical import cut_count
 from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
-from cpcuts.cuts.problem import Problem, groups
+from cpcuts.cuts.problem import Problem, blocks_by_cut
 from cpcuts.cuts.settings import Search
 
 
@@ -86,7 +86,7 @@ class Clustering:
         touching = csr_array((np.ones(len(edges[0])), edges), shape=(blocks, blocks))
         merges = [
             _merges(self.points, touching, island)
-            for island in groups(components(blocks, *edges))
+            for island in blocks_by_cut(components(blocks, *edges))
             if len(island) > 1 and not self._budget.expired()
         ]
         if not merges:

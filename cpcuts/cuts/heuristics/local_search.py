@@ -23,8 +23,8 @@ from cpcuts.cuts.heuristics.tiling import can_tile, improve_tiles, search_tiles
 from cpcuts.cuts.heuristics.windows import place_remnants, recut_windows, seed_count
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
 from cpcuts.cuts.parameters import LOCAL_SEARCH, LocalSearchParameters
-from cpcuts.cuts.placeable import placeable
-from cpcuts.cuts.problem import REMNANT, Problem, groups
+from cpcuts.cuts.placeable import placeable_blocks
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 from cpcuts.cuts.solution import Solution
@@ -88,7 +88,7 @@ class LocalSearch:
 
         def restart_tile(best: Incumbent, tile: Window, rng: Generator, work: Budget) -> None:
             seeds = seed_count(tile.graph, surplus)
-            best.graft(self._tile_annealer(tile, rng).from_seeds(seeds, self._sweeps, work))
+            best.crossover(self._tile_annealer(tile, rng).from_seeds(seeds, self._sweeps, work))
 
         if self._in_tiles:
             improve_tiles(self.best, restart_tile, self.rng, budget, self._tick, tiling)
@@ -105,7 +105,7 @@ class LocalSearch:
         windows = replace(parameters.windows, repair_attempts=parameters.restart_repair_attempts)
         place_remnants(other, self.scale, self.rng, budget, windows)
         self.runs = [*self.runs, other.layout][-parameters.runs_kept :]
-        self.best.graft(other.layout)
+        self.best.crossover(other.layout)
 
     def place_remnants(self, budget: Budget) -> None:
         place_remnants(self.best, self.scale, self.rng, budget, self.parameters.windows)
@@ -129,11 +129,11 @@ class LocalSearch:
         if problem.objective.similarity or not len(placed) or budget.expired():
             return
         zone = problem.zone * self.graph.values.shape[1]
-        for cut in groups(labels):
+        for cut in blocks_by_cut(labels):
             zone[cut] += self.graph.values[cut].sum(axis=0).argmax()
         zoned = replace(problem, zone=zone, objective=Objective()).subset(placed)
         shaping = LocalSearch(zoned, self._search, budget, None, self._listener, self.parameters)
-        shaping.best.graft(BenchLayout.of(shaping.graph, labels[placed]))
+        shaping.best.crossover(BenchLayout.of(shaping.graph, labels[placed]))
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels
         self.best.layout = BenchLayout.of(self.graph, labels)
@@ -162,7 +162,7 @@ def anneal(
     parameters: LocalSearchParameters,
 ) -> Solution:
     """`--mode anneal`: the local search alone, with no bound."""
-    blocks = placeable(problem)
+    blocks = placeable_blocks(problem)
     if not len(blocks):
         return Solution.all_remnants(problem)
     listener(Progress("annealing"))
@@ -176,6 +176,6 @@ def anneal(
         local.restart(work.share(parameters.restart_time_share))
         local.anneal_windows(work)
         local.place_remnants(work)
-    if not local.best.layout.missing:
+    if not local.best.layout.missing_cuts:
         local.break_ties(budget)
-    return local.best.layout.solution().spread(blocks, len(problem))
+    return local.best.layout.solution().expanded(blocks, len(problem))

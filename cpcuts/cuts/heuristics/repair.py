@@ -9,7 +9,7 @@ from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.heuristics.windows import place_remnants
 from cpcuts.cuts.layout import Incumbent
 from cpcuts.cuts.parameters import WINDOWS, WindowParameters
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.solution import Solution
 
@@ -22,7 +22,7 @@ def repair(
     parameters: WindowParameters = WINDOWS,
 ) -> Solution:
     """Move blocks where a rule is broken, then recut around the remnants that this leaves."""
-    blocks = placeable(problem)
+    blocks = placeable_blocks(problem)
     if not len(blocks):
         return Solution.all_remnants(problem)
     graph = build_graph(problem.subset(blocks))
@@ -30,4 +30,4 @@ def repair(
     annealer = Annealer(graph, scale, rng, parameters=parameters.annealing)
     best = Incumbent(graph, annealer.repaired(labels[blocks]))
     place_remnants(best, scale, rng, budget or Budget(), parameters)
-    return best.layout.solution().spread(blocks, len(problem))
+    return best.layout.solution().expanded(blocks, len(problem))

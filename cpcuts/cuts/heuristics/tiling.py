@@ -12,16 +12,16 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick
-from cpcuts.base.threads import sharing_time
+from cpcuts.base.threads import run_on_threads
 from cpcuts.cuts.graph import Graph, subgraph
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
 from cpcuts.cuts.parameters import TILING, TilingParameters
-from cpcuts.cuts.problem import REMNANT, groups, numbered_after, renumbered
+from cpcuts.cuts.problem import REMNANT, blocks_by_cut, numbered_after, renumbered
 
 TileSearch = Callable[[Window, np.random.Generator, Budget], BenchLayout]
 
 
-def is_vast(graph: Graph, parameters: TilingParameters = TILING) -> bool:
+def is_large_component(graph: Graph, parameters: TilingParameters = TILING) -> bool:
     return len(graph.key) > parameters.large_component
 
 
@@ -29,7 +29,7 @@ def can_tile(graph: Graph, parameters: TilingParameters = TILING) -> bool:
     """A limit on the number of cuts ties all tiles together."""
     limits, blocks = graph.limits, len(graph.key)
     count_is_free = not limits.min_cuts and limits.max_cuts * limits.min_size >= blocks
-    return count_is_free and is_vast(graph, parameters)
+    return count_is_free and is_large_component(graph, parameters)
 
 
 def search_tiles(
@@ -55,7 +55,7 @@ def search_tiles(
         layout = BenchLayout.of(part, renumbered(labels[blocks]), objective=np.nan)
         return search(Window(blocks, part, layout), streams[number], work)
 
-    layouts = sharing_time(work_on, [len(blocks) for blocks in tiles], budget, tick)
+    layouts = run_on_threads(work_on, [len(blocks) for blocks in tiles], budget, tick)
     joined = np.full(len(labels), REMNANT)
     for blocks, layout in zip(tiles, layouts, strict=True):
         joined[blocks] = numbered_after(layout.labels, joined)
@@ -92,7 +92,7 @@ def _tiles(graph: Graph, labels: Ints, most: int, rng: np.random.Generator) -> l
 
     def halved(blocks: Ints) -> list[Ints]:
         along = places[blocks, np.ptp(places[blocks], axis=0).argmax()]
-        halves = groups(1 * (along > np.median(along)))
+        halves = blocks_by_cut(1 * (along > np.median(along)))
         if len(blocks) <= most or len(halves) == 1:
             return [blocks]
         return [tile for half in halves for tile in halved(blocks[half])]

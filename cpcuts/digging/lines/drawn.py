@@ -8,11 +8,11 @@ import shapely
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import require
-from cpcuts.io.blockmodel.columns import words
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.drawing import Drawing, Trace, listed
-from cpcuts.io.polygons.laying import Laid, lay, slack_of
+from cpcuts.io.polygons.placing import PlacedPolygons, place_on_benches, snap_tolerance
 from cpcuts.io.polygons.rings import is_closed
+from cpcuts.io.tables.names import words
 from cpcuts.mine.model import BlockModel
 
 _PLANT_WORDS, _DUMP_WORDS = {"ore", "plant", "mineral", "minerio"}, {"waste", "dump", "esteril"}
@@ -23,7 +23,7 @@ class DrawnMarkout:
     """`names` and `destination` have an entry for each polygon of `laid`."""
 
     path: Path
-    laid: Laid
+    laid: PlacedPolygons
     names: list[str]
     destination: Ints
     notes: tuple[str, ...]
@@ -49,7 +49,7 @@ def read_markout(path: Path | str, model: BlockModel) -> DrawnMarkout:
             f"{listed((trace.name for trace in unknown), 3)}."
         )
     destinations = [to for to in found if to is not None]
-    laid = lay(Drawing(drawing.path, known, drawing.naming), destinations, model)
+    laid = place_on_benches(Drawing(drawing.path, known, drawing.naming), destinations, model)
     if laid.islands:
         notes.append(
             f"{file}: each inner polygon was cut out of the outer: {listed(laid.islands, 1)}."
@@ -112,7 +112,7 @@ def _meant_by(tag: str, model: BlockModel) -> int | None:
 def _not_annotation(unknown: list[Trace], known: list[Trace], model: BlockModel) -> list[Trace]:
     """Open lines, the marks of drill holes, and frames beside or around the markout are no
     dig polygons. Anything else with no destination may well be."""
-    slack, block = slack_of(model), model.grid.size[0] * model.grid.size[1]
+    slack, block = snap_tolerance(model), model.grid.size[0] * model.grid.size[1]
     blast = shapely.box(*model.centres[:, :2].min(axis=0), *model.centres[:, :2].max(axis=0))
     marked = shapely.multipoints(np.nan_to_num([trace.rings[0][0, :2] for trace in known]))
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.lines.narrow import too_narrow
 from cpcuts.digging.lines.valuing import DigPolygons, account_of, account_table, names_of
-from cpcuts.mine.footprints import areas_only, clip, from_cells, shares, to_cells
+from cpcuts.mine.footprints import area_shares, areas_only, clip, from_cells, to_cells
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.regions.widths import Width
@@ -38,7 +38,7 @@ class Places:
         ]
         shapes = np.array([row[0] for row in rows], dtype=object)
         labels = np.array([row[1:] for row in rows], dtype=np.int64).reshape(-1, 3)
-        share = shares(model, shapes, labels[:, 0])
+        share = area_shares(model, shapes, labels[:, 0])
         kept = np.flatnonzero(share.sum(axis=0) > _ROUNDING)
         return cls(model, shapes, labels[:, 0], labels[:, 1:], share).take(kept)
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.account import Account, Flows
-from cpcuts.mine.footprints import clip, shares
+from cpcuts.mine.footprints import area_shares, clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.report.tables import grade_column
@@ -70,7 +70,7 @@ class DigPolygons:
 
     @cached_property
     def shares(self) -> sparse.csr_array:
-        return shares(self.model, self.shapes, self.bench)
+        return area_shares(self.model, self.shapes, self.bench)
 
     @cached_property
     def sent(self) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.columns import words
+from cpcuts.io.tables.names import words
 from cpcuts.io.tables.table import labels, lines, numbers, read_table
 
 _AXES = {

@@ -14,10 +14,10 @@ from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.markers import Markers
 from cpcuts.digging.report.plan import destination_layer
 from cpcuts.report.layers import Layer, draw_key
-from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_title
 from cpcuts.report.plan import draw_blocks, draw_lines
-from cpcuts.report.text import scope
-from cpcuts.report.theme import INK, plain, style
+from cpcuts.report.text import describe_benches
+from cpcuts.report.theme import INK, as_label, style
 
 _LOSS = LinearSegmentedColormap.from_list("loss", ["#3f7fb5", "#f6f6f3", "#c8374d"])
 _TITLES = (
@@ -56,8 +56,10 @@ def plot_movement(
     keys[1].set_axis_off()
     draw_key(keys[2], views[2][1])
     keys[2].text(0.5, 0.3, "Value lost on a tonne", ha="center", va="top", size=8.5)
-    where = scope(list(cost)) + f", the {len(shown)} costliest" * (len(shown) < len(cost))
-    write_head(picture, f"{plain(model.title, 60)}, {where}", facts)
+    where = describe_benches(list(cost)) + f", the {len(shown)} costliest" * (
+        len(shown) < len(cost)
+    )
+    write_title(picture, f"{as_label(model.title, 60)}, {where}", facts)
     return picture
 
 

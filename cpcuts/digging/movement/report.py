@@ -14,9 +14,10 @@ from cpcuts.digging.movement.api import Movement
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.addition import Addition
+from cpcuts.report.console import whole
 from cpcuts.report.html import Section
 from cpcuts.report.tables import grade_column
-from cpcuts.report.text import counted, figure, percent
+from cpcuts.report.text import counted, format_number, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,15 +46,15 @@ def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> A
     def chart() -> "Figure":
         from cpcuts.digging.movement.plot import plot_movement
 
-        facts = [counted(len(markers), "marker"), f"unmoved lines cost {figure(cost, 0)}"]
+        facts = [counted(len(markers), "marker"), f"unmoved lines cost {format_number(cost, 0)}"]
         loss = np.asarray(moved.account.value) - np.asarray(as_unmoved.value)
         return plot_movement(markers, moved, unmoved, loss, facts)
 
     def sections() -> list[Section]:
         facts = {
-            "Cost of unmoved lines": figure(cost, 0),
-            "Markers": figure(len(markers), 0),
-            "Mean movement": figure(summary["mean_distance"], 1),
+            "Cost of unmoved lines": format_number(cost, 0),
+            "Markers": format_number(len(markers), 0),
+            "Mean movement": format_number(summary["mean_distance"], 1),
         }
         table = pd.DataFrame([new, old])
         table.insert(0, "moved rock dug to", ["these lines", "the unmoved lines"])
@@ -96,12 +97,12 @@ def _figures(account: Account) -> dict[str, float]:
 
 def _markers_in_words(summary: dict[str, Any]) -> str:
     text = (
-        f"{counted(summary['markers'], 'marker')} moved {figure(summary['mean_distance'], 1)} on "
-        f"average, and at most {figure(summary['greatest_distance'], 1)}."
+        f"{counted(summary['markers'], 'marker')} moved {summary['mean_distance']:z,.1f} on "
+        f"average, and at most {summary['greatest_distance']:z,.1f}."
     )
     if summary["mean_miss"] is None:
         return text
-    return f"{text} The others predict each to {figure(summary['mean_miss'], 1)} on average."
+    return f"{text} The others predict each to {format_number(summary['mean_miss'], 1)} on average."
 
 
 def _cost_in_words(summary: dict[str, Any]) -> str:
@@ -109,11 +110,11 @@ def _cost_in_words(summary: dict[str, Any]) -> str:
     share = f" ({percent(abs(cost) / new['value'])})" if new["value"] > 0 else ""
     text = (
         f"Digging the unmoved lines would {'cost' if cost >= 0 else 'gain'} "
-        f"{figure(abs(cost), 0)}{share}, with dilution of {figure(old['dilution'], 0)} t and ore "
-        f"loss of {figure(old['ore_loss'], 0)} t."
+        f"{whole(abs(cost))}{share}, with dilution of {whole(old['dilution'])} t and ore "
+        f"loss of {whole(old['ore_loss'])} t."
     )
     if old["refused_tonnes"]:
-        text += f" They send {figure(old['refused_tonnes'], 0)} t where it is not accepted."
+        text += f" They send {format_number(old['refused_tonnes'], 0)} t where it is not accepted."
     if cost < 0:
         text += " On the moved rock, they need not keep the width or the limits."
     return text

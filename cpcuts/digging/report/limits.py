@@ -8,7 +8,7 @@ from cpcuts.digging.markout import Markout
 from cpcuts.report.addition import Addition
 from cpcuts.report.console import new_table
 from cpcuts.report.html import Section
-from cpcuts.report.text import figure
+from cpcuts.report.text import format_number
 
 
 def limits_met(markout: Markout, limits: tuple[FeedLimit, ...]) -> Addition:
@@ -28,4 +28,4 @@ def limits_met(markout: Markout, limits: tuple[FeedLimit, ...]) -> Addition:
 
 def _amount(amount: float) -> str:
     """Tonnes and grades share a column."""
-    return figure(amount, 0) if abs(amount) >= 1000 else f"{amount:.4g}"
+    return format_number(amount, 0) if abs(amount) >= 1000 else f"{amount:.4g}"

@@ -14,7 +14,7 @@ from cpcuts.report.html import Section, write_page
 from cpcuts.report.html_cuts import bench_section, input_section
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
-from cpcuts.report.text import figure, percent, scope, significant
+from cpcuts.report.text import describe_benches, format_number, percent, significant
 
 _MISPLACED_COLOURS = {
     "where it belongs": "#eef0f2",
@@ -42,19 +42,21 @@ def write_dig_report(
     layers = standard_layers(markout)
     in_order = [layers.pop("destination"), *layers.values(), _misplaced_rock(markout)]
     plan = plan_data(markout, polygons, in_order, outlines, noun="polygon")
-    title = f"{model.title}, {scope([bench.bench for bench in markout.benches])}: dig limits"
+    title = (
+        f"{model.title}, {describe_benches([bench.bench for bench in markout.benches])}: dig limits"
+    )
     write_page(path, title, sections, _lead(outcome, summary), plan, warnings=outcome.warnings)
 
 
 def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:
     markout = outcome.markout
     facts = {
-        "Polygons": figure(summary["cuts"], 0),
-        "Tonnes": figure(summary["tonnes"], 0),
+        "Polygons": format_number(summary["cuts"], 0),
+        "Tonnes": format_number(summary["tonnes"], 0),
         "Value": significant(summary["value"]),
         "Lost against free choice": significant(summary["value_lost"]),
-        "Dilution (t)": figure(summary["dilution"], 0),
-        "Ore loss (t)": figure(summary["ore_loss"], 0),
+        "Dilution (t)": format_number(summary["dilution"], 0),
+        "Ore loss (t)": format_number(summary["ore_loss"], 0),
         "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
     }
     claim = "are proven the best possible"

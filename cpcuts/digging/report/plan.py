@@ -19,11 +19,11 @@ from cpcuts.report.maps import (
     legend_marks,
     mark_misplaced,
     plan_extent,
-    write_head,
+    write_title,
 )
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes, label_shapes
-from cpcuts.report.text import counted, percent, scope, significant
-from cpcuts.report.theme import destination_colours, plain, style
+from cpcuts.report.text import counted, describe_benches, percent, significant
+from cpcuts.report.theme import as_label, destination_colours, style
 
 
 @style()
@@ -34,7 +34,7 @@ def plot_markout(
     model, shown = markout.model, benches_to_show(markout, benches)
     rows = np.concatenate([model.benches[bench] for bench in shown])
     layers = [layer for name, layer in standard_layers(markout, rows).items() if name != "rock"]
-    extent, titles = plan_extent(model, rows), [plain(layer.title, 40) for layer in layers]
+    extent, titles = plan_extent(model, rows), [as_label(layer.title, 40) for layer in layers]
     picture, panels, keys = bench_page(model, shown, titles, len(model.benches) > 1)
     block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
     # A mark stands for a whole block, and straightened lines divide blocks.
@@ -75,7 +75,7 @@ def _draw_bench(
 def _head(picture: Figure, markout: Markout, summary: Mapping[str, Any], shown: int) -> None:
     """The figures are those of the lines that are drawn."""
     figures = summary.get("straightened", summary)
-    where = scope([result.bench for result in markout.benches])
+    where = describe_benches([result.bench for result in markout.benches])
     where = where if shown == len(markout.benches) else f"{where}, of which {shown} shown"
     proof = "optimal" if markout.status == "optimal" else f"gap {percent(markout.gap, 2)}"
     if figures is not summary:  # The bound is for lines along the blocks.
@@ -87,5 +87,5 @@ def _head(picture: Figure, markout: Markout, summary: Mapping[str, Any], shown: 
         f"dilution {significant(figures['dilution'])} t",
         f"ore loss {significant(figures['ore_loss'])} t",
     ]
-    title = f"{plain(markout.model.title, 40)}, {where}: width {plain(markout.width_in_words, 30)}"
-    write_head(picture, title, facts)
+    name, width = as_label(markout.model.title, 40), as_label(markout.width_in_words, 30)
+    write_title(picture, f"{name}, {where}: width {width}", facts)

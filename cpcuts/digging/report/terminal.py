@@ -22,7 +22,14 @@ from cpcuts.report.console import (
     whole,
 )
 from cpcuts.report.tables import grade_column
-from cpcuts.report.text import counted, figure, percent, printable, scope, significant
+from cpcuts.report.text import (
+    counted,
+    describe_benches,
+    format_number,
+    percent,
+    printable,
+    significant,
+)
 
 # The heading and format of each column that is not a whole number under its own name.
 _COLUMNS: dict[str, tuple[str, Format]] = {
@@ -74,13 +81,13 @@ def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any])
 def headline(outcome: DigOutcome, summary: Mapping[str, Any]) -> Text:
     """Two lines: what was marked out, and how well."""
     markout = outcome.markout
-    where = scope([result.bench for result in markout.benches])
+    where = describe_benches([result.bench for result in markout.benches])
     return Text.assemble(
         (f"{printable(markout.model.title)}, {where}: ", "bold"),
         f"{counted(summary['blocks'], 'block')} in {counted(summary['cuts'], 'polygon')} "
         f"at width {printable(markout.width_in_words)}\n",
         (markout.status, STATUS_STYLES[markout.status]),
-        f": value {figure(markout.objective)}, bound {figure(markout.bound)}, "
+        f": value {format_number(markout.objective)}, bound {format_number(markout.bound)}, "
         f"gap {percent(markout.gap, 2)}, {format_duration(outcome.seconds)}",
     )
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpcuts.regions.widths import Width
 from cpcuts.report.text import percent, significant
-from cpcuts.report.theme import ACCENT, INK, MUTED, new_figure, plain, style
+from cpcuts.report.theme import ACCENT, INK, MUTED, as_label, new_figure, style
 
 _TONNAGES = (
     ("dilution", "dilution", "#3d7fb8"),
@@ -21,7 +21,7 @@ _TONNAGES = (
 def plot_widths(table: pd.DataFrame, title: str) -> Figure:
     """Value on the left and misplaced tonnes on the right. 8x2 stands where 4 would."""
     picture = new_figure(10.5, 4.6, ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.12))
-    title = f"{plain(title, 50)}: what the shovel's width costs"
+    title = f"{as_label(title, 50)}: what the shovel's width costs"
     picture.suptitle(title, x=0.015, ha="left", size=15, weight="bold")
     values, tonnes = picture.subplots(1, 2)
     sides = np.array([np.sqrt(np.prod(Width.parse(width))) for width in table["width"]])

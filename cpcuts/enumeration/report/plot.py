@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from cpcuts.enumeration.parameters import DISPLAY
-from cpcuts.report.theme import ACCENT, CATEGORIES, INK, new_figure, plain, style
+from cpcuts.report.theme import ACCENT, CATEGORIES, INK, as_label, new_figure, style
 
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#cfe1f0", CATEGORIES[0], "#1f4e79"])
 _MARKS = {"similarity": ("*", 150, ACCENT), "value": ("D", 40, INK)}
@@ -25,7 +25,7 @@ def plot_solutions(
     figure = new_figure(1 + 5.2 * panels, 4.4)
     if len(shown) < total:
         title += f" (a sample of {len(shown):,} is drawn)"
-    figure.suptitle(plain(title), x=0.01, ha="left", fontsize=12, fontweight="bold")
+    figure.suptitle(as_label(title), x=0.01, ha="left", fontsize=12, fontweight="bold")
     axes = figure.subplots(1, panels, squeeze=False)[0]
     _histogram(axes[0], shown["objective"], objective)
     if panels == 2:

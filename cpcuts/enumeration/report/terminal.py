@@ -4,16 +4,16 @@ import pandas as pd
 from rich.console import Console
 
 from cpcuts.enumeration.parameters import DISPLAY
-from cpcuts.report.terminal import Format, new_table, print_table, whole
-from cpcuts.report.text import figure, printable
+from cpcuts.report.console import Format, new_table, print_table, whole
+from cpcuts.report.text import format_number, printable
 
 
 def print_solutions(console: Console, title: str, solutions: pd.DataFrame) -> None:
     """Rows of measures. The objective is not shown twice."""
     columns: dict[str, tuple[str, Format]] = {
         "solution": ("Solution", "{:d}".format),
-        "objective": ("Objective", figure),
-        "similarity": ("Similarity", figure),
+        "objective": ("Objective", format_number),
+        "similarity": ("Similarity", format_number),
         "value": ("Value", whole),
         "dilution": ("Dilution", whole),
         "ore_loss": ("Ore loss", whole),
@@ -31,8 +31,8 @@ def print_histogram(console: Console, histogram: pd.DataFrame) -> None:
     counts = histogram["solutions"]
     bars = ["#" * length for length in -(-DISPLAY.bar_length * counts // counts.max())]
     columns: dict[str, tuple[str, Format]] = {
-        "from": ("Objective from", figure),
-        "to": ("to", figure),
+        "from": ("Objective from", format_number),
+        "to": ("to", format_number),
         "solutions": ("Solutions", whole),
         "bar": ("", str),
     }

@@ -9,7 +9,7 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.shell import command_line
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.context import ReadingContext
-from cpcuts.io.blockmodel.placing import PlacedRows, describe
+from cpcuts.io.blockmodel.placing import PlacedRows, describe_grid
 from cpcuts.io.options import NO_COLUMN
 from cpcuts.io.tables import units
 from cpcuts.io.tables.numerals import is_numeral, to_number
@@ -104,13 +104,13 @@ class _TonnageReader:
         is_too_light = 0 < heaviest < least / (10 if rows.assumed else 1)
         if is_too_light or heaviest > self.plausible.densest_metal:
             self._warn(
-                f"Column '{name}' gives blocks of {describe(rows.grid)} a density "
+                f"Column '{name}' gives blocks of {describe_grid(rows.grid)} a density "
                 f"of up to {heaviest:,.4g}, which no rock has. Put its unit after its name, "
                 f"as in '{units.without_unit(name)} ({'kt' if heaviest < least else 'kg'})', "
                 + Message("or check {--block-size}.")
             )
         elif not self.reading.tonnes and np.mean(is_heavy) > plausible.most_heavy:
-            density, grid = self.roles["density"], describe(rows.grid)
+            density, grid = self.roles["density"], describe_grid(rows.grid)
             remedy = "Choose {--tonnes:{name}} or {--density:{density}}, or check the blocks' size."
             self._warn(
                 f"Column '{name}' is more than blocks of {grid} weigh at '{density}'. "
@@ -181,8 +181,8 @@ class _TonnageReader:
         fullest = np.nanmax((volume / rows.share / rows.cell_volume)[rows.on_grid], initial=0)
         if not self.plausible.volume_shares[0] < fullest < self.plausible.volume_shares[1]:
             self._warn(
-                f"Column '{self.roles['volume']}' is up to {fullest:.3g} times the volume "
-                f"of a block of {describe(rows.grid)}. Put the units of both after their names, "
+                f"Column '{self.roles['volume']}' is up to {fullest:.3g} times the volume of a "
+                f"block of {describe_grid(rows.grid)}. Put the units of both after their names, "
                 + Message("as in 'volume (m3)' and 'x (ft)', or give {--volume:none}.")
             )
 

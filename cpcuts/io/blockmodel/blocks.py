@@ -16,7 +16,7 @@ from cpcuts.io.blockmodel.columns import ColumnRoles, recognise
 from cpcuts.io.blockmodel.context import PLAUSIBLE, Plausibility, ReadingContext
 from cpcuts.io.blockmodel.destinations import Router
 from cpcuts.io.blockmodel.grid_warnings import warn_of_grid
-from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe, place_rows
+from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe_grid, place_rows
 from cpcuts.io.blockmodel.prices import EconomicsTable
 from cpcuts.io.blockmodel.realisations import take_realisations
 from cpcuts.io.blockmodel.shared_cells import check_shared_cells
@@ -198,7 +198,7 @@ def _merged(model: ImportedModel, parts: str) -> ImportedModel:
         return model
     note = (
         f"{len(model):,} rows with {parts} were merged into {len(parents):,} parent blocks "
-        f"of {describe(model.grid)}. Tonnes and metal are conserved."
+        f"of {describe_grid(model.grid)}. Tonnes and metal are conserved."
     )
     if parts == "sub-blocks":
         note += Message(" For other parents, give {--block-size}.")

@@ -18,7 +18,7 @@ from cpcuts.io.tables.names import any_of, key, says
 from cpcuts.io.tables.roles import is_index_name
 from cpcuts.io.tables.units import length
 from cpcuts.mine.grid import Grid
-from cpcuts.mine.grid_recovery import MAX_CELLS_A_SIDE, GridHints
+from cpcuts.mine.grid_recovery import GRID_RECOVERY, GridHints
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,10 @@ def _with_parent_columns(found: Coordinates, export: Export) -> Coordinates:
 
 
 def _could_count(column: pd.Series) -> bool:
-    is_small = column.dtype.kind in "iuf" and column.iloc[:999].abs().median() < MAX_CELLS_A_SIDE
+    is_small = (
+        column.dtype.kind in "iuf"
+        and column.iloc[:999].abs().median() < GRID_RECOVERY.max_cells_a_side
+    )
     return is_small and not (column.iloc[:999] % 1).any() and counts_by_one(column)
 
 

@@ -7,10 +7,10 @@ from cpcuts.errors import InputError, Message
 from cpcuts.io.blockmodel.amounts import Tonnages
 from cpcuts.io.blockmodel.columns import listed
 from cpcuts.io.blockmodel.context import Plausibility, ReadingContext
-from cpcuts.io.blockmodel.placing import PlacedRows, describe
+from cpcuts.io.blockmodel.placing import PlacedRows, describe_grid
 from cpcuts.mine.grid import Grid, UnevenGrid
-from cpcuts.mine.layers import odd_step
 from cpcuts.mine.lookup import CellIndex
+from cpcuts.mine.uneven_benches import odd_step
 
 
 def warn_of_grid(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) -> None:
@@ -29,7 +29,7 @@ def warn_of_grid(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) 
     if len(cells) < context.plausible.fewest_blocks or export.grid is not None:
         return
     nearest = _nearest(cells, context.plausible)
-    grid, isolated = describe(rows.grid), (nearest[:, :2] != 1).all(axis=1)
+    grid, isolated = describe_grid(rows.grid), (nearest[:, :2] != 1).all(axis=1)
     advice = Message(
         "For sub-blocks, name their sizes with {--dx}, {--dy} and {--dz}. Samples and blast holes "
         "must first be estimated into blocks. If the size is right, state it with {--block-size}."
@@ -67,7 +67,7 @@ def _warn_of_size(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages)
         context.warn(
             f"{context.export.source}: the coordinates go up by one along "
             f"{' and '.join(counting)}, but column '{tonnages.column}' is too much for blocks "
-            f"of {describe(rows.grid)}. If {listed(context.roles[axis] for axis in counting)} "
+            f"of {describe_grid(rows.grid)}. If {listed(context.roles[axis] for axis in counting)} "
             + Message("count blocks, give their true size with {--block-size:DX DY DZ}.")
         )
     elif counting:

@@ -15,13 +15,18 @@ from cpcuts.io.options import Reading
 from cpcuts.io.tables.table import lines
 from cpcuts.mine.grid import Grid, UnevenGrid
 from cpcuts.mine.grid_recovery import (
-    MAX_CELLS_A_SIDE,
+    GRID_RECOVERY,
     GridHints,
     Placement,
     check_extent,
     recover_grid,
 )
-from cpcuts.mine.layers import Layers, implied_layers, nest, stated_layers
+from cpcuts.mine.uneven_benches import (
+    BenchStack,
+    fit_equal_benches,
+    implied_benches,
+    stated_benches,
+)
 
 _TO_CENTRE = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
 
@@ -82,7 +87,7 @@ def cell_keys(cells: Ints) -> Ints:
     return np.ravel_multi_index(tuple((cells - cells.min(axis=0)).T), np.ptp(cells, axis=0) + 1)
 
 
-def describe(grid: Grid) -> str:
+def describe_grid(grid: Grid) -> str:
     turned = f", turned to azimuth {grid.azimuth:.6g}" if grid.azimuth else ""
     sides = [f"{side:.6g}" for side in grid.size]
     if isinstance(grid, UnevenGrid):
@@ -113,24 +118,28 @@ def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: 
     with suppress(InputError):
         if reading.block_size:
             own = recover_grid(points, sides, replace(hints, size=None)).grid
-            return f"the rows lie on a grid of {describe(own)}, " + Message(
+            return f"the rows lie on a grid of {describe_grid(own)}, " + Message(
                 "which {--block-size} does not fit. Leave it out. To merge blocks, give a multiple "
                 "of their size, and name their own with {--dx}, {--dy} and {--dz}."
             )
     return ""
 
 
-def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> Layers | None:
+def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> BenchStack | None:
     """Benches of different heights, unless a parent's is stated, or the rows are sub-blocks."""
     if hints.size and hints.size[2] > 0:
         return None
     if sides is None or np.isnan(sides[0, 2]):
-        return implied_layers(elevations) if hints.position == "centre" else None
-    layers = stated_layers(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
-    return None if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and nest(layers) else layers
+        return implied_benches(elevations) if hints.position == "centre" else None
+    layers = stated_benches(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
+    return (
+        None
+        if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and fit_equal_benches(layers)
+        else layers
+    )
 
 
-def _on_layers(found: Placement, layers: Layers, are_stated: bool) -> Placement:
+def _on_layers(found: Placement, layers: BenchStack, are_stated: bool) -> Placement:
     first = int(layers.bench[found.on_grid].min())
     heights = layers.heights[first:].tolist()
     centre = layers.floor + float(layers.heights[:first].sum()) + heights[0] / 2
@@ -147,7 +156,7 @@ def _on_layers(found: Placement, layers: Layers, are_stated: bool) -> Placement:
 
 def _by_index(indices: Floats, grid: Grid, reading: Reading) -> Placement:
     cells = np.rint(indices)
-    near = np.abs(cells - np.median(cells, axis=0)) < MAX_CELLS_A_SIDE
+    near = np.abs(cells - np.median(cells, axis=0)) < GRID_RECOVERY.max_cells_a_side
     on_grid = (near & (np.abs(indices - cells) < 0.01)).all(axis=1)
     require(on_grid.any(), "x, y and z must be whole numbers that count blocks.")
     cells = np.where(on_grid[:, None], cells, 0).astype(np.int64)
@@ -185,8 +194,9 @@ def _drop_or_refuse(context: ReadingContext, grid: Grid, points: Floats, off_gri
     first = ", ".join(f"{value:.12g}" for value in points[off_grid][0])
     require(
         context.reading.drop_off_grid,
-        f"{source}, {where}: off the grid of {describe(grid)} that the other rows lie on, "
-        f"or beyond its limit of {MAX_CELLS_A_SIDE:,} blocks a side. The first is at ({first}). "
+        f"{source}, {where}: off the grid of {describe_grid(grid)} that the other rows lie on, or "
+        f"beyond its limit of {GRID_RECOVERY.max_cells_a_side:,} blocks a side. The first is at "
+        f"({first}). "
         + Message("Mend the coordinates, or leave these rows out with {--drop-off-grid}. ")
         + "Sub-blocks, and benches of other heights, need their sizes, "
         + Message("in {--dx}, {--dy} and {--dz}."),

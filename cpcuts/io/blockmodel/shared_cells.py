@@ -8,7 +8,7 @@ from cpcuts.errors import InputError, Message
 from cpcuts.io.blockmodel.amounts import Tonnages
 from cpcuts.io.blockmodel.columns import listed
 from cpcuts.io.blockmodel.context import ReadingContext
-from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe
+from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe_grid
 from cpcuts.io.tables.names import says
 from cpcuts.io.tables.table import lines
 
@@ -43,7 +43,7 @@ def check_shared_cells(context: ReadingContext, rows: PlacedRows, tonnages: Tonn
     place = ", ".join(f"{value:.12g}" for value in points[clash][0])
     raise InputError(
         f"{export.source}, {lines(table.index[clash])}: the same block, at ({place}), is given "
-        f"more than once, on a grid of {describe(rows.grid)}. " + remedy
+        f"more than once, on a grid of {describe_grid(rows.grid)}. " + remedy
     )
 
 

@@ -52,7 +52,7 @@ def write_dxf(
                 corners = [(x, y, z) for x, y in ring[:-1].tolist()]
                 dxf.add_polyline(corners, closed=True, layer=layer, color=colour)
             # Letters are about as wide as they are high, and the label must fit in its polygon.
-            height = min(text_height, 2 * outline.room / np.hypot(len(label), 1))
+            height = min(text_height, 2 * outline.clearance / np.hypot(len(label), 1))
             dxf.add_text(label, (*outline.inside, z), height, align="MIDDLE_CENTER", layer=layer)
 
 

@@ -10,9 +10,9 @@ import shapely
 from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits, listed
-from cpcuts.io.polygons.laying import lay, slack_of
+from cpcuts.io.polygons.placing import place_on_benches, snap_tolerance
 from cpcuts.io.polygons.rings import is_closed
-from cpcuts.mine.footprints import block_areas, shares
+from cpcuts.mine.footprints import area_shares, block_areas
 from cpcuts.mine.model import BlockModel
 
 Model = TypeVar("Model", bound=BlockModel)
@@ -22,16 +22,18 @@ def limit_to_outline(
     model: Model, path: Path | str, limits: PolygonLimits = POLYGON_LIMITS
 ) -> Model:
     """The rock inside a file's polygons. An edge block keeps its share of tonnes and values."""
-    drawing, warnings = _without_annotation(read_drawing(path, limits), slack_of(model, limits))
+    drawing, warnings = _without_annotation(
+        read_drawing(path, limits), snap_tolerance(model, limits)
+    )
     name = drawing.path.name
     kinds = [trace.number or trace.tags for trace in drawing.traces]
-    laid = lay(drawing, kinds, model)
+    laid = place_on_benches(drawing, kinds, model)
     outline = {
         int(bench): shapely.union_all(laid.shapes[laid.bench == bench])
         for bench in np.unique(laid.bench)
     }
     areas = np.array(list(outline.values()), dtype=object)
-    share = shares(model, areas, np.array(list(outline))).sum(axis=1)
+    share = area_shares(model, areas, np.array(list(outline))).sum(axis=1)
     rows = np.flatnonzero(share > limits.least_share)
     require(
         len(rows) > 0,

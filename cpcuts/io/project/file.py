@@ -30,15 +30,12 @@ class ProjectFile:
 
     @contextmanager
     def locating(self, table: str | None = None) -> Iterator[None]:
-        """Prefix an error with the file, and the line that has the most of what it quotes."""
+        """Prefix an error with the file, and the line that has the most of its keys and options."""
         try:
             yield
         except InputError as error:
-            complaint = str(error).partition("Did you mean")[0]
-            mentions = re.findall(r"'([^' ]+)'|--([\w-]+)", complaint)
-            hits = Counter(
-                number for quoted, flag in mentions for number in self._lines(quoted or flag, table)
-            )
+            words = (*error.keys, *error.options)
+            hits = Counter(number for word in words for number in self._lines(word, table))
             where = f"{self.path}, line {hits.most_common(1)[0][0]}" if hits else self.path
             raise InputError(f"{where}: " + error.message, *error.keys) from None
 
@@ -53,7 +50,7 @@ class ProjectFile:
             line = plain_key(line.partition("#")[0])
             if table and line.startswith("["):
                 inside = line.lstrip("[ ").startswith(table)
-            if inside and pattern.search(line):
+            if inside and word and pattern.search(line):
                 yield number
 
 

@@ -36,14 +36,14 @@ class Slopes:
         arcs: Rows of (row, predecessor row).
         origin: For people, to follow "Slopes: ".
         file: The file that was read, if any.
-        is_minelibs: The arcs are those of the `.prec` that goes with a MineLib mine.
+        from_minelib: The arcs are those of the `.prec` that goes with a MineLib mine.
         warnings: Where a MineLib mine's `.prec` could not be had: which file to put where.
     """
 
     arcs: Ints
     origin: str
     file: Path | None = None
-    is_minelibs: bool = False
+    from_minelib: bool = False
     warnings: tuple[str, ...] = ()
 
 

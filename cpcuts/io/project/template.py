@@ -12,7 +12,7 @@ from cpcuts.cuts.rules import Rules
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.blockmodel.destinations import NET_VALUE
-from cpcuts.io.blockmodel.placing import describe
+from cpcuts.io.blockmodel.placing import describe_grid
 from cpcuts.io.project.file import FORMAT_VERSION
 from cpcuts.io.project.opening import notes_apart_from_grade, open_for_inspection
 
@@ -47,7 +47,7 @@ def write_project(
 def _heading(model: ImportedModel, source: str, grade_is_open: bool) -> Iterator[str]:
     yield _comment(f"A cpcuts project for {model.title}.")
     yield "# Any flag can stand here, as in max_size = 25. A flag on the command line wins."
-    yield _comment(f"Found: {len(model):,} blocks of {describe(model.grid)}.")
+    yield _comment(f"Found: {len(model):,} blocks of {describe_grid(model.grid)}.")
     yield from map(_comment, notes_apart_from_grade(model) if grade_is_open else model.notes)
     yield from (_comment(f"Warning: {warning}") for warning in model.warnings)
     yield from ("", _entry("format_version", FORMAT_VERSION), _entry("blocks", source))

@@ -10,7 +10,7 @@ import numpy as np
 from cpcuts.base.arrays import Floats
 from cpcuts.base.conversion import convert
 from cpcuts.errors import require
-from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted, by_period
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.problem import Limit, Stockpile, head_grade_name

@@ -9,7 +9,7 @@ import pandas as pd
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
-from cpcuts.io.blockmodel.prices import keys_of, one_of, table_of
+from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted, bounds_of, head_grades
 from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.problem import (

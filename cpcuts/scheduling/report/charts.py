@@ -12,14 +12,14 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cpcuts.base.arrays import Floats
 from cpcuts.mine.model import Destination
-from cpcuts.report.text import figure
+from cpcuts.report.text import format_number
 from cpcuts.report.theme import (
     ACCENT,
     CATEGORIES,
     INK,
+    as_label,
     destination_colours,
     new_figure,
-    plain,
     style,
 )
 from cpcuts.scheduling.checked import CheckedSchedule
@@ -50,7 +50,7 @@ def plot_schedule(schedule: CheckedSchedule) -> Figure:
     for number, draw in enumerate(panels, 1):
         draw(axes := picture.add_subplot(rows, columns, number))
         _finish(axes, schedule.problem.periods)
-    title = f"{plain(model.title, 60)}: NPV {figure(schedule.npv, 0)}"
+    title = f"{as_label(model.title, 60)}: NPV {format_number(schedule.npv, 0)}"
     picture.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
     return picture
 
@@ -71,7 +71,7 @@ class _Charts:
         below = np.zeros(len(self._table))
         for place in sorted(self._problem.model.destinations, key=lambda place: not place.is_plant):
             sent, colour = self._from_the_pit(place.name), self._colours[place.name]
-            axes.bar(self._period, sent, bottom=below, color=colour, label=plain(place.name, 18))
+            axes.bar(self._period, sent, bottom=below, color=colour, label=as_label(place.name, 18))
             below += sent
         self._limits(axes, MINED)
         axes.use_sticky_edges = False
@@ -93,7 +93,10 @@ class _Charts:
         below = self._from_the_pit(plant)
         axes.bar(self._period, below, color=self._colours[plant])
         for pile in self._piles_of(plant):
-            fed, label = self._table[reclaimed_column(pile)].to_numpy(), f"from {plain(pile, 18)}"
+            fed, label = (
+                self._table[reclaimed_column(pile)].to_numpy(),
+                f"from {as_label(pile, 18)}",
+            )
             axes.bar(self._period, fed, bottom=below, color=self._colours[pile], label=label)
             below = below + fed
         self._limits(axes, feed_name(plant))
@@ -102,7 +105,7 @@ class _Charts:
     def head_grade(self, element: str, plant: str, axes: Axes) -> None:
         self._line(axes, head_grade_column(element, plant))
         self._limits(axes, head_grade_name(element, plant))
-        axes.set_title(plain(f"Head grade: {element} at {plant}", 50))
+        axes.set_title(as_label(f"Head grade: {element} at {plant}", 50))
 
     def stock(self, pile: Stockpile, axes: Axes) -> None:
         name, table = self._names[pile.destination], self._table
@@ -133,7 +136,7 @@ class _Charts:
 
 
 def _title_amounts(axes: Axes, title: str) -> None:
-    axes.set_title(plain(title, 50))
+    axes.set_title(as_label(title, 50))
     axes.yaxis.set_major_formatter(EngFormatter(sep=" "))
 
 

@@ -12,7 +12,7 @@ from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.addition import write_addition
 from cpcuts.report.html import Section
 from cpcuts.report.summary import summarise, write_summary
-from cpcuts.report.text import figure, percent
+from cpcuts.report.text import format_number, percent
 from cpcuts.scheduling.checked import CheckedSchedule
 from cpcuts.scheduling.report import tables
 from cpcuts.scheduling.report.tables import spread
@@ -73,7 +73,7 @@ def write_schedule(schedule: CheckedSchedule, summary: Mapping[str, Any], folder
     pictures = {"schedule": charts, "sections": sections, "plans": plot_plans(schedule)}
     for name, picture in pictures.items():
         save_figure(picture, folder / f"{name}.png")
-    facts = {"NPV": figure(schedule.npv, 0), "Gap for these cuts": percent(schedule.gap, 2)}
+    facts = {"NPV": format_number(schedule.npv, 0), "Gap for these cuts": percent(schedule.gap, 2)}
     text = headline(schedule).plain.replace("\n", ": ") + "."
     parts = [
         Section("Schedule", text, facts, remarks(schedule, summary), charts),

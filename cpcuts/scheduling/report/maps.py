@@ -11,7 +11,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.errors import require
 from cpcuts.report.layers import Layer, draw_key
 from cpcuts.report.maps import draw_bench
-from cpcuts.report.theme import FAINT, new_figure, period_colours, plain, style
+from cpcuts.report.theme import FAINT, as_label, new_figure, period_colours, style
 from cpcuts.scheduling.checked import CheckedSchedule
 from cpcuts.scheduling.report.tables import LAYOUT, by_block
 
@@ -98,6 +98,6 @@ def _page(
     picture = new_figure(min(13, 7.5 * columns), 1.1 + rows * (depth + 0.5))
     places = picture.add_gridspec(rows + 1, columns, height_ratios=[*[depth] * rows, 0.4])
     draw_key(picture.add_subplot(places[-1, :]), layer, columns=13)
-    title = f"{plain(schedule.problem.model.title, 60)}: {subject}"
+    title = f"{as_label(schedule.problem.model.title, 60)}: {subject}"
     picture.suptitle(title, x=0.01, ha="left", size=15, weight="bold")
     return picture, [picture.add_subplot(places[place]) for place in np.ndindex(shape)]

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
-from cpcuts.report.terminal import (
+from cpcuts.report.console import (
     STATUS_STYLES,
     Format,
     new_table,
@@ -17,7 +17,7 @@ from cpcuts.report.terminal import (
     print_table,
     whole,
 )
-from cpcuts.report.text import counted, figure, percent, printable, significant
+from cpcuts.report.text import counted, format_number, percent, printable, significant
 from cpcuts.scheduling.checked import CheckedSchedule
 from cpcuts.scheduling.problem import head_grade_name
 from cpcuts.scheduling.report.tables import (
@@ -75,9 +75,9 @@ def remarks(schedule: CheckedSchedule, summary: Mapping[str, Any]) -> list[str]:
         f"({percent(summary['remnant_share'], 2)}, and "
         f"{percent(summary['mined_remnant_share'], 2)} of those mined)",
         f"Mining: {mining}. Processing: {_PROCESSING[schedule.processing]}.",
-        f"Scores: silhouette {figure(summary['silhouette'])}, "
-        f"Calinski-Harabasz {figure(summary['calinski_harabasz'])}, "
-        f"Davies-Bouldin {figure(summary['davies_bouldin'])}",
+        f"Scores: silhouette {format_number(summary['silhouette'])}, "
+        f"Calinski-Harabasz {format_number(summary['calinski_harabasz'])}, "
+        f"Davies-Bouldin {format_number(summary['davies_bouldin'])}",
         _model_size(schedule),
     ]
     if schedule.cutting == "given" and schedule.problem.only_capacities:
@@ -131,7 +131,7 @@ def _by_period(schedule: CheckedSchedule, periods: pd.DataFrame) -> Table:
     for pile in schedule.problem.piles:
         name = model.destinations[pile.destination].name
         columns[reclaimed_column(name)] = f"From {name}\nt", whole
-    columns["strip_ratio"] = "Strip\nratio", figure
+    columns["strip_ratio"] = "Strip\nratio", format_number
     for element, plant in grades_to_show(schedule)[: LAYOUT.max_printed_grades]:
         columns[head_grade_column(element, plant)] = f"{plant}\n{element}", significant
     columns["cash_flow"] = "Cash flow", whole

@@ -20,7 +20,7 @@ from cpcuts.base.progress import Progress
 from cpcuts.base.status import is_proven
 from cpcuts.errors import InfeasibleError
 from cpcuts.milp.backends import solve, solve_relaxation
-from cpcuts.milp.search import holding, improve
+from cpcuts.milp.search import fix_and_optimise, with_fixed
 from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
 from cpcuts.scheduling.lp_relaxation import relax
 from cpcuts.scheduling.parameters import StockpileParameters
@@ -93,14 +93,14 @@ class PileSearch:
     def _reroute(self, relaxed: PileFormulation, shares: Floats, budget: Budget) -> None:
         """With the mining as it is. The LP says what shares to reclaim, were it routed freely."""
         timing = np.isin(np.arange(len(relaxed.program)), relaxed.mined_by)
-        program = holding(relaxed.program, timing, relaxed.point(shares))
+        program = with_fixed(relaxed.program, timing, relaxed.point(shares))
         work = budget.share(self._parameters.reroute_lp_share)
         if (point := solve_relaxation(program, work).point) is None:
             return
         reclaimed = relaxed.mixing(point)[0]
         model = self._model(Ranges(reclaimed, reclaimed))
         hint = model.point(shares)
-        program = holding(model.program, timing, hint)
+        program = with_fixed(model.program, timing, hint)
         point = solve(program, "scip", budget, hint=hint, gap=self._parameters.reroute_gap).point
         if point is not None:
             self._offer(model.shares(point), reclaimed, budget)
@@ -112,7 +112,7 @@ class PileSearch:
         point, windows = model.point(self._best.shares), partial(model.windows, width)
         least = self._search.parameters.min_window_seconds
         each = max(least, budget.remaining() / self._units.problem.periods)
-        point = improve(model.program, point, windows, "scip", budget, seconds_each=each)
+        point = fix_and_optimise(model.program, point, windows, "scip", budget, seconds_each=each)
         self._offer(model.shares(point), reclaimed, budget)
 
     def _branch_and_bound(self, budget: Budget) -> None:

@@ -15,6 +15,7 @@ from cpcuts.cuts import engine
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.exact import direct
 from cpcuts.cuts.exact.benders import BendersDecomposition
+from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import fewest_remnants, remnant_count
 from cpcuts.cuts.exact.master import Certificate
@@ -26,7 +27,6 @@ from cpcuts.cuts.exact.parameters import (
 )
 from cpcuts.cuts.exact.pricing import coverable
 from cpcuts.cuts.exact.reduced_cost_fixing import close_gap
-from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.layout import BenchLayout, Incumbent
@@ -103,7 +103,7 @@ def test_the_bound_holds_after_every_round_of_column_generation(seed):
     shallow = ColumnGenerationParameters(first_nodes=2)
     case = case_of(seed)
     columns = Columns.of(case.graph, case.worst.labels)
-    generation = Relaxation(case.graph, case.worst, columns, move_scale(case.graph), shallow)
+    generation = ColumnGeneration(case.graph, case.worst, columns, move_scale(case.graph), shallow)
     for _ in range(6):
         for nodes in (1, 10_000):
             generation.repair_duals(nodes, Budget())

@@ -9,12 +9,12 @@ from scipy.optimize import LinearConstraint, milp
 from brute_force import all_partitions, labels_of, random_case
 from cpcuts.base.budget import Budget
 from cpcuts.cuts.exact import smoothed_master
+from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.cut_and_price import CutAndPrice
 from cpcuts.cuts.exact.parameters import CutAndPriceParameters, SmoothingParameters
 from cpcuts.cuts.exact.pricing import all_cuts, raise_duals
 from cpcuts.cuts.exact.reduced_cost_fixing import close_gap
-from cpcuts.cuts.exact.relaxation import Relaxation, best_partners_certificate
 from cpcuts.cuts.exact.smoothed_master import SmoothedColumnGeneration
 from cpcuts.cuts.exact.subset_rows import SubsetRows
 from cpcuts.cuts.graph import build_graph
@@ -44,7 +44,7 @@ def from_the_worst_start(seed):
     return graph, BenchLayout.of(graph, labels_of(problem.rows, worst)), max(partitions.values())
 
 
-def relaxed(graph, layout, kind=Relaxation, rounds=60):
+def relaxed(graph, layout, kind=ColumnGeneration, rounds=60):
     generation = kind(graph, layout, Columns.of(graph, layout.labels), move_scale(graph))
     for _ in range(rounds):
         if not generation.converged(1e-3):

@@ -9,10 +9,10 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.progress import ignore
 from cpcuts.cuts.engine import Engine
 from cpcuts.cuts.exact.benders import BendersDecomposition
+from cpcuts.cuts.exact.column_generation import ColumnGeneration
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Duals, solve_master
 from cpcuts.cuts.exact.pricing import all_cuts, best_cuts, can_price, coverable
-from cpcuts.cuts.exact.relaxation import Relaxation
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import move_scale
 from cpcuts.cuts.layout import BenchLayout
@@ -70,7 +70,7 @@ def test_every_round_gives_a_valid_bound_even_from_the_worst_start(seed):
     problem = Problem.of_bench(model, 0, settings)
     graph, optimum = build_graph(problem), max(partitions.values())
     worst = BenchLayout.of(graph, labels_of(min(partitions, key=partitions.get), problem))
-    generation = Relaxation(graph, worst, Columns.of(graph, worst.labels), move_scale(graph))
+    generation = ColumnGeneration(graph, worst, Columns.of(graph, worst.labels), move_scale(graph))
     for _ in range(6):
         generation.repair_duals(10**5, Budget())
         generation.advance(Budget())

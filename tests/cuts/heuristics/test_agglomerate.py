@@ -5,13 +5,13 @@ import pytest
 from scipy.cluster import hierarchy
 
 from cpcuts.cuts.heuristics.agglomerate import agglomerate, links_of_pairs
-from cpcuts.cuts.problem import groups
+from cpcuts.cuts.problem import blocks_by_cut
 
 LINKAGES = {"single": np.max, "average": np.mean, "complete": np.min}
 
 
 def partition(labels):
-    return sorted(group.tolist() for group in groups(labels))
+    return sorted(group.tolist() for group in blocks_by_cut(labels))
 
 
 def by_the_book(similarity, touches, linkage, target, fits):

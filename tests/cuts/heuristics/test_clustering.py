@@ -10,7 +10,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.cuts.heuristics.clustering import Clustering
 from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.measures import uniformity
-from cpcuts.cuts.problem import groups
+from cpcuts.cuts.problem import blocks_by_cut
 from cpcuts.cuts.settings import Search
 from mines import problem_of, random_mine
 
@@ -60,7 +60,7 @@ def test_restarts_keep_the_tightest_clusters():
 
     def inertia(restarts):
         labels = kmeans(problem, Search(restarts=restarts), Budget())
-        return sum(len(cut) * points[cut].var(axis=0).sum() for cut in groups(labels))
+        return sum(len(cut) * points[cut].var(axis=0).sum() for cut in blocks_by_cut(labels))
 
     assert inertia(30) <= inertia(5) < inertia(1)
 
@@ -88,13 +88,13 @@ def test_ward_is_scikit_learns_on_a_bench_of_one_piece():
 def test_merging_methods_never_join_islands(name, seed):
     problem = bench(seed, fill=0.55)
     labels = METHODS[name](problem, Search(mode=name, raw=True), Budget())
-    assert all(is_one_piece(problem.cells[cut]) for cut in groups(labels))
+    assert all(is_one_piece(problem.cells[cut]) for cut in blocks_by_cut(labels))
 
 
 @pytest.mark.parametrize("linkage", ["single", "average", "complete"])
 def test_hierarchical_cuts_keep_the_upper_limits(linkage):
     problem = bench(max_size=9, max_tonnes=800, diameter=3)
-    cuts = groups(hierarchical(problem, Search(linkage=linkage)))
+    cuts = blocks_by_cut(hierarchical(problem, Search(linkage=linkage)))
     assert len(cuts) < 25
     for cut in cuts:
         cells = problem.cells[cut]
@@ -115,7 +115,7 @@ def test_the_target_count_is_met_and_the_seed_fixes_the_cuts(method):
 def test_no_cut_crosses_a_boundary(method):
     problem = bench(boundaries=["phase"])
     labels = method(problem, Search(target_cuts=1), Budget())
-    assert all(len(set(problem.zone[cut])) == 1 for cut in groups(labels))
+    assert all(len(set(problem.zone[cut])) == 1 for cut in blocks_by_cut(labels))
 
 
 @every_method

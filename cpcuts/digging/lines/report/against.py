@@ -19,8 +19,16 @@ from cpcuts.digging.report.layout import LAYOUT
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
 from cpcuts.report.console import Format, new_table
-from cpcuts.report.html import Section, heading
-from cpcuts.report.text import counted, figure, percent, printable, scope, significant
+from cpcuts.report.html import Section
+from cpcuts.report.text import (
+    counted,
+    describe_benches,
+    format_number,
+    heading,
+    percent,
+    printable,
+    significant,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +60,9 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
 
     def sections() -> list[Section]:
         facts = {
-            "Your polygons": figure(theirs.value, 0),
-            heading(our_name): figure(ours.value, 0),
-            "Gain": figure(summary["gain"], 0),
+            "Your polygons": format_number(theirs.value, 0),
+            heading(our_name): format_number(ours.value, 0),
+            "Gain": format_number(summary["gain"], 0),
         }
         title = f"Against {drawn.path.name}"
         return [
@@ -103,7 +111,7 @@ def _summary(both: MarkoutComparison) -> dict[str, Any]:
 def _outcome(both: MarkoutComparison, our_name: str) -> str:
     theirs, places = both.theirs, both.differences
     text = (
-        f"The polygons of {both.drawn.path.name} are worth {figure(theirs.value, 0)}, "
+        f"The polygons of {both.drawn.path.name} are worth {format_number(theirs.value, 0)}, "
         f"{change_in_words(theirs.value, both.ours.value)} the {our_name} ones."
     )
     if theirs.value > both.ours.value and places:
@@ -141,7 +149,9 @@ def _other_benches(markout: Markout, both: MarkoutComparison) -> list[str]:
     compared = list(both.theirs.model.benches)
     if len(compared) == len(markout.model.benches):
         return []
-    return [f"{both.drawn.path.name} marks out only {scope(compared)}. No other is compared."]
+    return [
+        f"{both.drawn.path.name} marks out only {describe_benches(compared)}. No other is compared."
+    ]
 
 
 def _refusals(both: MarkoutComparison) -> list[str]:

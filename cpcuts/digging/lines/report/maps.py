@@ -22,10 +22,10 @@ from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import widest_places
 from cpcuts.report.layers import Layer, draw_key, standard_layers
-from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_head
+from cpcuts.report.maps import MAP_LAYOUT, bench_page, plan_extent, write_title
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes
-from cpcuts.report.text import scope, significant
-from cpcuts.report.theme import INK, MUTED, plain, style
+from cpcuts.report.text import describe_benches, significant
+from cpcuts.report.theme import INK, MUTED, as_label, style
 
 _ALARM = "#c8102e"
 _COSTS = LinearSegmentedColormap.from_list("costs", ["#2f6fa8", "#f3f0ea", "#c8374d"])
@@ -45,7 +45,7 @@ def plot_straightened(
     shown = _top_benches(model, lambda bench: len(model.benches[bench]))
     grade = standard_layers(markout).get("grade")
     titles = ["Straightened lines, over the blocks' destinations"]
-    titles = [plain(grade.title, 40), *titles] if grade else titles
+    titles = [as_label(grade.title, 40), *titles] if grade else titles
     picture, panels, keys, weight = _page(model, shown, titles, "straightened", facts)
     for bench, row in zip(shown, panels, strict=True):
         if grade:
@@ -77,7 +77,7 @@ def plot_comparison(comparison: MarkoutComparison, our_name: str, facts: Sequenc
     model, cost = theirs.model, places.gain(ours.effective_values)
     shown = _top_benches(model, lambda bench: cost[places.bench == bench].sum())
     titles = ["Yours", our_name.capitalize(), "What each difference costs you"]
-    subject = f"against {plain(comparison.drawn.path.name, 40)}"
+    subject = f"against {as_label(comparison.drawn.path.name, 40)}"
     picture, panels, keys, weight = _page(model, shown, titles, subject, facts)
     most = float(np.abs(cost).max(initial=0)) or 1.0
     costs = Layer.smooth("", cost, (-most, most), _COSTS)
@@ -112,9 +112,9 @@ def _page(
     """Empty panels at one scale, their keys, and a weight of line that suits them."""
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in shown]))
     picture, panels, keys = bench_page(model, shown, titles, len(model.benches) > 1)
-    where = scope(list(model.benches))
+    where = describe_benches(list(model.benches))
     where += f", of which {len(shown)} shown" * (len(shown) < len(model.benches))
-    write_head(picture, f"{plain(model.title, 40)}, {where}: {subject}", facts)
+    write_title(picture, f"{as_label(model.title, 40)}, {where}: {subject}", facts)
     blocks_across = np.ptp(extent, axis=0).max() / min(model.grid.size[:2])
     return picture, panels, keys, float(np.clip(110 / blocks_across, 0.5, 1.3))
 

@@ -23,7 +23,7 @@ from cpcuts.digging.markout import Markout
 from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import widest_places
 from cpcuts.report.plan import draw_lines, fill_shapes
-from cpcuts.report.theme import INK, MUTED, destination_colours, new_figure, plain, style
+from cpcuts.report.theme import INK, MUTED, as_label, destination_colours, new_figure, style
 
 _PAPER = np.array([420.0, 297.0])  # A3, in millimetres.
 _ROUND_SCALES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
@@ -145,16 +145,16 @@ def _page(
     axes.set_axisbelow(False)
 
     elevation = f"{model.grid.elevation(bench):g}"
-    title = f"{plain(model.title, 50)}, bench {bench}, elevation {elevation}: {which}"
+    title = f"{as_label(model.title, 50)}, bench {bench}, elevation {elevation}: {which}"
     facts = (
-        f"Width {plain(markout.width_in_words, 40)}  ·  y is up the page  ·  10 mm is "
+        f"Width {as_label(markout.width_in_words, 40)}  ·  y is up the page  ·  10 mm is "
         f"{10 * sheet.scale:g} units on A3 at full size: 1:{1000 * sheet.scale:,.6g} in metres"
     )
     page.text(*_on_paper(_SHEET.plan_at[0], 281), title, size=16, weight="bold")
     page.text(*_on_paper(_SHEET.plan_at[0], 273.5), facts, size=10, color=MUTED)
     names = names_of(model, np.arange(len(colours)))
     swatches = [
-        Patch(fc=colour, ec=INK, lw=0.6, label=plain(name, 20))
+        Patch(fc=colour, ec=INK, lw=0.6, label=as_label(name, 20))
         for name, colour in zip(names, colours, strict=True)
     ]
     page.legend(handles=swatches, loc=_on_paper(_SHEET.plan_at[0], 10), ncols=8, fontsize=10)
@@ -172,7 +172,7 @@ def _name_polygons(
     for number, name, (x, y), radius in zip(here, names, *widest_places(seen), strict=True):
         if radius > 4 * scale:
             fits = radius > (len(name) + 2) * scale
-            words = f"{plain(name, 14)}\n{number}" if fits else str(number)
+            words = f"{as_label(name, 14)}\n{number}" if fits else str(number)
             axes.text(x, y, words, ha="center", va="center", size=9, color=MUTED, style="italic")
 
 

@@ -13,8 +13,9 @@ from cpcuts.digging.lines.stakes import count_corners, stake_table
 from cpcuts.digging.lines.valuing import DigPolygons
 from cpcuts.digging.markout import Markout
 from cpcuts.report.addition import Addition
+from cpcuts.report.console import whole
 from cpcuts.report.html import Section
-from cpcuts.report.text import counted, figure, percent, significant
+from cpcuts.report.text import counted, format_number, percent, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,8 +59,8 @@ def describe_straightening(
     def sections() -> list[Section]:
         facts = {
             "Corners": f"{summary['corners']:,} of {summary['corners_before']:,}",
-            "Value": figure(after.value, 0),
-            "Stakes": figure(len(stakes), 0),
+            "Value": format_number(after.value, 0),
+            "Stakes": format_number(len(stakes), 0),
         }
         table = side_by_side({"along the blocks": before, "straightened": after})
         text = f"{outcome} {width} The stakes are in stakes.csv, and the plan in stakes.pdf."
@@ -82,7 +83,7 @@ def describe_straightening(
 def _outcome(summary: dict[str, Any], value_before: float) -> str:
     text = (
         f"Straightened from {summary['corners_before']:,} corners to {summary['corners']:,}, at "
-        f"{counted(summary['stakes'], 'stake')}. The value is {figure(summary['value'], 0)}, "
+        f"{counted(summary['stakes'], 'stake')}. The value is {whole(summary['value'])}, "
         f"{change_in_words(summary['value'], value_before)} along the blocks."
     )
     if summary["value_lost"] < -1e-9 * abs(value_before):

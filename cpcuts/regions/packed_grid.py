@@ -23,7 +23,7 @@ EMPTY = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class PackedGrid:
     """Connected components lie side by side, with empty places between them and all around.
 
     So zones need no further thought, and no step leaves the grid. Arrays are labels by places.
@@ -113,13 +113,13 @@ class Ground:
         """For each label, the corners of the frames that have it throughout."""
         return whole_frames(self.chosen(labels), self.frames, self.stride)
 
-    def spread(self, labels: Ints) -> Ints:
+    def by_place(self, labels: Ints) -> Ints:
         """Labels by block, as labels by place."""
         by_place = np.full(self.size, EMPTY)
         by_place[self.places] = labels
         return by_place
 
-    def worth(self, labels: Ints) -> float:
+    def total_value(self, labels: Ints) -> float:
         return float(self.values[labels[self.places], self.places].sum())
 
     def activity(self, labels: Ints) -> Floats:

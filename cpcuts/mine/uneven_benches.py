@@ -18,7 +18,7 @@ BENCH_LIMITS = BenchLimits()
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class BenchStack:
     """Benches that stand one on another from `floor` up, and the bench of each row."""
 
     floor: float
@@ -26,9 +26,9 @@ class Layers:
     bench: Ints
 
 
-def stated_layers(
+def stated_benches(
     elevations: Floats, heights: Floats, limits: BenchLimits = BENCH_LIMITS
-) -> Layers | None:
+) -> BenchStack | None:
     """The benches, if rows differ in height, but never within one level."""
     if heights.min() > (1 - limits.tolerance) * heights.max():
         return None
@@ -47,10 +47,10 @@ def stated_layers(
         benches.append(len(stack))
         stack.append(height)
         top = floor + height
-    return Layers(float(floors[0]), np.array(stack), np.take(benches, codes))
+    return BenchStack(float(floors[0]), np.array(stack), np.take(benches, codes))
 
 
-def implied_layers(elevations: Floats, limits: BenchLimits = BENCH_LIMITS) -> Layers | None:
+def implied_benches(elevations: Floats, limits: BenchLimits = BENCH_LIMITS) -> BenchStack | None:
     """The benches, if the centres fit only runs of two or more of a height, with no gap."""
     if len(pd.unique(elevations[:100_000].round(2))) > limits.most_levels:
         return None
@@ -66,7 +66,7 @@ def implied_layers(elevations: Floats, limits: BenchLimits = BENCH_LIMITS) -> La
     as_next = np.abs(np.diff(found)) < limits.tolerance * found[1:]
     if found.min() <= 0 or not (np.append(as_next, False) | np.append(False, as_next)).all():
         return None
-    return Layers(float(levels[0] - found[0] / 2), found, bench)
+    return BenchStack(float(levels[0] - found[0] / 2), found, bench)
 
 
 def odd_step(
@@ -93,7 +93,7 @@ def odd_step(
     return below, middle, above
 
 
-def nest(layers: Layers, tolerance: float = BENCH_LIMITS.tolerance) -> bool:
+def fit_equal_benches(layers: BenchStack, tolerance: float = BENCH_LIMITS.tolerance) -> bool:
     """Whether these could be sub-blocks of equal benches, as high as the highest."""
     floors = np.append(0, layers.heights.cumsum()) / layers.heights.max()
     floors -= floors[layers.heights.argmax()]

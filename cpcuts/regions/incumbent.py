@@ -6,16 +6,16 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.status import Status, checked_bound
-from cpcuts.regions.ground import Ground
+from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.problem import Regions
 
 
-class Standing:
+class Incumbent:
     """Keeps the labels that come nearest to valid, and among valid ones the most valuable."""
 
-    def __init__(self, grid: Ground) -> None:
+    def __init__(self, grid: PackedGrid) -> None:
         self.grid, values = grid, grid.values[:, grid.places]
-        self.labels = grid.spread(values.argmax(axis=0))
+        self.labels = grid.by_place(values.argmax(axis=0))
         self._violations, self._value = (math.inf, math.inf), -math.inf
         self._least_value = float(np.where(np.isfinite(values), values, np.inf).min(axis=0).sum())
         self._scale = float(np.abs(values.max(axis=0)).sum()) + grid.value_scale
@@ -27,11 +27,11 @@ class Standing:
     def offer(self, labels: Ints) -> None:
         """`labels` are permitted, and their remnants follow. They may be narrow or miss limits."""
         violations = len(self.grid.narrow(labels)), self.grid.violation(labels)
-        value = self.grid.worth(labels)
+        value = self.grid.total_value(labels)
         if (violations, -value) < (self._violations, -self._value):
             self.labels, self._violations, self._value = labels.copy(), violations, value
 
-    def cap(self, bound: float) -> None:
+    def tighten_bound(self, bound: float) -> None:
         self.bound = min(self.bound, bound)
 
     @property

@@ -18,7 +18,7 @@ from cpcuts.errors import InputError
 FORMAT_VERSION = 1
 
 
-class KeptPlan:
+class PlanCheckpoint:
     """One file in `folder`, named for `problem`: all that makes a plan valid and gives its value.
 
     Another problem has another file, so a stale plan is never read. With no folder, nothing is

@@ -11,7 +11,7 @@ _LEAST_PAUSE = 0.25
 
 
 @dataclass
-class Mailbox:
+class ProgressFile:
     """A listener that can be pickled. It keeps the latest stage only, and may lose one."""
 
     path: Path

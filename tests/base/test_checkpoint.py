@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cpcuts.base.kept import KeptPlan, fingerprint
+from cpcuts.base.checkpoint import PlanCheckpoint, fingerprint
 
 
 @dataclass
@@ -14,10 +14,10 @@ class Pit:
 
 
 def test_only_a_better_plan_replaces_the_kept_one(tmp_path):
-    first = KeptPlan(tmp_path, Pit(np.arange(3)))
+    first = PlanCheckpoint(tmp_path, Pit(np.arange(3)))
     first.offer(5, period=[1, 2])
     first.offer(4, period=[0, 0])
-    second = KeptPlan(tmp_path, Pit(np.arange(3)))
+    second = PlanCheckpoint(tmp_path, Pit(np.arange(3)))
     assert second.load()["period"].tolist() == [1, 2]
     second.offer(4, period=[0, 0])
     assert second.load()["period"].tolist() == [1, 2]
@@ -27,15 +27,15 @@ def test_only_a_better_plan_replaces_the_kept_one(tmp_path):
 
 
 def test_a_stale_or_damaged_plan_is_not_read(tmp_path):
-    KeptPlan(tmp_path, "pit").offer(5, period=[1, 2])
-    assert KeptPlan(tmp_path, "another pit").load() is None
+    PlanCheckpoint(tmp_path, "pit").offer(5, period=[1, 2])
+    assert PlanCheckpoint(tmp_path, "another pit").load() is None
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[:100])
-    assert KeptPlan(tmp_path, "pit").load() is None
+    assert PlanCheckpoint(tmp_path, "pit").load() is None
 
 
 def test_a_plan_that_cannot_be_written_is_written_at_the_next_offer(tmp_path):
-    kept = KeptPlan(tmp_path / "blocked", "pit")
+    kept = PlanCheckpoint(tmp_path / "blocked", "pit")
     (tmp_path / "blocked").touch()
     kept.offer(5, period=[1])
     (tmp_path / "blocked").unlink()

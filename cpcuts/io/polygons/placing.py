@@ -11,13 +11,13 @@ from cpcuts.errors import InputError
 from cpcuts.io.polygons.benches import BenchAssignment
 from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits, listed, point_text
 from cpcuts.io.polygons.rings import enclosed, nest, refuse_overlaps
-from cpcuts.mine.footprints import shares
+from cpcuts.mine.footprints import area_shares
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes
 
 
 @dataclass(frozen=True, eq=False)
-class Laid:
+class PlacedPolygons:
     """Valid polygons that hold some rock, and do not overlap.
 
     Attributes:
@@ -33,14 +33,16 @@ class Laid:
     warnings: tuple[str, ...]
 
 
-def slack_of(model: BlockModel, limits: PolygonLimits = POLYGON_LIMITS) -> float:
+def snap_tolerance(model: BlockModel, limits: PolygonLimits = POLYGON_LIMITS) -> float:
     """How far apart two points may be, and yet be meant as one."""
     return min(model.grid.size[:2]) * limits.snap
 
 
-def lay(drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel) -> Laid:
+def place_on_benches(
+    drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel
+) -> PlacedPolygons:
     """`kinds` has one entry a trace. A ring inside another of its kind is a hole."""
-    path, tolerance = drawing.path, slack_of(model, drawing.limits)
+    path, tolerance = drawing.path, snap_tolerance(model, drawing.limits)
     assigned = BenchAssignment(drawing, model)
     names = np.array([trace.name for trace in drawing.traces], dtype=object)
     nests = np.array([trace.nests for trace in drawing.traces])
@@ -60,7 +62,7 @@ def lay(drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel) -> Laid:
         pieces.append((shapes[solid], np.full(solid.sum(), bench), traces[solid]))
     shapes, benches, trace = map(np.concatenate, zip(*pieces, strict=True))
 
-    hits = shares(model, shapes, benches).sum(axis=0) > 0
+    hits = area_shares(model, shapes, benches).sum(axis=0) > 0
     missed = names[np.setdiff1d(trace, trace[hits])]
     if not hits.any():
         reason = _why_they_miss(shapes, model)
@@ -76,7 +78,7 @@ def lay(drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel) -> Laid:
             f"out: {listed(names[assigned.elsewhere], 3)}."
         )
     remarks = tuple(assigned.notes), tuple(assigned.warnings)
-    return Laid(shapes[hits], benches[hits], trace[hits], tuple(islands), *remarks)
+    return PlacedPolygons(shapes[hits], benches[hits], trace[hits], tuple(islands), *remarks)
 
 
 def _why_they_miss(shapes: Shapes, model: BlockModel) -> str:

@@ -14,13 +14,13 @@ from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Certificate, Duals, solve_master
 from cpcuts.cuts.exact.parameters import DEFAULTS, ColumnGenerationParameters
 from cpcuts.cuts.exact.pricing import Priced, all_cuts, best_cuts
-from cpcuts.cuts.graph import Graph, best_links, build_graph, shares
+from cpcuts.cuts.graph import Graph, best_pair_weights, block_contributions, build_graph
 from cpcuts.cuts.layout import BenchLayout
-from cpcuts.cuts.placeable import placeable
+from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 
 
-class Relaxation:
+class ColumnGeneration:
     """Solves the pricing problem and the restricted master in turn, and keeps the best bound.
 
     Attributes:
@@ -132,13 +132,13 @@ class Relaxation:
 
 def best_partners_certificate(graph: Graph) -> Certificate:
     """Feasible dual values with no search: each block has its best partners and destination."""
-    duals = best_links(graph) / 2 + graph.values.max(axis=1)
+    duals = best_pair_weights(graph) / 2 + graph.values.max(axis=1)
     return Certificate(Duals(duals), np.zeros(len(duals)))
 
 
-def plain_bound(problem: Problem) -> float:
+def best_partners_bound(problem: Problem) -> float:
     """The bound of the best partners, for any number of remnants."""
-    blocks = placeable(problem)
+    blocks = placeable_blocks(problem)
     if not len(blocks):
         return 0.0
     graph = build_graph(problem.subset(blocks))
@@ -147,6 +147,6 @@ def plain_bound(problem: Problem) -> float:
 
 def _first_duals(graph: Graph, layout: BenchLayout, scale: Floats) -> Duals:
     """What each block earns in a good layout, blurred so that no trace of its cuts' rims stays."""
-    earned = shares(graph, layout.labels) / scale
+    earned = block_contributions(graph, layout.labels) / scale
     around = np.where(graph.ring >= 0, earned[graph.ring], earned[:, None])
     return Duals(scale * (earned + around.sum(axis=1)) / 9)
