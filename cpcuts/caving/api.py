@@ -15,16 +15,15 @@ from cpcuts.api.public import public
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn_before_work
-from cpcuts.caving.columns import DrawColumns
+from cpcuts.caving.columns import DrawColumns, read_columns
 from cpcuts.caving.options import CAVE_OPTIONS, CaveSettings, CaveTable
 from cpcuts.caving.planner import plan_cave
-from cpcuts.caving.reader import read_columns
 from cpcuts.caving.result import Cave
 from cpcuts.caving.synthetic import synthetic_cave
-from cpcuts.caving.terminal import print_introduction
 from cpcuts.errors import InputError, require
 from cpcuts.io.project.opening import DEMO, load_project_file
 from cpcuts.report.folder import RunFolder
+from cpcuts.report.text import printable
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import CaveKeywords
@@ -103,7 +102,13 @@ class CaveJob(Job[Cave]):
         return self._files
 
     def introduce(self, console: Console) -> None:
-        print_introduction(console, self.columns)
+        """Say what was read, what each column was taken for, and what had to be assumed."""
+        lines = [(f"{self.columns.title}: {self.columns.description}", "dim")]
+        if roles := self.columns.roles:
+            named = (name if name == role else f"{name} ({role})" for role, name in roles.items())
+            lines.append((f"Columns: {', '.join(named)}", "dim"))
+        for line, style in lines + [(f"Note: {note}", "yellow") for note in self.columns.notes]:
+            console.print(printable(line), style=style, soft_wrap=not console.is_terminal)
 
     def solve(self, listener: Listener, folder: RunFolder | None) -> Cave:
         checkpoint = folder.checkpoint if folder else None

@@ -15,8 +15,10 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.caving.formulation import formulate
 from cpcuts.caving.parameters import DEFAULTS, BranchingParameters
-from cpcuts.caving.problem import CaveProblem
+from cpcuts.caving.problem import CaveProblem, as_given
+from cpcuts.errors import Message
 from cpcuts.milp.backends import solve_relaxation
+from cpcuts.milp.conflict import find_conflict, name_periods
 from cpcuts.milp.program import Program
 from cpcuts.mine.cones import cone_sums
 
@@ -114,3 +116,30 @@ class Branching:
         latest = np.where(behind, node.latest.clip(max=period), node.latest)
         earliest = np.where(ahead, node.earliest.clip(min=period + 1), node.earliest)
         return replace(node, latest=latest), replace(node, earliest=earliest)
+
+
+def explain_infeasible(tree: Branching, budget: Budget) -> Message:
+    """Name an infeasible subsystem of the limits, for a cave that is proven to have no schedule."""
+    limits, tree = tree.problem.limits, _first_periods_that_fail(tree, budget)
+    named = Message("; ").join(
+        as_given(limits, name, ",.10g") + f" in {name_periods(periods, '-')}"
+        for name, periods in find_conflict(tree.program_of(tree.root()), budget).items()
+    )
+    return Message(
+        "No schedule of these clusters exists. Given the draw rates, the order of advance and "
+        "how many clusters may open, these limits cannot all hold: {named}. "
+        "Loosen one. With {--min-capacity:0} and {--min-new:0} there is always a schedule.",
+        named=named,
+    )
+
+
+def _first_periods_that_fail(tree: Branching, budget: Budget) -> Branching:
+    """The start of a schedule is a schedule, and a conflict is found far sooner in a short one."""
+    problem, periods = tree.problem, 1
+    while periods < problem.limits.periods and not budget.expired():
+        limits = replace(problem.limits, periods=periods)
+        short = Branching(replace(problem, limits=limits), tree.parameters)
+        if short.relax(short.root(), budget).bound == -math.inf:
+            return short
+        periods *= 2
+    return tree

@@ -23,9 +23,7 @@ class AnnealingParameters:
     """In units that make the richest cluster worth 1, and the mean one weigh 1."""
 
     sweeps: int = 30  # Moves a cluster in each round.
-    margin: float = (
-        0.0  # It aims this many clusters inside the limits, as a penalty lets some slip.
-    )
+    margin: float = 0.0  # It aims so many clusters inside the limits, as a penalty lets some slip.
     rounds: int = 1000  # Each has one temperature, and ends by updating the multipliers.
     temperature: tuple[float, float] = (2e-2, 5e-5)  # From the first round to the last.
     penalty_weight: tuple[float, float] = (0.05, 10.0)  # Likewise.

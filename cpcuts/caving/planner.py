@@ -14,10 +14,9 @@ from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.caving.checker import cash_flows, check_clusters, check_schedule
 from cpcuts.caving.clustering import Clusters, cluster_columns
 from cpcuts.caving.columns import DrawColumns
-from cpcuts.caving.diagnosis import refuse_impossible, refuse_undrawable
 from cpcuts.caving.options import CaveSettings
 from cpcuts.caving.parameters import DEFAULTS, CaveParameters
-from cpcuts.caving.problem import CaveProblem
+from cpcuts.caving.problem import CaveProblem, refuse_impossible, refuse_undrawable
 from cpcuts.caving.search import BranchAndBound, ClusterSchedule
 from cpcuts.cuts.result import InvalidResultError
 from cpcuts.errors import NoSolutionError

@@ -1,5 +1,6 @@
 """What `cave` returns. In its tables and files, clusters and periods count from 1."""
 
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,21 +8,44 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from rich.console import Console
+from rich.text import Text
 
 from cpcuts.api.base_result import BaseResult, RunFiles
+from cpcuts.base.durations import format_duration
 from cpcuts.base.status import Status
 from cpcuts.caving.checker import cash_flows
 from cpcuts.caving.formulation import binary_count
 from cpcuts.caving.options import STAGES
 from cpcuts.caving.planner import CheckedCave
-from cpcuts.caving.terminal import describe, headline, print_cave, remarks
+from cpcuts.errors import Message
 from cpcuts.io.tables.csv_writer import write_csv
-from cpcuts.report.console import whole
+from cpcuts.report.console import STATUS_STYLES, Format, new_table, print_table, whole
+from cpcuts.report.html import Section, write_page
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
-from cpcuts.report.text import percent
+from cpcuts.report.text import counted, percent, printable, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STAGE_COLUMNS: dict[str, tuple[str, Format]] = {
+    "stage": ("Stage", whole),
+    "by": ("By", str),
+    "clusters": ("Clusters", whole),
+    "max_clusters": ("Limit", whole),
+    "largest": ("Largest", whole),
+    "max_columns": ("Limit", whole),
+    "clusters_by_merging": ("Merging alone", whole),
+    "columns_moved": ("Columns moved", whole),
+}
+_PERIOD_COLUMNS: dict[str, tuple[str, Format]] = {
+    "period": ("Period", whole),
+    "tonnes": ("Tonnes", whole),
+    "grade": ("Grade %", significant),
+    "cash_flow": ("Cash flow", whole),
+    "discounted_cash_flow": ("Discounted", whole),
+    "active_clusters": ("Active", whole),
+    "new_clusters": ("New", whole),
+}
 
 
 class Cave(BaseResult):
@@ -163,9 +187,7 @@ class Cave(BaseResult):
             "synthetic": columns.synthetic,
             "notes": list(columns.notes),
             "warnings": list(self.warnings),
-            **{
-                name: getattr(self, name) for name in ("status", "objective", "npv", "bound", "gap")
-            },
+            **{key: getattr(self, key) for key in ("status", "objective", "npv", "bound", "gap")},
             "bound_holds_for": "these clusters",
             "resumed_from": checked.schedule.resumed_from,
             "interrupted": checked.interrupted,
@@ -183,10 +205,14 @@ class Cave(BaseResult):
         }
 
     def _print(self, console: Console) -> None:
-        print_cave(console, self._checked, self.periods, self.summary)
+        console.print(headline(self._checked))
+        print_table(console, new_table(pd.DataFrame(self.summary["stages"]), _STAGE_COLUMNS))
+        print_table(console, new_table(self.periods, _PERIOD_COLUMNS))
+        console.print()
+        for line in remarks(self._checked, self.summary):
+            console.print(line, soft_wrap=not console.is_terminal)
 
     def _write(self, folder: Path) -> None:
-        from cpcuts.report.html import Section, write_page
         from cpcuts.report.theme import save_figure
 
         for table in ("drawpoints", "draws", "clusters", "periods"):
@@ -206,7 +232,47 @@ class Cave(BaseResult):
             "Gap": percent(self.gap, 2),
             "Clusters": whole(self.summary["clusters"]),
         }
-        text = " ".join([f"{describe(self._columns)}.", *remarks(self._checked, self.summary)])
+        text = " ".join([f"{self._columns.description}.", *remarks(self._checked, self.summary)])
         title, lead = f"Cave: {self._columns.title}", Section("", text, facts, self._columns.notes)
         write_page(folder / "report.html", title, sections, lead, warnings=self.warnings)
         write_summary(self.summary, folder)
+
+
+def headline(checked: CheckedCave) -> Text:
+    status, (clusters, periods) = checked.schedule.status, checked.schedule.shares.shape
+    return Text.assemble(
+        (f"{printable(checked.columns.title)}: ", "bold"),
+        f"{counted(len(checked.columns), 'draw column')} in {counted(clusters, 'cluster')}, ",
+        f"over {counted(periods, 'period')}\n",
+        (status, STATUS_STYLES[status]),
+        f": NPV {whole(checked.npv)}, bound {whole(checked.bound)} for these clusters, ",
+        f"gap {percent(checked.gap, 2)}, {format_duration(checked.seconds)}",
+    )
+
+
+def remarks(checked: CheckedCave, summary: Mapping[str, Any]) -> list[str]:
+    """What is drawn and left, how much smaller the model is, and why the search fell short."""
+    limits, shares = checked.settings.limits, checked.schedule.shares.sum(axis=1)
+    binaries, unclustered = summary["binary_variables"], summary["binary_variables_by_drawpoint"]
+    lines = [
+        f"Drawn: {whole(summary['tonnes_drawn'])} t, "
+        f"{percent(summary['tonnes_drawn'] / summary['tonnes'])} of the cave. "
+        "Every limit was checked at every drawpoint.",
+        f"Binary variables: {whole(binaries)}, {percent(1 - binaries / unclustered)} fewer than "
+        f"the {whole(unclustered)} of the same model on drawpoints.",
+    ]
+    closed = (shares > 0) & (checked.schedule.shares[:, -1] == 0)
+    if skimmed := int((closed & (shares < limits.ramp_up)).sum()):
+        lines.append(
+            f"Closed with less than {percent(limits.ramp_up, 0)} drawn: "
+            f"{counted(skimmed, 'cluster')}. " + Message("To forbid that, set {--min-drawn}.")
+        )
+    if unopened := int((shares == 0).sum()):
+        lines.append(f"Never opened: {counted(unopened, 'cluster')}.")
+    if (resumed_from := checked.schedule.resumed_from) is not None:
+        lines.append(f"Resumed from an earlier run's schedule, of NPV {whole(resumed_from)}.")
+    if checked.unfinished:
+        asked = checked.settings.search.gap
+        cause = "Stopped" if checked.interrupted else "The time ran out"
+        lines.append(f"{cause} before the gap fell to {percent(asked, 2)}.")
+    return lines

@@ -19,8 +19,7 @@ from cpcuts.base.checkpoint import PlanCheckpoint
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import Status
 from cpcuts.caving.annealing import anneal
-from cpcuts.caving.branching import Branching, Node
-from cpcuts.caving.diagnosis import explain_infeasible
+from cpcuts.caving.branching import Branching, Node, explain_infeasible
 from cpcuts.caving.options import CaveSearch
 from cpcuts.caving.parameters import DEFAULTS, SearchParameters
 from cpcuts.caving.problem import CaveProblem

@@ -1,6 +1,7 @@
 """An irreducible infeasible subset, by the deletion filter (Chinneck and Dravnieks, 1991)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _DEFAULTS = ConflictParameters()
 
 def find_conflict(
     program: Program, budget: Budget, parameters: ConflictParameters = _DEFAULTS
-) -> dict[str, list[object]]:
+) -> dict[str, list[Any]]:
     """Labelled rows, by family, that cannot all hold in a program known to be infeasible.
 
     Rows are dropped, in halves, for as long as the rest is proven infeasible. So the answer is
@@ -45,9 +46,16 @@ def find_conflict(
             kept[rows] = True
             if len(rows) > 1:
                 suspects += np.array_split(rows, 2)[::-1]  # Late rows first: early ones say more.
-    conflict: dict[str, list[object]] = {}
+    conflict: dict[str, list[Any]] = {}
     for family in limits:
         for row, label in zip(family.rows, family.labels or (), strict=True):
             if kept[row]:
                 conflict.setdefault(family.name, []).append(label)
     return conflict
+
+
+def name_periods(periods: list[Any], through: str) -> str:
+    """Such as `period 2`, or `periods 1-4, 9` if `through` is a hyphen."""
+    runs = np.split(periods, np.flatnonzero(np.diff(periods) != 1) + 1)
+    spans = (f"{run[0]}{through}{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"period{'s' * (len(periods) > 1)} {', '.join(spans)}"

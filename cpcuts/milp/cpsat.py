@@ -1,5 +1,9 @@
-"""Running CP-SAT so that it keeps to a budget and leaves Ctrl-C to us."""
+"""Running CP-SAT, or another native solver, so that it keeps to a budget and leaves Ctrl-C to us.
 
+The solvers' own logs go to the logger "cpcuts.solver", if it is enabled for DEBUG.
+"""
+
+import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
@@ -8,9 +12,20 @@ from typing import Any, TypeVar
 from ortools.sat.python import cp_model
 
 from cpcuts.base.budget import Budget
-from cpcuts.milp.log import log_lines, wants_solver_log
+from cpcuts.base.log import logger
 
 Outcome = TypeVar("Outcome")
+solver_logger = logger.getChild("solver")
+
+
+def wants_solver_log() -> bool:
+    return solver_logger.isEnabledFor(logging.DEBUG)
+
+
+def log_lines(solver: str, *messages: str) -> None:
+    """Make one record of each line that is not blank. A solver's message may hold several."""
+    for line in filter(str.strip, "\n".join(messages).splitlines()):
+        solver_logger.debug("%s: %s", solver, line)
 
 
 def run_stoppable(

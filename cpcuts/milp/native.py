@@ -26,8 +26,7 @@ from scipy.sparse import coo_array, csr_matrix, diags_array
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.tolerances import ROW_TOLERANCE
-from cpcuts.milp.cpsat import run_stoppable
-from cpcuts.milp.log import log_lines, wants_solver_log
+from cpcuts.milp.cpsat import log_lines, run_stoppable, wants_solver_log
 from cpcuts.milp.program import Program
 
 # Variables are bounded, so "infeasible or unbounded" can only be the first.

@@ -86,6 +86,7 @@ def check_plan(
     npv = (cash / (1 + problem.discount_rate) ** np.arange(problem.periods)).sum()
     mined = np.bincount(plan.row, plan.fraction, len(cut_of_row)).astype(float)
     started, finished = _started_and_finished(plan, mined)
+    periods_of_cut = entries.groupby("cut")["period"].nunique()
     counts = {
         "fractions are not above 0": (plan.fraction <= 0).sum(),
         "blocks are mined more than once": (mined > 1 + TOLERANCE).sum(),
@@ -95,7 +96,7 @@ def check_plan(
         "columns sink too fast": _sinking_too_fast(problem, plan),
         "blocks are mined out of phase": _out_of_phase(problem, started, finished),
         "cuts are not mined evenly": _uneven(entries, cut_of_row, ["period"]),
-        "cuts are spread over too many periods": _overspread(entries, options.max_fractions),
+        "cuts are spread over too many periods": (periods_of_cut > options.max_fractions).sum(),
         "blocks are split": (options.max_fractions == 1) * (plan.fraction != 1).sum(),
         "parts of cuts go to several destinations": _sent_apart(
             problem, entries, cut_of_row, options
@@ -159,10 +160,6 @@ def _uneven(entries: pd.DataFrame, group_of_row: Ints, by: list[str]) -> int:
     spread = fractions.groupby(["group", *by]).agg(["min", "max", "size"]).reset_index()
     partial = spread["size"] < np.bincount(group_of_row[group_of_row >= 0])[spread["group"]]
     return int(spread["group"][partial | (spread["max"] - spread["min"] > TOLERANCE)].nunique())
-
-
-def _overspread(entries: pd.DataFrame, max_fractions: int) -> int:
-    return int((entries.groupby("cut")["period"].nunique() > max_fractions).sum())
 
 
 def _sent_apart(

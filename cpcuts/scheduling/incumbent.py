@@ -1,28 +1,29 @@
-"""Candidate solutions, which are cuts with a schedule, and the incumbent: the best so far."""
+"""Cuts with a schedule: the candidates, the incumbent or best so far, and the checked result."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.checkpoint import PlanCheckpoint
+from cpcuts.base.status import Status, is_proven, relative_gap
 from cpcuts.cuts.problem import REMNANT
-from cpcuts.cuts.result import CheckedCuts, InvalidResultError
+from cpcuts.cuts.result import CheckedCuts, InvalidResultError, check_labels, split_remnants_by_zone
 from cpcuts.cuts.settings import Settings
+from cpcuts.milp.program import Size
 from cpcuts.mine.lookup import CellIndex
-from cpcuts.scheduling.checked import Cutting
-from cpcuts.scheduling.checker import CheckResult, check_plan
+from cpcuts.scheduling.checker import CheckResult, PileHistory, check_plan, replay
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.parameters import PlannerParameters
 from cpcuts.scheduling.problem import Plan, ScheduleProblem
-from cpcuts.scheduling.recutting import Recutter
 from cpcuts.scheduling.search import FoundSchedule
 from cpcuts.scheduling.units import Units
 
+Cutting = Literal["schedule-aware", "similarity", "given"]
 # The parts of a problem that must be the same for a kept plan to be taken up.
 _FINGERPRINTED = ("values", "arcs", "periods", "discount_rate", "limits", "phases", "piles")
 
@@ -83,7 +84,8 @@ class Incumbent:
         model = self._problem.model.subset(rows)
         places = CellIndex(given.model.cells).find(model.cells)
         labels = np.where(given.remnant, -1, given.cut_of_row)[places]
-        cuts = Recutter(model, given.settings, given.cut_of_row[places]).checked(labels)
+        checked = check_labels(model, given.settings, labels)
+        cuts = split_remnants_by_zone(checked, given.cut_of_row[places])
         names = np.empty(cuts.cut_of_row.max() + 1, dtype=object)
         names[cuts.cut_of_row] = given.names[given.cut_of_row[places]]
         return self.candidate(rows, replace(cuts, given_names=names), "given")
@@ -144,8 +146,9 @@ class Incumbent:
             return False
         candidate = given
         if candidate is None:
-            model, cut = self._problem.model.subset(kept["rows"]), kept["cut_of_row"]
-            cuts = Recutter(model, self.request.settings, cut).checked(kept["labels"])
+            model = self._problem.model.subset(kept["rows"])
+            checked = check_labels(model, self.request.settings, kept["labels"])
+            cuts = split_remnants_by_zone(checked, kept["cut_of_row"])
             candidate = self.candidate(kept["rows"], cuts, kept["cutting"].item())
         shares = candidate.units.shares_of(Plan(*(kept[name] for name in Plan._fields)))
         candidate = replace(candidate, found=FoundSchedule(shares, reclaimed=kept.get("reclaimed")))
@@ -162,3 +165,52 @@ def _as_arrays(candidate: Candidate) -> dict[str, Any]:
     cuts = {"labels": candidate.labels, "cut_of_row": candidate.cuts.cut_of_row}
     plan = candidate.plan._asdict()
     return {"rows": candidate.rows, "cutting": candidate.cutting, **cuts, **plan, **piles}
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedSchedule:
+    """All that is reported. `problem`, `cuts` and `plan` cover the pit's blocks alone."""
+
+    problem: ScheduleProblem
+    options: ScheduleOptions
+    cuts: CheckedCuts
+    cutting: Cutting
+    plan: Plan
+    npv: float
+    bound: float  # No schedule of these cuts is worth more.
+    block_bound: float  # Nor is any schedule of single blocks, within `block_bound_for`.
+    block_bound_for: Literal["the mine", "this pit"]
+    ultimate_pit: tuple[int, float]  # Its blocks and undiscounted value, whatever the cuts.
+    sizes: tuple[Size, Size] | None  # Of the model before and after reductions, if it was built.
+    seconds: float
+    interrupted: bool
+    confined: bool = False  # The cuts cover only a pit, though it could pay to mine past it.
+    reclaimed: Floats | None = None  # The share of each stockpile that each period takes.
+    resumed: bool = False  # The search went on from the plan that an earlier run had kept.
+
+    @cached_property
+    def piles(self) -> list[PileHistory]:
+        return replay(self.problem, self.plan, self.reclaimed)
+
+    @property
+    def mined_remnant_share(self) -> float:
+        mined = np.unique(self.plan.row)
+        return float(self.cuts.remnant[mined].mean()) if len(mined) else 0.0
+
+    @property
+    def status(self) -> Status:
+        """Optimal means for these cuts."""
+        return "optimal" if is_proven(self.npv, self.bound) else "feasible"
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.npv, self.bound)
+
+    @property
+    def block_gap(self) -> float | None:
+        return relative_gap(self.npv, self.block_bound)
+
+    @property
+    def processing(self) -> str:
+        """How destinations were decided."""
+        return "fixed" if self.problem.destinations_are_fixed else self.options.processing

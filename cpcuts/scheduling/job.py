@@ -22,8 +22,7 @@ from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project
 from cpcuts.io.project.slopes import find_slopes
 from cpcuts.report.folder import RunFolder
-from cpcuts.scheduling.checked import CheckedSchedule
-from cpcuts.scheduling.incumbent import Request
+from cpcuts.scheduling.incumbent import CheckedSchedule, Request
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
 from cpcuts.scheduling.parameters import DEFAULTS, PlannerParameters
 from cpcuts.scheduling.planner import Planner
@@ -85,7 +84,9 @@ class ScheduleJob(Job[Schedule]):
             return job
         fault = "{--cuts} are scheduled as they are. Leave out {--schedule-aware}, or {--cuts}."
         require(not own.get("schedule_aware"), Message(fault))
-        inputs = (*job.inputs, *_files_of(cuts))
+        inputs = job.inputs
+        if isinstance(cuts, str | PathLike):
+            inputs += (Path(cuts, "blocks.csv") if Path(cuts).is_dir() else Path(cuts),)
         given, start = read_cuts(project, job.settings, cuts), recorded_plan(project, cuts)
         return replace(job, cuts=given, start=start, inputs=inputs)
 
@@ -184,9 +185,3 @@ def _problem_file(project: Project, named: Any) -> Path:
             + f" and add:\n\n{EXAMPLE}"
         )
     return found
-
-
-def _files_of(cuts: Cuts) -> list[Path]:
-    if not isinstance(cuts, str | PathLike):
-        return []
-    return [Path(cuts, "blocks.csv") if Path(cuts).is_dir() else Path(cuts)]

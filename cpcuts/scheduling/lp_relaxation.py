@@ -19,8 +19,7 @@ from cpcuts.milp.backends import solve_relaxation
 from cpcuts.milp.program import Builder
 from cpcuts.scheduling.closure import PitFinder
 from cpcuts.scheduling.parameters import DEFAULTS, RelaxationParameters
-from cpcuts.scheduling.side_constraints import aggregated
-from cpcuts.scheduling.units import UnitPlan, Units, totals
+from cpcuts.scheduling.units import UnitPlan, Units, aggregated, totals
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,14 +29,13 @@ from cpcuts.cuts.result import InvalidResultError
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
-from cpcuts.scheduling.checked import CheckedSchedule
-from cpcuts.scheduling.incumbent import Candidate, Incumbent, Request
+from cpcuts.scheduling.incumbent import Candidate, CheckedSchedule, Incumbent, Request
 from cpcuts.scheduling.lp_relaxation import LpSolution, relax, toposort
 from cpcuts.scheduling.pit import Pits, nothing_pays, refuse_pits, widened
 from cpcuts.scheduling.problem import ScheduleProblem
 from cpcuts.scheduling.search import FoundSchedule, ScheduleSearch, first_schedule
 from cpcuts.scheduling.shaping import ShapingPasses
-from cpcuts.scheduling.stockpiling.reclaiming import without_mixing
+from cpcuts.scheduling.stockpiling.formulation import without_mixing
 from cpcuts.scheduling.stockpiling.search import PileSearch
 from cpcuts.scheduling.units import Units
 

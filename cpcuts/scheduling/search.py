@@ -15,17 +15,16 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.base.status import is_proven
-from cpcuts.errors import InfeasibleError
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError
 from cpcuts.milp.backends import solve, solve_relaxation
+from cpcuts.milp.conflict import find_conflict, name_periods
 from cpcuts.milp.program import Size
 from cpcuts.milp.search import fix_and_optimise, relax_and_fix
 from cpcuts.scheduling.annealing.annealer import anneal_schedule
-from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
-from cpcuts.scheduling.formulation import Formulation
+from cpcuts.scheduling.formulation import Formulation, Reductions
 from cpcuts.scheduling.lp_relaxation import LpSolution, relax, toposort
 from cpcuts.scheduling.options import ScheduleOptions
 from cpcuts.scheduling.parameters import DEFAULTS, SearchParameters
-from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.units import UnitPlan, Units
 
 
@@ -139,7 +138,7 @@ class ScheduleSearch:
             )
 
     def _kept_windows(self, width: int, point: Floats) -> Iterator[Bools]:
-        """`improve` keeps `point` up to date."""
+        """`fix_and_optimise` keeps `point` up to date."""
         for window in self._model.windows(width, point):
             npv = self._model.program.objective(point)
             self._report(f"improving {width} periods at a time", npv)
@@ -194,3 +193,30 @@ def _with_blends_repaired(units: Units, plan: UnitPlan) -> UnitPlan:
         dumped = parcels[worst[before > constraint.rhs]]
         destination[dumped] = dump[dumped]
     return UnitPlan(plan.period, destination)
+
+
+def conflict_in(model: Formulation, options: ScheduleOptions, budget: Budget) -> InfeasibleError:
+    """The error that names an infeasible subset of the limits."""
+    problem, limits = model.units.problem, []
+    for name, periods in find_conflict(model.program, budget).items():
+        if periods == [None]:  # It holds over the life of the mine.
+            limits.append(name)
+        else:
+            limits.append(f"the {name} in {name_periods([one + 1 for one in periods], ' to ')}")
+    limits += ["the sinking rate"] * (problem.max_benches is not None)
+    limits += ["the order of the phases"] * (problem.phases is not None)
+    return InfeasibleError(
+        f"No schedule of these cuts meets all of: {'; '.join(limits)}. "
+        "Loosen one of them" + _or_split(options)
+    )
+
+
+def nothing_found(options: ScheduleOptions) -> NoSolutionError:
+    fault = "No schedule was found in the time given, though there may be one. "
+    remedy = Message("Raise {--time-limit}, or loosen the limits") + _or_split(options)
+    return NoSolutionError(fault + remedy)
+
+
+def _or_split(options: ScheduleOptions) -> str:
+    splitting = Message(", or try {--max-fractions:2}, which lets cuts span periods.")
+    return splitting if options.max_fractions == 1 else "."

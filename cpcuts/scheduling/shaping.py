@@ -3,7 +3,7 @@
 A cut inherits the predecessors of all its blocks, so cuts that ignore the schedule flatten every
 pit wall. Periods therefore come first. From a schedule of single blocks, each bench's period
 regions are annealed until they are wide enough. They are then tiled with cuts, and annealed further
-until those have the right shapes and sizes too. `recutting` repairs the violations that remain.
+until those have the right shapes and sizes too. The cut engine repairs what is still wrong.
 
 Only the end of such a pass is a valid plan. So short passes come first, and their plans are there
 to show, to keep on disk, and to return on Ctrl-C. Each pass starts from the incumbent.
@@ -11,16 +11,23 @@ to show, to keep on disk, and to return on Ctrl-C. Each pass starts from the inc
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.threads import run_on_threads
 from cpcuts.base.tolerances import ROW_TOLERANCE
+from cpcuts.cuts.heuristics.local_search import LocalSearch
+from cpcuts.cuts.heuristics.repair import repair
+from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable_blocks
-from cpcuts.cuts.problem import Problem
-from cpcuts.cuts.result import CheckedCuts
+from cpcuts.cuts.problem import REMNANT, Problem, renumbered
+from cpcuts.cuts.result import CheckedCuts, check_labels, split_remnants_by_zone
+from cpcuts.cuts.settings import Settings
+from cpcuts.cuts.similarity import Objective
+from cpcuts.mine.model import BlockModel
 from cpcuts.scheduling.annealing.annealer import (
     Annealed,
     Assignment,
@@ -35,7 +42,6 @@ from cpcuts.scheduling.annealing.state import UNMINED, ShapeRules
 from cpcuts.scheduling.incumbent import Candidate, Incumbent, Request
 from cpcuts.scheduling.lp_relaxation import relax, toposort
 from cpcuts.scheduling.options import Processing
-from cpcuts.scheduling.recutting import Recutter, zones
 from cpcuts.scheduling.search import FoundSchedule
 from cpcuts.scheduling.units import UnitPlan, Units, routing_kinds, totals
 
@@ -54,10 +60,6 @@ class ShapingPasses:
         self._problem, self._settings = request.problem, request.settings
         self._processing, self._parameters = request.options.processing, request.parameters.shaping
 
-    @cached_property
-    def _blocks(self) -> Units:
-        return Units.of_blocks(self._problem.subset(self.rows))
-
     def run(
         self, first: Candidate, period: Ints, destination: Ints, bound: float, budget: Budget
     ) -> None:
@@ -68,7 +70,8 @@ class ShapingPasses:
         worth = self._problem.values[np.arange(len(period)), destination]
         gap = bound - worth @ np.append(self._problem.discount, 0)[period]
         tuning, settings = self._parameters, self._settings
-        shaper = Shaper(self._blocks, self.incumbent.request, self.free_edge, gap)
+        blocks = Units.of_blocks(self._problem.subset(self.rows))
+        shaper = Shaper(blocks, self.incumbent.request, self.free_edge, gap)
         self.incumbent.unplaceable[self.rows] = shaper.unplaceable
         shaping = budget.share(1 - tuning.similarity_share)
         similarity_seconds = tuning.similarity_share * budget.remaining()
@@ -80,7 +83,7 @@ class ShapingPasses:
             latest = self.incumbent.best or first
             # Where a bench's cuts are counted, tiles would not do: the first cuts are reshaped.
             cuts = latest.cuts.cut_of_row if settings.rules.limits_count else None
-            start, work = self._start(latest, period, destination), shaping.share(share)
+            start, work = self._start(blocks, latest, period, destination), shaping.share(share)
             seed, annealing = (settings.search.seed, number), work.share(1 - tuning.repair_share)
             if found := shaper.shape(start, cuts, annealing, seed, partial(self.report, stage)):
                 self._offer(found.assignment, work)
@@ -97,11 +100,11 @@ class ShapingPasses:
             lengths.append(tuning.pass_growth * lengths[-1])
         return [length / sum(lengths[place:]) for place, length in enumerate(lengths)]
 
-    def _start(self, best: Candidate, period: Ints, destination: Ints) -> UnitPlan:
+    def _start(self, blocks: Units, best: Candidate, period: Ints, destination: Ints) -> UnitPlan:
         if best.cutting == "schedule-aware" or self._settings.rules.limits_count:
             period, destination = np.full_like(period, self._problem.periods), destination.copy()
             period[best.rows], destination[best.rows] = self._whole_cuts(best)
-        return self._blocks.from_rows(period[self.rows], destination[self.rows])
+        return blocks.from_rows(period[self.rows], destination[self.rows])
 
     def _offer(self, assignment: Assignment, budget: Budget) -> None:
         period = assignment.period[: len(self.rows)]
@@ -138,7 +141,7 @@ class ShapingPasses:
         period = unfinished.sum(axis=1)[units.first_parcel]
         return units.by_row(UnitPlan(period, sent.argmax(axis=1)))
 
-    def _recutter(self, rows: Ints, assignment: Assignment) -> Recutter:
+    def _recutter(self, rows: Ints, assignment: Assignment) -> "Recutter":
         by_block = self._processing == "block" or self._problem.destinations_are_fixed
         kinds = None if by_block else routing_kinds(self._problem, "cut")[rows]
         return Recutter(self._problem.model.subset(rows), self._settings, zones(assignment, kinds))
@@ -159,10 +162,8 @@ class Shaper:
         movable, zone = np.zeros(len(blocks.values), dtype=bool), np.zeros(len(model), np.int64)
         for bench in model.benches:
             problem = Problem.of_bench(model, bench, settings)
-            movable[problem.rows[placeable_blocks(problem)]], zone[problem.rows] = (
-                True,
-                problem.zone,
-            )
+            movable[problem.rows[placeable_blocks(problem)]] = True
+            zone[problem.rows] = problem.zone
         movable &= ~blocks.in_cycle[blocks.unit_of_parcel]
         routes, exponent = _routes(blocks, request.options.processing), parameters.penalty_exponent
         self._geometry = geometry_of(model, self._rules, movable, zone, routes, exponent)
@@ -239,3 +240,65 @@ def _routes(blocks: Units, processing: Processing) -> Ints:
     targets = np.flatnonzero(~problem.is_pile)
     routes = np.where(np.isfinite(worth)[:, targets], targets, fallback[:, None])
     return np.pad(np.unique(routes, axis=1)[kinds], ((0, len(values) - len(kinds)), (0, 0)))
+
+
+def zones(assignment: Assignment, kinds: Ints | None) -> Ints:
+    """Blocks of one zone may share a cut. With `kinds`, a cut routes each kind as a whole."""
+    traits = assignment.period[:, None]
+    if kinds is not None:
+        cut = renumbered(assignment.label)
+        routes = np.zeros((cut.max() + 1, kinds.max() + 1), dtype=np.int64)
+        routes[cut] = assignment.destination[:, None]  # Stands in for the kinds that a cut lacks.
+        routes[cut, kinds] = assignment.destination
+        traits = np.column_stack([traits, routes[cut]])
+    return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Recutter:
+    """Runs the cut engine within zones of one period and routing, which keeps the schedule."""
+
+    model: BlockModel
+    settings: Settings
+    zone: Ints
+
+    def repaired(self, labels: Ints, budget: Budget) -> Ints:
+        """Valid cuts near `labels`, with the blocks that fit none as remnants."""
+
+        def repair_bench(bench: Problem, own: Ints, work: Budget) -> Ints:
+            return repair(bench, own, self.settings.search.seed, work).labels
+
+        return self._by_bench(repair_bench, labels, budget)
+
+    def most_similar(self, labels: Ints, budget: Budget, share: float) -> Ints:
+        """The most similar cuts of what the valid `labels` place. `share` is for first cuts."""
+
+        def recut(bench: Problem, own: Ints, work: Budget) -> Ints:
+            placed = np.flatnonzero(own != REMNANT)
+            if work.expired() or not len(placed):
+                return own
+            search = LocalSearch(bench.subset(placed), self.settings.search, work.share(share))
+            search.best.crossover(BenchLayout.of(search.graph, own[placed]))
+            search.anneal_windows(work)
+            if not search.best.layout.remnants and not search.best.layout.missing_cuts:
+                own[placed] = search.best.layout.labels
+            return own
+
+        return self._by_bench(recut, labels, budget)
+
+    def checked(self, labels: Ints) -> CheckedCuts:
+        """The checker's verdict, with remnants that touch grouped only within a zone."""
+        return split_remnants_by_zone(check_labels(self.model, self.settings, labels), self.zone)
+
+    def _by_bench(self, cut: Callable[..., Ints], labels: Ints, budget: Budget) -> Ints:
+        model, zone, labels = self.model, self.zone, labels.copy()
+        benches = [Problem.of_bench(model, bench, self.settings) for bench in model.benches]
+
+        def work_on(number: int, work: Budget) -> None:
+            bench = benches[number]
+            within = bench.zone * (zone.max() + 1) + zone[bench.rows]
+            zoned = replace(bench, zone=within, objective=Objective())
+            labels[bench.rows] = cut(zoned, renumbered(labels[bench.rows]), work)
+
+        run_on_threads(work_on, [len(bench) for bench in benches], budget)
+        return labels

@@ -1,7 +1,12 @@
-"""The problem in the pieces that are decided: units that are mined, and parcels that are routed."""
+"""The problem as every solver reads it.
 
+Units are mined, and parcels are routed. The limits are linear side constraints on resources.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,8 +18,17 @@ from cpcuts.mine.cones import strong_components, topological_order, transitive_r
 from cpcuts.mine.precedence import cut_arcs
 from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.precedence import NO_PATH, LaggedArcs, PrecedenceGraph, longest_paths
-from cpcuts.scheduling.problem import Plan, ScheduleProblem
-from cpcuts.scheduling.side_constraints import SideConstraint, linearise
+from cpcuts.scheduling.problem import Plan, ScheduleProblem, Stockpile
+
+
+@dataclass(frozen=True, eq=False)
+class SideConstraint:
+    """One bound of a limit: `weights @ (the resources used in these periods) <= rhs`."""
+
+    name: str
+    periods: range
+    weights: Floats
+    rhs: float
 
 
 class UnitPlan(NamedTuple):
@@ -200,3 +214,55 @@ def totals(group: Ints, amounts: Floats | Bools, groups: int | None = None) -> F
     members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=shape)
     flat = amounts.reshape(len(group), int(np.prod(amounts.shape[1:])))
     return np.asarray(members @ flat).reshape(members.shape[0], *amounts.shape[1:])
+
+
+def linearise(problem: ScheduleProblem) -> tuple[Floats, tuple[SideConstraint, ...]]:
+    """Resource use by block and destination, and the constraints. Ratios are multiplied out."""
+    pairs = ((limit.amount, limit.per) for limit in problem.limits)
+    resources = [amount for pair in pairs for amount in pair if amount is not None]
+    axes = iter(np.eye(len(resources)))
+    constraints = []
+    for limit in problem.limits:
+        amount, per = next(axes), None if limit.per is None else next(axes)
+        for word, sign, bounds in (("least", -1, limit.lower), ("most", 1, limit.upper)):
+            needless = (sign < 0) & (bounds <= 0) & (limit.amount >= 0).all()
+            for period in np.flatnonzero(np.isfinite(bounds) & ~needless).tolist():
+                periods = range(0 if limit.cumulative else period, period + 1)
+                bound = float(bounds[period])
+                weights, rhs = (amount, bound) if per is None else (amount - bound * per, 0.0)
+                name = f"{word} {limit.name}"
+                constraints.append(SideConstraint(name, periods, sign * weights, sign * rhs))
+    usage = np.stack(resources, axis=-1) if resources else np.zeros((*problem.values.shape, 0))
+    return usage, tuple(constraints)
+
+
+def reclaimed_loads(problem: ScheduleProblem, pile: Stockpile) -> tuple[Bools, Floats]:
+    """The resources that count what a pile feeds to its plant, and those of its starting stock."""
+    counted: list[bool] = []
+    start: list[float] = []
+    for limit in problem.limits:
+        resources = 1 if limit.per is None else 2
+        counted += [limit.at == pile.feeds] * resources
+        start += pile.start_loads.get(limit.name, (0.0, 0.0))[:resources]
+    return np.array(counted, dtype=bool), np.array(start, dtype=float)
+
+
+def aggregated(
+    constraints: Sequence[SideConstraint], periods: range, signed: Bools
+) -> Iterator[SideConstraint]:
+    """Surrogate constraints on the total of these periods, one for each limit that implies one.
+
+    `signed` marks the resources that can be negative, whose weights cannot be loosened.
+    """
+    for name, group in groupby(constraints, key=lambda constraint: constraint.name):
+        within = [one for one in group if one.periods[0] in periods and one.periods[-1] in periods]
+        if not within:
+            continue
+        if len(within[-1].periods) > 1:
+            within = within[-1:]  # The last cumulative one implies the rest.
+        weights = np.zeros((len(periods), len(signed)))
+        for constraint in within:
+            weights[np.array(constraint.periods) - periods.start] += constraint.weights
+        loosest = weights.min(axis=0)
+        if loosest.any() and not (signed & (weights != loosest).any(axis=0)).any():
+            yield SideConstraint(name, periods, loosest, sum(one.rhs for one in within))

@@ -13,7 +13,7 @@ from cpcuts.caving import branching, search
 from cpcuts.caving.branching import Branching
 from cpcuts.caving.planner import plan_cave
 from cpcuts.caving.problem import CaveProblem
-from cpcuts.caving.terminal import headline
+from cpcuts.caving.result import headline
 from cpcuts.milp.backends import solve, solve_relaxation
 
 COLUMNS, SETTINGS = row_of([1, 2, 1]), loose(max_capacity=70)

@@ -8,9 +8,8 @@ import numpy as np
 from cpcuts.base.budget import Budget
 from cpcuts.milp.backends import solve
 from cpcuts.mine.model import BlockModel, Destination
-from cpcuts.scheduling.formulation import Formulation
+from cpcuts.scheduling.formulation import Formulation, Reductions
 from cpcuts.scheduling.readers.table import problem_from_table
-from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.units import Units
 
 PLACES = (Destination("dump", False), Destination("mill", True), Destination("leach", True))

@@ -5,10 +5,9 @@ from cpcuts.base.budget import Budget
 from cpcuts.errors import InfeasibleError
 from cpcuts.mine.cones import cone_sums, transitive_reduction
 from cpcuts.scheduling.checker import check_plan
-from cpcuts.scheduling.formulation import Formulation
+from cpcuts.scheduling.formulation import Formulation, Reductions
 from cpcuts.scheduling.lp_relaxation import relax
 from cpcuts.scheduling.options import ScheduleOptions
-from cpcuts.scheduling.reductions import Reductions
 from cpcuts.scheduling.search import ScheduleSearch
 from cpcuts.scheduling.units import Units
 from tiny_pits import CUTS, brute_force, solve_model, tiny_problem

@@ -15,7 +15,7 @@ from cpcuts.scheduling.annealing.annealer import Assignment, ScaledProblem, Sche
 from cpcuts.scheduling.annealing.geometry import geometry_of, shape_rules_of
 from cpcuts.scheduling.parameters import DEFAULTS
 from cpcuts.scheduling.problem import ScheduleProblem
-from cpcuts.scheduling.recutting import Recutter
+from cpcuts.scheduling.shaping import Recutter
 from cpcuts.scheduling.units import Units
 from mines import random_mine
 

@@ -12,7 +12,7 @@ from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.checker import check_plan
 from cpcuts.scheduling.job import ScheduleJob
 from cpcuts.scheduling.problem import Plan
-from cpcuts.scheduling.stockpiling.reclaiming import Reclaiming
+from cpcuts.scheduling.stockpiling.search import Reclaiming
 
 SINGLE = {"min_size": 1, "max_size": 1, "edge_neighbours": 0, "all_neighbours": 0}
 QUICK = {"time_limit": 60, "workers": 1, **SINGLE}  # A proof ends each run long before.

@@ -16,7 +16,7 @@ from cpcuts.report import tables
 from cpcuts.report.addition import Addition
 from cpcuts.report.spread import schedule_spread
 from cpcuts.report.tables import grade_column
-from cpcuts.scheduling.checked import CheckedSchedule
+from cpcuts.scheduling.incumbent import CheckedSchedule
 from cpcuts.scheduling.problem import Plan
 
 

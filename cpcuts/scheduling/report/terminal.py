@@ -18,15 +18,9 @@ from cpcuts.report.console import (
     whole,
 )
 from cpcuts.report.text import counted, format_number, percent, printable, significant
-from cpcuts.scheduling.checked import CheckedSchedule
+from cpcuts.scheduling.incumbent import CheckedSchedule
 from cpcuts.scheduling.problem import head_grade_name
-from cpcuts.scheduling.report.tables import (
-    LAYOUT,
-    head_grade_column,
-    reclaimed_column,
-    spread,
-    tonnes_column,
-)
+from cpcuts.scheduling.report import tables
 
 _PROCESSING = {
     "cut": "by cut. Only rock that its destination refuses goes elsewhere",
@@ -41,7 +35,7 @@ def print_schedule(console: Console, schedule: CheckedSchedule, summary: Mapping
     console.print()
     for line in remarks(schedule, summary):
         console.print(printable(line), soft_wrap=True)
-    print_addition(console, spread(schedule))
+    print_addition(console, tables.spread(schedule))
 
 
 def headline(schedule: CheckedSchedule) -> Text:
@@ -127,13 +121,13 @@ def _by_period(schedule: CheckedSchedule, periods: pd.DataFrame) -> Table:
     model = schedule.problem.model
     columns: dict[str, tuple[str, Format]] = {"period": ("Period", whole), "cuts": ("Cuts", whole)}
     for place in model.destinations:
-        columns[tonnes_column(place.name)] = f"To {place.name}\nt", whole
+        columns[tables.tonnes_column(place.name)] = f"To {place.name}\nt", whole
     for pile in schedule.problem.piles:
         name = model.destinations[pile.destination].name
-        columns[reclaimed_column(name)] = f"From {name}\nt", whole
+        columns[tables.reclaimed_column(name)] = f"From {name}\nt", whole
     columns["strip_ratio"] = "Strip\nratio", format_number
-    for element, plant in grades_to_show(schedule)[: LAYOUT.max_printed_grades]:
-        columns[head_grade_column(element, plant)] = f"{plant}\n{element}", significant
+    for element, plant in grades_to_show(schedule)[: tables.LAYOUT.max_printed_grades]:
+        columns[tables.head_grade_column(element, plant)] = f"{plant}\n{element}", significant
     columns["cash_flow"] = "Cash flow", whole
     last = periods["period"][(periods["cuts"] > 0) | (periods["cash_flow"] != 0)].max()
     return new_table(periods[periods["period"] <= last] if last > 0 else periods, columns)

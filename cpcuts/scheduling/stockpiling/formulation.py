@@ -6,17 +6,38 @@ half of a McCormick envelope. Ranges from 0 to 1 give a bound, as if the plant c
 likes from the pile. Ranges of no width give true mixing.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.milp.program import ABSENT
-from cpcuts.scheduling.formulation import Formulation
-from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.side_constraints import SideConstraint
-from cpcuts.scheduling.stockpiling.reclaiming import Lots
-from cpcuts.scheduling.units import Units
+from cpcuts.scheduling.formulation import Formulation, Reductions
+from cpcuts.scheduling.problem import Stockpile
+from cpcuts.scheduling.units import SideConstraint, Units, reclaimed_loads, totals
+
+
+@dataclass(frozen=True, eq=False)
+class Lots:
+    """The parcels that a pile may take, and last its starting stock."""
+
+    pile: Stockpile
+    parcels: Ints
+    tonnes: Floats  # This and the next two are of each lot, if all of it is reclaimed.
+    earnings: Floats
+    loads: Floats  # By resource.
+
+    @classmethod
+    def of(cls, units: Units, pile: Stockpile) -> Self:
+        parcels = np.flatnonzero(np.isfinite(units.values[:, pile.destination]))
+        tonnes = totals(units.parcel_of_row, units.problem.model.tonnes)[parcels]
+        tonnes = np.append(tonnes, pile.start_tonnes)
+        margins = units.values[parcels, pile.feeds] - units.values[parcels, pile.destination]
+        earnings = np.append(margins, pile.start_value) - pile.rehandling * tonnes
+        counted, start = reclaimed_loads(units.problem, pile)
+        loads = np.vstack([units.usage[parcels, pile.feeds] * counted, start])
+        return cls(pile, parcels, tonnes, earnings, loads)
 
 
 class Ranges(NamedTuple):
@@ -115,3 +136,32 @@ class PileFormulation(Formulation):
     def _ore_left_on_piles(self) -> Ints:
         ore = self.units.ore
         return np.concatenate([held[:-1, -1][ore[lot.parcels]] for lot, held, _ in self._piles])
+
+
+def without_mixing(units: Units) -> Units:
+    """Units whose aggregated limits bound any schedule with piles.
+
+    By any period's end, rock has either reached its plant, which is then as if it had gone there
+    directly, or is still on a pile. A starting stock is one more unit, which needs no mining.
+    """
+    problem, piles = units.problem, units.problem.piles
+    values = np.full((len(piles), units.values.shape[1]), -np.inf)
+    usage = np.zeros((len(piles), *units.usage.shape[1:]))
+    for place, pile in enumerate(piles):
+        values[place, pile.feeds] = pile.start_value - pile.rehandling * pile.start_tonnes
+        usage[place, pile.feeds] = reclaimed_loads(problem, pile)[1]
+    piled = {pile.destination for pile in piles}
+    at_piles = [limit.name for limit in problem.limits if limit.at in piled]
+    dropped = {f"{word} {name}" for name in at_piles for word in ("least", "most")}
+    no = np.zeros(len(piles), dtype=bool)
+    return replace(
+        units,
+        unit_of_parcel=np.append(units.unit_of_parcel, len(units) + np.arange(len(piles))),
+        values=np.vstack([units.values, values]),
+        usage=np.concatenate([units.usage, usage]),
+        constraints=tuple(one for one in units.constraints if one.name not in dropped),
+        ore=np.append(units.ore, no),
+        required=np.append(units.required, no),
+        in_cycle=np.append(units.in_cycle, no),
+        piles_open=True,
+    )

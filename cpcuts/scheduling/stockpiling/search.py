@@ -13,21 +13,22 @@ from functools import partial
 from itertools import count
 
 import numpy as np
+from scipy.optimize import minimize
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Progress
 from cpcuts.base.status import is_proven
+from cpcuts.base.tolerances import ROW_TOLERANCE
 from cpcuts.errors import InfeasibleError
 from cpcuts.milp.backends import solve, solve_relaxation
 from cpcuts.milp.search import fix_and_optimise, with_fixed
-from cpcuts.scheduling.diagnosis import conflict_in, nothing_found
+from cpcuts.scheduling.formulation import Reductions
 from cpcuts.scheduling.lp_relaxation import relax
 from cpcuts.scheduling.parameters import StockpileParameters
-from cpcuts.scheduling.reductions import Reductions
-from cpcuts.scheduling.search import FoundSchedule, ScheduleSearch
-from cpcuts.scheduling.stockpiling.formulation import PileFormulation, Ranges
-from cpcuts.scheduling.stockpiling.reclaiming import Lots, Reclaiming, without_mixing
+from cpcuts.scheduling.search import FoundSchedule, ScheduleSearch, conflict_in, nothing_found
+from cpcuts.scheduling.stockpiling.formulation import Lots, PileFormulation, Ranges, without_mixing
+from cpcuts.scheduling.units import Units
 
 
 class PileSearch:
@@ -172,3 +173,72 @@ def _branches(
     ends = ranges.least[place] + margin, ranges.most[place] - margin
     lower[place] = upper[place] = np.clip(reclaimed[place], *ends)
     return [Ranges(ranges.least, lower), Ranges(upper, ranges.most)]
+
+
+class Reclaiming:
+    """The best shares to reclaim for known rock, by sequential quadratic programming (SLSQP).
+
+    With what is mined and piled fixed, the NPV and the limits depend on few numbers.
+    """
+
+    def __init__(self, units: Units, lots: list[Lots], shares: Floats) -> None:
+        self._problem, self._mined = units.problem, units.npv(shares)
+        # Each pile's start, then what each period adds: tonnes, ore, earnings and the resources.
+        added = []
+        for lot in lots:
+            ore = np.append(units.ore[lot.parcels], False)
+            traits = np.column_stack([lot.tonnes, ore, lot.earnings, lot.loads])
+            piled = shares[lot.parcels, lot.pile.destination]
+            added.append(np.vstack([traits[-1], piled.T @ traits[:-1]]))
+        self._added = np.array(added)
+        self._capacity = np.array([lot.pile.capacity for lot in lots])
+        self._direct = np.einsum("pdm,pdt->tm", units.usage, shares)
+        self._weights = np.zeros((len(units.constraints), *self._direct.shape))
+        for weights, constraint in zip(self._weights, units.constraints, strict=True):
+            weights[constraint.periods] = constraint.weights
+        self._rhs = np.array([constraint.rhs for constraint in units.constraints])
+
+    def best(self, guess: Floats, budget: Budget, iterations: int) -> tuple[float, Floats] | None:
+        """The NPV and the shares of a local optimum within the limits, if one is found."""
+        scale = np.abs(self._added[:, :, 2]).sum() + 1
+
+        def stop_if_late(_: Floats) -> None:
+            if budget.expired():
+                raise StopIteration
+
+        found = minimize(
+            lambda flat: (self._mined - self.npv(flat.reshape(guess.shape))) / scale,
+            guess.ravel(),
+            method="SLSQP",
+            bounds=[(0, 1)] * guess.size,
+            constraints={
+                "type": "ineq",
+                "fun": lambda flat: self._slack(flat.reshape(guess.shape)),
+            },
+            callback=stop_if_late,
+            options={"maxiter": iterations, "ftol": 1e-12},
+        )
+        tried = found.x.reshape(guess.shape).round(12).clip(0, 1), guess
+        valid = [shares for shares in tried if (self._slack(shares) >= -ROW_TOLERANCE).all()]
+        best = max(valid, key=self.npv, default=None)
+        return None if best is None else (self.npv(best), best)
+
+    def npv(self, reclaimed: Floats) -> float:
+        return float(self._mined + self._flows(reclaimed)[0][:, 2] @ self._problem.discount)
+
+    def _flows(self, reclaimed: Floats) -> tuple[Floats, Floats]:
+        """What all piles feed in each period, and what each holds at its end."""
+        held = self._added.copy()
+        for period, taken in enumerate(reclaimed.T):
+            held[:, period + 1] += held[:, period] * (1 - taken[:, None])
+        return np.einsum("kt,ktm->tm", reclaimed, held[:, :-1]), held[:, 1:]
+
+    def _slack(self, reclaimed: Floats) -> Floats:
+        """What is left of each limit, as a share of the amounts in play."""
+        fed, held = self._flows(reclaimed)
+        loads = np.einsum("stm,tm->s", self._weights, self._direct + fed[:, 3:])
+        in_play = np.abs(self._direct) + np.abs(self._added[:, :, 3:]).max(axis=(0, 1))
+        sizes = np.einsum("stm,tm->s", np.abs(self._weights), in_play) + 1e-9
+        capped = np.isfinite(self._capacity)
+        spare = (self._capacity - held[:, :, 0])[capped] / (self._capacity[capped] + 1e-9)
+        return np.concatenate([(self._rhs - loads) / sizes, spare, -held[:, -1, 1]])
