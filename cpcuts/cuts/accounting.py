@@ -49,13 +49,12 @@ class Ledger:
         first_rows = rows[np.unique(cut, return_index=True)[1]]
         destination = _destinations(model, rows, cut) if sent is None else sent[first_rows]
         flows = Flows(rows, None if destination is None else destination[cut])
+        rock = None if model.rock is None else _majority(cut, model.rock[rows], model.tonnes[rows])
         return cls(
             bench=model.cells[first_rows, 2],
             remnant=remnant[first_rows],
             blocks=np.bincount(cut),
-            rock=None
-            if model.rock is None
-            else _majority(cut, model.rock[rows], model.tonnes[rows]),
+            rock=rock,
             destination=destination,
             account=Account.of(model, flows).by(cut),
         )

@@ -1,13 +1,13 @@
 """Necessary conditions for feasibility, tested before a search, and which rules to change."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from cpcuts.base.arrays import Floats
-from cpcuts.cuts.parameters import WIDTH_ADVICE, WidthAdviceParameters
 from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.rules import TOLERANCE, Rules
@@ -21,17 +21,41 @@ _BLOCKS_FOR_EDGES = (1, 2, 4)
 _BLOCKS_FOR_ALL = (1, 2, 3, 4, 12)
 
 
+@dataclass(frozen=True)
+class WidthAdviceParameters:
+    """When to advise a greater `max_size` for a mining width."""
+
+    frames_per_cut: int = 4  # Such cuts follow most outlines. Half as many leave many remnants.
+    many_remnants: float = 0.05  # As a share of the blocks.
+
+
+WIDTH_ADVICE = WidthAdviceParameters()
+
+
+class _Width:
+    """The mining width in blocks of these sides, and the words for it."""
+
+    def __init__(self, rules: Rules, spacing: Spacing, advice: WidthAdviceParameters) -> None:
+        self.frame = across, along = rules.frame(spacing)
+        self.blocks, self.sides = across * along, f"{spacing[0]:g} by {spacing[1]:g}"
+        self.diagonal = math.hypot((across - 1) * spacing[0], (along - 1) * spacing[1])
+        self.flag = _flag(rules, "min_width" if across == along == rules.min_width else "width")
+        # Room for a few frames, with a default diameter well beyond the diagonal of one.
+        for_diameter = math.ceil(self.diagonal**2 / math.prod(spacing))
+        self.advised_size = max(advice.frames_per_cut * self.blocks, for_diameter)
+
+
 def refuse_conflicting_rules(
     rules: Rules, model: BlockModel, advice: WidthAdviceParameters = WIDTH_ADVICE
 ) -> None:
     """Refuse rules that no cut of this mine could meet, however its blocks lay."""
     spacing = model.grid.size[:2]
-    diameter = rules.diameter_for(spacing)
-    _refuse_too_wide(rules, spacing, advice)
+    diameter, width = rules.diameter_for(spacing), _Width(rules, spacing, advice)
+    _refuse_too_wide(rules, width, diameter)
     for_tonnes = math.ceil(rules.min_tonnes * (1 - TOLERANCE) / model.tonnes.max())
     needs = {
         _flag(rules, "min_size"): rules.min_size,
-        _width_flag(rules, spacing): math.prod(rules.frame(spacing)),
+        width.flag: width.blocks,
         _flag(rules, "edge_neighbours"): _BLOCKS_FOR_EDGES[rules.edge_neighbours],
         _flag(rules, "all_neighbours"): _BLOCKS_FOR_ALL[rules.all_neighbours],
         Message("{--min-tonnes:{tonnes:g}}", tonnes=rules.min_tonnes): for_tonnes,
@@ -45,7 +69,7 @@ def refuse_conflicting_rules(
         template = "which weigh {least:,.0f} t or more, but {--max-tonnes} is {most:g}. "
         conflict = Message(template, least=lightest, most=rules.max_tonnes) + remedy
     elif (most := _blocks_within(diameter * (1 + TOLERANCE), spacing, needs[cause])) < needs[cause]:
-        held = f"but a diameter of {diameter:.4g} holds at most {most} of {_sides(spacing)}. "
+        held = f"but a diameter of {diameter:.4g} holds at most {most} of {width.sides}. "
         template = "Raise {--diameter}, which is in coordinate units, or ask for smaller cuts."
         conflict = held + Message(template)
     else:
@@ -53,13 +77,12 @@ def refuse_conflicting_rules(
     raise InfeasibleError(cause + f" needs cuts of at least {needs[cause]:,} blocks, " + conflict)
 
 
-def _refuse_too_wide(rules: Rules, spacing: Spacing, advice: WidthAdviceParameters) -> None:
+def _refuse_too_wide(rules: Rules, width: _Width, diameter: float) -> None:
     """The default size does not follow the width, so the message names one that will serve."""
-    frame, sides = rules.frame(spacing), _sides(spacing)
-    diagonal, diameter = _diagonal(frame, spacing), rules.diameter_for(spacing)
-    remedy = Flag("max_size", str(_advised_size(rules, spacing, advice)))
-    if math.prod(frame) > rules.max_size:
-        need: str = f"cuts of at least {math.prod(frame):,} blocks, " + Message("but {--max-size}")
+    frame, sides, diagonal = width.frame, width.sides, width.diagonal
+    remedy = Flag("max_size", str(width.advised_size))
+    if width.blocks > rules.max_size:
+        need: str = f"cuts of at least {width.blocks:,} blocks, " + Message("but {--max-size}")
         need += f" is {rules.max_size}. That width is {frame[0]} by {frame[1]} blocks of {sides}"
     elif diagonal > diameter * (1 + TOLERANCE):
         need = f"a diameter of {diagonal:.4g} for blocks of {sides}, "
@@ -68,47 +91,27 @@ def _refuse_too_wide(rules: Rules, spacing: Spacing, advice: WidthAdviceParamete
     else:
         return
     ending = Message(" needs {need}. Pass {remedy}, or lower the width.", need=need, remedy=remedy)
-    raise InfeasibleError(_width_flag(rules, spacing) + ending)
+    raise InfeasibleError(width.flag + ending)
 
 
 def width_warnings(
     benches: list[Problem], remnants: int, advice: WidthAdviceParameters
 ) -> tuple[str, ...]:
     """For a solve that left many remnants in ground that is wide enough, as its cuts are small."""
-    rules, spacing = benches[0].rules, benches[0].spacing
-    size, blocks = _advised_size(rules, spacing, advice), sum(map(len, benches))
-    if rules.frame(spacing) == (1, 1) or 2 * rules.max_size >= size:
+    rules, width = benches[0].rules, _Width(benches[0].rules, benches[0].spacing, advice)
+    size, blocks = width.advised_size, sum(map(len, benches))
+    if width.blocks == 1 or 2 * rules.max_size >= size:
         return ()
     unplaceable = blocks - sum(len(placeable_blocks(bench)) for bench in benches)
     if remnants - unplaceable < advice.many_remnants * blocks:
         return ()
     found = f"{remnants / blocks:.0%} of the blocks are remnants. Cuts of at most {rules.max_size} "
     template = "blocks have little room for {width}. Pass {--max-size:{size}}."
-    return (found + Message(template, width=_width_flag(rules, spacing), size=size),)
-
-
-def _advised_size(rules: Rules, spacing: Spacing, advice: WidthAdviceParameters) -> int:
-    """Room for a few frames, with a default diameter well beyond the diagonal of one."""
-    frame = rules.frame(spacing)
-    for_diameter = math.ceil(_diagonal(frame, spacing) ** 2 / math.prod(spacing))
-    return max(advice.frames_per_cut * math.prod(frame), for_diameter)
-
-
-def _diagonal(frame: tuple[int, int], spacing: Spacing) -> float:
-    return math.hypot((frame[0] - 1) * spacing[0], (frame[1] - 1) * spacing[1])
+    return (found + Message(template, width=width.flag, size=size),)
 
 
 def _flag(rules: Rules, name: str) -> Message:
     return Message.of(Flag(name, str(getattr(rules, name))))
-
-
-def _width_flag(rules: Rules, spacing: Spacing) -> Message:
-    in_blocks = rules.frame(spacing) == (rules.min_width, rules.min_width)
-    return _flag(rules, "min_width" if in_blocks else "width")
-
-
-def _sides(spacing: Spacing) -> str:
-    return f"{spacing[0]:g} by {spacing[1]:g}"
 
 
 def refuse_impossible_count(problem: Problem, bench: int) -> None:

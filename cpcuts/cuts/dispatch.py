@@ -1,21 +1,31 @@
-"""Handing the pieces of a mine to workers, each with its share of the time."""
+"""Handing the pieces of a mine to workers, each with its share of the time.
+
+Finished pieces are kept on disk, so that a run that was stopped or killed goes on where it was.
+"""
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
+from zipfile import BadZipFile
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cpcuts.base.budget import Budget, StopSignal
+from cpcuts.base.checkpoint import fingerprint
+from cpcuts.base.files import atomic
 from cpcuts.base.parallel import Workers, result_of
 from cpcuts.base.progress import Listener, Progress, ignore
-from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.methods import Method
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.solution import Solution
+
+FORMAT_VERSION = 1  # Of a checkpoint's files.
 
 
 def solve_piece(
@@ -43,47 +53,51 @@ def _thread_pools() -> ThreadpoolController:
 
 @dataclass
 class Dispatcher:
-    """Solves batches of pieces within one budget for `blocks` blocks in all."""
+    """Solves batches of pieces within one budget for `blocks` blocks in all.
+
+    The `checkpoint` folder has one file a piece, named for all that its solution depends on.
+    Other data or settings give other names, so a stale file is never read.
+    """
 
     workers: Workers
     method: Method
     budget: Budget
     blocks: int
-    checkpoint: Checkpoint
+    checkpoint: Path | None
     listener: Listener
     blocks_started: int = 0
     blocks_done: int = 0
 
     def solve(self, pieces: Sequence[Problem]) -> list[Solution]:
         solved: dict[int, Solution] = {}
-        queue = []
-        for number in self._order(pieces):
-            if (kept := self.checkpoint.load(pieces[number])) is None:
+        queue: deque[int] = deque()
+        # Longest processing time first, so that workers end together. Where time is shared out,
+        # the small pieces go first, as they finish early and leave theirs to the rest.
+        order = sorted(range(len(pieces)), key=lambda number: len(pieces[number]))
+        shared_out = self.budget.timed and self.method.search.effort is None
+        for number in order if shared_out else order[::-1]:
+            if (kept := self._load(pieces[number])) is None:
                 queue.append(number)
             else:
                 solved[number] = kept
                 self.blocks_done += len(pieces[number])
                 self.blocks_started += len(pieces[number])
-        queue.reverse()
         running: dict[Future[Solution], int] = {}
         while queue or running:
             while queue and len(running) < self.workers.count:
-                running[self._submit(pieces[queue[-1]])] = queue[-1]
-                queue.pop()
+                number = queue.popleft()
+                running[self._submit(pieces[number])] = number
             news = self.workers.progress and self.workers.progress.latest()
             self._relay(news or Progress("cutting"))
             for future in wait(running, self.method.parameters.poll_seconds, FIRST_COMPLETED).done:
                 number = running.pop(future)
-                solved[number] = self._finish(pieces[number], result_of(future))
+                solved[number] = solution = result_of(future)
+                self.blocks_done += len(pieces[number])
+                if solution.status == "optimal" or not self.budget.stop.is_set():
+                    self._save(pieces[number], solution)
             if self.budget.stop.is_set():
                 self.workers.stop.set()
         return [solved[number] for number in range(len(pieces))]
-
-    def _order(self, pieces: Sequence[Problem]) -> list[int]:
-        """Longest processing time first, so that workers end together. Where time is shared out,
-        the small pieces go first, as they finish early and leave theirs to the rest."""
-        order = sorted(range(len(pieces)), key=lambda number: len(pieces[number]))
-        return order if self.budget.timed and self.method.search.effort is None else order[::-1]
 
     def _submit(self, piece: Problem) -> Future[Solution]:
         seconds = None
@@ -102,11 +116,33 @@ class Dispatcher:
         there = (self.workers.stop, threads, self.workers.progress)
         return submit(solve_piece, piece, self.method, seconds, *there)
 
-    def _finish(self, piece: Problem, solution: Solution) -> Solution:
-        self.blocks_done += len(piece)
-        if solution.status == "optimal" or not self.budget.stop.is_set():
-            self.checkpoint.save(piece, solution)
-        return solution
+    def _load(self, piece: Problem) -> Solution | None:
+        if self.checkpoint is None:
+            return None
+        try:
+            with np.load(self.checkpoint / self._file_name(piece)) as kept:
+                bound = None if np.isnan(kept["bound"]) else float(kept["bound"])
+                status, objective = kept["status"].item(), float(kept["objective"])
+                return Solution(kept["labels"], status, objective, bound)
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None  # Absent or damaged: the piece is simply solved again.
+
+    def _save(self, piece: Problem, solution: Solution) -> None:
+        if self.checkpoint is None:
+            return
+        with atomic(self.checkpoint / self._file_name(piece)) as path:
+            np.savez(
+                path,
+                format_version=FORMAT_VERSION,
+                labels=solution.labels,
+                status=solution.status,
+                objective=solution.objective,
+                bound=np.nan if solution.bound is None else solution.bound,
+            )
+
+    def _file_name(self, piece: Problem) -> str:
+        search = replace(self.method.search, workers=None, scheduler=None)
+        return f"{fingerprint((FORMAT_VERSION, search, piece))}.npz"
 
     def _relay(self, progress: Progress) -> None:
         self.listener(replace(progress, blocks_done=self.blocks_done, blocks=self.blocks))

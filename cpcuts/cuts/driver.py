@@ -2,7 +2,6 @@
 components, which are solved in parallel and joined.
 """
 
-import math
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -13,16 +12,14 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.parallel import available_cores, open_workers
-from cpcuts.base.progress import Listener, Progress, counting_down, ignore, too_short
+from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import worst_status
-from cpcuts.cuts.checkpoint import Checkpoint
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count, width_warnings
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
 from cpcuts.cuts.methods import CUTTING, CutParameters, Method
-from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
-from cpcuts.cuts.result import CheckedCuts, check_solutions
+from cpcuts.cuts.result import CheckedCuts, check_solutions, number_cuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
@@ -67,10 +64,9 @@ def cut_mine(
     )
     processes = min(cores, len(sizes)) if sum(sizes) - max(sizes) >= least else 1
     if budget.timed:
-        _warn_if_too_short(problems, method, processes, listener)
+        method.warn_if_too_short(problems, processes, listener)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
-        finished = Checkpoint(checkpoint, method.search)
-        benches.cut(Dispatcher(workers, method, budget, sum(sizes), finished, listener))
+        benches.cut(Dispatcher(workers, method, budget, sum(sizes), checkpoint, listener))
         _refuse_failures(benches.solved, settings)
         before = None
         if arcs is not None:
@@ -151,26 +147,13 @@ class _Benches:
             self.solved[bench] = replace(solution, seconds=seconds)
 
 
-def _warn_if_too_short(
-    benches: list[Problem], method: Method, processes: int, listener: Listener
-) -> None:
-    largest = max(benches, key=len)
-    blocks = max(len(largest), sum(map(len, benches)) / processes)
-    if blocks * len(largest.offsets) < method.parameters.least_pairs_to_time:
-        return
-    needed = method.least_seconds(largest) * blocks / len(largest)
-    if needed > (method.search.time_limit or math.inf):
-        listener(too_short("A first set of cuts", needed))
-
-
 def _for_any_cuts_below(problem: Problem, pieces: list[Ints], solution: Solution) -> Solution:
     """What was proven holds only above these cuts, and others below might let it score more.
 
     The bench-below term is at most 1, so a bound that leaves it out holds above any cuts.
     """
-    from cpcuts.cuts.exact.column_generation import (
-        best_partners_bound,  # The heuristics never load it.
-    )
+    # Imported here, as the heuristics never load it.
+    from cpcuts.cuts.exact.column_generation import best_partners_bound
 
     if solution.bound is None:
         return solution

@@ -102,18 +102,10 @@ def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
         min_cuts=max(0, graph.limits.min_cuts - other_cuts),
         max_cuts=graph.limits.max_cuts - other_cuts,
     )
-    return Graph(
-        limits,
-        graph.cells[blocks],
-        graph.reach,
-        graph.key[blocks],
-        graph.slots,
-        graph.weights[blocks],
-        ring,
-        graph.tonnes[blocks],
-        graph.values[blocks],
-        *frames(ring, limits.frame),
-    )
+    by_block = ("cells", "key", "weights", "tonnes", "values")
+    rows = {name: getattr(graph, name)[blocks] for name in by_block}
+    members, over = frames(ring, limits.frame)
+    return graph._replace(limits=limits, ring=ring, frames=members, frames_over=over, **rows)
 
 
 def block_contributions(graph: Graph, labels: Ints) -> Floats:

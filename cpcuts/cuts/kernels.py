@@ -9,8 +9,8 @@ from cpcuts.base.jit import announcing_compiles, needs_first_compile
 from cpcuts.base.parallel import available_cores, open_helper, result_of
 from cpcuts.base.progress import Listener
 from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.moves import sweep
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.layout import BenchLayout

@@ -72,7 +72,9 @@ class Incumbent:
         A region is a least set of blocks that both layouts cover with whole cuts.
         """
         mine, theirs = self.layout.labels, other.labels
-        region = _common_regions(mine, theirs)
+        cuts = [*blocks_by_cut(mine), *blocks_by_cut(theirs)] or [np.arange(1)]
+        heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
+        region = components(len(mine), heads, np.concatenate(cuts))
         placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
         gain = np.bincount(
             region, block_contributions(self.graph, theirs) - block_contributions(self.graph, mine)
@@ -113,9 +115,3 @@ class Incumbent:
             now.remnants + layout.remnants - old.remnants,
             layout.missing_cuts,
         )
-
-
-def _common_regions(*layouts: Ints) -> Ints:
-    cuts = [cut for labels in layouts for cut in blocks_by_cut(labels)] or [np.arange(1)]
-    heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
-    return components(len(layouts[0]), heads, np.concatenate(cuts))

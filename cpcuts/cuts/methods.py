@@ -1,24 +1,21 @@
 """Every way to cut a problem, behind one function."""
 
+import math
 from dataclasses import dataclass, field, replace
+from itertools import count
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import Listener, Progress, ignore
+from cpcuts.base.progress import Listener, Progress, ignore, too_short
 from cpcuts.cuts.carving.limits import can_carve
+from cpcuts.cuts.conflicts import WIDTH_ADVICE, WidthAdviceParameters
 from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.graph import seconds_to_build
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
-from cpcuts.cuts.heuristics.local_search import anneal
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
+from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.heuristics.tabu import tabu
-from cpcuts.cuts.parameters import (
-    CLUSTERING,
-    WIDTH_ADVICE,
-    ClusteringParameters,
-    LocalSearchParameters,
-    WidthAdviceParameters,
-)
+from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
 from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.scoring import score
@@ -28,7 +25,7 @@ from cpcuts.cuts.solution import Solution
 
 @dataclass(frozen=True)
 class CutParameters:
-    """Everything that `cut_mine` and `solve_problem` are tuned by. A build is of the graph."""
+    """Everything that a `Method` is tuned by. A build is the time to build the graph once."""
 
     builds_for_first_cuts: float = 8  # The time that the warm start and the repair take.
     builds_for_wide_cuts: float = 3  # Likewise, where they can start from carved cuts.
@@ -43,27 +40,18 @@ class CutParameters:
     )
     merging_blocks_for_processes: int = 15_000  # For the other modes, which merge clusters.
     clustering: ClusteringParameters = CLUSTERING
-    engine: EngineParameters = DEFAULTS
+    engine: EngineParameters = DEFAULTS  # The heuristic modes share its `local_search`.
     width_advice: WidthAdviceParameters = WIDTH_ADVICE
-
-    @property
-    def local_search(self) -> LocalSearchParameters:
-        """The heuristic modes share the engine's."""
-        return self.engine.local_search
 
 
 CUTTING = CutParameters()
 
 
 def solve_problem(
-    problem: Problem,
-    search: Search,
-    budget: Budget,
-    listener: Listener | None = None,
-    parameters: CutParameters = CUTTING,
+    problem: Problem, search: Search, budget: Budget, listener: Listener = ignore
 ) -> Solution:
     """Cut one bench, or one piece of it, by the method that `search` names."""
-    return Method(search, parameters).solve(problem, budget, listener or ignore)
+    return Method(search, CUTTING).solve(problem, budget, listener)
 
 
 @dataclass(frozen=True)
@@ -79,7 +67,7 @@ class Method:
             listener(Progress("carving"))
             return self._carved(_two_blocks_wide(problem), budget)
         if search.mode == "anneal":
-            return anneal(problem, search, budget, listener, self.parameters.local_search)
+            return self._annealed(problem, budget, listener)
         if search.mode not in ("cop", "csp"):
             listener(Progress(search.mode))
             start = self._clustered(problem, budget)
@@ -94,15 +82,22 @@ class Method:
         self, problem: Problem, start: Solution, budget: Budget, needed_by: Ints | None = None
     ) -> Solution:
         """Tabu search, which keeps valid cuts valid."""
-        parameters = self.parameters.local_search.tabu
+        parameters = self.parameters.engine.local_search.tabu
         labels = tabu(problem, start.labels, self.search, budget, needed_by, parameters)
         return Solution(labels, start.status, score(problem, labels), start.bound)
 
-    def least_seconds(self, problem: Problem) -> float:
-        """About how long the first valid cuts take, however short the time limit."""
-        by_pairs = self.parameters.builds_for_first_cuts * seconds_to_build(problem)
-        by_carving = self.parameters.carving_seconds_per_block * len(problem)
-        return min(by_pairs, by_carving) if self._may_carve(problem) else by_pairs
+    def warn_if_too_short(self, benches: list[Problem], processes: int, listener: Listener) -> None:
+        """Estimate how long the first valid cuts take, which no time limit can shorten."""
+        largest, parameters = max(benches, key=len), self.parameters
+        blocks = max(len(largest), sum(map(len, benches)) / processes)
+        if blocks * len(largest.offsets) < parameters.least_pairs_to_time:
+            return
+        builds = parameters.builds_for_first_cuts * blocks / len(largest)
+        needed = builds * seconds_to_build(largest)
+        if self._may_carve(largest):
+            needed = min(needed, parameters.carving_seconds_per_block * blocks)
+        if needed > (self.search.time_limit or math.inf):
+            listener(too_short("A first set of cuts", needed))
 
     def _has_no_time_for_pairs(self, problem: Problem, budget: Budget) -> bool:
         """Annealing starts by weighing all pairs, which for large cuts can outlast a time limit."""
@@ -124,8 +119,29 @@ class Method:
         if not len(blocks):
             return Solution.all_remnants(problem)
         part, work = problem.subset(blocks), budget.share(self.parameters.carving_time_share)
-        labels = carve(part, self.search.seed, work, self.parameters.local_search.carving)
+        labels = carve(part, self.search.seed, work, self.parameters.engine.local_search.carving)
         return Solution(labels, "feasible", score(part, labels)).expanded(blocks, len(problem))
+
+    def _annealed(self, problem: Problem, budget: Budget, listener: Listener) -> Solution:
+        """The local search alone, with no bound."""
+        search, parameters = self.search, self.parameters.engine.local_search
+        blocks = placeable_blocks(problem)
+        if not len(blocks):
+            return Solution.all_remnants(problem)
+        listener(Progress("annealing"))
+        work = budget.share(1 if problem.objective.similarity else parameters.value_time_share)
+        local = LocalSearch(problem.subset(blocks), search, work, None, listener, parameters)
+        passes = range(round(math.sqrt(local.effort)))
+        for _ in count() if work.timed and search.effort is None else passes:
+            if work.expired():
+                break
+            listener(Progress("annealing", objective=local.best.layout.objective))
+            local.restart(work.share(parameters.restart_time_share))
+            local.anneal_windows(work)
+            local.place_remnants(work)
+        if not local.best.layout.missing_cuts:
+            local.break_ties(budget)
+        return local.best.layout.solution().expanded(blocks, len(problem))
 
     def _clustered(self, problem: Problem, budget: Budget) -> Solution:
         search, parameters = self.search, self.parameters
@@ -133,14 +149,13 @@ class Method:
             from cpcuts.cuts.heuristics.clustering import Clustering  # Slow to import.
 
             work = budget.share(parameters.clustering_time_share)
-            labels = getattr(
-                Clustering(problem, search, work, parameters.clustering), search.mode
-            )()
+            clustering = Clustering(problem, search, work, parameters.clustering)
+            labels = getattr(clustering, search.mode)()
         else:
             labels = hierarchical(problem, search)
         if search.raw:
             return Solution(labels, "unknown", score(problem, labels))
-        return repair(problem, labels, search.seed, budget, parameters.local_search.windows)
+        return repair(problem, labels, search.seed, budget, parameters.engine.local_search.windows)
 
     def _direct(self, problem: Problem, budget: Budget, listener: Listener) -> Solution:
         from cpcuts.cuts.exact.direct import refuse_too_large, solve_direct

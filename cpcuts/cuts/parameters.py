@@ -142,12 +142,4 @@ class ValueRegionParameters:
     local_search: LocalSearchParameters = LOCAL_SEARCH
 
 
-@dataclass(frozen=True)
-class WidthAdviceParameters:
-    """When to advise a greater `max_size` for a mining width."""
-
-    frames_per_cut: int = 4  # Such cuts follow most outlines. Half as many leave many remnants.
-    many_remnants: float = 0.05  # As a share of the blocks.
-
-
-VALUE_REGIONS, WIDTH_ADVICE = ValueRegionParameters(), WidthAdviceParameters()
+VALUE_REGIONS = ValueRegionParameters()

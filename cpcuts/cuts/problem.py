@@ -66,6 +66,7 @@ class Problem:
         rows = _raster_order(model, model.benches[bench])
         cells = model.cells[rows, :2]
         spacing = model.grid.size[:2]
+        ends = row_ends(cells) * spacing
         return cls(
             settings.rules,
             settings.similarity,
@@ -74,7 +75,7 @@ class Problem:
             cells,
             spacing,
             bench_size=len(rows),
-            span=_greatest_distance(cells, spacing),
+            span=max(float(np.hypot(*(ends - end).T).max()) for end in ends),
             tonnes=model.tonnes[rows],
             zone=_zones(model, rows, settings.rules.boundaries),
             grade=_over_range(take(model.grade, rows)),
@@ -210,11 +211,6 @@ def _raster_order(model: BlockModel, rows: Ints) -> Ints:
     across, along = model.cells[rows, 0], model.cells[rows, 1]
     keys = (along, across) if np.ptp(across) >= np.ptp(along) else (across, along)
     return rows[np.lexsort(keys)]
-
-
-def _greatest_distance(cells: Ints, spacing: tuple[float, float]) -> float:
-    points = row_ends(cells) * spacing
-    return max(float(np.hypot(*(points - point).T).max()) for point in points)
 
 
 def _zones(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> Ints:

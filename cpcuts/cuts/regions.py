@@ -43,26 +43,16 @@ def cut_regions(
     rules = replace(problem.rules, min_cuts=0, max_cuts=None)
     zoned = replace(problem, rules=rules, zone=zone, objective=Objective())
     labels, blocks = np.full(len(problem), REMNANT), placeable_blocks(zoned)
-    waiting = len(blocks)
+    waiting, local = len(blocks), parameters.local_search
     for piece in zoned.subset(blocks).pieces() if waiting else []:
-        work = budget.share(len(piece) / waiting)
-        own = _cut_region(zoned.subset(blocks[piece]), search, work, parameters)
+        part, work, own = zoned.subset(blocks[piece]), budget.share(len(piece) / waiting), None
+        if can_carve(part):
+            own = carve(part, search.seed, work.share(parameters.carving_time_share), local.carving)
+        if own is None or ((own == REMNANT).any() and not part.has_large_cuts):
+            own = LocalSearch(part, search, work, own, parameters=local).best.layout.labels
         labels[blocks[piece]] = numbered_after(own, labels)
         waiting -= len(piece)
     return labels
-
-
-def _cut_region(
-    region: Problem, search: Search, budget: Budget, parameters: ValueRegionParameters
-) -> Ints:
-    start = None
-    if can_carve(region):
-        work = budget.share(parameters.carving_time_share)
-        start = carve(region, search.seed, work, parameters.local_search.carving)
-        if region.has_large_cuts or (start != REMNANT).all():
-            return start
-    local = LocalSearch(region, search, budget, start, parameters=parameters.local_search)
-    return local.best.layout.labels
 
 
 def suits_regions(problem: Problem) -> bool:

@@ -7,17 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.components import components
 from cpcuts.base.status import Status, relative_gap, worst_status
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.checker import CheckResult, check_cuts
-from cpcuts.cuts.numbering import number_cuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import Message, NoSolutionError
+from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 
 
@@ -188,3 +190,39 @@ def _confirm(claim: Solution, found: BenchResult, settings: Settings) -> BenchRe
     bound = found.objective if claim.status == "optimal" else max(bound, found.objective)
     known = bound if math.isfinite(bound) else None
     return BenchResult(found.bench, claim.status, found.objective, known, claim.seconds)
+
+
+def number_cuts(
+    model: BlockModel, rows: Ints, labels: Ints, boundaries: tuple[str, ...]
+) -> tuple[Ints, Bools]:
+    """Each model row's cut id, and whether it is a remnant. Other rows than `rows` get -1.
+
+    A label counts within its bench, and a negative one marks a remnant. Ids rise with the bench,
+    cuts before remnants, from the south-west: neither labels nor file order change them.
+    """
+    is_remnant = labels < 0
+    groups = labels.copy()
+    if is_remnant.any():
+        groups[is_remnant] = -1 - _connected_groups(model, rows[is_remnant], boundaries)
+    across, along, bench = model.cells[rows].T
+    order = np.lexsort((across, along, is_remnant, bench))
+    keys = pd.DataFrame({"bench": bench[order], "group": groups[order]})
+    cut_of_row = np.full(len(model), -1, dtype=np.int64)
+    cut_of_row[rows[order]] = keys.groupby(["bench", "group"], sort=False).ngroup()
+    remnant = np.zeros(len(model), dtype=bool)
+    remnant[rows] = is_remnant
+    return cut_of_row, remnant
+
+
+def _connected_groups(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> Ints:
+    """Blocks are joined by a shared edge, unless a boundary runs along it."""
+    cells = model.cells[rows]
+    index = CellIndex(cells)
+    first = np.tile(np.arange(len(rows)), 2)
+    second = np.concatenate([index.find(cells + step) for step in np.eye(3, dtype=int)[:2]])
+    joined = second >= 0
+    # A boundary that names no column is the checker's to refuse.
+    for name in set(boundaries) & set(model.columns):
+        zone = pd.factorize(model.columns[name].iloc[rows])[0]
+        joined &= zone[first] == zone[second]
+    return components(len(rows), first[joined], second[joined])

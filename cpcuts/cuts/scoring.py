@@ -10,22 +10,14 @@ def score(problem: Problem, labels: Ints) -> float:
     """The objective of any labelling, valid or not."""
     placed = np.flatnonzero(labels != REMNANT)
     placed = placed[np.argsort(labels[placed], kind="stable")]
-    total = 0.0
-    if problem.objective.similarity:
-        total += problem.objective.similarity * _similarity(problem, placed, labels[placed])
-    if problem.objective.value and problem.values is not None and len(placed):
-        starts = np.unique(labels[placed], return_index=True)[1]
-        by_destination = np.add.reduceat(problem.values[placed], starts)
-        total += problem.objective.value * float(by_destination.max(axis=1).sum())
-    return total
-
-
-def _similarity(problem: Problem, blocks: Ints, cuts: Ints) -> float:
-    """With the blocks sorted by cut, pair each with the next, the next but one, and so on."""
-    total = 0.0
-    for apart in range(1, len(blocks)):
-        together = cuts[apart:] == cuts[:-apart]
-        if not together.any():
+    cuts, similarity, value = labels[placed], 0.0, 0.0
+    # With the blocks sorted by cut, pair each with the next, the next but one, and so on.
+    for apart in range(1, len(placed)) if problem.objective.similarity else ():
+        together = np.flatnonzero(cuts[apart:] == cuts[:-apart])
+        if not len(together):
             break
-        total += problem.pair_similarity(blocks[:-apart][together], blocks[apart:][together]).sum()
-    return float(total)
+        similarity += problem.pair_similarity(placed[together], placed[together + apart]).sum()
+    if problem.objective.value and problem.values is not None and len(placed):
+        starts = np.unique(cuts, return_index=True)[1]
+        value = np.add.reduceat(problem.values[placed], starts).max(axis=1).sum()
+    return float(problem.objective.similarity * similarity + problem.objective.value * value)

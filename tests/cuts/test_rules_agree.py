@@ -17,8 +17,7 @@ from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.conflicts import refuse_conflicting_rules
 from cpcuts.cuts.exact.pricing import all_cuts, coverable
 from cpcuts.cuts.graph import build_graph
-from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
-from cpcuts.cuts.heuristics.start_and_end import drop_violations
+from cpcuts.cuts.heuristics.anneal import Annealer, drop_violations, move_scale
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.result import check_labels

@@ -1,15 +1,14 @@
 """The rules that carving keeps. A union of frames is smooth, and wide, by construction."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.cuts.graph import limits_of
-from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.problem import Problem, row_ends
 from cpcuts.cuts.rules import TOLERANCE, Rules
 
 _SUPPORTED_RULES = (
@@ -28,7 +27,6 @@ def can_carve(problem: Problem) -> bool:
     return smooth and others == defaults
 
 
-@dataclass(frozen=True, eq=False)
 class CutLimits:
     """A cut's load is its blocks and its tonnes, which must lie from `least` to `most`.
 
@@ -37,27 +35,14 @@ class CutLimits:
         needs_more_than_a_frame: Whether a single frame may be too small for a cut.
     """
 
-    frame: tuple[int, int]
-    least: Floats
-    most: Floats
-    diameter: float
-    spacing: tuple[float, float]
-    reach: Ints
-    needs_more_than_a_frame: bool
-
-    @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def __init__(self, problem: Problem) -> None:
         limits, area = limits_of(problem), math.prod(problem.frame)
-        least = np.array([limits.min_size, limits.min_tonnes])
-        return cls(
-            problem.frame,
-            least,
-            np.array([limits.max_size, limits.max_tonnes]),
-            problem.rules.diameter_for(problem.spacing) * (1 + TOLERANCE),
-            problem.spacing,
-            np.abs(problem.offsets).max(axis=0, initial=0),
-            bool((least > [area, area * problem.tonnes.min()]).any()),
-        )
+        self.frame, self.spacing = problem.frame, problem.spacing
+        self.least = np.array([limits.min_size, limits.min_tonnes])
+        self.most = np.array([limits.max_size, limits.max_tonnes])
+        self.diameter = problem.rules.diameter_for(problem.spacing) * (1 + TOLERANCE)
+        self.reach = np.abs(problem.offsets).max(axis=0, initial=0)
+        self.needs_more_than_a_frame = (self.least > [area, area * problem.tonnes.min()]).any()
 
     def admit(self, loads: Floats) -> Bools:
         return np.asarray(((self.least <= loads) & (loads <= self.most)).all(axis=-1))
@@ -70,3 +55,7 @@ class CutLimits:
     def far_pairs(self, first: Ints, second: Ints) -> Bools:
         """For each of the first cells and each of the second, whether they are too far apart."""
         return self.too_far(first[:, None, 0] - second[:, 0], first[:, None, 1] - second[:, 1])
+
+    def too_far_from(self, cells: Ints, cut: Ints) -> Bools:
+        """Which of the cells are too far from some cell of the cut."""
+        return np.asarray(self.far_pairs(cells, row_ends(cut)).any(axis=1))

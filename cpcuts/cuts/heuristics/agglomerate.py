@@ -1,9 +1,11 @@
 """Agglomerative hierarchical clustering, with a contiguity constraint and capped sizes.
 
-The best merge comes from a tournament tree whose scores are updated lazily.
+The best merge comes from a tournament tree whose scores are updated lazily. `hierarchical` applies
+it to a bench, after Askari-Nasab, Tabesh and Badiozamani (2010).
 """
 
 import math
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +13,10 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.jit import hot_kernel, inlined
+from cpcuts.cuts.graph import Graph, build_graph
+from cpcuts.cuts.problem import Problem
+from cpcuts.cuts.settings import Search
+from cpcuts.cuts.similarity import Objective
 
 Linkage = Literal["single", "average", "complete"]
 SINGLE, AVERAGE, COMPLETE = range(3)
@@ -31,6 +37,51 @@ class Links(NamedTuple):
     partner: NDArray[np.int32]
     similarity: Floats
     touches: Bools
+
+
+def hierarchical(problem: Problem, search: Search) -> Ints:
+    """Connected cuts within the greatest size and tonnes, and within the boundaries.
+
+    With `search.raw` the method is as published: it stops at a set number of cuts, and pairs
+    beyond the diameter may share one, though they count as wholly unlike. Otherwise it keeps the
+    diameter and merges all it can, as repair would undo the one and search would do the other.
+    """
+    graph = similarity_graph(problem)
+    # The links are the graph's weights as they lie, one entry for each block and offset.
+    partner = np.full(graph.weights.shape, -1, dtype=np.int32)
+    touches = np.zeros(graph.weights.shape, dtype=bool)
+    for slot, offset in enumerate(problem.offsets):
+        partner[:, slot] = problem.partners(offset)
+    touches[:, np.flatnonzero(np.abs(problem.offsets).sum(axis=1) == 1)] = True
+    starts = np.arange(len(problem) + 1) * len(partner[0])
+    counted = search.raw or search.target_cuts is not None
+    target = cut_count(problem, search) if counted else max(problem.rules.min_cuts, 1)
+    return agglomerate(
+        Links(starts, partner.ravel(), graph.weights.ravel(), touches.ravel()),
+        linkage=search.linkage,
+        target=target,
+        max_size=problem.rules.max_size,
+        weights=problem.tonnes,
+        max_weight=graph.limits.max_tonnes,
+        cliques=not search.raw,
+    )
+
+
+def cut_count(problem: Problem, search: Search) -> int:
+    """For methods that must be told: the target, else as many as cuts of middling size make."""
+    if search.target_cuts is not None:
+        return min(search.target_cuts, len(problem))
+    rules, block_tonnes = problem.rules, problem.tonnes.mean()
+    least = max(rules.min_size, rules.min_tonnes / block_tonnes)
+    most = min(rules.max_size, (rules.max_tonnes or math.inf) / block_tonnes)
+    count = max(round(2 * len(problem) / (least + most)), rules.min_cuts, 1)
+    return min(count, rules.max_cuts or count, len(problem))
+
+
+def similarity_graph(problem: Problem) -> Graph:
+    """The clustering heuristics go by similarity, whatever the objective."""
+    by_similarity = problem.objective == Objective()
+    return build_graph(problem if by_similarity else replace(problem, objective=Objective()))
 
 
 def links_of_pairs(
@@ -79,15 +130,15 @@ def agglomerate(
     tally = _Tally(met, pairs, np.zeros(count), np.zeros(count, dtype=bool))
     winner = np.r_[np.full(leaves, leaves - 1), np.arange(leaves)]
     tree = _TournamentTree(np.full(leaves, _NO_MERGE), winner)
-    rules = _MergeRules(
-        _LINKAGES[linkage], int(max_size or count), float(max_weight), bool(cliques)
-    )
-    _merge_greedily(links, rules, clusters, tally, tree, count - int(target))
+    caps = int(max_size or count), float(max_weight)
+    rules = _MergeRules(_LINKAGES[linkage], int(target), *caps, bool(cliques))
+    _merge_greedily(links, rules, clusters, tally, tree)
     return np.unique(clusters.of_item, return_inverse=True)[1]
 
 
 class _MergeRules(NamedTuple):
     linkage: int
+    target: int
     max_size: int
     max_weight: float
     cliques: bool
@@ -121,17 +172,13 @@ class _TournamentTree(NamedTuple):
 
 @hot_kernel
 def _merge_greedily(
-    links: Links,
-    rules: _MergeRules,
-    clusters: _Clusters,
-    tally: _Tally,
-    tree: _TournamentTree,
-    merges: int,
+    links: Links, rules: _MergeRules, clusters: _Clusters, tally: _Tally, tree: _TournamentTree
 ) -> None:
     """Scores go stale as neighbours merge, so the root is scored again before it merges."""
     for cluster in range(len(clusters.size)):
         _set_score(tree, cluster, np.inf)
-    while merges > 0 and tree.score[tree.winner[1]] != _NO_MERGE:
+    remaining = len(clusters.size)
+    while remaining > rules.target and tree.score[tree.winner[1]] != _NO_MERGE:
         cluster = tree.winner[1]
         linked = _tally_links(links, rules.linkage, clusters, tally, cluster)
         partner, score = _best_partner(rules, clusters, tally, cluster, linked)
@@ -142,7 +189,7 @@ def _merge_greedily(
         _absorb(clusters, kept, absorbed)
         _set_score(tree, absorbed, _NO_MERGE)
         _set_score(tree, kept, np.inf)
-        merges -= 1
+        remaining -= 1
 
 
 @inlined

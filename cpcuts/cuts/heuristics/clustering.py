@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
-from cpcuts.cuts.heuristics.hierarchical import cut_count
+from cpcuts.cuts.heuristics.agglomerate import cut_count
 from cpcuts.cuts.parameters import CLUSTERING, ClusteringParameters
 from cpcuts.cuts.problem import Problem, blocks_by_cut
 from cpcuts.cuts.settings import Search
@@ -124,20 +124,16 @@ def _features(problem: Problem, max_classes: int) -> Floats:
         (problem.apriori, terms.destination_penalty),
     ):
         if kind is not None:
-            axes.append((1 - penalty) * _class_axes(kind, max_classes))
+            # An axis a class, so that any two classes lie 1 apart.
+            _, which, counts = np.unique(kind, return_inverse=True, return_counts=True)
+            rank = np.argsort(np.argsort(-counts, kind="stable")).clip(max=max_classes - 1)
+            axes.append((1 - penalty) * (np.eye(rank.max() + 1)[rank[which]] / np.sqrt(2)))
     if problem.below is not None:
         middle_of_cut_below = pd.DataFrame(position).groupby(problem.below).transform("mean")
         axes.append((1 - terms.below_penalty) * middle_of_cut_below.to_numpy())
     points = np.hstack(axes)
     points = np.column_stack([points, problem.zone * (1 + np.ptp(points, axis=0).sum())])
     return points - points.mean(axis=0)
-
-
-def _class_axes(kind: Ints, most: int) -> Floats:
-    """An axis a class, so that any two classes lie 1 apart."""
-    _, which, counts = np.unique(kind, return_inverse=True, return_counts=True)
-    rank = np.argsort(np.argsort(-counts, kind="stable")).clip(max=most - 1)
-    return np.eye(rank.max() + 1)[rank[which]] / np.sqrt(2)
 
 
 def _weighted_means(points: Floats, centres: Floats, clusters: Ints, weights: Floats) -> Floats:

@@ -6,7 +6,6 @@ Large-neighbourhood search on windows places remnants and polishes the result.
 """
 
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from numpy.random import Generator
@@ -16,18 +15,16 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.graph import build_graph
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.heuristics.tiling import can_tile, improve_tiles, search_tiles
 from cpcuts.cuts.heuristics.windows import place_remnants, recut_windows, seed_count
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window
 from cpcuts.cuts.parameters import LOCAL_SEARCH, LocalSearchParameters
-from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
-from cpcuts.cuts.solution import Solution
 
 
 class LocalSearch:
@@ -52,34 +49,43 @@ class LocalSearch:
         self._in_tiles = can_tile(self.graph, parameters.tiling)
         self._objective: float | None = None
         if start is None:
-            warm = _warm_start(problem, search, budget, parameters)
+            warm = self._warm_start(budget)
             self.runs = [self._annealed(warm, budget.share(parameters.first_run_time_share))]
         else:
-            self.runs = [self._within_count(start)]
+            given = BenchLayout.of(self.graph, start)
+            too_many = given.cuts > self.graph.limits.max_cuts
+            self.runs = [self._annealer.repaired(start) if too_many else given]
         self.best = Incumbent(self.graph, self.runs[0])
         self.place_remnants(budget)
 
     def _tick(self, share: float) -> None:
         self._listener(Progress("annealing", objective=self._objective, share=share))
 
+    def _warm_start(self, budget: Budget) -> Ints:
+        """Clustering cannot be stopped, and tallies a cluster's pairs anew at each merge."""
+        problem, search, parameters = self.problem, self._search, self.parameters
+        many_pairs = len(problem) * len(problem.offsets) > parameters.max_pairs_to_cluster
+        if problem.has_large_cuts and many_pairs and can_carve(problem):
+            from cpcuts.cuts.carving.carver import carve  # OR-Tools is slow to import.
+
+            work = budget.share(parameters.carving_time_share)
+            return carve(problem, search.seed, work, parameters.carving)
+        labels = hierarchical(problem, search)
+        work = budget.share(parameters.tabu_time_share)
+        return tabu(problem, labels, search, work, parameters=parameters.tabu)
+
     def _annealed(self, warm: Ints, budget: Budget) -> BenchLayout:
         def anneal_tile(tile: Window, rng: Generator, work: Budget) -> BenchLayout:
-            annealer = self._tile_annealer(tile, rng)
-            return annealer.from_labels(tile.layout.labels, self._sweeps, work)
+            return self._annealer_of(tile, rng).from_labels(tile.layout.labels, self._sweeps, work)
 
         if not self._in_tiles:
             return self._annealer.from_labels(warm, self._sweeps, budget)
         tiling = self.parameters.tiling
         return search_tiles(self.graph, warm, anneal_tile, self.rng, budget, self._tick, tiling)
 
-    def _tile_annealer(self, tile: Window, rng: Generator) -> Annealer:
+    def _annealer_of(self, tile: Window, rng: Generator) -> Annealer:
         scale = self.scale[tile.blocks]
         return Annealer(tile.graph, scale, rng, parameters=self.parameters.annealing)
-
-    def _within_count(self, labels: Ints) -> BenchLayout:
-        layout = BenchLayout.of(self.graph, labels)
-        too_many = layout.cuts > self.graph.limits.max_cuts
-        return self._annealer.repaired(labels) if too_many else layout
 
     def restart(self, budget: Budget) -> None:
         """Anneal afresh from random seeds, and keep the result where it is the best yet."""
@@ -88,7 +94,7 @@ class LocalSearch:
 
         def restart_tile(best: Incumbent, tile: Window, rng: Generator, work: Budget) -> None:
             seeds = seed_count(tile.graph, surplus)
-            best.crossover(self._tile_annealer(tile, rng).from_seeds(seeds, self._sweeps, work))
+            best.crossover(self._annealer_of(tile, rng).from_seeds(seeds, self._sweeps, work))
 
         if self._in_tiles:
             improve_tiles(self.best, restart_tile, self.rng, budget, self._tick, tiling)
@@ -137,45 +143,3 @@ class LocalSearch:
         shaping.anneal_windows(budget)
         labels[placed] = shaping.best.layout.labels
         self.best.layout = BenchLayout.of(self.graph, labels)
-
-
-def _warm_start(
-    problem: Problem, search: Search, budget: Budget, parameters: LocalSearchParameters
-) -> Ints:
-    """Clustering cannot be stopped, and tallies a cluster's pairs anew at each of its merges."""
-    pairs = len(problem) * len(problem.offsets)
-    if problem.has_large_cuts and pairs > parameters.max_pairs_to_cluster and can_carve(problem):
-        from cpcuts.cuts.carving.carver import carve  # OR-Tools is slow to import.
-
-        work = budget.share(parameters.carving_time_share)
-        return carve(problem, search.seed, work, parameters.carving)
-    labels = hierarchical(problem, search)
-    work = budget.share(parameters.tabu_time_share)
-    return tabu(problem, labels, search, work, parameters=parameters.tabu)
-
-
-def anneal(
-    problem: Problem,
-    search: Search,
-    budget: Budget,
-    listener: Listener,
-    parameters: LocalSearchParameters,
-) -> Solution:
-    """`--mode anneal`: the local search alone, with no bound."""
-    blocks = placeable_blocks(problem)
-    if not len(blocks):
-        return Solution.all_remnants(problem)
-    listener(Progress("annealing"))
-    work = budget.share(1 if problem.objective.similarity else parameters.value_time_share)
-    local = LocalSearch(problem.subset(blocks), search, work, None, listener, parameters)
-    passes = range(round(np.sqrt(local.effort)))
-    for _ in count() if work.timed and search.effort is None else passes:
-        if work.expired():
-            break
-        listener(Progress("annealing", objective=local.best.layout.objective))
-        local.restart(work.share(parameters.restart_time_share))
-        local.anneal_windows(work)
-        local.place_remnants(work)
-    if not local.best.layout.missing_cuts:
-        local.break_ties(budget)
-    return local.best.layout.solution().expanded(blocks, len(problem))

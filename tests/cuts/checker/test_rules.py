@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpcuts.cuts.checker import check_cuts, members
+from cpcuts.cuts.checker import CutMembers, check_cuts
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import InputError
@@ -85,4 +85,4 @@ def test_unknown_boundary_is_refused():
 
 def test_cuts_too_large_to_check_are_refused():
     with pytest.raises(InputError, match="largest has 6 blocks"):
-        members.CutMembers(random_mine(0, (3, 2, 1), 1.0), np.zeros(6, dtype=int), 1, max_pairs=14)
+        CutMembers(random_mine(0, (3, 2, 1), 1.0), np.zeros(6, dtype=int), 1, max_pairs=14)

@@ -7,8 +7,8 @@ from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.metrics import adjusted_rand_score
 
 from cpcuts.base.budget import Budget
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.heuristics.clustering import Clustering
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.problem import blocks_by_cut
 from cpcuts.cuts.settings import Search

@@ -5,7 +5,7 @@ import pytest
 
 import cpcuts
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.problem import REMNANT, Problem
 from cpcuts.cuts.result import check_labels

@@ -9,7 +9,7 @@ from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.exact.parameters import EngineParameters
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics import tiling
-from cpcuts.cuts.heuristics.hierarchical import hierarchical
+from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.methods import CUTTING, CutParameters
 from cpcuts.cuts.parameters import LocalSearchParameters, TilingParameters
