@@ -3,11 +3,11 @@
 import numpy as np
 
 from cpcuts.base.budget import Budget
-from cpcuts.regions.core import Core
 from cpcuts.regions.incumbent import Incumbent
 from cpcuts.regions.model import FrameModel
 from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.problem import RegionProblem, Regions
+from cpcuts.regions.reduced_costs import Core
 
 
 def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
@@ -15,7 +15,8 @@ def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
     places = np.sort(grid.places)
     labels = grid.by_place(grid.values.argmax(axis=0)[grid.places])
     free_choice = grid.total_value(labels)
-    model = FrameModel(Core.whole(grid), labels, places)
+    nothing_fixed = Core(grid, grid.corners, np.isfinite(grid.values), grid.depth >= 0)
+    model = FrameModel(nothing_fixed, labels, places)
     model.keep_limits()
     solved = model.solve(budget, grid.tolerance(0.0), num_workers=budget.threads)
     incumbent = Incumbent(grid)

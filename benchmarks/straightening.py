@@ -13,10 +13,9 @@ from benchmarks.walker import blast_problem, write_blast
 from cpcuts.base.budget import Budget
 from cpcuts.base.parallel import available_cores
 from cpcuts.digging.lines.network import Network
-from cpcuts.digging.lines.places import blast_areas, narrow_places
+from cpcuts.digging.lines.polygons import DigPolygons, blast_areas, narrow_places
 from cpcuts.digging.lines.stakes import count_corners
 from cpcuts.digging.lines.straighten import compile_search, straighten
-from cpcuts.digging.lines.valuing import DigPolygons
 from cpcuts.digging.markout import Markout
 from cpcuts.regions.engine import solve_regions
 

@@ -1,24 +1,75 @@
-"""What is to be marked out: the blocks with their values, the shovels, and the limits."""
+"""What is to be marked out: the blocks with their values, the shovels, and the feed limits."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.digging.limits import FeedLimit, read_limits
-from cpcuts.digging.markout import zones_of
+from cpcuts.digging.markout import Markout, zones_of
 from cpcuts.digging.options import Named
 from cpcuts.errors import Message, require, suggestion
 from cpcuts.io.entries import keys_of, one_of, table_of
-from cpcuts.io.project.limits import accepted
+from cpcuts.io.project.limits import accepted, bounds_of, head_grades
+from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.regions.problem import RegionProblem
+from cpcuts.regions.problem import RegionLimit, RegionProblem
 from cpcuts.regions.widths import Width
 
 Shovel = tuple[Width, ...]  # A width for each destination.
+
+
+@dataclass(frozen=True)
+class FeedLimit:
+    """Bounds on a destination's tonnes or, with an `element`, on its head grade.
+
+    A block with no assay counts neither for nor against a head grade, as in a schedule.
+    """
+
+    destination: int
+    name: str
+    lower: float
+    upper: float
+    element: str | None = None
+
+    def rows(self, model: BlockModel) -> Iterator[RegionLimit]:
+        """As linear constraints. A head grade of g or more is: metal less g times tonnes >= 0."""
+        here = np.arange(len(model.destinations)) == self.destination
+        if self.element is None:
+            yield RegionLimit(self.name, np.outer(model.tonnes, here), self.lower, self.upper)
+            return
+        blocks = Account.of(model, Flows(np.arange(len(model)), None))
+        metal, tonnes = blocks.metal[self.element], blocks.assayed[self.element]
+        if math.isfinite(self.lower):
+            yield RegionLimit(self.name, np.outer(metal - self.lower * tonnes, here), lower=0.0)
+        if math.isfinite(self.upper):
+            yield RegionLimit(self.name, np.outer(metal - self.upper * tonnes, here), upper=0.0)
+
+    def achieved(self, markout: Markout) -> float:
+        """NaN for the head grade of a destination that receives nothing."""
+        fed = markout.account.by(markout.destination, len(markout.widths))
+        amounts = fed.grades(of_assayed=True)[self.element] if self.element else fed.tonnes
+        return float(amounts[self.destination])
+
+    def __str__(self) -> str:
+        sides = (("at least", self.lower), ("at most", self.upper))
+        stated = [f"{words} {side:,.10g}" for words, side in sides if math.isfinite(side)]
+        return f"{self.name} {' and '.join(stated)}"
+
+
+def _read_limits(model: BlockModel, destination: int, rules: Mapping[str, Any]) -> list[FeedLimit]:
+    """From the `tonnes` and `grades` of one destination's table."""
+    name, limits = model.destinations[destination].name, []
+    if "tonnes" in rules:
+        lower, upper = bounds_of("tonnes", rules["tonnes"])
+        limits.append(FeedLimit(destination, f"tonnes to {name}", lower.item(), upper.item()))
+    for head in head_grades(model, rules.get("grades", {})):
+        title, sides = f"{head.element} grade at {name}", (head.lower.item(), head.upper.item())
+        limits.append(FeedLimit(destination, title, *sides, head.element))
+    return [limit for limit in limits if math.isfinite(limit.lower) or math.isfinite(limit.upper)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +116,8 @@ class Blast:
 
     def upper_limits(self) -> list[tuple[Floats, float]]:
         """Each side of each limit, as amounts by block and destination, and their greatest sum."""
-        return [
-            (sign * row.weights, sign * side)
-            for limit in self.limits
-            for row in limit.rows(self.model)
-            for sign, side in ((1, row.upper), (-1, row.lower))
-            if np.isfinite(side)
-        ]
+        rows = (row for limit in self.limits for row in limit.rows(self.model))
+        return [side for row in rows for side in row.as_upper_limits()]
 
 
 def _with_overhang(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) -> RegionProblem:
@@ -109,7 +155,7 @@ def read_destinations(
     for name, entry in table_of(table, "destinations").items():
         destination = names.index(one_of(name, names, "destination"))
         rules = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
-        limits += read_limits(model, destination, rules)
+        limits += _read_limits(model, destination, rules)
         if "accepts" in rules:
             values[~accepted(model, rules["accepts"]), destination] = -np.inf
         if "width" in rules:
@@ -139,15 +185,6 @@ def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
             + f"{model.title} has {has}.",
         )
     return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
-
-
-def widths_in_force(
-    widths: Sequence[Named[Width]], fallback: Sequence[Named[Width]]
-) -> tuple[Named[Width], ...]:
-    """Where every width names a destination, the others take the first plain one of `fallback`."""
-    if all(width.name for width in widths):
-        return (*[width for width in fallback if not width.name][:1], *widths)
-    return tuple(widths)
 
 
 def shovels_of(model: BlockModel, widths: Sequence[Named[Width]]) -> list[Shovel]:

@@ -20,26 +20,17 @@ from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.warning import collecting_warnings, warn_before_work
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.advice import AdviceParameters, advice_on, with_width_notes
-from cpcuts.digging.blast import (
-    Blast,
-    Shovel,
-    on_benches,
-    read_destinations,
-    shovels_of,
-    widths_in_force,
-)
+from cpcuts.digging.blast import Blast, Shovel, on_benches, read_destinations, shovels_of
 from cpcuts.digging.cutoffs import with_values
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.drawn import DrawnMarkout, read_markout
-from cpcuts.digging.lines.report.against import compare
+from cpcuts.digging.lines.report import compare
 from cpcuts.digging.lines.straighten import compile_search, straighten
 from cpcuts.digging.marking import mark_out
-from cpcuts.digging.markout import Markout
+from cpcuts.digging.markout import DigOutcome, Markout
 from cpcuts.digging.movement.markers import MovementParameters
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
-from cpcuts.digging.outcome import DigOutcome
-from cpcuts.digging.report.limits import limits_met
-from cpcuts.digging.report.widths import width_curve
+from cpcuts.digging.report.tables import limits_met, width_curve
 from cpcuts.digging.result import DigResult
 from cpcuts.errors import CpcutsError, InfeasibleError, NoSolutionError
 from cpcuts.io.entries import keys_of
@@ -55,7 +46,7 @@ from cpcuts.report.model_info import print_introduction
 from cpcuts.report.spread import cut_spread
 
 if TYPE_CHECKING:
-    from cpcuts.digging.movement.api import Movement
+    from cpcuts.digging.movement.moving import Movement
 
 
 @dataclass(frozen=True)
@@ -116,12 +107,12 @@ class DigJob(Job[DigResult]):
         is_demo = model.synthetic and model.name == DEMO_BLAST
         demo = [Named(None, Width.parse(tuning.demo_width))] if is_demo else []
         fallback = [*DigOptions.from_options(in_file).width, *demo]
-        own = replace(own, width=widths_in_force([*widths, *own.width], fallback))
+        own = replace(own, width=_widths_in_force([*widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
         model = with_width_notes(model, shovels)
         blast, movement = Blast(model, boundaries, limits, own.overhang), None
         if own.movement is not None:
-            from cpcuts.digging.movement.api import move
+            from cpcuts.digging.movement.moving import move
 
             movement = move(model, own.movement, tuning.movement)
             blast = replace(blast, model=movement.model)
@@ -247,6 +238,15 @@ def _file_options(project: Project) -> dict[str, Any]:
             if project.file and TABLE_OPTIONS[name].is_path:
                 table[name] = str(project.file.beside(checked))
     return DIG_OPTIONS.pick(on_top) | table
+
+
+def _widths_in_force(
+    widths: list[Named[Width]], fallback: list[Named[Width]]
+) -> tuple[Named[Width], ...]:
+    """Where every width names a destination, the others take the first plain one of `fallback`."""
+    if all(width.name for width in widths):
+        return (*[width for width in fallback if not width.name][:1], *widths)
+    return tuple(widths)
 
 
 def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dict[str, Any]:

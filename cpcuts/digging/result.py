@@ -11,8 +11,8 @@ from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
-from cpcuts.digging.outcome import DigOutcome
-from cpcuts.digging.report.terminal import headline, print_dig
+from cpcuts.digging.markout import DigOutcome
+from cpcuts.digging.report.tables import headline, print_dig
 from cpcuts.errors import require
 from cpcuts.report.tables import block_table
 
@@ -81,7 +81,7 @@ class DigResult(BaseResult):
     @naming_keywords
     def plot(self, bench: int | Iterable[int] | None = None) -> "Figure":
         """The polygons over grade, and by destination. By default, up to four benches."""
-        from cpcuts.digging.report.plan import plot_markout
+        from cpcuts.digging.report.plots import plot_markout
 
         benches = None if bench is None else convert("bench", bench, tuple[int, ...])
         return plot_markout(self._outcome.markout, self.summary, benches)

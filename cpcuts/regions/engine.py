@@ -2,7 +2,7 @@
 
 1. `lagrangian.py` minimises the smoothed dual, which gives a bound and reduced costs.
 2. `rounding.py` turns the reduced costs into labels, greedily.
-3. `core.py` fixes the choices of large reduced cost.
+3. `reduced_costs.py` fixes the choices of large reduced cost.
 4. `neighbourhood_search.py` solves what is left on CP-SAT, for better labels and a lower bound.
 
 The steps repeat, each time with less smoothing and less fixing, until the gap or the work is gone.

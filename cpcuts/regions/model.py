@@ -14,9 +14,8 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.milp.cpsat import run_cp_sat
-from cpcuts.regions.core import Core
 from cpcuts.regions.parameters import DEFAULTS, FrameModelParameters
-from cpcuts.regions.reduced_costs import ReducedCosts
+from cpcuts.regions.reduced_costs import Core, ReducedCosts
 
 # Literals are CP-SAT's own: variable v is v, and its negation is ~v. Variable 0 is always true.
 _TRUE, _FALSE = 0, ~0

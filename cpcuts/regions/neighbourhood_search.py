@@ -14,11 +14,10 @@ import numpy as np
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick
-from cpcuts.regions.core import Core
 from cpcuts.regions.incumbent import Incumbent
 from cpcuts.regions.model import FrameModel, SubproblemResult
 from cpcuts.regions.parameters import NeighbourhoodParameters
-from cpcuts.regions.reduced_costs import ReducedCosts
+from cpcuts.regions.reduced_costs import Core, ReducedCosts
 
 
 @dataclass(eq=False)

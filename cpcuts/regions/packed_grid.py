@@ -1,25 +1,27 @@
-"""A problem packed into one flat grid, where a frame or a neighbour is a fixed step away.
+"""A problem packed into one flat grid, and morphology on it with each label's frame.
 
-A place is an index into that grid. A frame's corner is the first of its places.
+A place is an index into that grid, where a frame or a neighbour is a fixed step away. A frame's
+corner is the first of its places.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.components import components
 from cpcuts.base.tolerances import LIMIT_TOLERANCE, PROOF_GAP
 from cpcuts.errors import require
-from cpcuts.regions.frames import covered, whole_frames
-from cpcuts.regions.multiplier_kernels import LANES
+from cpcuts.regions.multiplier_kernels import LANES, Singles
 from cpcuts.regions.parameters import DEFAULTS, LIMITS
 from cpcuts.regions.problem import RegionProblem
-from cpcuts.regions.ties import Ties
 
 # The label of a place that holds no block.
 EMPTY = -1
+Entries = TypeVar("Entries", Bools, Ints, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ class PackedGrid:
         return np.maximum(self.frames.max(axis=0) - 1, 1)
 
     @cached_property
-    def ties(self) -> Ties:
+    def ties(self) -> "Ties":
         return Ties.of(self.corners, np.isfinite(self.values), self.frames, self.stride)
 
     @cached_property
@@ -189,16 +191,80 @@ def _depths(present: Bools, framed: Bools, stride: int) -> Ints:
 
 
 def _upper_limits(problem: RegionProblem, places: Ints, size: int) -> tuple[Floats, Floats, Floats]:
-    sides = [
-        (limit.weights, sign, side)
-        for limit in problem.limits
-        for sign, side in ((1, limit.upper), (-1, limit.lower))
-        if sign * side < np.inf
-    ]
+    sides = [side for limit in problem.limits for side in limit.as_upper_limits()]
     weights = np.zeros((len(sides), len(problem.frames), size))
     rhs = np.zeros(len(sides))
-    for row, (given, sign, side) in enumerate(sides):
-        scale = sign / (np.abs(given).max(axis=1).mean() or 1.0)
+    for row, (given, side) in enumerate(sides):
+        scale = 1 / (np.abs(given).max(axis=1).mean() or 1.0)
         weights[row][:, places], rhs[row] = scale * given.T, scale * side
     # Half of what the checker grants, so that the order of a sum cannot matter.
     return weights, rhs, LIMIT_TOLERANCE / 2 * np.abs(weights).sum(axis=(1, 2))
+
+
+def whole_frames(chosen: Bools, frames: Ints, stride: int) -> Bools:
+    """Erosion: for each label, the corners of the frames that hold only chosen places."""
+    return over_frames(np.logical_and, chosen, frames, stride)
+
+
+def covered(corners: Bools, frames: Ints, stride: int) -> Bools:
+    """Dilation: for each label, the places in the frames at these corners."""
+    return over_holders(np.logical_or, corners, frames, stride)
+
+
+def over_frames(combine: np.ufunc, at_places: Entries, frames: Ints, stride: int) -> Entries:
+    """For each label and corner, combine the entries of the frame's places."""
+    result = at_places.copy()
+    for entries, frame in zip(result, frames, strict=True):
+        for side, step in zip(frame, (stride, 1), strict=True):
+            before = entries.copy()
+            for shift in range(step, side * step, step):
+                combine(entries[:-shift], before[shift:], out=entries[:-shift])
+    return result
+
+
+def over_holders(combine: np.ufunc, at_corners: Entries, frames: Ints, stride: int) -> Entries:
+    """For each label and place, combine the entries of the frames that hold it."""
+    return over_frames(combine, at_corners[:, ::-1], frames, stride)[:, ::-1].copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """Variable aggregation: places share a label if every frame that holds one holds the other.
+
+    Such ties abound at the edges. The multipliers would find them too, but one link at a time.
+    """
+
+    places: Ints  # Group after group.
+    sizes: Ints  # Of each group.
+
+    @classmethod
+    def of(cls, corners: Bools, open_labels: Bools, frames: Ints, stride: int) -> Self:
+        size = corners.shape[1]
+
+        def nearest(ends: Ints) -> Ints:
+            ends = np.where(corners, ends, size)
+            return over_holders(np.minimum, ends, frames, stride).min(axis=0)
+
+        # How far all the frames of a place extend, each way.
+        row, column = np.divmod(np.arange(size), stride)
+        up, left = row + nearest(-row), column + nearest(-column)
+        down = nearest(row + frames[:, :1] - 1) - row
+        right = nearest(column + frames[:, 1:] - 1) - column
+        tied = np.flatnonzero((up < size) & (up + down + left + right > 0))
+        up, down, left, right = up[tied], down[tied], left[tied], right[tied]
+
+        links = []
+        shifts = (range(1 - side, side) for side in frames.max(axis=0))
+        for rows, columns in itertools.product(*shifts):
+            first = tied[(-up <= rows) & (rows <= down) & (-left <= columns) & (columns <= right)]
+            second = first + rows * stride + columns
+            alike = (open_labels[:, first] == open_labels[:, second]).all(axis=0)
+            links.append([first[alike], second[alike]])
+        places, ends = np.unique(np.hstack(links), return_inverse=True)
+        group = components(len(places), *ends)
+        return cls(places[np.argsort(group, kind="stable")], np.bincount(group))
+
+    def average(self, scores: Floats | Singles) -> None:
+        """Give each place the mean of its group. No valid labels change their total by it."""
+        sums = np.add.reduceat(scores[:, self.places], self.sizes.cumsum() - self.sizes, axis=1)
+        scores[:, self.places] = np.repeat(sums / self.sizes, self.sizes, axis=1)

@@ -25,6 +25,11 @@ class RegionLimit:
     lower: float = -math.inf
     upper: float = math.inf
 
+    def as_upper_limits(self) -> list[tuple[Floats, float]]:
+        """Each side that limits anything, as weights and their greatest sum."""
+        sides = (self.weights, self.upper), (-self.weights, -self.lower)
+        return [(weights, most) for weights, most in sides if most < math.inf]
+
 
 @dataclass(frozen=True, eq=False)
 class RegionProblem:

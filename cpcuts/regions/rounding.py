@@ -11,8 +11,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.jit import hot_kernel, subroutine
-from cpcuts.regions.frames import over_holders
-from cpcuts.regions.packed_grid import EMPTY, PackedGrid, split_by
+from cpcuts.regions.packed_grid import EMPTY, PackedGrid, over_holders, split_by
 from cpcuts.regions.reduced_costs import ReducedCosts
 
 

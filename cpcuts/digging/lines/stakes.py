@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from cpcuts.digging.lines.valuing import DigPolygons, names_of
+from cpcuts.digging.lines.polygons import DigPolygons, names_of
 
 
 def stake_table(polygons: DigPolygons) -> pd.DataFrame:

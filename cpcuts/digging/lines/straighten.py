@@ -14,8 +14,8 @@ from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.digging.lines.annealing.search import BenchData, StraighteningParameters, anneal_lines
 from cpcuts.digging.lines.network import Network
-from cpcuts.digging.lines.report.straightened import describe_straightening
-from cpcuts.digging.lines.valuing import DigPolygons
+from cpcuts.digging.lines.polygons import DigPolygons
+from cpcuts.digging.lines.report import describe_straightening
 from cpcuts.digging.markout import Markout, zones_of
 from cpcuts.mine.footprints import block_areas, from_cells, to_cells
 from cpcuts.mine.grid import Grid

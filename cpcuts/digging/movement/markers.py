@@ -12,6 +12,7 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.errors import InputError, require
 from cpcuts.io.tables.names import words
 from cpcuts.io.tables.table import labels, lines, numbers, read_table
+from cpcuts.mine.model import BlockModel
 
 _AXES = {
     "x": "x e east easting este",
@@ -91,6 +92,36 @@ class Markers:
             level=None if self.level is None else self.level[kept],
             shift=self.shift[kept],
         )
+
+    def of_blast(self, model: BlockModel, parameters: MovementParameters) -> Self:
+        """The markers in or near the blast. Any that cannot be right are refused."""
+        low, high = model.centres[:, :2].min(axis=0), model.centres[:, :2].max(axis=0)
+        diagonal = float(np.linalg.norm(high - low + model.grid.size[:2]))
+
+        def is_near(points: Floats) -> np.ndarray:
+            return np.hypot(*(points - points.clip(low, high)).T) <= parameters.nearness * diagonal
+
+        near = is_near(self.before)
+        if not near.any():
+            swapped = is_near(self.before[:, ::-1]).any()
+            x, y = self.before[0]
+            raise InputError(
+                f"{self.source}: no marker starts in or near the blast. The first is at "
+                f"({x:,.1f}, {y:,.1f}), and the blocks run from ({low[0]:,.1f}, {low[1]:,.1f}) to "
+                f"({high[0]:,.1f}, {high[1]:,.1f}). "
+                + ("Swap x and y." if swapped else "Give both in the same coordinates.")
+            )
+        if (thrown := near & (self.distance > max(diagonal, parameters.furthest))).any():
+            raise InputError(
+                f"{self.source}, {lines(self.line_numbers[thrown])}: a movement of "
+                f"{self.distance[thrown][0]:,.0f} is more than the whole blast is wide. Mend the "
+                "position after the blast, or leave it empty if the marker was lost."
+            )
+        if near.all():
+            return self
+        far = lines(self.line_numbers[~near])
+        note = f"Markers that start far from the blast are left out: {far}."
+        return replace(self.only(near), notes=(*self.notes, note))
 
 
 def read_markers(path: Path, most: int = MOVEMENT.most_markers) -> Markers:

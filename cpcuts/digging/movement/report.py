@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from cpcuts.base.arrays import Ints
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.movement.api import Movement
+from cpcuts.digging.movement.moving import Movement
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.report.addition import Addition
@@ -44,7 +44,7 @@ def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> A
 
     @cache
     def chart() -> "Figure":
-        from cpcuts.digging.movement.plot import plot_movement
+        from cpcuts.digging.report.plots import plot_movement
 
         facts = [counted(len(markers), "marker"), f"unmoved lines cost {format_number(cost, 0)}"]
         loss = np.asarray(moved.account.value) - np.asarray(as_unmoved.value)

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from cpcuts.digging.lines.drawn import read_markout
-from cpcuts.digging.lines.report.against import compare
+from cpcuts.digging.lines.report import compare
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InputError
 from cpcuts.io import polygons

@@ -11,9 +11,8 @@ import shapely
 from cpcuts.base.budget import Budget
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.annealing.state import MoveParameters
-from cpcuts.digging.lines.narrow import sharpest_angle, too_narrow
-from cpcuts.digging.lines.places import valid_area
-from cpcuts.digging.lines.report.sheets import lay_out_sheets
+from cpcuts.digging.lines.polygons import sharpest_angle, too_narrow, valid_area
+from cpcuts.digging.lines.sheets import lay_out_sheets
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.outline import limit_to_outline

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cpcuts.digging.movement.api import move
-from cpcuts.digging.movement.field import MovementField, misses
 from cpcuts.digging.movement.markers import read_markers
+from cpcuts.digging.movement.moving import MovementField, misses, move
 from cpcuts.errors import InputError
 from simulated import simulated_model
 

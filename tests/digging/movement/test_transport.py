@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cpcuts.digging.movement.transport import move_rock
+from cpcuts.digging.movement.moving import move_rock
 from cpcuts.mine.grid import Grid
 from simulated import simulated_model
 

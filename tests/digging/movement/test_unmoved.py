@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.movement.api import move
+from cpcuts.digging.movement.moving import move
 from cpcuts.digging.movement.report import describe_movement
 from cpcuts.mine.model import BlockModel
 

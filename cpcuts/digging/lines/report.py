@@ -1,7 +1,8 @@
-"""`--against`: the user's own polygons beside ours, in the summary, terminal, tables and report."""
+"""What `--straighten` and `--against` add to the summary, terminal, tables and report."""
 
 from collections.abc import Mapping
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,16 +10,21 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
-from cpcuts.digging.lines.comparison import MarkoutComparison
-from cpcuts.digging.lines.drawn import DrawnMarkout
-from cpcuts.digging.lines.narrow import TOLERANCE
-from cpcuts.digging.lines.report.figures import change_in_words, records, side_by_side
-from cpcuts.digging.lines.valuing import DigPolygons, names_of
+from cpcuts.digging.lines.drawn import DrawnMarkout, MarkoutComparison
+from cpcuts.digging.lines.polygons import (
+    TOLERANCE,
+    DigPolygons,
+    blast_areas,
+    names_of,
+    narrow_places,
+    sharpest_angle,
+)
+from cpcuts.digging.lines.stakes import count_corners, stake_table
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.report.layout import LAYOUT
+from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
-from cpcuts.report.console import Format, new_table
+from cpcuts.report.console import Format, new_table, whole
 from cpcuts.report.html import Section
 from cpcuts.report.text import (
     counted,
@@ -34,6 +40,89 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def describe_straightening(
+    markout: Markout, before: DigPolygons, after: DigPolygons, was_stopped: bool
+) -> Addition:
+    stakes, corners = stake_table(after), count_corners(after)
+    narrow = narrow_places(after, markout.widths, blast_areas(markout.model))
+    shared = stakes.loc[stakes["edge"] == 0, ["x", "y"]].to_numpy()
+    summary = after.totals() | {
+        "value_lost": before.value - after.value,
+        "corners": int(corners.sum()),
+        "corners_before": int(count_corners(before).sum()),
+        "stakes": len(stakes),
+        "sharpest_angle": sharpest_angle(after.shapes, shared),
+        "width_tolerance": TOLERANCE,
+        "narrow_places": len(narrow),
+        "narrow_tonnes": narrow.tonnes,
+        "destinations": records(after.by_destination()),
+    }
+    outcome, width = _straightening_in_words(summary, before.value), _width_in_words(summary)
+
+    @cache
+    def chart() -> "Figure":
+        from cpcuts.digging.lines.maps import plot_straightened
+
+        facts = [
+            f"{summary['corners']:,} corners of {summary['corners_before']:,}",
+            f"value {significant(after.value)}",
+            counted(len(stakes), "stake"),
+        ]
+        return plot_straightened(markout, before, after, stakes, narrow, facts)
+
+    def write_plan(path: Path) -> None:
+        from cpcuts.digging.lines.sheets import write_sheets
+
+        write_sheets(markout, after, stakes, path)
+
+    def sections() -> list[Section]:
+        facts = {
+            "Corners": f"{summary['corners']:,} of {summary['corners_before']:,}",
+            "Value": format_number(after.value, 0),
+            "Stakes": format_number(len(stakes), 0),
+        }
+        table = side_by_side({"along the blocks": before, "straightened": after})
+        text = f"{outcome} {width} The stakes are in stakes.csv, and the plan in stakes.pdf."
+        return [Section("Straightened lines", text, facts, figure=chart(), table=table)]
+
+    columns = after.by_polygon().add_prefix("straightened_").assign(corners=corners)
+    stopped = "Straightening was stopped early, so its lines have more corners than they need."
+    return Addition(
+        summary={"straightened": summary},
+        terminal=[Text(outcome), Text(width)],
+        columns=columns,
+        tables={"stakes": stakes} | ({"narrow": narrow.table("destination")} if narrow else {}),
+        pictures={"straightened": chart},
+        files={"stakes.pdf": write_plan},
+        sections=sections,
+        notes=[stopped] * was_stopped,
+    )
+
+
+def _straightening_in_words(summary: dict[str, Any], value_before: float) -> str:
+    text = (
+        f"Straightened from {summary['corners_before']:,} corners to {summary['corners']:,}, at "
+        f"{counted(summary['stakes'], 'stake')}. The value is {whole(summary['value'])}, "
+        f"{change_in_words(summary['value'], value_before)} along the blocks."
+    )
+    if summary["value_lost"] < -1e-9 * abs(value_before):
+        text += " The bound is for lines along the blocks: these divide blocks, and may turn."
+    return text
+
+
+def _width_in_words(summary: dict[str, Any]) -> str:
+    angle = summary["sharpest_angle"]
+    text = f"The sharpest angle between polygons is {angle:.0f} degrees. " * (angle < 180)
+    tolerance = f"a tolerance of {percent(TOLERANCE, 0)}"
+    if not summary["narrow_places"]:
+        return f"{text}The lines keep the width, with {tolerance}."
+    return (
+        f"{text}With {tolerance}, the lines keep the width in all but "
+        f"{counted(summary['narrow_places'], 'place')}, of "
+        f"{significant(summary['narrow_tonnes'])} t: see narrow.csv."
+    )
+
+
 def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
     """What to report of a drawn markout. `markout` may have been straightened."""
     both = MarkoutComparison.of(markout, drawn)
@@ -41,8 +130,8 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
     markouts = {"yours": theirs, "optimised": both.blockwise}
     if not np.allclose(ours.sent, both.blockwise.sent, rtol=0, atol=1e-6):
         markouts["straightened"] = ours
-    summary, our_name = _summary(both), list(markouts)[-1]
-    outcome, faults = _outcome(both, our_name), _faults(both)
+    summary, our_name = _comparison_summary(both), list(markouts)[-1]
+    outcome, faults = _comparison_in_words(both, our_name), _faults_in_words(both)
     totals, destinations = side_by_side(markouts), _by_destination(markouts)
     tables = _printed(totals), _printed(destinations)
     differences, fault_table = both.differences.table("yours", "ours"), _fault_table(both)
@@ -53,7 +142,7 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
 
     @cache
     def chart() -> "Figure":
-        from cpcuts.digging.lines.report.maps import plot_comparison
+        from cpcuts.digging.lines.maps import plot_comparison
 
         facts = [f"{name} {significant(lines.value)}" for name, lines in markouts.items()]
         return plot_comparison(both, our_name, facts)
@@ -88,7 +177,7 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
     )
 
 
-def _summary(both: MarkoutComparison) -> dict[str, Any]:
+def _comparison_summary(both: MarkoutComparison) -> dict[str, Any]:
     theirs = both.theirs
     return {
         "file": str(both.drawn.path),
@@ -108,7 +197,7 @@ def _summary(both: MarkoutComparison) -> dict[str, Any]:
     }
 
 
-def _outcome(both: MarkoutComparison, our_name: str) -> str:
+def _comparison_in_words(both: MarkoutComparison, our_name: str) -> str:
     theirs, places = both.theirs, both.differences
     text = (
         f"The polygons of {both.drawn.path.name} are worth {format_number(theirs.value, 0)}, "
@@ -123,7 +212,7 @@ def _outcome(both: MarkoutComparison, our_name: str) -> str:
     return text
 
 
-def _faults(both: MarkoutComparison) -> str:
+def _faults_in_words(both: MarkoutComparison) -> str:
     tolerance = f"with a tolerance of {percent(TOLERANCE, 0)}"
     width = f"Your polygons keep the width, {tolerance}."
     if both.narrow:
@@ -197,3 +286,24 @@ def _printed(table: pd.DataFrame) -> RenderableType:
         if name not in grades[3:]
     }
     return new_table(table, forms)
+
+
+def side_by_side(markouts: Mapping[str, DigPolygons]) -> pd.DataFrame:
+    """One row for each set of lines: what it earns, and what it sends to the wrong place."""
+    table = pd.DataFrame([{"lines": name} | lines.totals() for name, lines in markouts.items()])
+    plants = next(iter(markouts.values())).model.is_plant.sum()
+    return table.drop(columns=["tonnes", *["misrouted"] * int(plants < 2)])
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """For JSON, which has no NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def change_in_words(value: float, other: float) -> str:
+    """Such as `1,200 (0.13%) less than`, or `the same as`."""
+    change = abs(value - other)
+    if change <= 1e-9 * abs(other):
+        return "the same as"
+    share = f" ({percent(change / other, 2)})" if other > 0 else ""
+    return f"{significant(change)}{share} {'more' if value > other else 'less'} than"

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.files import atomic
-from cpcuts.digging.lines.valuing import DigPolygons, names_of
+from cpcuts.digging.lines.polygons import DigPolygons, names_of
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import widest_places

@@ -1,17 +1,20 @@
-"""A markout in the terminal, to be read at a glance."""
+"""How much the reports show, the markout in the terminal, and the tables of widths and limits."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from cpcuts.base.durations import format_duration
-from cpcuts.digging.outcome import DigOutcome
-from cpcuts.digging.report.layout import LAYOUT
+from cpcuts.digging.blast import FeedLimit
+from cpcuts.digging.markout import DigOutcome, Markout, totals
+from cpcuts.report.addition import Addition
 from cpcuts.report.console import (
     STATUS_STYLES,
     Format,
@@ -21,6 +24,7 @@ from cpcuts.report.console import (
     print_table,
     whole,
 )
+from cpcuts.report.html import Section
 from cpcuts.report.tables import grade_column
 from cpcuts.report.text import (
     counted,
@@ -31,6 +35,20 @@ from cpcuts.report.text import (
     significant,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class ReportLayout:
+    most_polygons: int = 40  # In the terminal's table.
+    most_places: int = 12  # In each of the report's tables of differences and faults.
+    most_numbered: int = 8  # Of the differences on a map.
+    text_height: float = 0.3  # Of labels in a drawing, as a share of the narrowest width.
+    smallest_marked: float = 1 / 130  # A block under this share of the plan carries no mark.
+
+
+LAYOUT = ReportLayout()
 # The heading and format of each column that is not a whole number under its own name.
 _COLUMNS: dict[str, tuple[str, Format]] = {
     "cut": ("Polygon", str),
@@ -46,6 +64,7 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
     "value_lost": ("Lost", significant),
     "width": ("Width", str),
 }
+_BY_WIDTH = ("cuts", "remnant_blocks", "value", "value_lost", "dilution", "ore_loss", "misrouted")
 
 
 def table_of(rows: pd.DataFrame, *columns: str, elements: Sequence[str] = ()) -> Table:
@@ -107,3 +126,53 @@ def _losses(summary: Mapping[str, Any]) -> list[str]:
             f"({percent(summary['remnant_share'])}), {whole(summary['remnant_tonnes'])} t"
         )
     return lines
+
+
+def width_curve(markouts: Sequence[Markout], varied: int) -> Addition:
+    """The markouts go from the narrowest to the widest. Destination `varied` gives the width."""
+    records = [
+        {"width": str(markout.widths[varied]), "status": markout.status}
+        | {name: figure for name, figure in totals(markout).items() if name in _BY_WIDTH}
+        | {"bound": markout.bound, "gap": markout.gap}
+        for markout in markouts
+    ]
+    table = pd.DataFrame(records)
+
+    @cache
+    def picture() -> "Figure":
+        from cpcuts.digging.report.plots import plot_widths
+
+        return plot_widths(table, markouts[0].model.title)
+
+    shown = table.drop(columns="bound").rename(columns={"cuts": "polygons"})
+    shown["gap"] = [percent(gap, 2) for gap in shown["gap"]]
+    words = "What a wider shovel costs. Dilution, ore loss and misrouted ore are in tonnes."
+    columns = ("width", "cuts", "gap", "value", "value_lost", "dilution", "ore_loss")
+    return Addition(
+        summary={"widths": records},
+        terminal=[table_of(table, *columns)],
+        tables={"widths": table},
+        pictures={"widths": picture},
+        sections=lambda: [Section("By width", words, figure=picture(), table=shown)],
+    )
+
+
+def limits_met(markout: Markout, limits: tuple[FeedLimit, ...]) -> Addition:
+    """The limits, beside what the markout sends."""
+    if not limits:
+        return Addition()
+    records = [(limit.name, limit.lower, limit.achieved(markout), limit.upper) for limit in limits]
+    table = pd.DataFrame(records, columns=["limit", "min", "achieved", "max"])
+    table = table.replace([-np.inf, np.inf], np.nan)
+    amounts = {name: (name.capitalize(), _amount) for name in ("min", "achieved", "max")}
+    shown = table.assign(**{name: table[name].map(_amount, na_action="ignore") for name in amounts})
+    return Addition(
+        summary={"limits": table.to_dict("records")},
+        terminal=[new_table(table, {"limit": ("Limit", str), **amounts})],
+        sections=lambda: [Section("Limits", "The bound holds under these too.", table=shown)],
+    )
+
+
+def _amount(amount: float) -> str:
+    """Tonnes and grades share a column."""
+    return format_number(amount, 0) if abs(amount) >= 1000 else f"{amount:.4g}"

@@ -12,12 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from cpcuts.digging.lines.comparison import MarkoutComparison
-from cpcuts.digging.lines.places import Places
-from cpcuts.digging.lines.valuing import DigPolygons
+from cpcuts.digging.lines.drawn import MarkoutComparison
+from cpcuts.digging.lines.polygons import DigPolygons, Places
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.report.layout import LAYOUT
-from cpcuts.digging.report.plan import destination_layer
+from cpcuts.digging.report.plots import destination_layer
+from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import widest_places

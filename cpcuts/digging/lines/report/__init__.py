@@ -1,1 +1,0 @@
-"""Straightened lines and comparisons as tables, maps and text."""
