@@ -60,12 +60,13 @@ class Message(str):
 
 
 def _filled(template: str, fields: dict[str, Any]) -> Iterator[str | Flag]:
-    for text, name, spec, _ in Formatter().parse(template):
+    formatter = Formatter()
+    for text, name, spec, conversion in formatter.parse(template):
         yield text
         if name and name.startswith("--"):
             yield Flag(name[2:].replace("-", "_"), (spec or "").format(**fields))
         elif name is not None:
-            value = fields[name]
+            value = formatter.convert_field(fields[name], conversion)
             yield value if isinstance(value, Message | Flag) else format(value, spec or "")
 
 

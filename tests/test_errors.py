@@ -32,6 +32,10 @@ def test_options_survive_joining_and_a_users_text_names_none(joined):
         assert flags == [Flag("min_size", "9"), Flag("raw")]
 
 
+def test_a_field_is_converted_as_in_an_f_string():
+    assert Message("{name!r} needs {--raw}.", name="mill") == "'mill' needs --raw."
+
+
 def test_an_error_comes_back_from_a_worker_with_its_options():
     error = pickle.loads(pickle.dumps(InputError(REMEDY, "mill")))
     assert (str(error), error.options, error.keys) == (REMEDY, ("min_size", "raw"), ("mill",))

@@ -24,7 +24,7 @@ def logged(listener: Listener) -> Listener:
         nonlocal last
         listener(progress)
         state = {"stage": progress.stage, "objective": progress.objective, "bound": progress.bound}
-        if state != last and logger.isEnabledFor(logging.INFO):
+        if state != last and not progress.notice and logger.isEnabledFor(logging.INFO):
             last, seconds = state, time.monotonic() - began
             known = (name for name in ("objective", "bound") if state[name] is not None)
             words = progress.stage + "".join(f", {name} {state[name]:.10g}" for name in known)

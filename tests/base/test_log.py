@@ -4,6 +4,8 @@ import re
 import pytest
 
 import cpcuts
+from cpcuts.base.log import logged
+from cpcuts.base.progress import too_short
 from cpcuts.cli import run
 
 BENCH = ["solve", "--bench", "0", "--workers", "1"]
@@ -32,3 +34,10 @@ def test_twice_verbose_shows_the_solver_of_a_worker_too(tmp_path, capfd):
     printed = capfd.readouterr()
     assert "CP-SAT" in printed.err
     assert "CpSolverResponse" not in printed.out
+
+
+def test_a_notice_is_passed_on_and_is_no_stage(caplog):
+    heard, notice = [], too_short("A first schedule", 90)
+    with caplog.at_level(logging.INFO, "cpcuts"):
+        logged(heard.append)(notice)
+    assert (heard, caplog.records) == ([notice], [])
