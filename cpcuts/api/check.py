@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
-from cpcuts.api.cutting import counts_arcs, with_arcs, with_slopes
-from cpcuts.api.job import Job
+from cpcuts.api.cutting import CutsJob, counts_arcs, with_arcs, with_slopes
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.options import CHECK_OPTIONS
 from cpcuts.api.public import public
@@ -50,20 +49,14 @@ def check(source: Source, cuts: Cuts, **options: Unpack["CheckKeywords"]) -> Res
 
 
 @dataclass(frozen=True, eq=False)
-class CheckJob(Job[Result]):
+class CheckJob(CutsJob[Result]):
     command = "check"
 
-    project: Project
-    settings: Settings
     cuts: Cuts
 
     @classmethod
     def prepare(cls, source: Source, cuts: Cuts, options: Mapping[str, Any]) -> Self:
         return cls(*prepare(source, options, CHECK_OPTIONS, recorded_options(cuts, options)), cuts)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return self.settings.to_options()
 
     @property
     def files(self) -> RunFiles:

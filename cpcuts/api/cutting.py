@@ -1,8 +1,10 @@
 """Cutting an opened mine, and counting the arcs between its cuts."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from cpcuts.api.job import AnyResult, Job
 from cpcuts.base.arrays import Ints
 from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn
@@ -12,6 +14,18 @@ from cpcuts.io.project.opening import Project
 from cpcuts.io.project.slopes import find_slopes
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
+
+
+@dataclass(frozen=True, eq=False)
+class CutsJob(Job[AnyResult]):
+    """A job that makes or judges cuts under these settings."""
+
+    project: Project
+    settings: Settings
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.settings.to_options()
 
 
 def cut_project(
@@ -36,9 +50,8 @@ def with_slopes(
         return model, None
     slopes = find_slopes(model, settings.search.prec, settings.search.slope)
     warn(slopes.warnings)
-    return replace(
-        model, warnings=tuple(dict.fromkeys(model.warnings + slopes.warnings))
-    ), slopes.arcs
+    warnings = tuple(dict.fromkeys(model.warnings + slopes.warnings))
+    return replace(model, warnings=warnings), slopes.arcs
 
 
 def with_arcs(checked: CheckedCuts, arcs: Ints | None) -> CheckedCuts:

@@ -13,27 +13,21 @@ from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project.opening import Project
-from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.remarks import cut_warnings
+from cpcuts.report.spread import spread_of
 from cpcuts.report.summary import summarise
 from cpcuts.report.tables import block_table, cut_table, destination_table
-from cpcuts.report.terminal import headline, print_cuts
+from cpcuts.report.terminal import headline, print_details
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(BaseResult):
-    """Cuts that the independent checker has judged. Printing one shows the terminal's report."""
+class CutsResult(BaseResult):
+    """A result whose status and scores are those of one set of cuts."""
 
-    def __init__(
-        self, checked: CheckedCuts, project: Project, files: RunFiles | None = None
-    ) -> None:
-        files = files or RunFiles.of(project)
-        super().__init__(files, checked.interrupted, bool(checked.unfinished))
-        self._checked = checked
-        self._project = project
+    _checked: CheckedCuts
 
     @property
     def status(self) -> Status:
@@ -53,6 +47,21 @@ class Result(BaseResult):
     @property
     def valid(self) -> bool:
         return self._checked.verdict.valid
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._checked.model.warnings
+
+
+class Result(CutsResult):
+    """Cuts that the independent checker has judged. Printing one shows the terminal's report."""
+
+    def __init__(
+        self, checked: CheckedCuts, project: Project, files: RunFiles | None = None
+    ) -> None:
+        files = files or RunFiles.of(project)
+        super().__init__(files, checked.interrupted, bool(checked.unfinished))
+        self._checked, self._project = checked, project
 
     @property
     def broken_rules(self) -> dict[str, int]:
@@ -98,7 +107,8 @@ class Result(BaseResult):
         return summarise(self._checked)
 
     def _print(self, console: Console) -> None:
-        print_cuts(console, self._checked, self.summary)
+        console.print(headline(self._checked))
+        print_details(console, self._checked, self.summary)
 
     def _write(self, folder: Path) -> None:
         write_results(self._checked, folder, self.summary)

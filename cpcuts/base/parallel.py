@@ -127,13 +127,9 @@ def _local_workers(count: int) -> Iterator[Workers]:
     with _interrupts_held():
         pool.submit(int)
     with tempfile.TemporaryDirectory(prefix="cpcuts-", ignore_cleanup_errors=True) as folder:
+        stop, progress = _FileSignal(Path(folder, "stop")), ProgressFile(Path(folder, "progress"))
         try:
-            yield Workers(
-                pool,
-                count,
-                _FileSignal(Path(folder, "stop")),
-                ProgressFile(Path(folder, "progress")),
-            )
+            yield Workers(pool, count, stop, progress)
         finally:
             pool.shutdown(kill_workers=True)
 

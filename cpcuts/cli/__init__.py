@@ -1,6 +1,7 @@
 """The command line. Each command is a function in the module of its name.
 
 Those modules import the engine inside their functions, so that `--help` answers at once.
+Those imports are slow enough to stand under the progress display.
 """
 
 import gc
@@ -11,11 +12,14 @@ from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
+from rich.text import Text
 
 from cpcuts.base.version import VERSION
 from cpcuts.base.warning import PendingWarnings, collecting_warnings
+from cpcuts.cli.console import stderr
 from cpcuts.cli.options import with_flags
 from cpcuts.errors import CpcutsError
+from cpcuts.report.text import printable
 
 COMMANDS = [
     "solve",
@@ -123,9 +127,4 @@ def _fail(message: str, status: int) -> int:
 
 
 def _say(label: str, style: str, message: str) -> None:
-    from rich.text import Text
-
-    from cpcuts.cli.console import stderr
-    from cpcuts.report.text import printable
-
     stderr().print(Text.assemble((label, style), printable(message)), soft_wrap=True)

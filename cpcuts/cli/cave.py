@@ -6,6 +6,7 @@ import typer
 
 from cpcuts.caving.options import CAVE_OPTIONS
 from cpcuts.cli.options import Out, Overwrite, takes
+from cpcuts.cli.progress import busy
 
 File = Annotated[
     str | None,
@@ -20,9 +21,8 @@ File = Annotated[
 @takes(CAVE_OPTIONS)
 def cave(file: File = None, out: Out = None, overwrite: Overwrite = False, **options: Any) -> None:
     """Cluster a block cave's draw columns, and schedule them for the greatest NPV."""
-    from cpcuts.cli.progress import busy
 
-    with busy("Reading"):  # The imports are slow enough to need the display too.
+    with busy("Reading"):
         from cpcuts.caving.api import CaveJob
         from cpcuts.cli.running import run_command
 

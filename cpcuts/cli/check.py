@@ -9,6 +9,7 @@ from cpcuts.api.options import CHECK_OPTIONS
 from cpcuts.base.warning import warn
 from cpcuts.cli.console import stdout
 from cpcuts.cli.options import Instance, Overwrite, takes
+from cpcuts.cli.progress import busy
 
 if TYPE_CHECKING:
     from cpcuts.api.result import Result
@@ -35,7 +36,6 @@ def check(
     **options: Any,
 ) -> None:
     """Judge and score cuts made by any tool. The exit status is 1 if they break a rule."""
-    from cpcuts.cli.progress import busy
 
     with busy("Reading"):
         from cpcuts.api.check import CheckJob
@@ -47,7 +47,6 @@ def check(
 
 
 def _show(result: "Result") -> None:
-    from cpcuts.cli.progress import busy
 
     with busy("Scoring"):
         warn(result.summary["warnings"])

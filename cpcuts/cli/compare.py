@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from cpcuts.cli.options import Instance, Out, Overwrite, takes
+from cpcuts.cli.progress import busy
 from cpcuts.comparing.options import COMPARE_OPTIONS
 
 OtherCuts = Annotated[
@@ -25,7 +26,6 @@ def compare(
     **options: Any,
 ) -> None:
     """Cut the same blocks by several methods, and show where each one wins."""
-    from cpcuts.cli.progress import busy
 
     methods = options.pop("method", None)
     if methods is not None:

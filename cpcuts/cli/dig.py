@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from cpcuts.cli.options import Out, Overwrite, takes
+from cpcuts.cli.progress import busy
 from cpcuts.digging.options import DIG_OPTIONS
 
 BlastSource = Annotated[
@@ -23,9 +24,8 @@ def dig(
     instance: BlastSource = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Mark out a blast into ore and waste polygons that a shovel can dig."""
-    from cpcuts.cli.progress import busy
 
-    with busy("Reading"):  # The imports are slow enough to need the display too.
+    with busy("Reading"):
         from cpcuts.cli.running import run_command
         from cpcuts.digging.job import DigJob
 

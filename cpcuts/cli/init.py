@@ -8,7 +8,9 @@ import typer
 from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
 from cpcuts.cli.options import takes
+from cpcuts.cli.progress import busy
 from cpcuts.io.options import MODEL_OPTIONS
+from cpcuts.report.text import printable
 
 
 @takes(MODEL_OPTIONS)
@@ -22,9 +24,7 @@ def init(
     **options: Any,
 ) -> None:
     """Write a commented project file from what a block model holds."""
-    from cpcuts.cli.progress import busy
     from cpcuts.io.project.template import write_project
-    from cpcuts.report.text import printable
 
     with busy("Reading"):
         path, open_question = write_project(file, options, out, overwrite)

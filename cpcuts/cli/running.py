@@ -9,7 +9,7 @@ from typing import Any
 from cpcuts.api.job import AnyResult, Job
 from cpcuts.base.budget import stop_on_interrupt
 from cpcuts.cli.console import open_stream, stderr, stdout
-from cpcuts.cli.progress import busy, live_progress
+from cpcuts.cli.progress import busy
 from cpcuts.errors import InfeasibleError, NoSolutionError
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import failure_summary, write_summary
@@ -23,8 +23,8 @@ def run_command(
     overwrite: bool,
     *,
     saves: bool = True,
-    show: Callable[[AnyResult], None] | None = None,
-    write: Callable[[AnyResult, Path], None] | None = None,
+    show: Callable[[AnyResult], None] = lambda result: result._print(stdout()),
+    write: Callable[[AnyResult, Path], None] = lambda result, folder: result._write(folder),
     afterword: Callable[[AnyResult, Path], None] | None = None,
 ) -> AnyResult:
     """Run a job, print its result, and save it. The options that were `asked` name the folder.
@@ -32,7 +32,6 @@ def run_command(
     `show` and `write` take the place of the result's own report and files. `afterword` speaks once
     the files are in their folder.
     """
-    show = show or (lambda result: result._print(stdout()))
     if not saves:
         job.introduce(stderr())
         with busy("Starting") as listener:
@@ -41,29 +40,32 @@ def run_command(
         return result
     folder = job.files.folder(out, overwrite, job.command, {**asked, **job.parameters})
     job.introduce(stderr())
-    with recording_failure(folder, job.parameters), live_progress() as listener:
-        result = job.run(listener, folder)
+    result = _run_into(folder, job)
     with publishing(folder) as staging:
         show(result)
         with busy("Writing"):
-            write(result, staging) if write else result._write(staging)
+            write(result, staging)
     if afterword:
         afterword(result, folder.path)
-    if job.resumable:
-        finish(folder, result._interrupted, result._unfinished)
-    elif result._interrupted:
+    if job.resumable and (result._interrupted or result._unfinished):
+        stderr().print("Stopped early. The same command takes up the work that is left.")
+    elif job.resumable:
+        folder.drop_checkpoint()
+    if result._interrupted:
         raise KeyboardInterrupt
     return result
 
 
-@contextmanager
-def recording_failure(folder: RunFolder, parameters: Mapping[str, Any]) -> Iterator[None]:
-    """Leave a summary that says `infeasible` or `unknown`, where that is how the work ends."""
+def _run_into(folder: RunFolder, job: Job[AnyResult]) -> AnyResult:
+    """A run that finds nothing leaves a summary that says `infeasible` or `unknown`."""
+    if not stderr().is_interactive:
+        stderr().print("Starting")
     try:
-        yield
+        with busy("Starting") as listener:
+            return job.run(listener, folder)
     except (InfeasibleError, NoSolutionError) as error:
         with folder.publishing() as staging:
-            write_summary(failure_summary(error, parameters), staging)
+            write_summary(failure_summary(error, job.parameters), staging)
         raise
 
 
@@ -80,14 +82,4 @@ def publishing(folder: RunFolder) -> Iterator[Path]:
     if (kept := folder.latest_earlier()) != kept_before:
         console.print(printable(f"What was there before is now in {kept}"), soft_wrap=True)
     if interrupted.is_set():
-        raise KeyboardInterrupt
-
-
-def finish(folder: RunFolder, interrupted: bool, unfinished: bool = False) -> None:
-    """Keep the checkpoint only while there is work to resume."""
-    if interrupted or unfinished:
-        stderr().print("Stopped early. The same command takes up the work that is left.")
-    else:
-        folder.drop_checkpoint()
-    if interrupted:
         raise KeyboardInterrupt

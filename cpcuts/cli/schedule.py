@@ -3,6 +3,7 @@
 from typing import Any
 
 from cpcuts.cli.options import Instance, Out, Overwrite, takes
+from cpcuts.cli.progress import busy
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS
 
 
@@ -11,10 +12,9 @@ def schedule(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Cut the ultimate pit, and schedule it for the greatest net present value."""
-    from cpcuts.cli.progress import busy
 
     problem, cuts = options.pop("problem", None), options.pop("cuts", None)
-    with busy("Reading"):  # The imports are slow enough to need the display too.
+    with busy("Reading"):
         from cpcuts.cli.running import run_command
         from cpcuts.scheduling.job import ScheduleJob
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cpcuts.cli.options import Instance, Out, Overwrite, takes
+from cpcuts.cli.progress import busy
 from cpcuts.frontier.options import TRADEOFF_OPTIONS
 
 
@@ -11,7 +12,6 @@ def tradeoff(
     instance: Instance = None, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Show what similarity costs in value: the solutions that no other beats in both."""
-    from cpcuts.cli.progress import busy
 
     with busy("Reading"):
         from cpcuts.cli.running import run_command

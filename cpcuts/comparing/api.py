@@ -6,39 +6,55 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 
 import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
 from cpcuts.api.check import Cuts, read_cuts
-from cpcuts.api.cutting import with_arcs, with_slopes
-from cpcuts.api.job import Job
+from cpcuts.api.cutting import CutsJob, with_arcs, with_slopes
 from cpcuts.api.load import Source, open_source, with_ignored_options
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
-from cpcuts.comparing.methods import (
-    DEFAULTS,
-    OPEN_ENDED,
-    SharedTimeLimit,
-    TimeSharingParameters,
-    searches,
-)
 from cpcuts.comparing.options import COMPARE_OPTIONS, CompareOptions
 from cpcuts.comparing.result import Comparison
 from cpcuts.comparing.table import Entry
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import CUT_OPTIONS, Search, Settings
-from cpcuts.errors import Flag, InfeasibleError, Message, NoSolutionError, require
+from cpcuts.errors import Flag, InfeasibleError, Message, NoSolutionError, require, suggestion
 from cpcuts.io.project.opening import Project
 from cpcuts.report.folder import RunFolder
 from cpcuts.scheduling.job import ScheduleJob
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import CompareKeywords
+
+HEURISTICS = ("hierarchical", "tabu", "kmeans", "fuzzy", "ward")
+# These use all the time that they are given, so they run last, on what the others leave.
+OPEN_ENDED = ("anneal", "cop")
+
+_LINKAGES = get_args(Search.__annotations__["linkage"])
+_ENDINGS = {
+    "hierarchical": (*_LINKAGES, "raw"),
+    "tabu": (*_LINKAGES, "raw"),
+    **dict.fromkeys(("kmeans", "fuzzy", "ward"), ("raw",)),
+    **dict.fromkeys(OPEN_ENDED, ()),
+}
+
+
+@dataclass(frozen=True)
+class TimeSharingParameters:
+    """How the methods share a time limit."""
+
+    least_seconds: float = 1e-3  # For one stage, as a time limit must be above 0.
+    # A method that used this share of its time was stopped by it. The rest goes to repair.
+    stopped_share: float = 0.8
+
+
+DEFAULTS = TimeSharingParameters()
 
 
 @public(COMPARE_OPTIONS.without("method"))
@@ -63,7 +79,7 @@ def compare(
 
 
 @dataclass(frozen=True, eq=False)
-class CompareJob(Job[Comparison]):
+class CompareJob(CutsJob[Comparison]):
     """What is to be compared. Whatever can be refused is refused before the first method starts.
 
     Attributes:
@@ -74,8 +90,6 @@ class CompareJob(Job[Comparison]):
 
     command = "compare"
 
-    project: Project
-    settings: Settings
     methods: dict[str, Search]
     given: dict[str, CheckedCuts]
     inputs: tuple[Path, ...]
@@ -111,10 +125,6 @@ class CompareJob(Job[Comparison]):
         project = replace(project, model=model)
         schedule = ScheduleJob.of(project, settings) if npv else None
         return cls(project, settings, named, read, paths, arcs, schedule)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return self.settings.to_options()
 
     @property
     def files(self) -> RunFiles:
@@ -177,6 +187,52 @@ class CompareJob(Job[Comparison]):
         late = seconds is not None and checked.seconds >= self.time_sharing.stopped_share * seconds
         cut_short = (late or checked.interrupted) and checked.status != "optimal"
         return Entry(name, whole, checked.seconds, cut_short), checked.interrupted
+
+
+@dataclass
+class SharedTimeLimit:
+    """A time limit that several stages share. Each may use an equal part of what is left."""
+
+    seconds: float | None
+    stages: int
+    parameters: TimeSharingParameters = DEFAULTS
+
+    @property
+    def spent(self) -> bool:
+        return self.seconds is not None and self.seconds <= 0
+
+    def next_limit(self) -> float | None:
+        least = self.parameters.least_seconds
+        return None if self.seconds is None else max(self.seconds / self.stages, least)
+
+    def charge(self, seconds: float) -> None:
+        """End a stage that took this long."""
+        self.stages -= 1
+        if self.seconds is not None:
+            self.seconds -= seconds
+
+
+def searches(methods: tuple[str, ...], base: Search, raw: bool) -> dict[str, Search]:
+    """The search that each name stands for, as `hierarchical-single-raw` does."""
+    named = {}
+    for method in methods:
+        mode, *endings = method.strip().lower().split("-")
+        require(
+            mode in _ENDINGS, f"'{method}' is no method to compare. {suggestion(mode, _ENDINGS)}"
+        )
+        allowed = _ENDINGS[mode]
+        advice = "It may end in -" + " or -".join(allowed) if allowed else "Drop it"
+        for ending in endings:
+            require(ending in allowed, f"{mode} takes no ending '-{ending}'. {advice}.")
+        linkages = [ending for ending in endings if ending != "raw"]
+        require(len(linkages) <= 1, f"'{method}' names several linkages. Give each its own method.")
+        is_raw = "raw" in endings or (raw and mode in HEURISTICS)
+        changes: dict[str, Any] = {"mode": mode, "raw": is_raw}
+        changes |= {"linkage": linkages[0]} if linkages else {}
+        changes |= {"formulation": "cuts", "solver": "cp-sat"} if mode != "cop" else {}
+        changes |= {"target_cuts": None} if mode in OPEN_ENDED else {}
+        named["-".join([mode, *linkages, *["raw"] * is_raw])] = replace(base, **changes)
+    return named
 
 
 def _ignored_by_all(

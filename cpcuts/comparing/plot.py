@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require
 from cpcuts.report.layers import draw_key, layer_named, standard_layers
-from cpcuts.report.maps import bench_aspect, draw_bench, legend_marks, plan_page
+from cpcuts.report.maps import aspect_of, draw_bench, legend_marks, plan_extent, plan_page
 from cpcuts.report.tables import totals
 from cpcuts.report.text import counted, format_number
 from cpcuts.report.theme import MUTED, as_label, style
@@ -31,7 +31,7 @@ def plot_comparison(
     layer = layer or [*standard_layers(first, rows)][-1]
     lines = math.ceil(len(cuts) / most_columns)
     columns = math.ceil(len(cuts) / lines)
-    picture, grid, keys = plan_page([bench_aspect(model, bench)] * lines, columns)
+    picture, grid, keys = plan_page([aspect_of(plan_extent(model, rows))] * lines, columns)
     panels = [axes for line in grid for axes in line]
     marks: dict[object, Artist] = {}
     for place, (name, checked) in enumerate(cuts.items()):

@@ -1,31 +1,43 @@
 """What `compare` returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from rich import box
 from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-from cpcuts.api.base_result import BaseResult, RunFiles
+from cpcuts.api.base_result import RunFiles
 from cpcuts.api.public import naming_keywords
-from cpcuts.api.result import Result
+from cpcuts.api.result import CutsResult, Result
 from cpcuts.base.conversion import convert
-from cpcuts.base.status import Status
-from cpcuts.comparing.table import Entry, best_method, comparison_table, gap_to, least_bound
-from cpcuts.comparing.terminal import print_comparison
+from cpcuts.comparing.table import (
+    REFERENCE,
+    Entry,
+    best_method,
+    best_rows,
+    comparison_table,
+    gap_to,
+    least_bound,
+    measures_of,
+)
 from cpcuts.cuts.settings import Settings
 from cpcuts.io.project.opening import Project
 from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.report.console import STATUS_STYLES, print_table
 from cpcuts.report.cut_files import write_cut_files
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
+from cpcuts.report.text import counted, describe_benches, format_number, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison(BaseResult):
+class Comparison(CutsResult):
     """Several sets of cuts of the same blocks. Printing one shows the terminal's report.
 
     `status`, `objective`, `bound` and `gap` are those of the best valid method: the one with the
@@ -43,27 +55,7 @@ class Comparison(BaseResult):
         super().__init__(files, interrupted)
         self._entries, self._project, self._settings = entries, project, settings
         self._cuts = {entry.name: entry.checked for entry in entries if entry.checked}
-        self._best = self._cuts[best_method(self._cuts)]
-
-    @property
-    def status(self) -> Status:
-        return self._best.status
-
-    @property
-    def objective(self) -> float:
-        return self._best.objective
-
-    @property
-    def bound(self) -> float | None:
-        return self._best.bound
-
-    @property
-    def valid(self) -> bool:
-        return not self._best.broken
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._best.model.warnings
+        self._checked = self._cuts[best_method(self._cuts)]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -97,13 +89,13 @@ class Comparison(BaseResult):
         bound = least_bound(self._cuts)
         return {
             "format_version": FORMAT_VERSION,
-            "instance": self._best.model.name,
-            "synthetic": self._best.model.synthetic,
+            "instance": self._checked.model.name,
+            "synthetic": self._checked.model.synthetic,
             "warnings": list(self.warnings),
             "best_method": best_method(self._cuts),
             "status": self.status,
             "objective": self.objective,
-            "gap": gap_to(bound, self._best),
+            "gap": gap_to(bound, self._checked),
             "bound": bound,
             "interrupted": self._interrupted,
             "comparison": self._table.reset_index().to_dict("records"),
@@ -112,7 +104,32 @@ class Comparison(BaseResult):
         }
 
     def _print(self, console: Console) -> None:
-        print_comparison(console, self._table, self._cuts)
+        table, cuts, checked = self._table, self._cuts, self._checked
+        where = describe_benches([result.bench for result in checked.benches])
+        headline = Text.assemble(
+            (f"{printable(checked.model.title)}, {where}: ", "bold"),
+            counted(len(checked.rows), "block"),
+        )
+        if (bound := least_bound(cuts)) is not None:
+            headline.append(f", bound on {checked.settings.objective.name} {format_number(bound)}")
+        console.print(headline)
+        print_table(console, _by_measure(table))
+        console.print("\n* best; cuts that break rules do not compete with valid ones", style="dim")
+        console.print("Value, dilution and ore loss count the remnants too.", style="dim")
+        if stopped := ", ".join(table.index[table["cut_short"]]):
+            console.print(f"Stopped early, so not at their best: {stopped}", style="yellow")
+        broken = [
+            f"{name}: " + ", ".join(f"{rule.replace('_', '-')} {count:,}" for rule, count in counts)
+            for name, each in cuts.items()
+            if (counts := each.broken.items())
+        ]
+        for heading, lines in (
+            (f"Where others beat {REFERENCE}", [*_wins(table)]),
+            ("Cuts that break each rule", broken),
+        ):
+            if lines:
+                console.print(f"\n{heading}", style="bold")
+                console.print(*(f"  {printable(line)}" for line in lines), sep="\n")
 
     def _write(self, folder: Path) -> None:
         from cpcuts.report.theme import save_figure
@@ -123,3 +140,34 @@ class Comparison(BaseResult):
             if entry.checked and entry.seconds is not None:
                 write_cut_files(entry.checked, folder / entry.name)
         write_summary(self.summary, folder)
+
+
+def _by_measure(table: pd.DataFrame) -> Table:
+    """One column a method, so that a measure reads across."""
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
+    shown.add_column("")
+    for name in table.index:
+        shown.add_column(Text(f"{printable(name)} "), justify="right")
+    shown.add_row("Status", *(Text(f"{word} ", STATUS_STYLES[word]) for word in table["status"]))
+    for column, measure in measures_of(table).items():
+        if table[column].isna().all():
+            continue
+        form, best = measure.form, best_rows(table, column)
+        label = measure.label[0].upper() + measure.label[1:] + measure.unit
+        cells = (
+            Text(f"{form(amount)}*", "bold") if name in best else Text(f"{form(amount)} ")
+            for name, amount in table[column].items()
+        )
+        shown.add_row(Text(printable(label)), *cells)
+    return shown
+
+
+def _wins(table: pd.DataFrame) -> Iterator[str]:
+    for name, row in table.iterrows():
+        if row.get("beats_cop"):
+            caveat = ""
+            if row["broken_rules"]:
+                caveat = " (breaks rules)"
+            elif row["remnant_blocks"] > table["remnant_blocks"][REFERENCE]:
+                caveat = " (leaves more remnants)"
+            yield f"{name}{caveat}: {row['beats_cop']}"

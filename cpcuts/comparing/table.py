@@ -13,7 +13,7 @@ from cpcuts.base.tolerances import AGREEMENT, PROOF_TOLERANCE
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.report.console import Format, whole
-from cpcuts.report.scores import cluster_scores
+from cpcuts.report.scores import mean_scores, scores_by_bench
 from cpcuts.report.tables import totals
 from cpcuts.report.text import format_number, percent
 
@@ -146,7 +146,7 @@ def _record(entry: Entry, bound: float | None) -> Mapping[str, Any]:
         "cuts": accounts["cuts"],
         "remnant_blocks": accounts["remnant_blocks"],
         **{name: accounts[name] for name in ACCOUNTS},
-        **cluster_scores(checked),
+        **mean_scores(scores_by_bench(checked)),
         "rock_unity": uniform["rock_unity"],
         "destination_purity": uniform["destination_purity"],
         **{CV_PREFIX + element: cv for element, cv in uniform["grade_cv"].items()},

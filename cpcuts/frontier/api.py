@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
 from rich.console import Console
 
-from cpcuts.api.base_result import BaseResult, RunFiles
-from cpcuts.api.cutting import cut_project
-from cpcuts.api.job import Job
+from cpcuts.api.base_result import RunFiles
+from cpcuts.api.cutting import CutsJob, cut_project
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.public import public
-from cpcuts.api.result import Result
+from cpcuts.api.result import CutsResult, Result
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.base.status import Status, worst_status
+from cpcuts.base.status import worst_status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import Message, require
@@ -24,12 +22,13 @@ from cpcuts.frontier.dichotomic import Frontier, dichotomic_search
 from cpcuts.frontier.options import TRADEOFF_OPTIONS, TradeOffOptions
 from cpcuts.io.project.opening import Project
 from cpcuts.io.tables.csv_writer import write_csv
-from cpcuts.report.console import Format, new_table, print_table, whole
+from cpcuts.report.console import new_table, print_table
 from cpcuts.report.cut_files import write_results
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.summary import FORMAT_VERSION, versions, write_summary
-from cpcuts.report.tables import totals
-from cpcuts.report.text import counted, describe_benches, percent, printable
+from cpcuts.report.tables import ACCOUNTS, totals
+from cpcuts.report.terminal import column_formats
+from cpcuts.report.text import counted, describe_benches, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,20 +36,10 @@ if TYPE_CHECKING:
     from cpcuts.api.keywords import TradeoffKeywords
 
 _TOTALS = ("similarity", "value", "value_lost", "dilution", "ore_loss", "cuts", "remnant_blocks")
-_PRINTED_COLUMNS: dict[str, tuple[str, Format]] = {
-    "solution": ("No.", whole),
-    "similarity": ("Similarity", whole),
-    "value": ("Value", whole),
-    "dilution": ("Dilution", whole),
-    "ore_loss": ("Ore loss", whole),
-    "cuts": ("Cuts", whole),
-    "remnant_blocks": ("Remn.", whole),
-    "status": ("Status", str),
-    "gap": ("Gap", partial(percent, decimals=2)),
-}
+_PRINTED = ("solution", "similarity", *ACCOUNTS, "cuts", "remnant_blocks", "status", "gap")
 
 
-class TradeOff(BaseResult):
+class TradeOff(CutsResult):
     """Solutions of which none beats another in both similarity and value.
 
     `status`, `objective`, `bound` and `gap` are those of the most similar solution, the first.
@@ -61,22 +50,7 @@ class TradeOff(BaseResult):
         super().__init__(RunFiles.of(project), frontier.interrupted)
         self._frontier, self._project, self._settings = frontier, project, settings
         self._solutions = [point.cuts for point in frontier.points]
-
-    @property
-    def status(self) -> Status:
-        return self._solutions[0].status
-
-    @property
-    def objective(self) -> float:
-        return self._solutions[0].objective
-
-    @property
-    def bound(self) -> float | None:
-        return self._solutions[0].bound
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._solutions[0].model.warnings
+        self._checked = self._solutions[0]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -92,7 +66,7 @@ class TradeOff(BaseResult):
         """Value against similarity."""
         from cpcuts.frontier.plot import plot_tradeoff
 
-        return plot_tradeoff(self.table, self._solutions[0])
+        return plot_tradeoff(self.table, self._checked)
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
@@ -117,7 +91,7 @@ class TradeOff(BaseResult):
         }
 
     def _print(self, console: Console) -> None:
-        cuts = self._solutions[0]
+        cuts = self._checked
         benches = describe_benches([result.bench for result in cuts.benches])
         console.print(
             f"{printable(cuts.model.title)}, {benches}: "
@@ -125,7 +99,7 @@ class TradeOff(BaseResult):
             f"from {counted(self._frontier.solves, 'blend')}",
             style="bold",
         )
-        print_table(console, new_table(self.table, _PRINTED_COLUMNS))
+        print_table(console, new_table(self.table, column_formats(*_PRINTED)))
         if self._frontier.complete:
             console.print("\nNo other blend of the two has a better solution than these.")
 
@@ -165,12 +139,10 @@ def tradeoff(source: Source = None, **options: Unpack["TradeoffKeywords"]) -> Tr
 
 
 @dataclass(frozen=True, eq=False)
-class TradeOffJob(Job[TradeOff]):
+class TradeOffJob(CutsJob[TradeOff]):
     command = "tradeoff"
     resumable = True
 
-    project: Project
-    settings: Settings
     points: int
 
     @classmethod
@@ -189,10 +161,6 @@ class TradeOffJob(Job[TradeOff]):
             "or give prices, recoveries and costs in a project file.",
         )
         return cls(project, settings, points)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return self.settings.to_options()
 
     def solve(self, listener: Listener, folder: RunFolder | None) -> TradeOff:
         def solve_blend(blend: Settings, number: int) -> CheckedCuts:

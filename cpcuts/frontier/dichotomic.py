@@ -58,7 +58,7 @@ def dichotomic_search(
         pair = _widest_untried_pair(non_dominated(found), tried)
         if len(found) >= 2 and pair is None:
             break
-        objective = _blend(*pair) if pair else [*OBJECTIVES.values()][len(found)]
+        objective = _blend(*pair) if pair else OBJECTIVES["value" if found else "similarity"]
         seconds = max(budget.remaining() / (most_solves - len(found)), least_seconds)
         search = replace(settings.search, time_limit=seconds if budget.timed else None)
         try:

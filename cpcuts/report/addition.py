@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from rich.console import RenderableType
 
 from cpcuts.io.tables.csv_writer import write_csv
+from cpcuts.report.html import Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from rich.console import RenderableType
-
-    from cpcuts.report.html import Section
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +31,12 @@ class Addition:
     """
 
     summary: Mapping[str, Any] = field(default_factory=dict)
-    terminal: Sequence["RenderableType"] = ()
+    terminal: Sequence[RenderableType] = ()
     columns: pd.DataFrame | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     pictures: Mapping[str, Callable[[], "Figure"]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
-    sections: Callable[[], Sequence["Section"]] = tuple
+    sections: Callable[[], Sequence[Section]] = tuple
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 

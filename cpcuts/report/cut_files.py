@@ -11,7 +11,7 @@ from cpcuts.base.parallel import result_of
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.tables.csv_writer import write_csv
 from cpcuts.report.addition import write_addition
-from cpcuts.report.cut_additions import spread_of
+from cpcuts.report.spread import spread_of
 from cpcuts.report.summary import summarise, write_summary
 from cpcuts.report.tables import block_table, cut_table
 

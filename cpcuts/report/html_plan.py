@@ -10,9 +10,9 @@ from matplotlib.colors import to_hex
 from cpcuts.base.arrays import Ints
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.outlines import Outline
-from cpcuts.report.grouping import Grouping
 from cpcuts.report.layers import Layer
 from cpcuts.report.plan import cells_to_world
+from cpcuts.report.tables import Grouping
 from cpcuts.report.text import heading, printable, significant
 
 # Facts of the page's data: the steps of a smooth colour scale, and the precision of its figures.

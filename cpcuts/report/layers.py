@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import require, suggestion
-from cpcuts.report.grouping import Grouping
+from cpcuts.report.tables import Grouping
 from cpcuts.report.theme import CATEGORIES, FAINT, as_label, destination_colours
 
 _GRADES = LinearSegmentedColormap.from_list(

@@ -17,9 +17,8 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.report.grouping import Grouping
-from cpcuts.report.layers import Layer, draw_key, layer_named, standard_layers
-from cpcuts.report.tables import ACCOUNTS, block_account, totals
+from cpcuts.report.layers import Layer, draw_key, standard_layers
+from cpcuts.report.tables import ACCOUNTS, Grouping, block_account, totals
 from cpcuts.report.text import counted, describe_benches, format_number, percent
 from cpcuts.report.theme import INK, MUTED, as_label, new_figure, style
 
@@ -58,24 +57,17 @@ def plot_cuts(checked: CheckedCuts, benches: Sequence[int] | None = None) -> Fig
     picture, panels, keys = bench_page(checked.model, shown, titles, len(checked.benches) > 1)
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
-            draw_bench(axes, checked, bench, layer, numbered=layer is layers[-1])
+            draw_bench(axes, checked, bench, layer)
+        _number_cuts(row[-1], checked, checked.model.benches[bench])
     for axes, layer in zip(keys, layers, strict=True):
         draw_key(axes, layer, legend_marks(checked, layer, rows))
     _write_title(picture, checked, len(shown))
     return picture
 
 
-def draw_bench(
-    axes: Axes,
-    checked: CheckedCuts,
-    bench: int,
-    layer: str | Layer = "destination",
-    numbered: bool = False,
-) -> None:
+def draw_bench(axes: Axes, checked: CheckedCuts, bench: int, layer: Layer) -> None:
     """Draw one bench in world coordinates. Remnants are hatched."""
     model, rows = checked.model, checked.model.benches[bench]
-    if isinstance(layer, str):
-        layer = layer_named(checked, layer, rows)
     corners = _corners(model, rows)
     # Lines thin out as the blocks get smaller on the page.
     weight = float(np.clip(28 / (np.ptp(model.cells[rows, :2], axis=0).max() + 1), 0.12, 1.5))
@@ -93,8 +85,6 @@ def draw_bench(
     axes.plot(x, y, color=INK, lw=weight, solid_capstyle="projecting")
     if layer.title == "Destination":
         mark_misplaced(axes, checked, rows, weight)
-    if numbered:
-        _number_cuts(axes, checked, rows)
     as_plan(axes)
 
 
@@ -190,11 +180,6 @@ def benches_to_show(checked: Grouping, asked: Sequence[int] | None = None) -> li
     return [benches[step] for step in np.unique(steps)[::-1]]
 
 
-def bench_aspect(model: BlockModel, bench: int) -> float:
-    """The height of a panel that suits a bench, over its width."""
-    return aspect_of(plan_extent(model, model.benches[bench]))
-
-
 def plan_extent(model: BlockModel, rows: Ints) -> Floats:
     """The south-west and the north-east corner of a box around these blocks."""
     corners = _corners(model, rows).reshape(-1, 2)
@@ -202,6 +187,7 @@ def plan_extent(model: BlockModel, rows: Ints) -> Floats:
 
 
 def aspect_of(extent: Floats) -> float:
+    """The height of a panel that suits this extent, over its width."""
     width, height = extent[1] - extent[0]
     return float(np.clip(height / width, 0.4, 1.35))
 
@@ -229,7 +215,7 @@ def plan_page(aspects: list[float], columns: int) -> tuple[Figure, list[list[Axe
 def bench_page(
     model: BlockModel, benches: Sequence[int], titles: Sequence[str], name_rows: bool
 ) -> tuple[Figure, list[list[Axes]], list[Axes]]:
-    """A `page` with a row for each bench and a column for each title, all at one scale."""
+    """A `plan_page` with a row for each bench and a column for each title, all at one scale."""
     extent = plan_extent(model, np.concatenate([model.benches[bench] for bench in benches]))
     picture, panels, keys = plan_page([aspect_of(extent)] * len(benches), len(titles))
     for bench, row in zip(benches, panels, strict=True):
@@ -256,7 +242,7 @@ def _write_title(picture: Figure, checked: CheckedCuts, shown: int) -> None:
 
 
 def write_title(picture: Figure, title: str, facts: Sequence[str]) -> None:
-    """The title of a `page`, and a line of figures under it."""
+    """The title of a `plan_page`, and a line of figures under it."""
     width, height = picture.get_size_inches()
     left = MAP_LAYOUT.left / width
     picture.text(left, 1 - 0.42 / height, title, size=15, weight="bold")

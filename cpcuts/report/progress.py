@@ -14,6 +14,7 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.status import relative_gap
 from cpcuts.base.streams import TolerantConsole
 from cpcuts.report.text import format_number, percent, printable
 
@@ -33,8 +34,7 @@ def describe(progress: Progress) -> str:
     if progress.objective is not None:
         parts.append(f"best {format_number(progress.objective)}")
     if progress.objective and progress.bound is not None:
-        gap = max(0.0, progress.bound - progress.objective) / abs(progress.objective)
-        parts.append(f"gap {percent(gap, 2)}")
+        parts.append(f"gap {percent(relative_gap(progress.objective, progress.bound), 2)}")
     if 0 < (left := progress.deadline - time.monotonic()) < math.inf:
         parts.append(f"{format_duration(left)} left")
     return ", ".join(parts)

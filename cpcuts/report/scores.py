@@ -4,7 +4,7 @@ They are taken on standardised x, y and grade. They agree with scikit-learn's, w
 import than a small bench takes to prove.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,20 +36,15 @@ class BenchScores:
     davies_bouldin: float | None = None
 
 
-def cluster_scores(checked: CheckedCuts) -> dict[str, float | None]:
-    """The three scores of a result."""
-    return mean_scores(scores_by_bench(checked).values())
-
-
 def scores_by_bench(
     checked: CheckedCuts, parameters: ScoreParameters = SCORING
 ) -> dict[int, BenchScores]:
     return {each.bench: _score_bench(checked, each.bench, parameters) for each in checked.benches}
 
 
-def mean_scores(benches: Iterable[BenchScores]) -> dict[str, float | None]:
+def mean_scores(benches: Mapping[int, BenchScores]) -> dict[str, float | None]:
     """Each score's mean over the benches where it is defined, weighted by their blocks."""
-    scored = [bench for bench in benches if bench.silhouette is not None]
+    scored = [bench for bench in benches.values() if bench.silhouette is not None]
     if not scored:
         return dict.fromkeys(SCORES)
     weights = [bench.blocks for bench in scored]

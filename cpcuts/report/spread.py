@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.cuts.result import CheckedCuts
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.spread import SPREAD, Spread, percentiles
@@ -24,6 +26,15 @@ if TYPE_CHECKING:
 
 _TITLE = "Grade uncertainty"
 _CONVENTION = "P10 is the low case: one realisation in ten falls below it."
+_SPREADS: WeakKeyDictionary[CheckedCuts, Addition] = WeakKeyDictionary()
+
+
+def spread_of(checked: CheckedCuts) -> Addition:
+    """The `cut_spread` of these cuts, worked out once for the summary, terminal and files."""
+    if checked not in _SPREADS:
+        sent = checked.ledger.destination
+        _SPREADS[checked] = cut_spread(checked.model, checked.cut_of_row, sent)
+    return _SPREADS[checked]
 
 
 def cut_spread(

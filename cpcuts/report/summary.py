@@ -17,9 +17,9 @@ from cpcuts.base.warning import warn, warned_so_far
 from cpcuts.cuts.measures import uniformity
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import CpcutsError, InfeasibleError, InputError, require
-from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.remarks import cut_warnings, value_notes
 from cpcuts.report.scores import SCORES, SCORING, mean_scores, scores_by_bench
+from cpcuts.report.spread import spread_of
 from cpcuts.report.staging import SUMMARY
 from cpcuts.report.tables import bench_records, destination_table, totals
 
@@ -45,7 +45,7 @@ def summarise(checked: CheckedCuts) -> dict[str, Any]:
         "unfinished_benches": list(checked.unfinished),
         "seconds": checked.seconds,
         **totals(checked),
-        **mean_scores(scores.values()),
+        **mean_scores(scores),
         "score_sample_blocks": SCORING.sample_blocks if sampled else None,
         **uniformity(checked.model, checked.cut_of_row, checked.remnant),
         "arcs": checked.arcs,

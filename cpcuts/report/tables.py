@@ -1,18 +1,41 @@
 """A checked result as tables: by block, by cut, by bench and by destination."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.cuts.result import CheckedCuts
+from cpcuts.cuts.accounting import Ledger
+from cpcuts.cuts.result import BenchResult, CheckedCuts
 from cpcuts.mine.account import Account, Flows
-from cpcuts.report.grouping import Grouping
+from cpcuts.mine.model import BlockModel
 
 # The figures of an account that every report shows.
 ACCOUNTS = ("value", "dilution", "ore_loss")
+
+
+class Grouping(Protocol):
+    """Blocks in numbered cuts or dig polygons. `CheckedCuts` explains each attribute."""
+
+    @property
+    def model(self) -> BlockModel: ...
+
+    @property
+    def rows(self) -> Ints: ...
+
+    @property
+    def cut_of_row(self) -> Ints: ...
+
+    @property
+    def remnant(self) -> Bools: ...
+
+    @property
+    def ledger(self) -> Ledger: ...
+
+    @property
+    def benches(self) -> tuple[BenchResult, ...]: ...
 
 
 def block_table(checked: Grouping) -> pd.DataFrame:

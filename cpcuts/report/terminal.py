@@ -21,9 +21,8 @@ from cpcuts.report.console import (
     print_table,
     whole,
 )
-from cpcuts.report.cut_additions import spread_of
 from cpcuts.report.remarks import value_notes
-from cpcuts.report.summary import summarise
+from cpcuts.report.spread import spread_of
 from cpcuts.report.tables import ACCOUNTS, cut_table, grade_column
 from cpcuts.report.text import (
     counted,
@@ -46,6 +45,7 @@ class TerminalLimits:
 _LIMITS = TerminalLimits()
 # The heading and format of each column that is not a whole number under its own name.
 _COLUMNS: dict[str, tuple[str, Format]] = {
+    "solution": ("No.", whole),
     "cut": ("Cut", str),
     "rock_type": ("Rock", str),
     "to": ("To", str),
@@ -54,13 +54,6 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
     "status": ("Status", str),
     "gap": ("Gap", partial(percent, decimals=2)),
 }
-
-
-def print_cuts(
-    console: Console, checked: CheckedCuts, summary: Mapping[str, Any] | None = None
-) -> None:
-    console.print(headline(checked))
-    print_details(console, checked, summarise(checked) if summary is None else summary)
 
 
 def print_details(console: Console, checked: CheckedCuts, summary: Mapping[str, Any]) -> None:
@@ -99,7 +92,7 @@ def headline(checked: CheckedCuts) -> Text:
     )
 
 
-def _columns(*names: str) -> dict[str, tuple[str, Format]]:
+def column_formats(*names: str) -> dict[str, tuple[str, Format]]:
     return {name: _COLUMNS.get(name, (heading(name), whole)) for name in names}
 
 
@@ -110,8 +103,8 @@ def _grades(checked: CheckedCuts, most: int) -> dict[str, tuple[str, Format]]:
 def _by_cut(checked: CheckedCuts) -> Table:
     cuts = cut_table(checked).rename(columns={"destination": "to"})
     cuts["cut"] = pd.Series(checked.names).astype(str) + cuts["remnant"].map({0: "", 1: "*"})
-    columns = _columns("cut", "blocks", "tonnes") | _grades(checked, 1)
-    table = new_table(cuts, columns | _columns("rock_type", "to", *ACCOUNTS))
+    columns = column_formats("cut", "blocks", "tonnes") | _grades(checked, 1)
+    table = new_table(cuts, columns | column_formats("rock_type", "to", *ACCOUNTS))
     for row, is_remnant in zip(table.rows, checked.ledger.remnant, strict=True):
         row.style = "dim" if is_remnant else None
     if checked.ledger.remnant.any():
@@ -120,13 +113,13 @@ def _by_cut(checked: CheckedCuts) -> Table:
 
 
 def _by_bench(summary: Mapping[str, Any]) -> Table:
-    columns = _columns("bench", "blocks", "cuts", "remnant_blocks", "status", "gap", *ACCOUNTS)
-    return new_table(pd.DataFrame(summary["benches"][::-1]), columns)
+    shown = ("bench", "blocks", "cuts", "remnant_blocks", "status", "gap", *ACCOUNTS)
+    return new_table(pd.DataFrame(summary["benches"][::-1]), column_formats(*shown))
 
 
 def _by_destination(checked: CheckedCuts, summary: Mapping[str, Any]) -> Table:
-    columns = _columns("destination", "cuts", "blocks", "tonnes")
-    columns |= _grades(checked, _LIMITS.elements) | _columns("value")
+    columns = column_formats("destination", "cuts", "blocks", "tonnes")
+    columns |= _grades(checked, _LIMITS.elements) | column_formats("value")
     return new_table(pd.DataFrame(summary["destinations"]), columns)
 
 

@@ -2,8 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -52,6 +51,8 @@ _STYLE: Any = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
 }
+# Build figures inside `with style():`, or under the decorator `@style()`.
+style = partial(mpl.rc_context, _STYLE)
 _IMAGES: WeakKeyDictionary[Figure, bytes] = WeakKeyDictionary()
 
 
@@ -60,13 +61,6 @@ class Picture(Figure):
 
     def _repr_png_(self) -> bytes:
         return _render(self, dpi=100)
-
-
-@contextmanager
-def style() -> Iterator[None]:
-    """Build figures inside this, as a `with` block or as the decorator `@style()`."""
-    with mpl.rc_context(_STYLE):
-        yield
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:

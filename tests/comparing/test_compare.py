@@ -8,7 +8,7 @@ import pytest
 import cpcuts
 from brute_force import all_partitions, random_case
 from cpcuts import cli
-from cpcuts.comparing.methods import HEURISTICS, SharedTimeLimit, searches
+from cpcuts.comparing.api import HEURISTICS, SharedTimeLimit, searches
 from cpcuts.cuts import driver
 from cpcuts.cuts.settings import Search
 from mines import random_mine

@@ -10,7 +10,8 @@ from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
 from cpcuts.report import scores
 from cpcuts.report.maps import plot_cuts
-from cpcuts.report.terminal import print_cuts
+from cpcuts.report.summary import summarise
+from cpcuts.report.terminal import headline, print_details
 from cpcuts.report.theme import save_figure
 from mines import random_mine
 from plans import drawn
@@ -29,13 +30,14 @@ def test_scores_are_those_of_scikit_learn():
         name: getattr(metrics, f"{name}_score")(features, checked.cut_of_row)
         for name in scores.SCORES
     }
-    assert scores.cluster_scores(checked) == pytest.approx(expected)
+    assert scores.mean_scores(scores.scores_by_bench(checked)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("plan", ["*", "aaa aa*", "abc"])
 def test_undefined_scores_are_none(plan):
     model, labels = drawn(plan)
-    assert set(scores.cluster_scores(check_labels(model, Settings(), labels)).values()) == {None}
+    by_bench = scores.scores_by_bench(check_labels(model, Settings(), labels))
+    assert set(scores.mean_scores(by_bench).values()) == {None}
 
 
 def test_a_sample_of_a_large_bench_scores_about_the_same():
@@ -68,6 +70,7 @@ def test_users_text_is_never_read_as_markup(tmp_path):
     assert len(picture.axes[1].get_legend().get_texts()) == 4
 
     console = Console(record=True, width=30)
-    print_cuts(console, checked)
+    console.print(headline(checked))
+    print_details(console, checked, summarise(checked))
     shown = console.export_text()
     assert all(word in shown for word in [*words[:3], r"\x1b[2J", "[/b]$x^$"])
