@@ -71,10 +71,8 @@ class Account:
         if is_ore is None and model.apriori is not None:
             is_ore = model.is_plant[model.apriori]
         if sent is not None and is_ore is not None:
-            mined, processed = (
-                tonnes * np.logical_not(flows.reclaimed),
-                tonnes * model.is_plant[sent],
-            )
+            mined = tonnes * np.logical_not(flows.reclaimed)
+            processed = tonnes * model.is_plant[sent]
             figures["dilution"] = processed * ~is_ore[row]
             figures["ore_loss"] = (mined - processed) * is_ore[row]
             if model.apriori is not None:
@@ -91,20 +89,14 @@ class Account:
     @classmethod
     def joined(cls, accounts: Sequence[Self]) -> Self:
         """Their rows in turn. What any of them cannot tell is `None`."""
-
-        def join(parts: list[Any]) -> Any:
-            if isinstance(parts[0], Mapping):
-                return {name: join([part[name] for part in parts]) for name in parts[0]}
-            return None if any(part is None for part in parts) else np.concatenate(parts)
-
-        return cls(*(join([getattr(one, field.name) for one in accounts]) for field in fields(cls)))
+        return cls._combined(accounts, lambda *parts: np.concatenate(parts))
 
     def by(self, group: Ints, count: int = 0) -> Self:
         """The sums for at least `count` groups, numbered from 0. `group` has one for each row."""
-        return self._each(lambda amounts: np.bincount(group, amounts, count).astype(float))
+        return self._combined([self], lambda each: np.bincount(group, each, count).astype(float))
 
     def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return self._each(lambda amounts: amounts[rows])
+        return self._combined([self], lambda amounts: amounts[rows])
 
     def grades(self, *, of_assayed: bool = False) -> dict[str, Floats]:
         """Mean grades, over all tonnes or those that have a grade. NaN where none has."""
@@ -130,17 +122,16 @@ class Account:
         """
         counted = slice(None) if count_remnants or remnant is None else ~remnant
         names = ("value", "free_value", "value_lost", "dilution", "ore_loss", "misrouted")
-        return {
-            name: None
-            if (amounts := getattr(self, name)) is None
-            else float(amounts[counted].sum())
-            for name in names
-        }
+        figures = ((name, getattr(self, name)) for name in names)
+        return {name: None if one is None else float(one[counted].sum()) for name, one in figures}
 
-    def _each(self, change: Callable[[Floats], Floats]) -> Self:
-        def changed(column: Any) -> Any:
-            if isinstance(column, Mapping):
-                return {name: change(amounts) for name, amounts in column.items()}
-            return None if column is None else change(column)
+    @classmethod
+    def _combined(cls, accounts: Sequence[Self], combine: Callable[..., Floats]) -> Self:
+        """Apply `combine` to each figure. It is given that figure's array from every account."""
 
-        return type(self)(*(changed(getattr(self, field.name)) for field in fields(self)))
+        def figure(*parts: Any) -> Any:
+            if isinstance(parts[0], Mapping):
+                return {name: combine(*(part[name] for part in parts)) for name in parts[0]}
+            return None if any(part is None for part in parts) else combine(*parts)
+
+        return cls(*(figure(*(getattr(one, f.name) for one in accounts)) for f in fields(cls)))

@@ -52,9 +52,6 @@ class RecoveryCurve:
     grades: tuple[float, ...]
     shares: tuple[float, ...]
 
-    def at(self, grade: Floats) -> Floats:
-        return np.interp(grade, self.grades, self.shares)
-
 
 Recovery = float | RecoveryCurve
 
@@ -92,7 +89,9 @@ class Route:
 
 
 def _recovery_at(recovery: Recovery, grade: Floats) -> float | Floats:
-    return recovery.at(grade) if isinstance(recovery, RecoveryCurve) else recovery
+    if isinstance(recovery, RecoveryCurve):
+        return np.interp(grade, recovery.grades, recovery.shares)
+    return recovery
 
 
 def _check_recovery(recovery: Recovery, name: str) -> None:

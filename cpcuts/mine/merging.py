@@ -32,7 +32,10 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
 
     values, realisations = model.values, model.realisations
     if realisations is not None:
-        realisations = realisations.merged(parent, model.tonnes)
+        from scipy.sparse import csr_array  # Slow to import, and most models never need it.
+
+        tonnes = csr_array((model.tonnes, (parent, np.arange(len(model)))))
+        realisations = realisations.blended(tonnes)
     if values is not None:
         values = np.column_stack([np.bincount(parent, column) for column in values.T])
     return replace(

@@ -125,14 +125,13 @@ def _search_pattern(steps: Ints) -> tuple[set[int], list[list[int]]]:
     pattern: dict[int, list[int]] = {}
     implied_by = []
     for number, (across, along, rise) in enumerate(steps.tolist()):
-        implied_by.append(
-            [
-                nearer
-                for nearer, (east, north, up) in pattern.items()
-                if up + rise_to.get((across - east, along - north), math.inf) <= rise
-            ]
-        )
-        if not implied_by[-1]:
+        chains = [
+            nearer
+            for nearer, (east, north, up) in pattern.items()
+            if up + rise_to.get((across - east, along - north), math.inf) <= rise
+        ]
+        implied_by.append(chains)
+        if not chains:
             pattern[number] = [across, along, rise]
     return set(pattern), implied_by
 

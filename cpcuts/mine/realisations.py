@@ -57,12 +57,6 @@ class Realisations:
     def subset(self, rows: Ints) -> Self:
         return self._each(lambda amounts: amounts[rows])
 
-    def merged(self, parent: Ints, tonnes: Floats) -> Self:
-        """One block for each `parent`, which counts from 0."""
-        from scipy.sparse import csr_array
-
-        return self.blended(csr_array((tonnes, (parent, np.arange(len(parent))))))
-
     def blended(self, tonnes: Any) -> Self:
         """New blocks, given a sparse matrix of the tonnes that each takes from each old one."""
         return self._each(lambda amounts: blend(tonnes, amounts))

@@ -5,7 +5,7 @@ import pytest
 
 from cpcuts.errors import InputError
 from cpcuts.io.project.slopes import find_slopes, read_prec
-from cpcuts.io.tables.limits import LIMITS, ReaderLimits
+from cpcuts.io.tables.text import LIMITS, ReaderLimits
 from cpcuts.mine.model import BlockModel
 
 # Block 30 is air, between 10 below and 40 above.

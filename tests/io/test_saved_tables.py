@@ -17,10 +17,9 @@ from cpcuts.io.formats.detect import frame_export
 from cpcuts.io.options import Reading
 from cpcuts.io.project.opening import open_project
 from cpcuts.io.tables.csv_writer import write_csv
-from cpcuts.io.tables.limits import ReaderLimits
 from cpcuts.io.tables.numerals import is_numeral, to_number
 from cpcuts.io.tables.table import read_table
-from cpcuts.io.tables.text import read_bytes
+from cpcuts.io.tables.text import ReaderLimits, read_bytes
 from saved_files import assert_holds, block_table, has_note, has_warning, read
 
 TABLE = block_table()

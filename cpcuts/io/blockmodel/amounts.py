@@ -33,10 +33,6 @@ class Tonnages:
     volume: Floats | None
     unknown: Bools
 
-    @property
-    def by_row(self) -> bool:
-        return self.column is not None
-
 
 def read_tonnes(context: ReadingContext, rows: PlacedRows) -> Tonnages:
     reader, roles, reading = _TonnageReader(context, rows), context.roles, context.reading
@@ -218,9 +214,8 @@ def read_grades(context: ReadingContext, names: Iterable[str], mass: Tonnages) -
     export = context.export
     grades = {name: export.amounts(name) for name in names}
     if not grades:
-        context.note(
-            Message("There is no grade, so cuts follow the rest. Name one with {--grade}.")
-        )
+        remedy = Message("Name one with {--grade}.")
+        context.note("There is no grade, so cuts follow the rest. " + remedy)
     is_rock = mass.tonnes > 0
     for name, grade in grades.items():
         _warn_of_grade(context, name, grade if is_rock.all() else grade[is_rock])

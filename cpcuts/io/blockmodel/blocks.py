@@ -1,6 +1,5 @@
 """From an export's table to a block model, with a remark for all that was assumed."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,24 +11,21 @@ from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.shell import command_line
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.amounts import read_grades, read_tonnes
-from cpcuts.io.blockmodel.columns import ColumnRoles, recognise
+from cpcuts.io.blockmodel.columns import ColumnRoles, recognise, take_realisations
 from cpcuts.io.blockmodel.context import PLAUSIBLE, Plausibility, ReadingContext
 from cpcuts.io.blockmodel.destinations import Router
-from cpcuts.io.blockmodel.grid_warnings import warn_of_grid
+from cpcuts.io.blockmodel.grid_checks import check_shared_cells, warn_of_grid
 from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe_grid, place_rows
-from cpcuts.io.blockmodel.prices import EconomicsTable
-from cpcuts.io.blockmodel.realisations import take_realisations
-from cpcuts.io.blockmodel.shared_cells import check_shared_cells
 from cpcuts.io.blockmodel.unused_columns import warn_of_unused
-from cpcuts.io.blockmodel.values import value_code_warnings
+from cpcuts.io.blockmodel.values import EconomicsTable, warn_of_value_codes
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import with_coordinates
 from cpcuts.io.minelib.instances import INSTANCES
 from cpcuts.io.options import Reading
 from cpcuts.io.tables import units
-from cpcuts.io.tables.limits import LIMITS, ReaderLimits
 from cpcuts.io.tables.names import key, meaning
 from cpcuts.io.tables.table import check_rows, lines, texts
+from cpcuts.io.tables.text import LIMITS, ReaderLimits
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel, take
 from cpcuts.mine.realisations import Realisations
@@ -106,16 +102,15 @@ def _block_for_each_row(
         require(grades, Message("{--cutoff} needs a grade. Name one with {--grade}."))
     rock = texts(table[roles["rock"]]) if "rock" in roles else None
     if "rock" in roles and reading.rock is None:
-        context.warnings += _heavy_air(table[roles["rock"]], tonnes)
+        _warn_of_heavy_air(context, table[roles["rock"]], tonnes)
     priced = None
     if prices and not reading.value:
-        priced, realisations = prices.routing(export, tonnes, grades, rock, realisations)
-        context.notes += priced.notes
-        context.warnings += _other_grade_units(export, prices, grades)
+        priced, realisations = prices.routing(context, tonnes, grades, rock, realisations)
+        _warn_of_units(context, prices, list(grades))
     router = Router(context, tonnes, next(iter(grades.values()), None))
     routing = router.routing(roles.get("destination"), {*roles.values(), *grades}, priced)
     for column in routing.roles:
-        context.warnings += value_code_warnings(context, column, is_rock)
+        warn_of_value_codes(context, column, is_rock)
     others = dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
     taken_for, has_values = _roles(table, columns, others), routing.values is not None
     warn_of_unused(context, rows, tonnages, {*taken_for}, has_values)
@@ -157,26 +152,24 @@ def _block_for_each_row(
     ), parts
 
 
-def _other_grade_units(
-    export: Export, prices: EconomicsTable, grades: dict[str, Floats]
-) -> Iterator[str]:
+def _warn_of_units(context: ReadingContext, prices: EconomicsTable, grades: list[str]) -> None:
     for name, product in prices.economics.products.items():
         for column in (column for column in grades if key(column) == key(name)):
-            own = units.grade(export.unit(column))
+            own = units.grade(context.export.unit(column))
             if own and own != (units.grade(product.unit) or product.unit):
-                yield (
+                context.warn(
                     f"Column '{column}' is in {own}, but [economics] prices it as "
                     f'{product.unit}. Give that product unit = "{own}".'
                 )
 
 
-def _heavy_air(rock: pd.Series, tonnes: Floats) -> Iterator[str]:
+def _warn_of_heavy_air(context: ReadingContext, rock: pd.Series, tonnes: Floats) -> None:
     """Blocks above the ground often keep a default density."""
     if rock.dtype.kind in "iuf":
         return
     air = [name for name in rock.dropna().unique() if str(name).strip().lower() in meaning("air")]
     if air and (weight := tonnes[rock.isin(air).to_numpy()].sum()) > 0:
-        yield (
+        context.warn(
             f"Rows whose {rock.name} is '{air[0]}' weigh {weight:,.0f} t, and were kept as rock. "
             "If they are air, leave them out of the file. "
             + Message("If not, give {--rock:{name}}.", name=command_line(str(rock.name)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
-from cpcuts.io.tables.remarks import Remarks
+from cpcuts.io.tables.text import Remarks
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from cpcuts.io.blockmodel.columns import counts_by_one, listed
 from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.formats.datamine import Prototype
 from cpcuts.io.formats.export import Export
-from cpcuts.io.tables.names import any_of, key, says
-from cpcuts.io.tables.roles import is_index_name
+from cpcuts.io.tables.names import any_of, is_index_name, key, says
 from cpcuts.io.tables.units import length
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GRID_RECOVERY, GridHints
@@ -129,11 +128,9 @@ def _with_parent_columns(found: Coordinates, export: Export) -> Coordinates:
 
 
 def _could_count(column: pd.Series) -> bool:
-    is_small = (
-        column.dtype.kind in "iuf"
-        and column.iloc[:999].abs().median() < GRID_RECOVERY.max_cells_a_side
-    )
-    return is_small and not (column.iloc[:999] % 1).any() and counts_by_one(column)
+    first = column.iloc[:999]
+    is_small = column.dtype.kind in "iuf" and first.abs().median() < GRID_RECOVERY.max_cells_a_side
+    return is_small and not (first % 1).any() and counts_by_one(column)
 
 
 def _index_axes(found: Coordinates, export: Export, roles: dict[str, str]) -> str:

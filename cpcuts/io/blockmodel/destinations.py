@@ -1,8 +1,6 @@
 """Where rock can go and what it earns there, from an export's columns or from prices."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,29 +9,13 @@ from cpcuts.base.shell import command_line
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.blockmodel.columns import find_column, has_numbers, is_none, listed
 from cpcuts.io.blockmodel.context import ReadingContext
-from cpcuts.io.blockmodel.values import destination_of, read_values, remark_on_values
-from cpcuts.io.options import Reading
-from cpcuts.io.tables.names import meaning, says, words
+from cpcuts.io.blockmodel.values import Routing, destination_of, read_values, remark_on_values
+from cpcuts.io.tables.names import meaning, names_a_plant, words
 from cpcuts.io.tables.numerals import MISSING_CODES
 from cpcuts.io.tables.table import labels
 from cpcuts.mine.model import DUMP_AND_PLANT, Destination
 
 NET_VALUE = "net value"
-
-
-@dataclass(frozen=True, eq=False)
-class Routing:
-    """The destinations, each row's value at them, and the place that the file gives each row."""
-
-    destinations: tuple[Destination, ...] = DUMP_AND_PLANT
-    values: Floats | None = None
-    given: Ints | None = None
-    roles: dict[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-
-def is_dump(name: str) -> bool:
-    return _is_plant(name) is False
 
 
 class Router:
@@ -60,7 +42,7 @@ class Router:
         for stated, is_plant in ((self.reading.plant, True), (self.reading.dump, False)):
             if {name.casefold() for name in stated} & {name.casefold() for name in spellings}:
                 return is_plant
-        named = _is_plant(spellings[0])
+        named = names_a_plant(spellings[0])
         # A user who lists one kind alone leaves the rest to the other.
         if named is None and bool(self.reading.dump) != bool(self.reading.plant):
             return bool(self.reading.dump)
@@ -98,7 +80,7 @@ class Router:
 
     def _stated_kind(self, column: str) -> bool | None:
         stated = {name.casefold() for name in (*self.reading.dump, *self.reading.plant)}
-        return self._is_plant(column) if column.casefold() in stated else _is_plant(column)
+        return self._is_plant(column) if column.casefold() in stated else names_a_plant(column)
 
     def _by_destination(self, names: dict[str, str]) -> Routing:
         if len(set(names.values())) < len(names):
@@ -162,9 +144,8 @@ class Router:
             return None
         slope, intercept = np.polyfit(grade, margin, 1)
         residual = np.std(margin - slope * grade - intercept)
-        if not (
-            residual < self.context.plausible.loosest_fit * margin.std() and slope > 0 > intercept
-        ):
+        fits = residual < self.context.plausible.loosest_fit * margin.std()
+        if not (fits and slope > 0 > intercept):
             return None
         self.context.note(
             f"A tonne of ore is worth {slope:,.4g} times its grade, less {-intercept:,.4g}. "
@@ -235,7 +216,7 @@ class Router:
 
     def _warn_of_flags(self, routing: Routing, column: str | None, values: dict[str, str]) -> None:
         """A flag that changes nothing was probably meant to."""
-        reading, warnings = self.reading, self.context.warnings
+        reading = self.reading
         if routing.values is None and routing.given is None and reading.cutoff is None:
             remedy: str = Message("Give {--cutoff}, {--destination} or {--value}.")
             self.context.note("Nothing tells ore from waste. " + remedy)
@@ -244,44 +225,23 @@ class Router:
             if column:
                 causes[f"column '{column}'"] = Message("give {--destination:none}")
             if routing.values is not None:
-                causes["the values"] = Message(
-                    "give {--value:none}" if values else "remove [economics]"
-                )
+                undo = "give {--value:none}" if values else "remove [economics]"
+                causes["the values"] = Message(undo)
             cause, remedy = " and ".join(causes), Message(" and ").join(causes.values())
             text = "{--cutoff} is overruled by {cause}. For the cut-off to tell ore from waste, "
-            warnings.append(Message(text + "{remedy}.", cause=cause, remedy=remedy))
+            self.context.warn(Message(text + "{remedy}.", cause=cause, remedy=remedy))
         if (reading.dump or reading.plant) and "dump" not in self.export.defaults:
             own = labels(self.export.table[column])[1] if column else []
             known = [name for name in (*own, *values.values(), *values) if name]
-            warnings += _unknown_destinations(reading, known)
+            self._warn_of_unknown(Flag("dump"), reading.dump, known)
+            self._warn_of_unknown(Flag("plant"), reading.plant, known)
 
-
-def _unknown_destinations(reading: Reading, known: list[str]) -> Iterator[str]:
-    for flag, stated in ((Flag("dump"), reading.dump), (Flag("plant"), reading.plant)):
+    def _warn_of_unknown(self, flag: Flag, stated: tuple[str, ...], known: list[str]) -> None:
         for name in stated:
             if name.casefold() not in map(str.casefold, known):
                 advice = suggestion(name, known) if known else "Leave it out."
                 fault = f" names '{name}', which is none of the file's destinations. "
-                yield Message.of(flag, fault, advice)
-
-
-def _is_plant(name: str) -> bool | None:
-    """What a destination's name says, if it says one thing."""
-    parts = words(name)
-    if not parts or " ".join(parts) in meaning("no", "yes"):
-        return " ".join(parts) in meaning("yes")
-    if says(name, "leach"):
-        dump, plant = says(name, "spent"), True
-    else:
-        dump, plant = says(name, "dump"), says(name, "plant")
-    if dump == plant or (plant and not meaning("nearly").isdisjoint(parts)):
-        return None
-    # In "Mill No 2" nothing is denied.
-    is_denied = any(
-        word in meaning("without") and says(following, "dump", "plant", "leach")
-        for word, following in pairwise(parts)
-    )
-    return None if dump and is_denied else plant and not is_denied  # "Non-PAF" is still waste.
+                self.context.warn(Message.of(flag, fault, advice))
 
 
 def _destinations_named(names: list[str], dumps: list[str]) -> tuple[Destination, ...]:

@@ -21,7 +21,7 @@ from cpcuts.mine.grid_recovery import (
     check_extent,
     recover_grid,
 )
-from cpcuts.mine.uneven_benches import (
+from cpcuts.mine.lattice import (
     BenchStack,
     fit_equal_benches,
     implied_benches,
@@ -31,21 +31,12 @@ from cpcuts.mine.uneven_benches import (
 _TO_CENTRE = {"centre": 0.0, "lowest": 0.5, "highest": -0.5}
 
 
-@dataclass(frozen=True, eq=False)
-class PlacedRows:
-    """Where each row of the table lies, and the share of its cell that it fills.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlacedRows(Placement):
+    """The placement of every row of the table, with the `share` of its cell that it fills."""
 
-    Attributes:
-        measured, assumed: As in `Placement`.
-    """
-
-    grid: Grid
-    cells: Ints
-    on_grid: Bools
     share: Floats
     coordinates: Coordinates
-    measured: str
-    assumed: str
 
     @property
     def cell_volume(self) -> Floats | float:
@@ -79,7 +70,8 @@ def place_rows(context: ReadingContext) -> PlacedRows:
     if "z" not in context.roles:
         remedy = Message("If one is, give {--z}.")
         context.note("No column is plainly z, so all blocks are one bench. " + remedy)
-    return PlacedRows(found.grid, cells, on_grid, share, stated, found.measured, found.assumed)
+    every_row = replace(found, cells=cells, on_grid=on_grid)
+    return PlacedRows(**vars(every_row), share=share, coordinates=stated)
 
 
 def cell_keys(cells: Ints) -> Ints:
@@ -102,15 +94,15 @@ def _find_grid(
     if export.grid is not None:
         indices = (points - export.grid.origin) / export.grid.size
         return _by_index(indices, export.grid, reading), 1.0
-    if layers := _layers(points[:, 2], sides, hints):
-        height = float(layers.heights.max())
-        points = np.column_stack([points[:, :2], layers.bench * height])
+    if stack := _bench_stack(points[:, 2], sides, hints):
+        height = float(stack.heights.max())
+        points = np.column_stack([points[:, :2], stack.bench * height])
         are_stated = sides is not None and not np.isnan(sides[0, 2])
         sides = None if sides is None else np.column_stack([sides[:, :2], [height] * len(sides)])
         hints = replace(hints, size=(*(hints.size or [np.nan] * 2)[:2], height))
     found = recover_grid(points, sides, hints)
     share = 1.0 if sides is None else np.nanprod(sides / found.grid.size, axis=1)
-    return _on_layers(found, layers, are_stated) if layers else found, share
+    return _on_uneven_grid(found, stack, are_stated) if stack else found, share
 
 
 def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: GridHints) -> str:
@@ -125,24 +117,21 @@ def _misfit_size(reading: Reading, points: Floats, sides: Floats | None, hints: 
     return ""
 
 
-def _layers(elevations: Floats, sides: Floats | None, hints: GridHints) -> BenchStack | None:
+def _bench_stack(elevations: Floats, sides: Floats | None, hints: GridHints) -> BenchStack | None:
     """Benches of different heights, unless a parent's is stated, or the rows are sub-blocks."""
     if hints.size and hints.size[2] > 0:
         return None
     if sides is None or np.isnan(sides[0, 2]):
         return implied_benches(elevations) if hints.position == "centre" else None
-    layers = stated_benches(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
-    return (
-        None
-        if layers and (np.ptp(sides[:, :2], axis=0) > 0).any() and fit_equal_benches(layers)
-        else layers
-    )
+    stack = stated_benches(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
+    differ_in_plan = (np.ptp(sides[:, :2], axis=0) > 0).any()
+    return None if stack and differ_in_plan and fit_equal_benches(stack) else stack
 
 
-def _on_layers(found: Placement, layers: BenchStack, are_stated: bool) -> Placement:
-    first = int(layers.bench[found.on_grid].min())
-    heights = layers.heights[first:].tolist()
-    centre = layers.floor + float(layers.heights[:first].sum()) + heights[0] / 2
+def _on_uneven_grid(found: Placement, stack: BenchStack, are_stated: bool) -> Placement:
+    first = int(stack.bench[found.on_grid].min())
+    heights = stack.heights[first:].tolist()
+    centre = stack.floor + float(stack.heights[:first].sum()) + heights[0] / 2
     origin = (*found.grid.origin[:2], centre)
     grid = UnevenGrid(found.grid.size, origin, found.grid.azimuth, tuple(heights))
     runs = ", then ".join(f"{len(list(run))} of {height:g}" for height, run in groupby(heights))

@@ -1,7 +1,7 @@
 """Warnings for columns that look as if they mattered, and were not used."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -36,14 +36,14 @@ def warn_of_unused(
 
     if "tonnes" not in roles and reading.tonnes is None:
         warn("tonnes", lambda n: _is_weight(export, n) or _weighs_alike(export.table[n], tonnages))
-    if not tonnages.by_size and not tonnages.by_row and reading.density is None:
+    if not tonnages.by_size and not tonnages.column and reading.density is None:
         warn("a density", lambda name: _has(name, "density"))
-    if not tonnages.by_row and reading.volume is None and reading.tonnes is None:
+    if not tonnages.column and reading.volume is None and reading.tonnes is None:
         warn("a volume", lambda name: _is_volume(export, name))
         remedy = "Export each block's own volume or tonnes, or give {--volume:none}."
         warn("a share of a block", lambda n: _is_share(export, n) and not is_mined_name(n), remedy)
     if reading.volume is None:
-        context.warnings += _mined(context, tonnages, free)
+        _warn_of_mined(context, tonnages, free)
     open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
     if any(getattr(reading, f"d{axis}") is None for axis in open_axes):
         remedy = "Name the sizes with {--dx}, {--dy} and {--dz}, or state them with {--block-size}."
@@ -71,7 +71,7 @@ def _offer(names: list[str], option: str) -> str:
     return Message(remedy, flag=Flag(option), none=none)
 
 
-def _mined(context: ReadingContext, tonnages: Tonnages, free: list[str]) -> Iterator[str]:
+def _warn_of_mined(context: ReadingContext, tonnages: Tonnages, free: list[str]) -> None:
     """Even a column of tonnes may be those before mining."""
     export, volume = context.export, context.roles.get("volume")
     volume = command_line(volume if volume and volume == tonnages.column else NO_COLUMN)
@@ -83,7 +83,7 @@ def _mined(context: ReadingContext, tonnages: Tonnages, free: list[str]) -> Iter
         # Other whole numbers are more likely periods.
         is_percent = says(name, "share") or "%" in name or "pct" in name.lower() or most == 100
         if 0 < most <= (100 if is_percent or (share % 1 > 0).any() else 1):
-            yield (
+            context.warn(
                 f"{export.where(share > 0, most=5)}: column '{name}' looks like the share that is "
                 "already mined, but none was taken off. Export the tonnes or volume that remain. "
                 + Message("If the file has those, give {--volume:{volume}}.", volume=volume)

@@ -1,1 +1,1 @@
-"""One reader for each format of block model. Each makes an `Export`."""
+"""The readers of the formats of block model. Each makes an `Export`."""

@@ -7,10 +7,8 @@ import pandas as pd
 
 from cpcuts.errors import InputError, require
 from cpcuts.io.formats.export import Export
-from cpcuts.io.formats.gslib import is_gslib, read_gslib
-from cpcuts.io.formats.minelib import read_blocks
 from cpcuts.io.formats.omf import is_omf, read_omf
-from cpcuts.io.formats.vendors import read_vendor_table
+from cpcuts.io.formats.text_formats import is_gslib, read_gslib, read_minelib, read_vendor_table
 from cpcuts.io.formats.vtk import is_vtk, read_vtk
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.table import PARQUET_MAGIC, as_text, numbered, read_parquet
@@ -44,7 +42,7 @@ def read_export(path: Path, reading: Reading) -> Export:
         raise InputError(f"{path} is {kind}, which is not read. Export it as CSV.")
     text, remarks = as_text(content, file_name, path, reading.encoding, reading.sheet)
     if suffix == ".blocks":
-        export = read_blocks(text, name, path)
+        export = read_minelib(text, name, path)
     elif is_gslib(text):
         export = read_gslib(text, name, path, reading)
     else:

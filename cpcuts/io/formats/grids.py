@@ -14,9 +14,8 @@ from cpcuts.base.shell import command_line
 from cpcuts.errors import Message, require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
-from cpcuts.io.tables.names import key
+from cpcuts.io.tables.names import ROLES, is_usual, key
 from cpcuts.io.tables.numerals import MISSING_BEYOND, MISSING_CODES
-from cpcuts.io.tables.roles import ROLES, is_usual
 from cpcuts.io.tables.table import check_rows, numbered
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints

@@ -22,9 +22,8 @@ from cpcuts.base.arrays import Floats
 from cpcuts.errors import Message, require
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import boxes_export, cell_boxes
-from cpcuts.io.tables.limits import LIMITS
 from cpcuts.io.tables.table import check_rows, import_extra, read_parquet, refusing
-from cpcuts.io.tables.text import OMF2_INDEXES
+from cpcuts.io.tables.text import LIMITS, OMF2_INDEXES
 from cpcuts.mine.grid_recovery import GridHints
 
 Entry = dict[str, Any]

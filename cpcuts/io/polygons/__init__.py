@@ -2,7 +2,7 @@
 
 Each writer takes the cuts' outlines and a table with a row for each, which has at least
 `cut`, `bench`, `remnant`, `tonnes` and `destination`. Each reader gives a `Drawing`, which
-`laying.py` checks and lays on a block model.
+`placing.py` checks and assigns to a block model's benches.
 """
 
 import re

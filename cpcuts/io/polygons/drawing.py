@@ -1,12 +1,14 @@
-"""Lines as a file has them, before they are checked or laid on a block model."""
+"""What the formats share: lines as a file has them, and the labels of cuts and destinations."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.base.arrays import Floats
+from cpcuts.mine.outlines import Outline
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,31 @@ def listed(names: Iterable[str], most: int = 5) -> str:
     """The first few of some names."""
     names = list(dict.fromkeys(names))
     return "; ".join(names[:most]) + f"; and {len(names) - most:,} more" * (len(names) > most)
+
+
+def labelled(
+    outlines: list[Outline], cuts: pd.DataFrame, names: list[str]
+) -> Iterator[tuple[Outline, str, int]]:
+    """Each cut's outline, its label, and its destination's place in `names`, or -1.
+
+    A label is `12`, or `R12` for a remnant, and then `P3` if it is mined from period 3.
+    """
+    periods = cuts["period"].fillna(0) if "period" in cuts else [0] * len(cuts)
+    rows = zip(outlines, cuts["cut"], cuts["remnant"], periods, cuts["destination"], strict=True)
+    places = {name: place for place, name in enumerate(names)}
+    for outline, cut, remnant, period, destination in rows:
+        label = f"{'R' * remnant}{cut}" + (f" P{period}" if period else "")
+        yield outline, label, places.get(destination, -1)
+
+
+def made_distinct(names: list[str], longest: int = 200) -> list[str]:
+    """The names, cut to length. One that repeats an earlier one gains a number."""
+    wanted = [name[:longest] for name in names]
+    distinct: list[str] = []
+    for name in wanted:
+        free, count = name, 1
+        while free in distinct or (count > 1 and free in wanted):
+            count += 1
+            free = f"{name[: longest - len(str(count)) - 1]}_{count}"
+        distinct.append(free)
+    return distinct

@@ -16,8 +16,14 @@ import shapely
 from cpcuts.base.arrays import Floats
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Trace, point_text
-from cpcuts.io.polygons.labels import labelled, made_distinct
+from cpcuts.io.polygons.drawing import (
+    Drawing,
+    PolygonLimits,
+    Trace,
+    labelled,
+    made_distinct,
+    point_text,
+)
 from cpcuts.io.tables.table import refusing
 from cpcuts.io.tables.text import to_utf8
 from cpcuts.mine.outlines import Outline

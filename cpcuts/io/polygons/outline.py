@@ -22,15 +22,13 @@ def limit_to_outline(
     model: Model, path: Path | str, limits: PolygonLimits = POLYGON_LIMITS
 ) -> Model:
     """The rock inside a file's polygons. An edge block keeps its share of tonnes and values."""
-    drawing, warnings = _without_annotation(
-        read_drawing(path, limits), snap_tolerance(model, limits)
-    )
+    drawing, warnings = _without_annotation(read_drawing(path, limits), model)
     name = drawing.path.name
     kinds = [trace.number or trace.tags for trace in drawing.traces]
-    laid = place_on_benches(drawing, kinds, model)
+    placed = place_on_benches(drawing, kinds, model)
     outline = {
-        int(bench): shapely.union_all(laid.shapes[laid.bench == bench])
-        for bench in np.unique(laid.bench)
+        int(bench): shapely.union_all(placed.shapes[placed.bench == bench])
+        for bench in np.unique(placed.bench)
     }
     areas = np.array(list(outline.values()), dtype=object)
     share = area_shares(model, areas, np.array(list(outline))).sum(axis=1)
@@ -48,22 +46,23 @@ def limit_to_outline(
     note = f"The outline {name} holds {len(rows):,} of the {len(model):,} blocks"
     if edge := int((share < 1).sum()):
         note += f", {edge:,} of them in part, which count by their share of area"
-    if laid.islands:
+    if placed.islands:
         warnings.append(
             f"{name}: all ground inside the outer line was kept, though others lie within it: "
-            f"{listed(laid.islands, 3)}. Delete what is not the blast's outline, and put a hole "
+            f"{listed(placed.islands, 3)}. Delete what is not the blast's outline, and put a hole "
             "on the layer or string of the line around it."
         )
-    notes = [f"{note}.", *laid.notes]
+    notes = [f"{note}.", *placed.notes]
     filled = block_areas(blast).sum() * np.prod(model.grid.size[:2]) / shapely.area(areas).sum()
     if filled < 1 - limits.most_unfilled:
         notes.append(f"The model has no rock in {1 - filled:.0%} of the outline.")
-    warnings = [*model.warnings, *warnings, *laid.warnings]
+    warnings = [*model.warnings, *warnings, *placed.warnings]
     return replace(blast, notes=(*model.notes, *notes), warnings=tuple(warnings))
 
 
-def _without_annotation(drawing: Drawing, tolerance: float) -> tuple[Drawing, list[str]]:
+def _without_annotation(drawing: Drawing, model: BlockModel) -> tuple[Drawing, list[str]]:
     """Open lines on a layer with no polygon are roads, arrows and the like."""
+    tolerance = snap_tolerance(model, drawing.limits)
     drawn_on = {(t.number, t.tags) for t in drawing.traces if is_closed(t, tolerance)}
     is_stray = [t.nests and (t.number, t.tags) not in drawn_on for t in drawing.traces]
     if not drawn_on or not any(is_stray):

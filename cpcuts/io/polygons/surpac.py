@@ -11,8 +11,7 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, Trace
-from cpcuts.io.polygons.labels import labelled, made_distinct
+from cpcuts.io.polygons.drawing import Drawing, Trace, labelled, made_distinct
 from cpcuts.mine.outlines import Outline
 
 _END_OF_SEGMENT = "0, 0.000, 0.000, 0.000,"

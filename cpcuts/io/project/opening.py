@@ -14,10 +14,10 @@ from cpcuts.cuts.settings import CUT_OPTIONS, Settings
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.blockmodel.blocks import ImportedModel, build_model
 from cpcuts.io.blockmodel.columns import SeveralGradesError
-from cpcuts.io.blockmodel.prices import EconomicsTable
+from cpcuts.io.blockmodel.values import EconomicsTable
 from cpcuts.io.formats.detect import frame_export, read_export
 from cpcuts.io.formats.export import Export
-from cpcuts.io.minelib import files
+from cpcuts.io.minelib.download import beside, instance_file
 from cpcuts.io.minelib.instances import INSTANCES
 from cpcuts.io.options import (
     MODEL_OPTIONS,
@@ -90,8 +90,8 @@ class Project:
 
     def companion(self, suffix: str) -> Path | None:
         """The MineLib file, such as `.cpit`, beside the blocks. A named instance's is fetched."""
-        found = self.blocks_path and files.beside(self.blocks_path, suffix)
-        return found or (files.instance_file(self.model.name, suffix) if self.by_name else None)
+        found = self.blocks_path and beside(self.blocks_path, suffix)
+        return found or (instance_file(self.model.name, suffix) if self.by_name else None)
 
 
 def open_project(source: Source = None, **model_options: Any) -> Project:
@@ -207,7 +207,7 @@ def _export(source: Source, reading: Reading) -> Export:
         mine = _SYNTHETIC[name]()
         table, defaults = numbered(mine.columns, first=0), {"grade": tuple(mine.grades)}
         return Export(name, name, table, grid=mine.grid, defaults=defaults, synthetic=True)
-    path = files.instance_file(name, ".blocks") if name else Path(source).expanduser()
+    path = instance_file(name, ".blocks") if name else Path(source).expanduser()
     if str(source).isidentifier() and not path.exists():
         advice = suggestion(str(source), (*_SYNTHETIC, *INSTANCES))
         raise InputError(f"There is no file or known mine '{source}'. {advice}")

@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
-from cpcuts.io.minelib.files import companion_file
-from cpcuts.io.tables.limits import LIMITS, ReaderLimits
-from cpcuts.io.tables.text import read_text
+from cpcuts.io.minelib.download import companion_file
+from cpcuts.io.tables.text import LIMITS, ReaderLimits, read_text
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import bridge_air, slope_arcs
 

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
-from cpcuts.io.tables.names import key
-from cpcuts.io.tables.roles import usual_names
+from cpcuts.io.tables.names import key, usual_names
 from cpcuts.io.tables.table import labels, lines, numbers
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
@@ -53,8 +52,13 @@ def match_cuts(table: pd.DataFrame, model: BlockModel, source: Path | str) -> Cu
     kept = np.flatnonzero((rows >= 0) & np.isin(model.cells[rows, 2], done))
     # Rows of air within a block of rock have no cut, and are ignored.
     kept = kept[(name[kept] != "") | ~np.isin(rows[kept], rows[name != ""])]
-    found = CutLabels(rows[kept], np.where(is_remnant, -1, codes)[kept], name[kept])
-    return _one_row_each(found, table.index[kept], model, source)
+    rows, label, name = rows[kept], np.where(is_remnant, -1, codes)[kept], name[kept]
+    # Sub-blocks may repeat a block, if they agree on its cut.
+    blocks, first, group = np.unique(rows, return_index=True, return_inverse=True)
+    for clash in rows[label != label[first][group]][:1]:
+        where, block = lines(table.index[kept][rows == clash]), model.ids[clash]
+        raise InputError(f"{source}, {where}: block {block} is given different cuts. Keep one.")
+    return CutLabels(blocks, label[first], name[first])
 
 
 def _recognise(table: pd.DataFrame, source: Path | str) -> dict[str, str]:
@@ -147,19 +151,6 @@ def _by_id(column: pd.Series, model: BlockModel) -> Ints:
     codes, words = labels(column)
     row_of = {str(block).casefold(): row for row, block in enumerate(model.ids.tolist())}
     return np.array([row_of.get(word.casefold(), -1) for word in words], dtype=np.int64)[codes]
-
-
-def _one_row_each(
-    found: CutLabels, index: pd.Index, model: BlockModel, source: Path | str
-) -> CutLabels:
-    """Sub-blocks may repeat a block, if they agree on its cut."""
-    rows, first, group = np.unique(found.rows, return_index=True, return_inverse=True)
-    for clash in found.rows[found.labels != found.labels[first][group]][:1]:
-        raise InputError(
-            f"{source}, {lines(index[found.rows == clash])}: block {model.ids[clash]} is given "
-            "different cuts. Keep one."
-        )
-    return CutLabels(rows, found.labels[first], found.names[first])
 
 
 def refuse_gaps(rows: Ints, model: BlockModel, source: Path | str) -> None:

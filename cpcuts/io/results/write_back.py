@@ -24,12 +24,12 @@ def write_back(model: BlockModel, added: pd.DataFrame, path: Path) -> None:
         x, y, z = model.centres.T
         own = pd.DataFrame({"id": model.ids, "x": x, "y": y, "z": z})
         own = own.drop(columns=list(model.columns), errors="ignore")
-        table = pd.concat([own, _renumbered(model.columns)], axis=1)
+        table = pd.concat([own, model.columns.reset_index(drop=True)], axis=1)
         block_of_row = np.arange(len(model))
     added = added.astype(dict.fromkeys(added.select_dtypes(int), "Int64")).reindex(block_of_row)
     taken = {str(name).casefold() for name in table.columns}
     added = added.rename(columns=lambda name: _free_name(name, taken))
-    write_csv(pd.concat([_renumbered(table), _renumbered(added)], axis=1), path, separator)
+    write_csv(pd.concat([table, added.set_axis(table.index)], axis=1), path, separator)
 
 
 def _own_table(model: ImportedModel) -> pd.DataFrame:
@@ -42,10 +42,6 @@ def _own_table(model: ImportedModel) -> pd.DataFrame:
     implied = table.drop(columns=list(spelt))
     spelt = spelt.set_axis(export.text.layout.names or spelt.columns, axis=1)
     return pd.concat([spelt, implied], axis=1)
-
-
-def _renumbered(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(drop=True)
 
 
 def _free_name(name: str, taken: set[str]) -> str:

@@ -17,12 +17,9 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, Message, require, suggestion
-from cpcuts.io.tables.delimited import TextTable
-from cpcuts.io.tables.layout import count_numerals, sniff
-from cpcuts.io.tables.limits import LIMITS, ReaderLimits
+from cpcuts.io.tables.delimited import TextTable, count_numerals, sniff
 from cpcuts.io.tables.numerals import MISSING_WORDS, decimal_mark, is_numeral, to_number
-from cpcuts.io.tables.remarks import Remarks
-from cpcuts.io.tables.text import read_bytes, to_utf8
+from cpcuts.io.tables.text import LIMITS, ReaderLimits, Remarks, read_bytes, to_utf8
 
 PARQUET_MAGIC = b"PAR1"
 

@@ -1,4 +1,8 @@
-"""From a saved file to plain UTF-8, however it was packed, encoded or ended."""
+"""From a saved file to plain UTF-8, however it was packed, encoded or ended.
+
+An unknown code page is detected by chardet, from the cells that are not ASCII. The limits and the
+remarks here serve all the readers.
+"""
 
 import bz2
 import codecs
@@ -8,14 +12,12 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from cpcuts.errors import Flag, InputError, Message, require
-from cpcuts.io.tables.code_pages import from_code_page
-from cpcuts.io.tables.limits import LIMITS, ReaderLimits
-from cpcuts.io.tables.remarks import Remarks
 
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
 # An OMF 2 file is a zip. The second name is that of a draft, which one Python library writes.
@@ -28,13 +30,55 @@ _STREAMS: dict[bytes, Callable[[BytesIO], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 # The mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+WESTERN = "cp1252"
+# What Windows, DOS and old Macs save. Rarer pages only take votes from these, and can be named.
+_CODE_PAGES = (
+    *(f"cp125{n}" for n in range(8)),
+    *("cp850", "cp866", "koi8-r", "mac-roman", "gb18030", "big5", "cp932", "cp949"),
+)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_HIGH_BYTE = re.compile(rb"[\x80-\xff]")
+_BOX_DRAWING = re.compile("[\u2500-\u259f]")
+
+
+@dataclass(frozen=True)
+class ReaderLimits:
+    """How large a file may be, and how much of it is looked at to tell how it was saved."""
+
+    max_bytes: int = 2**30  # Unpacked.
+    max_rows: int = 10_000_000
+    max_columns: int = 2_000
+    layout_lines: int = 300  # The separator and the header are found in the first lines,
+    layout_bytes: int = 2**20  # as far as these bytes reach.
+    footer_bytes: int = 2**22  # Spreadsheets may end with a great many empty rows.
+    code_page_bytes: int = 2**19  # The code page is detected in these bytes,
+    code_page_cells: int = 200  # from this many distinct cells that are not ASCII.
+    code_page_lead: float = 1.3  # It is sure if it scores this many times as well as the next.
+    prec_chunk: int = 2**22  # Characters of a `.prec` file parsed at once, to bound the memory.
+
+
+LIMITS = ReaderLimits()
+
+
+@dataclass
+class Remarks:
+    """A note says how something was understood. A warning says that this may be wrong, and why."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
 
 
 def read_text(path: Path) -> str:
@@ -77,7 +121,7 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
         except UnicodeError:
             remedy = Message("Save it again, or give {--encoding}.")
             require(encoding is None, f"{path} is not {encoding} text throughout. " + remedy)
-            text = from_code_page(content, remarks)
+            text = _from_code_page(content, remarks)
         content = text.replace("\ufeff", "").encode()
     content = content.rstrip(b"\x1a\x00")
     if b"\x00" in content:  # Fixed-width exports pad with these; binary files have others too.
@@ -91,7 +135,7 @@ def to_utf8(content: bytes, path: Path, encoding: str | None = None) -> tuple[by
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows itself by a zero in every other byte.
@@ -143,3 +187,68 @@ def _check_size(size: int, path: Path, limits: ReaderLimits) -> None:
         f"{path} holds more than the limit of {limits.max_bytes / 2**30:g} GiB. "
         "Export only the pit's blocks, or fewer columns.",
     )
+
+
+def _from_code_page(content: bytes, remarks: Remarks) -> str:
+    text = content.decode(errors="surrogateescape")
+    if len(text) - len(text.encode(errors="ignore").decode()) <= len(content) - len(text):
+        remarks.note(f"A few bytes that are not UTF-8 were read as {WESTERN}.")
+        return _STRAY_BYTE.sub(lambda stray: _as_western(stray[0]), text)
+    sample = _foreign_cells(content)
+    best, *close = _likely_pages(sample)
+    shown = {page: sample.decode(page, "replace").split("\n")[0][:30] for page in (best, *close)}
+    if close:
+        remarks.warn(
+            f"The text is not UTF-8, and its code page is unsure. As {best} it "
+            f"has '{shown[best]}', and as {close[0]} '{shown[close[0]]}'. Name the right one, "
+            + Message("as in {--encoding:{best}}, or save the file as UTF-8.", best=best)
+        )
+    else:
+        remedy = Message("If names look wrong, give {--encoding}.")
+        remarks.note(f"The text was read as {best}. " + remedy)
+    return content.decode(best, errors="replace")
+
+
+def _as_western(stray: str) -> str:
+    return stray.encode(errors="surrogateescape").decode(WESTERN, "replace")
+
+
+def _foreign_cells(content: bytes) -> bytes:
+    """Each cell that is not ASCII, once. Among a table's digits a detector would lose them."""
+    first = _HIGH_BYTE.search(content)
+    start = content.rfind(b"\n", 0, first.start() if first else 0) + 1
+    cells = re.split(rb'[\r\n\t,;"]+', content[start : start + LIMITS.code_page_bytes])
+    foreign = [cell for cell in dict.fromkeys(cells) if not cell.isascii()]
+    return b"\n".join(foreign[: LIMITS.code_page_cells])
+
+
+def _likely_pages(sample: bytes) -> list[str]:
+    """The likeliest code page, then any that reads otherwise and is nearly as likely."""
+    import chardet
+
+    found = chardet.detect_all(
+        sample, ignore_threshold=True, compat_names=False, include_encodings=_CODE_PAGES
+    )
+    scores = {
+        codecs.lookup(one["encoding"]).name: one["confidence"] for one in found if one["encoding"]
+    }
+    # A few accents prove little, and most such files are Western.
+    if _is_western(sample):
+        scores[WESTERN] = 2 * max(scores.get(WESTERN, 0), 0.02)
+    readings: dict[str, str] = {}
+    for page in sorted(scores, key=scores.__getitem__, reverse=True):
+        readings.setdefault(sample.decode(page, "replace"), page)
+    best, *others = list(readings.values()) or [WESTERN]
+    close = [page for page in others if LIMITS.code_page_lead * scores[page] > scores[best]]
+    is_short = best != WESTERN and len(_HIGH_BYTE.findall(sample)) < 8
+    # No name holds the box-drawing characters that DOS pages make of other scripts.
+    is_garbled = _BOX_DRAWING.search(sample.decode(best, "replace")) is not None
+    return [best, *(close or [*others, WESTERN][: int(is_short or is_garbled)])]
+
+
+def _is_western(sample: bytes) -> bool:
+    """Accented letters and the signs of units, with no long run of them, as other scripts give."""
+    text = sample.decode(WESTERN, "replace")
+    usual = "àáâãäåçèéêëíîïñòóôõöøùúûüßœ°º€£µ\u2019\u2013\xa0"
+    plain = re.sub("(?<=[mM])[²³]", "", text).lower()
+    return all(c.isascii() or c in usual for c in plain) and not re.search(r"[^\0-~]{3}", plain)

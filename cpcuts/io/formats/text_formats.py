@@ -1,19 +1,38 @@
-"""Text tables, with what Vulcan, Leapfrog and Micromine put around them."""
+"""Block models as text.
 
+- CSV and the like, with what Vulcan, Leapfrog and Micromine put around the table.
+- GSLIB (Geo-EAS) and SGeMS: a title, a count of variables, their names, and the values.
+- MineLib's `.blocks`: rows of `id x y z`, and then each instance's own columns.
+"""
+
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.formats.export import Export
+from cpcuts.io.formats.grids import has_coordinates, with_coordinates
+from cpcuts.io.minelib.download import beside
+from cpcuts.io.minelib.instances import INSTANCES
 from cpcuts.io.options import Reading
-from cpcuts.io.tables.delimited import TextTable
-from cpcuts.io.tables.layout import Row, TextLayout, count_numerals, sniff
-from cpcuts.io.tables.limits import LIMITS
+from cpcuts.io.tables.delimited import (
+    SPACES,
+    Row,
+    TextLayout,
+    TextTable,
+    count_numerals,
+    first_lines,
+    sniff,
+    split,
+)
 from cpcuts.io.tables.names import says
 from cpcuts.io.tables.numerals import is_numeral, to_number
-from cpcuts.io.tables.text import read_text
+from cpcuts.io.tables.text import LIMITS, read_text
 from cpcuts.io.tables.units import is_unit
+from cpcuts.mine.grid import Grid
 from cpcuts.mine.grid_recovery import GridHints, Position
 
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
@@ -23,6 +42,10 @@ _POSITIONS: dict[Position, str] = {
     "lowest": "bottom|lower|left|corner",
 }
 _FOOTER = re.compile(r"(grand )?totals?\b.*|sum|end|\(?\d+ (rows|records)\b.*", re.IGNORECASE)
+_GSLIB_HEADER_LINES = LIMITS.max_columns + 20
+# SGeMS writes `name (6x5x2)`, and training images begin with `6 5 2`.
+_COUNTS_IN_TITLE = re.compile(r"\((\d+) *x *(\d+) *x *(\d+)\)|^ *(\d+) +(\d+) +(\d+)(?: |$)")
+_MINELIB_COLUMNS = ("id", "x", "y", "z")
 
 
 def read_vendor_table(text: bytes, name: str, path: Path, reading: Reading) -> Export:
@@ -113,12 +136,12 @@ def _past_micromine_grid(
         )
     # A turned model has a row of angles next. The blocks themselves show the bearing.
     angles, *blocks = layout.data
-    if blocks and count_numerals(angles) == len(angles) <= 6 and _is_odd(angles, blocks[0], layout):
+    if blocks and count_numerals(angles) == len(angles) <= 6 and _are_angles(angles, blocks[0]):
         layout = replace(layout, start=layout.rows.index(angles, layout.start) + 1)
     return layout, GridHints(size if min(size) > 0 else None, position=position)
 
 
-def _is_odd(angles: Row, block: Row, layout: TextLayout) -> bool:
+def _are_angles(angles: Row, block: Row) -> bool:
     """Unlike a block's row: of another shape, or with no turn about x and y."""
     level = [to_number(cell, ".") for cell in angles[1:3]] == [0, 0]
     same_shape = len(angles) == len(block) == count_numerals(block)
@@ -155,3 +178,79 @@ def _without_footer(text: bytes, layout: TextLayout) -> tuple[bytes, tuple[str, 
         return text, ()
     line = text.count(b"\n", 0, start) + 1
     return text[:start], (f"Line {line} ('{first_cell}') is a footer, and was left out.",)
+
+
+def is_gslib(text: bytes) -> bool:
+    rows = [line.split() for line in first_lines(text, _GSLIB_HEADER_LINES)]
+    if len(rows) < 4 or not rows[1] or not (rows[1][0].isascii() and rows[1][0].isdigit()):
+        return False
+    count = int(rows[1][0][:9])
+    names, data = rows[2 : 2 + count], rows[2 + count : 3 + count]
+    named = all(name and not is_numeral(name[0]) for name in names)
+    return named and bool(data) and count_numerals(data[0]) == count > 0
+
+
+def read_gslib(text: bytes, name: str, path: Path, reading: Reading) -> Export:
+    """Line 2 may go on with `nx ny nz`, then `xmn ymn zmn dx dy dz`, then the realisations."""
+    lines = first_lines(text, _GSLIB_HEADER_LINES)
+    rows = [split(line, SPACES) for line in lines]
+    count, *grid = [to_number(cell, ".") for cell in rows[1] if is_numeral(cell)]
+    start = 2 + int(count)
+    names = [line.strip() for line in lines[2:start]]
+    source = TextTable(path, text, TextLayout(lines, rows, SPACES, names, start, "."))
+    export = Export(name, path, source.typed(), source)
+    titled = _COUNTS_IN_TITLE.search(lines[0])
+    stated = grid[:3] if len(grid) >= 3 else filter(None, titled.groups() if titled else ())
+    counts = [int(side) for side in stated]
+    if not counts or has_coordinates(export, reading):
+        return export
+    if len(grid) in (4, 10) and not reading.grid_shape:
+        needed = math.prod(counts) * int(grid[-1])
+        require(
+            len(export.table) == needed,
+            f"{path}, line 2: the grid and its {grid[-1]:g} realisations need {needed:,} rows, but "
+            f"the file has {len(export.table):,}. Check that it is whole, or mend that line.",
+        )
+    first, size = (grid[3:6], grid[6:9]) if len(grid) >= 9 else ((), ())
+    require(
+        all(side > 0 for side in size), f"{path}, line 2: a block's size is not positive. Mend it."
+    )
+    return with_coordinates(export, reading, counts, first, size)
+
+
+def read_minelib(text: bytes, name: str, path: Path) -> Export:
+    """A `.blocks` file on its unit grid. `name` says which known instance it is, if any."""
+    text = re.sub(rb"(?m)(^|[ \t])%.*", b"", text) if b"%" in text else text
+    text = text.replace(b":", b" ").replace(b"\t", b" ")
+    layout = sniff(text)
+    width = len(layout.data[0]) if layout.data else 0
+    require(width >= 4, f"{path} does not start with rows of 'id x y z'. Check the file.")
+    instance = INSTANCES.get(name.lower())
+    if instance:
+        names = [*_MINELIB_COLUMNS, *instance.columns]
+        require(
+            width == len(names),
+            f"{path} has {width} columns, but MineLib's {name} has {len(names)}: "
+            f"{' '.join(names)}. If it is another mine, give the file another name.",
+        )
+    else:
+        header = layout.names if len(layout.names) == width else [""] * width
+        names = [*_MINELIB_COLUMNS, *header[4:]]
+    source = TextTable(path, text, replace(layout, names=names))
+    export = Export(name, path, source.typed(), source, grid=Grid(), defaults={"id": "id"})
+    export = replace(export, precedence_file=beside(path, ".prec"))
+    if instance is None:
+        return export
+    # MineLib has no blanks, so one means a line that was cut short.
+    if (short := export.table.iloc[:, -1].isna().to_numpy()).any():
+        raise InputError(f"{export.where(short)}: a value is missing.")
+    numeric = {each: export.numbers(each) for each in export.table.columns if each != "type"}
+    derived = instance.derive(pd.DataFrame(numeric, export.table.index))
+    return replace(
+        export,
+        name=name.lower(),
+        table=export.table.assign(**derived),
+        derived=tuple(derived),
+        defaults={**export.defaults, **instance.options},
+        notes=(instance.note,) if instance.note else (),
+    )
