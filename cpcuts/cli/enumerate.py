@@ -1,18 +1,19 @@
-"""`cpcuts solve --mode csp`"""
+"""`cpcuts solve --mode csp`. Only that mode imports this module."""
 
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
+from cpcuts.cli.running import run_command
+from cpcuts.enumeration.api import EnumerationJob, EnumerationResult
+from cpcuts.enumeration.parameters import DISPLAY
+from cpcuts.enumeration.report.terminal import print_solutions
 from cpcuts.errors import Message
-
-if TYPE_CHECKING:
-    from cpcuts.cuts.settings import Settings
-    from cpcuts.enumeration.api import EnumerationJob, EnumerationResult
-    from cpcuts.io.project.opening import Project
+from cpcuts.report.text import counted, printable
+from cpcuts.solving.api import SolveJob
 
 # Templates of messages, by how the run ended.
 _ADVICE = {
@@ -31,44 +32,29 @@ _ADVICE = {
 
 
 def run_enumeration(
-    project: "Project",
-    settings: "Settings",
-    options: Mapping[str, Any],
-    asked: Mapping[str, Any],
-    out: Path | None,
-    overwrite: bool,
+    request: SolveJob, asked: Mapping[str, Any], out: Path | None, overwrite: bool
 ) -> None:
     """Fill the folder's store, and write its best solution as the result."""
-    from cpcuts.cli.running import run_command
-    from cpcuts.enumeration.api import EnumerationJob
-    from cpcuts.enumeration.options import ListingOptions
-
-    job = EnumerationJob(project, settings, ListingOptions.from_options(options))
-    named_for, advise = {**asked, **job.parameters, **options}, partial(_advise, job)
+    job = request.as_enumeration()
+    named_for, advise = {**asked, **job.parameters, **request.listing}, partial(_advise, job)
     run_command(job, named_for, out, overwrite, show=_show, write=_write, afterword=advise)
 
 
-def _show(result: "EnumerationResult") -> None:
-    from cpcuts.enumeration.parameters import DISPLAY
-    from cpcuts.enumeration.report.terminal import print_solutions
-
+def _show(result: EnumerationResult) -> None:
     result._print(stdout())
     stdout().print()
-    print_solutions(
-        stdout(), result.solutions._title, result.solutions.best(DISPLAY.rows_after_run)
-    )
+    best = result.solutions.best(DISPLAY.rows_after_run)
+    print_solutions(stdout(), result.solutions._title, best)
 
 
-def _write(result: "EnumerationResult", folder: Path) -> None:
-    from cpcuts.report.theme import save_figure
+def _write(result: EnumerationResult, folder: Path) -> None:
+    from cpcuts.report.theme import save_figure  # Matplotlib is slow to import.
 
     result._write(folder)
     save_figure(result.solutions.plot(), folder / "solutions.png")
 
 
-def _advise(job: "EnumerationJob", result: "EnumerationResult", folder: Path) -> None:
-    from cpcuts.report.text import counted, printable
-
+def _advise(job: EnumerationJob, result: EnumerationResult, folder: Path) -> None:
     found, earlier = result.solutions, result._statistics.earlier_solutions
     ending: str = result._statistics.ending
     if ending in ("time", "interrupt") and job.limits.ranked and found._optimum is None:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from cpcuts.base.shell import command_line
 from cpcuts.cli.console import stdout
-from cpcuts.cli.enumerate import run_enumeration
 from cpcuts.cli.options import Instance, Out, Overwrite, as_arguments, takes
 from cpcuts.solving.options import SOLVE_OPTIONS
 
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from cpcuts.cuts.settings import Settings
     from cpcuts.mine.model import BlockModel
 
+# The most blocks to cut, and in the whole model, for which a second process draws the result.
 _FEW_BLOCKS, _QUICK_TO_SEND = 600, 100_000
 
 
@@ -37,21 +37,23 @@ def solve(
         from cpcuts.cli.progress import busy
         from cpcuts.cli.running import run_command
         from cpcuts.report.cut_files import write_results
-        from cpcuts.solving.api import SolveJob, prepare_solve
+        from cpcuts.solving.api import SolveJob
 
         with busy("Reading"):
-            project, settings, listing = prepare_solve(instance, options)
-        if not (helped := _is_worth_a_helper(project.model, settings)):
+            job = SolveJob.prepare(instance, options)
+        if not (helped := _is_worth_a_helper(job.project.model, job.settings)):
             helping.close()
-        if settings.search.mode == "csp":
-            run_enumeration(project, settings, listing, options, out, overwrite)
+        if job.settings.search.mode == "csp":
+            from cpcuts.cli.enumerate import run_enumeration
+
+            run_enumeration(job, options, out, overwrite)
             return
 
         def write(result: "Result", folder: Path) -> None:
             write_results(result._checked, folder, result.summary, helper if helped else None)
 
         show = partial(_show, instance=instance, options=options)
-        run_command(SolveJob(project, settings), options, out, overwrite, show=show, write=write)
+        run_command(job, options, out, overwrite, show=show, write=write)
 
 
 def _show(result: "Result", instance: Instance, options: dict[str, Any]) -> None:

@@ -19,15 +19,18 @@ from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import DUAL_ROUNDING, PROOF_TOLERANCE
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.exact.benders import BendersDecomposition
-from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
+from cpcuts.cuts.exact.column_generation import (
+    ColumnGeneration,
+    SmoothedColumnGeneration,
+    best_partners_certificate,
+)
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.cut_and_price import CutAndPrice
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants
 from cpcuts.cuts.exact.neighbourhood_search import NeighbourhoodSearch
 from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
 from cpcuts.cuts.exact.pricing import can_price, coverable
-from cpcuts.cuts.exact.reduced_cost_fixing import close_gap, promising_columns
-from cpcuts.cuts.exact.smoothed_master import SmoothedColumnGeneration
+from cpcuts.cuts.exact.reduced_cost_fixing import ReducedCostFixing
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.tiling import is_large_component
 from cpcuts.cuts.layout import BenchLayout
@@ -237,8 +240,9 @@ class Engine:
             if self._cut_and_price is not None:
                 found += [leaf.promising() for leaf in self._cut_and_price.leaves]
             elif effort > 1 and not self._large:
+                fixing = ReducedCostFixing(self.graph, certificate, tuning.fixing)
                 listing = budget.share(tuning.promising_share)
-                found.append(promising_columns(self.best, certificate, listing, tuning.fixing))
+                found.append(fixing.promising_columns(self.best.layout, listing))
         # On a larger piece, time is better spent on more windows than on each.
         pool, depth = Columns.joined(*found).distinct().by_anchor(), effort if self._medium else 1
         scale, tick = self._local.scale, partial(self._report, "neighbourhood search")
@@ -254,8 +258,8 @@ class Engine:
         tuning = self._parameters
         root = self._cut_and_price.root if self._cut_and_price else self._generation
         most = int(tuning.proof_columns * min(effort, tuning.max_proof_effort))
-        work = tuning.proof_work * effort
-        bound = close_gap(self.best, root.certificate, most, work, budget, tuning.fixing)
+        fixing = ReducedCostFixing(self.graph, root.certificate, tuning.fixing)
+        bound = fixing.close_gap(self.best, most, tuning.proof_work * effort, budget)
         self._bound = min(self._bound, bound)
 
     @property

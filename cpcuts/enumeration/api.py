@@ -16,7 +16,7 @@ import pandas as pd
 from cpcuts.api.job import Job
 from cpcuts.api.public import naming_keywords
 from cpcuts.api.result import Result
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.tolerances import DUAL_ROUNDING
@@ -24,12 +24,10 @@ from cpcuts.cuts.problem import Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
-from cpcuts.enumeration import queries
-from cpcuts.enumeration.batch import MEASURES
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import DEFAULTS, DISPLAY, EnumerationParameters
-from cpcuts.enumeration.snapshot import restore_blocks, restore_rules
-from cpcuts.enumeration.store import FILE_NAME, Store
+from cpcuts.enumeration.parts import MEASURES
+from cpcuts.enumeration.store import FILE_NAME, Store, restore_blocks, restore_rules
 from cpcuts.errors import Message, require
 from cpcuts.io.project.opening import Project
 from cpcuts.report.folder import RunFolder
@@ -56,7 +54,7 @@ class ListedSolution:
 
 
 class Solutions:
-    """A store of solutions, read from disk as it is asked. It may be opened while a run fills it.
+    """A store of solutions, read a batch at a time. It may be opened while a run fills it.
 
     Args:
         path: The folder of a `--mode csp` run, or its `solutions.sqlite`.
@@ -70,6 +68,7 @@ class Solutions:
         require(len(self) > 0, f"{self.path} holds no solutions yet. " + again)
         fact = self._store.fact
         self._rules = fact("rules")
+        self._ranked = self._rules["best"] is not None or self._rules["within"] is not None
         self._project = Project(restore_blocks(fact("blocks"), fact("name"), fact("synthetic")))
         self._settings = restore_rules(self._rules)
 
@@ -106,7 +105,7 @@ class Solutions:
 
     def to_frame(self) -> pd.DataFrame:
         """The measures of every solution, indexed by its number. A million take 56 MB."""
-        return queries.sample(self._store, None)
+        return self._sample(None)
 
     @naming_keywords
     def best(self, count: int = 10, by: str = "objective") -> pd.DataFrame:
@@ -124,7 +123,7 @@ class Solutions:
             f"These solutions have no {by.replace('_', ' ')}, as their model has no values or "
             "destinations to work it out from. Rank them by objective.",
         )
-        return queries.best(self._store, count, by)
+        return self._best(count, by)
 
     @naming_keywords
     def result(self, number: int) -> Result:
@@ -136,21 +135,21 @@ class Solutions:
         """One row for each equal range of the objective: `from`, `to` and `solutions`."""
         bins = convert("bins", bins, int)
         require(1 <= bins <= 100_000, f"A histogram needs from 1 to 100,000 bins, not {bins}.")
-        return queries.histogram(self._store, bins)
+        store, firsts = self._store, [first for first, _, _ in self._store.batches_by()]
+        lowest = min(store.measures(first)[:, 0].min() for first in firsts)
+        edges = np.histogram_bin_edges([lowest, store.best_objective() or 0.0], bins)
+        counts = sum(np.histogram(store.measures(first)[:, 0], edges)[0] for first in firsts)
+        return pd.DataFrame({"from": edges[:-1], "to": edges[1:], "solutions": counts})
 
     @naming_keywords
     def plot(self) -> "Figure":
         """The histogram of the objective, and similarity against value."""
         from cpcuts.enumeration.report.plot import plot_solutions
 
-        shown = queries.sample(self._store, DISPLAY.max_plotted)
+        shown = self._sample(DISPLAY.max_plotted)
         marked = ["similarity", "value"] if shown["value"].notna().any() else ["similarity"]
         best = {measure: self.best(1, measure) for measure in marked}
         return plot_solutions(shown, len(self), best, self._title, self._settings.objective.name)
-
-    @property
-    def _ranked(self) -> bool:
-        return self._rules["best"] is not None or self._rules["within"] is not None
 
     @property
     def _optimum(self) -> float | None:
@@ -171,6 +170,35 @@ class Solutions:
         else:
             count += ", and there may be more"
         return f"{self._project.model.title}, bench {self._rules['bench']}: {count}"
+
+    def _sample(self, most: int | None, max_stride: int = 16) -> pd.DataFrame:
+        """All the solutions, or if there are more than `most`, about so many, evenly spread."""
+        batches = self._store.batches_by()
+        step = -(-len(self) // most) if most else 1
+        # Thinning each batch a little lets the sample come from many more of them.
+        within = min(step, max_stride)
+        chosen = batches[:: -(-step // within)]
+        numbers = [first + np.arange(-first % within, size, within) for first, size, _ in chosen]
+        measures = [
+            self._store.measures(first)[-first % within :: within] for first, _, _ in chosen
+        ]
+        return _table(np.concatenate(numbers), np.concatenate(measures))
+
+    def _best(self, count: int, measure: str, decimals: int = 6) -> pd.DataFrame:
+        """Ties go to the higher objective, and then to the lower number."""
+        sign, column = MEASURES[measure], list(MEASURES).index(measure)
+        numbers, measures = np.empty(0, dtype=np.int64), np.empty((0, len(MEASURES)))
+        last = -np.inf
+        for first, size, best_of_batch in self._store.batches_by(measure):
+            if len(numbers) == count and sign * (best_of_batch or 0) < last - 10.0**-decimals:
+                break
+            numbers = np.append(numbers, first + np.arange(size))
+            measures = np.vstack([measures, self._store.measures(first)])
+            # Rounded, so that sums which differ only by the order of adding are tied.
+            merits = np.round(sign * measures[:, column], decimals)
+            kept = np.lexsort((numbers, -measures[:, 0], -merits))[:count]
+            numbers, measures, last = numbers[kept], measures[kept], merits[kept[-1]]
+        return _table(numbers, measures)
 
     def _checked(self, number: int, project: Project, settings: Settings) -> CheckedCuts:
         """A solution, as the checker finds it on a project that has this store's bench."""
@@ -195,20 +223,14 @@ class EnumerationResult(Result):
     Its summary adds `solutions`, `exhausted`, `proven` and its own number, `solution`.
     """
 
-    def __init__(
-        self,
-        solutions: Solutions,
-        project: Project,
-        settings: Settings,
-        statistics: "RunStatistics",
-    ) -> None:
-        self.solutions, self._statistics = solutions, statistics
+    def __init__(self, solutions: Solutions, job: "EnumerationJob", run: "RunStatistics") -> None:
+        self.solutions, self._statistics = solutions, run
         self._number = int(solutions.best(1).index[0])
-        checked, seconds = solutions._checked(self._number, project, settings), statistics.seconds
+        checked, seconds = solutions._checked(self._number, job.project, job.settings), run.seconds
         benches = (replace(checked.benches[0], seconds=seconds),)
-        interrupted = statistics.ending == "interrupt"
+        interrupted = run.ending == "interrupt"
         checked = replace(checked, benches=benches, seconds=seconds, interrupted=interrupted)
-        super().__init__(checked, project)
+        super().__init__(checked, job.project)
 
     def _summarise(self) -> dict[str, Any]:
         found, summary = self.solutions, super()._summarise()
@@ -233,18 +255,24 @@ class EnumerationJob(Job[EnumerationResult]):
         return self.settings.to_options()
 
     def solve(self, listener: Listener, folder: RunFolder | None) -> EnumerationResult:
-        from cpcuts.enumeration.run import enumerate_bench
+        from cpcuts.enumeration.run import Enumeration
 
         with ExitStack() as cleanup:
             if not (place := folder.path / FILE_NAME if folder else self.limits.store):
                 place = tempfile.mkdtemp(prefix="cpcuts-")
                 cleanup.callback(shutil.rmtree, place, ignore_errors=True)
             path, overwrite = _store_path(place), folder is not None and folder.overwrite
-            request = self.project.model, self.settings, self.limits
-            statistics = enumerate_bench(*request, path, listener, overwrite, self.tuning)
+            enumeration = Enumeration(self.settings, self.limits, listener, self.tuning)
+            statistics = enumeration.run(self.project.model, path, overwrite)
             solutions = Solutions(path)
             weakref.finalize(solutions, cleanup.pop_all().close)
-        return EnumerationResult(solutions, self.project, self.settings, statistics)
+        return EnumerationResult(solutions, self, statistics)
+
+
+def _table(numbers: Ints, measures: Floats) -> pd.DataFrame:
+    """One row a solution, indexed by its number."""
+    frame = pd.DataFrame(measures, pd.Index(numbers, name="solution"), list(MEASURES))
+    return frame.astype({"cuts": int})
 
 
 def _store_path(path: str | PathLike[str]) -> Path:

@@ -1,11 +1,12 @@
 """Exploring one part: find a solution in it, then enumerate a neighbourhood of that solution.
 
-As in large-neighbourhood search, most cuts are fixed and the rest, the patch, are left open. Each
-task starts from a fresh random solution, which keeps the list varied.
+As in large-neighbourhood search, most cuts are fixed and the rest, the patch, are left open for
+CP-SAT to enumerate. Each task starts from a fresh random solution, which keeps the list varied.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -14,13 +15,16 @@ from scipy.spatial.distance import cdist
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.exact.direct_remnants import remnant_count
+from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
+from cpcuts.cuts.exact.direct_model import Assignment, connect_by_euler_number
+from cpcuts.cuts.exact.direct_remnants import are_connected, remnant_count
+from cpcuts.cuts.exact.parameters import DEFAULTS
 from cpcuts.cuts.heuristics.repair import repair
 from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
-from cpcuts.enumeration.batch import Batch
-from cpcuts.enumeration.listing import list_part
 from cpcuts.enumeration.parameters import PatchParameters
-from cpcuts.enumeration.parts import Decision, Part
+from cpcuts.enumeration.parts import Batch, Decision, Part
+from cpcuts.milp.cpsat import run_cp_sat
+from cpcuts.milp.program import ABSENT, Program
 from cpcuts.mine.model import BlockModel
 
 
@@ -57,6 +61,8 @@ class PartResult:
 
 # It returns None where it gave up, knowing no solution and no proof that there is none.
 Explorer = Callable[[PartTask, Budget], PartResult | None]
+# From a way to ask whether a variable is set, to each block's label.
+Reader = Callable[[Callable[[int], bool]], list[int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +98,8 @@ class PatchExplorer:
             shapes = _random_shapes(problem, rng.uniform(*tuning.shape_sizes), rng)
             found = repair(problem, shapes, int(rng.integers(2**31)), budget)
             labels, valid = found.labels, found.status in ("feasible", "optimal")
-            if valid and remnant_count(labels) == self.remnants and part.admits(labels):
+            fewest = valid and remnant_count(labels) == self.remnants
+            if fewest and all(decision.agrees_with(labels) for decision in part.decisions):
                 return labels
         return None
 
@@ -114,6 +121,10 @@ class PatchExplorer:
                 return PartResult(chain, batch, shrunk)
             patch, shrunk = tuning.shrink * min(patch, len(leaf.free)), shrunk + 1
         return replace(only_solution(self.model, self.problem, part, known), shrunk=shrunk)
+
+
+def warm_up(explorer: Explorer) -> None:
+    """Receiving an explorer makes a worker import all that it needs, which takes seconds."""
 
 
 def only_solution(model: BlockModel, problem: Problem, part: Part, known: Ints) -> PartResult:
@@ -164,3 +175,100 @@ def _random_shapes(problem: Problem, fullness: float, rng: np.random.Generator) 
     count = np.clip(round(len(problem) / size), max(1, rules.min_cuts), rules.max_cuts)
     points = problem.cells * problem.spacing
     return np.asarray(KDTree(rng.permutation(points)[:count]).query(points)[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Solutions, one a row. A block's label is the lowest block of its cut, or `REMNANT`."""
+
+    labels: Ints
+    complete: bool
+
+
+def list_part(
+    part: Part, remnants: int, most: int, budget: Budget, **solver_options: Any
+) -> Listing:
+    """At most `most` solutions of a part, on the asymmetric representatives model."""
+    problem = part.problem
+    model = Assignment.by_representative(problem, DEFAULTS.direct.max_pair_rows)
+    if model is None:
+        return Listing(np.empty((0, len(problem)), dtype=np.int64), complete=False)
+    model.limit_remnants(remnants)
+    if problem.rules.connected:
+        connect_by_euler_number(model)
+    for decision in part.decisions:
+        _impose(model, decision)
+    program = model.builder.build()
+    found = list_program(program, _reader(model), len(problem), most, budget, **solver_options)
+    if problem.rules.connected and len(found.labels):
+        return Listing(found.labels[are_connected(problem, found.labels)], found.complete)
+    return found
+
+
+def list_program(
+    program: Program, read: Reader, blocks: int, most: int, budget: Budget, **solver_options: Any
+) -> Listing:
+    """At most `most` solutions of a program whose variables the labels determine.
+
+    One worker only: with more, CP-SAT skips solutions and still reports that it has seen them all.
+    """
+    recorder, status = _Recorder(read, most), cp_model.UNKNOWN
+    native = NativeModel.of(program, budget)
+    if native is not None:
+        solver_options = PLAIN_SEARCH | solver_options | {"enumerate_all_solutions": True}
+        _, status = run_cp_sat(native.model, budget, recorder, **solver_options)
+    labels = np.array(recorder.solutions, dtype=np.int64).reshape(-1, blocks)
+    finished = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    return Listing(labels, finished and len(labels) < most)
+
+
+class _Recorder(cp_model.CpSolverSolutionCallback):
+    def __init__(self, read: Reader, most: int) -> None:
+        super().__init__()
+        self.solutions: list[list[int]] = []
+        self._read, self._most = read, most
+
+    def on_solution_callback(self) -> None:
+        if len(self.solutions) < self._most:
+            self.solutions.append(self._read(self.SolutionBooleanValue))
+        if len(self.solutions) == self._most:
+            self.stop_search()
+
+
+def _reader(model: Assignment) -> Reader:
+    """Copying a whole solution costs as much as finding it, so ask only about the cuts in use."""
+    variables: list[dict[int, int]] = [{} for _ in range(len(model.problem))]
+    for block, cut, variable in np.column_stack([model.block, model.cut, model.member]).tolist():
+        variables[block][cut] = variable
+
+    def read(is_set: Callable[[int], bool]) -> list[int]:
+        labels, cuts = [], list[int]()
+        for block, choices in enumerate(variables):
+            for label in reversed(cuts):
+                if label in choices and is_set(choices[label]):
+                    break
+            else:
+                label = block if is_set(choices[block]) else REMNANT
+                if label == block:
+                    cuts.append(block)
+            labels.append(label)
+        return labels
+
+    return read
+
+
+def _impose(model: Assignment, decision: Decision) -> None:
+    """Any decision but a fixed cut, whose blocks have left the problem."""
+    blocks, constrain = decision.blocks, model.builder.constrain
+    cuts = blocks[:1] if decision.whole else model.cut[model.block == blocks[0]]
+    inside = model.at(blocks, cuts[:, None])
+    if decision.whole:
+        others = np.setdiff1d(model.member[model.cut == cuts[0]], inside)
+        constrain("not this cut", (inside, 1), (others[None], -1), upper=len(blocks) - 1)
+    elif decision.holds:
+        first = np.broadcast_to(inside[:, :1], inside.shape)
+        constrain("together", (first[:, 1:].ravel(), 1), (inside[:, 1:].ravel(), -1), upper=0)
+        constrain("together", (model.remnant[blocks], 1), upper=0)
+    else:
+        possible = inside[(inside != ABSENT).all(axis=1)]
+        constrain("not together", (possible, 1), upper=len(blocks) - 1)

@@ -4,8 +4,11 @@ Column generation leaves few columns that a solution above a threshold can use, 
 every partition of them that reaches it. The threshold falls until k solutions stand above it.
 """
 
+import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -17,18 +20,22 @@ from cpcuts.cuts.exact.column_generation import ColumnGeneration
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.direct_remnants import remnant_count
 from cpcuts.cuts.exact.pricing import can_price
-from cpcuts.cuts.exact.reduced_cost_fixing import columns_within
+from cpcuts.cuts.exact.reduced_cost_fixing import ReducedCostFixing
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import move_scale
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
-from cpcuts.enumeration.batch import Batch
-from cpcuts.enumeration.column_filter import filter_columns
-from cpcuts.enumeration.explore import PartResult, PartTask, only_solution
-from cpcuts.enumeration.listing import Listing, Reader, list_program
+from cpcuts.enumeration.explore import (
+    Listing,
+    PartResult,
+    PartTask,
+    Reader,
+    list_program,
+    only_solution,
+)
 from cpcuts.enumeration.parameters import DEFAULTS, KBestParameters
-from cpcuts.enumeration.parts import Decision, Part
+from cpcuts.enumeration.parts import Batch, Decision, Part
 from cpcuts.milp.program import Builder, Program
 from cpcuts.mine.model import BlockModel
 
@@ -74,6 +81,38 @@ class PoolExplorer:
 
     def measured(self, solutions: Ints) -> Batch:
         return Batch.of(self.model, self.problem, Part.whole(self.problem), solutions)
+
+    def filtered(self, max_arcs: int, budget: Budget) -> Self:
+        """The same solutions from fewer cuts, by shortest paths through the graph of exact covers.
+
+        Reduced-cost fixing judges a column alone. Most that it keeps use up nearly all of the gap,
+        and have no neighbours good enough to complete them. CP-SAT would be slow to find that out.
+
+        A cut loses what its reduced cost lacks of the best cut's, and a remnant likewise. No loss
+        is negative, and a solution's losses cannot exceed the gap from a bound to the threshold.
+        """
+        problem, cuts, duals = self.problem, self.cuts, self.duals
+        coverable = np.unique(cuts.blocks[cuts.blocks >= 0])
+        spare = self.remnants - (len(problem) - len(coverable))
+        if spare < 0 or not len(cuts):
+            return self
+        reduced_costs, rules = cuts.reduced_costs(duals), problem.rules
+        most_cuts = min(len(problem) // rules.min_size, rules.max_cuts or len(problem))
+        cheapest = duals[coverable].min()
+        bound = duals[coverable].sum() - spare * cheapest
+        bound += max(count * reduced_costs.max() for count in (rules.min_cuts, most_cuts))
+
+        places = np.searchsorted(coverable, cuts.blocks)
+        shapes = [
+            row[padded >= 0].tolist() for row, padded in zip(places, cuts.blocks, strict=True)
+        ]
+        losses = reduced_costs.max() - reduced_costs
+        if spare:
+            shapes += [[place] for place in range(len(coverable))]
+            losses = np.append(losses, duals[coverable] - cheapest)
+        gap = bound - self.threshold
+        useful = _on_cheap_covers(len(coverable), shapes, losses, gap, max_arcs, budget)
+        return self if useful is None else replace(self, cuts=cuts[useful[useful < len(cuts)]])
 
     def _program(self, cuts: Columns, fixed: np.ndarray) -> Program:
         builder, blocks, rules = Builder(), len(self.problem), self.problem.rules
@@ -149,16 +188,15 @@ class KBestSearch:
         duals[blocks] = certificate.duals.blocks
         threshold -= _tie(duals)
         gap = certificate.bound_over(graph, BenchLayout.of(graph, self._start[blocks])) - threshold
-        cuts = columns_within(graph, certificate, gap, tuning.max_columns, budget, tuning.fixing)
+        fixing = ReducedCostFixing(graph, certificate, tuning.fixing)
+        cuts = fixing.columns_within(gap, tuning.max_columns, budget)
         if cuts is None:
             return None
         cuts, remnants = cuts.renumbered(blocks), remnant_count(self._start)
-        cuts = filter_columns(
-            problem, cuts, duals, threshold, remnants, tuning.max_filter_arcs, budget
-        )
-        return PoolExplorer(
+        pool = PoolExplorer(
             self._model, problem, remnants, cuts, duals, threshold, tuning.max_solutions
         )
+        return pool.filtered(tuning.max_filter_arcs, budget)
 
     def _generate_columns(self, budget: Budget) -> ColumnGeneration | None:
         """None if there is no cut, the cuts are too large to price, or the budget ends."""
@@ -199,6 +237,41 @@ def _lowest_objective(problem: Problem) -> float:
         return 0.0
     losses = np.where(np.isfinite(problem.values), problem.values, 0).min(axis=1).clip(max=0)
     return problem.objective.value * float(losses.sum())
+
+
+def _on_cheap_covers(
+    blocks: int, shapes: list[list[int]], losses: Floats, gap: float, max_arcs: int, budget: Budget
+) -> Ints | None:
+    """The shapes in some exact cover that loses at most `gap`. None if that is too much work.
+
+    A cover is a path: from a set of covered blocks, as bits, an arc adds a shape that starts at
+    the first block not yet covered. Shortest paths from both ends then judge each arc.
+    """
+    choices: list[list[tuple[float, int, int]]] = [[] for _ in range(blocks)]
+    for shape in np.argsort(losses).tolist():
+        bits = sum(1 << block for block in shapes[shape])
+        choices[min(shapes[shape])].append((float(losses[shape]), bits, shape))
+
+    reached: list[dict[int, float]] = [{0: 0.0}, *({} for _ in range(blocks))]
+    arcs: list[tuple[int, int, float, float, int]] = []
+    for first in range(blocks):
+        for covered, lost in reached[first].items():
+            if len(arcs) > max_arcs or budget.expired():
+                return None
+            affordable = choices[first][: bisect_right(choices[first], (gap - lost, math.inf))]
+            for loss, bits, shape in [choice for choice in affordable if not choice[1] & covered]:
+                after = covered | bits
+                layer = reached[(after ^ (after + 1)).bit_length() - 1]
+                layer[after] = min(layer.get(after, math.inf), lost + loss)
+                arcs.append((covered, after, lost, loss, shape))
+
+    to_finish, useful = dict.fromkeys(reached[blocks], 0.0), set()
+    for covered, after, lost, loss, shape in reversed(arcs):
+        rest = loss + to_finish.get(after, math.inf)
+        if lost + rest <= gap:
+            to_finish[covered] = min(to_finish.get(covered, math.inf), rest)
+            useful.add(shape)
+    return np.array(sorted(useful), dtype=np.int64)
 
 
 def _halving_cut(guide: Ints, solutions: Ints) -> Decision:

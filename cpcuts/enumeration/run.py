@@ -1,7 +1,11 @@
 """One run of `--mode csp`: start or resume a store, and fill it until a limit is met."""
 
+import itertools
 import math
 import time
+from collections import deque
+from collections.abc import Iterable
+from concurrent.futures import Future, wait
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,20 +13,27 @@ from typing import Any, Literal
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.parallel import Workers, available_cores, open_workers, result_of
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
-from cpcuts.cuts.settings import Mode, Settings
-from cpcuts.enumeration.collector import Collector
-from cpcuts.enumeration.explore import Explorer, PatchExplorer
+from cpcuts.cuts.settings import Settings
+from cpcuts.enumeration.explore import Explorer, PartResult, PartTask, PatchExplorer, warm_up
 from cpcuts.enumeration.k_best import KBestSearch
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import EnumerationParameters
-from cpcuts.enumeration.snapshot import describe_blocks, describe_rules, restore_blocks
-from cpcuts.enumeration.store import ROOT, Store, StoreFullError, as_json
+from cpcuts.enumeration.store import (
+    ROOT,
+    Store,
+    StoreFullError,
+    as_json,
+    describe_blocks,
+    describe_rules,
+    restore_blocks,
+)
 from cpcuts.errors import Flag, InfeasibleError, InputError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 
@@ -38,101 +49,48 @@ class RunStatistics:
     seconds: float
 
 
-def enumerate_bench(
-    model: BlockModel,
-    settings: Settings,
-    limits: ListingOptions,
-    path: Path,
-    listener: Listener,
-    overwrite: bool,
-    parameters: EnumerationParameters,
-) -> RunStatistics:
-    """Add solutions to the store at `path`. `overwrite` lets one of another request be replaced."""
-    bench = _only_bench(model, settings)
-    problem = Problem.of_bench(model, bench, settings)
-    refuse_conflicting_rules(settings.rules, model)
-    refuse_impossible_count(problem, bench)
-    facts = {
-        "name": model.name,
-        "synthetic": model.synthetic,
-        "blocks": describe_blocks(model, problem.rows, settings.rules.boundaries),
-        "rules": describe_rules(settings, bench) | {"best": limits.best, "within": limits.within},
-    }
-    resuming = _can_resume(path, facts, overwrite)
-    # A ranking must start from the optimum. A list may start from any solution.
-    mode: Mode = "cop" if limits.ranked else "anneal"
-    settings = replace(settings, search=replace(settings.search, mode=mode))
-    compile_kernels(settings.search, listener)
-    run = _Run(facts, settings, limits, listener, parameters)
-    with stop_on_interrupt(run.budget.stop):
-        ending = run.resume(path) if resuming else run.begin(path)
-    return RunStatistics(ending, run.earlier, time.monotonic() - run.began)
-
-
-def _only_bench(model: BlockModel, settings: Settings) -> int:
-    benches = settings.benches or tuple(model.benches)
-    known = f"{model.name} has benches {min(model.benches)} to {max(model.benches)}"
-    advice = Message("{--mode:csp} takes one bench. Give one {--bench}: {known}.", known=known)
-    require(len(benches) == 1, advice)
-    require(benches[0] in model.benches, f"Bench {benches[0]} has no blocks: {known}.")
-    require(
-        settings.similarity.below_penalty == 1,
-        Message("{--below-penalty} needs the cuts of the bench below, ")
-        + Message("and {--mode:csp} takes one bench alone."),
-    )
-    return benches[0]
-
-
-def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
-    """Whether `path` holds work on this request. Work on another is refused, not lost."""
-    if not path.exists():
-        return False
-    with closing(Store(path)) as store:
-        if not len(store):
-            return False
-        was, now = store.fact("rules"), facts["rules"]
-        changed = [name for name in now if as_json(was.get(name)) != as_json(now[name])]
-        if not changed and as_json(store.fact("blocks")) == as_json(facts["blocks"]):
-            # A ranking that was cut short has nothing to build on.
-            ranked = now["best"] is not None or now["within"] is not None
-            return not ranked or store.fact("optimum") is not None
-        if overwrite:
-            return False
-    other = "another " + Message(", ").join(map(Flag, changed)) if changed else "other block data"
-    raise InputError(
-        Message("{path} holds solutions for {other}. ", path=path, other=other)
-        + "To resume it, give what it was started with. "
-        + Message("Or choose another {--out}, or add {--overwrite}.")
-    )
-
-
 @dataclass
-class _Run:
+class Enumeration:
     """The work of one command. It sees the bench as the store records it."""
 
-    facts: dict[str, Any]
     settings: Settings
     limits: ListingOptions
     listener: Listener
     tuning: EnumerationParameters
 
-    def __post_init__(self) -> None:
-        facts, self.search = self.facts, self.settings.search
-        self.model = restore_blocks(facts["blocks"], facts["name"], facts["synthetic"])
-        self.problem = Problem.of_bench(self.model, facts["rules"]["bench"], self.settings)
-        seconds = self.limits.seconds(self.search.time_limit, self.tuning.default_seconds)
+    def run(self, model: BlockModel, path: Path, overwrite: bool) -> RunStatistics:
+        """Add solutions to the store at `path`. `overwrite` may replace one of another request."""
+        settings, limits = self.settings, self.limits
+        bench = _only_bench(model, settings)
+        problem = Problem.of_bench(model, bench, settings)
+        refuse_conflicting_rules(settings.rules, model)
+        refuse_impossible_count(problem, bench)
+        blocks = describe_blocks(model, problem.rows, settings.rules.boundaries)
+        rules = describe_rules(settings, bench) | {"best": limits.best, "within": limits.within}
+        facts = {"name": model.name, "synthetic": model.synthetic, "blocks": blocks, "rules": rules}
+        resuming = _can_resume(path, facts, overwrite)
+
+        # A ranking must start from the optimum. A list may start from any solution.
+        self.search = replace(settings.search, mode="cop" if limits.ranked else "anneal")
+        compile_kernels(self.search, self.listener)
+        self.model = restore_blocks(blocks, model.name, model.synthetic)
+        self.problem = Problem.of_bench(self.model, bench, settings)
+        seconds = limits.seconds(self.search.time_limit, self.tuning.default_seconds)
         self.budget, self.began, self.earlier = Budget.of(seconds), time.monotonic(), 0
         self.listener = counting_down(self.listener, self.budget.deadline)
+        with stop_on_interrupt(self.budget.stop):
+            ending = self._resume(path) if resuming else self._begin(path, facts)
+        return RunStatistics(ending, self.earlier, time.monotonic() - self.began)
 
-    def begin(self, path: Path) -> Ending:
+    def _begin(self, path: Path, facts: dict[str, Any]) -> Ending:
         start = self._first_solution()
-        facts = self.facts | {"remnants": remnant_count(start)}
+        facts = facts | {"remnants": remnant_count(start)}
         if self.limits.ranked:
             return self._begin_ranked(path, facts, start)
         with closing(Store.create(path, facts, self.tuning.store)) as store:
             return self._collect(store, self._patch_explorer(store), start)
 
-    def resume(self, path: Path) -> Ending:
+    def _resume(self, path: Path) -> Ending:
         with closing(Store(path, self.tuning.store)) as store:
             self.earlier = len(store)
             explorer: Explorer | None = None
@@ -193,20 +151,11 @@ class _Run:
         return k_best.above(k_best.objective - gap, self.budget)
 
     def _collect(self, store: Store, explorer: Explorer | None, known: Ints | None) -> Ending:
-        most, best = self.limits.max_solutions, store.best_objective()
-
-        def report(objective: float) -> None:
-            nonlocal best
-            count, best = len(store), objective if best is None else max(best, objective)
-            rate = (count - self.earlier) / (time.monotonic() - self.began)
-            self.listener(Progress(f"{count:,} solutions, {rate:,.0f} a second", objective=best))
-
         try:
             store.limit_size(self.limits.max_disk)
-            store.release_surplus(most)
+            store.release_surplus(self.limits.max_solutions)
             if explorer is not None:
-                work = store, explorer, self.search, most, self.budget
-                Collector(*work, report, self.tuning.collector).run(known)
+                Collector(self, store, explorer).run(known)
         except StoreFullError:
             if not len(store):
                 raise
@@ -221,3 +170,122 @@ class _Run:
         if self.budget.expired():
             return "time"
         return "solutions" if len(store) >= (self.limits.max_solutions or math.inf) else "unproven"
+
+
+class Collector:
+    """The master of a master-worker search. It hands out parts, and stores their solutions."""
+
+    def __init__(self, owner: Enumeration, store: Store, explorer: Explorer) -> None:
+        self.owner, self.store, self.explorer = owner, store, explorer
+        self.search, self.budget, self.most = owner.search, owner.budget, owner.limits.max_solutions
+        self.parameters, self.best = owner.tuning.collector, store.best_objective()
+        self.patch = self.parameters.first_patch
+
+    def run(self, known: Ints | None) -> None:
+        """`known` is a solution, for a store in which the whole bench still waits."""
+        if known is not None and (task := self._next_task(set())):
+            self._record(task, self.explorer(replace(task, known=known), self.budget))
+        count = self.search.workers or available_cores()
+        if count == 1 and self.search.scheduler is None:
+            self._work_alone(itertools.count())
+        self._work_alone(range(self.parameters.tasks_before_workers))
+        if self._wanted() and not self.store.finished:
+            with open_workers(count, self.search.scheduler) as workers:
+                try:
+                    for _ in range(workers.count):
+                        workers.executor.submit(warm_up, self.explorer)
+                    self._work_alone(range(self.parameters.tasks_while_workers_start))
+                    self._work_in_parallel(workers)
+                finally:
+                    workers.stop.set()
+
+    def _work_alone(self, turns: Iterable[int]) -> None:
+        for _ in turns:
+            if not self._wanted() or (task := self._next_task(set())) is None:
+                return
+            self._record(task, self.explorer(task, self.budget))
+
+    def _work_in_parallel(self, workers: Workers) -> None:
+        """Results are stored in the order of asking, so that a seed gives the same list again."""
+        running: deque[tuple[PartTask, Future[PartResult | None]]] = deque()
+        budget = Budget(stop=workers.stop)
+        while self._wanted():
+            while len(running) < self.parameters.queued_per_worker * workers.count and (
+                task := self._next_task({task.number for task, _ in running})
+            ):
+                running.append((task, workers.executor.submit(self.explorer, task, budget)))
+            if not running:
+                return
+            if wait([running[0][1]], self.parameters.poll_seconds).done:
+                task, future = running.popleft()
+                self._record(task, result_of(future))
+
+    def _wanted(self) -> bool:
+        return not self.budget.expired() and (self.most is None or len(self.store) < self.most)
+
+    def _next_task(self, taken: set[int]) -> PartTask | None:
+        waiting = self.store.waiting_part(taken)
+        if waiting is None:
+            return None
+        number, tries, decisions = waiting
+        return PartTask(number, decisions, self.search.seed, self.patch, tries)
+
+    def _record(self, task: PartTask, result: PartResult | None) -> None:
+        if result is None:
+            if not self.budget.expired():
+                self.store.postpone(task.number)
+            return
+        self.store.complete_part(task.number, result.chain, result.batch, self.most)
+        if result.batch is not None:
+            self._adapt_patch(task, result, len(result.batch))
+            owner, count, found = self.owner, len(self.store), float(result.batch.objectives[0])
+            self.best = found if self.best is None else max(self.best, found)
+            rate = (count - owner.earlier) / (time.monotonic() - owner.began)
+            stage = f"{count:,} solutions, {rate:,.0f} a second"
+            owner.listener(Progress(stage, objective=self.best))
+
+    def _adapt_patch(self, task: PartTask, result: PartResult, found: int) -> None:
+        """Towards patches that repay their setting up, and are still many and varied."""
+        tuning, patch = self.parameters, self.patch
+        if result.shrunk:
+            patch = min(patch, task.patch - tuning.patch_setback * result.shrunk)
+        elif result.chain:
+            patch *= (tuning.target_solutions / found) ** tuning.patch_gain
+        self.patch = max(2.0, patch)
+
+
+def _only_bench(model: BlockModel, settings: Settings) -> int:
+    benches = settings.benches or tuple(model.benches)
+    known = f"{model.name} has benches {min(model.benches)} to {max(model.benches)}"
+    advice = Message("{--mode:csp} takes one bench. Give one {--bench}: {known}.", known=known)
+    require(len(benches) == 1, advice)
+    require(benches[0] in model.benches, f"Bench {benches[0]} has no blocks: {known}.")
+    require(
+        settings.similarity.below_penalty == 1,
+        Message("{--below-penalty} needs the cuts of the bench below, ")
+        + Message("and {--mode:csp} takes one bench alone."),
+    )
+    return benches[0]
+
+
+def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
+    """Whether `path` holds work on this request. Work on another is refused, not lost."""
+    if not path.exists():
+        return False
+    with closing(Store(path)) as store:
+        if not len(store):
+            return False
+        was, now = store.fact("rules"), facts["rules"]
+        changed = [name for name in now if as_json(was.get(name)) != as_json(now[name])]
+        if not changed and as_json(store.fact("blocks")) == as_json(facts["blocks"]):
+            # A ranking that was cut short has nothing to build on.
+            ranked = now["best"] is not None or now["within"] is not None
+            return not ranked or store.fact("optimum") is not None
+        if overwrite:
+            return False
+    other = "another " + Message(", ").join(map(Flag, changed)) if changed else "other block data"
+    raise InputError(
+        Message("{path} holds solutions for {other}. ", path=path, other=other)
+        + "To resume it, give what it was started with. "
+        + Message("Or choose another {--out}, or add {--overwrite}.")
+    )

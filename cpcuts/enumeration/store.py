@@ -1,7 +1,8 @@
 """The SQLite file that holds the solutions, and the parts still to be explored.
 
 A part's solutions go in with the transaction that crosses it off. So however a run ends, each
-solution is either in the store or in exactly one waiting part.
+solution is either in the store or in exactly one waiting part. The bench and its rules are kept
+as plain data, so that a store answers questions with no other file.
 """
 
 import json
@@ -11,17 +12,23 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
-from cpcuts.base.arrays import Floats
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.files import atomic
-from cpcuts.enumeration.batch import MEASURES, Batch, unpack
+from cpcuts.cuts.rules import Rules
+from cpcuts.cuts.settings import Search, Settings
+from cpcuts.cuts.similarity import Objective, Similarity
 from cpcuts.enumeration.parameters import DEFAULTS, StoreParameters
-from cpcuts.enumeration.parts import Decision
+from cpcuts.enumeration.parts import MEASURES, Batch, Decision, unpack
 from cpcuts.errors import InputError, Message, require
+from cpcuts.mine.grid import Grid, UnevenGrid
+from cpcuts.mine.model import BlockModel, Destination
 
 FILE_NAME = "solutions.sqlite"
 FORMAT_VERSION = 1
@@ -29,6 +36,7 @@ ROOT = 1
 
 _APPLICATION_ID = int.from_bytes(b"CPCT")
 _PAGE_BYTES = 4096
+_ARRAYS = ("ids", "cells", "tonnes", "rock", "values", "given_destination")
 _HOW_TO_WRITE = Message("'solve {--mode:csp}' writes one.")
 
 _SCHEMA = f"""
@@ -244,3 +252,50 @@ class Store:
 def as_json(fact: Any) -> str:
     """Text that is equal for equal facts, missing grades included."""
     return json.dumps(fact, default=str)
+
+
+def describe_blocks(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> dict[str, Any]:
+    """All that the solutions and their measures depend on, for these rows in this order."""
+    bench = model.subset(rows)
+    arrays = {name: getattr(bench, name) for name in _ARRAYS}
+    return {
+        **{name: None if array is None else array.tolist() for name, array in arrays.items()},
+        "grid": asdict(bench.grid),
+        "grades": [[element, grade.tolist()] for element, grade in bench.grades.items()],
+        "destinations": [asdict(destination) for destination in bench.destinations],
+        "cutoff": bench.cutoff,
+        "columns": {name: pd.factorize(bench.columns[name])[0].tolist() for name in boundaries},
+    }
+
+
+def restore_blocks(blocks: dict[str, Any], name: str, synthetic: bool) -> BlockModel:
+    arrays: Any = {key: None if blocks[key] is None else np.array(blocks[key]) for key in _ARRAYS}
+    return BlockModel(
+        name,
+        **arrays,
+        grid=_restore_grid(blocks["grid"]),
+        grades={element: np.array(grade) for element, grade in blocks["grades"]},
+        destinations=tuple(Destination(**destination) for destination in blocks["destinations"]),
+        cutoff=blocks["cutoff"],
+        columns=pd.DataFrame(blocks["columns"]),
+        synthetic=synthetic,
+    )
+
+
+def _restore_grid(grid: dict[str, Any]) -> Grid:
+    size, origin, azimuth = tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]
+    if "heights" in grid:
+        return UnevenGrid(size, origin, azimuth, tuple(grid["heights"]))
+    return Grid(size, origin, azimuth)
+
+
+def describe_rules(settings: Settings, bench: int) -> dict[str, Any]:
+    """The settings that decide which solutions there are, and what they score."""
+    flat = asdict(settings.rules) | asdict(settings.similarity)
+    return {"bench": bench, **flat, "objective": asdict(settings.objective)}
+
+
+def restore_rules(rules: dict[str, Any]) -> Settings:
+    of_cuts, similarity = Rules.from_options(rules), Similarity.from_options(rules)
+    objective = Objective(**rules["objective"])
+    return Settings(of_cuts, similarity, objective, Search(mode="csp"), (rules["bench"],))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack, overload
 
 from cpcuts.api.cutting import cut_project
 from cpcuts.api.job import Job
@@ -19,7 +19,7 @@ from cpcuts.solving.options import SOLVE_OPTIONS
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import SolveKeywords
-    from cpcuts.enumeration.api import EnumerationResult
+    from cpcuts.enumeration.api import EnumerationJob, EnumerationResult
 
 
 @overload
@@ -49,12 +49,8 @@ def solve(
         InfeasibleError: The rules cannot all be met.
         NoSolutionError: Nothing was found in time.
     """
-    project, settings, listing = prepare_solve(source, {**options, "mode": mode})
-    if settings.search.mode == "csp":
-        from cpcuts.enumeration.api import EnumerationJob
-
-        return EnumerationJob(project, settings, ListingOptions.from_options(listing)).run()
-    return SolveJob(project, settings).run()
+    job = SolveJob.prepare(source, {**options, "mode": mode})
+    return job.as_enumeration().run() if job.settings.search.mode == "csp" else job.run()
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +60,22 @@ class SolveJob(Job[Result]):
 
     project: Project
     settings: Settings
+    listing: dict[str, Any]  # The options that only `csp` takes.
+
+    @classmethod
+    def prepare(cls, source: Source, options: Mapping[str, Any]) -> Self:
+        project, settings = prepare(source, options, SOLVE_OPTIONS)
+        listing = ListingOptions.options()
+        for name in listing.pick(options):
+            misplaced = "{flag} belongs to {--mode:csp}. Add that, or leave it out."
+            require(settings.search.mode == "csp", Message(misplaced, flag=Flag(name)))
+        return cls(project, settings, listing.pick(project.run_options) | listing.pick(options))
+
+    def as_enumeration(self) -> "EnumerationJob":
+        from cpcuts.enumeration.api import EnumerationJob
+
+        limits = ListingOptions.from_options(self.listing)
+        return EnumerationJob(self.project, self.settings, limits)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -72,17 +84,3 @@ class SolveJob(Job[Result]):
     def solve(self, listener: Listener, folder: RunFolder | None) -> Result:
         checkpoint = folder.checkpoint if folder else None
         return Result(cut_project(self.project, self.settings, listener, checkpoint), self.project)
-
-
-def prepare_solve(
-    source: Source, options: Mapping[str, Any]
-) -> tuple[Project, Settings, dict[str, Any]]:
-    """`prepare`, and apart from the rest, the options that only `csp` takes."""
-    project, settings = prepare(source, options, SOLVE_OPTIONS)
-    listing = ListingOptions.options()
-    for name in listing.pick(options):
-        require(
-            settings.search.mode == "csp",
-            Message("{flag} belongs to {--mode:csp}. Add that, or leave it out.", flag=Flag(name)),
-        )
-    return project, settings, listing.pick(project.run_options) | listing.pick(options)

@@ -14,9 +14,8 @@ import cpcuts
 from brute_force import Bench, all_partitions, partition_of, random_case
 from cpcuts.base.parallel import open_workers
 from cpcuts.cuts.settings import Settings
-from cpcuts.enumeration import collector
+from cpcuts.enumeration import run
 from cpcuts.enumeration.api import EnumerationJob
-from cpcuts.enumeration.batch import Batch
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import (
     DEFAULTS,
@@ -24,6 +23,7 @@ from cpcuts.enumeration.parameters import (
     KBestParameters,
     PatchParameters,
 )
+from cpcuts.enumeration.parts import Batch
 from cpcuts.io.project.opening import Project
 from listing import patches_of, solve_tuned
 from mines import random_mine
@@ -130,7 +130,7 @@ def test_newman_counts_on_two_workers(newman, tmp_path, monkeypatch):
         for bench, preset, count in COUNTS:
             tuning = patches_of({2: 6, 3: 14, 4: 16, 5: 20}[bench], **WORKERS_AT_ONCE)
             fresh = replace(workers, stop=replace(workers.stop, path=tmp_path / f"{bench}{preset}"))
-            monkeypatch.setattr(collector, "open_workers", lambda *_, pool=fresh: nullcontext(pool))
+            monkeypatch.setattr(run, "open_workers", lambda *_, pool=fresh: nullcontext(pool))
             result = solve_tuned(newman, tuning, bench=bench, preset=preset, workers=2)
             assert (len(listed(result.solutions)), result.solutions.exhausted) == (count, True)
 

@@ -16,7 +16,7 @@ import pytest
 
 import cpcuts
 from cpcuts import cli
-from cpcuts.enumeration import queries, store
+from cpcuts.enumeration import store
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import EnumerationParameters
 from cpcuts.enumeration.store import Store
@@ -185,7 +185,7 @@ def test_stored_measures_are_the_checkers(in_parts):
 def test_histogram_and_sample_cover_the_store(in_parts):
     table = in_parts.to_frame()
     assert in_parts.histogram(7)["solutions"].tolist() == [*np.histogram(table["objective"], 7)[0]]
-    sample = queries.sample(in_parts._store, 300)
+    sample = in_parts._sample(300)
     assert len(sample) == 300
     assert sample.equals(table.loc[sample.index])
 

@@ -1,9 +1,9 @@
 """Running `--mode csp` with other tuning than the default."""
 
-from cpcuts.enumeration.api import EnumerationJob
-from cpcuts.enumeration.options import ListingOptions
+from dataclasses import replace
+
 from cpcuts.enumeration.parameters import CollectorParameters, EnumerationParameters
-from cpcuts.solving.api import prepare_solve
+from cpcuts.solving.api import SolveJob
 
 
 def patches_of(blocks, **collector):
@@ -12,5 +12,5 @@ def patches_of(blocks, **collector):
 
 
 def solve_tuned(model, tuning, **options):
-    project, settings, limits = prepare_solve(model, options | {"mode": "csp"})
-    return EnumerationJob(project, settings, ListingOptions.from_options(limits), tuning).run()
+    job = SolveJob.prepare(model, options | {"mode": "csp"}).as_enumeration()
+    return replace(job, tuning=tuning).run()

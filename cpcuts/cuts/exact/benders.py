@@ -34,11 +34,7 @@ class BendersDecomposition:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        graph: Graph,
-        remnants: int,
-        parameters: EngineParameters = DEFAULTS,
+        self, problem: Problem, graph: Graph, remnants: int, parameters: EngineParameters = DEFAULTS
     ) -> None:
         self._parameters = parameters
         uncounted = replace(problem.rules, min_cuts=0, max_cuts=None)
@@ -61,9 +57,8 @@ class BendersDecomposition:
             self._keep_regions_wide(destination)
         shortfall = earnings.max(axis=1, keepdims=True) - earnings
         self._unit = float(shortfall.max() or 1) / BENDERS_SCALE
-        losses = (
-            np.floor(shortfall / self._unit).astype(int).ravel().tolist()
-        )  # Down, to stay valid.
+        # Rounded down, so that the bound stays valid.
+        losses = np.floor(shortfall / self._unit).astype(int).ravel().tolist()
         variables = [variable for options in self._goes for variable in options]
         self._model.minimize(cp_model.LinearExpr.weighted_sum(variables, losses))
 
@@ -113,12 +108,9 @@ class BendersDecomposition:
         return labels, ruled_out
 
     def _keep_regions_smooth(self, destination: int) -> None:
-        limits = self._graph.limits
+        needed = self._graph.limits.edge_neighbours, self._graph.limits.all_neighbours
         for block, ring in enumerate(self._graph.ring):
-            for around, least in (
-                (ring[::2], limits.edge_neighbours),
-                (ring, limits.all_neighbours),
-            ):
+            for around, least in zip((ring[::2], ring), needed, strict=True):
                 neighbours = [self._goes[other][destination] for other in around[around >= 0]]
                 self._model.add(sum(neighbours) >= least * self._goes[block][destination])
 

@@ -11,19 +11,17 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.jit import hot_kernel, inlined
-from cpcuts.cuts.exact.candidate_sets import (
-    first_member,
-    is_valid_cut,
-    joinable,
-    set_size,
-    without_first,
-)
 from cpcuts.cuts.exact.candidates import (
     MAX_CANDIDATES,
     WORD,
     Workspace,
+    first_member,
     gather_candidates,
+    is_valid_cut,
+    joinable,
     relate_candidates,
+    set_size,
+    without_first,
 )
 from cpcuts.cuts.graph import Graph
 
@@ -70,11 +68,8 @@ def search(graph: Graph, task: PricingTask, results: Results, space: Workspace) 
     for turn in range(len(task.anchors)):
         spent = results.counters[NODES]
         last_node = min(spent + task.nodes_each, task.nodes_in_all)
-        if (
-            results.counters[HALT]
-            or results.counters[FOUND] == len(results.cuts)
-            or spent > last_node
-        ):
+        is_full = results.counters[FOUND] == len(results.cuts)
+        if results.counters[HALT] or is_full or spent > last_node:
             return
         count = gather_candidates(graph, space, task.anchors[turn], task.anchor_lowest)
         if count > MAX_CANDIDATES:
@@ -224,7 +219,7 @@ def _raise_duals(duals: Floats, space: Workspace, depth: int, threshold: float) 
 def _record(
     task: PricingTask, results: Results, space: Workspace, turn: int, depth: int, first: int
 ) -> bool:
-    """Write the chosen cut down, and say whether there is vacancies to go on."""
+    """Write the chosen cut down, and say whether there is room to go on."""
     row = results.counters[FOUND]
     if row - first < task.keep:
         results.counters[FOUND] += 1
@@ -243,6 +238,5 @@ def _record(
         task.thresholds[turn] = space.reduced_cost[depth]
     if task.maximising or task.repairing:
         return True
-    return results.counters[FOUND] - first < task.keep and results.counters[FOUND] < len(
-        results.cuts
-    )
+    found = results.counters[FOUND]
+    return found - first < task.keep and found < len(results.cuts)

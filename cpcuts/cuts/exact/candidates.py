@@ -1,11 +1,14 @@
-"""The setup of the pricing problem at one anchor, compiled.
+"""The candidates of the pricing problem at one anchor, and the rules of a cut on them, compiled.
 
-The blocks within the diameter of the anchor are its candidates. A set of them is one machine word.
+The blocks within the diameter of the anchor are its candidates. A set of them is one machine word,
+so each rule is a test on bits.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.jit import inlined
@@ -168,3 +171,67 @@ def _rank_partners(space: Workspace, count: int) -> None:
             space.ranked_weights[candidate, rank] = weights[partner, candidate]
             ranks[partner, candidate] = 1 << rank
     space.ranked_for[0] = 0
+
+
+@inlined
+def joinable(graph: Graph, space: Workspace, chosen: int, undecided: int) -> int:
+    """The undecided blocks that could still join; none if a chosen block can never be valid."""
+    possible = chosen | undecided
+    if graph.limits.connected:
+        reached = frontier = chosen
+        while frontier:
+            fresh = space.edges[first_member(frontier)] & possible & ~reached
+            frontier = without_first(frontier) | fresh
+            reached |= fresh
+        possible = reached
+    supported = _supported(graph, space, possible)
+    return 0 if chosen & ~supported else supported & undecided
+
+
+@inlined
+def _supported(graph: Graph, space: Workspace, members: int) -> int:
+    """Those of a set that meet the smoothness and width rules within it."""
+    smooth, wide, rest = 0, 0, members
+    while rest:
+        member = first_member(rest)
+        rest = without_first(rest)
+        enough = (set_size(space.edges[member] & members) >= graph.limits.edge_neighbours) & (
+            set_size(space.around[member] & members) >= graph.limits.all_neighbours
+        )
+        smooth |= int(enough) << member
+        whole = space.frame[member] & ~members == 0
+        wide |= space.frame[member] if whole else 0
+    return smooth & wide
+
+
+@inlined
+def is_valid_cut(graph: Graph, space: Workspace, depth: int, destination: int) -> bool:
+    """Whether the chosen blocks are a cut, and this the first of its best destinations."""
+    chosen, limits = space.chosen[depth], graph.limits
+    if depth < limits.min_size or _supported(graph, space, chosen) != chosen:
+        return False
+    tonnes, best, best_value = 0.0, 0, -np.inf
+    for other in range(graph.values.shape[1]):
+        tonnes, value, rest = 0.0, 0.0, chosen
+        while rest:
+            block = space.blocks[first_member(rest)]
+            rest = without_first(rest)
+            tonnes += graph.tonnes[block]
+            value += graph.values[block, other]
+        if value > best_value:
+            best, best_value = other, value
+    return best == destination and limits.min_tonnes <= tonnes <= limits.max_tonnes
+
+
+@inlined
+def without_first(members: int) -> int:
+    return members & (members - 1)
+
+
+def _popcount(_: Any, members: Any) -> Any:
+    """The number of set bits, as one machine instruction."""
+    return members(members), lambda _context, builder, _signature, bits: builder.ctpop(bits[0])
+
+
+first_member: Any = trailing_zeros
+set_size: Any = intrinsic(_popcount)

@@ -10,13 +10,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import PROOF_TOLERANCE, SCIP_RESOLUTION
 from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel, set_hint
-from cpcuts.cuts.exact.direct_model import (
-    Assignment,
-    connect_by_flow,
-    label_count,
-    maximise_similarity,
-    maximise_value,
-)
+from cpcuts.cuts.exact.direct_model import Assignment, label_count, paper_model
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
 from cpcuts.cuts.problem import Problem
@@ -65,19 +59,6 @@ def refuse_too_large(problem: Problem, parameters: DirectParameters = DEFAULTS.d
     )
 
 
-def paper_model(problem: Problem, remnants: int) -> tuple[Assignment, Program]:
-    """The whole model, with at most this many remnants."""
-    model = Assignment.labelled(problem)
-    model.limit_remnants(remnants)
-    if problem.rules.connected:
-        connect_by_flow(model)
-    if problem.objective.similarity:
-        maximise_similarity(model)
-    if problem.objective.value:
-        maximise_value(model)
-    return model, model.builder.build()
-
-
 def complete_hint(
     model: Assignment, program: Program, labels: Ints, budget: Budget
 ) -> Floats | None:
@@ -124,17 +105,12 @@ def solve_on_scip(
 
 def _with_status(problem: Problem, labels: Ints, least: int, bound: float | None) -> Solution:
     solution = Solution(labels, "feasible", score(problem, labels))
-    trivial = _trivial_bound(problem)
+    # For a solver that had no time: every pair shares a cut, and every block goes its own way.
+    trivial = float(problem.objective.similarity * problem.pair_similarity(*problem.pairs()).sum())
+    if problem.values is not None:
+        trivial += float(problem.objective.value * problem.values.max(axis=1).clip(min=0).sum())
     bound = checked_bound(trivial if bound is None else bound, solution.objective, scale=trivial)
     closed = bound - solution.objective <= PROOF_TOLERANCE * max(1.0, abs(solution.objective))
     if are_fewest(remnant_count(labels), least) and closed:
         return replace(solution, status="optimal", bound=solution.objective)
     return replace(solution, bound=bound)
-
-
-def _trivial_bound(problem: Problem) -> float:
-    """For a solver that had no time: every pair shares a cut, and every block goes its own way."""
-    bound = problem.objective.similarity * problem.pair_similarity(*problem.pairs()).sum()
-    if problem.values is not None:
-        bound += problem.objective.value * problem.values.max(axis=1).clip(min=0).sum()
-    return float(bound)

@@ -12,7 +12,7 @@ import numpy as np
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.cuts.rules import TOLERANCE
-from cpcuts.milp.program import ABSENT, Builder
+from cpcuts.milp.program import ABSENT, Builder, Program
 from cpcuts.mine.lookup import CellIndex
 
 
@@ -50,8 +50,14 @@ class Assignment:
         return cls(problem, block, cut, anchored=False)
 
     @classmethod
-    def by_representative(cls, problem: Problem) -> Self:
-        """The asymmetric representatives formulation, in which a partition has one labelling."""
+    def by_representative(cls, problem: Problem, max_pair_rows: int) -> Self | None:
+        """The asymmetric representatives formulation, in which a partition has one labelling.
+
+        It has up to a row for each pair of blocks in each cut. None if those could be too many.
+        """
+        later = np.minimum(np.arange(len(problem)), len(problem.offsets) // 2)
+        if (later**2).sum() // 2 > max_pair_rows:
+            return None
         first, second = problem.pairs()
         own = np.arange(len(problem))
         return cls(problem, np.append(own, second), np.append(own, first), anchored=True)
@@ -111,16 +117,23 @@ class Assignment:
         return labels
 
 
+def paper_model(problem: Problem, remnants: int) -> tuple[Assignment, Program]:
+    """The whole model, with at most this many remnants."""
+    model = Assignment.labelled(problem)
+    model.limit_remnants(remnants)
+    if problem.rules.connected:
+        connect_by_flow(model)
+    if problem.objective.similarity:
+        maximise_similarity(model)
+    if problem.objective.value:
+        maximise_value(model)
+    return model, model.builder.build()
+
+
 def label_count(problem: Problem) -> int:
     """The paper's n: the most cuts that a solution can have."""
     most = max(1, len(problem) // problem.rules.min_size)
     return min(most, problem.rules.max_cuts or most)
-
-
-def fits_by_representative(problem: Problem, max_pair_rows: int) -> bool:
-    """That model has up to a row for each pair of blocks in each cut."""
-    later = np.minimum(np.arange(len(problem)), len(problem.offsets) // 2)
-    return bool((later**2).sum() // 2 <= max_pair_rows)
 
 
 def _one_cut_each(model: Assignment) -> None:

@@ -15,12 +15,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.components import components
 from cpcuts.base.status import FalseBoundError
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, NativeModel
-from cpcuts.cuts.exact.direct_model import (
-    Assignment,
-    connect_by_euler_number,
-    connect_by_flow,
-    fits_by_representative,
-)
+from cpcuts.cuts.exact.direct_model import Assignment, connect_by_euler_number, connect_by_flow
 from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
 from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
 from cpcuts.milp.cpsat import run_cp_sat
@@ -93,12 +88,13 @@ class _Prover:
         Of `start`, only the count of those is used, as the number to beat.
         """
         most = len(counted) + 1 if start is None else remnant_count(start[counted])
-        fits = fits_by_representative(problem, self.parameters.max_pair_rows)
         # The Euler number is much quicker than flow, and its bound is valid, but it can be fooled.
         for connect in (connect_by_euler_number, connect_by_flow):
-            if self.work <= 0 or self.budget.expired() or not fits:
+            if self.work <= 0 or self.budget.expired():
                 break
-            model = Assignment.by_representative(problem)
+            model = Assignment.by_representative(problem, self.parameters.max_pair_rows)
+            if model is None:
+                break
             if problem.rules.connected:
                 connect(model)
             remnants = model.remnant[counted]

@@ -19,7 +19,7 @@ from cpcuts.cuts.exact.parameters import InteriorPointParameters
 
 
 @dataclass(frozen=True, eq=False)
-class InteriorPoint:
+class Iterate:
     """The primal levels of the columns, the dual values of the rows, and the dual slacks."""
 
     levels: Floats
@@ -35,16 +35,16 @@ def maximise(
     gap: float,
     budget: Budget,
     parameters: InteriorPointParameters,
-) -> InteriorPoint:
+) -> Iterate:
     """Maximise `gains @ x` with `matrix @ x == totals` and `x >= 0`, to within about `gap`.
 
     Only the last `dense_rows` rows may leave the band.
     """
     unit = max(float(np.median(np.abs(gains))), gap, 1e-300)
     costs = gains / unit
-    normal = _NormalEquations(matrix, dense_rows, parameters.regularisation)
+    system = _NewtonSystem(matrix, dense_rows, parameters)
     slacks = np.maximum(-costs, 0) + 2 * max(costs.max(), 1)
-    point = InteriorPoint(slacks.min() / slacks / 2, np.zeros(len(totals)), slacks)
+    point = Iterate(slacks.min() / slacks / 2, np.zeros(len(totals)), slacks)
     for _ in range(parameters.max_steps):
         primal_residual = totals - matrix @ point.levels
         dual_residual = costs + point.slacks - matrix.T @ point.duals
@@ -54,50 +54,17 @@ def maximise(
             break
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                point = _step(matrix, normal, point, primal_residual, dual_residual, parameters)
+                point = system.step(point, primal_residual, dual_residual)
         except (np.linalg.LinAlgError, FloatingPointError):
             break  # As near to the optimum as doubles allow.
-    return InteriorPoint(point.levels, point.duals * unit, point.slacks * unit)
+    return Iterate(point.levels, point.duals * unit, point.slacks * unit)
 
 
-def _step(
-    matrix: csc_array,
-    normal: "_NormalEquations",
-    at: InteriorPoint,
-    primal_residual: Floats,
-    dual_residual: Floats,
-    parameters: InteriorPointParameters,
-) -> InteriorPoint:
-    ratio = at.levels / at.slacks
-    solve = normal.factor(ratio)
+class _NewtonSystem:
+    """Solved by its normal equations, `matrix @ diag(ratio) @ matrix.T`: a band and dense rows."""
 
-    def newton_step(products: Floats, fraction: float) -> tuple[InteriorPoint, Floats]:
-        shift = products / at.slacks - at.levels
-        duals = solve(matrix @ (shift + ratio * dual_residual) - primal_residual)
-        slacks = matrix.T @ duals - dual_residual
-        levels = shift - ratio * slacks
-        primal, dual = (
-            fraction / max(fraction, float((-change / now).max()))
-            for now, change in ((at.levels, levels), (at.slacks, slacks))
-        )
-        reached = InteriorPoint(
-            at.levels + primal * levels,
-            at.duals + dual * duals,
-            at.slacks + dual * slacks,
-        )
-        return reached, primal * levels * dual * slacks
-
-    predicted, second_order = newton_step(np.zeros(len(ratio)), 1.0)
-    gap = at.levels @ at.slacks
-    centring = max(float(predicted.levels @ predicted.slacks / gap) ** 2, parameters.min_centring)
-    return newton_step(centring * gap / len(ratio) - second_order, parameters.step_fraction)[0]
-
-
-class _NormalEquations:
-    """`matrix @ diag(ratio) @ matrix.T`, as a band with a few dense rows after it."""
-
-    def __init__(self, matrix: csc_array, dense_rows: int, regularisation: float) -> None:
-        rows, self._regularisation = matrix.shape[0] - dense_rows, regularisation
+    def __init__(self, matrix: csc_array, dense_rows: int, tuning: InteriorPointParameters) -> None:
+        self._matrix, self._tuning, rows = matrix, tuning, matrix.shape[0] - dense_rows
         self._banded, self._dense = matrix[:rows], matrix[rows:].toarray()
         self._banded.sort_indices()
         self._starts = self._banded.indptr.astype(np.int64)
@@ -106,10 +73,34 @@ class _NormalEquations:
         spans = self._rows[self._starts[1:][used] - 1] - self._rows[self._starts[:-1][used]]
         self._shape = (rows, int(spans.max()) + 1)
 
-    def factor(self, ratio: Floats) -> Callable[[Floats], Floats]:
+    def step(self, at: Iterate, primal_residual: Floats, dual_residual: Floats) -> Iterate:
+        ratio = at.levels / at.slacks
+        matrix, solve = self._matrix, self._factor(ratio)
+
+        def newton(products: Floats, fraction: float) -> tuple[Iterate, Floats]:
+            shift = products / at.slacks - at.levels
+            duals = solve(matrix @ (shift + ratio * dual_residual) - primal_residual)
+            slacks = matrix.T @ duals - dual_residual
+            levels = shift - ratio * slacks
+            primal, dual = (
+                fraction / max(fraction, float((-change / now).max()))
+                for now, change in ((at.levels, levels), (at.slacks, slacks))
+            )
+            reached = Iterate(
+                at.levels + primal * levels, at.duals + dual * duals, at.slacks + dual * slacks
+            )
+            return reached, primal * levels * dual * slacks
+
+        predicted, second_order = newton(np.zeros(len(ratio)), 1.0)
+        gap = at.levels @ at.slacks
+        left = float(predicted.levels @ predicted.slacks / gap)
+        centring = max(left**2, self._tuning.min_centring)
+        return newton(centring * gap / len(ratio) - second_order, self._tuning.step_fraction)[0]
+
+    def _factor(self, ratio: Floats) -> Callable[[Floats], Floats]:
         band = np.zeros(self._shape)
         _add_products(band, self._starts, self._rows, self._banded.data, ratio)
-        band[:, 0] *= 1 + self._regularisation
+        band[:, 0] *= 1 + self._tuning.regularisation
         factor = cholesky_banded(band.T, lower=True, overwrite_ab=True, check_finite=False), True
         if not len(self._dense):
             return lambda side: cho_solve_banded(factor, side, check_finite=False)

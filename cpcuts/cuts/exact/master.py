@@ -1,26 +1,32 @@
-"""The restricted master problem, its dual values, and the Lagrangian bound that they give.
+"""The restricted master problem: set partitioning over the columns that are known so far.
 
-The master is the LP relaxation of set partitioning over the columns known so far. Each cut has
-one anchor, and no two cuts of a solution have the same one. So for any dual values, no solution
-scores more than the dual objective plus each anchor's best reduced cost, where that is positive.
+Each block is in one column, or is a remnant. `solve_master` solves the LP relaxation for its dual
+values, and `solve_partitioning` solves the integer problem on CP-SAT.
+
+The dual values give a Lagrangian bound. Each cut has one anchor, and no two cuts of a solution
+have the same one. So for any dual values, no solution scores more than the dual objective plus each
+anchor's best reduced cost, where that is positive.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
+from ortools.sat.python import cp_model
 from scipy import sparse
 
 from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.status import checked_bound
-from cpcuts.base.tolerances import PROOF_TOLERANCE
-from cpcuts.cuts.exact.columns import Columns
+from cpcuts.base.tolerances import PROOF_TOLERANCE, SET_PARTITIONING_SCALE
+from cpcuts.cuts.exact.columns import Columns, SubsetRows, rows_of
+from cpcuts.cuts.exact.direct_cpsat import set_hint, set_objective
 from cpcuts.cuts.exact.interior_point import maximise
 from cpcuts.cuts.exact.parameters import DEFAULTS, InteriorPointParameters
-from cpcuts.cuts.exact.subset_rows import SubsetRows
 from cpcuts.cuts.graph import Graph, RuleLimits
 from cpcuts.cuts.layout import BenchLayout
+from cpcuts.cuts.problem import REMNANT
+from cpcuts.milp.cpsat import run_cp_sat
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +78,6 @@ class Certificate:
         return checked_bound(bound, layout.objective, self.duals.magnitude, PROOF_TOLERANCE)
 
 
-class MasterSolution(NamedTuple):
-    """The dual values, and the levels of the box's artificial variables and of the columns."""
-
-    duals: Duals
-    artificials: Floats
-    levels: Floats
-
-
 def solve_master(
     columns: Columns,
     limits: RuleLimits,
@@ -90,11 +88,12 @@ def solve_master(
     budget: Budget,
     parameters: InteriorPointParameters = DEFAULTS.column_generation.interior_point,
     overfill: float = 0.0,
-) -> MasterSolution:
+) -> tuple[Duals, Floats, Floats]:
     """Solve to within `gap`, with the subset rows of `centre`, each relaxed by `overfill`.
 
     Box-step stabilisation: an artificial variable keeps each block's dual value at most `box` below
     `centre`. Costs are stated against the centre, so that precision goes to what is still open.
+    Returns the dual values, the levels of those artificial variables, and the columns' levels.
     """
     blocks, cuts, subset_rows = len(box), len(columns), centre.subset_rows
     each_block = sparse.eye_array(blocks, format="csc")
@@ -132,4 +131,63 @@ def solve_master(
     of_count = float(point.duals[len(order) + bool(remnants) :].sum())
     subset_rows = SubsetRows(subset_rows.blocks, of_rows.clip(min=0))
     duals = Duals(centre.blocks + rises, of_count, subset_rows)
-    return MasterSolution(duals, point.levels[cuts : cuts + blocks], point.levels[:cuts])
+    return duals, point.levels[cuts : cuts + blocks], point.levels[:cuts]
+
+
+def solve_partitioning(
+    graph: Graph, columns: Columns, duals: Duals, start: BenchLayout, work: float, budget: Budget
+) -> tuple[BenchLayout, bool, float]:
+    """The best layout of these cuts and `start`'s, whether that is proven, and the work spent.
+
+    It has no more remnants than `start`. Reduced costs rank the layouts as scores do, and are
+    small and alike. The subset rows only tighten CP-SAT's relaxation.
+    """
+    blocks, rows = len(duals.blocks), duals.subset_rows
+    columns = Columns.joined(Columns.of(graph, start.labels), columns).distinct()
+    # Variables are numbers: one for each cut, and then one for each block that may be a remnant.
+    chosen = range(len(columns))
+    remnant = range(len(columns), len(columns) + (blocks if start.remnants else 0))
+    model = cp_model.CpModel()
+    proto = model.proto  # Filled in directly, as an object a variable takes longer than the solve.
+    for _ in (*chosen, *remnant):
+        proto.variables.add().domain.extend((0, 1))
+
+    for block, cuts in enumerate(rows_of(columns.incidence(blocks))):
+        places = [*cuts.tolist(), *remnant[block : block + 1]]
+        proto.constraints.add().exactly_one.literals.extend(places)
+    for cuts in rows_of(rows.incidence(columns, blocks)) if rows else ():
+        proto.constraints.add().at_most_one.literals.extend(cuts.tolist())
+    if remnant:
+        _limit_count(model, remnant, 0, start.remnants)
+    if graph.limits.min_cuts or graph.limits.max_cuts * graph.limits.min_size < blocks:
+        _limit_count(model, chosen, graph.limits.min_cuts, graph.limits.max_cuts)
+    gains = np.append(columns.reduced_costs(duals.blocks), -duals.blocks[: len(remnant)])
+    gains = np.rint(gains * SET_PARTITIONING_SCALE / (np.abs(gains).max(initial=0) or 1))
+    set_objective(model, np.flatnonzero(gains), gains[gains != 0])
+    hint = np.append(np.array(chosen) < start.cuts, (start.labels == REMNANT)[: len(remnant)])
+    set_hint(model, hint)
+
+    solver, status = run_cp_sat(
+        model,
+        budget,
+        max_deterministic_time=work,
+        linearization_level=2,
+        cp_model_presolve=False,
+        cp_model_probing_level=0,
+        symmetry_level=0,
+    )
+    best = start
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        picked = np.flatnonzero(list(solver.response_proto.solution)[: len(chosen)])
+        labels = np.full(blocks + 1, REMNANT)
+        labels[columns.blocks[picked]] = np.arange(len(picked))[:, None]
+        found = BenchLayout.of(graph, labels[:-1])
+        best = found if found.beats(start) else start
+    return best, status == cp_model.OPTIMAL, solver.deterministic_time
+
+
+def _limit_count(model: cp_model.CpModel, variables: range, least: int, most: int) -> None:
+    row = model.proto.constraints.add().linear
+    row.vars.extend(variables)
+    row.coeffs.extend([1] * len(variables))
+    row.domain.extend((least, most))

@@ -13,9 +13,8 @@ from cpcuts.base.arrays import Floats
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick
 from cpcuts.cuts.exact.columns import Columns
-from cpcuts.cuts.exact.master import Duals
+from cpcuts.cuts.exact.master import Duals, solve_partitioning
 from cpcuts.cuts.exact.parameters import DEFAULTS, EngineParameters
-from cpcuts.cuts.exact.set_partitioning import solve_partitioning
 from cpcuts.cuts.heuristics.tiling import can_tile, improve_tiles
 from cpcuts.cuts.heuristics.windows import covering_windows, reanneal
 from cpcuts.cuts.layout import BenchLayout, Incumbent, Window

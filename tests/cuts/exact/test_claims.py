@@ -26,7 +26,7 @@ from cpcuts.cuts.exact.parameters import (
     PricingParameters,
 )
 from cpcuts.cuts.exact.pricing import coverable
-from cpcuts.cuts.exact.reduced_cost_fixing import close_gap
+from cpcuts.cuts.exact.reduced_cost_fixing import ReducedCostFixing
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.layout import BenchLayout, Incumbent
@@ -85,17 +85,16 @@ def test_a_proof_that_runs_out_of_cuts_or_work_claims_only_what_it_has_shown(see
     case = case_of(seed)
     for most, work in [(1, 9), (8, 9), (40, 9), (9999, 0), (9999, 1e-9), (9999, 1e-5), (9999, 9)]:
         best = Incumbent(case.graph, case.worst)
-        assert (
-            close_gap(best, best_partners_certificate(case.graph), most, work, Budget())
-            >= case.floor
-        )
+        fixing = ReducedCostFixing(case.graph, best_partners_certificate(case.graph))
+        assert fixing.close_gap(best, most, work, Budget()) >= case.floor
     assert best.layout.objective >= case.floor
 
 
 def test_a_proof_that_is_stopped_claims_nothing():
     case = Case(random_mine(0, (4, 3, 1), 1.0), Settings())
     best, certificate = Incumbent(case.graph, case.worst), best_partners_certificate(case.graph)
-    assert close_gap(best, certificate, 9999, 9, Budget.of(0)) == certificate.bound(case.graph, 0)
+    fixing = ReducedCostFixing(case.graph, certificate)
+    assert fixing.close_gap(best, 9999, 9, Budget.of(0)) == certificate.bound(case.graph, 0)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

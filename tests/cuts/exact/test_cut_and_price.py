@@ -8,15 +8,17 @@ from scipy.optimize import LinearConstraint, milp
 
 from brute_force import all_partitions, labels_of, random_case
 from cpcuts.base.budget import Budget
-from cpcuts.cuts.exact import smoothed_master
-from cpcuts.cuts.exact.column_generation import ColumnGeneration, best_partners_certificate
-from cpcuts.cuts.exact.columns import Columns
+from cpcuts.cuts.exact import column_generation
+from cpcuts.cuts.exact.column_generation import (
+    ColumnGeneration,
+    SmoothedColumnGeneration,
+    best_partners_certificate,
+)
+from cpcuts.cuts.exact.columns import Columns, SubsetRows
 from cpcuts.cuts.exact.cut_and_price import CutAndPrice
 from cpcuts.cuts.exact.parameters import CutAndPriceParameters, SmoothingParameters
 from cpcuts.cuts.exact.pricing import all_cuts, raise_duals
-from cpcuts.cuts.exact.reduced_cost_fixing import close_gap
-from cpcuts.cuts.exact.smoothed_master import SmoothedColumnGeneration
-from cpcuts.cuts.exact.subset_rows import SubsetRows
+from cpcuts.cuts.exact.reduced_cost_fixing import ReducedCostFixing
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
 from cpcuts.cuts.layout import BenchLayout, Incumbent
@@ -90,9 +92,8 @@ def test_subset_rows_close_much_of_the_gap_and_lose_no_optimum(branches_at_once)
             assert method.bound >= optimum * (1 - 1e-9)
         before, after = before + generation.bound - optimum, after + method.bound - optimum
         best = Incumbent(graph, start)
-        assert (
-            close_gap(best, method.root.certificate, 10**5, 30.0, Budget()) == best.layout.objective
-        )
+        fixing = ReducedCostFixing(best.graph, method.root.certificate)
+        assert fixing.close_gap(best, 10**5, 30.0, Budget()) == best.layout.objective
         assert best.layout.objective == pytest.approx(optimum)
     assert after < 0.7 * before
 
@@ -125,7 +126,7 @@ def test_a_stripe_that_is_not_searched_leaves_no_improving_column_in_the_next(mo
             graph, duals, anchors, nodes, keep, budget if anchors[0] else Budget.of(0)
         )
 
-    monkeypatch.setattr(smoothed_master, "raise_duals", repair_all_but_the_first)
+    monkeypatch.setattr(column_generation, "raise_duals", repair_all_but_the_first)
     smoothed = relaxed(graph, start, IN_THIN_STRIPES, rounds=6)
     smoothed.duals.blocks[:12] = 0
     smoothed.repair_duals(10**5, Budget())

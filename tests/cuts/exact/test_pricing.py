@@ -105,7 +105,7 @@ def test_the_interior_point_master_agrees_with_highs(remnants, counts):
         b_eq=np.ones(blocks),
     )
     centre, box = Duals(np.zeros(blocks)), np.full(blocks, 1e4)
-    duals = solve_master(columns, limits, remnants, centre, box, 1e-6, Budget()).duals
+    duals, _, _ = solve_master(columns, limits, remnants, centre, box, 1e-6, Budget())
     assert duals.objective(limits, remnants) == pytest.approx(-relaxed.fun, rel=1e-6)
     assert columns.reduced_costs(duals.blocks).max() <= duals.cut_count + 1e-4
 
