@@ -54,7 +54,7 @@ def test_large_cuts_with_no_width_and_no_time_are_carved_without_weighing_pairs(
 
 def test_progress_gives_the_share_and_the_time_left():
     progress = Progress("column generation", share=0.25, deadline=time.monotonic() + 3 * 3600 + 30)
-    assert describe(progress).startswith("pricing 25%, 3 h")
+    assert describe(progress).startswith("column generation 25%, 3 h")
     assert (
         describe(Progress("column generation", deadline=time.monotonic() - 1))
         == "column generation"
