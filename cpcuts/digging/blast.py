@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.conversion import convert
 from cpcuts.digging.markout import Markout, zones_of
-from cpcuts.digging.options import Named
+from cpcuts.digging.options import DESTINATION_KEYS, Named
 from cpcuts.errors import Message, require, suggestion
 from cpcuts.io.entries import keys_of, one_of, table_of
-from cpcuts.io.project.limits import accepted, bounds_of, head_grades
+from cpcuts.io.project.limits import accepted, bounds_of, head_grades, with_remarks
+from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
@@ -151,16 +153,22 @@ def read_destinations(
     """From a [dig.destinations] table: the model less what is refused, the limits, the widths."""
     assert model.values is not None
     names = [destination.name for destination in model.destinations]
-    values, limits, widths = model.values.copy(), [], []
+    values, limits, widths, remarks = model.values.copy(), [], [], Remarks()
     for name, entry in table_of(table, "destinations").items():
         destination = names.index(one_of(name, names, "destination"))
-        rules = keys_of(entry, name, ("tonnes", "grades", "accepts", "width"))
+        rules = keys_of(entry, name, DESTINATION_KEYS)
+        is_plant = model.destinations[destination].is_plant
+        require(
+            convert("plant", rules.get("plant", is_plant), bool) == is_plant,
+            f"'{name}' is a {'plant' if is_plant else 'dump'}. Leave out its 'plant'.",
+            "plant",
+        )
         limits += _read_limits(model, destination, rules)
         if "accepts" in rules:
-            values[~accepted(model, rules["accepts"]), destination] = -np.inf
+            values[~accepted(model, rules["accepts"], remarks), destination] = -np.inf
         if "width" in rules:
             widths.append(Named(name, Width.parse(rules["width"])))
-    return _with_forbidden(model, values), tuple(limits), widths
+    return with_remarks(_with_forbidden(model, values), remarks), tuple(limits), widths
 
 
 def _with_forbidden(model: BlockModel, values: Floats) -> BlockModel:

@@ -101,8 +101,9 @@ class DigJob(Job[DigResult]):
             SHARED_OPTIONS[name].read(merged.get(name, ())) for name in ("bench", "boundaries")
         )
 
-        model = with_values(on_benches(project.model, benches), own.cutoff)
+        model = on_benches(project.model, benches)
         with project.locating("dig" if "destinations" not in given else ""):
+            model = with_values(model, own.cutoff, own.destinations or {})
             model, limits, widths = read_destinations(own.destinations or {}, model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
         demo = [Named(None, Width.parse(tuning.demo_width))] if is_demo else []

@@ -13,6 +13,8 @@ from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.regions.widths import Width
 
 Amount = TypeVar("Amount")
+# The keys of one destination in a [dig.destinations] table.
+DESTINATION_KEYS = ("tonnes", "grades", "accepts", "width", "plant")
 
 
 class Named(NamedTuple, Generic[Amount]):

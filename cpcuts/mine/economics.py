@@ -63,13 +63,11 @@ class Route:
     Attributes:
         cost: For each tonne, on top of mining it.
         recovery: By product: one, or one for each rock type (others recover nothing).
-        accepts: The rock types that may go there; none named is all.
     """
 
     destination: Destination
     cost: float = 0.0
     recovery: Mapping[str, Recovery | Mapping[str, Recovery]] = field(default_factory=dict)
-    accepts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for product, terms in self.recovery.items():
@@ -126,15 +124,14 @@ class Economics:
         rock: NDArray[Any] | None,
         given: Mapping[str, Floats] | None = None,
     ) -> Floats:
-        """One column a destination; minus infinity where it refuses the rock.
+        """One column a destination.
 
         `given` holds ready values, by destination, which stand in place of computed ones.
         """
-        margins = self.margins(len(tonnes), grades, rock)[..., 0]
-        values = tonnes[:, None] * np.nan_to_num(margins, neginf=0)
+        values = tonnes[:, None] * self.margins(len(tonnes), grades, rock)[..., 0]
         for destination, column in zip(self.destinations, values.T, strict=True):
             column[:] = (given or {}).get(destination.name, column)
-        return np.where(np.isneginf(margins), -np.inf, values)
+        return values
 
     def margins(
         self, blocks: int, grades: Mapping[str, Floats], rock: NDArray[Any] | None
@@ -156,6 +153,4 @@ class Economics:
             for product in route.recovery:
                 sold = route.recovered(product, levels[product], rock_types)
                 margin += sold * self.products[product].revenue_per_grade
-            accepted = [not route.accepts or kind in route.accepts for kind in kinds]
-            margin[~np.take(accepted, codes)] = -np.inf
         return margins

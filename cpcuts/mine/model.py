@@ -77,7 +77,7 @@ class BlockModel:
         if self.values is not None and not np.isfinite(self.values).all(axis=0).any():
             raise InputError(
                 f"{self.name}: no destination takes every block, so a cut could have nowhere "
-                "to go. Add a dump that accepts all rock types."
+                "to go. Leave one dump with no 'accepts', to take the rock that is mixed."
             )
 
     def __len__(self) -> int:

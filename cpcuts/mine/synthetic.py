@@ -14,7 +14,6 @@ DEMO_BLOCKS = 2_000
 GRID = Grid(size=(20.0, 20.0, 12.0), origin=(452_010.0, 7_310_010.0, 1_806.0))
 DENSITY = {"cover": 2.0, "oxide": 2.35, "transition": 2.55, "porphyry": 2.65, "andesite": 2.75}
 
-_BEDROCK = ("oxide", "transition", "porphyry", "andesite")
 ECONOMICS = Economics(
     mining_cost=2.6,
     products={"cu": Product(6_200, "t", "%"), "au": Product(1_400, "oz", "g/t")},
@@ -27,13 +26,11 @@ ECONOMICS = Economics(
                 "cu": {"oxide": 0.3, "transition": 0.68, "porphyry": 0.9, "andesite": 0.86},
                 "au": 0.6,
             },
-            accepts=_BEDROCK,
         ),
         Route(
             Destination("leach", is_plant=True),
             cost=10.0,
             recovery={"cu": {"oxide": 0.72, "transition": 0.52, "porphyry": 0.2, "andesite": 0.2}},
-            accepts=_BEDROCK,
         ),
     ),
 )
@@ -72,6 +69,8 @@ def _valued_model(
     rock = table["rock"].to_numpy(dtype=object) if "rock" in table else None
     grades = {element: table[element].to_numpy(copy=True) for element in elements}
     values = terms.values(tonnes, grades, rock).round(2)
+    if rock is not None:  # No plant takes the cover.
+        values[np.ix_(rock == "cover", [place.is_plant for place in terms.destinations])] = -np.inf
     columns = dict(zip("xyz", grid.to_world(cells).T, strict=True)) | dict(table.items())
     for destination, value in zip(terms.destinations, values.T, strict=True):
         columns[f"value_{destination.name}"] = np.where(np.isfinite(value), value, np.nan)

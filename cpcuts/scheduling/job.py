@@ -116,6 +116,8 @@ class ScheduleJob(Job[Schedule]):
         else:
             inputs = (_problem_file(project, problem or section.get("problem")),)
             read = read_problem(inputs[0], model, slopes.arcs)
+        warn(read.model.warnings)
+        project = replace(project, model=replace(project.model, notes=read.model.notes))
         foreign = model.instance is not None and not slopes.from_minelib and bool(inputs)
         read = replace(
             read.sinking_at_most(options.max_benches),

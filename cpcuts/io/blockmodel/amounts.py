@@ -219,6 +219,8 @@ def read_grades(context: ReadingContext, names: Iterable[str], mass: Tonnages) -
     is_rock = mass.tonnes > 0
     for name, grade in grades.items():
         _warn_of_grade(context, name, grade if is_rock.all() else grade[is_rock])
+    if primary := next((name for name in list(grades)[:1] if np.isnan(grades[name]).all()), None):
+        context.warn(no_grade_warning(primary))
     if unknown := int(mass.unknown.sum()):
         lost = mass.unknown & (next(iter(grades.values()), np.zeros(len(is_rock))) > 0)
         context.note(f"Rows with missing tonnes or density, taken as air: {unknown:,}.")
@@ -229,6 +231,12 @@ def read_grades(context: ReadingContext, names: Iterable[str], mass: Tonnages) -
                 + Message("Fill them in, or give {--density} as a number.")
             )
     return grades
+
+
+def no_grade_warning(name: str) -> str:
+    return f"No block has a grade: every {name} is missing, so all the rock is waste. " + Message(
+        "Check that these blocks were estimated, or choose another column with {--grade}."
+    )
 
 
 def _means_no(what: str, code: float) -> Message:

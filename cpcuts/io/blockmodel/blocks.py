@@ -47,12 +47,16 @@ class ImportedModel(BlockModel):
         rows: Where each row of the table lies, air and sub-blocks too.
         is_rock: Which rows of the table are part of a block.
         recognised: The columns that were used.
+        prices: The [economics] table that valued the blocks, if one did.
+        value_warnings: Those of the warnings that are only about values and destinations.
     """
 
     export: Export
     rows: PlacedRows
     is_rock: Bools
     recognised: ColumnRoles
+    prices: EconomicsTable | None = None
+    value_warnings: tuple[str, ...] = ()
 
 
 def build_model(
@@ -79,7 +83,7 @@ def build_model(
         # A warning about the file itself, as of its code page, may be the cause.
         message = Message(" ").join([error.message, *export.warnings])
         raise type(error)(message, *error.keys) from None
-    return _with_unique_ids(_merged(replace(model, export=export), parts), reading)
+    return _with_unique_ids(_merged(replace(model, export=coded), parts), reading)
 
 
 def _block_for_each_row(
@@ -103,7 +107,7 @@ def _block_for_each_row(
     rock = texts(table[roles["rock"]]) if "rock" in roles else None
     if "rock" in roles and reading.rock is None:
         _warn_of_heavy_air(context, table[roles["rock"]], tonnes)
-    priced = None
+    priced, earlier = None, len(context.warnings)
     if prices and not reading.value:
         priced, realisations = prices.routing(context, tonnes, grades, rock, realisations)
         _warn_of_units(context, prices, list(grades))
@@ -113,12 +117,13 @@ def _block_for_each_row(
         warn_of_value_codes(context, column, is_rock)
     others = dict.fromkeys(rows.coordinates.columns, "grid") | routing.roles
     taken_for, has_values = _roles(table, columns, others), routing.values is not None
-    warn_of_unused(context, rows, tonnages, {*taken_for}, has_values)
     if realisations and has_values and not priced:
         context.warn(
             "The values come from columns, so they are the same in every realisation, and only "
             "the spread of grade is reported. For the spread of value, give prices in [economics]."
         )
+    value_warnings = tuple(context.warnings[earlier:])
+    warn_of_unused(context, rows, tonnages, {*taken_for}, has_values)
     kept = np.flatnonzero(is_rock)
     if realisations:
         # A simulated density or rock type is no grade, and only its mean is used.
@@ -149,6 +154,8 @@ def _block_for_each_row(
         rows=rows,
         is_rock=is_rock,
         recognised=columns,
+        prices=prices if priced else None,
+        value_warnings=value_warnings,
     ), parts
 
 

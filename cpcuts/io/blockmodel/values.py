@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, Message, require
+from cpcuts.io.blockmodel.acceptance import Acceptance, require_rock, spellings
 from cpcuts.io.blockmodel.columns import find_column
 from cpcuts.io.blockmodel.context import PLAUSIBLE, ReadingContext
 from cpcuts.io.entries import keys_of, one_of, table_of
@@ -169,6 +170,11 @@ class EconomicsTable:
             for name, terms in destinations.items()
             if "value" in terms
         }
+        self.accepts = {
+            name: Acceptance.parse(terms["accepts"])
+            for name, terms in destinations.items()
+            if "accepts" in terms
+        }
 
     def routing(
         self,
@@ -180,13 +186,18 @@ class EconomicsTable:
     ) -> tuple[Routing, Realisations | None]:
         """Value each row: at its mean value over any realisations, and not at its mean grade."""
         export = context.export
-        economics = self._with_rock_types(export, rock)
+        economics = self._with_rock_types(context, rock)
         columns = {
             name: find_column(export, column, f"the value at {name}")
             for name, column in self.value_columns.items()
         }
         given = {name: read_values(export, columns[name], tonnes, False) for name in columns}
         values = economics.values(tonnes, self._priced(export, grades), rock, given)
+        refused = np.zeros(values.shape, bool)
+        for destination, column in zip(economics.destinations, refused.T, strict=True):
+            if destination.name in self.accepts:
+                column[:] = ~self.accepts[destination.name].rows(export, rock, context)
+        values[refused] = -np.inf
         roles = {column: f"value at {name}" for name, column in columns.items()}
         routing = Routing(economics.destinations, values, roles=roles)
         priced = self._priced(export, {**grades, **(realisations.grades if realisations else {})})
@@ -194,6 +205,7 @@ class EconomicsTable:
         if realisations is None or not any(priced[product].ndim > 1 for product in sold):
             return routing, realisations
         margins, is_rock = economics.margins(len(tonnes), priced, rock), tonnes > 0
+        margins[refused] = -np.inf
         for place, destination in enumerate(routing.destinations):
             if destination.name in columns:
                 margins[is_rock, place] = (values[is_rock, place] / tonnes[is_rock])[:, None]
@@ -204,14 +216,22 @@ class EconomicsTable:
                 context.note(f"{cause}, so it is the same in every realisation.")
         return routing, replace(realisations, margins=margins)
 
-    def _with_rock_types(self, export: Export, rock: NDArray[Any] | None) -> Economics:
-        kinds = [] if rock is None else sorted(set(rock))
-        try:
-            routes = tuple(_with_rock_types(route, kinds) for route in self.economics.routes)
-        except InputError as error:
-            misfit = f"[economics] does not fit {export.source}. "
-            raise InputError(misfit + error.message, *error.keys) from None
-        return replace(self.economics, routes=routes)
+    def _with_rock_types(self, context: ReadingContext, rock: NDArray[Any] | None) -> Economics:
+        """With the rock types of recoveries spelt as the block model spells them."""
+
+        def spelt(terms: Recovery | Mapping[str, Recovery]) -> Recovery | dict[str, Recovery]:
+            if not isinstance(terms, Mapping):
+                return terms
+            kinds = sorted(set(require_rock(context.export, rock)))
+            by_name = {str(name): part for name, part in terms.items()}
+            found = spellings(by_name, kinds, "rock type", context)
+            return {kind: by_name[name] for name, kind in found.items()}
+
+        routes = (
+            replace(route, recovery={name: spelt(terms) for name, terms in route.recovery.items()})
+            for route in self.economics.routes
+        )
+        return replace(self.economics, routes=tuple(routes))
 
     def _priced(self, export: Export, grades: Mapping[str, Floats]) -> dict[str, Floats]:
         priced = {}
@@ -244,14 +264,10 @@ def _route(name: str, terms: Mapping[str, Any], products: Iterable[str]) -> Rout
             else _recovery("recovery", share)
         )
     earns = bool(recovery) or ("value" in terms and names_a_plant(name) is not False)
-    accepts = terms.get("accepts", [])
-    if accepts == [] and "accepts" in terms:
-        raise InputError(f"'accepts' of {name} names no rock type.", "accepts")
     return Route(
         Destination(name, convert("plant", terms.get("plant", earns), bool)),
         convert("cost", terms.get("cost", 0), float),
         recovery,
-        tuple(map(str, accepts if isinstance(accepts, list | tuple) else [accepts])),
     )
 
 
@@ -267,15 +283,3 @@ def _recovery(key: str, terms: Any) -> Recovery:
     )
     grades, shares = (convert(key, axis, tuple[float, ...]) for axis in zip(*terms, strict=True))
     return RecoveryCurve(grades, shares)
-
-
-def _with_rock_types(route: Route, kinds: list[str]) -> Route:
-    """The route with rock types spelt as the block model spells them."""
-    recovery = {
-        product: {one_of(kind, kinds, "rock type"): part for kind, part in share.items()}
-        if isinstance(share, Mapping)
-        else share
-        for product, share in route.recovery.items()
-    }
-    accepts = tuple(one_of(kind, kinds, "rock type") for kind in route.accepts)
-    return replace(route, recovery=recovery, accepts=accepts)

@@ -2,14 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
+from cpcuts.io.blockmodel.acceptance import Acceptance
+from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.entries import keys_of, one_of, table_of
+from cpcuts.io.formats.export import Export
+from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel
 
 
@@ -32,13 +38,19 @@ def head_grades(model: BlockModel, table: Any, periods: int = 1) -> Iterator[Hea
         yield HeadGrade(element, metal, assayed, *bounds_of(word, entry, periods))
 
 
-def accepted(model: BlockModel, accepts: Any) -> Bools:
-    """Which blocks are of the rock types that a destination's `accepts` names."""
-    kinds = [] if model.rock is None else sorted(set(model.rock))
-    listed = accepts if isinstance(accepts, list | tuple) else [accepts]
-    chosen = [one_of(kind, kinds, "rock type") for kind in listed]
-    require(bool(chosen), "'accepts' names no rock type. Name some, or leave it out.", "accepts")
-    return np.isin(np.asarray(model.rock), chosen)
+def accepted(model: BlockModel, accepts: Any, remarks: Remarks) -> Bools:
+    """Which blocks a destination's `accepts` lets in. A merged block has its mean grades."""
+    acceptance = accepts if isinstance(accepts, Acceptance) else Acceptance.parse(accepts)
+    own = model.columns if len(model.columns) else pd.DataFrame(index=range(len(model)))
+    table = own.assign(**model.grades)
+    export = model.export if isinstance(model, ImportedModel) else Export("", model.title, table)
+    return acceptance.rows(replace(export, table=table), model.rock, remarks)
+
+
+def with_remarks(model: BlockModel, remarks: Remarks) -> BlockModel:
+    notes = tuple(dict.fromkeys([*model.notes, *remarks.notes]))
+    warnings = tuple(dict.fromkeys([*model.warnings, *remarks.warnings]))
+    return replace(model, notes=notes, warnings=warnings)
 
 
 def bounds_of(name: str, entry: Any, periods: int = 1) -> tuple[Floats, Floats]:

@@ -12,7 +12,8 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
 from cpcuts.io.entries import keys_of, one_of, table_of
-from cpcuts.io.project.limits import accepted, bounds_of, by_period, head_grades
+from cpcuts.io.project.limits import accepted, bounds_of, by_period, head_grades, with_remarks
+from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.problem import (
     MINED,
@@ -51,13 +52,13 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
         names.index(one_of(name, names, "destination")): keys_of(terms, name, _LIMIT_KEYS)
         for name, terms in table_of(table.get("destinations", {}), "destinations").items()
     }
-    values = model.values.copy()
+    values, remarks = model.values.copy(), Remarks()
     for number, terms in places.items():
         if "accepts" in terms:
-            values[~accepted(model, terms["accepts"]), number] = -np.inf
+            values[~accepted(model, terms["accepts"], remarks), number] = -np.inf
     for row in np.flatnonzero(np.isinf(values).all(axis=1))[:1]:
         raise InputError(
-            f"No destination takes block {model.ids[row]}. Add its rock type to 'accepts' of one.",
+            f"No destination takes block {model.ids[row]}. Widen the 'accepts' of one.",
             "accepts",
         )
     piles = {
@@ -65,7 +66,7 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
         for name, terms in table_of(table.get("stockpiles", {}), "stockpiles").items()
     }
     if piles:
-        model, values = _with_piles(model, values, piles)
+        model, values = _with_piles(model, values, piles, remarks)
     places |= dict(enumerate(piles.values(), len(names)))
     limits = []
     if "mining" in table:
@@ -74,7 +75,7 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
     for number, terms in places.items():
         limits += _destination_limits(model, number, terms, periods)
     return ScheduleProblem(
-        model,
+        with_remarks(model, remarks),
         values,
         arcs,
         periods,
@@ -146,7 +147,7 @@ def _spelling(entry: Any) -> str:
 
 
 def _with_piles(
-    model: BlockModel, values: Floats, piles: Mapping[str, Mapping[str, Any]]
+    model: BlockModel, values: Floats, piles: Mapping[str, Mapping[str, Any]], remarks: Remarks
 ) -> tuple[BlockModel, Floats]:
     """The model and the problem's values, with a destination for each pile.
 
@@ -166,7 +167,7 @@ def _with_piles(
         taken.add(name.lower())
         takes = np.isfinite(values[:, _plant(model, name, terms)])
         if "accepts" in terms:
-            takes &= accepted(model, terms["accepts"])
+            takes &= accepted(model, terms["accepts"], remarks)
         columns.append(np.where(takes, mining, -np.inf))
     destinations = (*model.destinations, *(Destination(name, is_plant=False) for name in piles))
     model = replace(
