@@ -91,6 +91,9 @@ class BlockModelKeywords(TypedDict, total=False):
     outline: str | PathLike[str] | None
     """Keep only the rock inside these polygons: DXF, Surpac .str, GeoJSON or CSV. Edge blocks
     count by their share of area."""
+    blast: str | int | Iterable[str | int] | None
+    """Choose from the --outline file by layer, string number, description or name; or 'all'.
+    After a minus sign, the polygon is cut out. Default: all, as one outline."""
     grade: str | Iterable[str] | None
     """Grades, the primary one first; or 'none'."""
     x: str | None

@@ -35,7 +35,9 @@ def load(source: Source = None, **options: Unpack["LoadKeywords"]) -> BlockModel
     return open_source(source, options, MODEL_OPTIONS).model
 
 
-def open_source(source: Source, options: Mapping[str, Any], known: OptionSet) -> Project:
+def open_source(
+    source: Source, options: Mapping[str, Any], known: OptionSet, *, section: str = ""
+) -> Project:
     """Read a source, for a command that takes the `known` options."""
     known.refuse_unknown(options)
     require(
@@ -43,7 +45,9 @@ def open_source(source: Source, options: Mapping[str, Any], known: OptionSet) ->
         Message("Give {--bench} or {--elevation}, not both."),
     )
     source = Path(source) if isinstance(source, PathLike) else source
-    return open_project(source, **MODEL_OPTIONS.pick(options))
+    return open_project(
+        source, bench=options.get("bench"), section=section, **MODEL_OPTIONS.pick(options)
+    )
 
 
 def prepare(

@@ -34,7 +34,6 @@ from cpcuts.digging.report.tables import limits_met, width_curve
 from cpcuts.digging.result import DigResult
 from cpcuts.errors import CpcutsError, InfeasibleError, NoSolutionError
 from cpcuts.io.entries import keys_of
-from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.io.project.opening import Project
 from cpcuts.mine.synthetic import DEMO_BLAST
 from cpcuts.regions.engine import compile_region_kernels
@@ -92,7 +91,8 @@ class DigJob(Job[DigResult]):
         """`options` win over a project file's [dig] table, and that over the keys on its top."""
         DIG_OPTIONS.refuse_unknown(options)
         given = DIG_OPTIONS.pick(options)
-        project, in_file = _open_project(DEMO_BLAST if source is None else source, given)
+        project = _open_quietly(DEMO_BLAST if source is None else source, given)
+        in_file = _file_options(project)
         merged = in_file | given
         if "elevation" in given:
             merged["bench"] = project.options["bench"]
@@ -212,21 +212,11 @@ def _prefixed(listener: Listener, what: str) -> Listener:
     return lambda progress: listener(replace(progress, stage=f"{what}: {progress.stage}"))
 
 
-def _open_project(source: Source, given: Mapping[str, Any]) -> tuple[Project, dict[str, Any]]:
-    """The source within the outline that is in force, and what its project file says to `dig`."""
-    project = _open_quietly(source, given)
-    in_file = _file_options(project)
-    if "outline" not in in_file or "outline" in given:
-        return project, in_file
-    if project.outline:  # That on top of the file gives way, and it has already cut the model.
-        return _open_quietly(source, {**given, "outline": in_file["outline"]}), in_file
-    return replace(project, model=limit_to_outline(project.model, in_file["outline"])), in_file
-
-
 def _open_quietly(source: Source, given: Mapping[str, Any]) -> Project:
     """The reader's warnings wait, as a cut-off or a choice of benches may yet answer them."""
     with collecting_warnings():
-        return open_source(source, {**given, "cutoff": None, "strict": False}, DIG_OPTIONS)
+        options = {**given, "cutoff": None, "strict": False}
+        return open_source(source, options, DIG_OPTIONS, section="dig")
 
 
 def _file_options(project: Project) -> dict[str, Any]:
@@ -256,6 +246,7 @@ def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dic
         "cutoff": list(map(str, own.cutoff)),
         "destinations": own.destinations,
         "outline": None if merged.get("outline") is None else str(merged["outline"]),
+        **({"blast": DIG_OPTIONS["blast"].read(merged["blast"])} if merged.get("blast") else {}),
         **{name: getattr(own, name) for name in ("overhang", "movement", "straighten", "against")},
         **{name: getattr(search, name) for name in ("effort", "time_limit", "seed", "workers")},
     }

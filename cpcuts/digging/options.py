@@ -117,5 +117,5 @@ SHARED_OPTIONS = (
     .reworded("effort", needs=None, title="Options")
 )
 # The keys of a project file's [dig] table.
-TABLE_OPTIONS = DigOptions.options() | MODEL_OPTIONS.only("outline") | SHARED_OPTIONS
+TABLE_OPTIONS = DigOptions.options() | MODEL_OPTIONS.only("outline", "blast") | SHARED_OPTIONS
 DIG_OPTIONS = TABLE_OPTIONS | MODEL_OPTIONS

@@ -115,6 +115,17 @@ class Opening(OptionGroup):
         "FILE",
         is_path=True,
     )
+    blast: tuple[str, ...] = option(
+        (),
+        Message(
+            "Choose from the {--outline} file by layer, string number, description or name; or "
+            "'all'. After a minus sign, the polygon is cut out."
+        ),
+        "NAME",
+        parse=lambda given: convert("blast", _as_text(given), tuple[str, ...]),
+        accepts="str | int | Iterable[str | int]",
+        shown="all, as one outline",
+    )
     strict: bool = option(False, "Treat warnings as errors.")
 
 

@@ -46,6 +46,7 @@ class BlockModel:
         instance: The MineLib mine that this is, if any.
         outline: By bench, the shapely area in world x and y that the model is limited to. Edge
             blocks hold only their share.
+        blasts: The outline's parts, by name and then by bench. They do not overlap.
         roles: For people: what each input column was taken for.
         notes: For people: whatever the reader assumed, merged or left out.
         warnings: For people: why the model is probably not what they meant, each with its remedy.
@@ -71,6 +72,7 @@ class BlockModel:
     realisations: Realisations | None = None
     instance: str | None = None
     outline: Mapping[int, Any] = field(default_factory=dict)
+    blasts: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")

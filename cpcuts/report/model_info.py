@@ -1,5 +1,7 @@
 """What `cpcuts info` shows: the grid, how each column was understood, and the benches."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from rich.console import Console
@@ -15,7 +17,9 @@ def print_model(console: Console, model: BlockModel) -> None:
     benches = _benches(model)
     console.print(printable(f"{_title(model)}, {benches['tonnes'].sum():,.0f} t"), style="bold")
     extent = " x ".join(map(str, np.ptp(model.cells, axis=0) + 1))
-    origin = ", ".join(f"{value:.12g}" for value in model.grid.origin)
+    first = model.grid.to_world(model.cells.min(axis=0))
+    first[2] = model.grid.elevation(min(model.benches))
+    origin = ", ".join(f"{value:.12g}" for value in first.round(6) + 0.0)
     lines = [
         f"Grid: {extent} blocks of {describe_grid(model.grid)}; the first centre is ({origin})"
     ]
@@ -30,6 +34,10 @@ def print_model(console: Console, model: BlockModel) -> None:
     console.print()
     for note in model.notes:
         console.print(printable(f"Note: {note}"), style="yellow", soft_wrap=True)
+
+
+def on_chosen_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
+    return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
 
 
 def print_introduction(console: Console, model: BlockModel) -> None:

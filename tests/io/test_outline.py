@@ -144,8 +144,14 @@ def test_holes_however_they_are_drawn(tmp_path):
     assert_limited(save_geojson(tmp_path / "a.json", [("", holed)]), holed)
     bridged = [*RING, hole[0], *hole[:0:-1], hole[0]]
     assert_limited(save_dxf(tmp_path / "b.dxf", [("B", bridged)]), holed)
-    nested = save_dxf(tmp_path / "c.dxf", [("B", island), ("B", CORNERS), ("B", hole)])
-    assert_limited(nested, holed | shapely.Polygon(island))
+
+    def hatch(space):
+        paths = space.add_hatch().paths
+        for ring in (island, CORNERS, hole):
+            paths.add_polyline_path(ring)
+
+    limited = assert_limited(drawn(tmp_path, hatch), holed | shapely.Polygon(island))
+    assert "holes take an area of 10 out of the outline" in " ".join(limited.notes)
 
 
 def test_other_lines_in_the_drawing_are_warned_of(tmp_path):
@@ -156,7 +162,7 @@ def test_other_lines_in_the_drawing_are_warned_of(tmp_path):
         space.add_line((0, 0), (9, 9), {"layer": "ROAD"})
 
     warnings = assert_limited(drawn(tmp_path, draw), shapely.Polygon(CORNERS)).warnings
-    assert [w.split("'")[1] for w in warnings] == ["ROAD", "SUMP", "KEY"]
+    assert [w.split("'")[1] for w in warnings] == ["ROAD", "KEY", "SUMP"]
 
 
 @pytest.mark.parametrize(
@@ -187,8 +193,6 @@ def test_an_elevation_picks_the_bench(tmp_path, levels, benches, warned):
             [("A", [(1, 1), (5, 5), (5, 1), (1, 5)])],
             r"'A' from \(1, 1\) crosses itself at \(3, 3\)",
         ),
-        ([("A", box(1, 1, 5, 5)), ("B", box(4, 4, 8, 8))], r"overlap: .*'A'.*'B'.*area of 1 at"),
-        ([("A", box(1, 1, 5, 5))] * 2, "overlap"),
         ([("A", [(1, 1), (2, 2), (3, 3)])], "'A'.* encloses no area"),
         ([("A", box(101, 1, 105, 5))], r"miss the model: .*'A'.*\(105, 5\).*same coordinates"),
         ([("A", box(2, 10.5, 5, 11.5))], "may be swapped"),

@@ -1,6 +1,8 @@
 """A markout that the user drew: its polygons and their destinations, and its overlay with ours."""
 
+import re
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -12,22 +14,34 @@ from cpcuts.digging.lines.polygons import DigPolygons, Places, blast_areas, narr
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
+from cpcuts.io.polygons.benches import plan_box, snap_tolerance
 from cpcuts.io.polygons.drawing import Drawing, Trace, listed
-from cpcuts.io.polygons.placing import PlacedPolygons, place_on_benches, snap_tolerance
-from cpcuts.io.polygons.rings import is_closed
-from cpcuts.io.tables.names import words
+from cpcuts.io.polygons.placing import PlacedPolygons, place_on_benches
+from cpcuts.io.polygons.sorting import Kind, SortedDrawing, outer_shapes, sort_lines
+from cpcuts.io.tables.names import meaning, words
+from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel
 
-_PLANT_WORDS, _DUMP_WORDS = {"ore", "plant", "mineral", "minerio"}, {"waste", "dump", "esteril"}
+_KIND_WORDS = {
+    "plant": {"ore", "plant", "mineral", "minerio"},
+    "dump": {"waste", "dump", "esteril"},
+}
+_BESIDE_A_DESTINATION = {"to", "feed", "rl", "bench", "flitch", "level"}
 
 
 @dataclass(frozen=True, eq=False)
 class DrawnMarkout:
-    """`names` and `destination` have an entry for each polygon of `laid`."""
+    """`names`, `labels` and `destination` have an entry for each polygon of `laid`.
+
+    Attributes:
+        names: What a message calls each, so that the user can find it.
+        labels: The name that its author gave it, or "".
+    """
 
     path: Path
     laid: PlacedPolygons
     names: list[str]
+    labels: list[str]
     destination: Ints
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -35,101 +49,135 @@ class DrawnMarkout:
 
 def read_markout(path: Path | str, model: BlockModel) -> DrawnMarkout:
     """Check a file's polygons against the model that they are to be valued on."""
-    drawing = read_drawing(path)
-    file, names = drawing.path.name, [each.name for each in model.destinations]
-    found, notes, warnings = _destinations(drawing, model)
-    known = [trace for trace, to in zip(drawing.traces, found, strict=True) if to is not None]
-    unknown = [trace for trace, to in zip(drawing.traces, found, strict=True) if to is None]
-    unexplained = _not_annotation(unknown, known, model) if known else unknown
+    lines, remarks = sort_lines(read_drawing(path), snap_tolerance(model)), Remarks()
+    drawing, shown = lines.drawing, np.flatnonzero(~lines.hidden)
+    marks = lines.of_kind(shown, Kind.DRILL_HOLE, Kind.COLLAR)
+    remarks.notes += lines.left_out(marks, np.flatnonzero(lines.hidden))
+    rings = lines.of_kind(shown, Kind.POLYGON, Kind.SYMBOL)
+    require(len(rings), lines.why_no_polygon(np.arange(len(lines.traces))))
+    drawn = np.append(rings, lines.of_kind(shown, Kind.OPEN_LINE))
+    sent = np.full(len(lines.traces), -1)
+    sent[drawn] = _destinations(drawing, drawn, len(rings), model, remarks)
+
+    known, unknown = rings[sent[rings] >= 0], rings[sent[rings] < 0]
+    unexplained = _not_annotation(lines, unknown, known, model) if len(known) else unknown
     require(
-        not unexplained,
+        not len(unexplained),
         f"{drawing.path}: these polygons name no destination of the model: "
-        f"{listed(map(_with_tag, unexplained))}. {drawing.naming}: {', '.join(names)}.",
+        f"{listed(_with_tag(lines.traces[number]) for number in unexplained)}. "
+        f"{drawing.naming}: {', '.join(each.name for each in model.destinations)}.",
     )
-    if unknown:
-        notes.append(
-            f"{file}: these lines name no destination, and were left out: "
-            f"{listed((trace.name for trace in unknown), 3)}."
+    if len(idle := drawn[sent[drawn] < 0]):
+        remarks.note(
+            f"{drawing.path.name}: these lines name no destination, and were left out: "
+            f"{listed((lines.traces[number].name for number in idle), 3)}."
         )
-    destinations = [to for to in found if to is not None]
-    laid = place_on_benches(Drawing(drawing.path, known, drawing.naming), destinations, model)
-    if laid.islands:
-        notes.append(
-            f"{file}: each inner polygon was cut out of the outer: {listed(laid.islands, 1)}."
-        )
+    _report_open(lines, lines.of_kind(drawn[sent[drawn] >= 0], Kind.OPEN_LINE), model, remarks)
+    laid = place_on_benches(lines, known, sent[known], model)
     return DrawnMarkout(
         drawing.path,
         laid,
-        [known[number].name for number in laid.trace],
-        np.array(destinations)[laid.trace],
-        (*notes, *laid.notes),
-        (*warnings, *laid.warnings),
+        [lines.traces[number].name for number in laid.trace],
+        [lines.traces[number].label for number in laid.trace],
+        sent[laid.trace],
+        (*remarks.notes, *laid.notes),
+        (*remarks.warnings, *laid.warnings),
     )
 
 
 def _destinations(
-    drawing: Drawing, model: BlockModel
-) -> tuple[list[int | None], list[str], list[str]]:
-    """Each trace's destination, if it has one, with the notes and the warnings."""
+    drawing: Drawing, numbers: Ints, rings: int, model: BlockModel, remarks: Remarks
+) -> list[int]:
+    """The destination of each of these traces, or -1. The first `rings` of them are closed."""
     names = [each.name for each in model.destinations]
+    traces = [drawing.traces[number] for number in numbers]
     exact = {name: to for to, name in enumerate(names)}
     exact |= {name.strip(): to for to, name in enumerate(drawing.spell(names))}
-    found: list[int | None] = []
-    inferred = []
-    for trace in drawing.traces:
-        to = next((exact[tag] for tag in trace.tags if tag in exact), None)
-        for tag in trace.tags:
-            if to is None and (to := _meant_by(tag, model)) is not None:
-                inferred += [f"'{tag}' as {names[to]}"] * (words(tag) != words(names[to]))
-        found.append(to)
-    notes = [f"{drawing.path.name}: read {listed(inferred, 10)}."] * bool(inferred)
+    meant = cache(lambda tag: exact[tag] if tag in exact else _meant_by(tag, model))
+    used = [next((tag for tag in trace.tags if meant(tag) >= 0), None) for trace in traces]
+    if inferred := [
+        f"'{tag}' as {names[meant(tag)]}"
+        for tag in dict.fromkeys(used)
+        if tag and tag not in exact and words(tag) != words(names[meant(tag)])
+    ]:
+        remarks.note(f"{drawing.path.name}: read {listed(inferred, 10)}.")
 
-    numbers = [trace.number or 0 for trace in drawing.traces]
-    are_destinations = 1 <= min(numbers) <= max(numbers) <= len(names)
-    if any(to is not None for to in found) or not are_destinations:
-        return found, notes, []
-    key = ", ".join(f"{number} is {names[number - 1]}" for number in sorted(set(numbers)))
-    warning = (
+    strings = sorted({trace.number or 0 for trace in traces[:rings]})
+    if any(used[:rings]) or not 1 <= strings[0] <= strings[-1] <= len(names):
+        return [-1 if tag is None else meant(tag) for tag in used]
+    key = ", ".join(f"{number} is {names[number - 1]}" for number in strings)
+    remarks.warn(
         f"{drawing.path.name} names no destination, so its strings were read by number: {key}. "
         f"{drawing.naming}."
     )
-    return [number - 1 for number in numbers], notes, [warning]
+    return [t.number - 1 if t.number and t.number <= len(names) else -1 for t in traces]
 
 
-def _meant_by(tag: str, model: BlockModel) -> int | None:
-    """The one destination of this name in any spelling, or in `MILL_1240`, or of this kind."""
+def _meant_by(tag: str, model: BlockModel) -> int:
+    """The one destination of this name or of this kind, or -1.
+
+    Codes may stand beside the name, as in `MILL_1240`. Any other word may change its meaning, as
+    in `ORE_CONTROL_BOUNDARY` or `PLANT_OLD`, so such a tag names nothing.
+    """
     said, own = words(tag), [words(each.name) for each in model.destinations]
+    same = ["".join(name) == "".join(said) != "" for name in own]
     # A bare number within a longer name is more likely a bench than a destination.
-    within = [set(name) <= set(said) and not "".join(name or "0").isdigit() for name in own]
-    kinds = [_PLANT_WORDS if is_plant else _DUMP_WORDS for is_plant in model.is_plant]
-    for matches in (
-        ["".join(name) == "".join(said) != "" for name in own],
-        within,
-        [not kind.isdisjoint(said) for kind in kinds],
-    ):
-        if any(matches):
-            return matches.index(True) if sum(matches) == 1 else None
-    return None
+    within = [len(name) * (not "".join(name).isdigit() and _says_only(said, name)) for name in own]
+    longest = [0 < length == max(within) for length in within]
+    kind = _kind_named(_without_codes(said))
+    of_kind = [kind == ("plant" if is_plant else "dump") for is_plant in model.is_plant]
+    matches = next((matches for matches in (same, longest, of_kind) if any(matches)), [])
+    return matches.index(True) if sum(matches) == 1 else -1
 
 
-def _not_annotation(unknown: list[Trace], known: list[Trace], model: BlockModel) -> list[Trace]:
-    """Open lines, the marks of drill holes, and frames beside or around the markout are no
-    dig polygons. Anything else with no destination may well be."""
-    slack, block = snap_tolerance(model), model.grid.size[0] * model.grid.size[1]
-    blast = shapely.box(*model.centres[:, :2].min(axis=0), *model.centres[:, :2].max(axis=0))
-    marked = shapely.multipoints(np.nan_to_num([trace.rings[0][0, :2] for trace in known]))
+def _says_only(said: list[str], name: list[str]) -> bool:
+    """Beside codes, a name may have the words for its kind: `MILL_ORE`, but not `MILL_WASTE`."""
+    kind = next((kind for kind in _KIND_WORDS if meaning(kind) & set(name)), None)
+    others = set(_without_codes([word for word in said if word not in name]))
+    is_named = set(name) <= {*said, *_without_codes(said)}
+    return is_named and others <= {*name, *(_KIND_WORDS[kind] if kind else ())}
 
-    def is_annotation(trace: Trace) -> bool:
-        points = trace.rings[0][:, :2]
-        if not trace.nests or not np.isfinite(points).all():
-            return False
-        if len(points) < 4 or not is_closed(trace, slack):
-            return True
-        area = shapely.make_valid(shapely.Polygon(points))
-        is_frame = area.buffer(slack).covers(marked | blast.centroid) and area.area > blast.area / 2
-        return bool(area.area < block / 2 or area.disjoint(blast) or is_frame)
 
-    return [trace for trace in unknown if not is_annotation(trace)]
+def _without_codes(said: list[str]) -> list[str]:
+    """`ore` of `B12_ORE3_A_RL410`."""
+    bare = (re.sub(r"^\d+|\d+$", "", word) for word in said)
+    return [
+        stem
+        for word, stem in zip(said, bare, strict=True)
+        if stem.isalpha() and len(stem) > (1 if stem == word else 2)
+        if stem not in _BESIDE_A_DESTINATION
+    ]
+
+
+def _kind_named(said: list[str]) -> str | None:
+    """`plant` or `dump`, if every word says so. What is not ore is waste."""
+    if len(said) == 2 and said[0] in meaning("without") and said[1] in _KIND_WORDS["plant"]:
+        return "dump"
+    kinds = _KIND_WORDS.items()
+    return next((k for k, plain in kinds if plain & set(said) and meaning(k) >= set(said)), None)
+
+
+def _not_annotation(lines: SortedDrawing, unknown: Ints, known: Ints, model: BlockModel) -> Ints:
+    """Specks, and frames beside or around the markout, are no dig polygons. Others may well be."""
+    block, blast = model.grid.size[0] * model.grid.size[1], plan_box(model)
+    drawn, areas = (outer_shapes([lines.traces[n] for n in some]) for some in (known, unknown))
+    marked = shapely.multipoints(shapely.get_coordinates([*drawn, blast.centroid]))
+    size = shapely.area(areas := shapely.make_valid(areas))
+    is_frame = size > blast.area / 2
+    is_frame &= np.array([len(lines.traces[n].rings) == 1 for n in unknown], dtype=bool)
+    is_frame[is_frame] = shapely.covers(shapely.buffer(areas[is_frame], lines.tolerance), marked)
+    return unknown[~((size < block / 2) | shapely.disjoint(areas, blast) | is_frame)]
+
+
+def _report_open(lines: SortedDrawing, numbers: Ints, model: BlockModel, remarks: Remarks) -> None:
+    """An open line of a destination is an error if it is plainly a polygon that was left open."""
+    path, block = lines.drawing.path, model.grid.size[0] * model.grid.size[1]
+    unclosed = [number for number in numbers.tolist() if lines.area_if_closed(number) > block]
+    remedy = "Close each on its first point, or delete it."
+    require(not unclosed, f"{path} has open lines: {lines.open_text(unclosed)}. {remedy}")
+    if len(numbers):
+        named = lines.open_text(numbers)
+        remarks.warn(f"{path.name}: these open lines were left out: {named}. {remedy}")
 
 
 def _with_tag(trace: Trace) -> str:

@@ -152,7 +152,9 @@ def _split(low: Floats, high: Floats) -> tuple[Ints, Ints, Floats]:
 def _merged_by_cell(model: BlockModel, source: Ints, cells: Ints, share: Floats) -> BlockModel:
     """One block for each cell that pieces land in. Its rows are no longer those of any file."""
     plain = BlockModel(**{field.name: getattr(model, field.name) for field in fields(BlockModel)})
-    pieces = replace(plain, realisations=None, precedence_file=None, outline={}).subset(source)
+    pieces = replace(plain, realisations=None, precedence_file=None, outline={}, blasts={}).subset(
+        source
+    )
     pieces = replace(
         pieces,
         cells=cells,

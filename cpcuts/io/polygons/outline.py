@@ -1,5 +1,7 @@
-"""A block model limited to a blast's outline."""
+"""A block model limited to the outlines of blasts."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -7,70 +9,97 @@ from typing import TypeVar
 import numpy as np
 import shapely
 
-from cpcuts.errors import require
-from cpcuts.io.polygons import read_drawing
-from cpcuts.io.polygons.drawing import POLYGON_LIMITS, Drawing, PolygonLimits, listed
-from cpcuts.io.polygons.placing import place_on_benches, snap_tolerance
-from cpcuts.io.polygons.rings import is_closed
-from cpcuts.mine.footprints import area_shares, block_areas
+from cpcuts.base.arrays import Floats
+from cpcuts.errors import InputError, require
+from cpcuts.io.polygons.drawing import Drawing, amount_text
+from cpcuts.io.polygons.flitches import remark_on_flitches
+from cpcuts.io.polygons.ground import BlastGround, OutlineDrawing, shares_within
+from cpcuts.mine.footprints import areas_only, block_areas
 from cpcuts.mine.model import BlockModel
 
 Model = TypeVar("Model", bound=BlockModel)
 
 
+class OutlineError(InputError):
+    """The file was read, and holds no usable outline."""
+
+    drawing: OutlineDrawing
+
+
 def limit_to_outline(
-    model: Model, path: Path | str, limits: PolygonLimits = POLYGON_LIMITS
+    model: Model,
+    outline: Path | str | OutlineDrawing,
+    blasts: Sequence[str] = (),
+    benches: Sequence[int] = (),
+    in_plan: bool = False,
 ) -> Model:
-    """The rock inside a file's polygons. An edge block keeps its share of tonnes and values."""
-    drawing, warnings = _without_annotation(read_drawing(path, limits), model)
-    name = drawing.path.name
-    kinds = [trace.number or trace.tags for trace in drawing.traces]
-    placed = place_on_benches(drawing, kinds, model)
+    """The rock inside a file's polygons. An edge block keeps its share of tonnes and values.
+
+    Whatever its own level, the outline is laid on the `benches` that the user chose, and
+    `in_plan` on all, unless it is drawn bench by bench.
+    """
+    if not isinstance(outline, OutlineDrawing):
+        outline = OutlineDrawing.read(outline, model)
+    chosen = [bench for bench in benches if bench in model.benches]
+    try:
+        found = BlastGround(outline, model, blasts, chosen, in_plan)
+        return _limited(model, found, outline.lines.drawing, bool(chosen))
+    except InputError as error:
+        refusal = OutlineError(error.message, *error.keys)
+        refusal.drawing = outline
+        raise refusal from None
+
+
+def _limited(model: Model, found: BlastGround, drawing: Drawing, is_chosen: bool) -> Model:
     outline = {
-        int(bench): shapely.union_all(placed.shapes[placed.bench == bench])
-        for bench in np.unique(placed.bench)
+        bench: shapely.union_all([area for area, _ in own.values()])
+        for bench, own in found.ground.items()
+        if own
     }
-    areas = np.array(list(outline.values()), dtype=object)
-    share = area_shares(model, areas, np.array(list(outline))).sum(axis=1)
-    rows = np.flatnonzero(share > limits.least_share)
+    share = shares_within(model, outline)
+    rows = np.flatnonzero(share > drawing.limits.least_share)
     require(
         len(rows) > 0,
         f"{drawing.path}: the outline holds next to no rock. Check the unit of its coordinates.",
     )
-    if model.outline:
-        outline = {bench: area & model.outline[bench] for bench, area in outline.items()}
-    blast, share = model.subset(rows), share[rows]
-    values = None if blast.values is None else blast.values * share[:, None]
-    blast = replace(blast, tonnes=blast.tonnes * share, values=values, outline=outline)
+    if not is_chosen:
+        remark_on_flitches(model, outline, found.levels, drawing, found)
 
-    note = f"The outline {name} holds {len(rows):,} of the {len(model):,} blocks"
-    if edge := int((share < 1).sum()):
-        note += f", {edge:,} of them in part, which count by their share of area"
-    if placed.islands:
-        warnings.append(
-            f"{name}: all ground inside the outer line was kept, though others lie within it: "
-            f"{listed(placed.islands, 3)}. Delete what is not the blast's outline, and put a hole "
-            "on the layer or string of the line around it."
-        )
-    notes = [f"{note}.", *placed.notes]
-    filled = block_areas(blast).sum() * np.prod(model.grid.size[:2]) / shapely.area(areas).sum()
-    if filled < 1 - limits.most_unfilled:
-        notes.append(f"The model has no rock in {1 - filled:.0%} of the outline.")
-    warnings = [*model.warnings, *warnings, *placed.warnings]
-    return replace(blast, notes=(*model.notes, *notes), warnings=tuple(warnings))
+    def clipped(area: shapely.Geometry, bench: int) -> shapely.Geometry:
+        return areas_only(area & model.outline[bench]) if model.outline else area
 
-
-def _without_annotation(drawing: Drawing, model: BlockModel) -> tuple[Drawing, list[str]]:
-    """Open lines on a layer with no polygon are roads, arrows and the like."""
-    tolerance = snap_tolerance(model, drawing.limits)
-    drawn_on = {(t.number, t.tags) for t in drawing.traces if is_closed(t, tolerance)}
-    is_stray = [t.nests and (t.number, t.tags) not in drawn_on for t in drawing.traces]
-    if not drawn_on or not any(is_stray):
-        return drawing, []
-    kept = [t for t, stray in zip(drawing.traces, is_stray, strict=True) if not stray]
-    names = [t.name for t, stray in zip(drawing.traces, is_stray, strict=True) if stray]
-    warning = (
-        f"{drawing.path.name}: these lines are open, and were left out: {listed(names, 3)}. "
-        "Close any that is part of the outline, and delete the others."
+    blasts: dict[str, dict[int, shapely.Geometry]] = defaultdict(dict)
+    for bench, own in found.ground.items():
+        for name, (area, _) in own.items():
+            blasts[name][bench] = clipped(area, bench)
+    inside, share = model.subset(rows), share[rows]
+    inside = replace(
+        inside,
+        tonnes=inside.tonnes * share,
+        values=None if inside.values is None else inside.values * share[:, None],
+        outline={bench: clipped(area, bench) for bench, area in outline.items()},
+        blasts=dict(blasts),
+        warnings=(*model.warnings, *found.warnings),
     )
-    return replace(drawing, traces=kept), [warning]
+    summary = _summary(inside, share, len(model), found.shown, drawing)
+    return replace(inside, notes=(*model.notes, *summary, *found.notes))
+
+
+def _summary(
+    inside: BlockModel, share: Floats, total: int, benches: list[int], drawing: Drawing
+) -> list[str]:
+    """How many blocks of these benches the outline holds, and how much of it holds none."""
+    shown = np.isin(inside.cells[:, 2], benches)
+    held = f"The outline {drawing.path.name} holds {shown.sum():,} of the {total:,} blocks"
+    if edge := int((share[shown] < 1).sum()):
+        held += f", {edge:,} of them in part, which count by their share of area"
+    areas = [inside.outline[bench].area for bench in benches if bench in inside.outline]
+    bare = sum(areas) - block_areas(inside)[shown].sum() * np.prod(inside.grid.size[:2])
+    if bare <= drawing.limits.least_share * sum(areas):
+        return [f"{held}."]
+    summed = f", summed over {len(areas)} benches" * (len(areas) > 1)
+    return [
+        f"{held}.",
+        f"The model has no rock in {100 * bare / sum(areas):.3g}% of the outline: an area of "
+        f"{amount_text(bare)} of {amount_text(sum(areas))}{summed}.",
+    ]

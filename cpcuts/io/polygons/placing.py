@@ -1,24 +1,17 @@
-"""A drawing's polygons, checked and assigned to the benches of a block model."""
+"""A markout's polygons, checked and assigned to the benches of a block model."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from cpcuts.base.arrays import Floats, Ints
-from cpcuts.errors import InputError, Message
-from cpcuts.io.polygons.drawing import (
-    POLYGON_LIMITS,
-    Drawing,
-    PolygonLimits,
-    Trace,
-    listed,
-    point_text,
-)
-from cpcuts.io.polygons.rings import enclosed, nest, refuse_overlaps
-from cpcuts.io.tables.text import Remarks
-from cpcuts.mine.footprints import area_shares
+from cpcuts.base.arrays import Ints
+from cpcuts.errors import InputError, require
+from cpcuts.io.polygons.benches import BenchAssignment, why_they_miss
+from cpcuts.io.polygons.drawing import amount_text, listed
+from cpcuts.io.polygons.rings import enclosed, nest, without_overlaps
+from cpcuts.io.polygons.sorting import SortedDrawing
+from cpcuts.mine.footprints import area_shares, areas_only
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes
 
@@ -29,50 +22,52 @@ class PlacedPolygons:
 
     Attributes:
         trace: Each polygon's place in the drawing.
-        islands: "A in B", for each polygon A that was drawn over a larger one of another kind.
     """
 
     shapes: Shapes
     bench: Ints
     trace: Ints
-    islands: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def snap_tolerance(model: BlockModel, limits: PolygonLimits = POLYGON_LIMITS) -> float:
-    """How far apart two points may be, and yet be meant as one."""
-    return min(model.grid.size[:2]) * limits.snap
-
-
 def place_on_benches(
-    drawing: Drawing, kinds: Sequence[Hashable], model: BlockModel
+    lines: SortedDrawing, numbers: Ints, kinds: Ints, model: BlockModel
 ) -> PlacedPolygons:
-    """`kinds` has one entry a trace. A ring inside another of its kind is a hole."""
-    path, tolerance = drawing.path, snap_tolerance(model, drawing.limits)
-    assigned = _BenchAssignment(drawing, model)
-    names = np.array([trace.name for trace in drawing.traces], dtype=object)
-    nests = np.array([trace.nests for trace in drawing.traces])
+    """These closed traces, with a kind for each. A ring inside another of its kind is a hole."""
+    path, tolerance = lines.drawing.path, lines.tolerance
+    assigned = BenchAssignment(lines.drawing, numbers, model)
+    names = np.array([lines.traces[number].name for number in numbers], dtype=object)
+    nests = np.array([lines.traces[number].nests for number in numbers])
     areas = np.empty(len(names), dtype=object)
     used = np.unique(np.concatenate(list(assigned.traces.values())))
-    areas[used] = enclosed(replace(drawing, traces=[drawing.traces[n] for n in used]), tolerance)
+    areas[used], faults = enclosed(lines, numbers[used])
+    require(not faults, f"{path}: {listed(faults.values())}. Redraw or delete each.")
 
-    pieces, islands = [], []
+    pieces, islands, holes = [], [], []
     for bench, traces in assigned.traces.items():
         shapes, nesting = areas[traces], traces[nests[traces]]
         if len(nesting):
-            their_kinds = [kinds[number] for number in nesting]
-            shapes[nests[traces]], within = nest(areas[nesting], their_kinds, tolerance)
-            islands += [f"{names[nesting[a]]} in {names[nesting[b]]}" for a, b in within.items()]
-        solid = ~shapely.is_empty(shapes)
-        refuse_overlaps(shapes[solid], list(names[traces[solid]]), tolerance, path)
-        pieces.append((shapes[solid], np.full(solid.sum(), bench), traces[solid]))
+            shapes[nests[traces]], within = nest(areas[nesting], list(kinds[nesting]), tolerance)
+            for inner, outer in (nesting[list(pair)] for pair in within.items()):
+                if kinds[inner] == kinds[outer]:
+                    holes.append((inner, bench))
+                else:
+                    islands.append(f"{names[inner]} in {names[outer]}")
+        left = without_overlaps(shapes, kinds[traces], list(names[traces]), tolerance, path)
+        if (twice := shapely.area(shapes).sum() - shapely.area(left).sum()) > tolerance**2:
+            assigned.note(
+                f"{path.name}: polygons of one destination overlap on bench {bench}, over an area "
+                f"of {amount_text(twice)}, which counts for the first."
+            )
+        solid = ~shapely.is_empty(left)
+        pieces.append((left[solid], np.full(solid.sum(), bench), traces[solid]))
     shapes, benches, trace = map(np.concatenate, zip(*pieces, strict=True))
 
     hits = area_shares(model, shapes, benches).sum(axis=0) > 0
     missed = names[np.setdiff1d(trace, trace[hits])]
     if not hits.any():
-        reason = _why_they_miss(shapes, model)
+        reason = why_they_miss(shapes, model)
         raise InputError(f"{path}: the polygons miss the model: {listed(missed)}. {reason}")
     if len(missed):
         assigned.warn(
@@ -84,101 +79,31 @@ def place_on_benches(
             f"{path.name}: these polygons are at the elevation of no bench in use, and were left "
             f"out: {listed(names[assigned.elsewhere], 3)}."
         )
+    if islands:
+        assigned.note(
+            f"{path.name}: each inner polygon was cut out of the outer: {listed(islands, 1)}."
+        )
+    if holes:
+        hole, level = np.array(holes).T
+        tonnes = _unfilled_tonnes(areas[hole], level, shapes, benches, model)
+        if (is_open := tonnes > lines.drawing.limits.snap * model.tonnes.mean()).any():
+            assigned.warn(
+                f"{path.name}: these rings lie inside a polygon of their own destination, and "
+                f"were read as holes, with {amount_text(tonnes.sum())} t that no polygon covers: "
+                f"{listed(names[hole[is_open]], 3)}. Delete any that is no hole, or draw the "
+                "polygon that fills it."
+            )
     remarks = tuple(assigned.notes), tuple(assigned.warnings)
-    return PlacedPolygons(shapes[hits], benches[hits], trace[hits], tuple(islands), *remarks)
+    return PlacedPolygons(shapes[hits], benches[hits], numbers[trace[hits]], *remarks)
 
 
-def _why_they_miss(shapes: Shapes, model: BlockModel) -> str:
-    drawn = shapely.total_bounds(shapes).reshape(2, 2)
-    low, high = model.centres[:, :2].min(axis=0), model.centres[:, :2].max(axis=0)
-    if shapely.box(*drawn[:, ::-1].ravel()).intersects(shapely.box(*low, *high)):
-        remedy = "Their easting and northing may be swapped."
-    elif (np.abs(drawn) <= (180, 90)).all() and np.ptp(drawn, axis=0).max() < 0.5:
-        remedy = "They seem to be in degrees. Export them in the model's coordinates."
-    else:
-        remedy = "Export both in the same coordinates."
-    return (
-        f"They reach from {point_text(drawn[0])} to {point_text(drawn[1])}, and the blocks from "
-        f"{point_text(low)} to {point_text(high)}. {remedy}"
-    )
-
-
-class _BenchAssignment(Remarks):
-    """The traces of each bench, with what had to be assumed. Others are on no bench of the model.
-
-    A trace with no elevation is on every bench, and so are all if all are at 0, which is where
-    a drawing in plan lies.
-    """
-
-    def __init__(self, drawing: Drawing, model: BlockModel) -> None:
-        self._path, self._limits, self._model = drawing.path, drawing.limits, model
-        self._benches = np.array(list(model.benches))
-        self._centres = np.array([model.grid.elevation(bench) for bench in model.benches])
-        self._heights = np.array([model.grid.height(bench) for bench in model.benches])
-        super().__init__()
-        traces = drawing.traces
-        z = np.array([trace.elevation for trace in traces])
-        if not np.nan_to_num(z).any():
-            z = np.array([self._stated(trace) for trace in traces])
-        place, everywhere = self._places(z), np.isnan(z)
-        if not (everywhere | (place >= 0)).any():
-            place = self._only_bench(z, drawing)
-        self.traces = {
-            bench: np.flatnonzero(everywhere | (place == index))
-            for index, bench in enumerate(model.benches)
-        }
-        self.elsewhere = np.flatnonzero(~everywhere & (place < 0))
-        if everywhere.any() and len(self._benches) > 1:
-            self.note(f"Polygons of {self._path.name} with no elevation were laid on every bench.")
-
-    def _stated(self, trace: Trace) -> float:
-        """The elevation that a bench's number or name stands for."""
-        if trace.bench is None or trace.bench in self._model.benches:
-            return np.nan if trace.bench is None else self._model.grid.elevation(int(trace.bench))
-        return trace.bench
-
-    def _places(self, z: Floats) -> Ints:
-        """An elevation between two benches is read as the upper bench's floor.
-
-        It is read as the lower one's crest if that places every polygon that floors do, and more.
-        A count would not do: the file may have more polygons on a bench that is not in use.
-        """
-        margin = self._limits.floor_margin
-        as_floors, as_crests = self._holding(z, margin), self._holding(z, -margin)
-        needs_floors = ((as_floors >= 0) & (as_crests < 0)).any()
-        needs_crests = ((as_crests >= 0) & (as_floors < 0)).any()
-        if needs_crests and not needs_floors:
-            return as_crests
-        unsure = (as_floors != as_crests) & (as_floors >= 0)
-        if unsure.any() and needs_floors == needs_crests:
-            bench = self._benches[as_floors[unsure][0]]
-            self.warn(
-                f"{self._path.name}: elevation {z[unsure][0]:g} lies between two benches, and "
-                f"was taken for the floor of bench {bench}. If the polygons were drawn on a "
-                "crest, lower them to the middle of their bench."
-            )
-        return as_floors
-
-    def _holding(self, z: Floats, lift: float) -> Ints:
-        """The place of the bench that holds each elevation, lifted by a share of a bench."""
-        floors = self._centres - (0.5 + lift) * self._heights
-        place = np.searchsorted(floors, z, side="right") - 1
-        return np.where((place >= 0) & (z < (floors + self._heights)[place]), place, -1)
-
-    def _only_bench(self, z: Floats, drawing: Drawing) -> Ints:
-        """A model of one bench may not know its height, nor even its elevation."""
-        low, high = self._centres[[0, -1]]
-        lie = f"at {low:g}" if low == high else f"from {low:g} to {high:g}"
-        is_flat = low == 0 and "z" not in self._model.roles.values()
-        is_near = np.abs(z - low).max() <= self._limits.max_bench_height
-        if len(self._benches) > 1 or not (is_flat or is_near):
-            names = (f"{t.name} at {level:g}" for t, level in zip(drawing.traces, z, strict=True))
-            raise InputError(
-                f"{self._path}: the polygons miss the model's benches, whose middles lie {lie}: "
-                f"{listed(names)}. Give them their bench's elevation, or none."
-            )
-        if not is_flat:
-            laid = f"the polygons at elevation {z[0]:g} were laid on the bench {lie}"
-            remedy = Message("If that is right, give them its elevation, or give {--block-size}.")
-            self.warn(f"{self._path.name}: {laid}. " + remedy)
-        return np.zeros(len(z), dtype=np.int64)
+def _unfilled_tonnes(
+    holes: Shapes, level: Ints, shapes: Shapes, bench: Ints, model: BlockModel
+) -> np.ndarray:
+    tree, left = shapely.STRtree(shapes), holes.copy()
+    for number, hole in enumerate(holes):
+        near = tree.query(hole)
+        left[number] = areas_only(
+            hole - shapely.union_all(shapes[near[bench[near] == level[number]]])
+        )
+    return np.asarray(model.tonnes @ area_shares(model, left, level))

@@ -1,48 +1,38 @@
 """From drawn lines to valid areas that do not overlap, or a message that names the culprit."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from cpcuts.base.arrays import Floats
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.polygons.drawing import Drawing, Trace, listed, point_text
+from cpcuts.io.polygons.drawing import Trace, listed, point_text
+from cpcuts.io.polygons.sorting import SortedDrawing, loose_end, outer_shapes
 from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import Shapes
 
 
-def is_closed(trace: Trace, tolerance: float) -> bool:
-    return all(np.hypot(*(ring[0, :2] - ring[-1, :2])) <= tolerance for ring in trace.rings)
-
-
-def enclosed(drawing: Drawing, tolerance: float) -> Shapes:
-    """The area of each trace. Its ends may be `tolerance` apart."""
-    path, traces, farthest = drawing.path, drawing.traces, drawing.limits.max_coordinate
-    for trace in traces:
-        fault = f"{path}: {trace.name} has a coordinate that is no usable number. Mend it."
-        require(all((np.abs(ring[:, :2]) < farthest).all() for ring in trace.rings), fault)
-    gaps = [
-        f"{trace.name}, which ends at {point_text(ring[-1])}"
-        for trace in traces
-        for ring in trace.rings
-        if np.hypot(*(ring[0, :2] - ring[-1, :2])) > tolerance
-    ]
-    remedy = "Close each on its first point, or delete it."
-    require(not gaps, f"{path} has open lines: {listed(gaps)}. {remedy}")
-    shapes, faults = np.empty(len(traces), dtype=object), []
-    for number, trace in enumerate(traces):
+def enclosed(lines: SortedDrawing, numbers: Ints) -> tuple[Shapes, dict[int, str]]:
+    """The area of each of these closed traces, and what is wrong with those that have none."""
+    traces = [lines.traces[number] for number in numbers]
+    shapes, faults = outer_shapes(traces), {}
+    has_holes = np.array([len(trace.rings) > 1 for trace in traces], dtype=bool)
+    for place in np.flatnonzero(has_holes | ~shapely.is_valid(shapes)).tolist():
         try:
-            shapes[number] = _area(trace.rings, tolerance)
+            shapes[place] = _area(traces[place], lines.tolerance, lines.drawing.limits.max_loop)
         except InputError as fault:
-            faults.append(f"{trace.name} {fault}")
-    require(not faults, f"{path}: {listed(faults)}. Redraw or delete each.")
-    return shapes
+            faults[place] = f"{traces[place].name} {fault}"
+    return shapes, faults
 
 
-def _area(rings: Sequence[Floats], tolerance: float) -> shapely.Geometry:
-    area, *holes = (_ring_area(ring[:, :2], tolerance) for ring in rings)
+def _area(trace: Trace, tolerance: float, max_loop: float) -> shapely.Geometry:
+    is_usable = all(np.isfinite(ring[:, :2]).all() for ring in trace.rings)
+    require(is_usable, "has a coordinate that is no usable number")
+    require(len(trace.rings) == 1 or loose_end(trace, tolerance) is None, "has an open ring")
+    area, *holes = (_ring_area(ring[:, :2], max_loop) for ring in trace.rings)
     for hole in holes:
         is_inside = (hole - area).buffer(-tolerance / 2).is_empty
         require(is_inside, "has a hole that crosses its outside or another hole")
@@ -51,14 +41,15 @@ def _area(rings: Sequence[Floats], tolerance: float) -> shapely.Geometry:
     return area
 
 
-def _ring_area(ring: Floats, tolerance: float) -> shapely.Geometry:
+def _ring_area(ring: Floats, max_loop: float) -> shapely.Geometry:
     require(len(ring) > 3, "encloses no area")
-    drawn = shapely.Polygon(ring[:-1])
+    drawn = shapely.Polygon(ring)
     if drawn.is_valid:
         return drawn
     # A ring that only touches itself, as by a bridge to a hole, has the area that it seems to.
+    # So has a surveyed line with a tiny loop where two points were taken out of turn.
     repaired = areas_only(shapely.make_valid(drawn))
-    if abs(repaired.area - drawn.area) > tolerance**2:
+    if abs(repaired.area - drawn.area) > 2 * max_loop * repaired.area:
         place = shapely.is_valid_reason(drawn).rpartition("[")[2].strip("]").split()
         raise InputError(f"crosses itself at {point_text(map(float, place))}")
     return repaired
@@ -71,7 +62,7 @@ def nest(
 
     Returns:
         What is left of each ring, which is nothing of a hole; and for each ring that was cut out
-        of a polygon of another kind, that polygon.
+        of a polygon, that polygon.
     """
     around = _rings_around(shapes, tolerance)
     parent: dict[int, int] = {}
@@ -91,12 +82,13 @@ def nest(
                 if outer not in holes and kinds[copy] == kinds[outer]:
                     holes.add(copy)
             done[copy], outer = len(done), copy
-    left = shapes.copy()
+    left, inside = shapes.copy(), defaultdict(list)
     for ring, outer in parent.items():
-        if outer not in holes:
-            left[outer] = areas_only(left[outer] - shapes[ring])
+        inside[outer].append(ring)
+    for outer in inside.keys() - holes:
+        left[outer] = areas_only(shapes[outer] - shapely.union_all(shapes[inside[outer]]))
     left[list(holes)] = shapely.Polygon()
-    return left, {ring: outer for ring, outer in parent.items() if not {ring, outer} & holes}
+    return left, {ring: outer for ring, outer in parent.items() if outer not in holes}
 
 
 def _rings_around(shapes: Shapes, tolerance: float) -> list[set[int]]:
@@ -110,11 +102,17 @@ def _rings_around(shapes: Shapes, tolerance: float) -> list[set[int]]:
     return around
 
 
-def refuse_overlaps(shapes: Shapes, names: Sequence[str], tolerance: float, path: Path) -> None:
-    """Neighbours may overlap by `tolerance`, as their shared line may be rounded differently."""
+def without_overlaps(
+    shapes: Shapes, kinds: Ints, names: Sequence[str], tolerance: float, path: Path
+) -> Shapes:
+    """Of two polygons of one kind, the first has the ground that they share. Others are refused.
+
+    Neighbours may overlap by `tolerance`, as their shared line may be rounded differently.
+    """
     inner = shapely.buffer(shapes, -tolerance / 2, join_style="mitre")
     pairs = shapely.STRtree(inner).query(inner, "intersects")
-    first, second = pairs[:, pairs[0] < pairs[1]]
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    first, second = pairs[:, kinds[pairs[0]] != kinds[pairs[1]]]
     both = shapely.intersection(shapes[first], shapes[second])
     places = shapely.get_coordinates(shapely.point_on_surface(both))
     overlaps = [
@@ -123,3 +121,12 @@ def refuse_overlaps(shapes: Shapes, names: Sequence[str], tolerance: float, path
     ]
     remedy = "Trim one of each pair."
     require(not overlaps, f"{path} has polygons that overlap: {listed(overlaps, 3)}. {remedy}")
+    return first_has_the_ground(shapes, pairs)
+
+
+def first_has_the_ground(shapes: Shapes, pairs: Ints) -> Shapes:
+    """The second shape of each pair, less the first."""
+    left = shapes.copy()
+    for earlier, later in pairs.T.tolist():
+        left[later] = areas_only(left[later] - shapes[earlier])
+    return left

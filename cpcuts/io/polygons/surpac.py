@@ -1,8 +1,15 @@
-"""Surpac strings: two lines of heading, then `string, Y, X, Z, descriptions` for each point."""
+"""Surpac strings: two lines of heading, then `string, Y, X, Z, descriptions` for each point.
+
+A binary file has the same heading and five zero bytes. Each point is then a big-endian integer,
+three doubles, and descriptions that end in a zero byte.
+"""
 
 import re
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import groupby
+from itertools import count, groupby, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,16 +18,20 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, Trace, labelled, made_distinct
+from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Trace, labelled, made_distinct
+from cpcuts.io.tables.text import WESTERN
 from cpcuts.mine.outlines import Outline
 
 _END_OF_SEGMENT = "0, 0.000, 0.000, 0.000,"
-_AXIS_RECORD = re.compile(r"\s*[^\n]*\n\s*0\s*(,\s*[-+.\d]+\s*){6},?\s*\n")
+_AXIS_RECORD = re.compile(r"\s*[^\n]*\n\s*0\s*(,\s*[-+.\de]+\s*){3,6},?\s*\n")
 _LAST_RECORD = re.compile(r"\n\s*0\s*(,[\s.0]+){3},\s*END\s*$", re.IGNORECASE)
+_BINARY_HEADING = re.compile(rb"[^\n\0]*\n *0 *,[^\n\0]*\n\0{4}[\0\1](?=\0*[^\0])")
+_BINARY_POINT = struct.Struct(">i3d")
+_HIGHEST_STRING = 2**20  # Surpac's own end at 32,000. Far beyond, the bytes are no record.
 
 
 class _Point(NamedTuple):
-    line: int
+    place: int  # Its line, or its record in a binary file.
     string: int
     xyz: tuple[float, float, float]
     descriptions: list[str]
@@ -46,29 +57,83 @@ def is_surpac(text: str) -> bool:
     return bool(_LAST_RECORD.search(text[-200:]) and _AXIS_RECORD.match(text[:2000]))
 
 
-def read_surpac(text: str, path: Path) -> Drawing:
+def is_binary_surpac(content: bytes) -> bool:
+    return bool(_BINARY_HEADING.match(content))
+
+
+def read_surpac(text: str, path: Path, limits: PolygonLimits) -> Drawing:
+    limits.check_size(path, text.count("\n0,") - 2, text.count("\n"))
+    return _drawing(_text_points(text, path), "line", path, limits)
+
+
+def read_binary_surpac(content: bytes, path: Path, limits: PolygonLimits) -> Drawing:
+    limits.check_size(path, content.count(bytes(_BINARY_POINT.size + 1)) - 2)
+    return _drawing(_binary_points(content, path, limits), "record", path, limits)
+
+
+def _drawing(points: Iterable[_Point], unit: str, path: Path, limits: PolygonLimits) -> Drawing:
     """A segment ends at a record of string 0, or where the string number changes."""
-    records = [(n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip(" ,\t")]
-    points = []
+    traces, spots = [], Counter[str]()
+    for string, run in groupby(points, key=lambda point: point.string):
+        if string == 0:
+            continue
+        segment = list(run)
+        if len(segment) > 1:
+            traces.append(_trace(segment, f"string {string} at {unit} {segment[0].place}"))
+        else:
+            spots[str(string)] += 1
+    naming = "Name each string's destination in a description field"
+    return Drawing(path, traces, naming, _fields, limits, others=spots)
+
+
+def _trace(segment: list[_Point], name: str) -> Trace:
+    string, ring = segment[0].string, np.array([point.xyz for point in segment])
+    # A destination may be given on the first point alone, and follows our label.
+    tags = dict.fromkeys(text for point in segment for text in point.descriptions[::-1] if text)
+    # A field that changes from point to point describes the points, and not the segment.
+    fields = zip_longest(*(point.descriptions for point in segment), fillvalue="")
+    shared = tuple(texts.pop() for field in fields if len(texts := set(field) - {""}) == 1)
+    label = shared[0] if shared else ""
+    return Trace(name, [ring], tuple(tags), True, string, None, str(string), label, shared)
+
+
+def _text_points(text: str, path: Path) -> Iterator[_Point]:
+    records = ((n, line) for n, line in enumerate(text.split("\n"), start=1) if line.strip(" ,\t"))
     for place, (number, line) in enumerate(records):
         if point := _point(number, line):
-            points.append(point)
-        elif place > 0:  # The first is the heading, which is free text.
+            yield point
+        elif place > 0 and line.strip(" ,\t").upper() != "END":  # The heading is free text.
             raise InputError(
                 f"{path}, line {number}: '{line.strip()[:60]}' is not a point of a string. "
                 "Write it as: string number, northing, easting, elevation."
             )
-    traces = []
-    for string, run in groupby(points, key=lambda point: point.string):
-        segment = list(run)
-        if string != 0 and len(segment) > 1:  # A lone point is a spot height or a drill hole.
-            # A destination may be given on the first point alone, and follows our label.
-            tags = dict.fromkeys(text for point in segment for text in point.descriptions[::-1])
-            ring = np.array([point.xyz for point in segment])
-            name = f"string {string} at line {segment[0].line}"
-            traces.append(Trace(name, [ring], tuple(filter(None, tags)), True, string))
-    naming = "Name each string's destination in a description field"
-    return Drawing(path, traces, naming, _fields)
+
+
+def _binary_points(content: bytes, path: Path, limits: PolygonLimits) -> Iterator[_Point]:
+    heading = _BINARY_HEADING.match(content)
+    assert heading
+    start, last = heading.end(), len(content.rstrip(b"\0\x1a\r\n"))
+    for record in count(1):
+        limits.check_size(path, 0, record)
+        if last - start < 2 * _BINARY_POINT.size and content[start:last].lstrip(b"\0") == b"END":
+            return
+        end = content.find(b"\0", start + _BINARY_POINT.size)
+        string, north, east, z = _BINARY_POINT.unpack_from(content, start) if end > 0 else [-1] * 4
+        if not 0 <= string < _HIGHEST_STRING:
+            raise InputError(
+                f"{path} is a binary string file that is damaged or cut short at record {record}. "
+                "Copy it again, or save it from Surpac as text."
+            )
+        described = _decoded(content[start + _BINARY_POINT.size : end]).split(",")
+        yield _Point(record, string, (east, north, z), [text.strip(' "') for text in described])
+        start = end + 1
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeError:
+        return text.decode(WESTERN, "replace")
 
 
 def _point(number: int, line: str) -> _Point | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -32,6 +32,9 @@ from cpcuts.io.tables.table import numbered
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST, synthetic_blast, synthetic_mine
 
+if TYPE_CHECKING:
+    from cpcuts.io.polygons.ground import OutlineDrawing
+
 Source = str | Path | pd.DataFrame | BlockModel | None
 
 DEMO = "demo"
@@ -50,6 +53,7 @@ class Project:
         options: Flat options for `Settings.from_options`. An elevation has become its `bench`.
         run_options: The file's other keys: those of the output, and of single commands.
         by_name: The model is a MineLib instance that was asked for by name.
+        drawing: What was understood of the outline's file.
     """
 
     model: BlockModel
@@ -58,6 +62,7 @@ class Project:
     file: ProjectFile | None = None
     by_name: bool = False
     outline: Path | None = None
+    drawing: "OutlineDrawing | None" = None
 
     @property
     def path(self) -> Path | None:
@@ -94,8 +99,14 @@ class Project:
         return found or (instance_file(self.model.name, suffix) if self.by_name else None)
 
 
-def open_project(source: Source = None, **model_options: Any) -> Project:
-    """Read `source`. The options, of `MODEL_OPTIONS`, win over a project file's."""
+def open_project(
+    source: Source = None, *, bench: Any = None, section: str = "", **model_options: Any
+) -> Project:
+    """Read `source`. The options, of `MODEL_OPTIONS`, win over a project file's.
+
+    An outline is laid on the benches that are chosen, by `bench` or otherwise. What the file's
+    `section` says of the outline and the benches wins over the keys on its top.
+    """
     MODEL_OPTIONS.refuse_unknown(model_options)
     given = {name: value for name, value in model_options.items() if _is_given(value)}
     file, entries = None, {}
@@ -103,21 +114,51 @@ def open_project(source: Source = None, **model_options: Any) -> Project:
         file = load_project_file(Path(source).expanduser())
         entries = file.entries
         source = entries["blocks"]
-    chosen = MODEL_OPTIONS.pick(entries) | given
+    in_section = _outline_keys(file, section) if file else {}
+    chosen = MODEL_OPTIONS.pick(entries | in_section) | given
     opening = Opening.from_options(chosen)
     model = _model(DEMO if source is None else source, Reading.options().pick(chosen), opening)
     outline = None if opening.outline is None else Path(opening.outline).expanduser()
+    fault = "{--blast} chooses from an outline's file. Give {--outline}, or leave it out."
+    require(outline or not opening.blast, Message(fault))
+    drawing = None
     if outline:
+        from cpcuts.io.polygons.ground import OutlineDrawing
         from cpcuts.io.polygons.outline import limit_to_outline
 
-        model = limit_to_outline(model, outline)
+        named = (
+            bench
+            if _is_given(bench) or "elevation" in given
+            else (entries | in_section).get("bench")
+        )
+        benches = (
+            CUT_OPTIONS["bench"].read(named)
+            if _is_given(named)
+            else [model.grid.bench_at(z) for z in opening.elevation]
+        )
+        drawing = OutlineDrawing.read(outline, model)
+        model = limit_to_outline(model, drawing, opening.blast, benches)
     warn_before_work(model.warnings, opening.strict)
     options = CUT_OPTIONS.pick(entries)
     if opening.elevation:
         options["bench"] = [_bench(model, elevation) for elevation in opening.elevation]
     return Project(
-        model, options, run_options().pick(entries), file, _known_name(source) in INSTANCES, outline
+        model,
+        options,
+        run_options().pick(entries),
+        file,
+        _known_name(source) in INSTANCES,
+        outline,
+        drawing,
     )
+
+
+def _outline_keys(file: ProjectFile, section: str) -> dict[str, Any]:
+    declared = MODEL_OPTIONS.only("outline", "blast") | CUT_OPTIONS.only("bench")
+    given = declared.pick(file.entries.get(section, {}))
+    with file.locating(section) if given else nullcontext():
+        keys = {name: declared[name].read(entry) for name, entry in given.items()}
+    return keys | ({"outline": str(file.beside(keys["outline"]))} if "outline" in keys else {})
 
 
 def open_for_inspection(
