@@ -116,6 +116,8 @@ class BlockModelKeywords(TypedDict, total=False):
     """Density, as a column or one number."""
     volume: str | None
     """Each block's volume."""
+    share: str | None
+    """The share of each block that is rock, as a fraction or per cent."""
     rock: str | None
     """Rock type."""
     destination: str | None
@@ -130,10 +132,15 @@ class BlockModelKeywords(TypedDict, total=False):
     """One element's columns of simulated grades, as in 'au_*'."""
     missing: float | Iterable[float] | None
     """A number that means 'no value', beside -99 and -999."""
+    not_missing: float | Iterable[float] | None
+    """A number that a warning doubts, such as a value of -99, and that means itself."""
     block_size: Sequence[float] | None
     """The size of a parent block."""
     grid_shape: Sequence[int] | None
     """The blocks along each axis, for a file with no coordinates."""
+    grid_order: str | None
+    """The axes of such a file from the fastest, with a minus if one runs backwards: zyx, xy-z.
+    Default: xyz."""
     origin: Sequence[float] | None
     """The first block's centre, for a file with indices or no coordinates."""
     azimuth: float | None

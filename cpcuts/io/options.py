@@ -1,5 +1,6 @@
 """What a user can say about the input and the output, whatever the command."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -8,7 +9,7 @@ from typing import Any, Literal
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, OptionSet, option
 from cpcuts.cuts.settings import CUT_OPTIONS
-from cpcuts.errors import Message
+from cpcuts.errors import Message, require
 
 NO_COLUMN = "none"
 
@@ -18,6 +19,14 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_text(item) for item in value]
     return str(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+def _grid_order(given: Any) -> str:
+    order = re.sub(r"[\s,+]", "", convert("grid_order", given, str).lower())
+    is_sound = re.fullmatch("(-?[xyz]){3}", order) and {*"xyz"} <= {*order}
+    fault = "{--grid-order} must name x, y and z once each, as in zyx or xy-z, not '{given}'."
+    require(is_sound, Message(fault, given=given))
+    return order
 
 
 def _destinations_option(kind: str) -> Any:
@@ -56,6 +65,9 @@ class Reading(OptionGroup):
         accepts="str | float",
     )
     volume: str | None = option(None, "Each block's volume.", "COLUMN")
+    share: str | None = option(
+        None, "The share of each block that is rock, as a fraction or per cent.", "COLUMN"
+    )
     rock: str | None = option(None, "Rock type.", "COLUMN")
     destination: str | None = option(None, "Where the file sends each block.", "COLUMN")
     value: tuple[str, ...] = option((), "A block's value at one destination.", "COLUMN")
@@ -65,6 +77,9 @@ class Reading(OptionGroup):
         (), "One element's columns of simulated grades, as in 'au_*'.", "PATTERN"
     )
     missing: tuple[float, ...] = option((), "A number that means 'no value', beside -99 and -999.")
+    not_missing: tuple[float, ...] = option(
+        (), "A number that a warning doubts, such as a value of -99, and that means itself."
+    )
     block_size: tuple[float, ...] = option(
         (), "The size of a parent block.", "DX DY DZ", count=3, above=0
     )
@@ -74,6 +89,13 @@ class Reading(OptionGroup):
         "NX NY NZ",
         count=3,
         above=0,
+    )
+    grid_order: str | None = option(
+        None,
+        "The axes of such a file from the fastest, with a minus if one runs backwards: zyx, xy-z.",
+        "AXES",
+        parse=_grid_order,
+        shown="xyz",
     )
     origin: tuple[float, ...] = option(
         (), "The first block's centre, for a file with indices or no coordinates.", "X Y Z", count=3

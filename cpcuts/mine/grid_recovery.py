@@ -21,6 +21,10 @@ from cpcuts.mine.lattice import LatticeParameters, thinned
 Position = Literal["centre", "lowest", "highest"]
 
 
+class NoGridError(InputError):
+    """No grid holds most of the rows."""
+
+
 @dataclass(frozen=True)
 class GridRecoveryParameters:
     """Angles are in degrees."""
@@ -50,6 +54,7 @@ class GridHints:
         axes: The grid's three directions, as rows.
         position: Which point of a block its coordinates give: the centre, or a corner.
         counts: Of blocks along each axis, where the coordinates were worked out from them.
+        is_tensor: The cells lie in whole rows, columns and layers, so none is a sub-block.
         flatten: Turn a dipping grid level, rather than refuse it.
     """
 
@@ -60,6 +65,7 @@ class GridHints:
     position: Position = "centre"
     flatten: bool = False
     counts: tuple[int, ...] = ()
+    is_tensor: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +99,12 @@ def recover_grid(
     if axes is not None and dip > parameters.least_dip and (best is None or not best.on_grid.all()):
         return search.flattened_grid(axes, dip)
     if best is None:
-        raise InputError(
+        raise NoGridError(
             Message(
                 "the blocks lie on no regular, level grid. Check {--x}, {--y} and {--z}. For "
                 "sub-blocks, name their sizes with {--dx}, {--dy} and {--dz}; for a sparse or "
                 "turned grid, give {--block-size} and {--azimuth}. A grid that dips must be "
-                "re-blocked."
+                "re-blocked. Samples, such as blast holes, must first be estimated into blocks."
             )
         )
     check_extent(best.cells[best.on_grid], parameters.max_cells_a_side)
@@ -247,7 +253,17 @@ class _GridSearch:
         """The centre of some cell along one axis. Whole blocks show it best."""
         if (whole := _is_whole(sides, size)).any():
             return lattice.offset(along[whole], size, self.parameters.lattice)
-        return (float((along - sides / 2).min()) if edge is None else edge) + size / 2
+        lows, highs = thinned(along - sides / 2, 9_999), thinned(along + sides / 2, 9_999)
+        margin = self.parameters.lattice.tolerance * size
+
+        def nested(edge: float) -> float:
+            return float(np.mean((lows + margin - edge) // size >= (highs - margin - edge) // size))
+
+        # A stated origin that the sub-blocks do not fit may be a centre.
+        edges = [] if edge is None else [edge, edge + size / 2]
+        edges.append(float((along - sides / 2).min()))
+        fitting = (edge for edge in edges if nested(edge) >= 1 - self.parameters.clear_gain)
+        return next(fitting, edges[0]) + size / 2
 
     def _beats(self, new: Placement, old: Placement) -> bool:
         """A grid also fits finer ones at other angles, so the coarsest is the true one."""

@@ -8,7 +8,7 @@ import pytest
 import cpcuts
 from cpcuts.errors import InputError
 from cpcuts.io.project.opening import open_project
-from saved_files import has_warning
+from saved_files import has_note, has_warning
 
 FOLDER = Path(__file__).with_name("misread")
 SIZE = (10, 10, 5)
@@ -56,6 +56,8 @@ def test_blocks_and_tonnes_with_no_warning(name, options, tonnes):
         ("empty-z.csv", "line 2: there is no z"),
         ("omf2.omf", "an OMF 2 file, holds no block model"),
         ("bare-values.dat", "--grid-shape"),
+        ("blastholes-staggered.csv", "120 rows are samples.*estimated into blocks"),
+        ("blast-holes.csv", "90 rows are samples.*estimated into blocks"),
     ],
 )
 def test_a_refusal_names_its_true_cause(name, message):
@@ -79,10 +81,6 @@ def test_two_bench_heights():
     assert [model.grid.height(bench) for bench in model.benches] == [10, 10, 5, 5]
     assert [model.grid.elevation(bench) for bench in model.benches] == [305, 315, 322.5, 327.5]
     assert model.tonnes.sum() == 225_000
-
-
-def test_blast_holes_are_points():
-    assert has_warning(load("blastholes-staggered.csv"), "look like points")
 
 
 def test_indices_beside_elevations():
@@ -113,7 +111,7 @@ def test_a_missing_value_is_no_value_and_no_ore():
     coded = (model.columns["value_mill"] == -99).to_numpy()
     assert coded.sum() == 10
     assert np.isneginf(model.values[coded, 1]).all()
-    assert lowest_bench("value-missing.csv").cuts["ore_loss"].sum() == 0
+    assert lowest_bench("value-missing.csv", missing=-99).cuts["ore_loss"].sum() == 0
 
 
 def test_minus_one_in_a_second_grade():
@@ -167,3 +165,91 @@ def test_bare_values():
     model = load("bare-values.dat", grid_shape=(6, 5, 2))
     in_file = np.loadtxt(FOLDER / "bare-values.dat").reshape(2, 5, 6).T
     assert (model.values.max(axis=1) == in_file[tuple(model.cells.T)]).all()
+
+
+def ore(model):
+    return model.tonnes[model.grade > 1].sum(), set(model.grade[model.grade > 1])
+
+
+@pytest.mark.parametrize("suffix", ["vtr", "omf"])
+def test_uneven_grids(suffix):
+    for options in ({}, {"block_size": (5, 10, 5)}):
+        model = load(f"uneven-columns.{suffix}", **options)
+        assert (model.tonnes.sum(), *ore(model), model.warnings) == (80_000, 10_000, {3}, ())
+    assert has_note(model, "20, 10, 5, 5, 5, 5, 10, 20")
+    model = load(f"uneven-both.{suffix}")
+    assert (model.tonnes.sum(), *ore(model)) == (180_000, 30_000, {3})
+    assert [model.grid.height(bench) for bench in model.benches] == [10, 5, 5, 10]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "blocks", "tonnes", "grade"),
+    [
+        ("omf2-parent-tonnes.omf", {}, 60, 75_000, 0.8),
+        ("omf2-whole-parents.omf", {}, 60, 75_000, 0.8),
+        ("omf2-draft.omf", {"density": 2.5}, 24, 30_000, 0.5),
+        ("index-extents.csv", {"block_size": (5, 5, 5)}, 288, 90_000, 0.85),
+    ],
+)
+def test_rows_that_are_not_one_block_each(name, options, blocks, tonnes, grade):
+    model = load(name, **options)
+    found = len(model), model.tonnes.sum(), np.average(model.grade, weights=model.tonnes)
+    assert (found, model.warnings) == (pytest.approx((blocks, tonnes, grade)), ())
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "centre"),
+    [
+        ("min-max.csv", {}, (105, 205, 52.5)),
+        ("min-max.csv", {"x": "xmin", "y": "ymin", "z": "zmin"}, (105, 205, 52.5)),
+        ("gravity-centre.csv", {"share": "none"}, (105, 205, 52.5)),
+        ("micromine-origin.csv", {}, (1005, 2005, 305)),
+        # Half a block from (1000, 2000) along each of the bearings 120 and 210.
+        ("micromine-rotated-corners.csv", {}, (1001.830, 1993.170, 305)),
+    ],
+)
+def test_the_first_centre(name, options, centre):
+    model = load(name, **options)
+    assert (model.grid.origin, model.warnings) == (pytest.approx(centre, abs=1e-3), ())
+
+
+def test_a_share_of_rock_needs_its_flag():
+    assert has_warning(load("micromine-block-factor.csv"), "--share BlockFactor")
+    assert has_warning(load("gravity-centre.csv"), "--share Proportion")
+    model = load("micromine-block-factor.csv", share="blockfactor")
+    assert (model.tonnes.sum(), model.warnings) == (pytest.approx(156_000), ())
+
+
+def test_a_grade_from_an_unnamed_column_is_a_guess():
+    named = {name: f"column{n}" for n, name in enumerate(("x", "y", "z", "tonnes"), start=1)}
+    [warning] = load("metal-no-header.txt", block_size=(10, 10, 10), **named).warnings
+    assert "'column5' was taken for the grade, by a guess. On line 1" in warning
+    assert not load(
+        "metal-no-header.txt", block_size=(10, 10, 10), grade="column5", **named
+    ).warnings
+
+
+def test_z_fastest():
+    grid = {"grid_shape": (6, 5, 4), "block_size": (5, 5, 5), "density": 2.7}
+    assert has_warning(load("z-fastest.txt", **grid), "Give --grid-order zyx")
+    model = load("z-fastest.txt", grid_order="zyx", **grid)
+    assert [model.grade[rows].mean() for rows in model.benches.values()] == [1, 2, 3, 4]
+    assert model.warnings == ()
+
+
+def test_minus_99_among_its_like_is_a_value():
+    model = load("value-near-99.csv", block_size=(2, 2, 5))
+    assert (model.values == model.columns[["value_dump", "value_mill"]]).all(axis=None)
+    assert model.warnings == ()
+
+
+def test_a_lone_minus_99_is_doubted_until_the_user_says():
+    options = {"block_size": (2, 2, 5), "grade": "au"}
+    assert has_warning(load("value-lone-99.csv", **options), "line 2: column 'value_leach' is -99")
+    options |= {"width": "4x6", "strict": True, "workers": 1}
+    assert cpcuts.dig(FOLDER / "value-lone-99.csv", not_missing=-99, **options).objective == 45_354
+    assert cpcuts.dig(FOLDER / "value-lone-99.csv", missing=-99, **options).objective == 38_970
+
+
+def test_a_trace_is_zero():
+    assert load("datamine-trace.csv").grade[14:16].tolist() == [0, 0]

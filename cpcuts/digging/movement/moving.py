@@ -18,6 +18,7 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.movement.markers import MOVEMENT, Markers, MovementParameters, read_markers
 from cpcuts.io.blockmodel.placing import cell_keys
 from cpcuts.io.tables.table import lines
+from cpcuts.mine.intervals import pieces_on_lattice
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel
 
@@ -114,9 +115,10 @@ def move_rock(model: BlockModel, shift_at: ShiftAt, snap: float = MOVEMENT.snap)
     source, cells, share = np.arange(len(model)), model.cells, np.ones(len(model))
     for axis in (0, 1):
         low, high = _moved_sides(model, shift_at, axis, snap)
-        piece, cell, part = _split(low[source], high[source])
+        piece, start, end = pieces_on_lattice(low[source], high[source])
+        part = (end - start) / (high - low)[source][piece]
         source, cells, share = source[piece], cells[piece], share[piece] * part
-        cells[:, axis] = cell
+        cells[:, axis] = np.floor(start)
     # With the same lowest cell, a movement by whole blocks poses the very same problem.
     offset = cells.min(axis=0) - model.cells.min(axis=0)
     x, y, z = model.grid.to_world(offset).tolist()
@@ -137,16 +139,6 @@ def _moved_sides(
         sides.append(np.where(np.abs(side - side.round()) < snap, side.round(), side))
     low, high = np.minimum(*sides), np.maximum(*sides)
     return low, np.maximum(high, low + snap / 2)  # Markers that meet squeeze a block flat.
-
-
-def _split(low: Floats, high: Floats) -> tuple[Ints, Ints, Floats]:
-    """Cut intervals at the whole numbers: each piece's interval, its cell, and its share."""
-    first = np.floor(low).astype(np.int64)
-    count = np.ceil(high).astype(np.int64) - first
-    interval = np.repeat(np.arange(len(low)), count)
-    cell = first[interval] + np.arange(len(interval)) - (np.cumsum(count) - count)[interval]
-    length = np.minimum(high[interval], cell + 1) - np.maximum(low[interval], cell)
-    return interval, cell, length / (high - low)[interval]
 
 
 def _merged_by_cell(model: BlockModel, source: Ints, cells: Ints, share: Floats) -> BlockModel:

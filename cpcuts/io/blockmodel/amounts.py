@@ -44,6 +44,12 @@ def read_tonnes(context: ReadingContext, rows: PlacedRows) -> Tonnages:
     else:
         tonnes, volume = reader.from_volume()
         column = roles.get("volume")
+    if "share" in roles:
+        share = reader.share()
+        tonnes, volume = (
+            np.where(share == 0, 0, tonnes * share),
+            None if volume is None else volume * share,
+        )
     by_size = column is None and reader.has_density
     if air := int((rows.on_grid & (tonnes == 0)).sum()):
         context.note(f"Rows of air (0 tonnes), which are part of no cut: {air:,}.")
@@ -58,7 +64,7 @@ class _TonnageReader:
 
     def __init__(self, context: ReadingContext, rows: PlacedRows) -> None:
         self.export, self.roles, self.reading = context.export, context.roles, context.reading
-        self.rows, self.plausible = rows, context.plausible
+        self.context, self.rows, self.plausible = context, rows, context.plausible
         self._note, self._warn = context.note, context.warn
         self.has_density = "density" in self.roles or is_numeral(self.reading.density or "")
         # Cubic metres in a cube of the coordinates' unit, if a header says.
@@ -81,6 +87,23 @@ class _TonnageReader:
         volume = self._volume_of(tonnes)
         self._warn_of_tonnes(tonnes, volume)
         return tonnes, volume
+
+    def share(self) -> Floats:
+        """Of each row, that which is rock."""
+        name, share, fullest = (
+            self.roles["share"],
+            self._amount("share"),
+            self.plausible.fullest_share,
+        )
+        is_percent = np.fmax.reduce(share, initial=0) > fullest
+        share /= 100 if is_percent else 1
+        if (over := self.rows.on_grid & (share > fullest)).any():
+            fault = f"{self.export.where(over)}: column '{name}' is more than a whole block. "
+            raise InputError(fault + "Mend it, or, if" + _means_no("value", 100 * share[over][0]))
+        self._note(
+            f"Tonnes were multiplied by '{name}', as {'per cent' if is_percent else 'a fraction'}."
+        )
+        return share
 
     def _volume_of(self, tonnes: Floats) -> Floats | None:
         name = self.roles.get("density")
@@ -158,8 +181,8 @@ class _TonnageReader:
             remedy = "Put its unit after its name, as in 'density (kg/m3)'" if name else "Give t/m3"
             self._warn(source + f" is about {usual:,.6g} t/m3, which no rock is. {remedy}.")
         elif (highest := rock.max(initial=0)) > self.plausible.densest_metal:
-            fault = f" reaches {highest:,.6g} t/m3, which no rock does. Mend it, or, if"
-            self._warn(source + fault + _means_no("value", highest))
+            fault = f"column {source} reaches {highest:,.6g} t/m3, which no rock does"
+            self.context.doubt(density == highest, fault, highest, "value")
         if cube is None and units.is_imperial(unit):
             self._warn(
                 f"{source} is in {unit}, so lengths were taken to be feet. Put their unit after "
@@ -185,8 +208,8 @@ class _TonnageReader:
     def _warn_of_nines(self, name: str, values: Floats) -> None:
         highest = np.fmax.reduce(values, initial=0)
         if _is_nines(highest) and highest > 2 * values[values < highest].max(initial=0) > 0:
-            fault = f"Column '{name}' reaches {highest:.12g}, far above its other values. If"
-            self._warn(fault + _means_no("value", highest))
+            fault = f"column '{name}' reaches {highest:.12g}, far above its other values"
+            self.context.doubt(values == highest, fault, highest, "value")
 
     def _amount(self, role: str) -> Floats:
         export, name = self.export, self.roles[role]
@@ -218,7 +241,7 @@ def read_grades(context: ReadingContext, names: Iterable[str], mass: Tonnages) -
         context.note("There is no grade, so cuts follow the rest. " + remedy)
     is_rock = mass.tonnes > 0
     for name, grade in grades.items():
-        _warn_of_grade(context, name, grade if is_rock.all() else grade[is_rock])
+        _warn_of_grade(context, name, grade, is_rock)
     if primary := next((name for name in list(grades)[:1] if np.isnan(grades[name]).all()), None):
         context.warn(no_grade_warning(primary))
     if unknown := int(mass.unknown.sum()):
@@ -247,7 +270,8 @@ def _is_nines(number: float) -> bool:
     return number > 9 and set(f"{number:.12g}") <= {"9", "."}
 
 
-def _warn_of_grade(context: ReadingContext, name: str, grade: Floats) -> None:
+def _warn_of_grade(context: ReadingContext, name: str, every: Floats, is_rock: Bools) -> None:
+    grade = every if is_rock.all() else every[is_rock]
     if missing := int(np.isnan(grade).sum()):
         context.note(f"Rows with a missing {name}, kept as rock with no metal: {missing:,}.")
     negative, highest = grade[grade < 0], np.fmax.reduce(grade, initial=0)
@@ -255,15 +279,16 @@ def _warn_of_grade(context: ReadingContext, name: str, grade: Floats) -> None:
     # Kriging leaves many small negative grades. A code is whole, or far below, or frequent.
     is_code = (codes % 1 == 0) & (counts == counts.max(initial=0))
     is_code |= (codes < -2 * highest) | (counts > len(codes))
+    is_code &= ~np.isin(codes, context.reading.not_missing)
     if is_code.any():
-        code, count = codes[is_code][counts[is_code].argmax()], counts[is_code].max()
-        fault = f"Rows where {name} is {code:.12g}, which was used as a grade: {count:,}. If"
-        context.warn(fault + _means_no("grade", code))
+        code = codes[is_code][counts[is_code].argmax()]
+        fault = f"column '{name}' is {code:.12g}, which was used as a grade"
+        context.doubt(is_rock & (every == code), fault, code, "grade")
     elif len(codes):
         context.note(f"Rows with a negative {name}, used as they are: {len(negative):,}.")
     is_odd = (highest >= 99 and _is_nines(highest)) or highest > context.plausible.highest_grade
     if is_odd and highest > 5 * grade[grade < highest].max(initial=0):
-        fault = f"{name} reaches {highest:.12g}, far above its other grades. If"
-        context.warn(fault + _means_no("grade", highest))
+        fault = f"column '{name}' reaches {highest:.12g}, far above its other grades"
+        context.doubt(is_rock & (every == highest), fault, highest, "grade")
     elif highest > 100 and units.grade(context.export.unit(name)) == "%":
         context.warn(f"{name} reaches {highest:.6g} per cent. Check its unit and values.")

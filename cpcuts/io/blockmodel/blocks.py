@@ -13,7 +13,9 @@ from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.amounts import read_grades, read_tonnes
 from cpcuts.io.blockmodel.columns import ColumnRoles, recognise, take_realisations
 from cpcuts.io.blockmodel.context import PLAUSIBLE, Plausibility, ReadingContext
+from cpcuts.io.blockmodel.corners import with_centres
 from cpcuts.io.blockmodel.destinations import Router
+from cpcuts.io.blockmodel.dividing import apportioned, divided
 from cpcuts.io.blockmodel.grid_checks import check_shared_cells, warn_of_grid
 from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe_grid, place_rows
 from cpcuts.io.blockmodel.unused_columns import warn_of_unused
@@ -34,6 +36,7 @@ _ROLE_WORDS = {
     "dx": "block size in x",
     "dy": "block size in y",
     "dz": "block size in z",
+    "share": "share of rock",
     "rock": "rock type",
     "destination": "a-priori destination",
 }
@@ -71,13 +74,27 @@ def build_model(
     require(len(export.table) > 0, f"{export.source} has no rows of data.")
     if reading.grid_shape and not export.hints.counts:
         export = with_coordinates(export, reading)
+    if reading.grid_order and "grid_order" not in export.defaults:
+        idle = Message("{--grid-order} has no effect, as the file places its blocks. Leave it out.")
+        export = replace(export, warnings=(*export.warnings, idle))
+    both = Message("{--missing} and {--not-missing} name the same number. Keep one.")
+    require({*reading.missing}.isdisjoint(reading.not_missing), both)
     products = prices.economics.products if prices else {}
-    coded = replace(export, missing=reading.missing)
-    averaged, reading, realisations = take_realisations(coded, reading, products)
+    coded, reading = with_centres(replace(export, missing=reading.missing), reading)
+    averaged, chosen, realisations = take_realisations(coded, reading, products)
     try:
         simulated = list(realisations.grades if realisations else ())
-        columns = recognise(averaged, reading, products, simulated)
-        context = ReadingContext(averaged, reading, columns.by_role, plausible)
+        columns = recognise(averaged, chosen, products, simulated)
+        parted = divided(coded, reading, columns.by_role, plausible)
+        if parted is not coded:  # The parts of a row cannot all have its id.
+            by_role = {role: name for role, name in columns.by_role.items() if role != "id"}
+            columns = replace(columns, by_role=by_role)
+        if parted.portions:
+            values = (*reading.value, *(prices.value_columns.values() if prices else ()))
+            coded = apportioned(parted, columns.by_role, columns.grades, values)
+            averaged, chosen, realisations = take_realisations(coded, reading, products)
+        context = ReadingContext(averaged, chosen, columns.by_role, plausible)
+        context.warnings += columns.warnings
         model, parts = _block_for_each_row(context, columns, prices, realisations)
     except InputError as error:
         # A warning about the file itself, as of its code page, may be the cause.

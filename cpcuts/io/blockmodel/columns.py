@@ -4,7 +4,7 @@ A series such as `au_1`, `au_2` and so on holds realisations of a grade, and cou
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from os.path import commonprefix
@@ -15,12 +15,13 @@ import pandas as pd
 from cpcuts.base.arrays import Floats
 from cpcuts.base.shell import command_line
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
-from cpcuts.io.formats.export import Export
+from cpcuts.io.formats.export import Export, guessed_grade
 from cpcuts.io.options import NO_COLUMN, Reading
 from cpcuts.io.tables.names import (
     ROLES,
     any_of,
     is_index_name,
+    is_side_name,
     is_usual,
     key,
     meaning,
@@ -47,6 +48,7 @@ class ColumnRoles:
 
     by_role: dict[str, str]
     grades: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def recognise(
@@ -79,10 +81,14 @@ def recognise(
         )
     if reading.grade and not chosen:
         return ColumnRoles(by_role, ())
-    free = [name for name in free if name not in by_role.values() and name not in reading.value]
+    taken = {*by_role.values(), *reading.value, *span_columns(export.table, by_role).values()}
+    free = [name for name in free if name not in taken]
     needed = [find_column(export, name, "[economics.products]") for name in priced]
     simulated = [name for name in simulated if name not in by_role.values()]
-    return ColumnRoles(by_role, _grades(export, free, chosen, needed, simulated))
+    grades = _grades(export, free, chosen, needed, simulated)
+    unasked = grades[:1] if not (chosen or needed or simulated) else ()
+    guesses = [name for name in unasked if not _is_named_like_a_grade(name, export.table[name])]
+    return ColumnRoles(by_role, grades, tuple(guessed_grade(export, name) for name in guesses))
 
 
 def find_column(export: Export, name: str, purpose: str) -> str:
@@ -104,6 +110,27 @@ def is_mined_name(name: str) -> bool:
     """`mined` or `pct_depleted`, but not `cu_mined`, which is a grade."""
     beside = f"(?:{any_of('share', 'whole')}|pct|flag)*"
     return re.fullmatch(f"{beside}{any_of('mined')}{beside}", key(name)) is not None
+
+
+def is_share_name(name: str) -> bool:
+    """`proportion`, `BlockFactor` or `ORE%`, but not `swell_factor`."""
+    beside = f"{any_of('whole', 'volume', 'ore_flag')}*"
+    spelt = key(name) + "pct" * ("%" in name)
+    return says(name, "share") or bool(re.fullmatch(f"{beside}{any_of('factor')}+{beside}", spelt))
+
+
+def span_columns(table: pd.DataFrame, roles: Mapping[str, str]) -> dict[str, str]:
+    """By axis, the columns such as `ni` and `nj` that say how many indices a row covers."""
+    spans, word = {}, any_of("span")
+    for axis, letter in zip("xyz", "ijk", strict=True):
+        index = f"(?:{letter}|i?{axis})"
+        for name in table.columns if is_index_name(roles.get(axis, ""), axis) else ():
+            fits = re.fullmatch(f"{word}{index}|{index}{word}|d{letter}", key(name))
+            if fits and table[name].dtype.kind in "iu" and table[name].min() >= 1:
+                spans[axis] = name
+    # Alone, `ni` is nickel. Counts that never change are those of the whole model.
+    vary = any(table[name].min() < table[name].max() for name in spans.values())
+    return spans if vary and {"x", "y"} <= spans.keys() else {}
 
 
 def counts_by_one(column: pd.Series) -> bool:
@@ -174,6 +201,7 @@ def _grades(
     table = export.table
     possible = [name for name in free if not says(name, *_NO_GRADE) and "$" not in name]
     possible = [name for name in possible if not is_mined_name(name)]
+    possible = [name for name in possible if says(name, "share") or not is_share_name(name)]
     # CuT is total copper, unless it holds the numbers of cuts.
     possible = [n for n in possible if key(n) != "cut" or _is_fractional(table[n])]
     by_name = [name for name in possible if _is_named_like_a_grade(name, table[name])]
@@ -204,6 +232,7 @@ def _is_named_like_a_grade(name: str, column: pd.Series) -> bool:
 
 def _could_be_a_grade(name: str, column: pd.Series) -> bool:
     is_geometry = says(name, "size", "height", "rotation", "share")
+    is_geometry |= any(is_side_name(name, a, end) for a in "xyz" for end in ("least", "greatest"))
     return not is_geometry and not re.fullmatch("[xyz]0", key(name)) and _is_fractional(column)
 
 

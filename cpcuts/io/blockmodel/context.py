@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from cpcuts.base.arrays import Bools
+from cpcuts.errors import Message
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
 from cpcuts.io.tables.text import Remarks
@@ -25,6 +27,8 @@ class Plausibility:
     most_heavy: float = 0.1  # and this share of the blocks may be.
     heaviest_parcels: float = 1.5  # Together, as a multiple of the heaviest block of one row.
     most_isolated: float = 1 / 3  # With more blocks that touch no other, the rows are points.
+    all_isolated: float = 0.95  # With more, and no tonnes, they are surely samples.
+    own_holes: float = 0.9  # With this many names of holes for each place in plan, so they are.
     most_apart: tuple[float, float] = (0.03, 0.003)  # With gaps all round, of 1 and of 2 cells.
     most_gapped: float = 0.1  # With gaps and no neighbour along one axis.
     fewest_blocks: int = 12  # Fewer show no pattern of gaps.
@@ -35,6 +39,8 @@ class Plausibility:
     lightest_block: float = 10.0  # Tonnes. Lighter blocks are probably only counted.
     near_code: float = 0.1  # Values within this share of a missing-value code are its neighbours.
     beyond_chance: int = 100  # A code is this many times as frequent as its neighbours predict.
+    by_chance: int = 25  # -99 is a value, unless it is this many times as frequent as that.
+    fullest_share: float = 1.05  # A share of a block that is greater is in per cent.
     loosest_fit: float = 0.02  # The residual of value against grade, as a share of its spread.
     tie_break: float = 0.01  # Waste costs this share more at a plant, so none goes there idly.
 
@@ -50,3 +56,14 @@ class ReadingContext(Remarks):
     ) -> None:
         super().__init__(list(export.notes), list(export.warnings))
         self.export, self.reading, self.roles, self.plausible = export, reading, roles, plausible
+
+    def doubt(self, rows: Bools, fault: str, code: float, what: str) -> None:
+        """Warn that a number in these rows may be a code for no value, unless the user has said."""
+        if code not in self.reading.not_missing:
+            text = str(float(code)).removesuffix(".0")
+            remedy = (
+                "If it is a true {what}, give {--not-missing:{text}}. "
+                "If it means no {what}, give {--missing:{text}}."
+            )
+            where = self.export.where(rows, most=5)
+            self.warn(f"{where}: {fault}. " + Message(remedy, what=what, text=text))

@@ -74,7 +74,7 @@ class Router:
         if len(found) == 1 and not own and self.reading.cutoff is None:
             # With no loss in it, a column called "value" may well be a grade.
             [column] = found
-            values = read_values(export, column, self.tonnes, required=False)[self.tonnes > 0]
+            values = read_values(self.context, column, self.tonnes, False)[self.tonnes > 0]
             return found if np.isfinite(values).all() and values.min() < 0 < values.max() else {}
         return {}
 
@@ -101,7 +101,7 @@ class Router:
         return Routing(tuple(destinations), np.column_stack(values), roles=roles)
 
     def _values(self, column: str, required: bool) -> Floats:
-        values = read_values(self.export, column, self.tonnes, required)
+        values = read_values(self.context, column, self.tonnes, required)
         remark_on_values(self.context, column, values, self.tonnes)
         return values
 

@@ -1,5 +1,6 @@
 """Putting an export's rows on a grid, and refusing those that do not belong there."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -12,15 +13,18 @@ from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.blockmodel.coordinates import Coordinates, read_coordinates
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import Reading
+from cpcuts.io.tables.names import any_of, key
 from cpcuts.io.tables.table import lines
 from cpcuts.mine.grid import Grid, UnevenGrid
 from cpcuts.mine.grid_recovery import (
     GRID_RECOVERY,
     GridHints,
+    NoGridError,
     Placement,
     check_extent,
     recover_grid,
 )
+from cpcuts.mine.intervals import differ
 from cpcuts.mine.lattice import (
     BenchStack,
     fit_equal_benches,
@@ -57,10 +61,12 @@ def place_rows(context: ReadingContext) -> PlacedRows:
     kept = slice(None) if usable.all() else usable
     boxes = points[kept], None if sides is None else sides[kept]
     try:
-        found, filled = _find_grid(export, reading, *boxes, stated.hints)
+        stated, (found, filled) = _at_stated_bearing(context, stated, *boxes)
     except InputError as error:
+        _refuse_samples(context, is_scattered=isinstance(error, NoGridError))
         misfit = _misfit_size(reading, *boxes, stated.hints)
         raise InputError(f"{export.source}: " + (misfit or error.message), *error.keys) from None
+    _refuse_samples(context, is_scattered=False)
     cells = np.zeros(points.shape, np.int64, "F")
     on_grid, share = usable.copy(), np.ones(len(points))
     cells[kept], on_grid[kept], share[kept] = found.cells, found.on_grid, filled
@@ -85,6 +91,52 @@ def describe_grid(grid: Grid) -> str:
     if isinstance(grid, UnevenGrid):
         sides[2] = " or ".join(f"{height:.6g}" for height in dict.fromkeys(grid.heights))
     return " x ".join(sides) + turned
+
+
+def _refuse_samples(context: ReadingContext, is_scattered: bool) -> None:
+    """They are known by the names of their holes, or by having no grid, size or weight."""
+    export, roles, table = context.export, context.roles, context.export.table
+    is_sized = context.reading.block_size or export.hints.size or roles.keys() & {"dx", "dy"}
+    are_blocks = is_sized or roles.keys() & {"tonnes", "volume"} or export.grid is not None
+    label = f"{any_of('hole')}+(?:id|no|nr|num|number|name)?|(?:id|no){any_of('hole')}"
+    holes = [name for name in table.columns if re.fullmatch(label, key(name))]
+    if holes and (is_scattered or not are_blocks):
+        # A block model may name the nearest hole, which many blocks then share.
+        places = len(table[[roles["x"], roles["y"]]].drop_duplicates())
+        are_own = table[holes[0]].nunique() >= context.plausible.own_holes * places
+        if not are_own and (are_blocks or not is_scattered):
+            return
+        evidence = f"column '{holes[0]}' names them"
+    elif is_scattered and not (are_blocks or "density" in roles):
+        evidence = "they have no size or tonnes, and lie on no regular, level grid"
+    else:
+        return
+    unless = " If they are blocks already, give {--block-size}, or {--dx}, {--dy} and {--dz}."
+    raise InputError(
+        f"{export.source}: these {len(table):,} rows are samples, such as blast holes: {evidence}. "
+        "They must first be estimated into blocks, as by kriging in your own software."
+        + Message("" if holes and is_scattered else unless)
+    )
+
+
+def _at_stated_bearing(
+    context: ReadingContext, stated: Coordinates, points: Floats, sides: Floats | None
+) -> tuple[Coordinates, tuple[Placement, Floats | float]]:
+    """A bearing that the file states, and that its rows do not have, gives way to theirs."""
+    export, reading, hints = context.export, context.reading, stated.hints
+    try:
+        return stated, _find_grid(export, reading, points, sides, hints)
+    except NoGridError:
+        if hints.azimuth is None or hints.axes is not None or reading.azimuth is not None:
+            raise
+    unstated = replace(hints, azimuth=None, corner=None)
+    found, filled = _find_grid(export, reading, points, sides, unstated)
+    context.warn(
+        f"{export.source} states a rotation of {hints.azimuth:.6g} degrees, but its rows lie on a "
+        f"grid of azimuth {found.grid.azimuth:.6g}. If they are local coordinates, export world "
+        + Message("ones. If not, give {--azimuth:{own:.6g}}.", own=found.grid.azimuth)
+    )
+    return replace(stated, hints=unstated), (found, filled)
 
 
 def _find_grid(
@@ -124,8 +176,9 @@ def _bench_stack(elevations: Floats, sides: Floats | None, hints: GridHints) -> 
     if sides is None or np.isnan(sides[0, 2]):
         return implied_benches(elevations) if hints.position == "centre" else None
     stack = stated_benches(elevations + _TO_CENTRE[hints.position] * sides[:, 2], sides[:, 2])
-    differ_in_plan = (np.ptp(sides[:, :2], axis=0) > 0).any()
-    return None if stack and differ_in_plan and fit_equal_benches(stack) else stack
+    if stack is None or hints.is_tensor:
+        return stack
+    return None if any(map(differ, sides.T[:2])) and fit_equal_benches(stack) else stack
 
 
 def _on_uneven_grid(found: Placement, stack: BenchStack, are_stated: bool) -> Placement:

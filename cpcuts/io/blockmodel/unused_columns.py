@@ -6,17 +6,19 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from cpcuts.base.arrays import Floats
 from cpcuts.base.shell import command_line
 from cpcuts.errors import Flag, Message
 from cpcuts.io.blockmodel.amounts import Tonnages
-from cpcuts.io.blockmodel.columns import has_numbers, is_mined_name, listed
-from cpcuts.io.blockmodel.context import ReadingContext
+from cpcuts.io.blockmodel.columns import has_numbers, is_mined_name, is_share_name, listed
+from cpcuts.io.blockmodel.context import PLAUSIBLE, ReadingContext
 from cpcuts.io.blockmodel.placing import PlacedRows
 from cpcuts.io.blockmodel.values import destination_of
 from cpcuts.io.formats.export import Export
 from cpcuts.io.options import NO_COLUMN
 from cpcuts.io.tables import units
 from cpcuts.io.tables.names import any_of, key, says
+from cpcuts.io.tables.table import lines
 
 
 def warn_of_unused(
@@ -40,8 +42,8 @@ def warn_of_unused(
         warn("a density", lambda name: _has(name, "density"))
     if not tonnages.column and reading.volume is None and reading.tonnes is None:
         warn("a volume", lambda name: _is_volume(export, name))
-        remedy = "Export each block's own volume or tonnes, or give {--volume:none}."
-        warn("a share of a block", lambda n: _is_share(export, n) and not is_mined_name(n), remedy)
+    if reading.share is None and reading.volume is None and reading.tonnes is None:
+        _warn_of_shares(context, rows, tonnages, free)
     if reading.volume is None:
         _warn_of_mined(context, tonnages, free)
     open_axes = rows.measured + rows.assumed + rows.coordinates.unsized
@@ -69,6 +71,34 @@ def _offer(names: list[str], option: str) -> str:
         return Message.of("Give ", named, " if it is the whole block's, or else ", none, ".")
     remedy = "Name the whole block's with {flag}, or give {none}. Parts must first be summed."
     return Message(remedy, flag=Flag(option), none=none)
+
+
+def _warn_of_shares(
+    context: ReadingContext, rows: PlacedRows, tonnages: Tonnages, free: list[str]
+) -> None:
+    """A column of tonnes or volume is net of the share, unless it fills the partial blocks too."""
+    export = context.export
+    for name in (name for name in free if _is_share(export, name) and not is_mined_name(name)):
+        share = export.amounts(name)
+        partial = (tonnages.tonnes > 0) & (share < _whole(share))
+        if tonnages.column and partial.any():
+            if tonnages.volume is None:
+                continue
+            filled = (tonnages.volume / rows.share / rows.cell_volume)[partial]
+            partial &= np.median(filled) > 1 - context.plausible.side_rounding
+        if partial.any():
+            remedy = (
+                "If it is the share that is rock, give {--share:{name}}; if not, {--share:none}."
+            )
+            context.warn(
+                f"Not used, though it looks like a share of a block: {name}. The blocks on "
+                f"{lines(export.table.index[partial], most=3)} were weighed as whole. "
+                + Message(remedy, name=command_line(name))
+            )
+
+
+def _whole(share: Floats) -> float:
+    return 100 if np.nanmax(share) > PLAUSIBLE.fullest_share else 1
 
 
 def _warn_of_mined(context: ReadingContext, tonnages: Tonnages, free: list[str]) -> None:
@@ -128,9 +158,11 @@ def _is_volume(export: Export, name: str) -> bool:
 
 
 def _is_share(export: Export, name: str) -> bool:
-    column = export.table[name]
-    is_numeric = column.dtype.kind in "if"
-    return says(name, "share") and is_numeric and 0 <= column.min() < column.max() <= 100
+    if not is_share_name(name) or export.table[name].dtype.kind not in "iuf":
+        return False
+    share = pd.Series(export.amounts(name))
+    varies = share.min() < share.max() or 0 < share.min() < 1
+    return bool(varies and share.min() >= 0 and share.max() <= 100 * PLAUSIBLE.fullest_share)
 
 
 def _is_other_size(export: Export, name: str, rows: PlacedRows) -> bool:

@@ -14,7 +14,7 @@ from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.acceptance import Acceptance, require_rock, spellings
 from cpcuts.io.blockmodel.columns import find_column
-from cpcuts.io.blockmodel.context import PLAUSIBLE, ReadingContext
+from cpcuts.io.blockmodel.context import ReadingContext
 from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.formats.export import Export
 from cpcuts.io.tables import units
@@ -26,6 +26,8 @@ from cpcuts.mine.realisations import Realisations
 
 FORBIDDEN_BELOW = -1e18
 
+# What amounts of money may be multiples of.
+_STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01, 0.001)
 # Numbers that other programs write for no value, each with the step of its last digit.
 _LIKELY_CODES = {-999.25: 0.01} | {
     sign * round(10**digits - 0.1**decimals, decimals): 0.1**decimals
@@ -63,14 +65,19 @@ def destination_of(export: Export, column: str) -> str | None:
     return "_".join(rest) if is_value and rest and not says(bare, "no_grade") else None
 
 
-def read_values(export: Export, column: str, tonnes: Floats, required: bool) -> Floats:
+def read_values(context: ReadingContext, column: str, tonnes: Floats, required: bool) -> Floats:
     """Each row's whole value. A missing one, or a hugely negative one, forbids the destination."""
+    export = context.export
     values, is_rock = export.numbers(column), tonnes > 0
-    values[_is_coded(export, column, values)] = np.nan
+    codes = _codes_in(context, column, values)
+    values[np.isin(values, (*export.missing_in(column), *codes))] = np.nan
     wrong = is_rock & ((np.isnan(values) & required) | (values >= -FORBIDDEN_BELOW))
     if wrong.any():
         fault = f"{export.where(wrong)}: column '{column}' holds no usable value. "
-        raise InputError(fault + Message("Fill it in, or give {--value:none}."))
+        remedy = Message("Fill it in, or give {--value:none}.")
+        for code in codes:
+            remedy += Message(" If {n:.0f} is a true value, give {--not-missing:{n:.0f}}.", n=code)
+        raise InputError(fault + remedy)
     scale, per = units.money(export.unit(column)) or (1.0, "")
     amount = tonnes / _tonnes_in(export, per) if per else 1.0
     whole = values.clip(min=FORBIDDEN_BELOW) * scale * amount
@@ -110,19 +117,19 @@ def warn_of_value_codes(context: ReadingContext, column: str, is_rock: Bools) ->
     if export.grid is not None:
         return
     values = np.where(is_rock, export.numbers(column), np.nan)
+    for code in _codes_in(context, column, export.numbers(column)):
+        if (values == code).any():
+            fault = f"column '{column}' is {code:.0f}, which was taken for no value"
+            context.doubt(values == code, f"{fault}, so the rock cannot go there", code, "value")
     codes = _LIKELY_CODES.keys() - {*MISSING_CODES, *export.missing_in(column)}
     for code in np.unique(values[pd.Index(values).isin(codes)]).tolist():
         by_chance = len(_near(values, code, reach)) * _LIKELY_CODES[code] / abs(2 * reach * code)
         if (values == code).sum() > context.plausible.beyond_chance * by_chance:
-            text = str(code).removesuffix(".0")
-            context.warn(
-                f"{export.where(values == code, most=5)}: "
-                f"column '{column}' is {text}, which was used as a value. "
-                + Message("If that means no value, give {--missing:{text}}.", text=text)
-            )
+            fault = f"column '{column}' is {code:.16g}, which was used as a value"
+            context.doubt(values == code, fault, code, "value")
 
 
-def _near(values: Floats, code: float, reach: float = PLAUSIBLE.near_code) -> Floats:
+def _near(values: Floats, code: float, reach: float) -> Floats:
     return values[(np.abs(values / code - 1) < reach) & (values != code)]
 
 
@@ -134,15 +141,21 @@ def _tonnes_in(export: Export, unit: str) -> float:
     return 1.0 if unit == "mt" else units.MASSES[unit]
 
 
-def _is_coded(export: Export, column: str, values: Floats) -> Bools:
-    """A block may truly be worth -99, so a usual code counts only where it stands out."""
-    coded = np.isin(values, export.missing_in(column))
+def _codes_in(context: ReadingContext, column: str, values: Floats) -> list[float]:
+    """The usual codes that stand out in a column of values, and that nobody has spoken for.
+
+    A block may truly be worth -99, if others lie so close that chance would put some there.
+    """
+    export, plausible, codes = context.export, context.plausible, []
+    known = (*export.missing_in(column), *context.reading.not_missing)
     for code in MISSING_CODES if export.grid is None else ():
-        if 0 < (count := int((values == code).sum())) < len(values):
-            near = pd.Series(_near(values, code))
-            if near.empty or (near % 1).mean() > 0.1 or count > 3 * near.value_counts().max():
-                coded |= values == code
-    return coded
+        if code not in known and 0 < (count := int((values == code).sum())) < len(values):
+            near = pd.Series(_near(values, code, plausible.near_code))
+            steps = (step for step in _STEPS if np.allclose(near / step, (near / step).round(), 0))
+            by_chance = len(near) * next(steps, 0) / max(np.ptp(np.append(near, code)), 1)
+            if count > plausible.by_chance * by_chance or count > 3 * near.value_counts().max():
+                codes.append(code)
+    return codes
 
 
 class EconomicsTable:
@@ -191,7 +204,7 @@ class EconomicsTable:
             name: find_column(export, column, f"the value at {name}")
             for name, column in self.value_columns.items()
         }
-        given = {name: read_values(export, columns[name], tonnes, False) for name in columns}
+        given = {name: read_values(context, columns[name], tonnes, False) for name in columns}
         values = economics.values(tonnes, self._priced(export, grades), rock, given)
         refused = np.zeros(values.shape, bool)
         for destination, column in zip(economics.destinations, refused.T, strict=True):

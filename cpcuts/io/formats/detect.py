@@ -34,7 +34,7 @@ def read_export(path: Path, reading: Reading) -> Export:
     if content.startswith(PARQUET_MAGIC):
         return Export(name, path, read_parquet(content, path))
     if is_omf(content) or suffix == ".omf":
-        return read_omf(content, name, path, reading.sheet)
+        return read_omf(content, name, path, reading)
     if is_vtk(content):
         return read_vtk(content, name, path)
     if suffix in _CLOSED_FORMATS and b"\0" in content[:4096]:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats
+from cpcuts.base.shell import command_line
+from cpcuts.errors import Message
 from cpcuts.io.tables.delimited import TextTable
 from cpcuts.io.tables.numerals import MISSING_BEYOND, MISSING_CODES
 from cpcuts.io.tables.table import lines, numbers
@@ -31,6 +33,7 @@ class Export:
         units: By column, where the file states them apart from the names.
         absent: By column, a number that the file declares to mean no value.
         missing: Numbers that mean no value in any column, beside the usual ones.
+        portions: By column, where it holds the figure of a larger block: each row's share of that.
     """
 
     name: str
@@ -48,6 +51,7 @@ class Export:
     units: Mapping[str, str] = field(default_factory=dict)
     absent: Mapping[str, float] = field(default_factory=dict)
     missing: tuple[float, ...] = ()
+    portions: Mapping[str, Floats] = field(default_factory=dict)
 
     def unit(self, column: str) -> str:
         return unit_of(column) or self.units.get(column, "")
@@ -71,3 +75,14 @@ class Export:
     def where(self, rows: Bools, most: int = 10) -> str:
         """`pit.csv, lines 4 and 9`, to begin a message."""
         return f"{self.source}, {lines(self.table.index[rows], most)}"
+
+
+def guessed_grade(export: Export, column: str) -> str:
+    """The warning for a column that is taken for the grade by its numbers, and not by its name."""
+    first = export.table[column].iloc[:9_999].dropna()[:1]
+    example = "".join(f" On {lines(first.index)} it is {value:.8g}." for value in first)
+    fault = f"{export.source}: column '{column}' was taken for the grade, by a guess.{example} "
+    remedy = (
+        "If it is a grade, give {--grade:{name}}. If it is metal or money, give {--grade:none}."
+    )
+    return fault + Message(remedy, name=command_line(column))

@@ -18,15 +18,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpcuts.base.arrays import Floats
+from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import Message, require
 from cpcuts.io.formats.export import Export
-from cpcuts.io.formats.grids import boxes_export, cell_boxes
+from cpcuts.io.formats.grids import X_FASTEST, boxes_export, cell_boxes
+from cpcuts.io.formats.omf_draft import INDEX, Entry, draft_models, read_draft_model, unpacked
+from cpcuts.io.options import Reading
 from cpcuts.io.tables.table import check_rows, import_extra, read_parquet, refusing
 from cpcuts.io.tables.text import LIMITS, OMF2_INDEXES
 from cpcuts.mine.grid_recovery import GridHints
+from cpcuts.mine.intervals import differ
 
-Entry = dict[str, Any]
 ArrayReader = Callable[[Entry], pd.DataFrame]
 
 _MAGIC_1, _INDEX_POINTER_1 = b"\x84\x83\x82\x81", slice(52, 60)
@@ -39,12 +41,18 @@ def is_omf(content: bytes) -> bool:
     return content.startswith(_MAGIC_1) or _is_version_2(content)
 
 
-def read_omf(content: bytes, name: str, path: Path, element: str | None) -> Export:
-    """The file's one block model, or the one named `element`."""
+def read_omf(content: bytes, name: str, path: Path, reading: Reading) -> Export:
+    """The file's one block model, or the one that `--sheet` names."""
+    element = reading.sheet
     if _is_version_2(content):
-        errors = (*_DAMAGE, OSError, EOFError, zipfile.BadZipFile)
+        errors = (*_DAMAGE, AttributeError, OSError, EOFError, zipfile.BadZipFile)
         with refusing(errors, lambda _: f"{path} is a damaged OMF 2 file. Export it again."):
-            return _read_version_2(zipfile.ZipFile(BytesIO(content)), name, path, element)
+            archive = zipfile.ZipFile(BytesIO(content))
+            if _INDEX_2 in archive.namelist():
+                return _read_version_2(archive, name, path, reading)
+            models = list(draft_models(json.loads(unpacked(archive, INDEX))))
+            model = _chosen_model(models, element, f"{path}, an OMF 2 file,")
+            return read_draft_model(archive, model, name, path, reading.grid_order)
     require(content.startswith(_MAGIC_1), f"{path} is not an OMF file. Export it again, or as CSV.")
     damaged = f"{path} is a damaged OMF file. Export it again."
     with refusing((*_DAMAGE, AttributeError), lambda _: damaged):
@@ -66,14 +74,14 @@ def _read_version_1(content: bytes, name: str, path: Path, element: str | None) 
     geometry = index[volume["geometry"]]
     axes = np.array([geometry[f"axis_{axis}"] for axis in "uvw"], dtype=float)
     widths = [np.array(geometry[f"tensor_{axis}"], dtype=float) for axis in "uvw"]
-    centres, sides = cell_boxes(widths, "last", path)
+    centres, sides = cell_boxes(widths, "zyx", path)
     fields = {
         data["name"]: _attribute(content, index, data, len(centres))
         for data in (index[key] for key in volume["data"])
         if data["location"] == "cells" and data["__class__"] in _READABLE_1
     }
     corner = np.add(geometry["origin"], project["origin"])
-    hints = GridHints(corner=tuple(corner), axes=axes)
+    hints = GridHints(corner=tuple(corner), axes=axes, is_tensor=True)
     return boxes_export(name, path, centres @ axes + corner, sides, hints, fields)
 
 
@@ -109,16 +117,13 @@ def _block_models(parent: Entry) -> Iterator[Entry]:
         yield from _block_models(element["geometry"])
 
 
-def _read_version_2(archive: zipfile.ZipFile, name: str, path: Path, element: str | None) -> Export:
-    draft = f"{path} is in a draft form of OMF 2, which is not read. Export OMF 1, OMF 2.0 or CSV."
-    require(_INDEX_2 in archive.namelist(), draft)
-
+def _read_version_2(archive: zipfile.ZipFile, name: str, path: Path, reading: Reading) -> Export:
     def array(stored: Entry) -> pd.DataFrame:
         return read_parquet(archive.read(stored["filename"]), path)
 
     with gzip.open(archive.open(_INDEX_2)) as index:
         project = json.loads(index.read(LIMITS.max_bytes))
-    model = _chosen_model(list(_block_models(project)), element, f"{path}, an OMF 2 file,")
+    model = _chosen_model(list(_block_models(project)), reading.sheet, f"{path}, an OMF 2 file,")
     import_extra("pyarrow.parquet", "parquet", f"{path}, an OMF 2 file,")
     geometry = model["geometry"]
     orient, grid, parts = geometry["orient"], geometry["grid"], geometry.get("subblocks")
@@ -130,27 +135,61 @@ def _read_version_2(archive: zipfile.ZipFile, name: str, path: Path, element: st
         widths = [np.full(count, side, float) for count, side in spans]
     else:
         widths = [array(grid[axis]).iloc[:, 0].to_numpy(float) for axis in "uvw"]
-    if parts:
-        centres, sides, parent = _sub_blocks(parts, array, widths)
-    else:
-        (centres, sides), parent = cell_boxes(widths, "first", path), slice(None)
-    fields, units = {}, {}
-    for attribute in model.get("attributes", ()):
-        where, data = attribute["location"], attribute["data"]
-        if where in ("Primitives", "Subblocks") and data["type"] in _READABLE_2:
-            rows = parent if where == "Primitives" else ...
-            fields[attribute["name"]] = _values(data, array)[rows]
-            units[attribute["name"]] = attribute.get("units", "")
-    size = tuple(grid["size"]) if grid["type"] == "Regular" else None
-    hints = GridHints(size, corner=tuple(corner), axes=axes)
-    export = boxes_export(name, path, centres @ axes + corner, sides, hints, fields)
-    length: str = project.get("units", "")
-    return replace(export, units=units | dict.fromkeys("xyz", length))
+    attributes = [
+        attribute
+        for attribute in model.get("attributes", ())
+        if attribute["location"] in ("Primitives", "Subblocks")
+        and attribute["data"]["type"] in _READABLE_2
+    ]
+    fields = {attribute["name"]: _values(attribute["data"], array) for attribute in attributes}
+    is_even = not any(map(differ, widths))
+    size = tuple(float(width[0]) for width in widths) if is_even else None
+    hints = GridHints(size, corner=tuple(corner), axes=axes, is_tensor=not parts)
+
+    def boxes(centres: Floats, sides: Floats, columns: dict[str, Any]) -> Export:
+        export = boxes_export(name, path, centres @ axes + corner, sides, hints, columns)
+        units = {attribute["name"]: attribute.get("units", "") for attribute in attributes}
+        return replace(export, units=units | dict.fromkeys("xyz", project.get("units", "")))
+
+    if not parts:
+        return boxes(*cell_boxes(widths, X_FASTEST, path), fields)
+    own = {attribute["name"] for attribute in attributes if attribute["location"] == "Subblocks"}
+    of_parents = {name: values for name, values in fields.items() if name not in own}
+    centres, sides, parent = _sub_blocks(parts, array, widths)
+    if len(whole := _undivided(of_parents, parent)):
+        pairs = zip((centres, sides), cell_boxes(widths, X_FASTEST, path), strict=True)
+        centres, sides = (np.vstack([divided, parents[whole]]) for divided, parents in pairs)
+        parent = np.append(parent, whole)
+        fields |= {name: pd.Series(fields[name]).reindex(range(len(parent))) for name in own}
+    fields |= {name: values[parent] for name, values in of_parents.items()}
+    export, volume = boxes(centres, sides, fields), sides.prod(axis=1)
+    portion = volume / np.bincount(parent, volume)[parent]
+    note = f"Parents with values but no sub-blocks, which are whole blocks: {len(whole):,}."
+    return replace(
+        export,
+        portions=dict.fromkeys(of_parents.keys() - export.defaults.keys(), portion),
+        notes=(note,) * bool(len(whole)),
+        warnings=() if is_even or reading.block_size else (_uneven_parents(widths, path),),
+    )
+
+
+def _uneven_parents(widths: list[Floats], path: Path) -> str:
+    sizes = " by ".join(" or ".join(f"{side:g}" for side in np.unique(w)[:8]) for w in widths)
+    return (
+        f"{path} has sub-blocks in parents of different sizes ({sizes}), and all were merged into "
+        + Message("blocks as large as the largest. Choose their size with {--block-size}.")
+    )
+
+
+def _undivided(of_parents: dict[str, Any], divided: Ints) -> Ints:
+    """The parents that have no sub-blocks, but a value of their own."""
+    has_value = pd.DataFrame(of_parents).notna().any(axis=1).to_numpy()
+    return np.setdiff1d(np.flatnonzero(has_value), divided)
 
 
 def _sub_blocks(
     parts: Entry, array: ArrayReader, widths: list[Floats]
-) -> tuple[Floats, Floats, Any]:
+) -> tuple[Floats, Floats, Ints]:
     """Each one's centre and sides, and its parent's place among the parents' values."""
     table = array(parts["subblocks"])
     parents = table[[f"parent_{axis}" for axis in "uvw"]].to_numpy(np.int64)
@@ -163,7 +202,7 @@ def _sub_blocks(
     whole = np.column_stack([width[cell] for width, cell in pairs])
     start = np.column_stack([(width.cumsum() - width)[cell] for width, cell in pairs])
     place = np.ravel_multi_index(tuple(parents.T), [len(width) for width in widths], order="F")
-    return start + whole * (lows + highs) / 2, whole * (highs - lows), place
+    return start + whole * (lows + highs) / 2, whole * (highs - lows), np.asarray(place)
 
 
 def _values(data: Entry, array: ArrayReader) -> Any:

@@ -10,6 +10,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from cpcuts.errors import InputError, Message, require
@@ -134,11 +135,24 @@ def _past_micromine_grid(
             f"{path}, line {layout.start}: the block position '{row[6]}' is unknown. Say what the "
             + Message("coordinates give, with {--position:centre}, lowest or highest.")
         )
-    # A turned model has a row of angles next. The blocks themselves show the bearing.
+    hints = GridHints(position=position)
+    if min(size) > 0:  # The origin is the first parent's centre, before the model is turned.
+        origin = [to_number(cell, layout.decimal or ".") for cell in row[0:6:2]]
+        hints = replace(hints, size=size, corner=tuple(np.subtract(origin, np.divide(size, 2))))
     angles, *blocks = layout.data
     if blocks and count_numerals(angles) == len(angles) <= 6 and _are_angles(angles, blocks[0]):
         layout = replace(layout, start=layout.rows.index(angles, layout.start) + 1)
-    return layout, GridHints(size if min(size) > 0 else None, position=position)
+        hints = _turned(hints, [to_number(cell, layout.decimal or ".") for cell in angles])
+    return layout, hints
+
+
+def _turned(hints: GridHints, rotation: list[float]) -> GridHints:
+    """By Micromine's row of angles about z, x and y, and then the pivot."""
+    azimuth, tilts, pivot = rotation[0], rotation[1:3], np.array([*rotation[3:], 0, 0, 0][:3])
+    if any(tilts):  # The blocks themselves show the dip.
+        return replace(hints, corner=None)
+    corner = hints.corner and tuple(Grid(azimuth=azimuth).to_world(hints.corner - pivot) + pivot)
+    return replace(hints, azimuth=azimuth, corner=corner)
 
 
 def _are_angles(angles: Row, block: Row) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import require
 from cpcuts.io.formats.export import Export
-from cpcuts.io.formats.grids import boxes_export, cell_boxes
+from cpcuts.io.formats.grids import X_FASTEST, boxes_export, cell_boxes
 from cpcuts.io.tables.table import check_rows, import_extra, numbered
 from cpcuts.mine.grid_recovery import GridHints
 
@@ -37,7 +37,8 @@ def read_vtk(content: bytes, name: str, path: Path) -> Export:
         is_lattice = grid.IsA("vtkImageData") or grid.IsA("vtkRectilinearGrid")
         centres, sides, axes = (_lattice_cells if is_lattice else _box_cells)(grid, path)
         is_solid = np.asarray(sides.any(axis=0))
-        export = boxes_export(name, path, centres, sides.round(6), GridHints(axes=axes), fields)
+        hints = GridHints(axes=axes, is_tensor=not grid.IsA("vtkUnstructuredGrid"))
+        export = boxes_export(name, path, centres, sides.round(6), hints, fields)
         flat = [f"d{axis}" for axis, solid in zip("xyz", is_solid, strict=True) if not solid]
         defaults = {role: role for role in export.defaults if role not in flat}
         export = replace(export, table=export.table.drop(columns=flat), defaults=defaults)
@@ -122,7 +123,7 @@ def _lattice_cells(grid: Any, path: Path) -> tuple[Floats, Floats, Floats]:
     else:
         edges = [_numbers(getattr(grid, f"Get{axis}Coordinates")()).astype(float) for axis in "XYZ"]
     widths = [np.diff(edge) if len(edge) > 1 else np.zeros(1) for edge in edges]
-    centres, sides = cell_boxes(widths, "first", path)
+    centres, sides = cell_boxes(widths, X_FASTEST, path)
     return centres @ axes + grid.GetPoint(0), np.abs(sides), axes
 
 

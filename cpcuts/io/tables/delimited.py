@@ -19,6 +19,7 @@ import pandas as pd
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.tables.numerals import (
     MISSING_WORDS,
+    TRACE_WORDS,
     decimal_mark,
     is_ambiguous,
     is_numeral,
@@ -274,11 +275,17 @@ class TextTable:
         codes, distinct = pd.factorize(column)
         texts = [str(text).strip() for text in distinct.tolist()]
         present = [text for text in texts if text not in MISSING_WORDS]
+        # Among whole numbers, TR is more likely a code for transition rock.
+        if traces := {text for text in present if text.lower() in TRACE_WORDS}:
+            is_assay = any(is_numeral(text) and not text.isdigit() for text in present)
+            present = [text for text in present if not (is_assay and text in traces)]
         if present and all(is_numeral(t) and not _PADDED_CODE.fullmatch(t) for t in present):
             decimal = self._decimal_of(column, present)
             values = distinct.tolist()
             for place, text in enumerate(texts):
-                if isinstance(values[place], str):  # A long column may come partly parsed.
+                if text in traces:
+                    values[place] = 0.0
+                elif isinstance(values[place], str):  # A long column may come partly parsed.
                     values[place] = np.nan if text in MISSING_WORDS else to_number(text, decimal)
             return pd.Series(np.array([*values, np.nan], dtype=float)[codes], column.index)
         if texts == distinct.tolist():

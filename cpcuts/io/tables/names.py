@@ -10,7 +10,10 @@ from pathlib import Path
 from cpcuts.io.tables.units import without_unit
 
 _BRACKETS = re.compile(r"\s*[(\[](?!\s*[xyz]\s*[)\]])[^)\]]*[)\]]\s*$", re.IGNORECASE)
-ROLES = (*"xyz", "dx", "dy", "dz", "id", "tonnes", "density", "volume", "rock", "destination")
+ROLES = (
+    *("x", "y", "z", "dx", "dy", "dz", "id"),
+    *("tonnes", "density", "volume", "share", "rock", "destination"),
+)
 
 
 def meaning(*meanings: str) -> frozenset[str]:
@@ -74,6 +77,18 @@ def is_index_name(name: str, axis: str) -> bool:
     return usual_names(axis)[-1].fullmatch(key(name)) is not None
 
 
+def is_side_name(name: str, axis: str, end: str) -> bool:
+    """`xmin` or `Top RL`. The `end` is "least" or "greatest"."""
+    return _side_names(axis, end).fullmatch(key(name)) is not None
+
+
+@cache
+def _side_names(axis: str, end: str) -> re.Pattern[str]:
+    name = any_of("z", "elevation") if axis == "z" else any_of(axis)
+    beside = f"{any_of('whole', 'world')}*"
+    return re.compile(f"{beside}(?:{name}{any_of(end)}|{any_of(end)}{name}){beside}")
+
+
 @cache
 def usual_names(role: str) -> list[re.Pattern[str]]:
     """Patterns of keys. One is tried only if no column fits an earlier one."""
@@ -104,6 +119,7 @@ def usual_names(role: str) -> list[re.Pattern[str]]:
         f"{any_of('tonnes')}(?:x?000|kt)",
         beside(any_of("weight"), "whole") + f"|{any_of('whole')}+wt",
     ]
+    usual["share"] = []  # Tonnes may be net of it already, so only the user can name it.
     kinds_of_rock = ("rock", "lithology", "geology", "material", "type", "domain")
     usual["rock"] = list(map(any_of, kinds_of_rock))
     usual["destination"] = [beside(any_of("destination"), "whole"), any_of("ore_flag")]

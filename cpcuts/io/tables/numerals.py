@@ -9,6 +9,9 @@ MISSING_WORDS = tuple(
     for spelling in {word, word.upper(), word.title(), word.replace("nan", "NaN")}
 )
 
+# Assays too small to measure, in lower case. Datamine writes the first two.
+TRACE_WORDS = ("tr", "dl", "trace", "bdl", "<dl")
+
 # The numbers that mining software writes for no value, and the size from which any number is one.
 MISSING_CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
 MISSING_BEYOND = 1e21

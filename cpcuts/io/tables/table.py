@@ -18,7 +18,13 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, Message, require, suggestion
 from cpcuts.io.tables.delimited import TextTable, count_numerals, sniff
-from cpcuts.io.tables.numerals import MISSING_WORDS, decimal_mark, is_numeral, to_number
+from cpcuts.io.tables.numerals import (
+    MISSING_WORDS,
+    TRACE_WORDS,
+    decimal_mark,
+    is_numeral,
+    to_number,
+)
 from cpcuts.io.tables.text import LIMITS, ReaderLimits, Remarks, read_bytes, to_utf8
 
 PARQUET_MAGIC = b"PAR1"
@@ -92,11 +98,12 @@ def refusing(errors: Any, message: Callable[[Exception], str]) -> Iterator[None]
 
 
 def numbers(column: pd.Series, source: Path | str) -> Floats:
-    """A column as floats, with NaN for what is missing. Any other text is an error."""
+    """As floats, with NaN for what is missing and 0 for a trace. Other text is an error."""
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     codes, distinct = pd.factorize(column)
     cells = [str(cell).removesuffix("%").strip() for cell in distinct.tolist()]
+    cells = ["0" if cell.lower() in TRACE_WORDS else cell for cell in cells]
     for code, cell in enumerate(cells):
         if not is_numeral(cell) and cell not in MISSING_WORDS:
             raise InputError(
