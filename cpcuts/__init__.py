@@ -16,6 +16,7 @@ from cpcuts.frontier.options import TradeOffOptions
 from cpcuts.io.options import allow_in_project_files
 
 if TYPE_CHECKING:
+    from cpcuts.api.built_in import similarity
     from cpcuts.api.check import check
     from cpcuts.api.load import load
     from cpcuts.api.result import Result
@@ -55,6 +56,7 @@ __all__ = [
     "dig",
     "load",
     "schedule",
+    "similarity",
     "solve",
     "tradeoff",
 ]
@@ -77,6 +79,7 @@ _EXPORTS = {
     "dig": "cpcuts.digging.api",
     "load": "cpcuts.api.load",
     "schedule": "cpcuts.scheduling.api",
+    "similarity": "cpcuts.api.built_in",
     "solve": "cpcuts.solving.api",
     "tradeoff": "cpcuts.frontier.api",
 }

@@ -28,6 +28,8 @@ Written by `python -m scripts.generate` from the declared options. Do not edit i
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypedDict
+
+from cpcuts.api.given import OwnSimilarity, Pairs, Start
 '''
 _REFERENCE_HEAD = """# Options
 
@@ -43,6 +45,8 @@ _SUBJECTS = {
     "grade": "BlockModel",
     "min_size": "Cut",
     "formulation": "Method",
+    "must_link": "Pair",
+    "preset": "Term",
     "effort": "Search",
     "workers": "Worker",
 }

@@ -11,28 +11,27 @@ import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
 from cpcuts.api.cutting import CutsJob, counts_arcs, with_arcs, with_slopes
+from cpcuts.api.given import Cuts, table_of_cuts
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.options import CHECK_OPTIONS
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.result import CheckedCuts, check_labels, split_remnants_by_zone
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import PRESETS, Settings
 from cpcuts.cuts.similarity import OBJECTIVES, Similarity
-from cpcuts.errors import InputError, Message, require
+from cpcuts.errors import Message, require
 from cpcuts.io.project.opening import Project
 from cpcuts.io.results.cut_labels import match_cuts, refuse_gaps
-from cpcuts.io.tables.table import numbered, read_table
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.staging import SUMMARY
 from cpcuts.report.summary import read_summary
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import CheckKeywords
-
-Cuts = str | PathLike[str] | pd.DataFrame | Result
 
 
 @public(CHECK_OPTIONS)
@@ -56,7 +55,13 @@ class CheckJob(CutsJob[Result]):
 
     @classmethod
     def prepare(cls, source: Source, cuts: Cuts, options: Mapping[str, Any]) -> Self:
-        return cls(*prepare(source, options, CHECK_OPTIONS, recorded_options(cuts, options)), cuts)
+        recorded = recorded_options(cuts, options) | _recorded_tables(cuts, options)
+        project, settings = prepare(source, options, CHECK_OPTIONS, recorded)
+        if options.get("similarity") is None and (warning := _lost_similarity(cuts, settings)):
+            warn_before_work([warning])
+            model = replace(project.model, warnings=(*project.model.warnings, warning))
+            project = replace(project, model=model)
+        return cls(project, settings, cuts)
 
     @property
     def files(self) -> RunFiles:
@@ -75,7 +80,7 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
     """
     model, arcs = with_slopes(project.model, settings, counts_arcs(settings))
     of_a_schedule = "npv" in _summary_of(cuts)
-    table, source = _table_of(cuts)
+    table, source = table_of_cuts(cuts)
     found = match_cuts(table, model, source)
     if of_a_schedule:
         model, arcs = model.subset(found.rows), None if arcs is None else _among(arcs, found.rows)
@@ -98,7 +103,7 @@ def recorded_plan(project: Project, cuts: Cuts) -> pd.DataFrame | None:
     """Of a schedule's cuts: the `period` and `destination` of each block, by its model row."""
     if "npv" not in _summary_of(cuts):
         return None
-    table, source = _table_of(cuts)
+    table, source = table_of_cuts(cuts)
     if not {"period", "destination"} <= set(table.columns):
         return None
     # Rows come back in the model's order, and the names of cuts with them.
@@ -119,6 +124,29 @@ def recorded_options(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: recorded[name] for name in names & recorded.keys()}
 
 
+def _recorded_tables(cuts: Cuts, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A summary holds the links. Of the user's similarity it holds only the name of its file."""
+    recorded = _summary_of(cuts).get("parameters", {})
+    tables = {name: recorded.get(name) for name in ("must_link", "cannot_link")}
+    if Similarity.options().pick(options):
+        return tables
+    if isinstance(cuts, Result):
+        return tables | {"similarity": cuts._checked.settings.own_similarity}
+    file = Path(str(recorded.get("similarity")))
+    return tables | {"similarity": file if file.is_absolute() and file.is_file() else None}
+
+
+def _lost_similarity(cuts: Cuts, settings: Settings) -> str | None:
+    source = _summary_of(cuts).get("parameters", {}).get("similarity")
+    if source is None or settings.own_similarity is not None:
+        return None
+    return Message(
+        "These cuts were made for a similarity of your own ({source}), and are scored here by the "
+        "built-in one. Give it again as {--similarity}.",
+        source=source,
+    )
+
+
 def _summary_of(cuts: Cuts) -> Mapping[str, Any]:
     if isinstance(cuts, Result):
         return cuts.summary
@@ -136,20 +164,3 @@ def _summary_of(cuts: Cuts) -> Mapping[str, Any]:
 def _among(arcs: Ints, rows: Ints) -> Ints:
     """The arcs within these sorted rows, in terms of their places."""
     return np.searchsorted(rows, arcs[np.isin(arcs, rows).all(axis=1)])
-
-
-def _table_of(cuts: Cuts) -> tuple[pd.DataFrame, Path | str]:
-    if isinstance(cuts, Result):
-        return cuts.blocks, "The result"
-    if isinstance(cuts, pd.DataFrame):
-        return numbered(cuts, first=0), "The DataFrame of cuts"
-    if not isinstance(cuts, str | PathLike):
-        raise InputError(f"Give cuts as a path or a DataFrame, not as a {type(cuts).__name__}.")
-    path = Path(cuts)
-    if path.is_dir():
-        require(
-            (path / "blocks.csv").exists(),
-            f"{path} holds no blocks.csv, and so no cuts. Give the folder of a finished solve.",
-        )
-        path /= "blocks.csv"
-    return read_table(path), path

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
+from cpcuts.api.given import OwnSimilarity, Pairs, Start
+
 
 class SeedKeywords(TypedDict, total=False):
     seed: int | None
@@ -25,10 +27,38 @@ class BenchKeywords(TypedDict, total=False):
     """The bench at this height, in place of --bench."""
 
 
-class CutKeywords(TypedDict, total=False):
+class TermKeywords(TypedDict, total=False):
     preset: Literal["default", "paper"] | None
     """'paper' is the published similarity, with cuts that need not be connected. Default:
     default."""
+    distance_weight: float | None
+    """Power of the distance term. For the built-in similarity. Default: 1."""
+    grade_weight: float | None
+    """Power of the grade term. For the built-in similarity. Default: 1."""
+    grade_floor: float | None
+    """Closer grades, over the range, count as equal. For the built-in similarity. Default:
+    0.05."""
+    rock_penalty: float | None
+    """Factor for different rock types. For the built-in similarity. Default: 0.5."""
+    destination_penalty: float | None
+    """Factor for different destinations. For the built-in similarity. Default: 0.2."""
+    direction: Sequence[float] | None
+    """Where mining starts and ends, in world coordinates. For the built-in similarity."""
+    direction_weight: float | None
+    """Power of the direction term. For use with --direction. Default: 1."""
+    direction_floor: float | None
+    """Floor of the direction term. For use with --direction. Default: 0.05."""
+    grade_weights: Mapping[str, float] | str | None
+    """A grade term for each of these grades, with its power: cu=1,au=0.5. For the built-in
+    similarity."""
+
+
+class ObjectiveKeywords(TypedDict, total=False):
+    objective: Literal["similarity", "value"] | None
+    """'similarity' or 'value'. Default: similarity."""
+
+
+class CutKeywords(TypedDict, total=False):
     min_size: int | None
     """Fewest blocks in a cut. Default: 5."""
     max_size: int | None
@@ -56,33 +86,23 @@ class CutKeywords(TypedDict, total=False):
     """Mining width in blocks: each block is in an N by N square of its cut. Default: 1."""
     boundaries: str | Iterable[str] | None
     """A column that may not change in a cut."""
-    distance_weight: float | None
-    """Power of the distance term. Default: 1."""
-    grade_weight: float | None
-    """Power of the grade term. Default: 1."""
-    grade_floor: float | None
-    """Closer grades, over the range, count as equal. Default: 0.05."""
-    rock_penalty: float | None
-    """Factor for different rock types. Default: 0.5."""
-    destination_penalty: float | None
-    """Factor for different destinations. Default: 0.2."""
     below_penalty: float | None
-    """Factor for lying above different cuts. 1 is off. Default: 1."""
-    direction: Sequence[float] | None
-    """Where mining starts and ends, in world coordinates."""
-    direction_weight: float | None
-    """Power of the direction term. For use with --direction. Default: 1."""
-    direction_floor: float | None
-    """Floor of the direction term. For use with --direction. Default: 0.05."""
+    """Factor for lying above different cuts. 1 is off. For the built-in similarity. Default:
+    1."""
     prec: str | PathLike[str] | None
     """Take the slopes from this MineLib file. For any mode but csp."""
     slope: float | None
     """Take the slopes from this wall angle. For any mode but csp."""
 
 
-class ObjectiveKeywords(TypedDict, total=False):
-    objective: Literal["similarity", "value"] | None
-    """'similarity' or 'value'. Default: similarity."""
+class PairKeywords(TypedDict, total=False):
+    similarity: OwnSimilarity | None
+    """Your own similarity: a table of two ids and a value, or in Python a function or a
+    matrix."""
+    must_link: Pairs | None
+    """Pairs of ids, of blocks that share a cut."""
+    cannot_link: Pairs | None
+    """Pairs of ids, of blocks that do not."""
 
 
 class BlockModelKeywords(TypedDict, total=False):
@@ -171,8 +191,9 @@ class MethodKeywords(TypedDict, total=False):
     """'cuts', or 'direct': the published model. Default: cuts."""
     solver: Literal["cp-sat", "scip"] | None
     """'cp-sat' or 'scip'. For --formulation direct. Default: cp-sat."""
-    warm_start: bool | None
-    """Hint the model with heuristic cuts. For --formulation direct. Default: on."""
+    warm_start: bool | Start | None
+    """Hint the model with heuristic cuts. In Python, labels here are a --start. For
+    --formulation direct. Default: on."""
     linkage: Literal["single", "average", "complete"] | None
     """'single', 'average' or 'complete'. For --mode hierarchical, tabu, cop, csp or anneal.
     Default: complete."""
@@ -199,6 +220,12 @@ class WorkerKeywords(TypedDict, total=False):
     """Wall time for the search: 90, 5m, 8h."""
     workers: int | None
     """Cores to use. Default: all."""
+
+
+class StartKeywords(TypedDict, total=False):
+    start: Start | None
+    """Start from these cuts, given as to check. If they are valid, the result is never worse.
+    For --mode cop, csp, anneal or tabu."""
 
 
 class CaveKeywords(SeedKeywords, StrictKeywords, total=False):
@@ -275,8 +302,10 @@ class CaveKeywords(SeedKeywords, StrictKeywords, total=False):
 class CheckKeywords(
     StrictKeywords,
     BenchKeywords,
-    CutKeywords,
+    TermKeywords,
     ObjectiveKeywords,
+    CutKeywords,
+    PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     total=False,
@@ -288,13 +317,16 @@ class CompareKeywords(
     SeedKeywords,
     StrictKeywords,
     BenchKeywords,
-    CutKeywords,
+    TermKeywords,
     ObjectiveKeywords,
+    CutKeywords,
+    PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     MethodKeywords,
     SearchKeywords,
     WorkerKeywords,
+    StartKeywords,
     total=False,
 ):
     npv: bool | None
@@ -336,8 +368,9 @@ class LoadKeywords(StrictKeywords, BlockModelKeywords, CutoffKeywords, total=Fal
 class ScheduleKeywords(
     SeedKeywords,
     StrictKeywords,
-    CutKeywords,
+    TermKeywords,
     ObjectiveKeywords,
+    CutKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     SearchKeywords,
@@ -362,17 +395,26 @@ class ScheduleKeywords(
     """How the first cuts are made, as in solve. Default: anneal."""
 
 
+class SimilarityKeywords(
+    StrictKeywords, TermKeywords, BlockModelKeywords, CutoffKeywords, total=False
+):
+    pass
+
+
 class SolveKeywords(
     SeedKeywords,
     StrictKeywords,
     BenchKeywords,
-    CutKeywords,
+    TermKeywords,
     ObjectiveKeywords,
+    CutKeywords,
+    PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     MethodKeywords,
     SearchKeywords,
     WorkerKeywords,
+    StartKeywords,
     total=False,
 ):
     max_solutions: int | None
@@ -391,11 +433,14 @@ class TradeoffKeywords(
     SeedKeywords,
     StrictKeywords,
     BenchKeywords,
+    TermKeywords,
     CutKeywords,
+    PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     SearchKeywords,
     WorkerKeywords,
+    StartKeywords,
     total=False,
 ):
     points: int | None

@@ -1,19 +1,21 @@
 """From a source and options to a block model and settings: how every command begins."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from numbers import Number
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from cpcuts.api.options import LOAD_OPTIONS
 from cpcuts.api.public import public
 from cpcuts.base.options import OptionSet
 from cpcuts.base.warning import warn_before_work
-from cpcuts.cuts.settings import CUT_OPTIONS, Settings
-from cpcuts.errors import Message, require
+from cpcuts.cuts.settings import CUT_OPTIONS, TABLE_OPTIONS, Settings
+from cpcuts.errors import Flag, Message, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project, open_project
 from cpcuts.mine.model import BlockModel
@@ -58,19 +60,63 @@ def prepare(
 ) -> tuple[Project, Settings]:
     """Open a source, and lay `options` over its project file, and that over `defaults`."""
     project = open_source(source, options, known | CUT_OPTIONS | MODEL_OPTIONS)
-    return resolve_settings(project, options, defaults)
+    return resolve_settings(project, options, defaults, TABLE_OPTIONS.keys() & known.keys())
 
 
 def resolve_settings(
-    project: Project, options: Mapping[str, Any], defaults: Mapping[str, Any] | None = None
+    project: Project,
+    options: Mapping[str, Any],
+    defaults: Mapping[str, Any] | None = None,
+    tables: Collection[str] = (),
 ) -> tuple[Project, Settings]:
-    """The settings in force, less the options that have no effect. The project tells of those."""
-    given = CUT_OPTIONS.pick(options)
+    """The settings in force, less the options that have no effect. The project tells of those.
+
+    `tables` are the `BlockTables` that the command takes.
+    """
+    given = cut_options(options)
+    for name in TABLE_OPTIONS.pick(given):
+        template = "{flag} is for making cuts with 'solve', and this command does not take it."
+        require(name in tables, Message(template, flag=Flag(name)))
+    unused = TABLE_OPTIONS.without(*tables)
+    kept = {name: value for name, value in project.options.items() if name not in unused}
+    project = replace(project, options=kept)
     merged = {**(defaults or {}), **project.options, **given}
-    in_force = Settings.from_options(merged).to_options()
+    in_force = Settings.from_options(merged).to_options() | TABLE_OPTIONS.pick(merged)
     ignored = CUT_OPTIONS.ignored({**project.options, **given}, in_force)
     used = {name: value for name, value in merged.items() if name not in ignored}
-    return with_ignored_options(project, ignored, given), Settings.from_options(used)
+    return with_ignored_options(project, ignored, given), settings_for(project.model, used)
+
+
+def cut_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are about cuts. A `warm_start` that is no mere switch is a `start`."""
+    given = CUT_OPTIONS.pick(options)
+    if not isinstance(given.get("warm_start", True), Number | np.bool_):
+        require(
+            "start" not in given, Message("Give labels to {--warm-start} or {--start}, not both.")
+        )
+        given["start"] = given.pop("warm_start")
+    return given
+
+
+def settings_for(model: BlockModel, options: Mapping[str, Any]) -> Settings:
+    """`Settings.from_options`, with the options that name this model's blocks and grades."""
+    settings, tables = Settings.from_options(options), TABLE_OPTIONS.pick(options)
+    for element in settings.similarity.grade_weights or ():
+        require(
+            element in model.grades,
+            Message("{--grade-weights} names '{element}', which is no grade of ", element=element)
+            + f"{model.title}. {suggestion(element, model.grades) if model.grades else ''} "
+            + Message("Each {--grade} adds a column to the grades."),
+        )
+    if not tables:
+        return settings
+    from cpcuts.api.given import with_tables  # It knows results, which `load` has no use for.
+
+    require(
+        settings.search.warm_start or "start" not in tables,
+        Message("{--start} is a warm start. Leave it out, or {--no-warm-start}."),
+    )
+    return with_tables(model, settings, tables)
 
 
 def with_ignored_options(

@@ -58,7 +58,11 @@ class PlanCheckpoint:
 
 
 def fingerprint(thing: object) -> str:
-    """A digest of dataclasses, arrays, containers and plain values, the same in every process."""
+    """A digest of dataclasses, arrays, containers and plain values, the same in every process.
+
+    The fields that a class lists in `ADDED_FIELDS` count only when they are set, so that adding
+    one keeps the names of the checkpoints that earlier releases wrote.
+    """
     digest = hashlib.sha256(b"%d" % FORMAT_VERSION)
     for part in _parts(thing):
         digest.update(b"%d:" % len(part))
@@ -68,7 +72,11 @@ def fingerprint(thing: object) -> str:
 
 def _parts(thing: Any) -> Iterator[bytes]:
     if is_dataclass(thing):
-        yield from _parts({field.name: getattr(thing, field.name) for field in fields(thing)})
+        added = getattr(thing, "ADDED_FIELDS", ())
+        parts = ((field.name, getattr(thing, field.name)) for field in fields(thing))
+        yield from _parts(
+            {key: part for key, part in parts if key not in added or part is not None}
+        )
     elif isinstance(thing, Mapping):
         yield from _parts(list(thing.items()))
     elif isinstance(thing, set | frozenset):

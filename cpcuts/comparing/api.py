@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
-from cpcuts.api.check import Cuts, read_cuts
+from cpcuts.api.check import read_cuts
 from cpcuts.api.cutting import CutsJob, with_arcs, with_slopes
-from cpcuts.api.load import Source, open_source, with_ignored_options
+from cpcuts.api.given import Cuts
+from cpcuts.api.load import Source, cut_options, open_source, settings_for, with_ignored_options
 from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
@@ -101,9 +102,9 @@ class CompareJob(CutsJob[Comparison]):
     def prepare(cls, source: Source, methods: Any, cuts: Any, options: Mapping[str, Any]) -> Self:
         require(options.get("mode") is None, "Name the methods to compare, and leave out 'mode'.")
         project = open_source(source, options, COMPARE_OPTIONS.without("method") | CUT_OPTIONS)
-        given = CUT_OPTIONS.pick(options)
+        given = cut_options(options)
         merged = {**project.options, **given}
-        settings = Settings.from_options(merged | {"mode": "cop", "raw": False})
+        settings = settings_for(project.model, merged | {"mode": "cop", "raw": False})
         search, raw = settings.search, convert("raw", merged.get("raw", False), bool)
         flags = CompareOptions.options().pick({**options, "method": methods})
         asked = CompareOptions.from_options({**project.run_options, **flags})

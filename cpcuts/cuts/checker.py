@@ -15,6 +15,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.cuts.given import Links, PairSimilarity
 from cpcuts.cuts.rules import TOLERANCE, Rules
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.similarity import Similarity
@@ -55,7 +56,10 @@ def check_cuts(
     """Judge cuts numbered from 0 across the mine. Rows whose cut is -1 are no part of the run."""
     count = int(cut_of_row.max()) + 1
     members = CutMembers(model, np.where(remnant, -1, cut_of_row), count)
-    similarity = similarities(members, settings.similarity)
+    own = settings.own_similarity
+    similarity = (
+        own_similarities(members, own) if own else similarities(members, settings.similarity)
+    )
     objective = settings.objective.similarity * similarity
     if settings.objective.value:
         objective += settings.objective.value * best_values(members)
@@ -63,7 +67,8 @@ def check_cuts(
     return CheckResult(
         similarity,
         objective,
-        cuts_at_fault(members, settings.rules),
+        cuts_at_fault(members, settings.rules)
+        | links_at_fault(model, settings.links, cut_of_row, remnant),
         benches_at_fault(members, settings.rules, benches),
     )
 
@@ -157,6 +162,25 @@ def cuts_at_fault(members: CutMembers, rules: Rules) -> dict[str, Ints]:
     return {rule: cuts for rule, cuts in found.items() if len(cuts)}
 
 
+def links_at_fault(
+    model: BlockModel, links: Links | None, cut_of_row: Ints, remnant: Bools
+) -> dict[str, Ints]:
+    """The cuts, and the remnant groups, that hold a block of a broken link."""
+    if links is None:
+        return {}
+    row_of, found = pd.Index(model.ids), {}
+    for rule, pairs, wanted in (
+        ("must_link", links.must, True),
+        ("cannot_link", links.cannot, False),
+    ):
+        rows = row_of.get_indexer(pd.Index(pairs.ravel())).reshape(-1, 2)
+        rows = rows[(rows >= 0).all(axis=1)]
+        cuts = cut_of_row[rows]
+        share = (cuts[:, 0] == cuts[:, 1]) & ~remnant[rows[:, 0]]
+        found[rule] = np.setdiff1d(cuts[share != wanted], -1)
+    return {rule: cuts for rule, cuts in found.items() if len(cuts)}
+
+
 def benches_at_fault(members: CutMembers, rules: Rules, benches: Ints) -> dict[str, Ints]:
     """Those of `benches` that have too few cuts, or too many."""
     one_block_each = np.unique(members.cut, return_index=True)[1]
@@ -236,9 +260,9 @@ def similarities(members: CutMembers, terms: Similarity) -> Floats:
         below = members.place_at((0, 0, -1))
         penalties.append((np.where(below >= 0, members.cut[below], -1), terms.below_penalty))
     differences = []  # G and M: each block's share of its bench's range, the floor and the weight.
-    if model.grade is not None:
-        grade = _share(model, model.grade)[rows]
-        differences.append((grade, terms.grade_floor, terms.grade_weight))
+    primary = dict.fromkeys([*model.grades][:1], terms.grade_weight)
+    for element, weight in (primary | (terms.grade_weights or {})).items():
+        differences.append((_share(model, model.grades[element])[rows], terms.grade_floor, weight))
     if terms.direction is not None:
         advance = _share(model, _advance(model, terms.direction))[rows]
         differences.append((advance, terms.direction_floor, terms.direction_weight))
@@ -253,6 +277,23 @@ def similarities(members: CutMembers, terms: Similarity) -> Floats:
         for share, floor, weight in differences:
             pair /= np.maximum(_apart(share[first], share[second]), floor) ** weight
         sums[first] += pair
+    return members.total(sums)
+
+
+def own_similarities(members: CutMembers, own: PairSimilarity) -> Floats:
+    """The sum of the user's values over the pairs of each cut. A pair that has none scores 0."""
+    entry = pd.Index(own.ids).get_indexer(pd.Index(members.model.ids[members.rows]))
+    sums = np.zeros(len(members))
+    for first, second in members.pairs():
+        step = members.cells[second] - members.cells[first]
+        known = (np.abs(step) <= (*own.reach, 0)).all(axis=1)
+        known &= (entry[first] >= 0) & (entry[second] >= 0)
+        first, second, count = (
+            first[known],
+            second[known],
+            step[known] @ (2 * own.reach[1] + 1, 1, 0),
+        )
+        sums[first] += own.values[entry[np.where(count > 0, first, second)], np.abs(count) - 1]
     return members.total(sums)
 
 

@@ -17,12 +17,14 @@ from cpcuts.base.status import worst_status
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count, width_warnings
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
+from cpcuts.cuts.links import no_cuts_error, refuse_impossible_links
 from cpcuts.cuts.methods import CUTTING, CutParameters, Method
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
 from cpcuts.cuts.result import CheckedCuts, check_solutions, number_cuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
-from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
+from cpcuts.cuts.start import no_worse_than_start, valid_starts
+from cpcuts.errors import Message, require
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
 
@@ -49,6 +51,8 @@ def cut_mine(
         refuse_conflicting_rules(settings.rules, model, parameters.width_advice)
         for bench, problem in benches.problems.items():
             refuse_impossible_count(problem, bench)
+        refuse_impossible_links(model, settings.links, problems)
+    starts, notes = valid_starts(model, settings, benches.problems)
     compile_kernels(search, listener)
     if search.mode == "cop" and not settings.objective.similarity:
         compile_kernels_for_value(problems[0], listener)
@@ -67,17 +71,26 @@ def cut_mine(
         method.warn_if_too_short(problems, processes, listener)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
         benches.cut(Dispatcher(workers, method, budget, sum(sizes), checkpoint, listener))
-        _refuse_failures(benches.solved, settings)
+        benches.solved |= no_worse_than_start(benches.solved, starts, settings)
+        benches.refuse_failures()
         before = None
         if arcs is not None:
             before = benches.count_arcs(arcs)
             benches.reduce_arcs(arcs, Method(search, parameters), budget, listener)
+            benches.solved |= no_worse_than_start(benches.solved, starts, settings)
     seconds, interrupted = time.perf_counter() - started, budget.stop.is_set()
     listener(Progress("checking"))
     claims = zip((problem.rows for problem in problems), benches.solved.values(), strict=True)
     checked = check_solutions(model, settings, claims)
-    if warnings := width_warnings(problems, int(checked.remnant.sum()), parameters.width_advice):
-        checked = replace(checked, model=replace(model, warnings=model.warnings + warnings))
+    warnings = width_warnings(problems, int(checked.remnant.sum()), parameters.width_advice)
+    if settings.own_similarity and search.mode in ("kmeans", "fuzzy", "ward"):
+        template = (
+            "{--mode:{mode}} clusters points, so {--similarity} only repairs and scores its cuts."
+        )
+        notes += (Message(template, mode=search.mode),)
+    if warnings or notes:
+        told = replace(model, warnings=model.warnings + warnings, notes=model.notes + notes)
+        checked = replace(checked, model=told)
     return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
 
 
@@ -123,6 +136,13 @@ class _Benches:
         solutions = iter(dispatcher.solve(parts))
         for bench in problems:
             self.solved[bench] = _joined(pieces[bench], [next(solutions) for _ in pieces[bench]])
+
+    def refuse_failures(self) -> None:
+        settings = self._settings
+        for bench, solution in self.solved.items():
+            proven = solution.status == "infeasible"
+            if proven or (solution.status == "unknown" and not settings.search.raw):
+                raise no_cuts_error(self._model, settings, self.problems[bench], proven)
 
     def count_arcs(self, arcs: Ints) -> int:
         rows = np.concatenate([problem.rows for problem in self.problems.values()])
@@ -176,20 +196,3 @@ def _joined(pieces: list[Ints], solutions: list[Solution]) -> Solution:
         sum(bounds) if len(bounds) == len(solutions) else None,
         sum(solution.seconds for solution in solutions),
     )
-
-
-def _refuse_failures(solved: dict[int, Solution], settings: Settings) -> None:
-    rules = settings.rules
-    for bench, solution in solved.items():
-        if solution.status == "infeasible":
-            template = (
-                "Bench {bench} has no room for {--min-cuts:{rules.min_cuts}} valid cuts of "
-                "{--min-size:{rules.min_size}}. Lower either, or loosen the rules on shape."
-            )
-            raise InfeasibleError(Message(template, bench=bench, rules=rules))
-        if solution.status == "unknown" and not settings.search.raw:
-            raise NoSolutionError(
-                f"No valid cuts were found for bench {bench}, though there may be some. "
-                + Message("Give the default {--mode:cop} a longer {--time-limit}")
-                + Message(", or lower {--min-cuts}." if rules.min_cuts else ".")
-            )

@@ -30,6 +30,7 @@ class RuleLimits(NamedTuple):
     all_neighbours: int
     connected: bool
     frame: tuple[int, int]
+    has_must_links: bool
 
 
 class Graph(NamedTuple):
@@ -45,6 +46,7 @@ class Graph(NamedTuple):
         values: By destination, times the objective's weight. One column of zeros if that is 0.
         frames: The blocks of the frame that starts at each block, or a row of -1.
         frames_over: The starts of the frames that hold each block, padded with -1.
+        linked: As `Problem.next_linked`.
     """
 
     limits: RuleLimits
@@ -58,6 +60,7 @@ class Graph(NamedTuple):
     values: Floats
     frames: Ints
     frames_over: Ints
+    linked: Ints
 
 
 @lru_cache(maxsize=1)
@@ -82,6 +85,7 @@ def build_graph(problem: Problem) -> Graph:
         np.array(problem.tonnes, dtype=float),
         _values(problem),
         *frames(problem.ring, limits.frame),
+        np.array(problem.next_linked),
     )
 
 
@@ -95,17 +99,34 @@ def seconds_to_build(problem: Problem) -> float:
 
 
 def subgraph(graph: Graph, blocks: Ints, other_cuts: int = 0) -> Graph:
-    """These blocks alone, given in rising order, on a bench that keeps `other_cuts` elsewhere."""
+    """These blocks alone, given in rising order, on a bench that keeps `other_cuts` elsewhere.
+
+    They must hold each group of must-linked blocks whole, or not at all.
+    """
     places = np.searchsorted(blocks, graph.ring[blocks]).clip(max=len(blocks) - 1)
     ring = np.where(blocks[places] == graph.ring[blocks], places, -1)
+    linked = np.where(graph.linked[blocks] < 0, -1, np.searchsorted(blocks, graph.linked[blocks]))
     limits = graph.limits._replace(
+        has_must_links=bool((linked >= 0).any()),
         min_cuts=max(0, graph.limits.min_cuts - other_cuts),
         max_cuts=graph.limits.max_cuts - other_cuts,
     )
     by_block = ("cells", "key", "weights", "tonnes", "values")
     rows = {name: getattr(graph, name)[blocks] for name in by_block}
     members, over = frames(ring, limits.frame)
-    return graph._replace(limits=limits, ring=ring, frames=members, frames_over=over, **rows)
+    return graph._replace(
+        limits=limits, ring=ring, frames=members, frames_over=over, linked=linked, **rows
+    )
+
+
+def with_linked(graph: Graph, blocks: Ints) -> Ints:
+    """These blocks, given in rising order, with all that must-links join to them."""
+    while graph.limits.has_must_links:
+        others = np.setdiff1d(graph.linked[blocks], np.append(blocks, -1))
+        if not len(others):
+            break
+        blocks = np.union1d(blocks, others)
+    return blocks
 
 
 def block_contributions(graph: Graph, labels: Ints) -> Floats:
@@ -142,6 +163,7 @@ def limits_of(problem: Problem) -> RuleLimits:
         rules.all_neighbours,
         rules.connected,
         problem.frame,
+        bool(problem.is_linked.any()),
     )
 
 

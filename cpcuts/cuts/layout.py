@@ -7,14 +7,18 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.components import components
-from cpcuts.cuts.graph import Graph, block_contributions, subgraph
+from cpcuts.cuts.graph import Graph, block_contributions, subgraph, with_linked
 from cpcuts.cuts.problem import REMNANT, blocks_by_cut, numbered_after
 from cpcuts.cuts.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
 class BenchLayout:
-    """Cuts that are each valid. They may be `missing` too few for `min_cuts`."""
+    """Cuts that are each valid.
+
+    They are a solution unless there are `missing_cuts`: one for each that `min_cuts` lacks, and one
+    for each remnant that has a must-link.
+    """
 
     labels: Ints
     objective: float
@@ -29,6 +33,7 @@ class BenchLayout:
         placed = labels[labels != REMNANT]
         cuts = len(np.unique(placed))
         missing = max(0, graph.limits.min_cuts - cuts)
+        missing += int((graph.linked[labels == REMNANT] >= 0).sum())
         return cls(labels, objective, cuts, len(labels) - len(placed), missing)
 
     def solution(self) -> Solution:
@@ -75,7 +80,8 @@ class Incumbent:
         cuts = [*blocks_by_cut(mine), *blocks_by_cut(theirs)] or [np.arange(1)]
         heads = np.repeat([cut[0] for cut in cuts], [len(cut) for cut in cuts])
         region = components(len(mine), heads, np.concatenate(cuts))
-        placed = np.bincount(region, (theirs != REMNANT) * 1 - (mine != REMNANT))
+        urgency = np.where(self.graph.linked >= 0, len(mine), 1)
+        placed = np.bincount(region, urgency * ((theirs != REMNANT) * 1 - (mine != REMNANT)))
         gain = np.bincount(
             region, block_contributions(self.graph, theirs) - block_contributions(self.graph, mine)
         )
@@ -99,7 +105,7 @@ class Incumbent:
         first_met = np.sort(first_met[found != REMNANT])[:cuts]
         within = near[: first_met.max(initial=0) + 2 * graph.limits.max_size]
         members = start + np.flatnonzero(np.isin(labels[start:end], labels[near[first_met]]))
-        blocks = np.union1d(members, within[labels[within] == REMNANT])
+        blocks = with_linked(graph, np.union1d(members, within[labels[within] == REMNANT]))
         part = subgraph(graph, blocks, self.layout.cuts - len(first_met))
         return Window(blocks, part, BenchLayout.of(part, labels[blocks]))
 
@@ -113,5 +119,5 @@ class Incumbent:
             now.objective + layout.objective - old.objective,
             now.cuts + layout.cuts - old.cuts,
             now.remnants + layout.remnants - old.remnants,
-            layout.missing_cuts,
+            now.missing_cuts + layout.missing_cuts - old.missing_cuts,
         )

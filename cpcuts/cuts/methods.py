@@ -145,7 +145,9 @@ class Method:
 
     def _clustered(self, problem: Problem, budget: Budget) -> Solution:
         search, parameters = self.search, self.parameters
-        if search.mode in ("kmeans", "fuzzy", "ward"):
+        if problem.start is not None:
+            labels = problem.start
+        elif search.mode in ("kmeans", "fuzzy", "ward"):
             from cpcuts.cuts.heuristics.clustering import Clustering  # Slow to import.
 
             work = budget.share(parameters.clustering_time_share)

@@ -74,6 +74,20 @@ class WindowParameters:
 
 
 @dataclass(frozen=True)
+class LinkParameters:
+    """CP-SAT around must-links that annealing leaves unmet. Work is its deterministic time."""
+
+    window_cuts: tuple[int, ...] = (2, 4, 7)  # The windows that are tried, one after another.
+    window_work: float = 2.0
+    naming_rings: int = 3  # The search for a conflict widens so often, by a diameter each time.
+    naming_work: float = 5.0
+    naming_seconds: float = 15.0
+
+
+LINKS = LinkParameters()
+
+
+@dataclass(frozen=True)
 class TilingParameters:
     """Sizes are in blocks."""
 

@@ -9,7 +9,10 @@ from cpcuts.cuts.rules import TOLERANCE
 
 
 def placeable_blocks(problem: Problem) -> Ints:
-    """The blocks that are left once thin tails and small islands are removed, to a fixed point."""
+    """The blocks that are left once thin tails and small islands are removed, to a fixed point.
+
+    Blocks with a must-link always stay, as the problem has no solution without them.
+    """
     rules = problem.rules
     whole_frames = frames(problem.ring, problem.frame)[0]
     kept = problem.tonnes <= (rules.max_tonnes or np.inf) * (1 + TOLERANCE)
@@ -27,5 +30,6 @@ def placeable_blocks(problem: Problem) -> Ints:
             part = problem.connected_parts(kept.astype(int))
             remaining &= np.bincount(part)[part] >= rules.min_size
         if (remaining == kept).all():
+            kept |= problem.is_linked
             return np.flatnonzero(kept) if kept.sum() >= rules.min_size else np.arange(0)
         kept = remaining

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from cpcuts.base.durations import parse_duration
 from cpcuts.base.options import Applies, OptionGroup, option
@@ -11,7 +11,11 @@ from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.similarity import OBJECTIVES, Objective, Similarity
 from cpcuts.errors import Flag, Message, require
 
+if TYPE_CHECKING:
+    from cpcuts.cuts.given import BlockValues, Links, PairSimilarity
+
 Mode = Literal["cop", "csp", "hierarchical", "tabu", "kmeans", "fuzzy", "ward", "anneal"]
+MODES_WITH_A_START: tuple[Mode, ...] = ("cop", "csp", "anneal", "tabu")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -51,6 +55,29 @@ class CutScope(OptionGroup):
     )
 
 
+def _table(help: str, accepts: str, title: str, **details: Any) -> Any:
+    return option(None, help, "FILE", is_path=True, accepts=accepts, title=title, **details)
+
+
+@dataclass(frozen=True)
+class BlockTables(OptionGroup):
+    """The options that name blocks. `api/given.py` reads them, once it has the block model."""
+
+    similarity: str | None = _table(
+        "Your own similarity: a table of two ids and a value, or in Python a function or a matrix.",
+        "OwnSimilarity",
+        "Objective",
+    )
+    must_link: str | None = _table("Pairs of ids, of blocks that share a cut.", "Pairs", "Rules")
+    cannot_link: str | None = _table("Pairs of ids, of blocks that do not.", "Pairs", "Rules")
+    start: str | None = _table(
+        "Start from these cuts, given as to check. If they are valid, the result is never worse.",
+        "Start",
+        "Method",
+        needs=_in_modes(*MODES_WITH_A_START),
+    )
+
+
 @dataclass(frozen=True)
 class Search(OptionGroup):
     """Which method runs, for how long, and where."""
@@ -67,7 +94,12 @@ class Search(OptionGroup):
         "cuts", "'cuts', or 'direct': the published model."
     )
     solver: Literal["cp-sat", "scip"] = option("cp-sat", "'cp-sat' or 'scip'.", needs=_DIRECT)
-    warm_start: bool = option(True, "Hint the model with heuristic cuts.", needs=_DIRECT)
+    warm_start: bool = option(
+        True,
+        Message("Hint the model with heuristic cuts. In Python, labels here are a {--start}."),
+        accepts="bool | Start",
+        needs=_DIRECT,
+    )
     effort: float | None = option(
         None,
         "A multiple of the default work, which fixes the result for a seed.",
@@ -134,17 +166,28 @@ class Search(OptionGroup):
 
 @dataclass(frozen=True)
 class Settings:
-    """The rules, the objective, the method, and the benches to cut (none named: all)."""
+    """The rules, the objective, the method, and the benches to cut (none named: all).
+
+    Attributes:
+        own_similarity: It takes the place of the built-in `similarity`.
+        start: Each block's label, which is negative for a remnant.
+    """
 
     rules: Rules = field(default_factory=Rules)
     similarity: Similarity = field(default_factory=Similarity)
     objective: Objective = field(default_factory=Objective)
     search: Search = field(default_factory=Search)
     benches: tuple[int, ...] = ()
+    own_similarity: "PairSimilarity | None" = None
+    links: "Links | None" = None
+    start: "BlockValues | None" = None
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Build from options named as the flags are, with underscores. `None` is "not given"."""
+        """Build from options named as the flags are, with underscores. `None` is "not given".
+
+        The `BlockTables` are left for `api/given.py` to add.
+        """
         CUT_OPTIONS.refuse_unknown(options)
         aims = CutScope.from_options(options)
         given = PRESETS[aims.preset] | CUT_OPTIONS.pick(options)
@@ -157,11 +200,28 @@ class Settings:
         )
 
     def to_options(self) -> dict[str, Any]:
-        """The flat options, as a summary records them."""
+        """The flat options, as a summary records them.
+
+        Those that later releases added appear only when set. The options name a run's folder, so
+        the same command still finds the one that an earlier release began.
+        """
         flat = asdict(self.rules) | asdict(self.similarity) | asdict(self.search)
+        if self.similarity.grade_weights is None:
+            del flat["grade_weights"]
+        for name, given in (("similarity", self.own_similarity), ("start", self.start)):
+            if given is not None:
+                flat |= {name: given.source, f"{name}_digest": given.digest}
+        if self.links is not None:
+            flat |= {
+                "must_link": self.links.must.tolist(),
+                "cannot_link": self.links.cannot.tolist(),
+            }
         return flat | {"objective": self.objective.name, "bench": list(self.benches)}
 
 
-CUT_OPTIONS = CutScope.options() | Rules.options() | Similarity.options() | Search.options()
+TABLE_OPTIONS = BlockTables.options()
+CUT_OPTIONS = (
+    CutScope.options() | Rules.options() | Similarity.options() | Search.options() | TABLE_OPTIONS
+)
 # What the checker needs to judge cuts, as against what a search needs to find them.
-CHECKER_OPTIONS = CUT_OPTIONS.without(*Search.options().without("prec", "slope"))
+CHECKER_OPTIONS = CUT_OPTIONS.without("start", *Search.options().without("prec", "slope"))

@@ -39,7 +39,7 @@ class Solution:
     @classmethod
     def all_remnants(cls, problem: Problem) -> Self:
         """The answer to a problem that is proven to have no valid cut."""
-        if problem.rules.min_cuts:
+        if problem.rules.min_cuts or problem.is_linked.any():
             return cls.none(len(problem), "infeasible")
         return replace(cls.none(len(problem), "optimal"), bound=0.0)
 

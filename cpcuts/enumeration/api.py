@@ -70,7 +70,7 @@ class Solutions:
         self._rules = fact("rules")
         self._ranked = self._rules["best"] is not None or self._rules["within"] is not None
         self._project = Project(restore_blocks(fact("blocks"), fact("name"), fact("synthetic")))
-        self._settings = restore_rules(self._rules)
+        self._settings = restore_rules(self._rules, self.ids)
 
     def __len__(self) -> int:
         return len(self._store)

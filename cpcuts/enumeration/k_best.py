@@ -117,7 +117,9 @@ class PoolExplorer:
     def _program(self, cuts: Columns, fixed: np.ndarray) -> Program:
         builder, blocks, rules = Builder(), len(self.problem), self.problem.rules
         chosen = builder.variables(len(cuts), lower=fixed, integer=True)
-        remnant = builder.variables(blocks, integer=True, where=self.remnants > 0)
+        remnant = builder.variables(
+            blocks, integer=True, where=(self.remnants > 0) & ~self.problem.is_linked
+        )
         block, cut = cuts.incidence(blocks).nonzero()
         rows = np.append(block, np.arange(blocks))
         entries = rows, np.append(chosen[cut], remnant), np.ones(len(rows))

@@ -18,6 +18,7 @@ from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.kernels import compile_kernels
+from cpcuts.cuts.links import no_cuts_error, refuse_impossible_links
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
@@ -65,8 +66,10 @@ class Enumeration:
         problem = Problem.of_bench(model, bench, settings)
         refuse_conflicting_rules(settings.rules, model)
         refuse_impossible_count(problem, bench)
+        refuse_impossible_links(model, settings.links, [problem])
         blocks = describe_blocks(model, problem.rows, settings.rules.boundaries)
-        rules = describe_rules(settings, bench) | {"best": limits.best, "within": limits.within}
+        rules = describe_rules(settings, bench, model.ids[problem.rows])
+        rules |= {"best": limits.best, "within": limits.within}
         facts = {"name": model.name, "synthetic": model.synthetic, "blocks": blocks, "rules": rules}
         resuming = _can_resume(path, facts, overwrite)
 
@@ -108,6 +111,8 @@ class Enumeration:
         start = found.labels if found.status in ("optimal", "feasible") else None
         self.listener(Progress("proving the fewest remnants"))
         labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
+        if least is None and self.problem.is_linked.any():
+            raise no_cuts_error(self.model, self.settings, self.problem, proven=True)
         if least is None:
             raise InfeasibleError(
                 Message("No way to cut this bench has as many cuts as {--min-cuts} asks for. ")

@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,6 +21,7 @@ import pandas as pd
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.files import atomic
+from cpcuts.cuts.given import Ids, Links, PairSimilarity
 from cpcuts.cuts.rules import Rules
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import Objective, Similarity
@@ -37,6 +38,7 @@ ROOT = 1
 _APPLICATION_ID = int.from_bytes(b"CPCT")
 _PAGE_BYTES = 4096
 _ARRAYS = ("ids", "cells", "tonnes", "rock", "values", "given_destination")
+_LINKS = ("must_link", "cannot_link")
 _HOW_TO_WRITE = Message("'solve {--mode:csp}' writes one.")
 
 _SCHEMA = f"""
@@ -289,13 +291,28 @@ def _restore_grid(grid: dict[str, Any]) -> Grid:
     return Grid(size, origin, azimuth)
 
 
-def describe_rules(settings: Settings, bench: int) -> dict[str, Any]:
-    """The settings that decide which solutions there are, and what they score."""
+def describe_rules(settings: Settings, bench: int, ids: Ids) -> dict[str, Any]:
+    """The settings that decide which solutions there are, and what they score.
+
+    The user's similarity and links go by the places of blocks among the bench's `ids`.
+    """
     flat = asdict(settings.rules) | asdict(settings.similarity)
+    own, links = settings.own_similarity, settings.links
+    flat["similarity"] = own and {"reach": own.reach, "values": own.of(ids).tolist()}
+    flat |= dict.fromkeys(_LINKS)
+    for name, pairs in zip(_LINKS, links.among(ids), strict=True) if links else ():
+        flat[name] = sorted(np.sort(pairs).tolist()) or None
     return {"bench": bench, **flat, "objective": asdict(settings.objective)}
 
 
-def restore_rules(rules: dict[str, Any]) -> Settings:
+def restore_rules(rules: dict[str, Any], ids: Ids) -> Settings:
     of_cuts, similarity = Rules.from_options(rules), Similarity.from_options(rules)
     objective = Objective(**rules["objective"])
-    return Settings(of_cuts, similarity, objective, Search(mode="csp"), (rules["bench"],))
+    settings = Settings(of_cuts, similarity, objective, Search(mode="csp"), (rules["bench"],))
+    if own := rules.get("similarity"):
+        kept = PairSimilarity("store", ids, np.array(own["values"]), tuple(own["reach"]))
+        settings = replace(settings, own_similarity=kept)
+    if any(map(rules.get, _LINKS)):
+        pairs = (np.array(rules[name] or [], dtype=np.int64).reshape(-1, 2) for name in _LINKS)
+        settings = replace(settings, links=Links(*(ids[places] for places in pairs)))
+    return settings

@@ -13,9 +13,9 @@ class TradeOffOptions(OptionGroup):
     points: int = option(8, "The most blends to solve, the two ends included.", least=2)
 
 
-_SEARCH = CUT_OPTIONS.only("time_limit", "workers", "seed", "mode", "effort", "scheduler").reworded(
-    "mode", help="cop or anneal.", hint=Literal["cop", "anneal"]
-)
+_SEARCH = CUT_OPTIONS.only(
+    "time_limit", "workers", "seed", "mode", "effort", "scheduler", "start"
+).reworded("mode", help="cop or anneal.", hint=Literal["cop", "anneal"])
 TRADEOFF_OPTIONS = (
     TradeOffOptions.options() | CHECKER_OPTIONS.without("objective") | _SEARCH | MODEL_OPTIONS
 )

@@ -108,8 +108,10 @@ def _settings(checked: CheckedCuts) -> Section:
     defaults = type(settings)().to_options()
     always = ("min_size", "max_size", "mode", "objective", "seed")
     shown = [
-        f"{name.replace('_', ' ')} {value}"
+        f"{name.replace('_', ' ')} {counted(len(value), 'pair') if '_link' in name else value}"
         for name, value in settings.to_options().items()
-        if name != "bench" and (name in always or value != defaults[name])
+        if name != "bench"
+        and not name.endswith("_digest")
+        and (name in always or value != defaults.get(name, []))
     ]
     return Section("Settings", f"{', '.join(shown).capitalize()}. All others are the defaults.")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Unpack
 
-from cpcuts.api.check import Cuts
+from cpcuts.api.given import Cuts
 from cpcuts.api.load import Source
 from cpcuts.api.public import public
 from cpcuts.scheduling.job import Problem, ScheduleJob

@@ -9,14 +9,15 @@ from typing import Any, Self
 import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
-from cpcuts.api.check import Cuts, read_cuts, recorded_options, recorded_plan
+from cpcuts.api.check import read_cuts, recorded_options, recorded_plan
+from cpcuts.api.given import Cuts
 from cpcuts.api.job import Job
 from cpcuts.api.load import Source, open_source, resolve_settings, with_ignored_options
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.warning import warn
 from cpcuts.cuts.result import CheckedCuts
-from cpcuts.cuts.settings import CUT_OPTIONS, Settings
+from cpcuts.cuts.settings import CUT_OPTIONS, TABLE_OPTIONS, Settings
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project
@@ -67,6 +68,12 @@ class ScheduleJob(Job[Schedule]):
         )
         if cuts is None:
             cuts = _section(project).get("cuts")
+        for name in TABLE_OPTIONS.pick(project.options) if cuts is None else ():
+            fault = (
+                "A schedule's own cuts cannot follow the project's {flag}. Make the cuts with "
+                "'cpcuts solve', and pass them as {--cuts}."
+            )
+            raise InputError(Message(fault, flag=Flag(name)))
         recorded = {} if cuts is None else recorded_options(cuts, others)
         project, settings = resolve_settings(project, others, {"mode": "anneal", **recorded})
         if cuts is not None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cpcuts.base.options import OptionGroup, option
-from cpcuts.cuts.settings import CHECKER_OPTIONS, CUT_OPTIONS
+from cpcuts.cuts.settings import CHECKER_OPTIONS, CUT_OPTIONS, TABLE_OPTIONS
 from cpcuts.io.options import MODEL_OPTIONS
 
 Processing = Literal["cut", "block"]
@@ -54,6 +54,6 @@ SCHEDULE_OPTIONS = (
     ScheduleFiles.options()
     | ScheduleOptions.options()
     | _SEARCH
-    | CHECKER_OPTIONS.without("bench")
+    | CHECKER_OPTIONS.without("bench", *TABLE_OPTIONS)
     | MODEL_OPTIONS.without("elevation")
 )

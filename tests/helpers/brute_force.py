@@ -6,7 +6,7 @@ partition is a frozenset of cuts; the rows that it leaves out are its remnants.
 
 import math
 import random
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations, count, product
 
 import numpy as np
@@ -23,9 +23,39 @@ CORNERS = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
 SLACK = 1 + 1e-9
 
 
-def all_partitions(model, settings, bench=0):
+@dataclass(frozen=True)
+class Given:
+    """A user's own similarity, as a matrix of the model's rows, and links, as pairs of rows."""
+
+    similarity: np.ndarray | None = None
+    must_link: tuple = ()
+    cannot_link: tuple = ()
+
+    def options(self, model):
+        """As keywords of `solve`."""
+        links = {"must_link": self.must_link, "cannot_link": self.cannot_link}
+        by_id = {name: [model.ids[list(pair)] for pair in pairs] for name, pairs in links.items()}
+        return by_id | ({} if self.similarity is None else {"similarity": self.similarity})
+
+
+NOTHING = Given()
+
+
+def random_given(seed, model):
+    """Similarities of any scale, often with zeros and ties, and links between near blocks."""
+    rng = np.random.default_rng(seed)
+    shape = (len(model),) * 2
+    drawn = [rng.random(shape), rng.integers(0, 3, shape), rng.random(shape) ** 8][seed % 3]
+    upper = np.triu(drawn, 1) * 10.0 ** rng.choice([0, 0, 0, -9, 9])
+    pairs = list(combinations(range(len(model)), 2))
+    near = [(a, b) for a, b in pairs if np.abs(model.cells[a] - model.cells[b]).sum() <= 3]
+    links = [near[place] for place in rng.permutation(len(near))[:6]]
+    return Given(upper + upper.T, (*links[: rng.integers(3)],), (*links[3 : rng.integers(3, 7)],))
+
+
+def all_partitions(model, settings, bench=0, given=NOTHING):
     """The objective of each valid partition with the fewest remnants. Empty where none exists."""
-    blocks = Bench(model, settings, bench)
+    blocks, linked = Bench(model, settings, bench, given), set().union(*given.must_link)
     scores = {cut: blocks.score(cut) for cut in blocks.valid_cuts()}
     starting_at = {row: [cut for cut in scores if min(cut) == row] for row in blocks.rows}
     least, most = settings.rules.min_cuts, settings.rules.max_cuts or math.inf
@@ -33,7 +63,7 @@ def all_partitions(model, settings, bench=0):
         found = {
             frozenset(cuts): sum(scores[cut] for cut in cuts)
             for cuts in _covers(frozenset(blocks.rows), starting_at, remnants)
-            if least <= len(cuts) <= most
+            if least <= len(cuts) <= most and linked <= set().union(*cuts)
         }
         if found:
             return found
@@ -132,7 +162,8 @@ def _covers(left, starting_at, remnants):
 class Bench:
     """The rules and the objective, one block at a time."""
 
-    def __init__(self, model, settings, bench=0):
+    def __init__(self, model, settings, bench=0, given=NOTHING):
+        self.given = given
         self.model, self.settings, self.rules = model, settings, settings.rules
         self.rows = [row for row in range(len(model)) if model.cells[row][2] == bench]
         self.cell = {row: tuple(model.cells[row][:2].tolist()) for row in self.rows}
@@ -164,6 +195,7 @@ class Bench:
                 for cell in cells
             )
             and all(pair in self.allowed for pair in combinations(sorted(cut), 2))
+            and all((first in cut) == (second in cut) for first, second in self.given.must_link)
             and (not rules.connected or _is_one_piece(cells))
             and _covered_by_frames(cells, self.frame())
         )
@@ -177,6 +209,8 @@ class Bench:
         ]
 
     def may_share(self, first, second):
+        if {first, second} in map(set, self.given.cannot_link):
+            return False
         width, length, _ = self.model.grid.size
         diameter = self.rules.diameter or 1.25 * math.sqrt(self.rules.max_size * width * length)
         columns = [self.model.columns[name].tolist() for name in self.rules.boundaries]
@@ -198,6 +232,8 @@ class Bench:
         return total
 
     def similarity(self, first, second):
+        if self.given.similarity is not None:
+            return float(self.given.similarity[first, second])
         terms, model = self.settings.similarity, self.model
         result = 1 / (self.distance(first, second) / self.span) ** terms.distance_weight
         if self.grade:

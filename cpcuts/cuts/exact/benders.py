@@ -38,7 +38,10 @@ class BendersDecomposition:
     ) -> None:
         self._parameters = parameters
         uncounted = replace(problem.rules, min_cuts=0, max_cuts=None)
-        self._problem, self._graph = replace(problem, rules=uncounted, objective=Objective()), graph
+        self._problem, self._graph = (
+            replace(problem, rules=uncounted, objective=Objective(), start=None),
+            graph,
+        )
         self._model, self.remnants = cp_model.CpModel(), remnants
         blocks, destinations = graph.values.shape
         # The last column stands for being a remnant, which earns nothing.
@@ -52,6 +55,11 @@ class BendersDecomposition:
             self._model.add_exactly_one(options)
         if remnants:
             self._model.add(sum(options[-1] for options in self._goes) <= remnants)
+        for block in np.flatnonzero(graph.linked >= 0):
+            own, other = self._goes[block][:destinations], self._goes[graph.linked[block]]
+            self._model.add_bool_or(own)
+            for destination, goes in enumerate(own):
+                self._model.add_implication(goes, other[destination])
         for destination in range(destinations):
             self._keep_regions_smooth(destination)
             self._keep_regions_wide(destination)
@@ -99,9 +107,10 @@ class BendersDecomposition:
             local = LocalSearch(region, search, budget, parameters=tuning.local_search)
             own = local.best.layout.labels
             if (own == REMNANT).any():
-                better, least = fewest_remnants(region, budget, own, work, tuning.direct)
+                start = None if local.best.layout.missing_cuts else own
+                better, least = fewest_remnants(region, budget, start, work, tuning.direct)
                 own = own if better is None else better
-                if least:
+                if least != 0:
                     self._add_no_good(self.choice, blocks, self._rim(blocks))
                     ruled_out = True
             labels[blocks] = numbered_after(own, labels)

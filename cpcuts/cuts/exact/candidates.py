@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
         ranked_weights: For each candidate, the weights of its pairs, heaviest first. The last is 0.
         rank_bits: At [partner, candidate], the set of the partner's one place in that list.
         undecided_ranks: For each candidate, the set of the places of those in `ranked_for`.
-        compatible, edges, around, frame: Sets of candidates, for each candidate.
+        compatible, edges, around, frame, linked: Sets of candidates, for each candidate.
         gains: By depth: what each candidate would add to the chosen blocks' reduced cost.
         chosen, open, reduced_cost: By depth: the cut, the undecided blocks, the reduced cost.
         gain_bounds: The most that each candidate can add. The greatest are `best_gain_bounds`.
@@ -46,6 +46,7 @@ class Workspace(NamedTuple):
     edges: Ints
     around: Ints
     frame: Ints
+    linked: Ints
     gains: Floats
     chosen: Ints
     open: Ints
@@ -56,7 +57,8 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(graph: Graph) -> Workspace:
-    sets = ("undecided_ranks", "compatible", "edges", "around", "frame", "chosen", "open")
+    relations = ("compatible", "edges", "around", "frame", "linked")
+    sets = ("undecided_ranks", "chosen", "open", *relations)
     arrays: dict[str, Any] = {name: np.zeros(WORD, dtype=np.int64) for name in sets}
     arrays |= {name: np.zeros((WORD, WORD)) for name in ("weights", "ranked_weights", "gains")}
     return Workspace(
@@ -118,7 +120,7 @@ def _weight(graph: Graph, first: int, second: int) -> float:
 
 @inlined
 def relate_candidates(graph: Graph, space: Workspace, count: int) -> None:
-    """Fill in the candidates' weights, neighbours and frames."""
+    """Fill in the candidates' weights, neighbours, frames and must-links."""
     for candidate in range(count):
         space.number[space.blocks[candidate]] = candidate
         _weigh_pairs(graph, space, candidate)
@@ -134,7 +136,11 @@ def relate_candidates(graph: Graph, space: Workspace, count: int) -> None:
             is_candidate = other >= 0 and space.number[other] >= 0
             frame |= 1 << space.number[other] if is_candidate else _UNATTAINABLE
         space.edges[candidate], space.around[candidate] = edges, around
-        space.frame[candidate] = frame
+        space.frame[candidate], space.linked[candidate] = frame, 0
+        other = graph.linked[block]
+        if other >= 0:
+            is_candidate = space.number[other] >= 0
+            space.linked[candidate] = 1 << space.number[other] if is_candidate else _UNATTAINABLE
     _rank_partners(space, count)
     for candidate in range(count):
         space.number[space.blocks[candidate]] = _NO_CANDIDATE
@@ -190,7 +196,7 @@ def joinable(graph: Graph, space: Workspace, chosen: int, undecided: int) -> int
 
 @inlined
 def _supported(graph: Graph, space: Workspace, members: int) -> int:
-    """Those of a set that meet the smoothness and width rules within it."""
+    """Those of a set that meet the smoothness, width and must-link rules within it."""
     smooth, wide, rest = 0, 0, members
     while rest:
         member = first_member(rest)
@@ -198,7 +204,7 @@ def _supported(graph: Graph, space: Workspace, members: int) -> int:
         enough = (set_size(space.edges[member] & members) >= graph.limits.edge_neighbours) & (
             set_size(space.around[member] & members) >= graph.limits.all_neighbours
         )
-        smooth |= int(enough) << member
+        smooth |= int(enough & (space.linked[member] & ~members == 0)) << member
         whole = space.frame[member] & ~members == 0
         wide |= space.frame[member] if whole else 0
     return smooth & wide

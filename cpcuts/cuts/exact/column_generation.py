@@ -14,6 +14,7 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Tick, no_tick
 from cpcuts.base.threads import run_on_threads
+from cpcuts.base.tolerances import DUAL_ROUNDING
 from cpcuts.cuts.exact.columns import Columns
 from cpcuts.cuts.exact.master import Certificate, Duals, solve_master
 from cpcuts.cuts.exact.parameters import DEFAULTS, ColumnGenerationParameters, SmoothingParameters
@@ -118,7 +119,9 @@ class ColumnGeneration:
             return
 
     def _offer(self, certificate: Certificate) -> None:
-        if certificate.bound(self.graph, self.remnants) < self.bound:
+        """Where `min_cuts` binds, the dual values can grow until their sum is mostly rounding."""
+        added = certificate.duals.magnitude - self.certificate.duals.magnitude
+        if certificate.bound(self.graph, self.remnants) + DUAL_ROUNDING * added < self.bound:
             self.certificate = certificate
 
     def _price(self, threshold: float, node_limit: int, budget: Budget) -> Priced:

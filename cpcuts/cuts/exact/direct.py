@@ -110,7 +110,9 @@ def _with_status(problem: Problem, labels: Ints, least: int, bound: float | None
     if problem.values is not None:
         trivial += float(problem.objective.value * problem.values.max(axis=1).clip(min=0).sum())
     bound = checked_bound(trivial if bound is None else bound, solution.objective, scale=trivial)
-    closed = bound - solution.objective <= PROOF_TOLERANCE * max(1.0, abs(solution.objective))
+    closed = bound - solution.objective <= PROOF_TOLERANCE * max(
+        min(1.0, trivial), abs(solution.objective)
+    )
     if are_fewest(remnant_count(labels), least) and closed:
         return replace(solution, status="optimal", bound=solution.objective)
     return replace(solution, bound=bound)

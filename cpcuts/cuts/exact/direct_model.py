@@ -1,7 +1,7 @@
 """The block-to-cut model of Mariz, Peroni and Silva, as a program that any solver can take.
 
 Equation numbers are those of doi:10.1590/0370-44672023770060. Remnants, tonnes, connectivity,
-width, boundaries and value are additions.
+width, boundaries, links and value are additions.
 """
 
 from itertools import product
@@ -40,7 +40,8 @@ class Assignment:
         self.used = (
             self.member[self.block == self.cut] if anchored else self.binaries(cut.max() + 1)
         )
-        for family in (_one_cut_each, _size, _tonnes, _count, _smoothness, _diameter, _width):
+        families = _one_cut_each, _size, _tonnes, _count, _smoothness, _diameter
+        for family in (*families, _width, _must_link):
             family(self)
 
     @classmethod
@@ -175,7 +176,7 @@ def _smoothness(model: Assignment) -> None:
 
 
 def _diameter(model: Assignment) -> None:
-    """(9): blocks too far apart, or on two sides of a boundary, do not share a cut."""
+    """(9): blocks too far apart, across a boundary or with a cannot-link do not share a cut."""
     count = len(model.problem)
     lower, higher = model.problem.pairs()
     pairs = np.concatenate(
@@ -196,6 +197,16 @@ def _width(model: Assignment) -> None:
         corners = model.beside([(-across, -along) for across, along in steps])
         covering = np.where(corners != ABSENT, frame[corners], ABSENT)  # `member` counts from 0.
         model.builder.constrain("width", (covering, 1), (model.member, -1), lower=0)
+
+
+def _must_link(model: Assignment) -> None:
+    """A linked block is no remnant, and its cut holds the next block of its group."""
+    problem, constrain = model.problem, model.builder.constrain
+    if problem.is_linked.any():
+        own = problem.is_linked[model.block]
+        following = model.at(problem.next_linked[model.block[own]], model.cut[own])
+        constrain("must link", (model.member[own], 1), (following, -1), upper=0)
+        constrain("must link", (model.remnant[problem.is_linked], 1), upper=0)
 
 
 def connect_by_flow(model: Assignment) -> None:

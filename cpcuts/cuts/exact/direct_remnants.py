@@ -34,13 +34,20 @@ def fewest_remnants(
     better one turns up. `work` is in CP-SAT's deterministic seconds.
     """
     prover, least = _Prover(budget, work, parameters), 0
-    if start is None and problem.rules.min_cuts == 0:
+    if start is None and problem.rules.min_cuts == 0 and not problem.is_linked.any():
         start = np.full(len(problem), REMNANT)
     elif start is not None and len(problem) > parameters.small_blocks:
         least = _least_by_windows(problem, start, prover)
     if start is not None and are_fewest(remnant_count(start), least):
         return start, least
     return prover.minimise(problem, np.arange(len(problem)), start, least)
+
+
+def can_keep_links(problem: Problem, budget: Budget, work: float) -> bool | None:
+    """Whether there is any solution, with however many remnants. None if that stays unknown."""
+    prover = _Prover(budget, work, DEFAULTS.direct)
+    labels, least = prover.minimise(problem, np.flatnonzero(problem.is_linked), None)
+    return True if labels is not None else False if least is None else None
 
 
 def are_fewest(remnants: int, least: int | None) -> bool:
@@ -139,10 +146,13 @@ def _least_by_windows(problem: Problem, start: Ints, prover: _Prover) -> int:
             break
         total = 0
         for core in _cores(problem, start == REMNANT, margin):
-            reached = problem.index.find(problem.cells[core, None] + problem.offsets)
-            window = np.union1d(core, reached[reached >= 0])
+            window = problem.within_reach(core)
             counted = np.searchsorted(window, core)
-            _, least_here = prover.minimise(uncounted.subset(window), counted, start[window])
+            part = uncounted.subset(window)
+            if part.group is not None:  # The cuts of other groups may reach beyond the window.
+                held = np.isin(part.group, part.group[counted])
+                part = replace(part, group=np.where(held, part.group, -1))
+            _, least_here = prover.minimise(part, counted, start[window])
             total += least_here or 0
         least = max(least, total)
     return least

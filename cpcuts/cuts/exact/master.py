@@ -8,6 +8,7 @@ have the same one. So for any dual values, no solution scores more than the dual
 anchor's best reduced cost, where that is positive.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -155,6 +156,8 @@ def solve_partitioning(
     for block, cuts in enumerate(rows_of(columns.incidence(blocks))):
         places = [*cuts.tolist(), *remnant[block : block + 1]]
         proto.constraints.add().exactly_one.literals.extend(places)
+    if remnant and graph.limits.has_must_links:
+        _limit_count(model, [remnant[block] for block in np.flatnonzero(graph.linked >= 0)], 0, 0)
     for cuts in rows_of(rows.incidence(columns, blocks)) if rows else ():
         proto.constraints.add().at_most_one.literals.extend(cuts.tolist())
     if remnant:
@@ -186,7 +189,7 @@ def solve_partitioning(
     return best, status == cp_model.OPTIMAL, solver.deterministic_time
 
 
-def _limit_count(model: cp_model.CpModel, variables: range, least: int, most: int) -> None:
+def _limit_count(model: cp_model.CpModel, variables: Sequence[int], least: int, most: int) -> None:
     row = model.proto.constraints.add().linear
     row.vars.extend(variables)
     row.coeffs.extend([1] * len(variables))

@@ -80,12 +80,12 @@ def coverable(
     budget: Budget,
     parameters: PricingParameters = DEFAULTS.column_generation.pricing,
 ) -> Ints:
-    """The blocks that are not proven to lie outside every valid cut."""
+    """The blocks that are not proven to lie outside every valid cut, and those with a must-link."""
     blocks = placeable_blocks(problem)
     if not len(blocks) or budget.expired():
         return blocks
     graph = build_graph(problem.subset(blocks))
-    rim = np.flatnonzero((graph.ring < 0).any(axis=1))
+    rim = np.flatnonzero((graph.ring < 0).any(axis=1) & (graph.linked < 0))
     task = PricingTask(np.zeros(len(blocks)), rim, np.full(len(rim), -np.inf), anchor_lowest=False)
     task = task._replace(keep=1, nodes_each=parameters.nodes_to_cover)
     # A search that finds its one cut stops there, unfinished.

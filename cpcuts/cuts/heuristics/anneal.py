@@ -70,6 +70,12 @@ class Annealer:
         """Make any labelling valid, moving blocks only where it breaks a rule."""
         return self._quench(self.state_of(labels), repairing=True)
 
+    def valid_part(self, labels: Ints) -> BenchLayout:
+        """Any labelling, less the blocks that break a rule. A valid one stays as it is."""
+        state = self.state_of(labels)
+        objective = drop_violations(self._graph, state)
+        return BenchLayout.of(self._graph, state.labels, objective)
+
     def _cool(self, state: AnnealingState, sweeps: int, budget: Budget) -> BenchLayout:
         parameters = self._parameters
         work = len(self._scale) * max(self._graph.limits.max_size, parameters.least_move_work)

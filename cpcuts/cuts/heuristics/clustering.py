@@ -113,11 +113,8 @@ def _features(problem: Problem, max_classes: int) -> Floats:
     terms = problem.similarity
     position = problem.cells * problem.spacing / problem.rules.diameter_for(problem.spacing)
     axes = [terms.distance_weight * position]
-    for level, weight in (
-        (problem.grade, terms.grade_weight),
-        (problem.advance, terms.direction_weight),
-    ):
-        if level is not None and not np.isnan(level).all():
+    for level, _, weight in problem.difference_terms():
+        if not np.isnan(level).all():
             axes.append(weight * np.nan_to_num(level, nan=np.nanmin(level) - 1)[:, None])
     for kind, penalty in (
         (problem.rock, terms.rock_penalty),

@@ -107,7 +107,16 @@ def has_width(graph: Graph) -> bool:
 
 
 @inlined
+def breaks_link(graph: Graph, state: AnnealingState, block: int) -> bool:
+    partner, cut = graph.linked[block], state.labels[block]
+    return bool(partner >= 0 and (cut == REMNANT or state.labels[partner] != cut))
+
+
+@inlined
 def violates_shape(graph: Graph, state: AnnealingState, block: int) -> bool:
+    """Whether a block of a cut is too rough, lies in no frame, or lacks its must-linked block."""
+    if graph.limits.has_must_links and breaks_link(graph, state, block):
+        return True
     narrow = has_width(graph) and state.cover[block] == 0
     return narrow or is_rough(graph, state.edge_neighbours[block], state.all_neighbours[block])
 

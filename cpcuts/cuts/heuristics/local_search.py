@@ -17,6 +17,7 @@ from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.graph import build_graph
 from cpcuts.cuts.heuristics.agglomerate import hierarchical
 from cpcuts.cuts.heuristics.anneal import Annealer, move_scale
+from cpcuts.cuts.heuristics.linking import place_links
 from cpcuts.cuts.heuristics.tabu import tabu
 from cpcuts.cuts.heuristics.tiling import can_tile, improve_tiles, search_tiles
 from cpcuts.cuts.heuristics.windows import place_remnants, recut_windows, seed_count
@@ -39,7 +40,10 @@ class LocalSearch:
         listener: Listener = ignore,
         parameters: LocalSearchParameters = LOCAL_SEARCH,
     ) -> None:
-        """`start` is cuts that are each valid, to take the place of the first annealing."""
+        """`start` is cuts that are each valid, to take the place of the first annealing.
+
+        The problem's own start, which is the user's, is merged with that like a restart.
+        """
         self.problem, self.graph, self.parameters = problem, build_graph(problem), parameters
         self._search, self.effort, self._listener = search, search.effort or 1.0, listener
         self.scale, self.rng = move_scale(self.graph), np.random.default_rng(search.seed)
@@ -54,9 +58,21 @@ class LocalSearch:
         else:
             given = BenchLayout.of(self.graph, start)
             too_many = given.cuts > self.graph.limits.max_cuts
-            self.runs = [self._annealer.repaired(start) if too_many else given]
+            unsure = too_many or self.graph.limits.has_must_links
+            self.runs = [self._annealer.repaired(start) if unsure else given]
         self.best = Incumbent(self.graph, self.runs[0])
+        if problem.start is not None:
+            self._take_up(problem.start)
         self.place_remnants(budget)
+        place_links(problem, self.best, budget)
+
+    def _take_up(self, start: Ints) -> None:
+        """What is valid of it counts as it stands, since a repair may lose as well as gain."""
+        valid = self._annealer.valid_part(start)
+        self.runs.append(valid)
+        self.best.crossover(valid)
+        if valid.remnants > (start == REMNANT).sum():
+            self.best.crossover(self._annealer.repaired(start))
 
     def _tick(self, share: float) -> None:
         self._listener(Progress("annealing", objective=self._objective, share=share))

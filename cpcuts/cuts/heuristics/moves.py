@@ -2,7 +2,7 @@
 
 A move shifts a block to a neighbouring cut, perhaps with a whole frame or with an ejection from a
 full cut. The diameter, the boundaries and connectedness are hard constraints. Size, tonnes,
-smoothness and width are soft, with a penalty that grows wherever a violation lasts.
+smoothness, width and must-links are soft, with a penalty that grows wherever a violation lasts.
 """
 
 import math
@@ -16,6 +16,7 @@ from cpcuts.cuts.graph import Graph
 from cpcuts.cuts.heuristics.cut_state import (
     EDGE_BITS,
     AnnealingState,
+    breaks_link,
     has_width,
     is_rough,
     move_block,
@@ -147,7 +148,55 @@ def _gain(
     if source != REMNANT:
         pairs_broken = pair_weight(graph, state, block, source)
         gain += _cut_change(graph, state, cooling, block, source, -1) - pairs_broken
+    if graph.limits.has_must_links and gain > -np.inf:
+        gain += cooling.shape_penalty * _links_saved(graph, state, block, target)
     return gain
+
+
+@inlined
+def _links_saved(graph: Graph, state: AnnealingState, block: int, target: int) -> float:
+    """A must-link's penalty is the steps from one block's cut to the other block.
+
+    So a cut is drawn towards a linked block that it does not touch yet.
+    """
+    source, saved = state.labels[block], 0.0
+    for cut in (source, target):
+        for place in range(0 if cut == REMNANT else state.size[cut]):
+            member = state.members[cut, place]
+            partner = graph.linked[member]
+            if partner < 0 or member == block:
+                continue
+            if partner == block or state.labels[partner] != cut:
+                without = _steps_to_cut(graph, state, partner, cut, block)
+                nearer = max(0, without - _steps(graph, partner, block))
+                weight = state.shape_penalty[member] * state.scale[member]
+                saved += weight * (nearer if cut == target else -nearer)
+    partner = graph.linked[block]
+    if partner >= 0:
+        alone = _steps(graph, partner, block)
+        before = after = alone + 1  # As a remnant.
+        if source != REMNANT:
+            before = min(alone, _steps_to_cut(graph, state, partner, source, block))
+        if target != REMNANT:
+            after = min(alone, _steps_to_cut(graph, state, partner, target, block))
+        saved += state.shape_penalty[block] * state.scale[block] * (before - after)
+    return saved
+
+
+@inlined
+def _steps_to_cut(graph: Graph, state: AnnealingState, block: int, cut: int, moving: int) -> int:
+    """To its nearest member but the one that is moving."""
+    least = np.iinfo(np.int64).max
+    for place in range(state.size[cut]):
+        if state.members[cut, place] != moving:
+            least = min(least, _steps(graph, block, state.members[cut, place]))
+    return least
+
+
+@inlined
+def _steps(graph: Graph, block: int, other: int) -> int:
+    across = abs(graph.cells[other, 0] - graph.cells[block, 0])
+    return int(across + abs(graph.cells[other, 1] - graph.cells[block, 1]))
 
 
 @inlined
@@ -229,6 +278,7 @@ def _has_violation(graph: Graph, state: AnnealingState, block: int) -> bool:
 def _adapt_penalties(graph: Graph, state: AnnealingState, cooling: SweepParameters) -> None:
     for block in range(len(state.labels)):
         violated = state.labels[block] != REMNANT and violates_shape(graph, state, block)
+        violated |= graph.limits.has_must_links and breaks_link(graph, state, block)
         state.shape_penalty[block] = _adapted(cooling, state.shape_penalty[block], violated)
     for cut in range(len(state.size)):
         violated = _size_violation(graph, state, state.size[cut], state.tonnes[cut]) > 0

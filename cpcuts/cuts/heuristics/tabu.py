@@ -191,7 +191,7 @@ def _best_move(
             block, target = (inner, cuts.labels[outer]) if outwards else (outer, focus)
             if memory.left[block] == target and memory.tabu_until[block] > memory.clock[0]:
                 continue
-            if not _keeps_sizes(graph, cuts, block, target):
+            if graph.linked[block] >= 0 or not _keeps_sizes(graph, cuts, block, target):
                 continue
             gain, within_diameter = _similarity_to(graph, cuts, block, target)
             if not within_diameter:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.components import components
 from cpcuts.base.progress import Tick
 from cpcuts.base.threads import run_on_threads
 from cpcuts.cuts.graph import Graph, subgraph
@@ -85,6 +86,8 @@ def improve_tiles(
 def _tiles(graph: Graph, labels: Ints, most: int, rng: np.random.Generator) -> list[Ints]:
     """Halve along a random bearing, and then across it, until the tiles are small enough."""
     group = np.where(labels == REMNANT, labels.max() + 1 + np.arange(len(labels)), labels)
+    if len(linked := np.flatnonzero(graph.linked >= 0)):
+        group = components(group.max() + 1, group[linked], group[graph.linked[linked]])[group]
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
     angle = rng.uniform(0, np.pi / 2)
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

@@ -62,8 +62,9 @@ def place_remnants(
 def _repair_centres(best: Incumbent, rng: Generator) -> Iterator[int]:
     """The remnants, and while cuts are too few, any blocks: a cut must be split somewhere."""
     yield from np.flatnonzero(best.layout.labels == REMNANT).tolist()
-    for block in rng.permutation(len(best.layout.labels)) if best.layout.missing_cuts else ():
-        if best.layout.missing_cuts:
+    least = best.graph.limits.min_cuts
+    for block in rng.permutation(len(best.layout.labels)) if best.layout.cuts < least else ():
+        if best.layout.cuts < least:
             yield block
 
 

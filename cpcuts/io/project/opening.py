@@ -212,6 +212,7 @@ def load_project_file(path: Path) -> ProjectFile:
         with file.locating("economics"):
             EconomicsTable(entries["economics"])
     paths = [name for name in declared.pick(entries) if declared[name].is_path]
+    paths = [name for name in paths if isinstance(entries[name], str)]  # Links may be a list.
     for name in paths + ([] if _known_name(entries["blocks"]) else ["blocks"]):
         entries[name] = str(file.beside(entries[name]))
     return replace(file, entries=entries)

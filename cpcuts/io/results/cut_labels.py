@@ -107,7 +107,7 @@ def _find_blocks(
         inside = (np.abs(positions - cells) < 0.499).all(axis=1)
         attempts.append(np.where(inside, CellIndex(model.cells).find(cells.astype(np.int64)), -1))
     if "id" in columns and not (attempts and (attempts[0][needed] >= 0).all()):
-        rows = _by_id(table[columns["id"]], model)
+        rows = rows_by_id(table[columns["id"]], model)
         if positions is not None:  # They may be corners, but not those of another mine.
             rows[~(np.abs(positions - model.cells[rows]) <= 1).all(axis=1)] = -1
         attempts.append(rows)
@@ -145,7 +145,8 @@ def _is_own_table(table: pd.DataFrame, model: ImportedModel) -> bool:
     return all(name in table and np.array_equal(table[name], own[name]) for name in names if name)
 
 
-def _by_id(column: pd.Series, model: BlockModel) -> Ints:
+def rows_by_id(column: pd.Series, model: BlockModel) -> Ints:
+    """The model row of each id, or -1."""
     if pd.api.types.is_numeric_dtype(column) and model.ids.dtype.kind in "iu":
         return pd.Index(model.ids).get_indexer(pd.Index(column))
     codes, words = labels(column)
