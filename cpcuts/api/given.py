@@ -68,7 +68,8 @@ def _links(model: BlockModel, option: str, given: Pairs) -> Ids:
     pairs = read_pairs(given, model, option)
     for place in np.flatnonzero(pairs.rows[:, 0] == pairs.rows[:, 1])[:1]:
         raise InputError(pairs.name(place) + " links a block to itself. Mend it, or leave it out.")
-    return model.ids[np.unique(np.sort(pairs.rows, axis=1), axis=0)]
+    ids, ranks = np.unique(model.ids[pairs.rows.ravel()], return_inverse=True)
+    return ids[np.unique(np.sort(ranks.reshape(-1, 2)), axis=0)]
 
 
 def _start(model: BlockModel, settings: Settings, given: Start) -> BlockValues:

@@ -193,6 +193,6 @@ class BenchLinks:
 
 
 def _listed(option: str, pairs: Ids, most: int = 8) -> Message:
-    shown = ", ".join(f"({first}, {second})" for first, second in pairs[:most])
+    shown = ", ".join(f"({first}, {second})" for first, second in map(sorted, pairs[:most]))
     more = f" and {len(pairs) - most:,} more" * (len(pairs) > most)
     return Message.of(Flag(option), f" {shown}{more}")

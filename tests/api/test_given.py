@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import sparse
 import cpcuts
 from cpcuts.api.load import settings_for
 from cpcuts.base.checkpoint import fingerprint
-from cpcuts.cli import main
+from cpcuts.cli import run
 from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.methods import CUTTING
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
 
@@ -228,14 +230,14 @@ def test_a_schedule_refuses_them(option):
         ({"must_link": [(100, 101)], "boundaries": "y"}, "across a boundary"),
         (
             {"must_link": [(100, 101), (101, 102), (130, 131)], "cannot_link": [(100, 102)]},
-            r"^`must_link` \(10., 10.\), \(10., 10.\) and `cannot_link` \(10., 10.\) contradict",
+            r"^`must_link` \(100, 101\), \(101, 102\) and `cannot_link` \(100, 102\) contradict",
         ),
         (
             {
                 "must_link": [(100, 111), (130, 131)],
                 "cannot_link": [(100, 101), (110, 111), (120, 121)],
             },
-            r"^`must_link` \(1.., 1..\) and `cannot_link` \(1.., 1..\) cannot be met together",
+            r"^`must_link` \(100, 111\) and `cannot_link` \(100, 101\), \(110, 111\) cannot be met",
         ),
     ],
 )
@@ -290,11 +292,11 @@ def test_checkpoints_and_folders_keep_the_names_that_releases_gave_them():
 
 
 def test_a_lambda_serves_several_processes():
-    mine = load(table_of(9, 9, 3))
-    options = {"similarity": lambda a, b: 1 + a.cu * b.cu, "effort": 0.05}
-    assert cpcuts.solve(mine, workers=2, **options).blocks.equals(
-        cpcuts.solve(mine, workers=1, **options).blocks
-    )
+    mine = load(table_of(benches=2))
+    options = {"similarity": lambda a, b: 1 + a.cu * b.cu, "mode": "hierarchical", "workers": 2}
+    eager = replace(CUTTING, merging_blocks_for_processes=0)
+    spread = cut_mine(mine, settings_for(mine, options), parameters=eager)
+    assert spread.cut_of_row.tolist() == cpcuts.solve(mine, **options).blocks.cut.tolist()
 
 
 def test_the_command_line_and_a_project_take_tables(tmp_path, monkeypatch):
@@ -311,7 +313,7 @@ def test_the_command_line_and_a_project_take_tables(tmp_path, monkeypatch):
     wanted = pytest.approx(cpcuts.solve(MINE, similarity=alike, **links, **SMALL).objective)
     tables = ["--similarity", "alike.csv", "--must-link", "together.csv", "--workers", "1"]
     for more in (["--out", "first"], ["--start", "first", "--mode", "tabu", "--out", "second"]):
-        assert main(["solve", "mine.toml", *tables, *more]) == 0
+        assert run(["solve", "mine.toml", *tables, *more]) == 0
         assert json.loads((tmp_path / more[-1] / "summary.json").read_text())["objective"] == wanted
     checked = cpcuts.check("mine.csv", "second", grade="cu")
     assert checked.objective == wanted
