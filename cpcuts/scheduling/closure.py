@@ -1,10 +1,13 @@
-"""The ultimate pit as a maximum closure, found by a minimum cut (Picard, 1976)."""
+"""The best pit as a maximum closure (Picard, 1976), and nested pits by divide and conquer."""
+
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import CLOSURE_SCALE
+from cpcuts.scheduling.pseudoflow import Predecessors, maximum_closure
 
 
 class PitFinder:
@@ -15,8 +18,8 @@ class PitFinder:
     """
 
     def __init__(self, arcs: Ints, max_remembered_values: int = 20_000_000) -> None:
-        self._memory = max_remembered_values
-        self._block, self._needed = np.ascontiguousarray(arcs.T)
+        self._arcs, self._memory = arcs, max_remembered_values
+        self._graph: Predecessors | None = None
         self._known: list[tuple[Floats, Bools]] = []
 
     def best_pit(self, values: Floats) -> Bools:
@@ -30,10 +33,8 @@ class PitFinder:
                 inside |= pit
             elif (values <= earlier).all():
                 possible &= pit
-        shell = possible & ~inside
-        kept, place = shell[self._block] & shell[self._needed], shell.cumsum() - 1
-        arcs = place[self._block[kept]], place[self._needed[kept]]
-        inside[shell] = _maximum_closure(values[shell], *arcs)
+        self._graph = self._graph or Predecessors.of(self._arcs, len(values))
+        inside |= best_closure(self._graph, values, possible & ~inside)
         if len(self._known) * len(values) < self._memory:
             self._known.append((values, inside))
         return inside
@@ -44,15 +45,30 @@ def ultimate_pit(values: Floats, arcs: Ints) -> Ints:
     return np.flatnonzero(PitFinder(arcs).best_pit(values.max(axis=1)))
 
 
-def _maximum_closure(values: Floats, block: Ints, needed: Ints) -> Bools:
-    count, flow = len(values), SimpleMaxFlow()
-    source, sink, nodes = count, count + 1, np.arange(count)
+def best_closure(graph: Predecessors, values: Floats, free: Bools) -> Bools:
+    """The smallest of the most valuable closed sets of `free` nodes. The rest count as mined."""
+    values = np.where(free, values, 0.0)
     if not (values > 0).any():
-        return np.zeros(count, dtype=bool)
-    scaled = np.rint(values * (CLOSURE_SCALE / np.abs(values).sum())).astype(np.int64)
-    flow.add_arcs_with_capacity(block, needed, np.full(len(block), 2 * CLOSURE_SCALE))
-    flow.add_arcs_with_capacity(np.full(count, source), nodes, scaled.clip(min=0))
-    flow.add_arcs_with_capacity(nodes, np.full(count, sink), (-scaled).clip(min=0))
-    if (status := flow.solve(source, sink)) != SimpleMaxFlow.OPTIMAL:
-        raise RuntimeError(f"The maximum flow ended as {status}.")
-    return np.isin(nodes, flow.get_source_side_min_cut())
+        return np.zeros(len(values), dtype=bool)
+    # A power of two leaves whole numbers exact, and so keeps their ties.
+    exponent = math.floor(math.log2(CLOSURE_SCALE) - math.log2(np.abs(values).sum()))
+    return maximum_closure(graph, np.rint(np.ldexp(values, exponent)).astype(np.int64), free)
+
+
+def nested_pits(
+    graph: Predecessors, values_at: Callable[[float], Floats], factors: Sequence[float]
+) -> Ints:
+    """Each block's shell: the place of the first factor whose best pit holds it, or their number.
+
+    The factors must rise, and no value may fall with them. The middle factor's pit then parts the
+    blocks in two, so each block takes part in only about log2(len(factors)) closures.
+    """
+    shell = np.zeros(len(graph.start) - 1, dtype=np.int64)
+    spans = [(0, len(factors))]  # The blocks that are marked `low` lie in a shell up to `high`.
+    while spans:
+        low, high = spans.pop()
+        if low < high:
+            middle, free = (low + high) // 2, shell == low
+            shell[free & ~best_closure(graph, values_at(factors[middle]), free)] = middle + 1
+            spans += [(low, middle), (middle + 1, high)]
+    return shell
