@@ -22,7 +22,7 @@ LIMIT_TOLERANCE = 1e-9
 # SCIP takes a coefficient below this share of the largest for 0.
 SCIP_RESOLUTION = 1e-7
 
-# CP-SAT and the maximum closure need integers, so coefficients are scaled to these sizes and rounded.
+# CP-SAT and pseudoflow need integers, so coefficients are scaled to these sizes and rounded.
 # Sums stay below 2^53, and the rounding is far below any reported digit.
 SET_PARTITIONING_SCALE = 2.0**36
 BENDERS_SCALE = 2.0**40

@@ -234,7 +234,7 @@ def _mark_residual_reach(graph: Predecessors, forest: _Forest, free: Bools, mark
         for arc in range(graph.start[node], graph.start[node + 1]):
             needed = np.uint32(graph.nodes[np.uint64(arc)])
             if not marked[needed] and free[needed]:
-                size = _mark(needed, marked, stack, size)
+                size = _mark(int(needed), marked, stack, size)
         if forest.parent[node] != _NONE and forest.amount[node] > 0:
             size = _mark(forest.parent[node], marked, stack, size)
         child = forest.first_child[node]
