@@ -54,5 +54,8 @@ def merge_sub_blocks(model: Model, parent: Ints) -> Model:
 
 def _heaviest_rows(parent: Ints, weight: NDArray[Any], tie_break: Ints) -> Ints:
     """The row of greatest weight in each parent."""
-    order = np.lexsort((tie_break, -weight, parent))
-    return order[np.flatnonzero(np.diff(parent[order], prepend=-1))]
+    heaviest = np.full(parent.max() + 1, -np.inf)
+    np.maximum.at(heaviest, parent, weight)
+    rows = np.flatnonzero(weight == heaviest[parent])
+    rows = rows[np.argsort(parent[rows] * (tie_break.max() + 1) + tie_break[rows], kind="stable")]
+    return rows[np.flatnonzero(np.diff(parent[rows], prepend=-1))]

@@ -143,6 +143,6 @@ class BlockModel:
         )
 
 
-def take(column: NDArray[Any] | None, rows: Ints) -> NDArray[Any] | None:
+def take(column: NDArray[Any] | None, rows: Ints | slice) -> NDArray[Any] | None:
     """Some rows of a column that may be absent."""
     return None if column is None else column[rows]

@@ -141,10 +141,10 @@ def _block_for_each_row(
         )
     value_warnings = tuple(context.warnings[earlier:])
     warn_of_unused(context, rows, tonnages, {*taken_for}, has_values)
-    kept = np.flatnonzero(is_rock)
+    kept = slice(None) if is_rock.all() else np.flatnonzero(is_rock)
     if realisations:
         # A simulated density or rock type is no grade, and only its mean is used.
-        of_rock = realisations if is_rock.all() else realisations.subset(kept)
+        of_rock = realisations if is_rock.all() else realisations.subset(np.flatnonzero(is_rock))
         simulated = {name: array for name, array in of_rock.grades.items() if name in grades}
         realisations = replace(of_rock, grades=simulated) if simulated else None
     return ImportedModel(

@@ -120,10 +120,13 @@ def warn_of_grid(context: ReadingContext, rows: PlacedRows, tonnages: Tonnages) 
             f"{isolated.mean():.0%} of the rows touch no other on their bench, on the grid of "
             f"{grid}. They look like points, or like blocks of other sizes."
         )
-        are_samples = isolated.mean() > context.plausible.all_isolated
         if measured[:1] != [0]:
             advice = Message("Check {--block-size}.")
-        elif tonnages.by_size or (are_samples and not tonnages.column):
+        elif isolated.mean() > context.plausible.all_isolated and not tonnages.column:
+            raise InputError(
+                f"{export.source}: these {len(cells):,} rows may be samples. {fault} " + advice
+            )
+        elif tonnages.by_size:
             raise InputError(f"{export.source}: {fault} " + advice)
         context.warn(f"{fault} " + advice)
     elif evidence := _too_fine(rows.grid, cells, nearest, measured, context.plausible):

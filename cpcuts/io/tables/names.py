@@ -79,13 +79,15 @@ def is_index_name(name: str, axis: str) -> bool:
 
 def is_side_name(name: str, axis: str, end: str) -> bool:
     """`xmin` or `Top RL`. The `end` is "least" or "greatest"."""
-    return _side_names(axis, end).fullmatch(key(name)) is not None
+    axes = ("z", "elevation") if axis == "z" else (axis,)
+    # The pattern is slow to compile, and few names come this far.
+    could_be = all(any(word in key(name) for word in meaning(*part)) for part in (axes, [end]))
+    return could_be and _side_names(axes, end).fullmatch(key(name)) is not None
 
 
 @cache
-def _side_names(axis: str, end: str) -> re.Pattern[str]:
-    name = any_of("z", "elevation") if axis == "z" else any_of(axis)
-    beside = f"{any_of('whole', 'world')}*"
+def _side_names(axes: tuple[str, ...], end: str) -> re.Pattern[str]:
+    name, beside = any_of(*axes), f"{any_of('whole', 'world')}*"
     return re.compile(f"{beside}(?:{name}{any_of(end)}|{any_of(end)}{name}){beside}")
 
 
