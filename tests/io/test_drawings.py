@@ -190,6 +190,14 @@ def test_blasts_of_one_string_go_by_description_and_one_left_open_is_closed_if_n
     assert_says(named.warnings, "closed by a straight side")
 
 
+def test_what_may_be_wrongly_taken_or_left_is_named():
+    letter = box(3045, 8010, 3047, 8016)
+    path = save_dxf(Path("a.dxf"), [("A", BOUNDARY, 405), ("A", letter, 405), ("B", ORE, 0)])
+    assert_says(limit_to_outline(MODEL, path).warnings, "lettering or symbols: A#2, with an area")
+    assert_says(limit_to_outline(MODEL, path).warnings, "at elevation 0 while others lie on a")
+    assert_says(limit_to_outline(MODEL, path, ["A"]).notes, "A is 2 polygons: A#1; A#2")
+
+
 def test_a_slip_is_mended_and_a_crossed_figure_is_left_out():
     slipped = [*BOUNDARY[:2], (3044.2, 8003.9), (3044.0, 8003.8), *BOUNDARY[2:]]
     eight = [(3010, 8010), (3016, 8020), (3010, 8020), (3016, 8010)]
@@ -326,6 +334,15 @@ def test_an_outline_at_the_toe_names_the_flitches_above():
     assert model.tonnes.sum() == 2_400
     assert_says(model.warnings, "The 4,800 t above it, at 316, 320, were left out")
     assert_says(model.warnings, "--elevation 312 --elevation 316 --elevation 320")
+
+
+@pytest.mark.parametrize(
+    ("level", "words"),
+    [(313, "above it, at 316, 320"), (317, "above and below it, at 312, 320"), (322, "below it")],
+)
+def test_an_outline_at_any_level_names_the_other_flitches(level, words):
+    path = save_dxf(Path("a.dxf"), [("A", box(1000, 2000, 1020, 2012), level)])
+    assert_says(open_project(FOLDER / "flitches.csv", outline=path).model.warnings, words)
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,11 @@ class BenchAssignment(Remarks):
             for index, bench in enumerate(model.benches)
         }
         self.elsewhere = np.flatnonzero(~everywhere & (place < 0))
+        if in_plan := [traces[number].name for number in self.elsewhere if z[number] == 0]:
+            self.warn(
+                f"{self._path.name}: these polygons lie at elevation 0 while others lie on a "
+                f"bench, and were left out: {listed(in_plan, 3)}. Raise any that counts."
+            )
         if everywhere.any() and len(self._benches) > 1:
             self.note(f"Polygons of {self._path.name} with no elevation were laid on every bench.")
 

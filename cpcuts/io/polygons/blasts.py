@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import Flag, InputError, Message, suggestion
 from cpcuts.io.polygons.drawing import listed
 from cpcuts.io.polygons.sorting import Kind, SortedDrawing
+from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.outlines import Shapes
 
 ALL = "all"
@@ -52,6 +54,47 @@ def choose(lines: SortedDrawing, names: Sequence[str]) -> BlastChoice:
     rest = np.setdiff1d(shown, np.concatenate([cut_out, *named.values()]))
     named = {name: np.setdiff1d(numbers, cut_out) for name, numbers in named.items()}
     return BlastChoice(named, rest, cut_out)
+
+
+def chosen_polygons(
+    lines: SortedDrawing, choice: BlastChoice, remarks: Remarks
+) -> tuple[Ints, NDArray[np.object_]]:
+    """The polygons among the chosen lines, and for each the name that chose it, or "".
+
+    The other lines are left out, with a remark.
+    """
+    groups, polygons = {**choice.named, "": choice.rest}, {}
+    for name, numbers in groups.items():
+        polygons[name] = lines.of_kind(numbers, Kind.POLYGON)
+        if name and not len(polygons[name]):
+            polygons[name] = _to_be_closed(lines, name, numbers, remarks)
+    taken = np.concatenate(list(polygons.values()))
+    hidden = np.flatnonzero(lines.hidden & (not choice.named))
+    if not len(taken):
+        raise InputError(lines.why_no_polygon(np.append(choice.rest, hidden)))
+    others = np.setdiff1d(np.concatenate(list(groups.values())), taken)
+    marks = lines.of_kind(others, Kind.DRILL_HOLE, Kind.COLLAR, Kind.SYMBOL)
+    remarks.notes += lines.left_out(marks, hidden)
+    if len(strays := lines.of_kind(others, Kind.OPEN_LINE)):
+        remarks.warn(
+            f"{lines.drawing.path.name}: these open lines were left out: "
+            f"{lines.open_text(strays)}. Close any that is part of the outline. To choose the "
+            + Message("blast alone, give {--blast} a name that `cpcuts info` lists.")
+        )
+    names = np.array(list(polygons), dtype=object)
+    return taken, np.repeat(names, list(map(len, polygons.values())))
+
+
+def _to_be_closed(lines: SortedDrawing, name: str, numbers: Ints, remarks: Remarks) -> Ints:
+    """A blast that is asked for by name, and is one line that lacks its last side."""
+    strays = lines.of_kind(numbers, Kind.OPEN_LINE)
+    if len(strays) != 1 or not lines.area_if_closed(strays[0]):
+        raise InputError(Message.of(Flag("blast", name), ": ", lines.why_no_polygon(numbers)))
+    remarks.warn(
+        f"{lines.drawing.path.name}: blast {name} is open, and was closed by a straight side: "
+        f"{lines.open_text(strays)}. Check it with `cpcuts info`, and close it in the drawing."
+    )
+    return strays
 
 
 def _index(lines: SortedDrawing) -> dict[str, list[int]]:

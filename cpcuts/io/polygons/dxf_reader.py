@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from cpcuts.base.arrays import Floats
-from cpcuts.errors import require
+from cpcuts.errors import InputError, require
 from cpcuts.io.polygons import dxf_tags as dxf
 from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Text, Trace, point_text
 from cpcuts.io.polygons.dxf import layer_names
@@ -127,7 +127,12 @@ class _Reader:
     def _shapes(self, record: Record, fields: Fields, error: float) -> list[list[Floats]]:
         if record.kind not in dxf.CURVES and record.kind not in dxf.FILLS:
             return []
-        rings = [ring for ring in dxf.curves(record, fields, error, self.limits) if len(ring) > 1]
+        try:
+            curves = dxf.curves(record, fields, error, self.limits)
+        except Exception as why:
+            culprit = f"a {record.kind} on layer '{dxf.text_of(fields.get(8, '0'))}'"
+            raise InputError(f"{self.path}: {culprit} is damaged: {why}. Delete it.") from None
+        rings = [ring for ring in curves if len(ring) > 1]
         self.points += sum(map(len, rings))
         if record.kind in dxf.FILLS and len(rings) > 1:
             return _filled(rings)

@@ -67,6 +67,7 @@ def _check_size(content: bytes, form: bytes, path: Path, limits: PolygonLimits) 
     for kind in (*CURVES, *TEXTS, "INSERT") if len(content) > 10 * limits.max_lines else ():
         lines += content.count(form % kind.encode())
         limits.check_size(path, lines)
+    limits.check_size(path, lines, content.count(form % b"VERTEX"))
 
 
 def _encoding(content: bytes) -> str:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import Flag, Message
 from cpcuts.io.polygons.benches import BenchAssignment
-from cpcuts.io.polygons.drawing import Drawing
+from cpcuts.io.polygons.drawing import Drawing, PolygonLimits
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.footprints import area_shares
+from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 
 
@@ -54,7 +55,7 @@ def remark_on_flitches(
     drawing: Drawing,
     remarks: Remarks,
 ) -> None:
-    """Tell of the rock above an outline, or below one on a crest, that may be of the same blast.
+    """Tell of the rock above and below an outline that may be of the same blast.
 
     It is a warning if the benches are thin enough to be flitches, unless the outline is at the
     middle of one.
@@ -62,29 +63,37 @@ def remark_on_flitches(
     grid, limits = model.grid, drawing.limits
     for bench, area in outline.items():
         middle, height = grid.elevation(bench), grid.height(bench)
-        rise = (levels[np.abs(levels - middle) < height] - middle) / height
-        if not len(rise):
+        rises = (levels[np.abs(levels - middle) < height] - middle) / height
+        if not len(rises):
             continue
-        rise = rise[np.abs(rise).argmin()]
-        step = -1 if rise > limits.floor_margin or bench + 1 not in model.benches else 1
-        others, depth = list[int](), height
-        while (other := bench + step * (len(others) + 1)) in model.benches and other not in outline:
-            depth += grid.height(other)
-            if others and depth > limits.max_blast_height:
-                break
-            others.append(other)
+        rise = rises[np.abs(rises).argmin()]
+        # A blast lies above its toe, and below its crest.
+        steps = (-1, 1) if abs(rise) < 0.5 - limits.floor_margin else (1 if rise < 0 else -1,)
+        left_out = model.benches.keys() - outline.keys()
+        others = [other for step in steps for other in _run(grid, bench, step, left_out, limits)]
         held = model.tonnes @ area_shares(model, np.full(len(others), area), np.array(others))
-        others = [other for other, tonnes in zip(others, held, strict=True) if tonnes > 0]
+        others = sorted(other for other, tonnes in zip(others, held, strict=True) if tonnes > 0)
         if not others:
             continue
-        are_flitches = height + grid.height(others[0]) <= limits.max_blast_height
+        are_flitches = height + min(map(grid.height, others)) <= limits.max_blast_height
+        sides = " and ".join(sorted({"above" if other > bench else "below" for other in others}))
         theirs = [f"{grid.elevation(other):g}" for other in others]
         flags = Message(" ").join(Flag("elevation", at) for at in (f"{middle:g}", *theirs))
         is_doubtful = are_flitches and abs(rise) > limits.floor_margin
         (remarks.warn if is_doubtful else remarks.note)(
             f"{drawing.path.name} is drawn at elevation {middle + rise * height:g}, so it holds "
             f"only the {'flitch' if are_flitches else 'bench'} at {middle:g}. "
-            f"The {held.sum():,.0f} t {'above' if step > 0 else 'below'} it, at "
-            f"{', '.join(theirs)}, were left out. "
+            f"The {held.sum():,.0f} t {sides} it, at {', '.join(theirs)}, were left out. "
             + Message("To take them too, give {flags}.", flags=flags)
         )
+
+
+def _run(grid: Grid, bench: int, step: int, among: set[int], limits: PolygonLimits) -> list[int]:
+    """The next bench up or down, and as many more as fit in one blast with it."""
+    run, depth = list[int](), grid.height(bench)
+    while (bench := bench + step) in among:
+        depth += grid.height(bench)
+        if run and depth > limits.max_blast_height:
+            break
+        run.append(bench)
+    return run

@@ -12,14 +12,14 @@ import numpy as np
 import shapely
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.errors import Flag, InputError, Message, require
+from cpcuts.errors import InputError, Message, require
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.benches import BenchAssignment, plan_box, snap_tolerance, why_they_miss
-from cpcuts.io.polygons.blasts import choose, outermost
+from cpcuts.io.polygons.blasts import choose, chosen_polygons, outermost
 from cpcuts.io.polygons.drawing import POLYGON_LIMITS, PolygonLimits, amount_text, listed
 from cpcuts.io.polygons.flitches import with_chosen_benches
 from cpcuts.io.polygons.rings import enclosed, first_has_the_ground
-from cpcuts.io.polygons.sorting import Kind, SortedDrawing, layer_text, sort_lines
+from cpcuts.io.polygons.sorting import SortedDrawing, layer_text, sort_lines
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.footprints import area_shares, areas_only
 from cpcuts.mine.model import BlockModel
@@ -85,9 +85,10 @@ class BlastGround(Remarks):
         self._path, self._limits = drawing.lines.drawing.path, drawing.lines.drawing.limits
         self._inner: dict[int, int] = {}  # For each polygon that lies in another, that one.
         self._parts: dict[str, int] = {}  # The first polygon of each blast that no name chose.
+        self._apart: dict[str, Ints] = {}  # The polygons of a name that chose several blasts.
         self._overlap = 0.0
         choice = choose(self._lines, names)
-        self._gather({**choice.named, "": choice.rest}, tell_hidden=not choice.named)
+        self._numbers, self._owner = chosen_polygons(self._lines, choice, self)
         self._keep_sound_and_near(drawing.extent)
         in_plan = in_plan and not self._is_drawn_by_bench()
         on_bench = self._everywhere() if in_plan else self._assign(benches)
@@ -101,42 +102,7 @@ class BlastGround(Remarks):
         self._drop_misses()
         self._cut_out(choice.cut_out)
         self._tell_of_parts(is_asked=bool(names))
-
-    def _gather(self, groups: dict[str, Ints], tell_hidden: bool) -> None:
-        """Take the polygons among the chosen lines, and tell of the others."""
-        lines, polygons = self._lines, {}
-        for name, numbers in groups.items():
-            polygons[name] = lines.of_kind(numbers, Kind.POLYGON)
-            if name and not len(polygons[name]):
-                polygons[name] = self._closed(name, numbers)
-        self._numbers = np.concatenate(list(polygons.values()))
-        self._owner = np.repeat(
-            np.array(list(polygons), dtype=object), list(map(len, polygons.values()))
-        )
-        hidden = np.flatnonzero(lines.hidden & tell_hidden)
-        if not len(self._numbers):
-            raise InputError(lines.why_no_polygon(np.append(groups[""], hidden)))
-        others = np.setdiff1d(np.concatenate(list(groups.values())), self._numbers)
-        marks = lines.of_kind(others, Kind.DRILL_HOLE, Kind.COLLAR, Kind.SYMBOL)
-        self.notes += lines.left_out(marks, hidden)
-        if len(strays := lines.of_kind(others, Kind.OPEN_LINE)):
-            self.warn(
-                f"{self._path.name}: these open lines were left out: {lines.open_text(strays)}. "
-                "Close any that is part of the outline. To choose the blast alone, give "
-                + Message("{--blast} a name that `cpcuts info` lists.")
-            )
-
-    def _closed(self, name: str, numbers: Ints) -> Ints:
-        """A blast that is asked for by name, and is one line that lacks its last side."""
-        lines = self._lines
-        strays = lines.of_kind(numbers, Kind.OPEN_LINE)
-        if len(strays) != 1 or not lines.area_if_closed(strays[0]):
-            raise InputError(Message.of(Flag("blast", name), ": ", lines.why_no_polygon(numbers)))
-        self.warn(
-            f"{self._path.name}: blast {name} is open, and was closed by a straight side: "
-            f"{lines.open_text(strays)}. Check it with `cpcuts info`, and close it in the drawing."
-        )
-        return strays
+        self._tell_of_inner_rings()
 
     def _keep_sound_and_near(self, extent: shapely.Polygon) -> None:
         """A faulty ring is refused if it may be the outline, and is otherwise left out."""
@@ -154,10 +120,7 @@ class BlastGround(Remarks):
             largest = np.where(is_near, shapely.area(hulls), -1).argmax()
             require(is_sound[largest], f"{self._path}: {listed(faulty)}. " + remedy)
             self.warn(f"{self._path.name}: these were left out: {listed(faulty, 3)}. " + remedy)
-        self._missed = {
-            int(n): a
-            for n, a in zip(self._numbers[~is_near], shapely.area(hulls[~is_near]), strict=True)
-        }
+        self._missed = dict(zip(self._numbers[~is_near], hulls[~is_near], strict=True))
         self._numbers, self._shapes, self._owner = (
             column[is_sound & is_near] for column in (self._numbers, self._shapes, self._owner)
         )
@@ -205,11 +168,13 @@ class BlastGround(Remarks):
             own = places[self._owner[places] == owner]
             outer = own[outermost(self._shapes[own], self._limits.within_share)]
             names = self._names(own[outer == own], owner)
+            if owner and len(names) > 1:
+                self._apart[owner] = self._numbers[list(names)]
             adds = (outer == own) | ~shapely.covers(self._shapes[outer], self._shapes[own])
             for place, around, does_add in zip(own.tolist(), outer.tolist(), adds, strict=True):
                 members[names[around]].append(place)
                 pieces[names[around]] += [self._shapes[place]] * bool(does_add)
-                if place != around and self._uses[self._numbers[place]] is Use.OUTLINE:
+                if place != around:
                     self._inner[place] = around
         whole = np.array(
             [own[0] if len(own) == 1 else shapely.union_all(own) for own in pieces.values()]
@@ -237,9 +202,7 @@ class BlastGround(Remarks):
         """Leave out the blasts that hold no rock, and tell of all that miss."""
         keys = [(bench, name) for bench, blasts in self.ground.items() for name in blasts]
         shapes = np.array([self.ground[bench][name][0] for bench, name in keys])
-        hits = (
-            area_shares(self._model, shapes, np.array([bench for bench, _ in keys])).sum(axis=0) > 0
-        )
+        hits = area_shares(self._model, shapes, np.array([bench for bench, _ in keys])).sum(axis=0)
         held, missed = set[int](), set[int]()
         for (bench, name), hit, shape in zip(keys, hits, shapes, strict=True):
             places = self.ground[bench][name][1]
@@ -255,13 +218,12 @@ class BlastGround(Remarks):
         self._mark(off := np.array(sorted(missed - held), dtype=np.int64), Use.OFF_MODEL)
         if not held:
             self._refuse_as_missed(self._shapes)
-        self._missed |= dict(
-            zip(self._numbers[off].tolist(), shapely.area(self._shapes[off]), strict=True)
-        )
+        self._missed |= dict(zip(self._numbers[off], self._shapes[off], strict=True))
         if self._missed:
+            area = shapely.area(list(self._missed.values())).sum()
             self.warn(
                 f"{self._path.name}: these polygons, with an area of "
-                f"{amount_text(sum(self._missed.values()))}, miss the blocks and were left out: "
+                f"{amount_text(area)}, miss the blocks and were left out: "
                 f"{listed(map(self._called, self._missed), 3)}. "
                 + Message("Delete them, or choose the blast with {--blast}.")
             )
@@ -284,9 +246,8 @@ class BlastGround(Remarks):
                 holes[bench] = areas_only(shapely.union_all([*filled, before]) - (before - asked))
             for name, (area, own) in blasts.items():
                 blasts[name] = areas_only(area - asked), own
-        if (
-            area := max((hole.area for hole in holes.values()), default=0)
-        ) > self._lines.tolerance**2:
+        area = max((hole.area for hole in holes.values()), default=0)
+        if area > self._lines.tolerance**2:
             tonnes = float(self._model.tonnes @ shares_within(self._model, holes))
             self.note(
                 f"{self._path.name}: holes take an area of {amount_text(area)} out of the outline, "
@@ -303,19 +264,28 @@ class BlastGround(Remarks):
         for bench in self.shown:
             for name, (area, _) in self.ground.get(bench, {}).items():
                 areas[name] = max(areas.get(name, 0), area.area)
-        if len(areas) > 1:
-            parts = (
-                f"{name}{self._where(name)}, with an area of {amount_text(area)}"
-                for name, area in areas.items()
+        file, remedy = self._path.name, Message(" Choose among them with {--blast}.")
+        parts = {
+            name: f"{name}{self._where(name)}, with an area of {amount_text(area)}"
+            for name, area in areas.items()
+        }
+        if len(parts) > 1:
+            note = f"{file}: the outline is the union of {len(parts):,} blasts: "
+            note += f"{listed(parts.values(), 8)}."
+            if (overlap := self._overlap) > self._lines.tolerance:
+                note += f" They overlap by {amount_text(overlap)}, which counts for the first."
+            self.note(note + ("" if is_asked else remedy))
+        least = self._limits.mark_share * max(areas.values())
+        if slight := [parts[name] for name in areas if name in self._parts and areas[name] < least]:
+            self.warn(
+                f"{file}: these parts of the outline are so small that they may be lettering or "
+                f"symbols: {listed(slight, 3)}. " + Message("Choose the blast with {--blast}.")
             )
-            note = f"{self._path.name}: the outline is the union of {len(areas):,} blasts"
-            note += f": {listed(parts, 8)}."
-            if self._overlap > self._lines.tolerance:
-                note += (
-                    f" They overlap by {amount_text(self._overlap)}, which counts for the first."
-                )
-            self.note(note + ("" if is_asked else Message(" Choose among them with {--blast}.")))
+        for name, numbers in self._apart.items():
+            handles = listed((self._lines.handles[number] for number in numbers), 8)
+            self.note(f"{file}: {name} is {len(numbers):,} polygons: {handles}." + remedy)
 
+    def _tell_of_inner_rings(self) -> None:
         shapes, sizes = self._shapes, shapely.area(self._shapes)
         inner = [
             (place, around)
@@ -325,11 +295,9 @@ class BlastGround(Remarks):
             if sizes[around] - sizes[place] > self._limits.max_loop * sizes[around]
             or (shapes[around] ^ shapes[place]).area > self._limits.max_loop * sizes[around]
         ]
-        if inner:
-            self._mark(np.array(inner)[:, 0], Use.INSIDE)
-            self._warn_of_inner(inner)
-
-    def _warn_of_inner(self, inner: list[tuple[int, int]]) -> None:
+        if not inner:
+            return
+        self._mark(np.array(inner)[:, 0], Use.INSIDE)
         rings = (
             f"{self._called(self._numbers[place])}, "
             f"with an area of {amount_text(self._shapes[place].area)}"

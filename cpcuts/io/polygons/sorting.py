@@ -92,7 +92,8 @@ class SortedDrawing:
         if len(lines := self.of_kind(shown, Kind.OPEN_LINE)):
             remedy = "Close each on its first point, or delete it."
             return f"{path} has open lines: {self.open_text(lines)}. {remedy}"
-        return f"{path} has no polygon, only {self.tally(numbers)}. Export the boundary too."
+        only = f", only {self.tally(numbers)}" * bool(len(numbers))
+        return f"{path} has no polygon to take{only}. Export the boundary too."
 
     def area_if_closed(self, number: int) -> float:
         """What an open line would enclose, if it ends near its start and does not cross itself."""
@@ -157,7 +158,8 @@ class _Measures:
         self.counts = np.array([len(trace.rings[0]) for trace in traces])
         self.starts = self.counts.cumsum() - self.counts
         self.points = np.concatenate([trace.rings[0] for trace in traces])
-        self.farthest = np.maximum.reduceat(np.abs(self.points[:, :2]).max(axis=1), self.starts)
+        far = np.maximum(np.abs(self.points[:, :2]).max(axis=1), np.fmax(abs(self.points[:, 2]), 0))
+        self.farthest = np.maximum.reduceat(far, self.starts)
         last = self.starts + self.counts - 1
         with np.errstate(invalid="ignore", over="ignore"):
             x, y, z = (self.points - np.repeat(self.points[self.starts], self.counts, axis=0)).T
