@@ -100,6 +100,7 @@ def cut_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def settings_for(model: BlockModel, options: Mapping[str, Any]) -> Settings:
     """`Settings.from_options`, with the options that name this model's blocks and grades."""
+    model.require_common_destination()
     settings, tables = Settings.from_options(options), TABLE_OPTIONS.pick(options)
     for element in settings.similarity.grade_weights or ():
         require(

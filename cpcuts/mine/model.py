@@ -25,6 +25,7 @@ class Destination:
 
 
 DUMP_AND_PLANT = (Destination("dump", is_plant=False), Destination("plant", is_plant=True))
+_OPEN_DUMP = "Leave one dump with no 'accepts', to take the rock that is mixed."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,10 +78,16 @@ class BlockModel:
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")
         if self.values is not None and not np.isfinite(self.values).all(axis=0).any():
-            raise InputError(
-                f"{self.name}: no destination takes every block, so a cut could have nowhere "
-                "to go. Leave one dump with no 'accepts', to take the rock that is mixed."
-            )
+            for block in self.ids[~np.isfinite(self.values).any(axis=1)][:1]:
+                raise InputError(f"{self.name}: no destination takes block {block}. {_OPEN_DUMP}")
+
+    def require_common_destination(self) -> None:
+        """Cuts are made whatever their rock, unlike dig limits, and each must go somewhere."""
+        require(
+            self.values is None or np.isfinite(self.values).all(axis=0).any(),
+            f"{self.name}: no destination takes every block, so a cut could have nowhere to go. "
+            + _OPEN_DUMP,
+        )
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -83,6 +83,19 @@ def test_a_wide_shovel_mixes_waste_only_where_it_may():
     assert (found == np.select([table.cu > 1, table.x > 1055], ["plant", "paf"], "naf")).all()
 
 
+def test_dig_alone_needs_no_destination_that_takes_every_block():
+    table = blast().assign(sulphur=lambda t: (t.x > 1045) * 1.0, cu=lambda t: (t.y > 2045) * 2.0)
+    economics = prices(naf=CLEAN, paf=ACID, mill=MILL | CLEAN)
+    expected = np.select([table.sulphur > 0.5, table.cu > 1], ["paf", "mill"], "naf")
+    for cutoff in ({}, {"cutoff": {"mill": 1}}):
+        assert (sent(table, 20, economics=economics, straighten=True, **cutoff) == expected).all()
+    for command in (cpcuts.solve, cpcuts.schedule, cpcuts.compare, cpcuts.tradeoff):
+        with pytest.raises(InputError, match="no destination takes every block"):
+            command(table, economics=economics)
+    with pytest.raises(InputError, match="no destination takes block"):
+        sent(table, economics=prices(naf=CLEAN, mill=MILL | CLEAN))
+
+
 def test_a_name_with_no_cut_off_is_never_a_dump_in_silence():
     with pytest.raises(InputError, match="no destination 'oxide_mill'"):
         sent(blast(), cutoff=1, destinations={"oxide_mill": CLEAN})
