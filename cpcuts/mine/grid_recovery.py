@@ -107,8 +107,9 @@ def recover_grid(
                 "re-blocked. Samples, such as blast holes, must first be estimated into blocks."
             )
         )
-    check_extent(best.cells[best.on_grid], parameters.max_cells_a_side)
-    lowest = best.cells[best.on_grid].min(axis=0)
+    cells = best.cells if best.on_grid.all() else best.cells[best.on_grid]
+    check_extent(cells, parameters.max_cells_a_side)
+    lowest = cells.min(axis=0)
     grid = replace(best.grid, origin=tuple(best.grid.to_world(lowest).round(7).tolist()))
     return replace(best, grid=grid, cells=best.cells - lowest)
 

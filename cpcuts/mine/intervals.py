@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Floats, Ints
-from cpcuts.mine.lattice import BENCH_LIMITS, thinned
+from cpcuts.mine.lattice import BENCH_LIMITS
 
 _ROUNDING = BENCH_LIMITS.tolerance
 _FINEST = 4  # A lattice may divide the commonest width into this many steps.
@@ -25,13 +25,12 @@ class Intervals:
         """The distinct ones among these. None if any two overlap, as sub-blocks do."""
         if not np.isfinite(centres).all():
             return None
-        for most in (9_999, len(centres) + 1):  # A sample shows most overlaps at once.
-            kinds = np.sort(pd.unique(thinned(centres, most).round(3) + 1j * thinned(sides, most)))
-            kinds = kinds[np.abs(np.diff(kinds, prepend=kinds[0].real)) > _ROUNDING * kinds.imag]
-            middles, widths = kinds.real, kinds.imag
-            gaps = np.diff(middles) - (widths[1:] + widths[:-1]) / 2
-            if (gaps < -2 * _ROUNDING * widths.min()).any():
-                return None
+        kinds = np.sort(pd.unique(centres.round(3) + 1j * sides))
+        kinds = kinds[np.abs(np.diff(kinds, prepend=kinds[0].real)) > _ROUNDING * kinds.imag]
+        middles, widths = kinds.real, kinds.imag
+        gaps = np.diff(middles) - (widths[1:] + widths[:-1]) / 2
+        if (gaps < -2 * _ROUNDING * widths.min()).any():
+            return None
         interval = np.searchsorted((middles + widths / 2)[:-1], centres)
         return cls(np.bincount(interval, centres) / np.bincount(interval) - widths / 2, widths)
 

@@ -79,8 +79,12 @@ def _on_even_columns(
     are_sound = all(0 < s.min() <= s.max() < plausible.max_coordinate for s in sides.values())
     if not are_sound or not any(differ(sides[place]) for place in plan):
         return export
-    zeros = np.zeros(len(export.table))
-    local = axes @ np.array([export.numbers(roles[a]) if a in roles else zeros for a in "xyz"])
+    # A sample shows most sub-blocks at once.
+    every = len(export.table) // 9_999 + 1
+    sample = _along(axes, replace(export, table=export.table[::every]), roles)
+    if not all(Intervals.of(sample[n], sides[n][::every]) for n in plan):
+        return export
+    local = _along(axes, export, roles)
     rows = {place: Intervals.of(local[place], sides[place]) for place in plan}
     intervals = {place: found for place, found in rows.items() if found}
     given = dict(zip([*plan[:2], up], reading.block_size, strict=False))
@@ -111,6 +115,12 @@ def _on_even_columns(
     remedy = "Their edges do not all meet, so some grades are blended. Confirm that size with "
     warning = text + Message(remedy + "{--block-size:DX DY DZ}, or give another.")
     return replace(parts, warnings=(*export.warnings, warning))
+
+
+def _along(axes: Floats, export: Export, roles: Mapping[str, str]) -> Floats:
+    """The rows' coordinates along each of the axes."""
+    zeros = np.zeros(len(export.table))
+    return axes @ np.array([export.numbers(roles[a]) if a in roles else zeros for a in "xyz"])
 
 
 def _cannot_nest(intervals: Mapping[int, Intervals], given: Mapping[int, float]) -> bool:

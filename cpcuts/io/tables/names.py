@@ -21,6 +21,7 @@ def meaning(*meanings: str) -> frozenset[str]:
     return frozenset().union(*(_vocabulary()[name] for name in meanings))
 
 
+@cache
 def any_of(*meanings: str) -> str:
     """The same words as a regular expression."""
     return f"(?:{'|'.join(sorted(meaning(*meanings)))})"
