@@ -92,12 +92,17 @@ class Incumbent:
             self.offer(offspring)
 
     def window(self, centre: int, cuts: int) -> Window:
-        """The cuts nearest to a block."""
+        """The cuts nearest to a block. For a remnant with must-links, they surround its group."""
         graph, labels = self.graph, self.layout.labels
-        radius = np.sqrt(cuts * graph.limits.max_size) + 1
+        middle, spread = graph.cells[centre], 0.0
+        if labels[centre] == REMNANT and graph.linked[centre] >= 0:
+            group = graph.cells[with_linked(graph, np.array([centre]))]
+            middle, spread = group.mean(axis=0), np.hypot(*np.ptp(group, axis=0)) / 2
+            cuts += int(np.pi * spread**2 / graph.limits.max_size)
+        radius = np.sqrt(cuts * graph.limits.max_size) + 1 + spread
         reach = (radius + graph.reach[0]) * np.array([-1, 1])
-        start, end = np.searchsorted(self._sweep_position, graph.cells[centre, 0] + reach)
-        distance = np.hypot(*(graph.cells[start:end] - graph.cells[centre]).T)
+        start, end = np.searchsorted(self._sweep_position, middle[0] + reach)
+        distance = np.hypot(*(graph.cells[start:end] - middle).T)
         near = np.flatnonzero(distance < radius)
         near = start + near[np.argsort(distance[near], kind="stable")]
 
