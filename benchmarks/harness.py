@@ -85,13 +85,24 @@ def run(
     exits: tuple[int, ...] = (0,),
     weighed: bool = True,
 ) -> Run:
-    """Time `python -m cpcuts ARGUMENTS --out FOLDER` from start to exit.
-
-    Sampling the memory of a `weighed` run takes a little of the cores from it.
-    """
+    """Time `python -m cpcuts ARGUMENTS --out FOLDER` from start to exit."""
     folder = scratch()
     command = [sys.executable, "-m", "cpcuts", *map(str, arguments)]
     command += ["--out", str(folder / "out")] if out else []
+    return timed(command, folder / "out", env, exits, weighed)
+
+
+def timed(
+    command: list[str],
+    out: Path,
+    env: Mapping[str, str] | None = None,
+    exits: tuple[int, ...] = (0,),
+    weighed: bool = True,
+) -> Run:
+    """Time any command that writes its results to `out`.
+
+    Sampling the memory of a `weighed` run takes a little of the cores from it.
+    """
     memory = [(0.0, 0.0)]
     # An installed package keeps its bytecode.
     variables = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(env or {})}
@@ -113,7 +124,7 @@ def run(
     seconds = time.perf_counter() - started
     listener.join()
     assert process.returncode in exits, "".join(line for _, line in lines)[-3000:]
-    return Run(seconds, memory, folder / "out", process.returncode, lines)
+    return Run(seconds, memory, out, process.returncode, lines)
 
 
 @cache

@@ -119,7 +119,7 @@ def refuse_impossible_count(problem: Problem, bench: int) -> None:
     rules = problem.rules
     if not rules.limits_count:
         return
-    blocks = len(placeable_blocks(problem))
+    blocks = len(placeable_blocks(problem.without_links()))
     has = f"Bench {bench} has {blocks:,} blocks that a cut could hold"
     if rules.min_cuts * rules.min_size > blocks:
         template = (

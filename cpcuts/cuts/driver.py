@@ -16,7 +16,11 @@ from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count, width_warnings
 from cpcuts.cuts.dispatch import Dispatcher
-from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_value
+from cpcuts.cuts.kernels import (
+    compile_kernels,
+    compile_kernels_for_links,
+    compile_kernels_for_value,
+)
 from cpcuts.cuts.links import no_cuts_error, refuse_impossible_links
 from cpcuts.cuts.methods import CUTTING, CutParameters, Method
 from cpcuts.cuts.problem import REMNANT, Problem, numbered_after
@@ -54,6 +58,8 @@ def cut_mine(
         refuse_impossible_links(model, settings.links, problems)
     starts, notes = valid_starts(model, settings, benches.problems)
     compile_kernels(search, listener)
+    if any(problem.is_linked.any() for problem in problems):
+        compile_kernels_for_links(listener)
     if search.mode == "cop" and not settings.objective.similarity:
         compile_kernels_for_value(problems[0], listener)
 

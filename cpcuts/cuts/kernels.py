@@ -37,6 +37,13 @@ def compile_kernels_for_value(problem: Problem, listener: Listener) -> None:
         compile_region_kernels(listener)
 
 
+def compile_kernels_for_links(listener: Listener) -> None:
+    problem = _toy_bench(Settings()).with_links(np.array([[0, 1]]), np.empty((0, 2), dtype=int))
+    graph = build_graph(problem)
+    with announcing_compiles(listener):
+        Annealer(graph, move_scale(graph), np.random.default_rng(0)).from_seeds(2, 1, Budget())
+
+
 def _compile_side_by_side(search: Search) -> None:
     """Clustering and annealing are half of the work. A helper leaves the rest on disk."""
     with open_helper(_compile_the_rest, (search.workers or available_cores()) > 1) as helper:

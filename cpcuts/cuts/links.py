@@ -47,7 +47,7 @@ def no_cuts_error(
 ) -> CpcutsError:
     """Why a bench got no cuts: its links, or the limits on their number. `proven`: it has none."""
     bench, rules, links = int(model.cells[problem.rows[0], 2]), settings.rules, ""
-    if settings.links and problem.is_linked.any():
+    if settings.links and problem.has_links:
         own = BenchLinks.of(model, settings.links, problem)
         if error := own.failure(proven):
             return error
@@ -59,10 +59,10 @@ def no_cuts_error(
             + Message(", or lower {--min-cuts}." if rules.min_cuts else ".")
         )
     if links:
-        template = "No cuts of bench {bench} keep {links} within {--min-cuts} and {--max-cuts}. "
-        return InfeasibleError(
-            Message(template, bench=bench, links=links) + "Drop a link, or loosen those limits."
-        )
+        counts = (name for name in ("min_cuts", "max_cuts") if getattr(rules, name))
+        limits = Message(" and ").join(Flag(name, str(getattr(rules, name))) for name in counts)
+        template = "No cuts of bench {bench} keep both {limits} and {links}. Loosen one of them."
+        return InfeasibleError(Message(template, bench=bench, limits=limits, links=links))
     template = (
         "Bench {bench} has no room for {--min-cuts:{rules.min_cuts}} valid cuts of "
         "{--min-size:{rules.min_size}}. Lower either, or loosen the rules on shape."
@@ -89,7 +89,7 @@ class BenchLinks:
         problem = self.problem
         assert problem.group is not None
         placeable = np.zeros(len(problem), dtype=bool)
-        placeable[placeable_blocks(problem.with_links(_NO_PAIRS, _NO_PAIRS))] = True
+        placeable[placeable_blocks(problem.without_links())] = True
         ends = problem.group[self.cannot]
         for pair in self.cannot[(ends[:, 0] == ends[:, 1]) & (ends[:, 0] >= 0)][:1]:
             named = self.named(self._chain(*pair), pair[None])
@@ -140,6 +140,8 @@ class BenchLinks:
 
     def failure(self, proven: bool) -> CpcutsError | None:
         """The error for a bench that got no cuts, if links are why. `proven`: that it has none."""
+        if not len(self.must):
+            return None
         budget = Budget.of(self.parameters.naming_seconds)
         uncounted = replace(self.problem.rules, min_cuts=0, max_cuts=None)
         problem = replace(self.problem, rules=uncounted)

@@ -149,6 +149,13 @@ class Problem:
         """The blocks that have a must-link."""
         return np.zeros(len(self), dtype=bool) if self.group is None else self.group >= 0
 
+    @property
+    def has_links(self) -> bool:
+        return bool(self.is_linked.any()) or self.apart_from is not None
+
+    def without_links(self) -> Self:
+        return replace(self, group=None, apart_from=None)
+
     @cached_property
     def next_linked(self) -> Ints:
         """The next block round each group, or -1. A cut that holds a block holds its next."""

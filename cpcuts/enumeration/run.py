@@ -17,7 +17,7 @@ from cpcuts.base.parallel import Workers, available_cores, open_workers, result_
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_count
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
-from cpcuts.cuts.kernels import compile_kernels
+from cpcuts.cuts.kernels import compile_kernels, compile_kernels_for_links
 from cpcuts.cuts.links import no_cuts_error, refuse_impossible_links
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
@@ -76,6 +76,8 @@ class Enumeration:
         # A ranking must start from the optimum. A list may start from any solution.
         self.search = replace(settings.search, mode="cop" if limits.ranked else "anneal")
         compile_kernels(self.search, self.listener)
+        if problem.is_linked.any():
+            compile_kernels_for_links(self.listener)
         self.model = restore_blocks(blocks, model.name, model.synthetic)
         self.problem = Problem.of_bench(self.model, bench, settings)
         seconds = limits.seconds(self.search.time_limit, self.tuning.default_seconds)
@@ -111,7 +113,7 @@ class Enumeration:
         start = found.labels if found.status in ("optimal", "feasible") else None
         self.listener(Progress("proving the fewest remnants"))
         labels, least = fewest_remnants(self.problem, self.budget, start, work=math.inf)
-        if least is None and self.problem.is_linked.any():
+        if least is None and self.problem.has_links:
             raise no_cuts_error(self.model, self.settings, self.problem, proven=True)
         if least is None:
             raise InfeasibleError(

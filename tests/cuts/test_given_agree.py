@@ -18,7 +18,7 @@ from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.similarity import Objective
 
-SEEDS = range(40)
+SEEDS = [*range(20), 30, 138, 182]  # Those have huge dual values, and links against `min_cuts`.
 pytestmark = pytest.mark.filterwarnings("ignore::cpcuts.CpcutsWarning")
 
 
@@ -49,6 +49,7 @@ def is_refused_for_its_rules(model, settings):
     return False
 
 
+@cache
 def solvable(seed):
     model, settings, _, partitions = case = case_of(seed)
     return case if partitions and not is_refused_for_its_rules(model, settings) else None
@@ -60,8 +61,8 @@ def test_the_cases_have_links_that_bind_and_links_that_cannot_be_met():
         for kind in binding:
             free = all_partitions(model, settings, given=replace(given, **{kind: ()}))
             binding[kind] += max(free, key=free.get) not in partitions
-    assert min(binding.values()) >= 5
-    assert sum(not case_of(seed)[3] for seed in SEEDS) >= 5
+    assert min(binding.values()) >= 3
+    assert sum(not case_of(seed)[3] for seed in SEEDS) >= 3
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -24,8 +24,7 @@ def can_carve(problem: Problem) -> bool:
     defaults = Rules()
     others = replace(problem.rules, **{name: getattr(defaults, name) for name in _SUPPORTED_RULES})
     smooth = min(problem.frame) > 1 and problem.rules.all_neighbours <= _NEIGHBOURS_OF_A_CORNER
-    has_links = problem.is_linked.any() or problem.apart_from is not None
-    return smooth and others == defaults and not has_links
+    return smooth and others == defaults and not problem.has_links
 
 
 class CutLimits:

@@ -204,9 +204,14 @@ def _supported(graph: Graph, space: Workspace, members: int) -> int:
         enough = (set_size(space.edges[member] & members) >= graph.limits.edge_neighbours) & (
             set_size(space.around[member] & members) >= graph.limits.all_neighbours
         )
-        smooth |= int(enough & (space.linked[member] & ~members == 0)) << member
+        smooth |= int(enough) << member
         whole = space.frame[member] & ~members == 0
         wide |= space.frame[member] if whole else 0
+    rest = members if graph.limits.has_must_links else 0
+    while rest:
+        member = first_member(rest)
+        rest = without_first(rest)
+        smooth &= ~(int(space.linked[member] & ~members != 0) << member)
     return smooth & wide
 
 

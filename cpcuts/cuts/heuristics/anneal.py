@@ -13,6 +13,7 @@ from cpcuts.base.progress import Tick, no_tick
 from cpcuts.cuts.graph import Graph, best_pair_weights
 from cpcuts.cuts.heuristics.cut_state import (
     AnnealingState,
+    breaks_link,
     move_block,
     pair_weight,
     violates_shape,
@@ -50,6 +51,7 @@ class Annealer:
     ) -> None:
         self._graph, self._scale, self._rng, self._tick = graph, scale, rng, tick
         self._parameters = parameters
+        self._links = graph.linked if graph.limits.has_must_links else None
         # A remnant scores nothing, which would tempt the blocks that cost money to mine.
         costliest = max(0.0, -float(graph.values.max(axis=1).min()))
         self._remnant_penalty = parameters.remnant_penalty * float(scale.max()) + 2 * costliest
@@ -88,7 +90,7 @@ class Annealer:
             # Cool faster where the time would run out before the sweeps do.
             late = 1 - budget.remaining() / allowed if budget.timed else 0
             progress = max(done / max(1, sweeps - stride), late - parameters.allowed_lag)
-            sweep(self._graph, state, self._step(progress), stride)
+            sweep(self._graph, state, self._step(progress), stride, self._links)
             self._tick(min(progress, 1.0))
         return self._quench(state, repairing=False)
 
@@ -103,11 +105,11 @@ class Annealer:
         """Raise the penalties, drop the blocks that still violate a rule, and descend greedily."""
         growth, sweeps = self._parameters.quench_growth, self._parameters.quench_sweeps
         last = self._step(1)._replace(growth=growth, decay=1.0, repairing=repairing)
-        sweep(self._graph, state, last, sweeps)
+        sweep(self._graph, state, last, sweeps, self._links)
         drop_violations(self._graph, state)
         prohibitive = 1e12
         strict = last._replace(temperature=0.0, shape_penalty=prohibitive, size_penalty=prohibitive)
-        sweep(self._graph, state, strict, sweeps // 2)
+        sweep(self._graph, state, strict, sweeps // 2, self._links)
         objective = drop_violations(self._graph, state)
         return BenchLayout.of(self._graph, state.labels, objective)
 
@@ -217,7 +219,7 @@ def _block_to_drop(graph: Graph, state: AnnealingState, cut: int) -> int:
     limits, size, tonnes = graph.limits, state.size[cut], state.tonnes[cut]
     loosest = -1
     for block in state.members[cut, :size]:
-        if violates_shape(graph, state, block):
+        if violates_shape(graph, state, block) or breaks_link(graph, state, block):
             return block
         if loosest < 0 or state.all_neighbours[block] < state.all_neighbours[loosest]:
             loosest = block

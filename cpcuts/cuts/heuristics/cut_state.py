@@ -114,9 +114,6 @@ def breaks_link(graph: Graph, state: AnnealingState, block: int) -> bool:
 
 @inlined
 def violates_shape(graph: Graph, state: AnnealingState, block: int) -> bool:
-    """Whether a block of a cut is too rough, lies in no frame, or lacks its must-linked block."""
-    if graph.limits.has_must_links and breaks_link(graph, state, block):
-        return True
     narrow = has_width(graph) and state.cover[block] == 0
     return narrow or is_rough(graph, state.edge_neighbours[block], state.all_neighbours[block])
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpcuts.base.arrays import Ints
 from cpcuts.base.jit import hot_kernel, inlined
 from cpcuts.base.random import random_bits, random_share
 from cpcuts.cuts.graph import Graph
@@ -50,8 +51,14 @@ class SweepParameters(NamedTuple):
 
 
 @hot_kernel
-def sweep(graph: Graph, state: AnnealingState, cooling: SweepParameters, sweeps: int) -> None:
-    """Offer every block a move to a neighbouring cut, so many times."""
+def sweep(
+    graph: Graph, state: AnnealingState, cooling: SweepParameters, sweeps: int, links: Ints | None
+) -> None:
+    """Offer every block a move to a neighbouring cut, so many times.
+
+    `links` is `graph.linked`, or None where there are no must-links. That case is compiled apart,
+    as the code for links slows a sweep by a quarter even where it never runs.
+    """
     repairing = cooling.repairing
     for _ in range(sweeps):
         for block in range(len(state.labels)):
@@ -60,7 +67,7 @@ def sweep(graph: Graph, state: AnnealingState, cooling: SweepParameters, sweeps:
             target = state.labels[neighbour] if neighbour >= 0 else REMNANT
             if target == state.labels[block]:
                 continue
-            if (target == REMNANT or repairing) and not _has_violation(graph, state, block):
+            if (target == REMNANT or repairing) and not _has_violation(graph, state, block, links):
                 continue
             steps = 1
             state.step_block[0], state.step_cut[0] = block, target
@@ -71,8 +78,8 @@ def sweep(graph: Graph, state: AnnealingState, cooling: SweepParameters, sweeps:
                 steps = _propose_ejection(graph, state, target, draw >> _AFTER_EJECT)
             chance = random_share(state.random)
             least_gain = cooling.temperature * state.scale[block] * math.log(chance)
-            _attempt(graph, state, cooling, steps, least_gain)
-        _adapt_penalties(graph, state, cooling)
+            _attempt(graph, state, cooling, steps, least_gain, links)
+        _adapt_penalties(graph, state, cooling, links)
 
 
 @inlined
@@ -104,13 +111,20 @@ def _propose_frame(graph: Graph, state: AnnealingState, block: int, target: int,
 
 @inlined
 def _attempt(
-    graph: Graph, state: AnnealingState, cooling: SweepParameters, steps: int, least_gain: float
+    graph: Graph,
+    state: AnnealingState,
+    cooling: SweepParameters,
+    steps: int,
+    least_gain: float,
+    links: Ints | None,
 ) -> None:
     """Make the steps of a compound move, and take them back unless they gain enough together."""
     gain, made = 0.0, 0
     while made < steps:
         block, target = state.step_block[made], state.step_cut[made]
         gain += _gain(graph, state, cooling, block, target)
+        if links is not None and gain > -np.inf:
+            gain += cooling.shape_penalty * _links_saved(graph, state, block, target)
         is_final = made == steps - 1 and not has_width(graph)
         if gain == -np.inf or (is_final and gain < least_gain):
             gain = -np.inf
@@ -127,7 +141,7 @@ def _attempt(
 def _gain(
     graph: Graph, state: AnnealingState, cooling: SweepParameters, block: int, target: int
 ) -> float:
-    """What a move adds to the objective less the penalties but for width, or minus infinity."""
+    """What a move adds to the objective less the penalties but for width and links, or -inf."""
     source = state.labels[block]
     with_source, with_target, saved = _ring_change(graph, state, block, target)
     gain = cooling.shape_penalty * saved
@@ -148,8 +162,6 @@ def _gain(
     if source != REMNANT:
         pairs_broken = pair_weight(graph, state, block, source)
         gain += _cut_change(graph, state, cooling, block, source, -1) - pairs_broken
-    if graph.limits.has_must_links and gain > -np.inf:
-        gain += cooling.shape_penalty * _links_saved(graph, state, block, target)
     return gain
 
 
@@ -267,7 +279,9 @@ def _smoothness_saved(
 
 
 @inlined
-def _has_violation(graph: Graph, state: AnnealingState, block: int) -> bool:
+def _has_violation(graph: Graph, state: AnnealingState, block: int, links: Ints | None) -> bool:
+    if links is not None and breaks_link(graph, state, block):
+        return True
     cut = state.labels[block]
     if cut == REMNANT or violates_shape(graph, state, block):
         return True
@@ -275,10 +289,13 @@ def _has_violation(graph: Graph, state: AnnealingState, block: int) -> bool:
 
 
 @inlined
-def _adapt_penalties(graph: Graph, state: AnnealingState, cooling: SweepParameters) -> None:
+def _adapt_penalties(
+    graph: Graph, state: AnnealingState, cooling: SweepParameters, links: Ints | None
+) -> None:
     for block in range(len(state.labels)):
         violated = state.labels[block] != REMNANT and violates_shape(graph, state, block)
-        violated |= graph.limits.has_must_links and breaks_link(graph, state, block)
+        if links is not None:
+            violated = violated or breaks_link(graph, state, block)
         state.shape_penalty[block] = _adapted(cooling, state.shape_penalty[block], violated)
     for cut in range(len(state.size)):
         violated = _size_violation(graph, state, state.size[cut], state.tonnes[cut]) > 0
