@@ -52,7 +52,11 @@ class SweepParameters(NamedTuple):
 
 @hot_kernel
 def sweep(
-    graph: Graph, state: AnnealingState, cooling: SweepParameters, sweeps: int, links: Ints | None
+    graph: Graph,
+    state: AnnealingState,
+    cooling: SweepParameters,
+    sweeps: int,
+    links: Ints | None = None,
 ) -> None:
     """Offer every block a move to a neighbouring cut, so many times.
 
