@@ -14,6 +14,7 @@ from cpcuts.enumeration.options import ListingOptions
 from cpcuts.errors import CpcutsError, CpcutsWarning, InfeasibleError, InputError, NoSolutionError
 from cpcuts.frontier.options import TradeOffOptions
 from cpcuts.io.options import allow_in_project_files
+from cpcuts.scheduling.shells.options import ShellOptions
 
 if TYPE_CHECKING:
     from cpcuts.api.built_in import similarity
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from cpcuts.mine.model import BlockModel
     from cpcuts.scheduling.api import schedule
     from cpcuts.scheduling.result import Schedule
+    from cpcuts.scheduling.shells.api import pit
+    from cpcuts.scheduling.shells.result import Pit
     from cpcuts.solving.api import solve
 
 __version__ = VERSION
@@ -46,6 +49,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "NoSolutionError",
+    "Pit",
     "Result",
     "Schedule",
     "Solutions",
@@ -55,6 +59,7 @@ __all__ = [
     "compare",
     "dig",
     "load",
+    "pit",
     "schedule",
     "similarity",
     "solve",
@@ -69,6 +74,7 @@ _EXPORTS = {
     "Comparison": "cpcuts.comparing.result",
     "DigResult": "cpcuts.digging.result",
     "EnumerationResult": "cpcuts.enumeration.api",
+    "Pit": "cpcuts.scheduling.shells.result",
     "Result": "cpcuts.api.result",
     "Schedule": "cpcuts.scheduling.result",
     "Solutions": "cpcuts.enumeration.api",
@@ -78,13 +84,14 @@ _EXPORTS = {
     "compare": "cpcuts.comparing.api",
     "dig": "cpcuts.digging.api",
     "load": "cpcuts.api.load",
+    "pit": "cpcuts.scheduling.shells.api",
     "schedule": "cpcuts.scheduling.api",
     "similarity": "cpcuts.api.built_in",
     "solve": "cpcuts.solving.api",
     "tradeoff": "cpcuts.frontier.api",
 }
 
-allow_in_project_files(ListingOptions, CompareOptions, TradeOffOptions)
+allow_in_project_files(ListingOptions, CompareOptions, TradeOffOptions, ShellOptions)
 
 if not TYPE_CHECKING:
 

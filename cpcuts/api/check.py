@@ -78,7 +78,7 @@ def read_cuts(project: Project, settings: Settings, cuts: Cuts) -> CheckedCuts:
 
     A schedule cuts the pit alone, so its cuts come back with a model of the pit alone.
     """
-    model, arcs = with_slopes(project.model, settings, counts_arcs(settings))
+    model, arcs = with_slopes(project, settings, counts_arcs(settings))
     of_a_schedule = "npv" in _summary_of(cuts)
     table, source = table_of_cuts(cuts)
     found = match_cuts(table, model, source)

@@ -11,7 +11,7 @@ from cpcuts.base.warning import warn
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
 from cpcuts.io.project.opening import Project
-from cpcuts.io.project.slopes import find_slopes
+from cpcuts.io.project.slopes import project_slopes
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.precedence import cut_arcs
 
@@ -37,18 +37,19 @@ def cut_project(
     """Run the engine, and pass what it finds through the checker."""
     from cpcuts.cuts.driver import cut_mine
 
-    model, arcs = with_slopes(project.model, settings, counts_arcs(settings))
+    model, arcs = with_slopes(project, settings, counts_arcs(settings))
     checked = cut_mine(model, settings, listener=listener, checkpoint=checkpoint, arcs=arcs)
     return with_arcs(checked, arcs)
 
 
 def with_slopes(
-    model: BlockModel, settings: Settings, wanted: bool
+    project: Project, settings: Settings, wanted: bool
 ) -> tuple[BlockModel, Ints | None]:
     """The arcs between blocks if they are wanted, and the model with any warning about them."""
+    model = project.model
     if not wanted:
         return model, None
-    slopes = find_slopes(model, settings.search.prec, settings.search.slope)
+    slopes = project_slopes(project, settings.search.prec, settings.search.slope)
     warn(slopes.warnings)
     warnings = tuple(dict.fromkeys(model.warnings + slopes.warnings))
     return replace(model, warnings=warnings), slopes.arcs

@@ -89,6 +89,9 @@ class CutKeywords(TypedDict, total=False):
     below_penalty: float | None
     """Factor for lying above different cuts. 1 is off. For the built-in similarity. Default:
     1."""
+
+
+class PrecKeywords(TypedDict, total=False):
     prec: str | PathLike[str] | None
     """Take the slopes from this MineLib file. For any mode but csp."""
     slope: float | None
@@ -110,10 +113,13 @@ class BlockModelKeywords(TypedDict, total=False):
     """Prices, recoveries and costs, as in a project file's [economics] table."""
     outline: str | PathLike[str] | None
     """Keep only the rock inside these polygons: DXF, Surpac .str, GeoJSON or CSV. Edge blocks
-    count by their share of area."""
+    count by their share of area. For schedule and pit it is a lease."""
     blast: str | int | Iterable[str | int] | None
     """Choose from the --outline file by layer, string number, description or name; or 'all'.
     After a minus sign, the polygon is cut out. Default: all, as one outline."""
+    topography: str | PathLike[str] | None
+    """Keep only the rock below this surface: points x, y, z, or triangles from DXF, Surpac or
+    OBJ. A block counts by its share of volume."""
     grade: str | Iterable[str] | None
     """Grades, the primary one first; or 'none'."""
     x: str | None
@@ -305,6 +311,7 @@ class CheckKeywords(
     TermKeywords,
     ObjectiveKeywords,
     CutKeywords,
+    PrecKeywords,
     PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
@@ -320,6 +327,7 @@ class CompareKeywords(
     TermKeywords,
     ObjectiveKeywords,
     CutKeywords,
+    PrecKeywords,
     PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
@@ -365,12 +373,24 @@ class LoadKeywords(StrictKeywords, BlockModelKeywords, CutoffKeywords, total=Fal
     pass
 
 
+class PitKeywords(StrictKeywords, PrecKeywords, BlockModelKeywords, CutoffKeywords, total=False):
+    shells: int | None
+    """The number of evenly spaced factors on the prices. Default: 20."""
+    max_factor: float | None
+    """The highest of those factors. Default: 1."""
+    factor: float | Iterable[float] | None
+    """A factor on the prices, in place of --shells."""
+    slopes: Mapping[str, Any] | None
+    """Wall angles, as in a project file's [schedule.slopes] table."""
+
+
 class ScheduleKeywords(
     SeedKeywords,
     StrictKeywords,
     TermKeywords,
     ObjectiveKeywords,
     CutKeywords,
+    PrecKeywords,
     BlockModelKeywords,
     CutoffKeywords,
     SearchKeywords,
@@ -408,6 +428,7 @@ class SolveKeywords(
     TermKeywords,
     ObjectiveKeywords,
     CutKeywords,
+    PrecKeywords,
     PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,
@@ -435,6 +456,7 @@ class TradeoffKeywords(
     BenchKeywords,
     TermKeywords,
     CutKeywords,
+    PrecKeywords,
     PairKeywords,
     BlockModelKeywords,
     CutoffKeywords,

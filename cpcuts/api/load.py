@@ -38,7 +38,12 @@ def load(source: Source = None, **options: Unpack["LoadKeywords"]) -> BlockModel
 
 
 def open_source(
-    source: Source, options: Mapping[str, Any], known: OptionSet, *, section: str = ""
+    source: Source,
+    options: Mapping[str, Any],
+    known: OptionSet,
+    *,
+    section: str = "",
+    as_lease: bool = False,
 ) -> Project:
     """Read a source, for a command that takes the `known` options."""
     known.refuse_unknown(options)
@@ -48,7 +53,11 @@ def open_source(
     )
     source = Path(source) if isinstance(source, PathLike) else source
     return open_project(
-        source, bench=options.get("bench"), section=section, **MODEL_OPTIONS.pick(options)
+        source,
+        bench=options.get("bench"),
+        section=section,
+        as_lease=as_lease,
+        **MODEL_OPTIONS.pick(options),
     )
 
 

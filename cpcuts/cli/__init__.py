@@ -26,6 +26,7 @@ COMMANDS = [
     "dig",
     "solutions",
     "check",
+    "pit",
     "schedule",
     "info",
     "init",

@@ -122,7 +122,7 @@ class CompareJob(CutsJob[Comparison]):
         )
         read = {name: _read(project, settings, name, cuts) for name, cuts in sources.items()}
         paths = tuple(Path(cuts) for cuts in sources.values() if isinstance(cuts, str | PathLike))
-        model, arcs = with_slopes(model, settings, len(benches) > 1)
+        model, arcs = with_slopes(replace(project, model=model), settings, len(benches) > 1)
         project = replace(project, model=model)
         schedule = ScheduleJob.of(project, settings) if npv else None
         return cls(project, settings, named, read, paths, arcs, schedule)

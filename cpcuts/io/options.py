@@ -133,7 +133,7 @@ class Opening(OptionGroup):
     outline: str | None = option(
         None,
         "Keep only the rock inside these polygons: DXF, Surpac .str, GeoJSON or CSV. Edge blocks "
-        "count by their share of area.",
+        "count by their share of area. For schedule and pit it is a lease.",
         "FILE",
         is_path=True,
     )
@@ -147,6 +147,13 @@ class Opening(OptionGroup):
         parse=lambda given: convert("blast", _as_text(given), tuple[str, ...]),
         accepts="str | int | Iterable[str | int]",
         shown="all, as one outline",
+    )
+    topography: str | None = option(
+        None,
+        "Keep only the rock below this surface: points x, y, z, or triangles from DXF, Surpac or "
+        "OBJ. A block counts by its share of volume.",
+        "FILE",
+        is_path=True,
     )
     strict: bool = option(False, "Treat warnings as errors.")
 

@@ -111,7 +111,7 @@ class Economics:
 
     routes: tuple[Route, ...]
     products: Mapping[str, Product] = field(default_factory=dict)
-    mining_cost: float = 0.0
+    mining_cost: float | Floats = 0.0  # For a tonne: of any block, or of each.
 
     @property
     def destinations(self) -> tuple[Destination, ...]:
@@ -133,6 +133,11 @@ class Economics:
             column[:] = (given or {}).get(destination.name, column)
         return values
 
+    def revenues(self, tonnes: Floats, values: Floats) -> Floats:
+        """The part of these values that comes from the products, and 0 where rock is refused."""
+        costs = np.add.outer(self.mining_cost, [route.cost for route in self.routes])
+        return np.where(np.isfinite(values), values + tonnes[:, None] * costs, 0.0)
+
     def margins(
         self, blocks: int, grades: Mapping[str, Floats], rock: NDArray[Any] | None
     ) -> Floats:
@@ -149,7 +154,7 @@ class Economics:
         rock_types = {kind: codes == code for code, kind in enumerate(kinds)}
         margins = np.empty((blocks, len(self.routes), realisations))
         for route, margin in zip(self.routes, margins.swapaxes(0, 1), strict=True):
-            margin[:] = -self.mining_cost - route.cost
+            margin[:] = -np.reshape(self.mining_cost, (-1, 1)) - route.cost
             for product in route.recovery:
                 sold = route.recovered(product, levels[product], rock_types)
                 margin += sold * self.products[product].revenue_per_grade

@@ -85,7 +85,7 @@ def check_plan(
     cash = from_the_pit + sum(pile.cash for pile in piles)
     npv = (cash / (1 + problem.discount_rate) ** np.arange(problem.periods)).sum()
     mined = np.bincount(plan.row, plan.fraction, len(cut_of_row)).astype(float)
-    started, finished = _started_and_finished(plan, mined)
+    started, finished = started_and_finished(plan, mined)
     periods_of_cut = entries.groupby("cut")["period"].nunique()
     counts = {
         "fractions are not above 0": (plan.fraction <= 0).sum(),
@@ -110,7 +110,7 @@ def check_plan(
     return CheckResult(float(npv), tuple(faults))
 
 
-def _started_and_finished(plan: Plan, mined: Floats) -> tuple[Floats, Floats]:
+def started_and_finished(plan: Plan, mined: Floats) -> tuple[Floats, Floats]:
     """The periods, infinite for never. A block may start once what it waits for is finished."""
     started, finished = np.full(len(mined), np.inf), np.full(len(mined), -np.inf)
     np.minimum.at(started, plan.row, plan.period)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import CLOSURE_SCALE
@@ -45,6 +47,15 @@ def ultimate_pit(values: Floats, arcs: Ints) -> Ints:
     return np.flatnonzero(PitFinder(arcs).best_pit(values.max(axis=1)))
 
 
+def with_cones(arcs: Ints, inside: Bools) -> Bools:
+    """These blocks, and all that they need."""
+    root = len(inside)
+    starts = np.column_stack([np.full(inside.sum(), root), np.flatnonzero(inside)])
+    links = np.concatenate([arcs, starts])
+    graph = csr_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(root + 1, root + 1))
+    return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
+
+
 def best_closure(graph: Predecessors, values: Floats, free: Bools) -> Bools:
     """The smallest of the most valuable closed sets of `free` nodes. The rest count as mined."""
     values = np.where(free, values, 0.0)
@@ -56,14 +67,20 @@ def best_closure(graph: Predecessors, values: Floats, free: Bools) -> Bools:
 
 
 def nested_pits(
-    graph: Predecessors, values_at: Callable[[float], Floats], factors: Sequence[float]
+    graph: Predecessors,
+    values_at: Callable[[float], Floats],
+    factors: Sequence[float],
+    mineable: Bools | None = None,
 ) -> Ints:
     """Each block's shell: the place of the first factor whose best pit holds it, or their number.
 
     The factors must rise, and no value may fall with them. The middle factor's pit then parts the
     blocks in two, so each block takes part in only about log2(len(factors)) closures.
+    `mineable` must hold all that its blocks need.
     """
     shell = np.zeros(len(graph.start) - 1, dtype=np.int64)
+    if mineable is not None:
+        shell[~mineable] = len(factors)
     spans = [(0, len(factors))]  # The blocks that are marked `low` lie in a shell up to `high`.
     while spans:
         low, high = spans.pop()

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from cpcuts.api.base_result import RunFiles
@@ -21,8 +22,12 @@ from cpcuts.cuts.settings import CUT_OPTIONS, TABLE_OPTIONS, Settings
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project
-from cpcuts.io.project.slopes import find_slopes
+from cpcuts.io.project.slopes import project_slopes
+from cpcuts.mine.lookup import CellIndex
+from cpcuts.mine.model import BlockModel
 from cpcuts.report.folder import RunFolder
+from cpcuts.scheduling.checker import started_and_finished
+from cpcuts.scheduling.ground import GroundLimits
 from cpcuts.scheduling.incumbent import CheckedSchedule, Request
 from cpcuts.scheduling.options import SCHEDULE_OPTIONS, ScheduleFiles, ScheduleOptions
 from cpcuts.scheduling.parameters import DEFAULTS, PlannerParameters
@@ -50,6 +55,7 @@ class ScheduleJob(Job[Schedule]):
     settings: Settings
     options: ScheduleOptions
     problem: ScheduleProblem
+    ground: GroundLimits
     inputs: tuple[Path, ...] = ()
     cuts: CheckedCuts | None = None
     start: pd.DataFrame | None = None
@@ -61,7 +67,8 @@ class ScheduleJob(Job[Schedule]):
     ) -> Self:
         own = ScheduleOptions.options().pick(options)
         others = {name: value for name, value in options.items() if name not in own}
-        project = open_source(source, others, SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS)
+        known = SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS
+        project = open_source(source, others, known, as_lease=True)
         require(
             options.get("bench") is None and options.get("elevation") is None,
             Message("A schedule takes the whole mine. Leave out {--bench} and {--elevation}."),
@@ -111,9 +118,13 @@ class ScheduleJob(Job[Schedule]):
             ScheduleOptions.from_options(section)
         options = ScheduleOptions.from_options({**section, **(flags or {})})
         table = {key: section[key] for key in PROBLEM_KEYS if key in section}
-        slopes = find_slopes(project.model, settings.search.prec, settings.search.slope)
-        warn(slopes.warnings)
-        model = replace(project.model, warnings=project.model.warnings + slopes.warnings)
+        own_slopes = None
+        if isinstance(problem, Mapping) and "slopes" in problem:
+            rest = {key: entry for key, entry in problem.items() if key != "slopes"}
+            own_slopes, problem = problem["slopes"], rest or None
+        slopes = project_slopes(project, settings.search.prec, settings.search.slope, own_slopes)
+        ground = GroundLimits.of(project, slopes)
+        model = ground.model
         inputs: tuple[Path, ...] = ()
         if isinstance(problem, Mapping):
             read = problem_from_table(problem, model, slopes.arcs)
@@ -132,9 +143,12 @@ class ScheduleJob(Job[Schedule]):
             process_all_ore=options.process_all_ore,
             source=read.source + " with other slopes, so this is not MineLib's problem" * foreign,
             slopes=slopes.origin,
+            slope_error=ground.slope_error,
         )
+        if not (mineable := ground.mineable(read.arcs)).all():
+            read = read.subset(np.flatnonzero(mineable))
         inputs += (slopes.file,) if slopes.file else ()
-        return cls(project, settings, options, read, inputs)
+        return cls(project, settings, options, read, ground, inputs)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -161,13 +175,39 @@ class ScheduleJob(Job[Schedule]):
         search = replace(search, time_limit=time_limit or search.time_limit)
         settings, given = replace(self.settings, search=search), cuts or self.cuts
         request = Request(self.problem, settings, self.options, self.tuning, given)
-        return Planner(request, listener, checkpoint).run(None if cuts else self.start)
+        schedule = Planner(request, listener, checkpoint).run(None if cuts else self.start)
+        return self._checked_in_the_ground(schedule, given)
+
+    def _checked_in_the_ground(
+        self, schedule: CheckedSchedule, given: CheckedCuts | None
+    ) -> CheckedSchedule:
+        """The planner sees only arcs, and only the rock that may be mined."""
+        ground, plan, cuts = self.ground, schedule.plan, schedule.cuts
+        rows = ground.rows_of(schedule.problem.model)
+        whole = plan._replace(row=rows[plan.row])
+        mined = np.bincount(whole.row, whole.fraction, len(ground.model)).astype(float)
+        ground.check(*started_and_finished(whole, mined))
+        pit = mined > 0
+        pit[rows[schedule.problem.reserve]] = True
+        warnings = cuts.model.warnings + ground.side_warnings(pit)
+        if given is not None and (trimmed := _trimmed_cuts(given, self.problem.model)):
+            warnings += (
+                f"{trimmed:,} of the given cuts reach past what the lease or the closed edges "
+                "allow, and were trimmed. "
+                + Message("For cuts that follow the wall, leave out {--cuts}."),
+            )
+        return replace(schedule, cuts=replace(cuts, model=replace(cuts.model, warnings=warnings)))
+
+
+def _trimmed_cuts(given: CheckedCuts, mineable: BlockModel) -> int:
+    inside, cut = CellIndex(mineable.cells).find(given.model.cells) >= 0, given.cut_of_row
+    return len(np.intersect1d(cut[inside & (cut >= 0)], cut[~inside]))
 
 
 def _section(project: Project) -> dict[str, Any]:
     """The [schedule] table, with its paths taken from the project file's folder."""
     section, files = dict(project.section("schedule")), ScheduleFiles.options()
-    known = (*ScheduleOptions.options(), *PROBLEM_KEYS, *files)
+    known = (*ScheduleOptions.options(), *PROBLEM_KEYS, "slopes", *files)
     with project.locating("schedule"):
         for name in section:
             on_top = "It belongs above [schedule]." if name in CUT_OPTIONS else None

@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.errors import InputError, Message, require
 from cpcuts.mine.cones import strong_components
 from cpcuts.mine.lookup import CellIndex
-from cpcuts.scheduling.closure import ultimate_pit
+from cpcuts.scheduling.closure import ultimate_pit, with_cones
 from cpcuts.scheduling.incumbent import Request
 from cpcuts.scheduling.options import Processing
 from cpcuts.scheduling.precedence import PrecedenceGraph
@@ -44,15 +42,6 @@ class Pits:
         else:
             scope = widened(problem, ultimate | reserve, parameters.margin)
         return cls(ultimate, covered, reserve, scope)
-
-
-def with_cones(arcs: Ints, inside: Bools) -> Bools:
-    """These blocks, and all that they need."""
-    root = len(inside)
-    starts = np.column_stack([np.full(inside.sum(), root), np.flatnonzero(inside)])
-    links = np.concatenate([arcs, starts])
-    graph = csr_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(root + 1, root + 1))
-    return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
 
 
 def widened(problem: ScheduleProblem, inside: Bools, margin: tuple[int, int]) -> Bools:

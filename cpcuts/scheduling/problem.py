@@ -91,6 +91,7 @@ class ScheduleProblem:
     process_all_ore: bool = False
     source: str = ""  # For people: where the problem was read from.
     slopes: str = ""  # For people: where its arcs came from.
+    slope_error: float | None = None  # The most degrees by which they miss a true cone.
     max_benches: int | None = None  # The most by which a column is deepened in one period.
     phases: Phases | None = None
     piles: tuple[Stockpile, ...] = ()

@@ -119,6 +119,7 @@ class Schedule(Result):
             "processing": schedule.processing,
             "problem": schedule.problem.source,
             "slopes": schedule.problem.slopes,
+            "slope_error": schedule.problem.slope_error,
             "resumed": schedule.resumed,
             "mined_remnant_share": schedule.mined_remnant_share,
             "ultimate_pit": {"blocks": blocks, "value": value},

@@ -6,7 +6,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
 from cpcuts.errors import InputError
-from cpcuts.mine.precedence import SlopeParameters, bridge_air, cut_arcs, slope_arcs
+from cpcuts.mine.precedence import bridge_air, cut_arcs
+from cpcuts.mine.slope_arcs import slope_arcs
+from cpcuts.mine.slopes import SlopeParameters, Walls
 from mines import random_mine
 
 
@@ -47,8 +49,9 @@ def test_one_bench_has_no_arcs():
 
 
 def test_too_many_arcs_are_refused():
+    model = random_mine(0, (4, 4, 4))
     with pytest.raises(InputError, match="steeper --slope") as caught:
-        slope_arcs(random_mine(0, (4, 4, 4)), 45, SlopeParameters(max_arcs=100))
+        slope_arcs(model, Walls.uniform(len(model), 45, SlopeParameters(max_arcs=100)))
     assert caught.value.options == ("slope",)
 
 

@@ -19,7 +19,7 @@ from cpcuts.io.blockmodel.dividing import apportioned, divided
 from cpcuts.io.blockmodel.grid_checks import check_shared_cells, warn_of_grid
 from cpcuts.io.blockmodel.placing import PlacedRows, cell_keys, describe_grid, place_rows
 from cpcuts.io.blockmodel.unused_columns import warn_of_unused
-from cpcuts.io.blockmodel.values import EconomicsTable, warn_of_value_codes
+from cpcuts.io.blockmodel.values import EconomicsTable, Sales, warn_of_value_codes
 from cpcuts.io.formats.export import Export
 from cpcuts.io.formats.grids import with_coordinates
 from cpcuts.io.minelib.instances import INSTANCES
@@ -51,6 +51,7 @@ class ImportedModel(BlockModel):
         is_rock: Which rows of the table are part of a block.
         recognised: The columns that were used.
         prices: The [economics] table that valued the blocks, if one did.
+        sales: What each row of the table then sells for.
         value_warnings: Those of the warnings that are only about values and destinations.
     """
 
@@ -59,6 +60,7 @@ class ImportedModel(BlockModel):
     is_rock: Bools
     recognised: ColumnRoles
     prices: EconomicsTable | None = None
+    sales: Sales | None = None
     value_warnings: tuple[str, ...] = ()
 
 
@@ -126,7 +128,7 @@ def _block_for_each_row(
         _warn_of_heavy_air(context, table[roles["rock"]], tonnes)
     priced, earlier = None, len(context.warnings)
     if prices and not reading.value:
-        priced, realisations = prices.routing(context, tonnes, grades, rock, realisations)
+        priced, realisations = prices.routing(context, rows, tonnes, grades, rock, realisations)
         _warn_of_units(context, prices, list(grades))
     router = Router(context, tonnes, next(iter(grades.values()), None))
     routing = router.routing(roles.get("destination"), {*roles.values(), *grades}, priced)
@@ -172,6 +174,7 @@ def _block_for_each_row(
         is_rock=is_rock,
         recognised=columns,
         prices=prices if priced else None,
+        sales=priced.sales if priced else None,
         value_warnings=value_warnings,
     ), parts
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.acceptance import Acceptance, require_rock, spellings
 from cpcuts.io.blockmodel.columns import find_column
 from cpcuts.io.blockmodel.context import ReadingContext
+from cpcuts.io.blockmodel.mining_cost import MiningCost
+from cpcuts.io.blockmodel.placing import PlacedRows
 from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.formats.export import Export
 from cpcuts.io.tables import units
@@ -41,6 +43,13 @@ _LIKELY_CODES |= {
 }
 
 
+class Sales(NamedTuple):
+    """By row. The revenue at a destination is NaN where a column gives only the value there."""
+
+    tonnes: Floats
+    revenues: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Routing:
     """The destinations, each row's value at them, and the place that the file gives each row."""
@@ -49,6 +58,7 @@ class Routing:
     values: Floats | None = None
     given: Ints | None = None
     roles: dict[str, str] = field(default_factory=dict)
+    sales: Sales | None = None
 
 
 def destination_of(export: Export, column: str) -> str | None:
@@ -176,8 +186,8 @@ class EconomicsTable:
             example = "[economics.destinations.dump] and [economics.destinations.mill]"
             raise InputError(f"'economics' needs a dump and a plant, as {example}.", "economics")
         routes.sort(key=lambda route: route.destination.is_plant)
-        mining_cost = convert("mining_cost", table.get("mining_cost", 0), float)
-        self.economics = Economics(tuple(routes), products, mining_cost)
+        self.mining_cost = MiningCost.of(table.get("mining_cost", 0))
+        self.economics = Economics(tuple(routes), products)
         self.value_columns = {
             name: convert("value", terms["value"], str)
             for name, terms in destinations.items()
@@ -192,6 +202,7 @@ class EconomicsTable:
     def routing(
         self,
         context: ReadingContext,
+        rows: PlacedRows,
         tonnes: Floats,
         grades: Mapping[str, Floats],
         rock: NDArray[Any] | None,
@@ -199,7 +210,8 @@ class EconomicsTable:
     ) -> tuple[Routing, Realisations | None]:
         """Value each row: at its mean value over any realisations, and not at its mean grade."""
         export = context.export
-        economics = self._with_rock_types(context, rock)
+        mining_cost = self.mining_cost.by_row(context, rows, tonnes > 0, rock)
+        economics = replace(self._with_rock_types(context, rock), mining_cost=mining_cost)
         columns = {
             name: find_column(export, column, f"the value at {name}")
             for name, column in self.value_columns.items()
@@ -212,22 +224,33 @@ class EconomicsTable:
                 column[:] = ~self.accepts[destination.name].rows(export, rock, context)
         values[refused] = -np.inf
         roles = {column: f"value at {name}" for name, column in columns.items()}
-        routing = Routing(economics.destinations, values, roles=roles)
+        if cost_column := self.mining_cost.column(context):
+            roles[cost_column] = "mining cost"
         priced = self._priced(export, {**grades, **(realisations.grades if realisations else {})})
         sold = {product for route in economics.routes for product in route.recovery}
-        if realisations is None or not any(priced[product].ndim > 1 for product in sold):
-            return routing, realisations
-        margins, is_rock = economics.margins(len(tonnes), priced, rock), tonnes > 0
-        margins[refused] = -np.inf
-        for place, destination in enumerate(routing.destinations):
-            if destination.name in columns:
+        if realisations is not None and any(priced[product].ndim > 1 for product in sold):
+            margins = economics.margins(len(tonnes), priced, rock)
+            margins[refused] = -np.inf
+            self._reconcile(context, tonnes, values, margins)
+            realisations = replace(realisations, margins=margins)
+        revenues = economics.revenues(tonnes, values)
+        revenues[:, [place.name in columns for place in economics.destinations]] = np.nan
+        sales = Sales(tonnes, revenues)
+        return Routing(economics.destinations, values, roles=roles, sales=sales), realisations
+
+    def _reconcile(
+        self, context: ReadingContext, tonnes: Floats, values: Floats, margins: Floats
+    ) -> None:
+        """A value is the mean of its realisations. One from a column holds in them all."""
+        is_rock = tonnes > 0
+        for place, destination in enumerate(self.economics.destinations):
+            if destination.name in self.value_columns:
                 margins[is_rock, place] = (values[is_rock, place] / tonnes[is_rock])[:, None]
             else:
                 values[is_rock, place] = tonnes[is_rock] * margins[:, place].mean(axis=1)[is_rock]
-            if destination.is_plant and destination.name in columns:
+            if destination.is_plant and destination.name in self.value_columns:
                 cause = f"The value at {destination.name} is read from a column"
                 context.note(f"{cause}, so it is the same in every realisation.")
-        return routing, replace(realisations, margins=margins)
 
     def _with_rock_types(self, context: ReadingContext, rock: NDArray[Any] | None) -> Economics:
         """With the rock types of recoveries spelt as the block model spells them."""

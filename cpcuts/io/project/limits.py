@@ -13,7 +13,7 @@ from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
 from cpcuts.io.blockmodel.acceptance import Acceptance
 from cpcuts.io.blockmodel.blocks import ImportedModel
-from cpcuts.io.entries import keys_of, one_of, table_of
+from cpcuts.io.entries import keys_of, one_of, plain_key, table_of
 from cpcuts.io.formats.export import Export
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel
@@ -45,6 +45,22 @@ def accepted(model: BlockModel, accepts: Any, remarks: Remarks) -> Bools:
     table = own.assign(**model.grades)
     export = model.export if isinstance(model, ImportedModel) else Export("", model.title, table)
     return acceptance.rows(replace(export, table=table), model.rock, remarks)
+
+
+def accepted_values(model: BlockModel, destinations: Any) -> tuple[BlockModel, Floats]:
+    """The model with any remarks, and its values under the `accepts` of [schedule.destinations]."""
+    assert model.values is not None
+    values, remarks = model.values.copy(), Remarks()
+    names = [destination.name for destination in model.destinations]
+    for name, table in table_of(destinations, "destinations").items():
+        number = names.index(one_of(name, names, "destination"))
+        terms = {plain_key(key): entry for key, entry in table_of(table, name).items()}
+        if "accepts" in terms:
+            values[~accepted(model, terms["accepts"], remarks), number] = -np.inf
+    for row in np.flatnonzero(np.isinf(values).all(axis=1))[:1]:
+        fault = f"No destination takes block {model.ids[row]}. Widen the 'accepts' of one."
+        raise InputError(fault, "accepts")
+    return with_remarks(model, remarks), values
 
 
 def with_remarks(model: BlockModel, remarks: Remarks) -> BlockModel:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from cpcuts.base.arrays import Bools
 from cpcuts.base.conversion import convert
 from cpcuts.base.warning import warn_before_work
 from cpcuts.cuts.settings import CUT_OPTIONS, Settings
@@ -28,6 +29,7 @@ from cpcuts.io.options import (
     run_options,
 )
 from cpcuts.io.project.file import ProjectFile, read_project_file
+from cpcuts.io.project.walls import has_general_angle
 from cpcuts.io.tables.table import numbered
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST, synthetic_blast, synthetic_mine
@@ -54,6 +56,7 @@ class Project:
         run_options: The file's other keys: those of the output, and of single commands.
         by_name: The model is a MineLib instance that was asked for by name.
         drawing: What was understood of the outline's file.
+        lease: The blocks that lie wholly inside the outline, if that was read as a lease.
     """
 
     model: BlockModel
@@ -63,6 +66,8 @@ class Project:
     by_name: bool = False
     outline: Path | None = None
     drawing: "OutlineDrawing | None" = None
+    topography: Path | None = None
+    lease: Bools | None = None
 
     @property
     def path(self) -> Path | None:
@@ -78,7 +83,7 @@ class Project:
     def inputs(self) -> list[Path]:
         """The files that were read, which no output may replace."""
         paths = (self.path, self.blocks_path, self.model.precedence_file, self.outline)
-        return list(dict.fromkeys(path for path in paths if path))
+        return list(dict.fromkeys(path for path in (*paths, self.topography) if path))
 
     def section(self, name: str) -> Mapping[str, Any]:
         """A table of the project file, such as `schedule`; empty if it has none."""
@@ -100,12 +105,18 @@ class Project:
 
 
 def open_project(
-    source: Source = None, *, bench: Any = None, section: str = "", **model_options: Any
+    source: Source = None,
+    *,
+    bench: Any = None,
+    section: str = "",
+    as_lease: bool = False,
+    **model_options: Any,
 ) -> Project:
     """Read `source`. The options, of `MODEL_OPTIONS`, win over a project file's.
 
     An outline is laid on the benches that are chosen, by `bench` or otherwise. What the file's
-    `section` says of the outline and the benches wins over the keys on its top.
+    `section` says of the outline and the benches wins over the keys on its top. With
+    `as_lease`, the rock outside the outline stays in the model, as it holds up the pit's walls.
     """
     MODEL_OPTIONS.refuse_unknown(model_options)
     given = {name: value for name, value in model_options.items() if _is_given(value)}
@@ -121,7 +132,8 @@ def open_project(
     outline = None if opening.outline is None else Path(opening.outline).expanduser()
     fault = "{--blast} chooses from an outline's file. Give {--outline}, or leave it out."
     require(outline or not opening.blast, Message(fault))
-    drawing = None
+    topography = None if opening.topography is None else Path(opening.topography).expanduser()
+    drawing = lease = None
     if outline:
         from cpcuts.io.polygons.ground import OutlineDrawing
         from cpcuts.io.polygons.outline import limit_to_outline
@@ -137,9 +149,22 @@ def open_project(
             else [model.grid.bench_at(z) for z in opening.elevation]
         )
         drawing = OutlineDrawing.read(outline, model)
-        model = limit_to_outline(model, drawing, opening.blast, benches)
+        if not as_lease:
+            model = limit_to_outline(model, drawing, opening.blast, benches)
+    if topography:
+        from cpcuts.io.surfaces.depletion import deplete
+
+        model = deplete(model, topography)
+    if drawing and as_lease:
+        from cpcuts.io.polygons.lease import read_lease
+
+        model, lease = read_lease(model, drawing, opening.blast)
     warn_before_work(model.warnings, opening.strict)
     options = CUT_OPTIONS.pick(entries)
+    if has_general_angle(entries.get("schedule", {})):
+        unused = [name for name in ("slope", "prec") if options.pop(name, None) is not None]
+        notes = (f"[schedule.slopes] takes the place of the key '{name}'." for name in unused)
+        model = replace(model, notes=(*model.notes, *notes))
     if opening.elevation:
         options["bench"] = [_bench(model, elevation) for elevation in opening.elevation]
     return Project(
@@ -150,6 +175,8 @@ def open_project(
         _known_name(source) in INSTANCES,
         outline,
         drawing,
+        topography,
+        lease,
     )
 
 

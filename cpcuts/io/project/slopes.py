@@ -1,11 +1,13 @@
-"""A model's precedence arcs: from a slope angle, or from a MineLib `.prec` file.
+"""A model's precedence arcs: from wall angles, or from a MineLib `.prec` file.
 
 Each line of such a file is a block's id, its number of predecessors, and their ids.
 """
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +19,12 @@ from cpcuts.base.arrays import Bools, Ints
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.blockmodel.blocks import ImportedModel
 from cpcuts.io.minelib.download import companion_file
+from cpcuts.io.project.opening import Project
+from cpcuts.io.project.walls import GENERAL_KEYS, has_general_angle, read_walls, slope_terms
 from cpcuts.io.tables.text import LIMITS, ReaderLimits, read_text
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.precedence import bridge_air, slope_arcs
+from cpcuts.mine.precedence import bridge_air
+from cpcuts.mine.slopes import Walls
 
 DEFAULT_SLOPE = 45.0
 _COMMENT = re.compile(r"[%#](?<!\S.)[^\n]*")
@@ -32,35 +37,84 @@ class Slopes:
     """What must be mined before what, and where that came from.
 
     Attributes:
-        arcs: Rows of (row, predecessor row).
+        source: The cones, or the arcs that a file gave.
         origin: For people, to follow "Slopes: ".
         file: The file that was read, if any.
         from_minelib: The arcs are those of the `.prec` that goes with a MineLib mine.
-        warnings: Where a MineLib mine's `.prec` could not be had: which file to put where.
+        warnings: Why these are probably not the slopes that were meant.
+        edges: `closed` keeps the walls inside the model, and `open` accepts that they leave it.
     """
 
-    arcs: Ints
+    model: BlockModel
+    source: Walls | Ints
     origin: str
     file: Path | None = None
     from_minelib: bool = False
     warnings: tuple[str, ...] = ()
+    edges: str | None = None
+
+    @property
+    def walls(self) -> Walls | None:
+        return self.source if isinstance(self.source, Walls) else None
+
+    @cached_property
+    def arcs(self) -> Ints:
+        """Rows of (row, predecessor row)."""
+        return self.arcs_of(None)
+
+    def arcs_of(self, blocks: Bools | None) -> Ints:
+        """At least the arcs of these blocks, and of all that they need."""
+        if not isinstance(self.source, Walls):
+            return self.source
+        from cpcuts.mine.slope_arcs import slope_arcs
+
+        return slope_arcs(self.model, self.source, blocks)
+
+
+def project_slopes(
+    project: Project, prec: str | None, slope: float | None, table: Any = None
+) -> Slopes:
+    """`table` takes the place of the project's [schedule.slopes]."""
+    if table is not None:
+        if has_general_angle({"slopes": table}):  # It wins over the file's keys, but not a flag.
+            prec = None if prec == project.options.get("prec") else prec
+            slope = None if slope == project.options.get("slope") else slope
+        return find_slopes(project.model, prec, slope, table)
+    table = project.section("schedule").get("slopes", {})
+    with project.locating("schedule") if table and prec is None else nullcontext():
+        return find_slopes(project.model, prec, slope, table)
 
 
 def find_slopes(
-    model: BlockModel, prec: str | Path | None = None, slope: float | None = None
+    model: BlockModel, prec: str | Path | None = None, slope: float | None = None, table: Any = None
 ) -> Slopes:
-    """From the file named, else the slope, else the model's own file, which may be downloaded.
+    """From the file named, else the slope and the table, else the model's own file.
 
-    With none of them, the walls stand at `DEFAULT_SLOPE` degrees.
+    That may be downloaded. With none of them, the walls stand at `DEFAULT_SLOPE` degrees.
     """
+    terms = slope_terms({} if table is None else table)
     if prec is not None:
         path = Path(prec)
         is_own = model.instance is not None and path.name.lower().startswith(f"{model.name}.prec")
         origin = Message("from {path}, as {--prec} says", path=path)
-        return Slopes(read_prec(path, model), origin, path, is_own)
-    if slope is not None:
-        origin = Message("{slope:g} degrees, as {--slope} says", slope=slope)
-        return Slopes(slope_arcs(model, slope), origin)
+        slopes = Slopes(model, read_prec(path, model), origin, path, is_own)
+    elif slope is not None:
+        others = {key: terms[key] for key in terms if key not in GENERAL_KEYS}
+        walls, words = read_walls(others, model, slope)
+        general, semicolon, by_rock = words.partition(";")
+        origin = general + Message(", as {--slope} says") + semicolon + by_rock
+        slopes = Slopes(model, walls, origin)
+    elif terms.keys() - {"edges"}:
+        slopes = Slopes(model, *read_walls(terms, model, DEFAULT_SLOPE))
+    else:
+        slopes = _own_slopes(model)
+    if slopes.file and terms:
+        return replace(slopes, origin=slopes.origin + ", so [schedule.slopes] has no effect")
+    edges = terms.get("edges")
+    return replace(slopes, origin=slopes.origin + f"; {edges} edges" * bool(edges), edges=edges)
+
+
+def _own_slopes(model: BlockModel) -> Slopes:
     own, warnings = model.precedence_file, []
     if not own and model.instance and isinstance(model, ImportedModel):
         try:
@@ -72,10 +126,10 @@ def find_slopes(
                 f"{model.name}.prec. " + error.message
             )
     if own is not None:
-        return Slopes(read_prec(own, model), f"from {own}", own, model.instance is not None)
+        return Slopes(model, read_prec(own, model), f"from {own}", own, model.instance is not None)
     remedy = Message("(give {--slope} or {--prec} for others)")
     origin = f"{DEFAULT_SLOPE:g} degrees, the default " + remedy
-    return Slopes(slope_arcs(model, DEFAULT_SLOPE), origin, warnings=tuple(warnings))
+    return Slopes(model, Walls.uniform(len(model), DEFAULT_SLOPE), origin, warnings=tuple(warnings))
 
 
 class _Lines(NamedTuple):

@@ -12,7 +12,14 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
 from cpcuts.errors import InputError, require
 from cpcuts.io.entries import keys_of, one_of, table_of
-from cpcuts.io.project.limits import accepted, bounds_of, by_period, head_grades, with_remarks
+from cpcuts.io.project.limits import (
+    accepted,
+    accepted_values,
+    bounds_of,
+    by_period,
+    head_grades,
+    with_remarks,
+)
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel, Destination
 from cpcuts.scheduling.problem import (
@@ -52,15 +59,7 @@ def problem_from_table(table: Mapping[str, Any], model: BlockModel, arcs: Ints) 
         names.index(one_of(name, names, "destination")): keys_of(terms, name, _LIMIT_KEYS)
         for name, terms in table_of(table.get("destinations", {}), "destinations").items()
     }
-    values, remarks = model.values.copy(), Remarks()
-    for number, terms in places.items():
-        if "accepts" in terms:
-            values[~accepted(model, terms["accepts"], remarks), number] = -np.inf
-    for row in np.flatnonzero(np.isinf(values).all(axis=1))[:1]:
-        raise InputError(
-            f"No destination takes block {model.ids[row]}. Widen the 'accepts' of one.",
-            "accepts",
-        )
+    (model, values), remarks = accepted_values(model, table.get("destinations", {})), Remarks()
     piles = {
         str(name): keys_of(terms, name, _PILE_KEYS)
         for name, terms in table_of(table.get("stockpiles", {}), "stockpiles").items()

@@ -18,6 +18,7 @@ from cpcuts.report.console import (
     whole,
 )
 from cpcuts.report.text import counted, format_number, percent, printable, significant
+from cpcuts.scheduling.ground import error_in_words
 from cpcuts.scheduling.incumbent import CheckedSchedule
 from cpcuts.scheduling.problem import head_grade_name
 from cpcuts.scheduling.report import tables
@@ -61,6 +62,7 @@ def remarks(schedule: CheckedSchedule, summary: Mapping[str, Any]) -> list[str]:
         f"Bound for {schedule.block_bound_for}, however it is cut: {whole(schedule.block_bound)}"
         f" (gap {percent(schedule.block_gap, 2)})",
         f"Slopes: {schedule.problem.slopes}",
+        *error_in_words(schedule.problem.slope_error),
         *_rule_remarks(schedule),
         f"Ultimate pit: {counted(blocks, 'block')} worth {whole(value)}, undiscounted",
         f"Cuts: {summary['cuts']:,} on {counted(summary['blocks'], 'block')}, of which "

@@ -12,7 +12,7 @@ from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.precedence import slope_arcs
+from cpcuts.mine.slope_arcs import slope_arcs
 from mines import problem_of, random_mine
 
 RULES = [

@@ -1,0 +1,1 @@
+"""A topography: reading its triangles, and depleting a block model by them."""
