@@ -15,7 +15,13 @@ def solve_plain(problem: RegionProblem, budget: Budget) -> Regions:
     places = np.sort(grid.places)
     labels = grid.by_place(grid.values.argmax(axis=0)[grid.places])
     free_choice = grid.total_value(labels)
-    nothing_fixed = Core(grid, grid.corners, np.isfinite(grid.values), grid.depth >= 0)
+    nothing_fixed = Core(
+        grid,
+        grid.corners,
+        np.ones(len(grid.rim), dtype=bool),
+        np.isfinite(grid.values),
+        grid.depth >= 0,
+    )
     model = FrameModel(nothing_fixed, labels, places)
     model.keep_limits()
     solved = model.solve(budget, grid.tolerance(0.0), num_workers=budget.threads)

@@ -12,8 +12,9 @@ from benchmarks.harness import Row, benchmark, scratch, yardstick
 from benchmarks.walker import blast_problem, write_blast
 from cpcuts.base.budget import Budget
 from cpcuts.base.parallel import available_cores
+from cpcuts.digging.lattice import blast_areas
 from cpcuts.digging.lines.network import Network
-from cpcuts.digging.lines.polygons import DigPolygons, blast_areas, narrow_places
+from cpcuts.digging.lines.polygons import DigPolygons, narrow_places
 from cpcuts.digging.lines.stakes import count_corners
 from cpcuts.digging.lines.straighten import compile_search, straighten
 from cpcuts.digging.markout import Markout

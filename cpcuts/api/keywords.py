@@ -350,9 +350,17 @@ class DigKeywords(
     cutoff: float | str | Mapping[str, float] | Iterable[float | str] | None
     """The least primary grade that a destination takes, in place of values: 0.4, or
     mill=0.8."""
+    bearing: float | str | None
+    """The direction of digging, clockwise from north, or auto for the blast's long axis. Lines
+    run along it and across it, and a width of 8x4 is across by along."""
+    min_tonnes: float | str | Mapping[str, float] | Iterable[float | str] | None
+    """The least tonnes of a polygon: 500, or mill=500 for one destination. A lighter one is
+    grown or dropped, whichever is worth more."""
+    max_tonnes: float | str | Mapping[str, float] | Iterable[float | str] | None
+    """Divide polygons that are heavier than this: 5000, or mill=5000 for one destination."""
     overhang: float | None
-    """How far the shovel may reach beyond the blast's edge. Half the width lets polygons end
-    anywhere on a slanting edge. Default: 0."""
+    """How far the shovel may reach beyond the blast's edge, as at a free face. Every block then
+    needs a whole frame, even at 0."""
     against: str | PathLike[str] | None
     """Value these polygons beside the optimised ones. Each names its destination by layer or
     property."""

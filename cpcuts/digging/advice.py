@@ -3,15 +3,26 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
-from cpcuts.digging.blast import Shovel
+from cpcuts.base.tolerances import LIMIT_TOLERANCE
+from cpcuts.digging.blast import Blast, Shovel
+from cpcuts.digging.lattice import Lattice
 from cpcuts.digging.markout import Markout
+from cpcuts.digging.width_check import check_width, narrow_ground
 from cpcuts.errors import Message
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
-from cpcuts.report.text import percent, significant
+from cpcuts.report.text import counted, percent, significant
+
+_SEARCH_LONGER = Message(
+    "To find them or rule them out, search for longer, with {--time-limit} or a greater {--effort}."
+)
+_BOUND_IGNORES_TONNES = Message(
+    "Much of that may be what {--min-tonnes} costs: the bound ignores it."
+)
 
 
 @dataclass(frozen=True)
@@ -19,35 +30,40 @@ class AdviceParameters:
     # A ragged edge leaves a few per cent. Far more means that the shovel does not fit the blast.
     most_remnants: float = 0.25
     wide_gap: float = 0.01  # Of the summed sizes of the blocks' values, as the total may be near 0.
+    most_narrow: float = 0.005  # Of the blast's area. Corners of blocks on the rim are less.
     most_corners: int = 4  # A bench has four. More in the wrong place are on a slanting edge.
 
 
-def with_width_notes(model: BlockModel, shovels: list[Shovel]) -> BlockModel:
+def with_width_notes(blast: Blast, shovels: list[Shovel]) -> BlockModel:
     """With a note of each width's frame, and a warning if none is more than a block."""
-    size, widths = model.grid.size, dict.fromkeys(width for shovel in shovels for width in shovel)
-    note = f"Width {'; width '.join(_as_frame(width, model) for width in widths)}."
+    model, widths = blast.model, dict.fromkeys(width for shovel in shovels for width in shovel)
+    size = model.grid.size
+    notes = [f"Width {'; width '.join(_as_frame(width, blast.lattice) for width in widths)}."]
+    if blast.bearing is not None:
+        notes.append(
+            f"Digging is along a bearing of {blast.bearing:g}. A width is across by along."
+        )
     warning = (
         f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
         + Message("its own way. {--width} is in the unit of the coordinates, not in blocks.")
     )
     warnings = (warning,) if all(width.frame(size) == (1, 1) for width in widths) else ()
-    return replace(model, notes=(*model.notes, note), warnings=model.warnings + warnings)
+    return replace(model, notes=(*model.notes, *notes), warnings=model.warnings + warnings)
 
 
-def advice_on(markout: Markout, overhang: float, parameters: AdviceParameters) -> Addition:
+def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> Addition:
     account, notes, warnings = markout.account, [], []
     assert account.value is not None
     gap = 0.0 if markout.bound is None else markout.bound - markout.objective
     if gap > parameters.wide_gap * np.abs(account.value).sum():
         notes.append(
-            f"Other polygons may be worth up to {significant(gap)} more. To find them or rule them "
-            + Message("out, search for longer, with {--time-limit} or a greater {--effort}.")
+            f"Other polygons may be worth up to {significant(gap)} more. "
+            + (_BOUND_IGNORES_TONNES if any(blast.min_tonnes) else _SEARCH_LONGER)
         )
-    if not overhang and _misplaced_corners(markout) > parameters.most_corners:
-        notes.append(
+    if blast.overhang == 0 and _misplaced_corners(markout) > parameters.most_corners:
+        warnings.append(
             "Frames must lie inside the blast, so a slanting edge goes to one destination all "
-            "along, and here some of it belongs elsewhere. If the shovel has room beyond the edge, "
-            + Message("give {--overhang:{half:g}}.", half=max(map(max, markout.widths)) / 2)
+            + Message("along, and here some of it belongs elsewhere. Leave out {--overhang:0}.")
         )
     if (share := float(markout.remnant.mean())) > parameters.most_remnants:
         warnings.append(
@@ -55,7 +71,41 @@ def advice_on(markout: Markout, overhang: float, parameters: AdviceParameters) -
             f"of width {markout.width_in_words} there. Check the unit of "
             + Message("{--width}, and the {--boundaries}." if markout.boundaries else "{--width}.")
         )
+    most = np.take(blast.max_tonnes, markout.polygon_destination) if blast.max_tonnes else np.inf
+    if heavy := int((markout.ledger.tonnes > most * (1 + LIMIT_TOLERANCE)).sum()):
+        warnings.append(
+            f"{counted(heavy, 'polygon')} could not be divided to "
+            + Message("{--max-tonnes}, as a part would be under {--min-tonnes} or under a block. ")
+            + "Raise the greatest tonnes to twice the least, or more."
+        )
     return Addition(notes=notes, warnings=warnings)
+
+
+def advice_on_width(markout: Markout, blast: Blast, parameters: AdviceParameters) -> Addition:
+    """The share of the ground that fails the circle test, once the checker has passed the rest."""
+    narrow = narrow_ground(markout)
+    if blast.overhang is None:
+        check_width(markout, narrow)
+    share = (
+        float(shapely.area(narrow.shapes).sum() / shapely.area(markout.shapes).sum())
+        if narrow
+        else 0.0
+    )
+    if share <= parameters.most_narrow:
+        return Addition(summary={"narrow_share": share})
+    words = (
+        f"{percent(share)} of the ground is narrower than the shovel, in "
+        f"{counted(len(narrow), 'place')} on an edge or a boundary: see narrow_blocks.csv."
+    )
+    remedy = Message(" Blocks are coarse for this width: {--bearing} draws on finer cells.")
+    # An overhang asks for just this, and boundaries may leave no other way.
+    is_meant = blast.overhang is not None or markout.divides_blocks or bool(blast.boundaries)
+    return Addition(
+        summary={"narrow_share": share},
+        tables={"narrow_blocks": narrow.table("destination")},
+        notes=[words] * is_meant,
+        warnings=[words + remedy] * (not is_meant),
+    )
 
 
 def _misplaced_corners(markout: Markout) -> int:
@@ -67,8 +117,10 @@ def _misplaced_corners(markout: Markout) -> int:
     return max(int(is_lost[rows].sum()) for rows in model.benches.values())
 
 
-def _as_frame(width: Width, model: BlockModel) -> str:
-    across, along = width.frame(model.grid.size)
-    whole = Width(round(across * model.grid.size[0], 4), round(along * model.grid.size[1], 4))
+def _as_frame(width: Width, lattice: Lattice) -> str:
+    size = lattice.grid.size
+    across, along = width.frame(size)
+    whole = Width(round(across * size[0], 4), round(along * size[1], 4))
     rounded = f"rounded up to {whole}, which is " * (whole != width)
-    return f"{width} is {rounded}{across} by {along} blocks"
+    unit = "blocks" if lattice.shares is None else f"turned cells of {size[0]:.3g} by {size[1]:.3g}"
+    return f"{width} is {rounded}{across} by {along} {unit}"

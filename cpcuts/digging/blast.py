@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
-from cpcuts.digging.markout import Markout, zones_of
-from cpcuts.digging.options import DESTINATION_KEYS, Named
+from cpcuts.digging.lattice import Lattice
+from cpcuts.digging.markout import Markout
+from cpcuts.digging.options import DESTINATION_KEYS, DigOptions, Named, read_tonnes
 from cpcuts.errors import Message, require, suggestion
 from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted, bounds_of, head_grades, with_remarks
@@ -18,7 +20,8 @@ from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.regions.problem import RegionLimit, RegionProblem
+from cpcuts.regions.circles import has_room_for_rim, with_rim
+from cpcuts.regions.problem import LeastWeight, RegionLimit, RegionProblem
 from cpcuts.regions.widths import Width
 
 Shovel = tuple[Width, ...]  # A width for each destination.
@@ -52,7 +55,7 @@ class FeedLimit:
 
     def achieved(self, markout: Markout) -> float:
         """NaN for the head grade of a destination that receives nothing."""
-        fed = markout.account.by(markout.destination, len(markout.widths))
+        fed = markout.ledger.account.by(markout.polygon_destination, len(markout.widths))
         amounts = fed.grades(of_assayed=True)[self.element] if self.element else fed.tonnes
         return float(amounts[self.destination])
 
@@ -79,13 +82,21 @@ class Blast:
     """Blocks that all have values, on one bench or several. The limits are on them all together.
 
     Attributes:
-        overhang: How far a frame may reach beyond the blast's edge.
+        model: Its `outline` may give each bench any shape of ground, with holes or in pieces.
+        overhang: How far a frame may reach beyond the blast's edge. Left out, circles hold the rim.
+        bearing: The direction of digging.
+        shovel: The one that a lattice along the bearing is cut to fit.
+        min_tonnes: Of a polygon, for each destination, or empty. So is `max_tonnes`.
     """
 
     model: BlockModel
     boundaries: tuple[str, ...] = ()
     limits: tuple[FeedLimit, ...] = ()
-    overhang: float = 0.0
+    overhang: float | None = None
+    bearing: float | None = None
+    shovel: Shovel = ()
+    min_tonnes: tuple[float, ...] = ()
+    max_tonnes: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for name in self.boundaries:
@@ -94,27 +105,89 @@ class Blast:
                 f"{self.model.name} has no column '{name}' to use as a boundary. "
                 + suggestion(name, map(str, self.model.columns)),
             )
-
-    def problem(self, rows: Ints, shovel: Shovel) -> RegionProblem:
-        """The region problem of some benches. With limits, they must be all the benches.
-
-        With an overhang, empty cells follow the blocks.
-        """
-        model = self.model
-        assert model.values is not None
-        problem = RegionProblem(
-            model.cells[rows, :2],
-            model.values[rows],
-            tuple(width.frame(model.grid.size) for width in shovel),
-            zones_of(model, self.boundaries, rows),
-            tuple(row for limit in self.limits for row in limit.rows(model)),
+        require(
+            not (self.overhang and any(self.min_tonnes)),
+            Message("{--min-tonnes} cannot be kept with an {--overhang}. Leave out the overhang: ")
+            + "polygons can end anywhere on a slanting edge without it.",
         )
+        require(all(self.max_tonnes), Message("{--max-tonnes} must be above 0."))
+        for to, least, most in zip(self.model.destinations, self.min_tonnes, self.max_tonnes):  # noqa: B905
+            require(
+                least <= most,
+                Message(
+                    "{--min-tonnes:{least:g}} is more than {--max-tonnes:{most:g}}",
+                    least=least,
+                    most=most,
+                )
+                + f" for {to.name}. Lower the first, or raise the second.",
+            )
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        if self.bearing is None:
+            return Lattice.of_blocks(self.model, self.boundaries)
+        return Lattice.along(self.bearing, self.model, self.boundaries, self.shovel)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Of each cell of the lattice. A destination that forbids any of its rock forbids it."""
+        assert self.model.values is not None
+        return self.lattice.summed(self.model.values)
+
+    @cached_property
+    def tonnes(self) -> Floats:
+        """Of each cell of the lattice."""
+        return self.lattice.summed(self.model.tonnes)
+
+    @property
+    def batches(self) -> list[Ints]:
+        """The cells of each problem. Small benches go first, and leave their spare time."""
+        if self.limits:
+            return [np.arange(len(self.lattice))]
+        return sorted(self.lattice.benches.values(), key=len)
+
+    def with_room_for_rim(self, shovels: Sequence[Shovel]) -> Self:
+        """With whole frames along the edges, and a warning, if circles would be too many."""
+        problems = (self._along_edges(cells, each) for cells in self.batches for each in shovels)
+        if self.overhang is not None or all(has_room_for_rim(*each) for each in problems):
+            return self
+        warning = (
+            "The edge is too long to fit so wide a shovel to it, so every block needs a whole "
+            "frame, and a slanting edge goes to one destination. Use larger blocks or fewer "
+            + Message("benches, or give an {--overhang} of half the width.")
+        )
+        model = replace(self.model, warnings=(*self.model.warnings, warning))
+        return replace(self, model=model, overhang=0.0)
+
+    def problem(self, cells: Ints, shovel: Shovel) -> RegionProblem:
+        """The region problem of one batch. With an overhang, empty cells follow its own."""
+        problem, widths, grounds = self._along_edges(cells, shovel)
+        if self.overhang is None:
+            return with_rim(problem, widths, grounds)
         if not self.overhang:
             return problem
         # A frame holds a block of the blast, so no greater reach is of any use.
-        asked = Width(self.overhang, self.overhang).frame(model.grid.size)
+        asked = Width(self.overhang, self.overhang).frame(self.lattice.grid.size)
         across, along = np.minimum(asked, np.max(problem.frames, axis=0) - 1).tolist()
-        return _with_overhang(problem, model.cells[rows, 2], (across, along))
+        return _with_overhang(problem, self.lattice.cells[cells, 2], (across, along))
+
+    def _along_edges(
+        self, cells: Ints, shovel: Shovel
+    ) -> tuple[RegionProblem, list[tuple[float, float]], dict[int, Any]]:
+        """The problem of frames alone, and the widths and the zones' grounds, both in cells."""
+        lattice, size = self.lattice, self.lattice.grid.size
+        rows = (row for limit in self.limits for row in limit.rows(self.model))
+        least = LeastWeight(self.tonnes[cells], np.array(self.min_tonnes))
+        problem = RegionProblem(
+            lattice.cells[cells, :2],
+            self.values[cells],
+            tuple(width.frame(size) for width in shovel),
+            lattice.zones[cells],
+            tuple(replace(row, weights=lattice.summed(row.weights)) for row in rows),
+            least_weight=least if any(self.min_tonnes) else None,
+        )
+        widths = [(width.x / size[0], width.y / size[1]) for width in shovel]
+        return problem, widths, lattice.grounds_in_cells(lattice.zones[cells])
 
     def upper_limits(self) -> list[tuple[Floats, float]]:
         """Each side of each limit, as amounts by block and destination, and their greatest sum."""
@@ -193,6 +266,21 @@ def on_benches(model: BlockModel, benches: Sequence[int]) -> BlockModel:
             + f"{model.title} has {has}.",
         )
     return model.subset(np.flatnonzero(np.isin(model.cells[:, 2], benches))) if benches else model
+
+
+def polygon_tonnes(
+    model: BlockModel, own: DigOptions, key: str, otherwise: float
+) -> tuple[float, ...]:
+    """Each destination's `min_tonnes` or `max_tonnes`. One that names it wins over a plain one."""
+    names, table = [each.name for each in model.destinations], own.destinations or {}
+    listed = [Named(name, read_tonnes(entry[key])) for name, entry in table.items() if key in entry]
+    given = [*listed, *getattr(own, key)]
+    usual = [amount for name, amount in given if not name]
+    require(
+        len(usual) < 2, Message(f"Give {{--{key.replace('_', '-')}}} once, or name a destination.")
+    )
+    amounts = {one_of(name, names, "destination"): amount for name, amount in given if name}
+    return tuple(amounts.get(name, usual[0] if usual else otherwise) for name in names)
 
 
 def shovels_of(model: BlockModel, widths: Sequence[Named[Width]]) -> list[Shovel]:

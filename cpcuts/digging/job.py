@@ -1,5 +1,6 @@
 """A run of `dig`: read the input, mark out, straighten, compare, and say how sure it all is."""
 
+import math
 import threading
 import time
 from collections.abc import Mapping
@@ -19,13 +20,21 @@ from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.warning import collecting_warnings, warn_before_work
 from cpcuts.cuts.settings import Search
-from cpcuts.digging.advice import AdviceParameters, advice_on, with_width_notes
-from cpcuts.digging.blast import Blast, Shovel, on_benches, read_destinations, shovels_of
+from cpcuts.digging.advice import AdviceParameters, advice_on, advice_on_width, with_width_notes
+from cpcuts.digging.blast import (
+    Blast,
+    Shovel,
+    on_benches,
+    polygon_tonnes,
+    read_destinations,
+    shovels_of,
+)
 from cpcuts.digging.cutoffs import with_values
+from cpcuts.digging.lattice import long_axis
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.drawn import DrawnMarkout, read_markout
 from cpcuts.digging.lines.report import compare
-from cpcuts.digging.lines.straighten import compile_search, straighten
+from cpcuts.digging.lines.straighten import compile_search, require_few_vertices, straighten
 from cpcuts.digging.marking import mark_out
 from cpcuts.digging.markout import DigOutcome, Markout
 from cpcuts.digging.movement.markers import MovementParameters
@@ -105,13 +114,20 @@ class DigJob(Job[DigResult]):
         with project.locating("dig" if "destinations" not in given else ""):
             model = with_values(model, own.cutoff, own.destinations or {})
             model, limits, widths = read_destinations(own.destinations or {}, model)
+            least = polygon_tonnes(model, own, "min_tonnes", 0.0)
+            most = polygon_tonnes(model, own, "max_tonnes", math.inf)
         is_demo = model.synthetic and model.name == DEMO_BLAST
         demo = [Named(None, Width.parse(tuning.demo_width))] if is_demo else []
         fallback = [*DigOptions.from_options(in_file).width, *demo]
         own = replace(own, width=_widths_in_force([*widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
-        model = with_width_notes(model, shovels)
-        blast, movement = Blast(model, boundaries, limits, own.overhang), None
+        bearing = long_axis(model) if isinstance(own.bearing, str) else own.bearing
+        blast = Blast(model, boundaries, limits, own.overhang, bearing, shovels[0], least, most)
+        blast = blast.with_room_for_rim(shovels)
+        blast, movement = replace(blast, model=with_width_notes(blast, shovels)), None
+        model = blast.model
+        if own.straighten:
+            require_few_vertices(model, tuning.straightening)
         if own.movement is not None:
             from cpcuts.digging.movement.moving import move
 
@@ -150,18 +166,22 @@ class DigJob(Job[DigResult]):
             marking = budget.share(1 - tuning.straightening_share * straightens)
             markout, widths = self._compare_shovels(marking, listener)
             moved = self._compare_unmoved(markout, marking, listener)
-            markout = markout.within_outline()
-            advice = advice_on(markout, blast.overhang, tuning.advice)
-            steps = [advice, limits_met(markout, blast.limits)]
+            steps = [
+                advise(markout, blast, tuning.advice) for advise in (advice_on, advice_on_width)
+            ]
+            steps.append(limits_met(markout, blast.limits))
             if straightens:
                 listener(Progress("Straightening"))
                 limits = blast.upper_limits()
-                markout, straightened = straighten(markout, limits, budget, tuning.straightening)
+                tonnes = np.column_stack([blast.min_tonnes, blast.max_tonnes])
+                markout, straightened = straighten(
+                    markout, limits, budget, tuning.straightening, tonnes
+                )
                 steps.append(straightened)
             if self.drawn is not None:
                 steps.append(compare(markout, self.drawn))
             sent = markout.polygon_destination
-            steps += [moved, cut_spread(blast.model, markout.cut_of_row, sent, "polygon"), widths]
+            steps += [moved, cut_spread(*markout.pieces, sent, "polygon"), widths]
         seconds = time.monotonic() - began
         outcome = DigOutcome(markout, tuple(steps), self.recorded, seconds, stop.is_set())
         return DigResult(outcome, self.files)
@@ -201,7 +221,7 @@ class DigJob(Job[DigResult]):
             unmoved = mark_out(drilled, markout.widths, self.search, engine, budget, told)
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
             return Addition(notes=["There are no unmoved lines to compare with. " + _reason(error)])
-        return describe_movement(self.movement, markout, unmoved.within_outline())
+        return describe_movement(self.movement, markout, unmoved)
 
 
 def _reason(error: BaseException) -> str:
@@ -244,6 +264,8 @@ def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dic
     return {
         "width": list(map(str, own.width)),
         "cutoff": list(map(str, own.cutoff)),
+        "bearing": own.bearing,
+        **{name: list(map(str, getattr(own, name))) for name in ("min_tonnes", "max_tonnes")},
         "destinations": own.destinations,
         "outline": None if merged.get("outline") is None else str(merged["outline"]),
         **({"blast": DIG_OPTIONS["blast"].read(merged["blast"])} if merged.get("blast") else {}),

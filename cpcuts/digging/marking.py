@@ -19,9 +19,9 @@ from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.result import BenchResult, InvalidResultError
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.blast import Blast, Shovel
+from cpcuts.digging.layout import Layout
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError
-from cpcuts.mine.model import BlockModel
 from cpcuts.regions.checker import check_regions
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.parameters import RegionParameters
@@ -38,52 +38,66 @@ def mark_out(
     start: Markout | None = None,
 ) -> Markout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    model, done, gaps, benches = blast.model, 0, [], list[BenchResult]()
-    destination, remnant = np.zeros(len(model), dtype=np.int64), np.zeros(len(model), dtype=bool)
-    # Small benches go first, and leave their spare time to the others.
-    batches = [np.arange(len(model))] if blast.limits else sorted(model.benches.values(), key=len)
-    for rows in batches:
-        problem, began = blast.problem(rows, shovel), time.monotonic()
-        where = f"Bench {model.cells[rows[0], 2]}: " if len(batches) > 1 else ""
+    lattice, done, gaps, benches = blast.lattice, 0, [], list[BenchResult]()
+    destination, remnant = np.zeros(len(lattice), dtype=np.int64), np.zeros(len(lattice), bool)
+    batches = blast.batches
+    for cells in batches:
+        began, problem = time.monotonic(), blast.problem(cells, shovel)
+        where = f"Bench {lattice.cells[cells[0], 2]}: " if len(batches) > 1 else ""
 
         def report(progress: Progress, where: str = where, done: int = done) -> None:
             if where:
-                progress = replace(progress, blocks_done=done, blocks=len(model))
+                progress = replace(progress, blocks_done=done, blocks=len(lattice))
             listener(replace(progress, stage=where + progress.stage))
 
         regions = solve_regions(
             problem,
-            budget.share(len(rows) / (len(model) - done)),
+            budget.share(len(cells) / (len(lattice) - done)),
             effort=search.effort,
             seed=search.seed,
-            start=None if start is None or blast.overhang else start.destination[rows],
+            start=None if start is None or blast.overhang else start.layout.destination[cells],
             listener=report,
             parameters=parameters,
         )
         if regions.labels is None:
             raise _failure(blast, regions, budget)
-        # Any cells after the blocks are the empty ones of an overhang.
-        destination[rows] = regions.labels[: len(rows)]
+        # Any cells after the lattice's are the empty ones of an overhang.
+        destination[cells] = regions.labels[: len(cells)]
         regions, seconds = _checked(problem, regions), time.monotonic() - began
-        remnant[rows] = regions.remnants[: len(rows)]
+        remnant[cells] = regions.remnants[: len(cells)]
         gaps.append(regions.bound - regions.objective)
-        benches += _bench_results(model, rows, destination, regions, seconds)
-        done += len(rows)
+        benches += _bench_results(blast, cells, destination, regions, seconds)
+        done += len(cells)
+    layout = _divided(blast, shovel, Layout.of(lattice, destination, remnant))
+    markout = Markout.laid_out(blast.model, shovel, blast.boundaries, layout)
     status = worst_status(result.status for result in benches)
-    markout = Markout(model, shovel, destination, remnant, blast.boundaries, status)
     benches.sort(key=lambda result: result.bench)
-    return replace(markout, bound=markout.objective + math.fsum(gaps), benches=tuple(benches))
+    bound = markout.objective + math.fsum(gaps)
+    return replace(markout, status=status, bound=bound, benches=tuple(benches))
+
+
+def _divided(blast: Blast, shovel: Shovel, layout: Layout) -> Layout:
+    if min(blast.max_tonnes, default=math.inf) == math.inf:
+        return layout
+    from cpcuts.digging.dividing import PolygonRules, divided  # It loads more of SciPy.
+
+    frames = [width.frame(blast.lattice.grid.size) for width in shovel]
+    rules = list(map(PolygonRules, frames, blast.min_tonnes, blast.max_tonnes))
+    own = [rules[to] for to in layout.polygon_destination]
+    return layout.with_polygons(
+        divided(blast.lattice.cells[:, :2], blast.tonnes, layout.polygon, own)
+    )
 
 
 def _bench_results(
-    model: BlockModel, rows: Ints, destination: Ints, regions: Regions, seconds: float
+    blast: Blast, cells: Ints, destination: Ints, regions: Regions, seconds: float
 ) -> Iterator[BenchResult]:
     """Benches that share limits have one bound between them, and none of their own."""
-    assert model.values is not None
-    benches = np.unique(model.cells[rows, 2]).tolist()
+    benches = np.unique(blast.lattice.cells[cells, 2]).tolist()
     bound = regions.bound if len(benches) == 1 else None
     for bench in benches:
-        value = math.fsum(model.values[model.benches[bench], destination[model.benches[bench]]])
+        own = blast.lattice.benches[bench]
+        value = math.fsum(blast.values[own, destination[own]])
         yield BenchResult(bench, regions.status, value, bound, seconds / len(benches))
 
 
@@ -110,12 +124,19 @@ def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:
     else:
         wanted = "give every block a frame of a destination that takes it"
         remedy = "Give the dump the narrowest width"
+    if any(blast.min_tonnes):
+        wanted, remedy = (
+            f"{wanted} with no polygon too light",
+            remedy + Message(", lower {--min-tonnes}"),
+        )
     if regions.status == "infeasible":
         return InfeasibleError(
-            f"No dig limits at this width {wanted}. {remedy}, "
-            + Message("or give a narrower {--width}.")
+            f"No dig limits at this width {wanted}. "
+            + remedy
+            + Message(", or give a narrower {--width}.")
         )
     return NoSolutionError(
-        f"No dig limits were found that {wanted}, though some may exist. {remedy}, or raise "
-        + Message("{--time-limit} or {--effort}.")
+        f"No dig limits were found that {wanted}, though some may exist. "
+        + remedy
+        + Message(", or raise {--time-limit} or {--effort}.")
     )

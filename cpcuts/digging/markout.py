@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.base.arrays import Bools, Floats, Ints
-from cpcuts.base.components import components
 from cpcuts.base.status import Status, relative_gap
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import BenchResult
+from cpcuts.digging.lattice import Lattice
+from cpcuts.digging.layout import Layout
 from cpcuts.mine.account import Account, Flows
-from cpcuts.mine.footprints import clip
-from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.outlines import Shapes, cut_shapes
+from cpcuts.mine.outlines import Shapes
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
 from cpcuts.report.summary import FORMAT_VERSION, versions
@@ -26,17 +25,19 @@ from cpcuts.report.tables import destination_table, ledger_table
 
 @dataclass(frozen=True, eq=False)
 class Markout:
-    """Where each block of a blast goes. A polygon is one connected area of one destination.
+    """Where each block of a blast goes. A polygon is a connected area of one destination.
 
     Attributes:
         model: The blast's blocks and no others, always with values. The tonnes and values of a
             block on the blast's outline are those of its share.
         widths: The shovel's, for each of the model's destinations.
-        destination: Each block's, as an index into the model's destinations.
+        destination: Each block's, as an index into the model's destinations. A block that a line
+            divides has that of its greatest part.
         remnant: The blocks that no frame can hold.
         boundaries: Columns of the model whose zones no frame and no polygon crosses.
         bound: No destinations that keep the rule and the limits are worth more.
-        lines: Each polygon's shape, where that is not simply its blocks: clipped or straightened.
+        lines: Each polygon's shape, where that is not the one that the search found.
+        found: What the search found, on its own lattice. Left out, it follows from `destination`.
     """
 
     model: BlockModel
@@ -48,12 +49,24 @@ class Markout:
     bound: float | None = None
     benches: tuple[BenchResult, ...] = ()
     lines: Shapes | None = None
+    found: Layout | None = None
 
     @classmethod
     def of(cls, model: BlockModel, destination: Ints, width: object) -> Self:
         """Destinations taken on trust, with one width and no remnant."""
         widths = (Width.parse(width),) * len(model.destinations)
         return cls(model, widths, np.asarray(destination), np.zeros(len(model), dtype=bool))
+
+    @classmethod
+    def laid_out(
+        cls,
+        model: BlockModel,
+        widths: tuple[Width, ...],
+        boundaries: tuple[str, ...],
+        layout: Layout,
+    ) -> Self:
+        sent = layout.polygon_destination[layout.polygon_of_block]
+        return cls(model, widths, sent, layout.remnant_blocks, boundaries, found=layout)
 
     @property
     def values(self) -> Floats:
@@ -63,8 +76,8 @@ class Markout:
 
     @cached_property
     def frames(self) -> tuple[tuple[int, int], ...]:
-        """Each destination's frame, in blocks along the grid's first and second axis."""
-        return tuple(width.frame(self.model.grid.size) for width in self.widths)
+        """Each destination's frame, in cells along the lattice's first and second axis."""
+        return tuple(width.frame(self.layout.lattice.grid.size) for width in self.widths)
 
     @property
     def width_in_words(self) -> str:
@@ -81,38 +94,53 @@ class Markout:
     @cached_property
     def objective(self) -> float:
         """The value of all blocks, remnants included."""
-        return float(self.values[self.rows, self.destination].sum())
+        return float(np.sum(self.account.value))
 
     @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.bound)
 
     @cached_property
+    def layout(self) -> Layout:
+        if self.found is not None:
+            return self.found
+        lattice = Lattice.of_blocks(self.model, self.boundaries)
+        return Layout.of(lattice, self.destination, self.remnant)
+
+    @property
+    def divides_blocks(self) -> bool:
+        """Whether the search's own lines do, as they follow a bearing."""
+        return self.layout.lattice.shares is not None
+
+    @cached_property
+    def pieces(self) -> tuple[BlockModel, Ints]:
+        """The rock, with a row for each block's part in each polygon, and those polygons."""
+        if not self.divides_blocks:
+            return self.model, self.layout.polygon
+        block, polygon, share = self.layout.flows
+        rock = self.model.subset(block)
+        scaled = {"tonnes": rock.tonnes * share, "values": self.values[block] * share[:, None]}
+        return replace(rock, **scaled), polygon
+
+    @cached_property
     def account(self) -> Account:
         """A row for each block."""
-        return Account.of(self.model, Flows(self.rows, self.destination))
+        block, polygon, share = self.layout.flows
+        flows = Flows(block, self.layout.polygon_destination[polygon], share)
+        return Account.of(self.model, flows).by(block, len(self.model))
 
     @cached_property
     def ledger(self) -> Ledger:
         """Each polygon's accounts. It is marked a remnant only if all its blocks are."""
-        framed = np.bincount(self.cut_of_row, ~self.remnant)
-        is_remnant = (framed == 0)[self.cut_of_row]
-        return Ledger.of(self.model, self.cut_of_row, is_remnant, self.destination)
+        layout, (rock, polygon) = self.layout, self.pieces
+        is_remnant = np.bincount(layout.polygon, ~layout.remnant) == 0
+        ledger = Ledger.of(rock, polygon, is_remnant[polygon], layout.polygon_destination[polygon])
+        return replace(ledger, blocks=np.bincount(self.cut_of_row, minlength=len(ledger)))
 
-    @cached_property
+    @property
     def cut_of_row(self) -> Ints:
-        """Each block's polygon. The numbers rise with the bench, and from the south-west."""
-        cells, index = self.model.cells, CellIndex(self.model.cells)
-        kind = (
-            zones_of(self.model, self.boundaries, self.rows) * len(self.widths) + self.destination
-        )
-        first = np.tile(np.arange(len(cells)), 2)
-        second = np.concatenate([index.find(cells + step) for step in np.eye(3, dtype=int)[:2]])
-        joined = (second >= 0) & (kind[first] == kind[second])
-        area, order = components(len(cells), first[joined], second[joined]), np.lexsort(cells.T)
-        numbers = np.empty(len(cells), dtype=np.int64)
-        numbers[order] = pd.factorize(area[order])[0]
-        return numbers
+        """Each block's polygon, or that which has most of it."""
+        return self.layout.polygon_of_block
 
     @property
     def polygon_destination(self) -> Ints:
@@ -125,23 +153,7 @@ class Markout:
     @cached_property
     def shapes(self) -> Shapes:
         """Each polygon as it is written and drawn, in world coordinates."""
-        if self.lines is not None:
-            return self.lines
-        return cut_shapes(self.model.grid, self.model.cells, self.cut_of_row)
-
-    def within_outline(self) -> Self:
-        if not self.model.outline:
-            return self
-        return replace(self, lines=clip(self.shapes, self.polygon_bench, self.model.outline))
-
-
-def zones_of(model: BlockModel, boundaries: tuple[str, ...], rows: Ints) -> Ints:
-    """A number for each of these blocks, which changes with the bench and with any boundary."""
-    if not boundaries:
-        return model.cells[rows, 2]
-    table = model.columns.iloc[rows]
-    keys = [model.cells[rows, 2], *(table[name].to_numpy() for name in boundaries)]
-    return np.asarray(table.groupby(keys, dropna=False, sort=False).ngroup())
+        return self.layout.shapes if self.lines is None else self.lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,11 +216,12 @@ class DigOutcome:
 
 
 def totals(markout: Markout, rows: Ints | slice = slice(None)) -> dict[str, Any]:
-    """The figures of all blocks, or of some whole polygons."""
+    """The figures of all blocks, or of some whole benches."""
     account, remnant = markout.account[rows], markout.remnant[rows]
+    is_counted = np.isin(markout.polygon_bench, markout.model.cells[rows, 2])
     return {
         "blocks": len(remnant),
-        "cuts": len(np.unique(markout.cut_of_row[rows][~remnant])),
+        "cuts": int((is_counted & ~markout.ledger.remnant).sum()),
         "remnant_blocks": int(remnant.sum()),
         "remnant_share": float(remnant.mean()),
         "tonnes": float(account.tonnes.sum()),

@@ -1,5 +1,6 @@
 """All that `dig` takes."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from cpcuts.regions.widths import Width
 
 Amount = TypeVar("Amount")
 # The keys of one destination in a [dig.destinations] table.
-DESTINATION_KEYS = ("tonnes", "grades", "accepts", "width", "plant")
+DESTINATION_KEYS = ("tonnes", "grades", "accepts", "width", "plant", "min_tonnes", "max_tonnes")
 
 
 class Named(NamedTuple, Generic[Amount]):
@@ -60,6 +61,32 @@ def _grade(given: Any) -> float:
         raise InputError(message + f"not '{given}'.", given) from None
 
 
+def read_tonnes(given: Any) -> float:
+    amount = _number(given)
+    require(
+        0 <= amount < math.inf,
+        f"A polygon's tonnes must be 0 or more, such as 500 or mill=500, not '{given}'.",
+        given,
+    )
+    return amount
+
+
+def _bearing(given: Any) -> float | str:
+    if isinstance(given, str) and given.strip().lower() == "auto":
+        return "auto"
+    rule = Message("{--bearing} must be degrees clockwise from north, up to 360, or auto, ")
+    require(abs(_number(given)) <= 360, rule + f"not '{given}'.", given)
+    return _number(given) % 360
+
+
+def _number(given: Any) -> float:
+    """NaN for anything else."""
+    try:
+        return math.nan if isinstance(given, bool) else float(given)
+    except (TypeError, ValueError):
+        return math.nan
+
+
 @dataclass(frozen=True)
 class DigOptions(OptionGroup):
     """The shovel, what tells ore from waste, and the steps around the markout."""
@@ -79,10 +106,33 @@ class DigOptions(OptionGroup):
         parse=partial(_each_named, _grade),
         accepts="float | str | Mapping[str, float] | Iterable[float | str]",
     )
-    overhang: float = option(
-        0.0,
-        "How far the shovel may reach beyond the blast's edge. Half the width lets polygons end "
-        "anywhere on a slanting edge.",
+    bearing: float | str | None = option(
+        None,
+        "The direction of digging, clockwise from north, or auto for the blast's long axis. Lines "
+        "run along it and across it, and a width of 8x4 is across by along.",
+        "DEG",
+        parse=_bearing,
+        accepts="float | str",
+    )
+    min_tonnes: tuple[Named[float], ...] = option(
+        (),
+        "The least tonnes of a polygon: 500, or mill=500 for one destination. A lighter one is "
+        "grown or dropped, whichever is worth more.",
+        "T",
+        parse=partial(_each_named, read_tonnes),
+        accepts="float | str | Mapping[str, float] | Iterable[float | str]",
+    )
+    max_tonnes: tuple[Named[float], ...] = option(
+        (),
+        "Divide polygons that are heavier than this: 5000, or mill=5000 for one destination.",
+        "T",
+        parse=partial(_each_named, read_tonnes),
+        accepts="float | str | Mapping[str, float] | Iterable[float | str]",
+    )
+    overhang: float | None = option(
+        None,
+        "How far the shovel may reach beyond the blast's edge, as at a free face. Every block "
+        "then needs a whole frame, even at 0.",
         least=0,
     )
     against: str | None = option(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cpcuts.base.arrays import Bools, Ints
+from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.tolerances import LIMIT_TOLERANCE
 from cpcuts.regions.problem import RegionProblem
 
@@ -30,15 +30,24 @@ def check_regions(problem: RegionProblem, labels: Ints) -> CheckResult:
     if labels.shape != (count,) or not np.isin(labels, range(len(problem.frames))).all():
         return CheckResult(-math.inf, np.zeros(count, bool), ("Not every block has a label.",))
     allowed = np.isfinite(problem.values)
-    remnants, narrow, detached = np.zeros((3, count), dtype=bool)
+    remnants, narrow, detached, light = np.zeros((4, count), dtype=bool)
     zones = np.zeros(count) if problem.zones is None else problem.zones
+    whole = np.ones(count, dtype=bool) if problem.rim is None else problem.rim.whole
+    on_rim = np.zeros(count, dtype=bool) if problem.rim is None else problem.rim.blocks
+    fit_a_shape = _in_a_shape(problem, allowed)
+    in_a_shape = _in_a_shape(problem, labels[:, None] == np.arange(len(problem.frames)))
     order = np.argsort(zones, kind="stable")
     for zone in np.split(order, np.flatnonzero(np.diff(zones[order])) + 1):
         cells = problem.cells[zone]
         holdable, held = np.zeros((2, len(zone)), dtype=bool)
         for label, frame in enumerate(problem.frames):
-            holdable |= _in_a_frame(cells, allowed[zone, label], frame)
-            held |= _in_a_frame(cells, labels[zone] == label, frame)
+            holdable |= _in_a_frame(cells, allowed[zone, label] & whole[zone], frame)
+            held |= _in_a_frame(cells, (labels[zone] == label) & whole[zone], frame)
+        holdable = np.where(on_rim[zone], fit_a_shape[zone], holdable)
+        held = np.where(on_rim[zone], in_a_shape[zone], held)
+        if problem.least_weight is not None:
+            weights, least = problem.least_weight.weights, problem.least_weight.least
+            light[zone] = _in_a_light_polygon(cells, labels[zone], weights[zone], least)
         remnants[zone], narrow[zone] = ~holdable, holdable & ~held
         detached[zone] = _detached(cells, ~holdable, labels[zone], allowed[zone])
 
@@ -47,6 +56,7 @@ def check_regions(problem: RegionProblem, labels: Ints) -> CheckResult:
         "with a forbidden label": ~allowed[blocks, labels],
         "in no frame of their label": narrow,
         "left as remnants apart from the polygons that they touch": detached,
+        "in a polygon that is too light": light,
     }
     faults = [
         f"Blocks {words}: {broken.sum()}, the first at {problem.cells[broken][0].tolist()}."
@@ -78,6 +88,37 @@ def _in_a_frame(cells: Ints, chosen: Bools, frame: tuple[int, int]) -> Bools:
     for axis, side in enumerate(frame):
         grid = np.asarray(sliding_window_view(grid, side, axis=axis).any(axis=-1))
     return grid[rows - frame[0] + 1, columns - frame[1] + 1]
+
+
+def _in_a_shape(problem: RegionProblem, chosen: Bools) -> Bools:
+    """Which blocks a shape holds that needs chosen blocks alone. `chosen` has a column a label."""
+    held = np.zeros(len(problem), dtype=bool)
+    for label, (needs, holds) in enumerate(problem.rim.shapes if problem.rim else ()):
+        complete = needs @ chosen[:, label].astype(int) == needs.sum(axis=1)
+        held |= chosen[:, label] & (complete.astype(int) @ holds > 0)
+    return held
+
+
+def _in_a_light_polygon(cells: Ints, labels: Ints, weights: Floats, least: Floats) -> Bools:
+    """Which blocks lie in a polygon that is too light, and has another beside it."""
+    block_at = {(x, y): block for block, (x, y) in enumerate(cells.tolist())}
+    light, seen = np.zeros(len(cells), dtype=bool), set()
+    for first in range(len(cells)):
+        if first in seen:
+            continue
+        polygon, is_alone = [first], True
+        seen.add(first)
+        for block in polygon:
+            x, y = cells[block].tolist()
+            for other in map(block_at.get, ((x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1))):
+                if other is not None and labels[other] != labels[first]:
+                    is_alone = False
+                elif other is not None and other not in seen:
+                    seen.add(other)
+                    polygon.append(other)
+        enough = least[labels[first]] * (1 - LIMIT_TOLERANCE)
+        light[polygon] = not is_alone and math.fsum(weights[polygon]) < enough
+    return light
 
 
 def _detached(cells: Ints, remnants: Bools, labels: Ints, allowed: Bools) -> Bools:

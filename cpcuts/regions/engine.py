@@ -6,6 +6,7 @@
 4. `neighbourhood_search.py` solves what is left on CP-SAT, for better labels and a lower bound.
 
 The steps repeat, each time with less smoothing and less fixing, until the gap or the work is gone.
+`light_polygons.py` then sees to any least weight.
 """
 
 import math
@@ -26,7 +27,7 @@ from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import DEFAULTS, RegionParameters
 from cpcuts.regions.problem import RegionProblem, Regions
 from cpcuts.regions.reduced_costs import ReducedCosts
-from cpcuts.regions.rounding import round_to_labels
+from cpcuts.regions.rounding import covered_over, round_to_labels
 
 
 def solve_regions(
@@ -51,12 +52,20 @@ def solve_regions(
     """
     budget = budget or Budget()
     incumbent = Incumbent(PackedGrid.of(problem, parameters.outlier))
-    if start is not None and check_regions(problem, start).valid:
+    if start is not None and not check_regions(problem, start).valid:
+        start = None
+    if start is not None:
         incumbent.offer(incumbent.grid.by_place(start))
     if effort is None:
         effort = math.inf if budget.timed else 1.0
     with ThreadPoolExecutor(budget.threads) as pool:
-        _Engine(incumbent, budget, pool, gap, listener, parameters).run(effort, seed)
+        own = budget.share(1 - parameters.repair.time_share) if problem.least_weight else budget
+        engine = _Engine(incumbent, own, pool, gap, listener, parameters)
+        costs = engine.run(effort, seed)
+        if problem.least_weight and incumbent.objective > -math.inf:
+            incumbent = replace(engine, budget=budget).without_light(problem, costs, effort)
+            if start is not None:
+                incumbent.offer(incumbent.grid.by_place(start))
     regions = incumbent.answer()
     if regions.labels is not None and (faults := check_regions(problem, regions.labels).faults):
         raise RuntimeError(f"The regions break their own rule. This is a bug. {faults[0]}")
@@ -90,23 +99,26 @@ class _Engine:
     listener: Listener
     parameters: RegionParameters
     allowed_work: float = 0.0
+    rim_work: float = 0.0
     dual_work: float = 0.0
     search_work: float = 0.0
 
-    def run(self, effort: float, seed: int) -> None:
+    def run(self, effort: float, seed: int) -> ReducedCosts:
+        """Returns those of the last cooling."""
         grid, parameters = self.incumbent.grid, self.parameters
         dual = Decomposition(grid, self.pool, parameters.lagrangian)
         compile_region_kernels(self.listener)
         first = dual.schedule(0)
         default_work = parameters.fixed_work + parameters.coolings_of_work * dual.work(first)
         self.allowed_work = effort * default_work
-        self._bound_and_round(ReducedCosts.without_multipliers(grid))
+        self.rim_work = effort * parameters.rim_work if len(grid.rim) else 0.0
+        costs = self._bound_and_round(ReducedCosts.without_multipliers(grid))
         if self._is_over():
-            return
+            return costs
         first = replace(first, rounds=math.ceil(first.rounds * min(effort, 1) ** 0.5))
         costs = self._bound_and_round(self._cool(dual, first, parameters.cooling_share))
         if self._is_over():
-            return
+            return costs
         from cpcuts.regions.neighbourhood_search import NeighbourhoodSearch  # It loads CP-SAT.
 
         search = NeighbourhoodSearch(self.incumbent, self.pool, seed, parameters.search)
@@ -122,6 +134,25 @@ class _Engine:
             if is_due and dual.work(schedule) <= self._work_left() and not self._is_over():
                 costs = self._bound_and_round(self._cool(dual, schedule, parameters.cooling_share))
                 coolings += 1
+        return costs
+
+    def without_light(
+        self, problem: RegionProblem, costs: ReducedCosts, effort: float
+    ) -> Incumbent:
+        """An incumbent under the least weight too. It begins with the bound that ignores that."""
+        from cpcuts.regions.light_polygons import LightPolygons  # These load CP-SAT.
+        from cpcuts.regions.repair import Windows
+
+        assert problem.least_weight is not None
+        labels, bound, grid = self.incumbent.labels, self.incumbent.bound, self.incumbent.grid
+        self.incumbent = Incumbent(grid)
+        self.incumbent.tighten_bound(bound)
+        windows = Windows(grid, costs, self.budget, self.parameters.repair)
+        search = LightPolygons(
+            problem, problem.least_weight, windows, self.incumbent, self.pool, effort
+        )
+        search.remove(labels, partial(self._report, "growing or dropping light polygons"))
+        return self.incumbent
 
     def _cool(self, dual: Decomposition, schedule: CoolingSchedule, share: float) -> ReducedCosts:
         self.dual_work += dual.work(schedule)
@@ -139,12 +170,24 @@ class _Engine:
 
     def _bound_and_round(self, costs: ReducedCosts) -> ReducedCosts:
         self.incumbent.tighten_bound(costs.bound)
-        self.incumbent.offer(round_to_labels(self.incumbent.grid, costs))
+        grid = self.incumbent.grid
+        labels = round_to_labels(grid, costs)
+        if len(grid.rim) and costs.rim is not None and len(grid.narrow(labels)):
+            from cpcuts.regions.repair import Windows, widened  # It loads CP-SAT.
+
+            # Covering narrow blocks over would spread along the whole rim.
+            windows = Windows(grid, costs, self.budget, self.parameters.repair)
+            labels, work = widened(
+                windows, labels, max(self._work_left(), self.parameters.fixed_work)
+            )
+            self.search_work += work
+        self.incumbent.offer(covered_over(grid, labels, costs))
         return costs
 
     def _work_left(self) -> float:
         patience = self.parameters.patience if self.incumbent.status == "unknown" else 1
-        return patience * self.allowed_work - self.dual_work - self.search_work
+        extra = 0.0 if self.incumbent.is_within(self.parameters.rim_gap) else self.rim_work
+        return patience * self.allowed_work + extra - self.dual_work - self.search_work
 
     def _is_over(self) -> bool:
         proven = self.incumbent.status == "infeasible" or self.incumbent.is_within(self.gap)

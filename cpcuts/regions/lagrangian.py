@@ -23,6 +23,7 @@ from cpcuts.regions.multiplier_kernels import FORBIDDEN, LANES, Singles, Strips
 from cpcuts.regions.packed_grid import PackedGrid
 from cpcuts.regions.parameters import DEFAULTS, LIMITS, LagrangianParameters
 from cpcuts.regions.reduced_costs import MultiplierTable, ReducedCosts
+from cpcuts.regions.rim_multipliers import RimMultipliers
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Decomposition:
         self._width = math.sqrt(grid.frames.prod(axis=1).mean())
         self._limits = LimitMultipliers(grid, parameters)
         self._remnants = RemnantMultipliers(grid, parameters)
+        self._rim = RimMultipliers(grid.rim)
         self._per_block = int((2 * grid.frames - 1).prod(axis=1).sum())
         self._tiles = _tiles(grid, self._per_block, parameters.tile_multipliers)
         self._table: MultiplierTable | None = None
@@ -76,20 +78,21 @@ class Decomposition:
     def work(self, schedule: CoolingSchedule) -> float:
         count = self._per_block * sum(len(places) for _, places in self._tiles)
         each = self._parameters.work_per_round + self._parameters.work_per_multiplier * count
+        each += self._parameters.work_per_rim_entry * self._rim.size * len(self._tiles)
         return schedule.rounds * each
 
     def minimise(self, schedule: CoolingSchedule, budget: Budget, tick: Tick) -> ReducedCosts:
-        """Cool each tile with a rim around it, while the multipliers of earlier tiles are held."""
+        """Cool each tile with a margin, while the multipliers of earlier tiles are held."""
         grid, tiles = self.grid, len(self._tiles)
         totals, extra_costs = np.zeros((2, *grid.values.shape))
         sums = kernels.MultiplierSums(totals, np.zeros(grid.size), extra_costs)
         scratch = np.zeros((len(grid.frames), *(2 * grid.frames.max(axis=0))))
-        for number, (inner, with_rim) in enumerate(self._tiles):
+        for number, (inner, outer) in enumerate(self._tiles):
             if number and budget.expired():
                 break
             if self._table is None:
-                self._table = MultiplierTable.zeros(grid, _strip_starts(with_rim))
-                self._chunks = _chunks(grid, self._table, with_rim, self._parameters)
+                self._table = MultiplierTable.zeros(grid, _strip_starts(outer))
+                self._chunks = _chunks(grid, self._table, outer, self._parameters)
             values, share = self._values + totals.astype(np.float32), 1 / (tiles - number)
             rounds = schedule.temperatures(budget.share(share), self._parameters.allowed_lag)
             for done, temperature in rounds:
@@ -100,7 +103,8 @@ class Decomposition:
             if tiles > 1:
                 self._table, self._chunks = None, []
         self._remnants.add_to(totals)
-        return ReducedCosts.of(grid, sums, self._limits.multipliers, self._table)
+        self._rim.add_to(totals)
+        return ReducedCosts.of(grid, sums, self._limits.multipliers, self._table, self._rim)
 
     def _descend(self, values: Singles, temperature: float) -> None:
         """One round: the softmax over the labels of each place, then a step on every multiplier."""
@@ -110,6 +114,7 @@ class Decomposition:
             scores[:, chunk.first_place : chunk.first_place + chunk.totals.shape[1]] += chunk.totals
             chunk.totals[:] = 0
         self._remnants.add_to(scores)
+        self._rim.add_to(scores)
         grid.ties.average(scores)
         scores -= scores.max(axis=0)
         scores = np.maximum(scores, kernels.LEAST_EXPONENT * temperature)
@@ -124,27 +129,32 @@ class Decomposition:
             momentum=np.float32(parameters.momentum),
         )
         given = grid.stride, grid.frames, self._forbidden, shares, step
-        list(self._pool.map(lambda chunk: kernels.gradient_step(chunk, *given), self._chunks))
+        inner = self._pool.map(lambda chunk: kernels.gradient_step(chunk, *given), self._chunks)
+        self._rim.step(shares, step)
+        list(inner)
 
 
 def _tiles(grid: PackedGrid, per_block: int, most_multipliers: int) -> list[tuple[Ints, Ints]]:
-    """The framed places of each tile, alone and with a rim. Halved until each fits in memory."""
-    framed, most = np.flatnonzero(grid.depth == 0), LIMITS.multipliers // per_block
+    """The framed places of each tile, alone and with a margin. Halved until each fits in memory."""
+    framed = np.flatnonzero((grid.depth == 0) & ~grid.rim.places)
+    most = LIMITS.multipliers // per_block
     require(
         len(framed) <= most,
         f"{len(framed):,} blocks are too many for a width of {grid.frames.max()} blocks: the "
         f"most is {most:,}. Take fewer benches or one blast, or use larger blocks.",
     )
     cells = np.stack(np.divmod(framed, grid.stride), axis=1)
-    rim = grid.frames.max(axis=0)
+    margin = grid.frames.max(axis=0)
 
     def halved(inner: Ints, outer: Ints) -> list[tuple[Ints, Ints]]:
         low, high = cells[inner].min(axis=0), cells[inner].max(axis=0)
-        outer = outer[((cells[outer] >= low - rim) & (cells[outer] <= high + rim)).all(axis=1)]
+        outer = outer[
+            ((cells[outer] >= low - margin) & (cells[outer] <= high + margin)).all(axis=1)
+        ]
         lanes = LANES * len(_strip_starts(framed[outer]))
-        if lanes * per_block <= most_multipliers or (high - low < rim).all():
+        if lanes * per_block <= most_multipliers or (high - low < margin).all():
             return [(framed[inner], framed[outer])]
-        axis = ((high - low + 1) / rim).argmax()
+        axis = ((high - low + 1) / margin).argmax()
         first = cells[inner, axis] <= (low[axis] + high[axis]) // 2
         return halved(inner[first], outer) + halved(inner[~first], outer)
 

@@ -1,6 +1,7 @@
 """The frame model on CP-SAT: a Boolean for each block and label, and one for each frame.
 
 A frame implies its label at all of its places, and a block's label implies one of its frames.
+On the rim, shapes take the place of frames.
 """
 
 import math
@@ -12,7 +13,7 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
-from cpcuts.base.tolerances import PROOF_TOLERANCE
+from cpcuts.base.tolerances import LIMIT_TOLERANCE, PROOF_TOLERANCE
 from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.regions.parameters import DEFAULTS, FrameModelParameters
 from cpcuts.regions.reduced_costs import Core, ReducedCosts
@@ -59,13 +60,17 @@ class FrameModel:
         self._each_block_has_one_label()
         for label in range(len(core.grid.frames)):
             self._blocks_lie_in_frames(label)
+        self._rim_lies_in_shapes()
         self._remnants_follow(active[core.grid.depth[active] > 0])
 
     def keep_limits(self, violation: float = 0.0) -> None:
         """The limits may be missed by `violation`, and lowering that then comes before value."""
         grid, places, steps = self._grid, self._places, self._parameters.violation_steps
         held = grid.weights[:, self._labels[places], places]
-        slacks = grid.rhs - grid.activity(self._labels)
+        certain = self._labels.copy()
+        forced, label = np.nonzero(self._takes == _TRUE)
+        certain[places[forced]] = label
+        slacks = grid.rhs - grid.activity(certain)
         limits = zip(grid.weights, held, slacks, grid.rhs_tolerance, strict=True)
         for weights, here, slack, tolerance in limits:
             changes = (weights[:, places] - here).T[self._takes > _TRUE]
@@ -85,19 +90,34 @@ class FrameModel:
 
         With these rows, the LP relaxation is as tight as the Lagrangian bound.
         """
-        table, finest = costs.table, self._parameters.multiplier_step
-        if table is None:
+        finest = self._parameters.multiplier_step
+        if costs.table is None or costs.rim is None:
             return
         for block in self._framed[costs.least_costs[self._framed] > 0].tolist():
-            multipliers = table.of_block(block)
+            table = costs.rim if self._grid.rim.places[block] else costs.table
+            labels, places, multipliers = table.of_block(block)
             entries = np.flatnonzero(multipliers)
-            literals = self._has(block + table.steps[entries], table.labels[entries])
+            literals = self._has(places[entries], labels[entries])
             certain = multipliers[entries[literals == _TRUE]].sum()
             rhs = costs.least_costs[block] * (1 - PROOF_TOLERANCE) - certain
             if rhs > finest:
                 step = max(finest, rhs / self._parameters.most_steps)
                 terms = np.ceil(np.minimum(multipliers[entries[literals > _TRUE]], rhs) / step)
                 self._linear(literals[literals > _TRUE], terms, math.floor(rhs / step), _HIGHEST)
+
+    def reach_beyond(self, pod: Ints, label: int, beside: Ints) -> None:
+        """A Benders cut: if a place of the pod has the label, so has one beside the pod."""
+        beyond = np.tile(self._has(beside, label), (len(pod), 1))
+        self._clauses(np.column_stack([~self._has(pod, label), beyond]))
+
+    def none_or_enough(self, places: Ints, label: int, weights: Floats) -> None:
+        """The places with the label weigh 1 or more together, if there are any."""
+        literals, (is_used,) = self._has(places, label), self._variables(np.array([1]))
+        self._clauses(np.column_stack([~literals, np.full(len(places), is_used)]))
+        possible, steps = literals != _FALSE, self._parameters.weight_steps
+        # Rounding up loses no valid labels.
+        terms = np.ceil(weights[possible].clip(max=1) * steps / (1 - LIMIT_TOLERANCE))
+        self._linear(np.append(literals[possible], is_used), np.append(terms, -steps), 0, _HIGHEST)
 
     def hint(self) -> None:
         """Start from the incumbent."""
@@ -144,7 +164,8 @@ class FrameModel:
 
     def _blocks_lie_in_frames(self, label: int) -> None:
         steps = self._grid.frame_steps(label)
-        blocks = self._framed[self._has(self._framed, label) != _FALSE]
+        inner = self._framed[~self._grid.rim.places[self._framed]]
+        blocks = inner[self._has(inner, label) != _FALSE]
         holders = blocks[:, None] - steps
         corners = np.unique(holders[self._core.corners[label, holders]])
         members = self._has(corners[:, None] + steps, label)
@@ -156,12 +177,40 @@ class FrameModel:
         frames = self._variables((self._labels[corners[:, None] + steps] == label).all(axis=1) * 1)
 
         for frame, literals in zip(frames.tolist(), members, strict=True):
-            implication = self._model.proto.constraints.add()
-            implication.enforcement_literal.append(frame)
-            implication.bool_and.literals.extend(literals[literals != _TRUE].tolist())
+            self._implies(frame, literals)
         its_frames = np.append(frames, _FALSE)[np.searchsorted(corners, holders)]
         its_frames[~np.isin(holders, corners)] = _FALSE
         self._clauses(np.column_stack([~self._has(blocks, label), its_frames]))
+
+    def _rim_lies_in_shapes(self) -> None:
+        grid, rim = self._grid, self._grid.rim
+        blocks, every = self._framed[rim.places[self._framed]], np.arange(len(grid.frames))
+        takes = self._has(blocks[:, None], every)
+        choices = (blocks[:, None] + every * grid.size)[takes != _FALSE]
+        if not len(choices):
+            return
+        holders = rim.held_by[choices]
+        shapes = np.unique(holders.indices[self._core.shapes[holders.indices]])
+        needs, literals = rim.needs[shapes], np.full(len(rim), _FALSE)
+        labels, places = np.divmod(needs.indices, grid.size)
+        members, starts = self._has(places, labels), needs.indptr
+        possible = np.logical_and.reduceat(members != _FALSE, starts[:-1])
+        literals[shapes[np.logical_and.reduceat(members == _TRUE, starts[:-1])]] = _TRUE
+        uncovered = holders @ (literals == _TRUE) == 0
+        holders = holders[uncovered]
+        wanted = np.flatnonzero(possible & np.isin(shapes, holders.indices))
+        hints = np.logical_and.reduceat(self._labels[places] == labels, starts[:-1])
+        # Shapes that leave the same choices open share a variable.
+        variables: dict[bytes, int] = {}
+        for row in wanted.tolist():
+            own = members[starts[row] : starts[row + 1]]
+            if (key := own[own != _TRUE].tobytes()) not in variables:
+                variables[key] = int(self._variables(hints[row : row + 1] * 1)[0])
+                self._implies(variables[key], own)
+            literals[shapes[row]] = variables[key]
+        for row, taken in enumerate(takes[takes != _FALSE][uncovered].tolist()):
+            own = literals[holders.indices[holders.indptr[row] : holders.indptr[row + 1]]]
+            self._clauses(np.append(~taken, np.unique(own))[None])
 
     def _remnants_follow(self, remnants: Ints) -> None:
         """A remnant has an inner neighbour's label, unless it forbids all of theirs."""
@@ -188,6 +237,11 @@ class FrameModel:
             self._model.proto.variables.add().domain.extend([0, most])
         self._hints += hints.tolist()
         return np.arange(len(self._hints) - len(hints), len(self._hints))
+
+    def _implies(self, literal: int, literals: Ints) -> None:
+        implication = self._model.proto.constraints.add()
+        implication.enforcement_literal.append(literal)
+        implication.bool_and.literals.extend(literals[literals != _TRUE].tolist())
 
     def _clauses(self, rows: Ints) -> None:
         for literals in rows[(rows != _TRUE).all(axis=1)]:

@@ -16,6 +16,7 @@ from cpcuts.base.components import components
 from cpcuts.base.tolerances import LIMIT_TOLERANCE, PROOF_GAP
 from cpcuts.errors import require
 from cpcuts.regions.multiplier_kernels import LANES, Singles
+from cpcuts.regions.packed_rim import PackedRim
 from cpcuts.regions.parameters import DEFAULTS, LIMITS
 from cpcuts.regions.problem import RegionProblem
 
@@ -37,6 +38,7 @@ class PackedGrid:
     frames: Ints  # The rows and columns of each label's frame.
     values: Floats  # Minus infinity wherever no valid answer has that label.
     corners: Bools  # Where a frame may have its first place.
+    rim: PackedRim
     depth: Ints  # By place: the steps to a block that some frame holds, or `EMPTY` for no block.
     permitted: Bools  # The labels that the problem does not forbid.
     weights: Floats  # Limits by labels by places.
@@ -51,13 +53,17 @@ class PackedGrid:
         values = np.full((len(frames), size), -np.inf)
         values[:, places] = problem.values.T
         permitted = np.isfinite(values)
-        corners = whole_frames(permitted, frames, stride)
-        held = covered(corners, frames, stride)
+        rim, whole = PackedRim.of(problem.rim, places, permitted), permitted.copy()
+        if problem.rim is not None:
+            whole[:, places] &= problem.rim.whole
+        corners = whole_frames(whole, frames, stride)
+        held = covered(corners, frames, stride) & ~rim.places | rim.held(np.ones(len(rim), bool))
         present, framed = (np.logical_or.reduce(each) for each in (permitted, held))
-        values[framed & ~held] = -np.inf
+        needed = np.bincount(rim.needs.indices, minlength=held.size).reshape(held.shape) > 0
+        values[framed & ~held & ~needed & ~covered(corners, frames, stride)] = -np.inf
         depth = _depths(present, framed, stride)
         limits = _upper_limits(problem, places, size)
-        return cls(stride, places, frames, values, corners, depth, permitted, *limits, outlier)
+        return cls(stride, places, frames, values, corners, rim, depth, permitted, *limits, outlier)
 
     @property
     def size(self) -> int:
@@ -68,14 +74,19 @@ class PackedGrid:
         """By block of the problem."""
         return self.depth[self.places] > 0
 
+    @property
+    def sides(self) -> Ints:
+        """The steps to the four places beside one."""
+        return np.array([-self.stride, -1, 1, self.stride])
+
     @cached_property
     def reach(self) -> Ints:
         """The most rows and columns between two places that one rule can tie together."""
-        return np.maximum(self.frames.max(axis=0) - 1, 1)
+        return np.maximum(self.frames.max(axis=0) - 1, self.rim.extent(self.stride)).clip(min=1)
 
     @cached_property
     def ties(self) -> "Ties":
-        return Ties.of(self.corners, np.isfinite(self.values), self.frames, self.stride)
+        return Ties.of(self)
 
     @cached_property
     def value_scale(self) -> float:
@@ -100,20 +111,33 @@ class PackedGrid:
 
     def inner_neighbours(self, remnants: Ints) -> tuple[Ints, Bools]:
         """The four places beside each remnant, and which are a step nearer to framed ground."""
-        beside = remnants[:, None] + np.array([-self.stride, -1, 1, self.stride])
+        beside = remnants[:, None] + self.sides
         return beside, self.depth[beside] == self.depth[remnants, None] - 1
+
+    def has_strays(self, labels: Ints) -> bool:
+        """Whether a remnant could follow an inner neighbour, and follows none."""
+        remnants = np.flatnonzero(self.depth > 0)[:, None]
+        beside, inner = self.inner_neighbours(remnants[:, 0])
+        offered = inner & self.permitted[labels[beside], remnants]
+        follows = inner & (labels[beside] == labels[remnants])
+        return bool((offered.any(axis=1) & ~follows.any(axis=1)).any())
 
     def narrow(self, labels: Ints) -> Ints:
         """The places that a frame could hold, and that lie in none of their label."""
-        held = covered(self.frames_of(labels), self.frames, self.stride).any(axis=0)
-        return np.flatnonzero((self.depth == 0) & ~held)
+        return np.flatnonzero((self.depth == 0) & ~self.held(self.chosen(labels)).any(axis=0))
+
+    def held(self, chosen: Bools) -> Bools:
+        """Opening: the choices that lie in a frame, or on the rim a shape, made of such choices."""
+        corners = whole_frames(chosen, self.frames, self.stride) & self.corners
+        inner = covered(corners, self.frames, self.stride) & ~self.rim.places
+        return inner | self.rim.held(self.rim.whole(chosen)) & chosen
 
     def chosen(self, labels: Ints) -> Bools:
         return labels == np.arange(len(self.frames))[:, None]
 
     def frames_of(self, labels: Ints) -> Bools:
         """For each label, the corners of the frames that have it throughout."""
-        return whole_frames(self.chosen(labels), self.frames, self.stride)
+        return whole_frames(self.chosen(labels), self.frames, self.stride) & self.corners
 
     def by_place(self, labels: Ints) -> Ints:
         """Labels by block, as labels by place."""
@@ -152,7 +176,7 @@ def _pack(problem: RegionProblem, frames: Ints) -> tuple[Ints, int, int]:
     cells = cells - np.minimum.reduceat(cells[order], starts)[component]
     boxes = np.maximum.reduceat(cells[order], starts) + 2
     stride = int(max(boxes[:, 1].max(), frames[:, 1].max() + 1))
-    margin = 3 * int(frames[:, 0].max() + 1) * stride
+    margin = 3 * int(frames[:, 0].max() + 1) * stride * (1 if problem.rim is None else 2)
     origins = np.zeros(len(boxes), dtype=np.int64)
     shelf, end, taken = margin, margin, stride
     for box in np.argsort(-boxes[:, 0], kind="stable"):
@@ -238,8 +262,9 @@ class Ties:
     sizes: Ints  # Of each group.
 
     @classmethod
-    def of(cls, corners: Bools, open_labels: Bools, frames: Ints, stride: int) -> Self:
-        size = corners.shape[1]
+    def of(cls, grid: PackedGrid) -> Self:
+        corners, frames, stride, size = grid.corners, grid.frames, grid.stride, grid.size
+        open_labels = np.isfinite(grid.values)
 
         def nearest(ends: Ints) -> Ints:
             ends = np.where(corners, ends, size)
@@ -250,7 +275,7 @@ class Ties:
         up, left = row + nearest(-row), column + nearest(-column)
         down = nearest(row + frames[:, :1] - 1) - row
         right = nearest(column + frames[:, 1:] - 1) - column
-        tied = np.flatnonzero((up < size) & (up + down + left + right > 0))
+        tied = np.flatnonzero((up < size) & (up + down + left + right > 0) & ~grid.rim.places)
         up, down, left, right = up[tied], down[tied], left[tied], right[tied]
 
         links = []

@@ -17,6 +17,22 @@ class SizeLimits:
 
 
 @dataclass(frozen=True)
+class CircleParameters:
+    """The rule along an edge. Lengths are in widths."""
+
+    radius: float = 0.4505  # Of the circle that must fit: 0.45, and a little room to spare.
+    reach: float = 0.5**0.5  # From its centre: as far as the corner of a frame.
+    depth: float = 1.0  # A block is on the rim if its centre is this near the edge.
+    band: float = 0.2  # A circle is at most this far from the edge.
+    steps: int = 16  # The centres are on a lattice of about this many steps to a width.
+    rounding: float = 1e-3  # A block that loses less than this share to the edge is whole.
+    # A surveyed edge is simplified by the least of these that leaves few vertices to a block.
+    tolerances: tuple[float, ...] = (0.0, 0.02, 0.05, 0.1, 0.2)
+    vertices_a_block: int = 4
+    most_size: int = 4_000_000  # The blocks of the rim, times those of all labels' frames.
+
+
+@dataclass(frozen=True)
 class LagrangianParameters:
     """The cooling schedules, and the gradient steps on each kind of multiplier."""
 
@@ -45,6 +61,7 @@ class LagrangianParameters:
     most_chunks: int = 64
     work_per_round: float = 3e-4
     work_per_multiplier: float = 3.5e-9
+    work_per_rim_entry: float = 3e-9
 
 
 @dataclass(frozen=True)
@@ -53,6 +70,7 @@ class FrameModelParameters:
 
     most_steps: int = 2**40  # A sum has at most this many, which keeps it far from overflow.
     multiplier_step: float = 2**-24
+    weight_steps: int = 2**20  # In a polygon's least weight.
     violation_steps: int = 64  # The violation of the limits is lowered in this many steps.
     work_per_second: float = 2.5  # CP-SAT's deterministic seconds run slow,
     work_per_row: float = 1e-4  # and leave out building the model and much of presolve.
@@ -79,11 +97,26 @@ class NeighbourhoodParameters:
 
 
 @dataclass(frozen=True)
+class RepairParameters:
+    """The windows around narrow blocks and light polygons."""
+
+    work_each: float = 0.6  # On one window, at an effort of 1.
+    most_effort: float = 5  # A greater one adds nothing to that.
+    precision: float = 0.05  # A window is solved to within this.
+    rounds: int = 4  # How often a window is solved again for the light polygons that appear.
+    few_blocks: int = 200  # So few go on to the proof,
+    proof_work: float = 8.0  # with this much work.
+    time_share: float = 0.5  # Of a time limit, what is kept back for light polygons.
+
+
+@dataclass(frozen=True)
 class RegionParameters:
     """How the engine shares out its work, and the parameters of its stages."""
 
     fixed_work: float = 1.5  # An effort of 1 is this, which lets small blasts be proven,
     coolings_of_work: float = 2.5  # plus the work of the first cooling times this.
+    rim_work: float = 4.0  # A rim joins many components into one, and so adds this,
+    rim_gap: float = 0.002  # until the gap is this small.
     patience: int = 5  # Without valid labels, the search goes on for this many times its work.
     search_ratio: float = 0.6  # A third or later cooling waits for this ratio of search to cooling.
     cooling_share: float = 0.7  # The most of the remaining time that one cooling takes.
@@ -91,6 +124,7 @@ class RegionParameters:
     outlier: float = 50  # A loss of this many medians is a penalty, and capped in `value_scale`.
     lagrangian: LagrangianParameters = LagrangianParameters()
     search: NeighbourhoodParameters = NeighbourhoodParameters()
+    repair: RepairParameters = RepairParameters()
 
 
-LIMITS, DEFAULTS = SizeLimits(), RegionParameters()
+LIMITS, CIRCLES, DEFAULTS = SizeLimits(), CircleParameters(), RegionParameters()

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
@@ -31,6 +33,30 @@ class RegionLimit:
         return [(weights, most) for weights, most in sides if most < math.inf]
 
 
+class RimShapes(NamedTuple):
+    """One label's shapes, by blocks. If all that one needs have the label, it holds others too."""
+
+    needs: csr_array
+    holds: csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Rim:
+    """The blocks along an edge. Each is held by a shape of its label, in place of a frame."""
+
+    blocks: Bools
+    whole: Bools  # The blocks that the edge does not cross. Frames are made of these.
+    shapes: tuple[RimShapes, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class LeastWeight:
+    """No polygon weighs less than its label's least, unless it is a whole connected component."""
+
+    weights: Floats  # Of each block.
+    least: Floats  # For each label.
+
+
 @dataclass(frozen=True, eq=False)
 class RegionProblem:
     """Give each block a label, so that it lies in a frame of that label, for the most value.
@@ -48,6 +74,8 @@ class RegionProblem:
     frames: tuple[tuple[int, int], ...]
     zones: Ints | None = None
     limits: tuple[RegionLimit, ...] = ()
+    rim: Rim | None = None
+    least_weight: LeastWeight | None = None
 
     def __post_init__(self) -> None:
         count = len(self.cells)
@@ -80,13 +108,18 @@ class RegionProblem:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def connected_components(self) -> Ints:
-        """A number from 0 for each block, shared by those that edges connect within a zone."""
+    def connected_components(self, labels: Ints | None = None) -> Ints:
+        """A number from 0 for each block, shared by those that edges connect within a zone.
+
+        With labels, these are the polygons.
+        """
         keys, row = self._keys()
         order = np.argsort(keys)
         wanted = np.concatenate([keys + 1, keys + row])
         found = order[np.searchsorted(keys[order], wanted) % len(self)]
         exists = keys[found] == wanted
+        if labels is not None:
+            exists &= labels[found] == np.tile(labels, 2)
         return components(len(self), np.flatnonzero(exists) % len(self), found[exists])
 
     def _keys(self) -> tuple[Ints, int]:

@@ -12,7 +12,8 @@ import numpy as np
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.components import components
 from cpcuts.regions.multiplier_kernels import LANES, MultiplierSums, Singles
-from cpcuts.regions.packed_grid import PackedGrid, covered, over_frames, split_by, whole_frames
+from cpcuts.regions.packed_grid import PackedGrid, covered, over_frames, split_by
+from cpcuts.regions.rim_multipliers import RimMultipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,11 @@ class MultiplierTable:
         multipliers = np.zeros((len(starts), len(labels), LANES), dtype=np.float32)
         return cls(starts, multipliers, labels, np.concatenate(patches, axis=None))
 
-    def of_block(self, place: int) -> Floats:
+    def of_block(self, place: int) -> tuple[Ints, Ints, Floats]:
+        """The labels and places that a block has multipliers for, and those multipliers."""
         strip = np.searchsorted(self.starts, place, side="right") - 1
-        return self.multipliers[strip, :, place - self.starts[strip]].astype(float)
+        multipliers = self.multipliers[strip, :, place - self.starts[strip]].astype(float)
+        return self.labels, place + self.steps, multipliers
 
     def sums_under(self, labels: Ints) -> Floats:
         """By place: the block's multipliers, summed over the labels that the places have."""
@@ -55,8 +58,10 @@ class ReducedCosts:
     bound: float
     of_labels: Floats  # Labels by places. Infinite where the label is forbidden.
     of_frames: Floats  # Labels by corners, for a frame whose places all have the label.
+    of_shapes: Floats  # Likewise, for each of the rim's shapes.
     least_costs: Floats  # By place: the cost of the block's cheapest frame.
     table: MultiplierTable | None  # If it was kept. The next cooling overwrites it.
+    rim: RimMultipliers | None  # Likewise.
     scale: float  # What one unit of a multiplier is worth.
 
     @classmethod
@@ -65,7 +70,8 @@ class ReducedCosts:
         grid: PackedGrid,
         sums: MultiplierSums,
         on_limits: Floats,
-        table: MultiplierTable | None,
+        table: MultiplierTable | None = None,
+        rim: RimMultipliers | None = None,
     ) -> Self:
         """From the sums of the blocks' multipliers, and the multipliers on the limits."""
         scale = grid.value_scale
@@ -73,24 +79,28 @@ class ReducedCosts:
         scores += scale * sums.totals
         grid.ties.average(scores)
         best = np.where(grid.depth >= 0, scores.max(axis=0), 0.0)
-        constant = on_limits @ (grid.rhs + grid.rhs_tolerance) - sums.least_costs.sum()
+        on_rim, extra_costs = (0.0, 0.0) if rim is None else rim.least_and_extra_costs()
+        least_costs = sums.least_costs + on_rim
+        constant = on_limits @ (grid.rhs + grid.rhs_tolerance) - least_costs.sum()
         bound = float(best.sum() + scale * constant)
         of_labels = best - scores
         of_frames = over_frames(np.add, of_labels, grid.frames, grid.stride)
         of_frames = np.where(grid.corners, of_frames + scale * sums.extra_costs, np.inf)
-        return cls(bound, of_labels, of_frames, sums.least_costs, table, scale)
+        of_shapes = grid.rim.needs @ of_labels.ravel() + scale * extra_costs
+        return cls(bound, of_labels, of_frames, of_shapes, least_costs, table, rim, scale)
 
     @classmethod
     def without_multipliers(cls, grid: PackedGrid) -> Self:
         """The bound is then that of every block choosing freely."""
         nothing = np.zeros(grid.values.shape)
         sums = MultiplierSums(nothing, nothing[0], nothing)
-        return cls.of(grid, sums, np.zeros(len(grid.rhs)), None)
+        return cls.of(grid, sums, np.zeros(len(grid.rhs)))
 
     def bound_beyond(self, threshold: float, grid: PackedGrid) -> float:
         """The most that labels can be worth if they make a choice of a greater reduced cost."""
-        of_remnants = self.of_labels[:, grid.depth > 0]
-        beyond = (each[each > threshold] for each in (self.of_frames, of_remnants))
+        outside_frames = self.of_labels[:, (grid.depth > 0) | grid.rim.places]
+        costs = self.of_frames, self.of_shapes, outside_frames
+        beyond = (each[each > threshold] for each in costs)
         return self.bound - min(each.min(initial=np.inf) for each in beyond)
 
     def gap_by_place(self, labels: Ints) -> Floats:
@@ -98,8 +108,9 @@ class ReducedCosts:
         blocks = np.flatnonzero(labels >= 0)
         gaps = np.zeros(len(labels))
         gaps[blocks] = self.of_labels[labels[blocks], blocks]
-        if self.table is not None:
-            gaps += self.scale * (self.table.sums_under(labels) - self.least_costs)
+        if self.table is not None and self.rim is not None:
+            paid = self.table.sums_under(labels) + self.rim.sums_under(labels)
+            gaps += self.scale * (paid - self.least_costs)
         return gaps
 
 
@@ -109,6 +120,7 @@ class Core:
 
     grid: PackedGrid
     corners: Bools  # Labels by places: the frames that may hold a block.
+    shapes: Bools  # Likewise, of the rim's shapes.
     choices: Bools  # Labels by places.
     active: Bools  # The places whose rule some choice could break: free ones, and their dependants.
 
@@ -120,16 +132,18 @@ class Core:
         layout = grid.frames, grid.stride
         for_frames = over_frames(np.maximum, np.tile(thresholds, (len(grid.frames), 1)), *layout)
         corners = grid.corners & (costs.of_frames <= for_frames) | grid.frames_of(labels)
-        for_remnants = (grid.depth > 0) & grid.permitted & (costs.of_labels <= thresholds)
-        choices = (covered(corners, *layout) | for_remnants) & (thresholds >= 0)
-        choices |= grid.chosen(labels)
+        rim, chosen = grid.rim, grid.chosen(labels)
+        shapes = (costs.of_shapes <= rim.greatest(thresholds)) | rim.whole(chosen)
+        outside_frames = (grid.depth > 0) & grid.permitted | rim.held(shapes)
+        outside_frames &= costs.of_labels <= thresholds
+        choices = covered(corners, *layout) & ~rim.places | outside_frames
+        choices = choices & (thresholds >= 0) | chosen
         free = choices.sum(axis=0) > 1
-        held = covered(whole_frames(choices & ~free, *layout), *layout).any(axis=0)
-        active = (grid.depth == 0) & ~held
+        active = (grid.depth == 0) & ~grid.held(choices & ~free).any(axis=0)
         remnants = np.flatnonzero(grid.depth > 0)
         beside, inner = grid.inner_neighbours(remnants)
         active[remnants] = free[remnants] | (free[beside] & inner).any(axis=1)
-        return cls(grid, corners, choices, active)
+        return cls(grid, corners, shapes, choices, active)
 
     def components(self) -> list[Ints]:
         """The active places, in sets that no frame or remnant ties to another."""

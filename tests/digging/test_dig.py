@@ -146,14 +146,14 @@ def test_no_frame_and_no_polygon_crosses_a_boundary():
     assert (result.objective, result.summary["cuts"]) == (0, 2)
 
 
-def test_a_slanting_edge_is_one_destination_unless_the_shovel_may_overhang_it():
+def test_whole_frames_give_a_slanting_edge_one_destination_unless_they_may_overhang_it():
     j, i = np.mgrid[:14, :14]
     table = blast_table(np.where(i + j < 14, np.where(i < 7, 2, 0), np.nan))
-    inside = dig(table, cutoff=1, width=6)
+    with pytest.warns(cpcuts.CpcutsWarning, match="Leave out overhang=0"):
+        inside = dig(table, cutoff=1, width=6, overhang=0)
     on_edge = ((table.x - 1001 + table.y - 5001) == 26) & (inside.blocks.remnant == 0)
     assert inside.blocks.destination[on_edge].nunique() == 1
     assert inside.summary["value_lost"] > 0
-    assert "--overhang 3" in inside.summary["notes"][-1]
 
     beyond = dig(table, cutoff=1, width=6, overhang=3)
     assert list(beyond.blocks.destination) == list(np.where(table.au > 1, "plant", "dump"))

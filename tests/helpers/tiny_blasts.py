@@ -4,9 +4,11 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import shapely
 from scipy.ndimage import gaussian_filter
 
-from cpcuts.regions.problem import RegionLimit, RegionProblem
+from cpcuts.regions.circles import with_rim
+from cpcuts.regions.problem import LeastWeight, RegionLimit, RegionProblem
 
 
 def tiny_blast(seed):
@@ -33,6 +35,31 @@ def tiny_blast(seed):
     ]
     kept = tuple(limit for limit in limits if random.random() < 0.35)
     return RegionProblem(cells, values, frames, zones, kept)
+
+
+def slanting_blast(seed):
+    """A box whose corners an outline cuts off, and for most seeds a least tonnage.
+
+    Returns the problem, the outline and each label's width.
+    """
+    random = np.random.default_rng(seed)
+    labels, (rows, columns) = [(2, (6, 3)), (2, (4, 4)), (3, (4, 3))][seed % 3]
+    corners = np.array([(0, 0), (rows, 0), (rows, columns), (0, columns)])
+    outline = shapely.Polygon(corners + random.uniform(-0.5, 0.5, (4, 2)))
+    outline &= shapely.Polygon([(-9, 10.8), (10.8, -9), (20, 20)]) & shapely.box(
+        0, 0, rows, columns
+    )
+    cells = np.argwhere(np.ones((rows, columns)))
+    area = shapely.area(shapely.box(*cells.T, *(cells + 1).T) & outline)
+    cells, area = cells[area > 0.01], area[area > 0.01]
+    values = random.normal(size=(len(cells), labels)) * area[:, None]
+    if seed % 4 == 3:
+        values[random.random(len(cells)) < 0.12, -1] = -np.inf
+    widths = [(width, width) for width in random.choice([1, 1.2, 1.5, 2], labels)]
+    frames = tuple((int(np.ceil(x)), int(np.ceil(y))) for x, y in widths)
+    least = LeastWeight(area, random.uniform(2, 7, labels)) if seed % 5 else None
+    problem = RegionProblem(cells, values, frames, least_weight=least)
+    return with_rim(problem, widths, {0: outline}), outline, widths
 
 
 def smooth_blast(rows, columns, width, seed=0):
@@ -64,13 +91,21 @@ def every_labelling(problem):
     block_at = {key: block for block, key in enumerate(keys)}
 
     held, holdable = np.zeros(rows.shape, dtype=bool), np.zeros(count, dtype=bool)
+    whole = problem.rim.whole if problem.rim else np.ones(count, dtype=bool)
     for (label, (along, across)), (zone, x, y) in itertools.product(
         enumerate(problem.frames), keys
     ):
         frame = [block_at.get((zone, x + i, y + j)) for i in range(along) for j in range(across)]
-        if None not in frame and allowed[frame, label].all():
+        if None not in frame and (allowed[frame, label] & whole[frame]).all():
             holdable[frame] = True
             held[:, frame] |= (rows[:, frame] == label).all(axis=1, keepdims=True)
+    if problem.rim:
+        held[:, problem.rim.blocks] = holdable[problem.rim.blocks] = False
+        for label, shapes in enumerate(problem.rim.shapes):
+            for needs, holds in zip(*(each.toarray() > 0 for each in shapes), strict=True):
+                holdable |= holds & allowed[:, label] & allowed[needs, label].all()
+                is_whole = (rows[:, needs] == label).all(axis=1, keepdims=True)
+                held[:, holds] |= is_whole & (rows[:, holds] == label)
     valid = held[:, holdable].all(axis=1) & allowed[np.arange(count), rows].all(axis=1)
 
     apart = np.abs(problem.cells[:, None] - problem.cells).sum(axis=2)
@@ -86,10 +121,25 @@ def every_labelling(problem):
         follows = (offered == rows[:, [block]]).any(axis=1)
         valid &= follows | ~allowed[block][offered].any(axis=1)
 
+    if problem.least_weight:
+        valid[valid] = _has_no_light_polygon(rows[valid], touch, problem.least_weight)
+
     for limit in problem.limits:
         total = limit.weights[np.arange(count), rows].sum(axis=1)
         valid &= (limit.lower <= total) & (total <= limit.upper)
     return rows, valid, problem.values[np.arange(count), rows].sum(axis=1)
+
+
+def _has_no_light_polygon(rows, touch, rule):
+    polygon, pairs = np.tile(np.arange(len(touch)), (len(rows), 1)), np.argwhere(touch)
+    for first, second in list(pairs) * len(touch):
+        joined = (rows[:, first] == rows[:, second]) & (polygon[:, second] < polygon[:, first])
+        polygon[joined, first] = polygon[joined, second]
+    valid = np.ones(len(rows), dtype=bool)
+    for first, second in pairs:
+        weight = (polygon == polygon[:, [first]]) @ rule.weights
+        valid &= (rows[:, first] == rows[:, second]) | (weight >= rule.least[rows[:, first]])
+    return valid
 
 
 def best_value(problem):

@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 
 from cpcuts.base.arrays import Ints
-from cpcuts.digging.lines.polygons import DigPolygons, Places, blast_areas, narrow_places
+from cpcuts.digging.lattice import blast_areas
+from cpcuts.digging.lines.polygons import DigPolygons, Places, narrow_places
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
@@ -216,7 +217,7 @@ class MarkoutComparison:
             np.append(theirs.destination, gaps.destinations[:, 0]),
             np.append(theirs.bench, gaps.bench),
         )
-        narrow = narrow_places(complete, markout.widths, blast)
+        narrow = narrow_places(complete, markout.widths, blast, markout.layout.lattice.grid)
         return cls(drawn, theirs, ours, blockwise, gaps, narrow, _differences(complete, ours))
 
 

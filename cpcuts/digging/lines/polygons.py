@@ -5,7 +5,7 @@ Tonnes, grades and value count each block by its share of area. No code is share
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,9 +17,10 @@ from scipy import sparse
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.account import Account, Flows
-from cpcuts.mine.footprints import area_shares, areas_only, clip, from_cells, to_cells
+from cpcuts.mine.footprints import area_shares, areas_only, from_cells, to_cells
+from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.outlines import Shapes, cut_shapes
+from cpcuts.mine.outlines import Shapes
 from cpcuts.regions.widths import Width
 from cpcuts.report.tables import grade_column
 
@@ -27,6 +28,8 @@ _REFUSED_ROUNDING = 1e-4  # Of a block. The check of refused rock allows this mu
 _LEAST_PLACE = 1e-3  # Of a block. A smaller place is the rounding of a shared line.
 TOLERANCE = 0.1  # Of the width.
 _ARC_ROUNDING = 0.005  # Of the width: anything thinner is the rounding of an arc.
+_ROUGHNESS = (0.0025, 0.005, 0.01, 0.02, 0.04)  # Of the width.
+_MOST_VERTICES = 1_000  # More than this, and than 30 to a square of the width, are a survey's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +53,8 @@ class DigPolygons:
 
     @classmethod
     def along_blocks(cls, markout: Markout) -> Self:
-        model, bench = markout.model, markout.polygon_bench
-        shapes = clip(cut_shapes(model.grid, model.cells, markout.cut_of_row), bench, model.outline)
-        return cls(model, shapes, markout.polygon_destination, bench)
+        """The polygons as the search found them."""
+        return replace(cls.of(markout), shapes=markout.layout.shapes)
 
     @property
     def values(self) -> Floats:
@@ -197,26 +199,28 @@ class Places:
         return table.join(account_table(account_of(self.model, self.shares)))
 
 
-def blast_areas(model: BlockModel) -> dict[int, shapely.Geometry]:
-    """The ground that each bench's blocks cover, within any outline."""
-    benches, bench = np.unique(model.cells[:, 2], return_inverse=True)
-    areas = clip(cut_shapes(model.grid, model.cells, bench), benches, model.outline)
-    return dict(zip(benches.tolist(), areas, strict=True))
-
-
 def narrow_places(
-    polygons: DigPolygons, widths: Sequence[Width], blast: dict[int, shapely.Geometry]
+    polygons: DigPolygons,
+    widths: Sequence[Width],
+    blast: dict[int, shapely.Geometry],
+    grid: Grid | None = None,
 ) -> Places:
-    """Neighbours of one destination count as one. A narrow part of the blast itself is no fault."""
-    grid, areas = polygons.model.grid, []
+    """Neighbours of one destination count as one. A narrow part of the blast itself is no fault.
+
+    Widths lie along the axes of `grid`, which by default is the model's.
+    """
+    grid, areas = grid or polygons.model.grid, []
     for bench, ground in blast.items():
+        excused: dict[Width, shapely.Geometry] = {}
         for to in np.unique(polygons.destination[polygons.bench == bench]).tolist():
             own = polygons.shapes[(polygons.bench == bench) & (polygons.destination == to)]
             area = areas_only(shapely.union_all(own) & ground)
             area, whole = map(valid_area, to_cells(grid, np.array([area, ground])))
             width = np.divide(widths[to], grid.size[:2])
             if not (narrow := too_narrow(area, width)).is_empty:
-                narrow -= too_narrow(whole, width)
+                if widths[to] not in excused:
+                    excused[widths[to]] = too_narrow(whole, width)
+                narrow -= excused[widths[to]]
                 areas.append((valid_area(from_cells(grid, narrow)), bench, to, to))
     return Places.of(polygons.model, areas)
 
@@ -233,8 +237,13 @@ def too_narrow(area: shapely.Geometry, width: Floats) -> shapely.Geometry:
     be smaller than the width by the tolerance, and reaches the corners of the square around it.
     """
     scaled = shapely.transform(area, lambda points: points / width)
+    simple, allowance = scaled, 0.0
+    # Buffering a surveyed edge would take many seconds. Its roughness is allowed for instead.
+    for tolerance in _ROUGHNESS:
+        if shapely.get_num_coordinates(simple) > max(_MOST_VERTICES, 30 * scaled.area):
+            simple, allowance = scaled.simplify(tolerance, preserve_topology=False), tolerance
     # Neighbours of one destination may be a hair apart.
-    joined = scaled.buffer(_ARC_ROUNDING, join_style="mitre")
+    joined = simple.buffer(_ARC_ROUNDING + allowance, join_style="mitre")
     centres = joined.buffer(-(1 - TOLERANCE) / 2 - _ARC_ROUNDING, quad_segs=16)
     missed = scaled - centres.buffer(math.sqrt(0.5) + _ARC_ROUNDING, quad_segs=16)
     parts = shapely.get_parts(areas_only(missed))

@@ -10,11 +10,11 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
+from cpcuts.digging.lattice import blast_areas
 from cpcuts.digging.lines.drawn import DrawnMarkout, MarkoutComparison
 from cpcuts.digging.lines.polygons import (
     TOLERANCE,
     DigPolygons,
-    blast_areas,
     names_of,
     narrow_places,
     sharpest_angle,
@@ -44,7 +44,8 @@ def describe_straightening(
     markout: Markout, before: DigPolygons, after: DigPolygons, was_stopped: bool
 ) -> Addition:
     stakes, corners = stake_table(after), count_corners(after)
-    narrow = narrow_places(after, markout.widths, blast_areas(markout.model))
+    grid = markout.layout.lattice.grid
+    narrow = narrow_places(after, markout.widths, blast_areas(markout.model), grid)
     shared = stakes.loc[stakes["edge"] == 0, ["x", "y"]].to_numpy()
     summary = after.totals() | {
         "value_lost": before.value - after.value,
@@ -57,6 +58,8 @@ def describe_straightening(
         "narrow_tonnes": narrow.tonnes,
         "destinations": records(after.by_destination()),
     }
+    is_fewer = summary["corners"] < summary["corners_before"]
+    before_in_words = f" of {summary['corners_before']:,}" * is_fewer
     outcome, width = _straightening_in_words(summary, before.value), _width_in_words(summary)
 
     @cache
@@ -64,7 +67,7 @@ def describe_straightening(
         from cpcuts.digging.lines.maps import plot_straightened
 
         facts = [
-            f"{summary['corners']:,} corners of {summary['corners_before']:,}",
+            counted(summary["corners"], "corner") + before_in_words,
             f"value {significant(after.value)}",
             counted(len(stakes), "stake"),
         ]
@@ -77,7 +80,7 @@ def describe_straightening(
 
     def sections() -> list[Section]:
         facts = {
-            "Corners": f"{summary['corners']:,} of {summary['corners_before']:,}",
+            "Corners": f"{summary['corners']:,}{before_in_words}",
             "Value": format_number(after.value, 0),
             "Stakes": format_number(len(stakes), 0),
         }
@@ -100,10 +103,14 @@ def describe_straightening(
 
 
 def _straightening_in_words(summary: dict[str, Any], value_before: float) -> str:
+    corners = f"Straightened from {summary['corners_before']:,} corners to {summary['corners']:,}"
+    if summary["corners"] >= summary["corners_before"]:
+        # A junction on a neighbour's straight side is a corner of it only once it is a stake.
+        corners = f"Straightening saved no corners. There are {summary['corners']:,}"
+    change = change_in_words(summary["value"], value_before)
     text = (
-        f"Straightened from {summary['corners_before']:,} corners to {summary['corners']:,}, at "
-        f"{counted(summary['stakes'], 'stake')}. The value is {whole(summary['value'])}, "
-        f"{change_in_words(summary['value'], value_before)} along the blocks."
+        f"{corners}, at {counted(summary['stakes'], 'stake')}. The value is "
+        f"{whole(summary['value'])}, {change} along the blocks."
     )
     if summary["value_lost"] < -1e-9 * abs(value_before):
         text += " The bound is for lines along the blocks: these divide blocks, and may turn."

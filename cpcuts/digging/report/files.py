@@ -42,7 +42,7 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
         write_back(model, blocks[["cut", "remnant", "destination"]], folder / "input_with_cuts.csv")
 
     outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
-    narrowest = (np.array(markout.frames) * model.grid.size[:2]).min()
+    narrowest = (np.array(markout.frames) * markout.layout.lattice.grid.size[:2]).min()
     write_polygons(model, outlines, polygons, LAYOUT.text_height * narrowest, folder)
 
     save_figure(plot_markout(markout, summary), folder / "cuts.png")
@@ -114,7 +114,8 @@ def _settings(parameters: Mapping[str, Any]) -> Section:
     shown = [
         name.replace("_", " ") + (f" {written(value)}" if value is not True else "")
         for name, value in parameters.items()
-        if value and name not in ("bench", "destinations")
+        if (value or (value == 0 and name in ("overhang", "bearing")))
+        and name not in ("bench", "destinations")
     ]
     text = "; ".join(shown)
     return Section("Settings", f"{text[:1].upper()}{text[1:]}. All others are the defaults.")

@@ -58,8 +58,9 @@ def plot_markout(
     extent, titles = plan_extent(model, rows), [as_label(layer.title, 40) for layer in layers]
     picture, panels, keys = bench_page(model, shown, titles, len(model.benches) > 1)
     block_share = min(model.grid.size[:2]) / np.ptp(extent, axis=0).max()
-    # A mark stands for a whole block, and straightened lines divide blocks.
+    # A mark stands for a whole block, and straightened or turned lines divide blocks.
     is_marked = block_share >= LAYOUT.smallest_marked and "straightened" not in summary
+    is_marked &= not markout.divides_blocks
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             _draw_bench(axes, markout, bench, layer, block_share, is_marked)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.jit import hot_kernel, inlined, subroutine
 from cpcuts.base.random import RandomState, random_below, random_share
-from cpcuts.digging.lines.annealing.geometry import Box, box_distance
+from cpcuts.digging.lines.annealing.geometry import Box, Segment, box_distance
 from cpcuts.digging.lines.annealing.shape import breaks_topology, shape_violation
 from cpcuts.digging.lines.annealing.state import NO_SIDE, ZERO, LineState, contains, segment_of
 from cpcuts.digging.lines.annealing.width import length_out_of_reach, list_walls, width_violation
@@ -151,12 +151,46 @@ def _list_sides_at(lines: LineState, corners: Ints, sides: Ints) -> int:
     return count
 
 
-@subroutine
+@inlined
 def _line_integral(lines: LineState, at: Floats, side: int, constraint: int) -> float:
-    """The integral of the prefix sums up a side: its left label's, less its right one's."""
-    x, y, end_x, end_y = segment_of(lines, at, side)
-    run, rise, sums = end_x - x, end_y - y, lines.prefix_sums[constraint]
+    """What a side adds to the value, or to another constraint's sum."""
     left, right = lines.labels[side, 0], lines.labels[side, 1]
+    return _integral(segment_of(lines, at, side), lines.prefix_sums[constraint], left, right)
+
+
+@subroutine
+def _tonnes_gained(lines: LineState, changed: Ints, polygon: int) -> float:
+    gained = 0.0
+    for side in changed:
+        sign = (lines.beside[side, 0] == polygon) - (lines.beside[side, 1] == polygon)
+        for at, when in ((lines.proposed, 1), (lines.current, -1)):
+            segment = segment_of(lines, at, side)
+            gained += sign * when * _integral(segment, lines.tonnes, ZERO, NO_SIDE)
+    return gained
+
+
+@inlined
+def _keeps_tonnes(lines: LineState, changed: Ints, applies: bool) -> bool:
+    """Whether the polygons beside these sides keep their limits. If it `applies`, use the room."""
+    for index in range(2 * len(changed)):
+        polygon = lines.beside[changed[index // 2], index % 2]
+        is_new = polygon >= 0
+        for earlier in range(index):
+            is_new &= lines.beside[changed[earlier // 2], earlier % 2] != polygon
+        if is_new:
+            gained = _tonnes_gained(lines, changed, polygon)
+            if not -lines.room[polygon, 0] <= gained <= lines.room[polygon, 1]:
+                return False
+            lines.room[polygon, 0] += gained * applies
+            lines.room[polygon, 1] -= gained * applies
+    return True
+
+
+@subroutine
+def _integral(segment: Segment, sums: Floats, left: int, right: int) -> float:
+    """The integral of the prefix sums up a side: its left label's, less its right one's."""
+    x, y, end_x, end_y = segment
+    run, rise = end_x - x, end_y - y
     if rise == 0:
         return 0.0
     # The shares of the side at which it next crosses a column's and a row's edge.
@@ -192,6 +226,9 @@ def _accept(
         if lines.slack[constraint] + change < 0:
             return False
         scratch.change[constraint] = change
+    is_weighed = lines.tonnes.size > 0
+    if is_weighed and not _keeps_tonnes(lines, changed, applies=False):
+        return False
     box, walls = _swept_box(lines, changed), scratch.walls
     near = scratch.near[: _list_near(lines, scratch, box)]
     violation = shape_violation(lines, lines.proposed, changed, near, removed)
@@ -209,7 +246,7 @@ def _accept(
             return False
     for constraint in range(len(lines.slack)):
         lines.slack[constraint] += scratch.change[constraint]
-    return True
+    return not is_weighed or _keeps_tonnes(lines, changed, applies=True)
 
 
 @subroutine

@@ -36,6 +36,8 @@ class StraighteningParameters:
     # Corners are tried a tile at a time, among the sides around it. A tile is the larger of these.
     tile_widths: int = 5
     tile_blocks: int = 40
+    edge_tolerances: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.4)  # In blocks. See `Network`.
+    most_vertices: int = 20_000  # Of one bench's outline.
     seed: int = 0
     moves: MoveParameters = field(default_factory=MoveParameters)
 
@@ -50,7 +52,10 @@ class BenchData:
     cells: Ints  # Each block's (i, j), from (0, 0), in the network's coordinates.
     weights: Floats  # Of a whole block, by constraint, block and destination. The value is first.
     slack: Floats  # How far each constraint's sum may fall. The search lowers it by what it uses.
-    widths: Floats  # Each destination's, in blocks along x and y.
+    widths: Floats  # Each destination's, in blocks across the digging and along it.
+    axes: Floats  # Two rows, which turn x and y into those directions.
+    tonnes: Floats  # Of a whole block.
+    room: Floats  # How far each polygon's tonnes may fall, and how far rise.
     block: tuple[float, float]  # A block's size along x and y.
 
 
@@ -80,7 +85,8 @@ def anneal_lines(bench: BenchData, budget: Budget, parameters: StraighteningPara
 def _schedule(lines: LineState, bench: BenchData, tuning: StraighteningParameters) -> list[Sweep]:
     unit = _mean_contrast(lines) or max(float(np.abs(bench.weights[0]).mean()), 1e-9)
     stride = max(1.0, tuning.stride * float(bench.widths.min()))
-    tries = int(np.clip(tuning.tries_per_sweep / len(lines.current), *tuning.tries_per_corner))
+    corners = (~bench.network.hidden).sum()
+    tries = int(np.clip(tuning.tries_per_sweep / corners, *tuning.tries_per_corner))
     costs = np.geomspace(*tuning.corner_cost, tuning.sweeps)
     temperatures = np.minimum(costs * tuning.temperature, tuning.most_temperature)
     steps = [*zip(costs, temperatures, strict=True), *[(costs[-1], 0.0)] * tuning.greedy_sweeps]
@@ -96,6 +102,9 @@ def _initial_state(bench: BenchData, parameters: MoveParameters) -> LineState:
     # One destination more, which is worth nothing, stands for what lies beyond the blast.
     sums = np.zeros((constraints, destinations + 1, row.max() + 1, column.max() + 2))
     sums[:, :destinations, row, column + 1] = bench.weights.transpose(0, 2, 1)
+    tonnes = np.zeros((2 * np.isfinite(bench.room).any(), *sums.shape[2:]))
+    tonnes[:1, row, column + 1] = bench.tonnes
+    longest = bench.widths.max() / np.linalg.svd(bench.axes, compute_uv=False).min()
     return LineState(
         current=network.corners.copy(),
         proposed=network.corners.copy(),
@@ -109,8 +118,12 @@ def _initial_state(bench: BenchData, parameters: MoveParameters) -> LineState:
         prefix_sums=np.cumsum(sums, axis=3, out=sums),
         slack=bench.slack,
         widths=bench.widths,
+        axes=bench.axes,
+        beside=network.beside,
+        tonnes=np.cumsum(tonnes, axis=2),
+        room=bench.room,
         block=np.array(bench.block, dtype=float),
-        interaction_range=2 * (parameters.radius + parameters.reach) * max(bench.widths.max(), 1.0),
+        interaction_range=2 * (parameters.radius + parameters.reach) * max(longest, 1.0),
         parameters=parameters,
     )
 

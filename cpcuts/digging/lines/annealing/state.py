@@ -44,7 +44,11 @@ class LineState(NamedTuple):
     side_value: Floats  # What each side adds to the value.
     prefix_sums: Floats  # Along each row of blocks, by constraint and destination.
     slack: Floats  # How far each constraint's sum may yet fall. The first sum is the value.
-    widths: Floats  # Each destination's, along x and y.
+    widths: Floats  # Each destination's, across the digging and along it.
+    axes: Floats  # Two rows, which turn x and y into those directions.
+    beside: Ints  # The polygon on each side's left and right, or -1.
+    tonnes: Floats  # Prefix sums, of the rock and of nothing. Empty if no polygon's are limited.
+    room: Floats  # How far each polygon's tonnes may yet fall, and how far rise.
     block: Floats  # A block's size along x and y, for true angles.
     interaction_range: float  # How far from a side another can matter.
     parameters: MoveParameters

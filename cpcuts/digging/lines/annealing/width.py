@@ -29,8 +29,9 @@ def width_violation(
         if own:
             walls = space[: list_walls(lines, at, label, changed, near, space)]
             wide, long = lines.widths[label, 0], lines.widths[label, 1]
-            left, bottom = box.left / wide - margin, box.bottom / long - margin
-            within = Box(left, bottom, box.right / wide + margin, box.top / long + margin)
+            left, bottom, right, top = _turned_box(lines.axes, box)
+            left, bottom = left / wide - margin, bottom / long - margin
+            within = Box(left, bottom, right / wide + margin, top / long + margin)
             for wall in range(len(walls)):
                 length = length_out_of_reach(walls, wall, within, lines.parameters)
                 if length and not walls[wall, EXEMPT]:
@@ -65,6 +66,7 @@ def list_walls(lines: LineState, at: Floats, label: int, own: Ints, near: Ints, 
         x, y, end_x, end_y = segment_of(lines, at, side)
         if (x == end_x and y == end_y) or (index >= len(own) and contains(own, side)):
             continue
+        (x, y), (end_x, end_y) = _turned(lines.axes, x, y), _turned(lines.axes, end_x, end_y)
         for hand in range(2):
             if lines.labels[side, hand] == label:
                 wide, long = lines.widths[label, 0], lines.widths[label, 1]
@@ -73,6 +75,21 @@ def list_walls(lines: LineState, at: Floats, label: int, own: Ints, near: Ints, 
                 out[count, EXEMPT] = lines.exempt[side]
                 count += 1
     return count
+
+
+@inlined
+def _turned(axes: Floats, x: float, y: float) -> Vector:
+    return axes[0, 0] * x + axes[0, 1] * y, axes[1, 0] * x + axes[1, 1] * y
+
+
+@inlined
+def _turned_box(axes: Floats, box: Box) -> Box:
+    """The box around a box that is turned."""
+    x, y = _turned(axes, (box.left + box.right) / 2, (box.bottom + box.top) / 2)
+    run, rise = (box.right - box.left) / 2, (box.top - box.bottom) / 2
+    across = abs(axes[0, 0]) * run + abs(axes[0, 1]) * rise
+    along = abs(axes[1, 0]) * run + abs(axes[1, 1]) * rise
+    return Box(x - across, y - along, x + across, y + along)
 
 
 @inlined
