@@ -23,6 +23,7 @@ from cpcuts.cuts.scoring import score
 from cpcuts.cuts.settings import Search
 from cpcuts.cuts.similarity import Objective
 from cpcuts.cuts.solution import Solution
+from cpcuts.regions.circles import has_room_for_rim, with_rim
 from cpcuts.regions.engine import solve_regions
 from cpcuts.regions.parameters import LIMITS
 from cpcuts.regions.problem import RegionProblem, Regions
@@ -84,21 +85,22 @@ class ValueRegions:
         self._bound_without_remnants = found.bound if solved else math.inf
         self._penalised_bound: float | None = None
 
-    def cuts(self, effort: float | None, budget: Budget) -> Ints:
+    def cuts(self, effort: float | None, budget: Budget, wanted: Ints | None = None) -> Ints:
         """Cuts that leave the regions only where those cannot be cut. Their number is left free."""
         self._listener(Progress("cutting the regions"))
+        wanted = self._destinations if wanted is None else wanted
         problem, search, parameters = self._problem, self._search, self._parameters
         uncounted = replace(problem, rules=replace(problem.rules, min_cuts=0, max_cuts=None))
         if can_carve(uncounted):
             carving = parameters.local_search.carving
-            carver = Carver(uncounted, self._values, self._destinations, search.seed, carving)
+            carver = Carver(uncounted, self._values, wanted, search.seed, carving)
             return carver.run(effort, budget)
         search = replace(search, effort=parameters.cutting_effort)
-        return cut_regions(problem, self._destinations, search, budget, parameters)
+        return cut_regions(problem, wanted, search, budget, parameters)
 
     def solution(self, budget: Budget) -> Solution:
         """Those cuts as the answer, where annealing would be too slow to add to them."""
-        labels = self.cuts(self._search.effort, budget.share(self._parameters.cutting_time_share))
+        labels = self._best_cuts(budget.share(self._parameters.cutting_time_share))
         value, remnants = score(self._problem, labels), int((labels == REMNANT).sum())
         magnitude = float(np.abs(self._values.max(axis=1)).sum())
         bound = checked_bound(self.bound(remnants, budget), value, magnitude, PROOF_TOLERANCE)
@@ -122,6 +124,30 @@ class ValueRegions:
             frames = (*(self._problem.frame,) * self._values.shape[1], (1, 1))
             self._penalised_bound = self._solve(values, frames, budget).bound
         return min(self._penalised_bound + penalty * remnants, free_choice)
+
+    def _best_cuts(self, budget: Budget) -> Ints:
+        """Frames tie a slanting edge to one destination, but cuts that leave remnants there do not.
+
+        So if some are left in any case, the regions of the circle test are cut as well.
+        """
+        problem, effort, parameters = self._problem, self._search.effort, self._parameters
+        frames = (problem.frame,) * self._values.shape[1]
+        regions = RegionProblem(problem.cells, self._values, frames, problem.zone)
+        if has_room_for_rim(regions, frames, {}):
+            regions = with_rim(regions, frames)
+        if regions.rim is None:
+            return self.cuts(effort, budget)
+        labels = self.cuts(effort, budget.share(0.5))
+        if not (labels == REMNANT).any() or budget.expired():
+            return labels
+        work, gap = budget.share(0.5), parameters.rim_gap
+        found = solve_regions(regions, work, effort=effort, gap=gap, seed=self._search.seed)
+        value = score(problem, labels)
+        worthwhile = parameters.least_rim_gain * abs(value)
+        if found.objective <= self._bound_without_remnants + worthwhile:
+            return labels
+        freer = self.cuts(effort, budget, found.labels)
+        return freer if score(problem, freer) > value + worthwhile else labels
 
     def _solve(
         self, values: Floats, frames: tuple[tuple[int, int], ...], budget: Budget

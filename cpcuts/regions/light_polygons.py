@@ -149,7 +149,7 @@ class LightPolygons:
         windows, grid, parameters = self.windows, self.windows.grid, self.windows.parameters
         window = windows.around(decision.places, grid.frames.max(axis=0))
         decisions = [*(each for each in self._decisions if each.pod is not decision.pod), decision]
-        work = parameters.work_each * min(self.effort, parameters.most_effort)
+        work = parameters.work_each * float(np.clip(self.effort, *parameters.efforts))
         best = None
         for _ in range(parameters.rounds):
             allowed = np.ones(grid.values.shape, dtype=bool)

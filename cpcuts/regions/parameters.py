@@ -101,7 +101,7 @@ class RepairParameters:
     """The windows around narrow blocks and light polygons."""
 
     work_each: float = 0.6  # On one window, at an effort of 1.
-    most_effort: float = 5  # A greater one adds nothing to that.
+    efforts: tuple[float, float] = (0.5, 5)  # The effort on a light polygon is held within these.
     precision: float = 0.05  # A window is solved to within this.
     rounds: int = 4  # How often a window is solved again for the light polygons that appear.
     few_blocks: int = 200  # So few go on to the proof,

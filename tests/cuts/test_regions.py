@@ -18,6 +18,7 @@ from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Search, Settings
 from cpcuts.cuts.similarity import OBJECTIVES
 from cpcuts.regions.widths import Width
+from dig_tables import blast_table, priced
 from mines import random_mine
 
 
@@ -92,3 +93,13 @@ def test_walker_lake_is_cut_within_half_a_percent_of_its_regions(field_files):
     assert not result.blocks["remnant"].any()
     assert 0.995 * their_bound < result.objective <= their_bound
     assert best_regions <= result.bound < 1.001 * their_bound
+
+
+def test_wide_cuts_along_a_slanting_edge_do_not_all_go_to_one_destination():
+    j, i = np.mgrid[:34, :34]
+    table = priced(blast_table(np.where(i + j < 34, np.where(i > j, 3.0, 0.0), np.nan)))
+    sizes = {"width": 10, "min_size": 25, "max_size": 200}
+    result = cpcuts.solve(table, objective="value", workers=1, effort=0.1, **sizes)
+    with pytest.warns(cpcuts.CpcutsWarning):
+        framed = cpcuts.dig(table, width=10, overhang=0, workers=1)
+    assert result.objective > 1.05 * framed.objective
