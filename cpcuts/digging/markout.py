@@ -119,8 +119,8 @@ class Markout:
             return self.model, self.layout.polygon
         block, polygon, share = self.layout.flows
         rock = self.model.subset(block)
-        scaled = {"tonnes": rock.tonnes * share, "values": self.values[block] * share[:, None]}
-        return replace(rock, **scaled), polygon
+        values = self.values[block] * share[:, None]
+        return replace(rock, tonnes=rock.tonnes * share, values=values), polygon
 
     @cached_property
     def account(self) -> Account:

@@ -115,7 +115,7 @@ class RegionParameters:
 
     fixed_work: float = 1.5  # An effort of 1 is this, which lets small blasts be proven,
     coolings_of_work: float = 2.5  # plus the work of the first cooling times this.
-    rim_work: float = 4.0  # A rim joins many components into one, and so adds this,
+    rim_work: float = 3.0  # A rim joins many components into one, and so adds this,
     rim_gap: float = 0.002  # until the gap is this small.
     patience: int = 5  # Without valid labels, the search goes on for this many times its work.
     search_ratio: float = 0.6  # A third or later cooling waits for this ratio of search to cooling.

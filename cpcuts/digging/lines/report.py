@@ -47,7 +47,7 @@ def describe_straightening(
     grid = markout.layout.lattice.grid
     narrow = narrow_places(after, markout.widths, blast_areas(markout.model), grid)
     shared = stakes.loc[stakes["edge"] == 0, ["x", "y"]].to_numpy()
-    summary = after.totals() | {
+    summary: dict[str, Any] = after.totals() | {
         "value_lost": before.value - after.value,
         "corners": int(corners.sum()),
         "corners_before": int(count_corners(before).sum()),
