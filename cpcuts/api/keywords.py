@@ -454,6 +454,10 @@ class SolveKeywords(
     """List only the best N, with a proof."""
     within: float | str | None
     """List all within this percentage of the optimum."""
+    count: bool | None
+    """Count all the solutions: exactly, or else with a standard error."""
+    sample: int | None
+    """Draw N distinct solutions, each as likely as any other."""
     store: str | PathLike[str] | None
     """A folder or file that keeps the solutions, and from which a later call goes on."""
 

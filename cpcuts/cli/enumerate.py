@@ -24,6 +24,8 @@ _ADVICE = {
     "interrupt": "Stopped by Ctrl-C. The same command goes on from here.",
     "unproven": "Pricing cannot prove this list: the cuts are too large, or too many are in "
     "question. Ask for fewer, or leave out {--best} and {--within} and rank what is listed.",
+    "repeats": "Stopped, as draws brought nothing new. These may be all the solutions that exist.",
+    "estimated": "With a {--time-limit}, the same command narrows the estimate for that long.",
     "ranking cut short": "Stopped before the list was proven. Run it again with a longer "
     "{--time-limit}.",
     "default time": "Stopped after {seconds} s, as no limit was given. The same command goes on "
@@ -36,12 +38,18 @@ def run_enumeration(
 ) -> None:
     """Fill the folder's store, and write its best solution as the result."""
     job = request.as_enumeration()
-    named_for, advise = {**asked, **job.parameters, **request.listing}, partial(_advise, job)
+    # A count shares the folder of what it counts for, and a sample keeps its own as it grows.
+    named_for = {**asked, **job.parameters, **request.listing}
+    named_for = {name: value for name, value in named_for.items() if name != "count"}
+    named_for |= {"sample": True} if job.limits.sample else {}
+    advise = partial(_advise, job)
     run_command(job, named_for, out, overwrite, show=_show, write=_write, afterword=advise)
 
 
 def _show(result: EnumerationResult) -> None:
     result._print(stdout())
+    if result._job.limits.only_counts:
+        return
     stdout().print()
     best = result.solutions.best(DISPLAY.rows_after_run)
     print_solutions(stdout(), result.solutions._title, best)
@@ -59,6 +67,8 @@ def _advise(job: EnumerationJob, result: EnumerationResult, folder: Path) -> Non
     ending: str = result._statistics.ending
     if ending in ("time", "interrupt") and job.limits.ranked and found._optimum is None:
         ending = "ranking cut short"
+    elif ending == "counted" and not found.count_exact:
+        ending = "estimated"
     elif ending == "time" and job.settings.search.time_limit is None:
         ending = "default time"
     added = f", {len(found) - earlier:,} of them new" if earlier else ""

@@ -38,7 +38,7 @@ def compile_kernels_for_value(problem: Problem, listener: Listener) -> None:
 
 
 def compile_kernels_for_links(listener: Listener) -> None:
-    problem = _toy_bench(Settings()).with_links(np.array([[0, 1]]), np.empty((0, 2), dtype=int))
+    problem = toy_bench(Settings()).with_links(np.array([[0, 1]]), np.empty((0, 2), dtype=int))
     graph = build_graph(problem)
     with announcing_compiles(listener):
         Annealer(graph, move_scale(graph), np.random.default_rng(0)).from_seeds(2, 1, Budget())
@@ -47,7 +47,7 @@ def compile_kernels_for_links(listener: Listener) -> None:
 def _compile_side_by_side(search: Search) -> None:
     """Clustering and annealing are half of the work. A helper leaves the rest on disk."""
     with open_helper(_compile_the_rest, (search.workers or available_cores()) > 1) as helper:
-        problem = _toy_bench(Settings())
+        problem = toy_bench(Settings())
         graph = build_graph(problem)
         annealer = Annealer(graph, move_scale(graph), np.random.default_rng(0))
         annealer.from_seeds(2, 1, Budget())
@@ -59,7 +59,7 @@ def _compile_the_rest() -> None:
     from cpcuts.cuts.exact.column_generation import ColumnGeneration
     from cpcuts.cuts.exact.columns import Columns
 
-    problem = _toy_bench(Settings())
+    problem = toy_bench(Settings())
     graph, halves = build_graph(problem), problem.cells[:, 0] // 3
     layout = BenchLayout.of(graph, tabu(problem, halves, Search(), Budget()))
     ColumnGeneration(graph, layout, Columns.of(graph, halves), move_scale(graph)).advance(Budget())
@@ -68,10 +68,10 @@ def _compile_the_rest() -> None:
 @cache
 def _cut_toy_bench(mode: str, direct: bool) -> None:
     settings = Settings.from_options({"mode": "tabu" if direct else mode, "effort": 0.05})
-    solve_problem(_toy_bench(settings), settings.search, Budget())
+    solve_problem(toy_bench(settings), settings.search, Budget())
 
 
-def _toy_bench(settings: Settings) -> Problem:
+def toy_bench(settings: Settings) -> Problem:
     cells = np.argwhere(np.ones((6, 3, 1)))
     toy = BlockModel("toy", np.arange(len(cells)), cells, np.ones(len(cells)))
     return Problem.of_bench(toy, 0, settings)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from rich.console import Console
 
 from cpcuts.api.job import Job
 from cpcuts.api.public import naming_keywords
@@ -24,10 +25,13 @@ from cpcuts.cuts.problem import Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
+from cpcuts.enumeration.counting.count import Count
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import DEFAULTS, DISPLAY, EnumerationParameters
 from cpcuts.enumeration.parts import MEASURES
-from cpcuts.enumeration.store import FILE_NAME, Store, restore_blocks, restore_rules
+from cpcuts.enumeration.report.terminal import print_count
+from cpcuts.enumeration.request import restore_blocks, restore_rules
+from cpcuts.enumeration.store import FILE_NAME, Store
 from cpcuts.errors import Message, require
 from cpcuts.io.project.opening import Project
 from cpcuts.report.folder import RunFolder
@@ -96,12 +100,34 @@ class Solutions:
         """Whether these are proven to be all the valid solutions with the fewest remnants."""
         if self._ranked:
             return self.proven and len(self) < (self._rules["best"] or 0)
-        return self._store.finished
+        return self._store.finished or self._store.count == Count(len(self))
 
     @property
     def proven(self) -> bool:
         """Whether these are proven to be all that was asked for: with `best` or `within`, too."""
-        return self._store.finished and (not self._ranked or self._optimum is not None)
+        return (
+            self._store.finished and self._optimum is not None if self._ranked else self.exhausted
+        )
+
+    @property
+    def count(self) -> float | None:
+        """How many solutions exist, stored or not. `None` if they have not been counted."""
+        return None if self._count is None else self._count.value
+
+    @property
+    def count_exact(self) -> bool:
+        """Whether `count` is proven. Otherwise it is an unbiased estimate."""
+        return self._count is not None and self._count.exact
+
+    @property
+    def count_error(self) -> float | None:
+        """The standard error of `count`, which is 0 if that is exact."""
+        return None if self._count is None else self._count.error
+
+    @property
+    def sample_exact(self) -> bool:
+        """Whether these were drawn by `sample`, and each is proven as likely as any other."""
+        return self._store.is_sample and (self._store.fact("sample")["exact"] or self.exhausted)
 
     def to_frame(self) -> pd.DataFrame:
         """The measures of every solution, indexed by its number. A million take 56 MB."""
@@ -152,6 +178,10 @@ class Solutions:
         return plot_solutions(shown, len(self), best, self._title, self._settings.objective.name)
 
     @property
+    def _count(self) -> Count | None:
+        return Count(len(self)) if self.exhausted else self._store.count
+
+    @property
     def _optimum(self) -> float | None:
         if self._ranked:
             return self._store.fact("optimum")
@@ -159,7 +189,7 @@ class Solutions:
 
     @property
     def _title(self) -> str:
-        count = counted(len(self), "solution")
+        count, whole = counted(len(self), "solution"), self._count
         if self.exhausted:
             count += ", all that exist"
         elif self._rules["best"] and self.proven:
@@ -167,8 +197,11 @@ class Solutions:
         elif self._rules["within"] is not None and self._optimum is not None:
             share = "all" if self.proven else "some"
             count += f", {share} of those within {self._rules['within']:g}% of the optimum"
+        elif self._store.is_sample:
+            fairness = "fair" if self.sample_exact else "nearly fair"
+            count = f"a {fairness} sample of {count}" + (f", of {whole}" if whole else "")
         else:
-            count += ", and there may be more"
+            count += f", of {whole}" if whole else ", and there may be more"
         return f"{self._project.model.title}, bench {self._rules['bench']}: {count}"
 
     def _sample(self, most: int | None, max_stride: int = 16) -> pd.DataFrame:
@@ -220,11 +253,11 @@ class Solutions:
 class EnumerationResult(Result):
     """The best solution that an enumeration found, and in `solutions` all the others.
 
-    Its summary adds `solutions`, `exhausted`, `proven` and its own number, `solution`.
+    Its summary adds its own number, `solution`, and what `solutions` says of itself.
     """
 
     def __init__(self, solutions: Solutions, job: "EnumerationJob", run: "RunStatistics") -> None:
-        self.solutions, self._statistics = solutions, run
+        self.solutions, self._statistics, self._job = solutions, run, job
         self._number = int(solutions.best(1).index[0])
         checked, seconds = solutions._checked(self._number, job.project, job.settings), run.seconds
         benches = (replace(checked.benches[0], seconds=seconds),)
@@ -232,11 +265,37 @@ class EnumerationResult(Result):
         checked = replace(checked, benches=benches, seconds=seconds, interrupted=interrupted)
         super().__init__(checked, job.project)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*super().warnings, *self._count_warnings())
+
+    def _count_warnings(self) -> list[str]:
+        limits, count = self._job.limits, self.solutions._count
+        if limits.count and count is None:
+            return [Message("The run ended before it had a count. Raise {--time-limit}.")]
+        is_rough = count is None or count.relative_error > self._job.tuning.counting.rough_error
+        if not is_rough or not (limits.count or limits.sample):
+            return []
+        doubt = "Estimates disagree widely, so the count may be low by far more than its error"
+        doubt += ", and the sample is only roughly fair. " if limits.sample else ". "
+        remedy = "Give {--count} a longer {--time-limit}, or divide the bench with {--boundaries}."
+        return [Message(doubt + remedy)]
+
+    def _print(self, console: Console) -> None:
+        super()._print(console)
+        print_count(console, self.solutions._count, len(self.solutions), self._job.limits.sample)
+
     def _summarise(self) -> dict[str, Any]:
         found, summary = self.solutions, super()._summarise()
         summary["parameters"] |= {name: found._rules[name] for name in ("best", "within")}
         listed = {"solutions": len(found), "exhausted": found.exhausted, "proven": found.proven}
-        return summary | listed | {"solution": self._number}
+        counts = ("count", "count_exact", "count_error", "sample_exact")
+        share = found._count.share(len(found)) if found._count else None
+        summary["parameters"] |= {
+            name: getattr(self._job.limits, name) for name in ("count", "sample")
+        }
+        summary |= listed | {name: getattr(found, name) for name in counts}
+        return summary | {"warnings": list(self.warnings), "share": share, "solution": self._number}
 
 
 @dataclass(frozen=True, eq=False)

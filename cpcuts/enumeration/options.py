@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, option
-from cpcuts.errors import InputError, Message, require
+from cpcuts.errors import Flag, InputError, Message, require
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?")
 
@@ -60,6 +60,10 @@ class ListingOptions(OptionGroup):
         parse=_parse_percentage,
         accepts="float | str",
     )
+    count: bool = option(False, "Count all the solutions: exactly, or else with a standard error.")
+    sample: int | None = option(
+        None, "Draw N distinct solutions, each as likely as any other.", least=1, most=5_000_000
+    )
     store: str | None = option(
         None,
         "A folder or file that keeps the solutions, and from which a later call goes on.",
@@ -69,17 +73,27 @@ class ListingOptions(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.best is not None:
-            require(self.within is None, Message("Give {--best} or {--within}, not both."))
-            above = "{--best:{best}} is above {--max-solutions:{most}}. Leave one out."
-            most = self.max_solutions or self.best
-            require(self.best <= most, Message(above, best=self.best, most=most))
+        asked = [name for name in ("best", "within", "sample") if getattr(self, name) is not None]
+        require(
+            len(asked) < 2, "Give " + Message(" or ").join(map(Flag, asked[:2])) + ", not both."
+        )
+        wanted = self.best or self.sample or 0
+        above = "{--best:{wanted}}" if self.best else "{--sample:{wanted}}"
+        above += " is above {--max-solutions:{most}}. Leave one out."
+        most = self.max_solutions or wanted
+        require(wanted <= most, Message(above, wanted=wanted, most=most))
 
     @property
     def ranked(self) -> bool:
         return self.best is not None or self.within is not None
 
+    @property
+    def only_counts(self) -> bool:
+        """Whether no solutions are asked for, beside their number."""
+        wanted = self.ranked or self.sample or self.max_solutions or self.max_disk
+        return self.count and not wanted
+
     def seconds(self, time_limit: float | None, default: float) -> float | None:
         """The time limit in force. `default` is for a run with no limit at all."""
-        bounded = time_limit or self.max_solutions or self.max_disk or self.best
+        bounded = time_limit or self.max_solutions or self.max_disk or self.best or self.sample
         return time_limit if bounded else default

@@ -59,6 +59,62 @@ class KBestParameters:
 
 
 @dataclass(frozen=True)
+class DiagramParameters:
+    """The decision diagram of a piece's cuts. Rules that need a larger one are refused."""
+
+    first_partial_cuts: int = 65_536  # Room at one anchor. It grows as needed,
+    max_partial_cuts: int = 4_194_304  # to 320 MB.
+    max_nodes: int = 20_000_000  # 400 MB, and as much again while it is built.
+    max_threads: int = 2  # Each needs that room.
+    anchors_at_once: int = 16
+    first_discount: float = 0.35  # Of the ways to cut the rest, for each block that a cut takes.
+    scaling_rounds: int = 12
+
+
+@dataclass(frozen=True)
+class CountingParameters:
+    """The sweeps of `--count`. A population is the states that a thinned sweep keeps."""
+
+    memory_bytes: float = 1e9  # For the states of all the sweeps that run at once.
+    first_population: int = 2_000
+    growth: float = 1 / 30  # A later population, over those before it together.
+    sweeps_at_once: int = 4
+    first_sweeps: int = 16  # Enough for a first estimate, which the exact sweep follows
+    exact_share: float = 0.5  # with this much time.
+    default_sweeps: int = 80  # With no time limit.
+    share: float = 0.5  # Of a run that also lists or samples.
+    rough_error: float = 0.2  # An estimate with more gets a warning.
+    diagram: DiagramParameters = DiagramParameters()
+
+
+@dataclass(frozen=True)
+class ListingShareParameters:
+    """The quick count by which a listing knows its share of the whole."""
+
+    seconds: float = 4.0  # It may take so long,
+    shares: tuple[float, float] = (0.02, 0.25)  # but at least and at most this much of a limit.
+    blocks_a_second: int = 25  # A larger bench is not tried.
+
+
+@dataclass(frozen=True)
+class SamplingParameters:
+    """The draws of `--sample`."""
+
+    # For the exact sweeps, which are kept. A piece that has been counted exactly gets all there is.
+    exact_bytes: float = 1e8
+    population: int = 15_000
+    bytes_a_layer: int = 40  # For each state of a sweep that is kept for drawing.
+    sweeps_at_once: int = 2
+    # A sweep gives this many draws, over the relative variance of its count.
+    draws_by_variance: float = 4.0
+    min_draws: int = 20
+    max_failures: int = 8  # Rounds of sweeps in a row that reach no solution.
+    max_repeats: int = 100_000  # Draws in a row with nothing new, if the count is not exact.
+    batch_sizes: tuple[int, int] = (200, 5_000)  # It doubles, so that a small store gets some.
+    batch_cells: int = 8_000_000  # Cuts by blocks, which are held to measure a batch.
+
+
+@dataclass(frozen=True)
 class StoreParameters:
     """The largest part goes first. Its size is put at its open blocks, less these penalties."""
 
@@ -78,6 +134,9 @@ class EnumerationParameters:
     patch: PatchParameters = PatchParameters()
     collector: CollectorParameters = CollectorParameters()
     k_best: KBestParameters = KBestParameters()
+    counting: CountingParameters = CountingParameters()
+    listing_share: ListingShareParameters = ListingShareParameters()
+    sampling: SamplingParameters = SamplingParameters()
     store: StoreParameters = StoreParameters()
 
 

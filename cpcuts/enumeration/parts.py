@@ -104,9 +104,13 @@ class Batch:
     @classmethod
     def of(cls, model: BlockModel, bench: Problem, part: Part, local: Ints) -> Self:
         """Measure solutions of a part. The best is put first."""
+        batch = cls.in_order(model, bench, part, local)
+        return batch[np.argsort(batch.objectives < batch.objectives.max(), kind="stable")]
+
+    @classmethod
+    def in_order(cls, model: BlockModel, bench: Problem, part: Part, local: Ints) -> Self:
         measures = _measure(model, bench, part.fixed[None]) + _measure(model, part.problem, local)
-        batch = cls(part.fixed, part.free, local, measures)
-        return batch[np.argsort(measures[:, 0] < measures[:, 0].max(), kind="stable")]
+        return cls(part.fixed, part.free, local, measures)
 
     def __len__(self) -> int:
         return len(self.local)
@@ -145,7 +149,8 @@ def _measure(model: BlockModel, problem: Problem, solutions: Ints) -> Floats:
     solution, lowest = np.nonzero(solutions == np.arange(len(problem)))
     totals = np.zeros((len(solutions), len(MEASURES)))
     if len(solution):
-        members = solutions[solution] == lowest[:, None]
+        narrow = np.min_scalar_type(-len(problem) - 1)
+        members = solutions.astype(narrow)[solution] == lowest.astype(narrow)[:, None]
         keys = np.packbits(members, axis=1)
         keys = keys.view(f"V{keys.shape[1]}").ravel()
         _, distinct, which = np.unique(keys, return_index=True, return_inverse=True)

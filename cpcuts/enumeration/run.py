@@ -22,23 +22,39 @@ from cpcuts.cuts.links import no_cuts_error, refuse_impossible_links
 from cpcuts.cuts.methods import solve_problem
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
-from cpcuts.enumeration.explore import Explorer, PartResult, PartTask, PatchExplorer, warm_up
+from cpcuts.enumeration.counting.count import Count
+from cpcuts.enumeration.counting.counter import compile_counting
+from cpcuts.enumeration.counting.run import CountingRun
+from cpcuts.enumeration.explore import (
+    Explorer,
+    PartResult,
+    PartTask,
+    PatchExplorer,
+    only_solution,
+    warm_up,
+)
 from cpcuts.enumeration.k_best import KBestSearch
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import EnumerationParameters
+from cpcuts.enumeration.parts import Part
+from cpcuts.enumeration.request import (
+    can_resume,
+    describe_blocks,
+    describe_rules,
+    only_bench,
+    restore_blocks,
+)
 from cpcuts.enumeration.store import (
     ROOT,
     Store,
     StoreFullError,
-    as_json,
-    describe_blocks,
-    describe_rules,
-    restore_blocks,
 )
-from cpcuts.errors import Flag, InfeasibleError, InputError, Message, NoSolutionError, require
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError, require
 from cpcuts.mine.model import BlockModel
 
-Ending = Literal["finished", "time", "solutions", "disk", "interrupt", "unproven"]
+Ending = Literal[
+    "finished", "time", "solutions", "disk", "interrupt", "unproven", "counted", "repeats"
+]
 
 
 @dataclass(frozen=True)
@@ -62,7 +78,7 @@ class Enumeration:
     def run(self, model: BlockModel, path: Path, overwrite: bool) -> RunStatistics:
         """Add solutions to the store at `path`. `overwrite` may replace one of another request."""
         settings, limits = self.settings, self.limits
-        bench = _only_bench(model, settings)
+        bench = only_bench(model, settings)
         problem = Problem.of_bench(model, bench, settings)
         refuse_conflicting_rules(settings.rules, model)
         refuse_impossible_count(problem, bench)
@@ -71,7 +87,11 @@ class Enumeration:
         rules = describe_rules(settings, bench, model.ids[problem.rows])
         rules |= {"best": limits.best, "within": limits.within}
         facts = {"name": model.name, "synthetic": model.synthetic, "blocks": blocks, "rules": rules}
-        resuming = _can_resume(path, facts, overwrite)
+        resuming = can_resume(path, facts, limits, overwrite)
+        require(
+            settings.search.scheduler is None or not (limits.sample or limits.only_counts),
+            Message("Counting and sampling run on this machine alone. Leave out {--scheduler}."),
+        )
 
         # A ranking must start from the optimum. A list may start from any solution.
         self.search = replace(settings.search, mode="cop" if limits.ranked else "anneal")
@@ -81,6 +101,9 @@ class Enumeration:
         self.model = restore_blocks(blocks, model.name, model.synthetic)
         self.problem = Problem.of_bench(self.model, bench, settings)
         seconds = limits.seconds(self.search.time_limit, self.tuning.default_seconds)
+        self.quick_seconds = self._seconds_for_share(seconds)
+        if limits.count or limits.sample or self.quick_seconds:
+            compile_counting(self.listener, for_drawing=limits.sample is not None)
         self.budget, self.began, self.earlier = Budget.of(seconds), time.monotonic(), 0
         self.listener = counting_down(self.listener, self.budget.deadline)
         with stop_on_interrupt(self.budget.stop):
@@ -90,20 +113,83 @@ class Enumeration:
     def _begin(self, path: Path, facts: dict[str, Any]) -> Ending:
         start = self._first_solution()
         facts = facts | {"remnants": remnant_count(start)}
+        counting = self._count(start, None)
         if self.limits.ranked:
-            return self._begin_ranked(path, facts, start)
+            return self._begin_ranked(path, facts, start, counting)
+        if self.limits.sample:
+            facts["sample"] = {"exact": True}
         with closing(Store.create(path, facts, self.tuning.store)) as store:
+            counting.save(store)
+            if self.limits.sample:
+                return self._sample(store, counting)
+            if self.limits.only_counts:
+                alone = only_solution(self.model, self.problem, Part.whole(self.problem), start)
+                store.complete_part(ROOT, alone.chain, alone.batch, None)
+                return self._after_counting()
             return self._collect(store, self._patch_explorer(store), start)
 
     def _resume(self, path: Path) -> Ending:
         with closing(Store(path, self.tuning.store)) as store:
             self.earlier = len(store)
+            known = store.batch_with(0)[1].labels(0)
+            counting = self._count(known, store)
+            counting.save(store)
+            if self.limits.sample:
+                return self._sample(store, counting)
+            if self.limits.only_counts:
+                return self._after_counting()
             explorer: Explorer | None = None
             if not self.limits.ranked:
                 explorer = self._patch_explorer(store)
             elif self.limits.within is not None and not store.finished:
-                explorer = self._within(self._k_best_search(store.batch_with(0)[1].labels(0)))
+                explorer = self._within(self._k_best_search(known))
             return self._collect(store, explorer, None)
+
+    def _seconds_for_share(self, limit: float | None) -> float:
+        """How long a plain listing may count, to know its share of the whole. 0 is not at all."""
+        tuning, limits = self.tuning.listing_share, self.limits
+        least, most = (share * (limit or 0) for share in tuning.shares)
+        seconds = min(max(tuning.seconds, least), most or math.inf)
+        is_plain = not (limits.count or limits.sample or limits.ranked)
+        return seconds if is_plain and len(self.problem) <= tuning.blocks_a_second * seconds else 0
+
+    def _count(self, known: Ints, store: Store | None) -> CountingRun:
+        """Count as far as this run should. It comes first, so a refusal leaves the store alone."""
+        earlier = None if store is None else store.piece_counts
+        counting = CountingRun(
+            self.model, self.problem, known, earlier, self.search.seed, self.tuning, self.listener
+        )
+        budget = self._on_all_cores()
+        if self.limits.count:
+            share = 1 if self.limits.only_counts else self.tuning.counting.share
+            counting.count(self.search.time_limit is not None, budget.share(share))
+        elif self.quick_seconds and (store is None or not (store.count or store.finished)):
+            counting.count_quickly(budget.at_most(self.quick_seconds))
+        return counting
+
+    def _after_counting(self) -> Ending:
+        return "interrupt" if self.budget.stop.is_set() else "counted"
+
+    def _sample(self, store: Store, counting: CountingRun) -> Ending:
+        wanted = self.limits.sample or 0
+        try:
+            store.limit_size(self.limits.max_disk)
+            counting.sample(store, wanted, self._on_all_cores())
+        except StoreFullError:
+            if not len(store):
+                raise
+            return "disk"
+        if self.budget.stop.is_set() and not len(store):
+            raise KeyboardInterrupt
+        if not len(store):
+            raise NoSolutionError(Message("No solution was drawn in time. Raise {--time-limit}."))
+        is_done = len(store) >= wanted or store.count == Count(len(store))
+        if is_done and not self.budget.stop.is_set():
+            return "finished"
+        return self._why_stopped(store) if self.budget.expired() else "repeats"
+
+    def _on_all_cores(self) -> Budget:
+        return replace(self.budget, threads=self.search.workers or available_cores())
 
     def _first_solution(self) -> Ints:
         """A good solution, with a number of remnants that is proven to be the least."""
@@ -131,7 +217,9 @@ class Enumeration:
             + Message("{remedy}, or use {--mode:cop}.", remedy=remedy)
         )
 
-    def _begin_ranked(self, path: Path, facts: dict[str, Any], start: Ints) -> Ending:
+    def _begin_ranked(
+        self, path: Path, facts: dict[str, Any], start: Ints, counting: CountingRun
+    ) -> Ending:
         k_best, explorer = self._k_best_search(start), None
         uncuttable = remnant_count(start) == len(start)
         proven = uncuttable or k_best.prove(self.limits.best or 1, self.budget, self.listener)
@@ -140,6 +228,7 @@ class Enumeration:
             proven = explorer is not None
         facts["optimum"] = k_best.objective if proven else None
         with closing(Store.create(path, facts, self.tuning.store)) as store:
+            counting.save(store)
             if explorer is not None:
                 return self._collect(store, explorer, k_best.found.labels(0))
             store.limit_size(self.limits.max_disk)
@@ -259,40 +348,3 @@ class Collector:
         elif result.chain:
             patch *= (tuning.target_solutions / found) ** tuning.patch_gain
         self.patch = max(2.0, patch)
-
-
-def _only_bench(model: BlockModel, settings: Settings) -> int:
-    benches = settings.benches or tuple(model.benches)
-    known = f"{model.name} has benches {min(model.benches)} to {max(model.benches)}"
-    advice = Message("{--mode:csp} takes one bench. Give one {--bench}: {known}.", known=known)
-    require(len(benches) == 1, advice)
-    require(benches[0] in model.benches, f"Bench {benches[0]} has no blocks: {known}.")
-    require(
-        settings.similarity.below_penalty == 1,
-        Message("{--below-penalty} needs the cuts of the bench below, ")
-        + Message("and {--mode:csp} takes one bench alone."),
-    )
-    return benches[0]
-
-
-def _can_resume(path: Path, facts: dict[str, Any], overwrite: bool) -> bool:
-    """Whether `path` holds work on this request. Work on another is refused, not lost."""
-    if not path.exists():
-        return False
-    with closing(Store(path)) as store:
-        if not len(store):
-            return False
-        was, now = store.fact("rules"), facts["rules"]
-        changed = [name for name in now if as_json(was.get(name)) != as_json(now[name])]
-        if not changed and as_json(store.fact("blocks")) == as_json(facts["blocks"]):
-            # A ranking that was cut short has nothing to build on.
-            ranked = now["best"] is not None or now["within"] is not None
-            return not ranked or store.fact("optimum") is not None
-        if overwrite:
-            return False
-    other = "another " + Message(", ").join(map(Flag, changed)) if changed else "other block data"
-    raise InputError(
-        Message("{path} holds solutions for {other}. ", path=path, other=other)
-        + "To resume it, give what it was started with. "
-        + Message("Or choose another {--out}, or add {--overwrite}.")
-    )

@@ -12,39 +12,30 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.arrays import Floats
 from cpcuts.base.files import atomic
-from cpcuts.cuts.given import Ids, Links, PairSimilarity
-from cpcuts.cuts.rules import Rules
-from cpcuts.cuts.settings import Search, Settings
-from cpcuts.cuts.similarity import Objective, Similarity
+from cpcuts.enumeration.counting.count import Count, PieceCount
 from cpcuts.enumeration.parameters import DEFAULTS, StoreParameters
 from cpcuts.enumeration.parts import MEASURES, Batch, Decision, unpack
 from cpcuts.errors import InputError, Message, require
-from cpcuts.mine.grid import Grid, UnevenGrid
-from cpcuts.mine.model import BlockModel, Destination
 
 FILE_NAME = "solutions.sqlite"
-FORMAT_VERSION = 1
+# A listing is still written in format 1. A reader of that alone would list on into a sample.
+FORMAT_VERSION, _LISTING_FORMAT = 2, 1
 ROOT = 1
 
 _APPLICATION_ID = int.from_bytes(b"CPCT")
 _PAGE_BYTES = 4096
-_ARRAYS = ("ids", "cells", "tonnes", "rock", "values", "given_destination")
-_LINKS = ("must_link", "cannot_link")
 _HOW_TO_WRITE = Message("'solve {--mode:csp}' writes one.")
 
 _SCHEMA = f"""
 PRAGMA page_size = {_PAGE_BYTES};
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT NOT NULL);
 -- A part is its own decision and those of its ancestors. Only one that waits has a priority.
@@ -92,6 +83,8 @@ class Store:
         rows = [(name, as_json(fact)) for name, fact in facts.items()]
         database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
         database.commit()
+        version = FORMAT_VERSION if "sample" in facts else _LISTING_FORMAT
+        database.execute(f"PRAGMA user_version = {version}")
         with atomic(path) as scratch:
             scratch.write_bytes(database.serialize())
             Path(f"{path}-journal").unlink(missing_ok=True)  # It would be played into the new file.
@@ -114,6 +107,31 @@ class Store:
     def fact(self, name: str) -> Any:
         found = self._query("SELECT json FROM facts WHERE name = ?", name)
         return json.loads(found[0][0]) if found else None
+
+    def set_fact(self, name: str, fact: Any) -> None:
+        self._query("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, as_json(fact))
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether the solutions were drawn at random. Such a store has no use for parts."""
+        return self.fact("sample") is not None
+
+    @property
+    def piece_counts(self) -> list[PieceCount] | None:
+        """What counting has found of each piece, if there has been any."""
+        pieces = self.fact("counts")
+        return None if pieces is None else [PieceCount.restored(piece) for piece in pieces]
+
+    @property
+    def count(self) -> Count | None:
+        return None if (pieces := self.piece_counts) is None else Count.of(pieces)
+
+    def add_drawn(self, batch: Batch, first: int, exact: bool) -> None:
+        """Add to a sample, whose `first` solutions so far are known to differ from these."""
+        with self._transaction():
+            require(len(self) == first, f"Another run is filling {self.path}. Let it finish first.")
+            self.set_fact("sample", {"exact": exact and self.fact("sample")["exact"]})
+            self._add_batch(batch, None)
 
     def limit_size(self, most_bytes: int | None) -> None:
         """Make SQLite itself refuse to pass this size, or to fill the disk."""
@@ -254,65 +272,3 @@ class Store:
 def as_json(fact: Any) -> str:
     """Text that is equal for equal facts, missing grades included."""
     return json.dumps(fact, default=str)
-
-
-def describe_blocks(model: BlockModel, rows: Ints, boundaries: tuple[str, ...]) -> dict[str, Any]:
-    """All that the solutions and their measures depend on, for these rows in this order."""
-    bench = model.subset(rows)
-    arrays = {name: getattr(bench, name) for name in _ARRAYS}
-    return {
-        **{name: None if array is None else array.tolist() for name, array in arrays.items()},
-        "grid": asdict(bench.grid),
-        "grades": [[element, grade.tolist()] for element, grade in bench.grades.items()],
-        "destinations": [asdict(destination) for destination in bench.destinations],
-        "cutoff": bench.cutoff,
-        "columns": {name: pd.factorize(bench.columns[name])[0].tolist() for name in boundaries},
-    }
-
-
-def restore_blocks(blocks: dict[str, Any], name: str, synthetic: bool) -> BlockModel:
-    arrays: Any = {key: None if blocks[key] is None else np.array(blocks[key]) for key in _ARRAYS}
-    return BlockModel(
-        name,
-        **arrays,
-        grid=_restore_grid(blocks["grid"]),
-        grades={element: np.array(grade) for element, grade in blocks["grades"]},
-        destinations=tuple(Destination(**destination) for destination in blocks["destinations"]),
-        cutoff=blocks["cutoff"],
-        columns=pd.DataFrame(blocks["columns"]),
-        synthetic=synthetic,
-    )
-
-
-def _restore_grid(grid: dict[str, Any]) -> Grid:
-    size, origin, azimuth = tuple(grid["size"]), tuple(grid["origin"]), grid["azimuth"]
-    if "heights" in grid:
-        return UnevenGrid(size, origin, azimuth, tuple(grid["heights"]))
-    return Grid(size, origin, azimuth)
-
-
-def describe_rules(settings: Settings, bench: int, ids: Ids) -> dict[str, Any]:
-    """The settings that decide which solutions there are, and what they score.
-
-    The user's similarity and links go by the places of blocks among the bench's `ids`.
-    """
-    flat = asdict(settings.rules) | asdict(settings.similarity)
-    own, links = settings.own_similarity, settings.links
-    flat["similarity"] = own and {"reach": own.reach, "values": own.of(ids).tolist()}
-    flat |= dict.fromkeys(_LINKS)
-    for name, pairs in zip(_LINKS, links.among(ids), strict=True) if links else ():
-        flat[name] = sorted(np.sort(pairs).tolist()) or None
-    return {"bench": bench, **flat, "objective": asdict(settings.objective)}
-
-
-def restore_rules(rules: dict[str, Any], ids: Ids) -> Settings:
-    of_cuts, similarity = Rules.from_options(rules), Similarity.from_options(rules)
-    objective = Objective(**rules["objective"])
-    settings = Settings(of_cuts, similarity, objective, Search(mode="csp"), (rules["bench"],))
-    if own := rules.get("similarity"):
-        kept = PairSimilarity("store", ids, np.array(own["values"]), tuple(own["reach"]))
-        settings = replace(settings, own_similarity=kept)
-    if any(map(rules.get, _LINKS)):
-        pairs = (np.array(rules[name] or [], dtype=np.int64).reshape(-1, 2) for name in _LINKS)
-        settings = replace(settings, links=Links(*(ids[places] for places in pairs)))
-    return settings

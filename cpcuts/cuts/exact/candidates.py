@@ -190,12 +190,12 @@ def joinable(graph: Graph, space: Workspace, chosen: int, undecided: int) -> int
             frontier = without_first(frontier) | fresh
             reached |= fresh
         possible = reached
-    supported = _supported(graph, space, possible)
-    return 0 if chosen & ~supported else supported & undecided
+    kept = supported(graph, space, possible)
+    return 0 if chosen & ~kept else kept & undecided
 
 
 @inlined
-def _supported(graph: Graph, space: Workspace, members: int) -> int:
+def supported(graph: Graph, space: Workspace, members: int) -> int:
     """Those of a set that meet the smoothness, width and must-link rules within it."""
     smooth, wide, rest = 0, 0, members
     while rest:
@@ -219,7 +219,7 @@ def _supported(graph: Graph, space: Workspace, members: int) -> int:
 def is_valid_cut(graph: Graph, space: Workspace, depth: int, destination: int) -> bool:
     """Whether the chosen blocks are a cut, and this the first of its best destinations."""
     chosen, limits = space.chosen[depth], graph.limits
-    if depth < limits.min_size or _supported(graph, space, chosen) != chosen:
+    if depth < limits.min_size or supported(graph, space, chosen) != chosen:
         return False
     tonnes, best, best_value = 0.0, 0, -np.inf
     for other in range(graph.values.shape[1]):

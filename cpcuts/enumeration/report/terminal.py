@@ -3,9 +3,10 @@
 import pandas as pd
 from rich.console import Console
 
+from cpcuts.enumeration.counting.count import Count
 from cpcuts.enumeration.parameters import DISPLAY
 from cpcuts.report.console import Format, new_table, print_table, whole
-from cpcuts.report.text import format_number, printable
+from cpcuts.report.text import counted, format_number, printable
 
 
 def print_solutions(console: Console, title: str, solutions: pd.DataFrame) -> None:
@@ -24,6 +25,22 @@ def print_solutions(console: Console, title: str, solutions: pd.DataFrame) -> No
             del columns[measure]
     console.print(printable(title), style="bold", soft_wrap=True)
     print_table(console, new_table(solutions.reset_index(), columns))
+
+
+def print_count(console: Console, count: Count | None, stored: int, sample: int | None) -> None:
+    """How many solutions exist, and the store's share of them. `sample` is the number asked for."""
+    if count is None:
+        return
+    if count.exact:
+        line = f"This bench has exactly {counted(count.total, 'solution')}."
+    else:
+        error = f"{100 * count.relative_error:.2g}%" if count.relative_error < 0.99 else "100%"
+        line = f"This bench has {count} solutions: an estimate, with a standard error of {error}."
+    if count != Count(stored):
+        line += f" The store holds {count.share_in_words(stored)} of them."
+    elif stored < (sample or 0):
+        line += f" That is fewer than the {sample:,} asked for, so the store holds them all."
+    console.print(f"\n{line}", style="bold", soft_wrap=True)
 
 
 def print_histogram(console: Console, histogram: pd.DataFrame) -> None:
