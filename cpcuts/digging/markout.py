@@ -94,7 +94,7 @@ class Markout:
     @cached_property
     def objective(self) -> float:
         """The value of all blocks, remnants included."""
-        return float(np.sum(self.account.value))
+        return float(np.asarray(self.account.value).sum())
 
     @property
     def gap(self) -> float | None:
