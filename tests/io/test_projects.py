@@ -185,6 +185,33 @@ def test_init_writes_a_file_that_works_once_its_examples_are_taken_up(tmp_path, 
     assert opened.section("schedule")["periods"] == 10
 
 
+@pytest.mark.parametrize(
+    ("grades", "products"),
+    [
+        ({"AU": 0.3, "CU": 0.5, "CuEq": 0.7}, {"CU": ("t", "%"), "AU": ("oz", "g/t")}),
+        ({"cu": 4000, "fe": 4, "as": 90}, {"cu": ("t", "ppm")}),
+        ({"Gold (oz/t)": 0.05}, {"Gold (oz/t)": ("oz", "oz/t")}),
+        ({"au_eq": 1.2}, {"au_eq": ("oz", "g/t")}),
+        ({"grade": 2.0}, {"grade": ("t", "%")}),
+    ],
+)
+def test_init_prices_each_metal_in_its_own_units(tmp_path, monkeypatch, grades, products):
+    monkeypatch.chdir(tmp_path)
+    spread = np.linspace(0.1, 2, 60)
+    table = block_table()[["x", "y", "z"]].assign(tonnes=1000)
+    table.assign(**{name: mean * spread for name, mean in grades.items()}).to_csv(
+        "pit.csv", index=False
+    )
+    assert cli.run(["init", "pit.csv", *(f"--grade={name}" for name in grades)]) == 0
+    text, _, examples = Path("pit.toml").read_text("utf-8").partition("# [economics]")
+    examples = re.sub(r"(?m)^# (?!For)", "", examples)
+    Path("pit.toml").write_text(f"{text}[economics]{examples}", "utf-8")
+    model = open_project("pit.toml").model
+    found = model.prices.economics.products
+    assert [(name, (it.per, it.unit)) for name, it in found.items()] == list(products.items())
+    assert 0 < model.apriori.mean() < 1
+
+
 @pytest.mark.parametrize("source", ["demo", "kd", "marvin"])
 def test_init_keeps_the_meaning_of_a_known_mine(tmp_path, minelib, source):
     assert cli.run(["init", source, "--out", str(tmp_path / "mine.toml")]) == 0

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cpcuts.base.files import atomic
 from cpcuts.cuts.rules import Rules
 from cpcuts.errors import InputError, Message, require
@@ -15,6 +17,12 @@ from cpcuts.io.blockmodel.destinations import NET_VALUE
 from cpcuts.io.blockmodel.placing import describe_grid
 from cpcuts.io.project.file import FORMAT_VERSION
 from cpcuts.io.project.opening import notes_apart_from_grade, open_for_inspection
+from cpcuts.io.project.starter_economics import (
+    MILLING_COST,
+    MINING_COST,
+    Proposal,
+    propose_products,
+)
 
 
 def write_project(
@@ -32,12 +40,13 @@ def write_project(
         raise InputError(f"{path} exists. " + Message("Give another {--out}, or {--overwrite}."))
     if project.blocks_path and not project.by_name:
         source = _as_seen_from(path.parent, project.blocks_path)
+    proposals = _proposals(model, candidates)
     lines = [
         *_heading(model, source, bool(candidates)),
         *_columns(model, options, candidates),
         *_cuts(),
-        *_economics(model, candidates),
-        *_schedule(model),
+        *_economics(proposals),
+        *_schedule(model, proposals),
     ]
     with atomic(path) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -86,32 +95,48 @@ def _cuts() -> Iterator[str]:
     yield '# time_limit = "5m"'
 
 
-def _economics(model: ImportedModel, candidates: tuple[str, ...]) -> Iterator[str]:
-    grade = next(iter((*model.grades, *candidates)), None)
-    if grade is None or model.values is not None:
+def _proposals(model: ImportedModel, candidates: tuple[str, ...]) -> list[Proposal]:
+    if model.values is not None:
+        return []
+    rows = model.export.table.index.get_indexer(model.columns.index)
+    grades = {**model.grades, **{name: model.export.amounts(name)[rows] for name in candidates}}
+    return propose_products(grades, {name: model.export.unit(name) for name in grades})
+
+
+def _economics(proposals: list[Proposal]) -> Iterator[str]:
+    if not proposals:
         return
-    product = _key(grade)
-    yield from ("", "# To value the blocks, put in your own figures and remove each #.")
+    yield from ("", "# To value the blocks, remove each #. These are round figures in US dollars:")
+    yield "# put in your own, with prices net of selling costs, and check each grade's unit."
     yield "# [economics]"
-    yield "# mining_cost = 2.5"
-    yield f'# products.{product} = {{ price = 8500, per = "t", unit = "%" }}'
+    yield f"# mining_cost = {MINING_COST:g}"
+    for column, product, *_ in proposals:
+        terms = f'price = {product.price:.10g}, per = "{product.per}", unit = "{product.unit}"'
+        yield _comment(f"products.{_key(column)} = {{ {terms} }}")
     yield "# [economics.destinations.dump]"
     yield "# [economics.destinations.mill]"
-    yield "# cost = 12"
-    yield f"# recovery.{product} = 0.88"
-    if model.rock is not None:
-        yield _comment(_entry("accepts", sorted(set(model.rock))[:20]))
+    yield f"# cost = {MILLING_COST:g}"
+    yield from (_comment(f"recovery.{_key(each.column)} = {each.recovery:g}") for each in proposals)
 
 
-def _schedule(model: ImportedModel) -> Iterator[str]:
+def _schedule(model: ImportedModel, proposals: list[Proposal]) -> Iterator[str]:
+    """The plant takes the ore in ten periods, with room for two tonnes of waste to each."""
     plant = "mill" if model.values is None else model.destinations[model.is_plant.argmax()].name
-    yearly = float(f"{model.tonnes.sum() / 8:.2g}")
+    is_ore = np.zeros(len(model), dtype=bool)
+    if proposals:
+        is_ore = sum(each.revenue for each in proposals) + is_ore > MILLING_COST
+    elif model.apriori is not None:
+        is_ore = model.is_plant[model.apriori]
+    feed = float(f"{(model.tonnes[is_ore].sum() or model.tonnes.sum() / 3) / 10:.2g}")
     yield from ("", "# For `cpcuts schedule`. Limits are tonnes in a period.")
     yield "# [schedule]"
     yield "# periods = 10"
     yield "# discount_rate = 0.08"
-    yield f"# mining = {{ max = {yearly:.10g} }}"
-    yield f"# destinations.{_key(plant)}.tonnes = {{ max = {yearly / 2:.10g} }}"
+    yield f"# mining = {{ max = {3 * feed:.10g} }}"
+    yield f"# destinations.{_key(plant)}.tonnes = {{ max = {feed:.10g} }}"
+    if model.precedence_file is None and model.instance is None:
+        yield from ("", "# For `cpcuts pit` too.", "# [schedule.slopes]")
+        yield "# angle = 45          # or bearings = { 0 = 45, 90 = 35, 180 = 50, 270 = 45 }"
 
 
 def _key(name: str) -> str:
