@@ -9,6 +9,7 @@ import shapely
 
 import cpcuts
 from cpcuts.digging import blast as blast_module
+from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.polygons import too_narrow
 from dig_tables import blast_table, lode, priced, write_day
 from drawings import save_geojson
@@ -204,3 +205,8 @@ def test_straightening_that_saves_no_corners_does_not_claim_to():
 def test_bad_options_are_refused_in_plain_words(options, words):
     with pytest.raises(cpcuts.InputError, match=words):
         dig(blast_table(lode(5, 6)), cutoff=1, width=4, **options)
+
+
+def test_an_outline_that_grazes_corners_of_blocks_is_straightened_like_any_other():
+    notched = shapely.Polygon([(0, 0), (20, 0), (20, 9), (9, 9), (9, 8.99), (8.99, 9), (0, 9)])
+    assert not Network.of(np.array([notched]), None, (0.02, 0.4)).hidden.any()

@@ -106,9 +106,9 @@ def _hidden(corners: Floats, loops: list[Ints], tolerances: Sequence[float]) -> 
         stays = is_shared[loop] | np.roll(is_shared[loop], 1) | np.roll(is_shared[loop], -1)
         stays[:: max(len(loop) // 3, 1)] = True  # A ring needs three.
         for first, last in pairwise([*np.flatnonzero(stays), len(loop)]):
-            if last - first == 1:
-                continue
             chain = loop[np.arange(first, last + 1) % len(loop)]
+            if len(chain) <= 2 * np.hypot(*np.diff(corners[chain], axis=0).T).sum() + 8:
+                continue
             simpler = shapely.simplify(
                 shapely.LineString(corners[chain]), tolerances, preserve_topology=False
             )

@@ -139,6 +139,8 @@ def _freedom(network: Network, is_fixed: Bools) -> tuple[Bools, Floats]:
     np.add.at(bend, here, directions)
     count = np.bincount(here, minlength=len(slide))
     slide[(count != 2) | (np.hypot(*bend.T) > 2e-6)] = 0
+    if network.hidden.any():  # Only a junction is sure to have no hidden corner beside it.
+        slide[np.bincount(network.ends.ravel(), minlength=len(slide)) < 3] = 0
     return count == 0, slide
 
 
