@@ -18,6 +18,7 @@ from cpcuts.cuts.conflicts import refuse_conflicting_rules, refuse_impossible_co
 from cpcuts.cuts.dispatch import Dispatcher
 from cpcuts.cuts.kernels import (
     compile_kernels,
+    compile_kernels_for_large_cuts,
     compile_kernels_for_links,
     compile_kernels_for_value,
 )
@@ -62,6 +63,8 @@ def cut_mine(
         compile_kernels_for_links(listener)
     if search.mode == "cop" and not settings.objective.similarity:
         compile_kernels_for_value(problems[0], listener)
+    elif search.mode == "cop" and search.formulation == "cuts":
+        compile_kernels_for_large_cuts(problems, parameters.engine, listener)
 
     started, cores = time.perf_counter(), search.workers or available_cores()
     budget = Budget.of(search.time_limit, threads=cores)

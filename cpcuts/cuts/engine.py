@@ -3,7 +3,8 @@
 Column generation solves the LP relaxation of a set-partitioning formulation, with box-step
 stabilisation. Subset-row inequalities strengthen it. Reduced-cost fixing then leaves few enough
 columns for CP-SAT to close the gap, or on a large piece, large-neighbourhood search narrows it. For
-the value objective, logic-based Benders decomposition chooses the destinations first.
+the value objective, logic-based Benders decomposition chooses the destinations first. Cuts that
+are too large to price are bounded by the clique-partitioning LP, which also guides their search.
 
 `docs/method.md` has the details. All work is counted, in sweeps, nodes and CP-SAT's deterministic
 time, so that a seed and an effort decide the result unless the clock cuts in.
@@ -33,6 +34,8 @@ from cpcuts.cuts.exact.pricing import can_price, coverable
 from cpcuts.cuts.exact.reduced_cost_fixing import ReducedCostFixing
 from cpcuts.cuts.heuristics.local_search import LocalSearch
 from cpcuts.cuts.heuristics.tiling import is_large_component
+from cpcuts.cuts.large.bound import CliqueBound
+from cpcuts.cuts.large.search import LargeCutSearch
 from cpcuts.cuts.layout import BenchLayout
 from cpcuts.cuts.placeable import placeable_blocks
 from cpcuts.cuts.problem import Problem
@@ -90,6 +93,10 @@ class Engine:
         self._local = LocalSearch(problem, search, work, start, listener, parameters.local_search)
         self.graph, self.best = self._local.graph, self._local.best
         self._large = is_large_component(self.graph, parameters.local_search.tiling)
+        self._can_price = can_price(self.graph)
+        beyond_pricing = self.graph.limits.max_size > parameters.priced_cut_blocks
+        self._large_cuts = not self._is_pure_value and (beyond_pricing or not self._can_price)
+        self._clique: CliqueBound | None = None
         self._generation: ColumnGeneration | None = None
         self._cut_and_price: CutAndPrice | None = None
         self._benders: BendersDecomposition | None = None
@@ -125,10 +132,12 @@ class Engine:
             return
         self._generate_columns(effort, budget.share(tuning.column_generation_share))
         self._add_subset_rows(effort, budget.share(tuning.cut_and_price_share))
-        if not self._small:
+        if not (self._small or self._large_cuts):
             self._search_neighbourhoods(effort, budget)
         if self._provable(effort):
             self._fix_by_reduced_cost(effort, budget)
+        if self._large_cuts and not (self._gap_closed or budget.expired()):
+            self._bound_and_search_large_cuts(effort, budget)
 
     def _is_near_the_regions(self, budget: Budget) -> bool:
         """Whether their cuts lose so little that the other stages have next to nothing to gain."""
@@ -189,17 +198,16 @@ class Engine:
     def _generate_columns(self, effort: float, budget: Budget) -> None:
         tuning, layout = self._parameters, self.best.layout
         rounds = int((tuning.small_rounds if self._small else tuning.large_rounds) * effort)
-        if budget.expired() or not rounds:
+        if budget.expired() or not (rounds and self._can_price):
             return
         if self._generation is None or self._generation.remnants != layout.remnants:
-            if not can_price(self.graph):
-                return
             smoothed = partial(SmoothedColumnGeneration, smoothing=tuning.smoothing)
             start = self.graph, layout, self._annealed_cuts(), self._local.scale
             method = smoothed if self._large else ColumnGeneration
             self._generation, self._cut_and_price = method(*start, tuning.column_generation), None
         generation, by_size = self._generation, tuning.nodes_per_block * len(self._problem)
-        nodes = generation.nodes + (tuning.small_nodes if self._small else by_size) * effort
+        if_small = tuning.small_nodes_for_large_cuts if self._large_cuts else tuning.small_nodes
+        nodes = generation.nodes + (if_small if self._small else by_size) * effort
         searching = budget.share(tuning.rounds_share)
         # Once cut-and-price has begun, its bound is lower than any that more rounds could give.
         for done in range(rounds if self._cut_and_price is None else 0):
@@ -262,6 +270,19 @@ class Engine:
         bound = fixing.close_gap(self.best, most, tuning.proof_work * effort, budget)
         self._bound = min(self._bound, bound)
 
+    def _bound_and_search_large_cuts(self, effort: float, budget: Budget) -> None:
+        tuning, rng = self._parameters, self._local.rng
+        self._clique = clique = self._clique or CliqueBound(self.graph, tuning.clique)
+        tick = partial(self._report, "clique-partitioning LP")
+        clique.tighten(self.best.layout.remnants, effort, budget.share(tuning.clique_share), tick)
+        runs, tick = math.ceil(effort), partial(self._report, "recutting large cuts")
+        search = LargeCutSearch(
+            clique.levels, self._local.scale, effort / runs, tuning.large_search
+        )
+        for _ in range(runs):
+            if not (self._gap_closed or budget.expired()):
+                search.improve(self.best, rng, budget, tick)
+
     @property
     def bound(self) -> float:
         """Holds for as many remnants as the incumbent has.
@@ -274,6 +295,8 @@ class Engine:
             self._bound = self._best_partners.bound(self.graph, self.best.layout.remnants)
         if self._generation is not None:
             self._bound = min(self._bound, self._generation.bound)
+        if self._clique is not None:
+            self._bound = min(self._bound, self._clique.allowing(self.best.layout.remnants))
         scale = max(self._magnitude, self._scale_of_moves)
         return checked_bound(self._bound, self.best.layout.objective, scale, PROOF_TOLERANCE)
 

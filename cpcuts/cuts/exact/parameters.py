@@ -6,6 +6,12 @@ the objective are in units of a block's `move_scale`, unless their comment names
 
 from dataclasses import dataclass
 
+from cpcuts.cuts.large.parameters import (
+    CLIQUE,
+    LARGE_SEARCH,
+    CliqueParameters,
+    LargeSearchParameters,
+)
 from cpcuts.cuts.parameters import (
     LOCAL_SEARCH,
     VALUE_REGIONS,
@@ -161,6 +167,10 @@ class EngineParameters:
     large_rounds: int = 4
     small_nodes: int = 10_000_000
     nodes_per_block: int = 2_000
+    # Cuts of more blocks are large. Pricing them may fit its word, on a piece that is small or
+    # thin, but the tree is too deep to search for long.
+    priced_cut_blocks: int = 25
+    small_nodes_for_large_cuts: int = 200_000
     converged_gap: float = 0.002  # Column generation ends at this share of the gap,
     cut_and_price_gap: float = 0.02  # and cut-and-price may start at this one.
     near_regions_gap: float = 2e-3  # Cuts this near to the regions' bound are left as they are.
@@ -178,6 +188,7 @@ class EngineParameters:
     rounds_share: float = 0.7  # The rest is for repairing dual feasibility.
     cut_and_price_share: float = 0.75
     promising_share: float = 0.3
+    clique_share: float = 0.5
     local_search: LocalSearchParameters = LOCAL_SEARCH
     regions: ValueRegionParameters = VALUE_REGIONS
     column_generation: ColumnGenerationParameters = ColumnGenerationParameters()
@@ -186,6 +197,8 @@ class EngineParameters:
     fixing: FixingParameters = FixingParameters()
     neighbourhood: NeighbourhoodParameters = NeighbourhoodParameters()
     direct: DirectParameters = DirectParameters()
+    clique: CliqueParameters = CLIQUE
+    large_search: LargeSearchParameters = LARGE_SEARCH
     benders: BendersParameters = BendersParameters()
 
 

@@ -101,14 +101,18 @@ class Annealer:
         adaptation = given.penalty_growth, given.penalty_decay
         return SweepParameters(temperature, shape, size, self._remnant_penalty, *adaptation)
 
+    def _last_steps(self, repairing: bool) -> tuple[SweepParameters, SweepParameters]:
+        """That of the quench, and that of a greedy descent which breaks no rule."""
+        growth, prohibitive = self._parameters.quench_growth, 1e12
+        last = self._step(1)._replace(growth=growth, decay=1.0, repairing=repairing)
+        strict = last._replace(temperature=0.0, shape_penalty=prohibitive, size_penalty=prohibitive)
+        return last, strict
+
     def _quench(self, state: AnnealingState, repairing: bool) -> BenchLayout:
         """Raise the penalties, drop the blocks that still violate a rule, and descend greedily."""
-        growth, sweeps = self._parameters.quench_growth, self._parameters.quench_sweeps
-        last = self._step(1)._replace(growth=growth, decay=1.0, repairing=repairing)
+        (last, strict), sweeps = self._last_steps(repairing), self._parameters.quench_sweeps
         sweep(self._graph, state, last, sweeps, self._links)
         drop_violations(self._graph, state)
-        prohibitive = 1e12
-        strict = last._replace(temperature=0.0, shape_penalty=prohibitive, size_penalty=prohibitive)
         sweep(self._graph, state, strict, sweeps // 2, self._links)
         objective = drop_violations(self._graph, state)
         return BenchLayout.of(self._graph, state.labels, objective)

@@ -1,0 +1,1 @@
+"""The bound and the search for cuts that are too large for the pricing problem."""
