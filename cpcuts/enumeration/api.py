@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -21,14 +21,14 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
 from cpcuts.base.progress import Listener
 from cpcuts.base.tolerances import DUAL_ROUNDING
-from cpcuts.cuts.problem import Problem, renumbered
+from cpcuts.cuts.problem import REMNANT, Problem, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.settings import Settings
 from cpcuts.cuts.solution import Solution
 from cpcuts.enumeration.counting.count import Count
 from cpcuts.enumeration.options import ListingOptions
 from cpcuts.enumeration.parameters import DEFAULTS, DISPLAY, EnumerationParameters
-from cpcuts.enumeration.parts import MEASURES
+from cpcuts.enumeration.parts import MEASURES, Batch, Part
 from cpcuts.enumeration.report.terminal import print_count
 from cpcuts.enumeration.request import restore_blocks, restore_rules
 from cpcuts.enumeration.store import FILE_NAME, Store
@@ -168,14 +168,33 @@ class Solutions:
         return pd.DataFrame({"from": edges[:-1], "to": edges[1:], "solutions": counts})
 
     @naming_keywords
-    def plot(self) -> "Figure":
-        """The histogram of the objective, and similarity against value."""
+    def plot(self, marks: Mapping[str, Result] | None = None) -> "Figure":
+        """The histogram of the objective, and similarity against value.
+
+        Args:
+            marks: Other cuts of this bench by name, such as the optimum, to show among these.
+        """
         from cpcuts.enumeration.report.plot import plot_solutions
 
         shown = self._sample(DISPLAY.max_plotted)
         marked = ["similarity", "value"] if shown["value"].notna().any() else ["similarity"]
         best = {measure: self.best(1, measure) for measure in marked}
-        return plot_solutions(shown, len(self), best, self._title, self._settings.objective.name)
+        others = {name: self._measured(name, result) for name, result in (marks or {}).items()}
+        objective = self._settings.objective.name
+        return plot_solutions(shown, len(self), best, others, self._title, objective)
+
+    def _measured(self, name: str, result: Result) -> dict[str, float]:
+        """The measures of other cuts, by this store's similarity and objective."""
+        wanted = f"The mark '{name}' must be a result that cuts bench {self._rules['bench']}."
+        require(isinstance(result, Result), wanted)
+        blocks = result.blocks.set_index("id").reindex(self.ids)
+        require(bool(blocks["cut"].notna().all()), wanted)
+        _, lowest, cut = np.unique(blocks["cut"], return_index=True, return_inverse=True)
+        labels = np.where(blocks["remnant"], REMNANT, lowest[cut])
+        model = self._project.model
+        bench = Problem.of_bench(model, self._rules["bench"], self._settings)
+        [measures] = Batch.of(model, bench, Part.whole(bench), labels[None]).measures
+        return dict(zip(MEASURES, measures, strict=True))
 
     @property
     def _count(self) -> Count | None:

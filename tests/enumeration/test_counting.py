@@ -239,3 +239,14 @@ def test_the_command(minelib, tmp_path, capsys):
     assert "exactly 7,999 solutions. The store holds 3.1% of them" in capsys.readouterr().out
     assert not run(["solutions", str(tmp_path), "--histogram"])
     assert "a fair sample of 250 solutions, of 7,999" in capsys.readouterr().out
+
+
+def test_other_cuts_are_marked_where_they_score(newman):
+    sample = cpcuts.solve(newman, bench=6, sample=50, **CSP).solutions
+    other = cpcuts.solve(newman, bench=6, mode="hierarchical")
+    histogram, scatter = sample.plot(marks={"other": other}).axes[:2]
+    assert histogram.lines[0].get_xdata()[0] == pytest.approx(other.objective)
+    [ring] = scatter.collections[-1].get_offsets().tolist()
+    assert ring == pytest.approx([other.objective, other.summary["value"]])
+    with pytest.raises(cpcuts.InputError, match="cuts bench 6"):
+        sample.plot(marks={"other": cpcuts.solve(newman, bench=5, mode="hierarchical")})

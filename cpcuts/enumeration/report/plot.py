@@ -1,6 +1,7 @@
 """The picture of a list of solutions: how their objectives spread, and what they are worth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,17 @@ _MARKS = {"similarity": ("*", 150, ACCENT), "value": ("D", 40, INK)}
 
 @style()
 def plot_solutions(
-    shown: pd.DataFrame, total: int, best: Mapping[str, pd.DataFrame], title: str, objective: str
+    shown: pd.DataFrame,
+    total: int,
+    best: Mapping[str, pd.DataFrame],
+    others: Mapping[str, Mapping[str, float]],
+    title: str,
+    objective: str,
 ) -> Figure:
-    """`shown` are all `total` solutions or a sample, and `best` the best by some measures."""
+    """`shown` are all `total` solutions or some, and `best` the best by some measures.
+
+    `others` are the measures of named cuts from elsewhere.
+    """
     panels = 2 if "value" in best else 1
     figure = new_figure(1 + 5.2 * panels, 4.4)
     if len(shown) < total:
@@ -30,6 +39,8 @@ def plot_solutions(
     _histogram(axes[0], shown["objective"], objective)
     if panels == 2:
         _scatter(axes[1], shown, best)
+    if others:
+        _mark_others(axes, others)
     for ax in axes:
         # Long figures need room, and those of the best solutions differ only in their last digits.
         ax.xaxis.set_major_locator(MaxNLocator(5 if max(map(abs, ax.get_xlim())) < 1e8 else 3))
@@ -37,6 +48,18 @@ def plot_solutions(
             if np.ptp(axis.get_view_interval()) >= 30:
                 axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     return figure
+
+
+def _mark_others(axes: Sequence[Axes], others: Mapping[str, Mapping[str, float]]) -> None:
+    """Each later ring is larger, so that cuts which score alike all show."""
+    colours = cycle([INK, *CATEGORIES[1:]])
+    for place, (name, measures) in enumerate(others.items()):
+        colour, dashes = next(colours), (3 * place, (4, 2 * place))
+        axes[0].axvline(measures["objective"], color=colour, ls=dashes, label=as_label(name))
+        for ax in axes[1:]:
+            where, size = (measures["similarity"], measures["value"]), (6 + 1.5 * place) ** 2
+            ax.scatter(*where, size, facecolors="none", edgecolors=colour, linewidths=1.5, zorder=4)
+    axes[0].legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3)
 
 
 def _histogram(ax: Axes, objectives: pd.Series, name: str) -> None:
