@@ -69,8 +69,9 @@ def enumeration_memory(minutes: float = 20) -> Iterator[Row]:
 @benchmark
 def counting() -> Iterator[Row]:
     run(*CSP, "--bench", 3, "--sample", 2)  # Compiles the kernels.
-    for bench, reference in SWEPT.items():
-        done = run(*CSP, "--bench", bench, "--count", "--workers", 2)
+    for bench, limit in ((6, None), (8, None), (15, 4), (15, None)):
+        timed, reference = ("--time-limit", limit) if limit else (), SWEPT[bench]
+        done = run(*CSP, "--bench", bench, "--count", "--workers", 2, *timed)
         count, error = done.summary["count"], done.summary["count_error"]
         if bench == 15:
             assert abs(count - reference) < 3 * np.hypot(error, 0.01 * reference)
@@ -78,6 +79,7 @@ def counting() -> Iterator[Row]:
             assert (count, done.summary["count_exact"]) == (reference, True)
         yield {
             "Bench": bench,
+            "Time limit": limit,
             "Solutions": f"{count:.3e}".replace("+", "") if error else count,
             "Standard error": f"{error / count:.2%}" if error else "exact",
             "Seconds": round(done.seconds, 1),

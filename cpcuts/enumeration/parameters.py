@@ -81,7 +81,7 @@ class CountingParameters:
     sweeps_at_once: int = 4
     first_sweeps: int = 16  # Enough for a first estimate, which the exact sweep follows
     exact_share: float = 0.5  # with this much time.
-    default_sweeps: int = 80  # With no time limit.
+    default_sweeps: int = 48  # With no time limit.
     share: float = 0.5  # Of a run that also lists or samples.
     rough_error: float = 0.2  # An estimate with more gets a warning.
     diagram: DiagramParameters = DiagramParameters()

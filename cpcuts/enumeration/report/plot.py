@@ -54,8 +54,8 @@ def _mark_others(axes: Sequence[Axes], others: Mapping[str, Mapping[str, float]]
     """Each later ring is larger, so that cuts which score alike all show."""
     colours = cycle([INK, *CATEGORIES[1:]])
     for place, (name, measures) in enumerate(others.items()):
-        colour, dashes = next(colours), (3 * place, (4, 2 * place))
-        axes[0].axvline(measures["objective"], color=colour, ls=dashes, label=as_label(name))
+        colour = next(colours)
+        axes[0].axvline(measures["objective"], color=colour, label=as_label(name))
         for ax in axes[1:]:
             where, size = (measures["similarity"], measures["value"]), (6 + 1.5 * place) ** 2
             ax.scatter(*where, size, facecolors="none", edgecolors=colour, linewidths=1.5, zorder=4)
