@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.jit import kernel
 from cpcuts.base.tolerances import CLOSURE_SCALE
 from cpcuts.scheduling.pseudoflow import Predecessors, maximum_closure
 
@@ -49,11 +48,20 @@ def ultimate_pit(values: Floats, arcs: Ints) -> Ints:
 
 def with_cones(arcs: Ints, inside: Bools) -> Bools:
     """These blocks, and all that they need."""
-    root = len(inside)
-    starts = np.column_stack([np.full(inside.sum(), root), np.flatnonzero(inside)])
-    links = np.concatenate([arcs, starts])
-    graph = csr_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(root + 1, root + 1))
-    return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
+    reached = inside.copy()
+    _mark_needed(Predecessors.of(arcs, len(inside)), reached)
+    return reached
+
+
+@kernel
+def _mark_needed(graph: Predecessors, reached: Bools) -> None:
+    stack = list(np.flatnonzero(reached))
+    while stack:
+        node = stack.pop()
+        for needed in graph.nodes[graph.start[node] : graph.start[node + 1]]:
+            if not reached[needed]:
+                reached[needed] = True
+                stack.append(needed)
 
 
 def best_closure(graph: Predecessors, values: Floats, free: Bools) -> Bools:

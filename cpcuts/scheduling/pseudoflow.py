@@ -30,7 +30,7 @@ class Predecessors(NamedTuple):
 
     @classmethod
     def of(cls, arcs: Ints, count: int) -> Self:
-        return cls(*_by_tail(np.ascontiguousarray(arcs, dtype=np.int64), count))
+        return cls(*_by_tail(np.asarray(arcs, dtype=np.int64), count))
 
 
 class _Forest(NamedTuple):
