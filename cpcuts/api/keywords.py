@@ -120,6 +120,8 @@ class BlockModelKeywords(TypedDict, total=False):
     topography: str | PathLike[str] | None
     """Keep only the rock below this surface: points x, y, z, or triangles from DXF, Surpac or
     OBJ. A block counts by its share of volume."""
+    colour: str | Iterable[str] | Mapping[str, str] | None
+    """A destination's colour in pictures, reports and the DXF: mill=red, or mill=#e5604f."""
     grade: str | Iterable[str] | None
     """Grades, the primary one first; or 'none'."""
     x: str | None

@@ -19,6 +19,7 @@ from cpcuts.errors import Flag, Message, require, suggestion
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.io.project.opening import Project, open_project
 from cpcuts.mine.model import BlockModel
+from cpcuts.report.colours import with_picture_remarks
 
 if TYPE_CHECKING:
     from cpcuts.api.keywords import LoadKeywords
@@ -44,21 +45,29 @@ def open_source(
     *,
     section: str = "",
     as_lease: bool = False,
+    names_more: bool = False,
 ) -> Project:
-    """Read a source, for a command that takes the `known` options."""
+    """Read a source, for a command that takes the `known` options.
+
+    A command that `names_more` destinations checks their colours and fonts once it has them all.
+    """
     known.refuse_unknown(options)
     require(
         options.get("bench") is None or options.get("elevation") is None,
         Message("Give {--bench} or {--elevation}, not both."),
     )
     source = Path(source) if isinstance(source, PathLike) else source
-    return open_project(
+    project = open_project(
         source,
         bench=options.get("bench"),
         section=section,
         as_lease=as_lease,
         **MODEL_OPTIONS.pick(options),
     )
+    if not names_more:
+        project = replace(project, model=with_picture_remarks(project.model))
+        warn_before_work(project.model.warnings)
+    return project
 
 
 def prepare(

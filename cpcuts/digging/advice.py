@@ -9,6 +9,7 @@ from cpcuts.base.tolerances import LIMIT_TOLERANCE
 from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.digging.lattice import Lattice
 from cpcuts.digging.markout import Markout
+from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.digging.width_check import check_width, narrow_ground
 from cpcuts.errors import Message
 from cpcuts.mine.lookup import CellIndex
@@ -59,6 +60,11 @@ def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> A
         notes.append(
             f"Other polygons may be worth up to {significant(gap)} more. "
             + (_BOUND_IGNORES_TONNES if any(blast.min_tonnes) else _SEARCH_LONGER)
+        )
+    if len(markout.ledger) > LAYOUT.most_printed:
+        notes.append(
+            f"There is no plan.pdf for more than {LAYOUT.most_printed:,} polygons. "
+            + Message("Choose a blast with {--outline}, or a {--bench}.")
         )
     if blast.overhang == 0 and _misplaced_corners(markout) > parameters.most_corners:
         warnings.append(

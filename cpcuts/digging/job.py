@@ -49,6 +49,7 @@ from cpcuts.regions.engine import compile_region_kernels
 from cpcuts.regions.parameters import RegionParameters
 from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
+from cpcuts.report.colours import with_picture_remarks
 from cpcuts.report.folder import RunFolder
 from cpcuts.report.model_info import print_introduction
 from cpcuts.report.spread import cut_spread
@@ -116,6 +117,7 @@ class DigJob(Job[DigResult]):
             model, limits, widths = read_destinations(own.destinations or {}, model)
             least = polygon_tonnes(model, own, "min_tonnes", 0.0)
             most = polygon_tonnes(model, own, "max_tonnes", math.inf)
+        model = with_picture_remarks(model)
         is_demo = model.synthetic and model.name == DEMO_BLAST
         demo = [Named(None, Width.parse(tuning.demo_width))] if is_demo else []
         fallback = [*DigOptions.from_options(in_file).width, *demo]
@@ -236,7 +238,7 @@ def _open_quietly(source: Source, given: Mapping[str, Any]) -> Project:
     """The reader's warnings wait, as a cut-off or a choice of benches may yet answer them."""
     with collecting_warnings():
         options = {**given, "cutoff": None, "strict": False}
-        return open_source(source, options, DIG_OPTIONS, section="dig")
+        return open_source(source, options, DIG_OPTIONS, section="dig", names_more=True)
 
 
 def _file_options(project: Project) -> dict[str, Any]:

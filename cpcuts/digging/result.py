@@ -84,7 +84,7 @@ class DigResult(BaseResult):
         from cpcuts.digging.report.plots import plot_markout
 
         benches = None if bench is None else convert("bench", bench, tuple[int, ...])
-        return plot_markout(self._outcome.markout, self.summary, benches)
+        return plot_markout(self._outcome.markout, self.cuts, self.summary, benches)
 
     def picture(self, name: str) -> "Figure":
         """A picture that an option adds, by file name: `widths`, `against` and so on."""

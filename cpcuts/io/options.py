@@ -29,6 +29,24 @@ def _grid_order(given: Any) -> str:
     return order
 
 
+def _colours(given: Any) -> tuple[str, ...]:
+    """Each as `mill=#ff0000`, from texts such as `mill=red`, or from a mapping."""
+    if isinstance(given, Mapping):
+        given = [f"{name}={colour}" for name, colour in given.items()]
+    return tuple(map(_named_colour, convert("colour", given, tuple[str, ...])))
+
+
+def _named_colour(text: str) -> str:
+    from matplotlib.colors import CSS4_COLORS, to_hex
+
+    name, _, colour = text.rpartition("=")
+    colour = colour.replace(" ", "").lower()
+    fault = "{--colour} takes a destination and a colour, such as mill=red or mill=#e5604f, "
+    is_colour = colour in CSS4_COLORS or re.fullmatch("#([0-9a-f]{3}){1,2}", colour)
+    require(name.strip() and is_colour, Message(fault) + f"not '{text}'.", "colour")
+    return f"{name.strip()}={to_hex(colour)}"
+
+
 def _destinations_option(kind: str) -> Any:
     return option(
         (),
@@ -154,6 +172,13 @@ class Opening(OptionGroup):
         "OBJ. A block counts by its share of volume.",
         "FILE",
         is_path=True,
+    )
+    colour: tuple[str, ...] = option(
+        (),
+        "A destination's colour in pictures, reports and the DXF: mill=red, or mill=#e5604f.",
+        "NAME=COLOUR",
+        parse=_colours,
+        accepts="str | Iterable[str] | Mapping[str, str]",
     )
     strict: bool = option(False, "Treat warnings as errors.")
 

@@ -48,6 +48,7 @@ class BlockModel:
         outline: By bench, the shapely area in world x and y that the model is limited to. Edge
             blocks hold only their share.
         blasts: The outline's parts, by name and then by bench. They do not overlap.
+        colours: Those that are set, as `#rrggbb`, by a destination's name in lower case.
         roles: For people: what each input column was taken for.
         notes: For people: whatever the reader assumed, merged or left out.
         warnings: For people: why the model is probably not what they meant, each with its remedy.
@@ -74,6 +75,7 @@ class BlockModel:
     instance: str | None = None
     outline: Mapping[int, Any] = field(default_factory=dict)
     blasts: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
+    colours: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(len(self) > 0, f"{self.name} has no blocks of rock. Check the file and its tonnes.")

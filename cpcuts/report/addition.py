@@ -16,6 +16,25 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Overlay:
+    """A layer of the report's map that has areas of its own, in place of the cuts.
+
+    In both tables the first column is a name, and a row has a `bench` and a `geometry`.
+
+    Attributes:
+        colours: The key. A place's `code` counts in it.
+        places: Filled, and listed with their other columns.
+        drawn: Polygons that are outlined and named over them.
+    """
+
+    title: str
+    text: str
+    colours: Mapping[str, str]
+    places: pd.DataFrame
+    drawn: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
 class Addition:
     """Every part may be left out. What is slow to make is a function, called only if needed.
 
@@ -28,6 +47,7 @@ class Addition:
         files: Any others, by file name. Each function writes to the path that it is given.
         sections: For the report. A figure that is also in `pictures` is rendered only once,
             if both get it from one cached function.
+        overlays: For the report's map. The function is given the name of each cut.
     """
 
     summary: Mapping[str, Any] = field(default_factory=dict)
@@ -37,6 +57,7 @@ class Addition:
     pictures: Mapping[str, Callable[[], "Figure"]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
     sections: Callable[[], Sequence[Section]] = tuple
+    overlays: Callable[[Sequence[str]], Sequence[Overlay]] = lambda names: ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 

@@ -14,6 +14,7 @@ from cpcuts.io.results.write_back import write_back
 from cpcuts.mine.footprints import clip
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline, cut_shapes, outline_cuts, outline_shapes
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.html import Section
 from cpcuts.report.html_cuts import write_report
 from cpcuts.report.summary import summarise
@@ -72,7 +73,9 @@ def write_polygons(
     model: BlockModel, outlines: list[Outline], cuts: pd.DataFrame, text_height: float, folder: Path
 ) -> None:
     names = [place.name for place in model.destinations]
-    polygons.write_dxf(outlines, cuts, names, text_height, folder / "cuts.dxf")
+    polygons.write_dxf(
+        outlines, cuts, names, text_height, folder / "cuts.dxf", destination_colours(model)
+    )
     polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str")
     polygons.write_geojson(outlines, cuts, folder / "cuts.geojson")
     polygons.write_vertices(outlines, cuts, folder / "polygons.csv")

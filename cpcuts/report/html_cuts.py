@@ -12,13 +12,14 @@ from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.blockmodel.placing import describe_grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Outline
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.html import Section, write_page
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.remarks import value_notes
 from cpcuts.report.tables import ACCOUNTS
 from cpcuts.report.text import counted, describe_benches, format_number, heading, percent
-from cpcuts.report.theme import destination_colours, period_colours
+from cpcuts.report.theme import period_colours
 
 _STATUS_WORDS = {"optimal": "proven optimal", "feasible": "valid"}
 

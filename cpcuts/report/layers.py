@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Ints
 from cpcuts.errors import require, suggestion
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.tables import Grouping
-from cpcuts.report.theme import CATEGORIES, FAINT, as_label, destination_colours
+from cpcuts.report.theme import CATEGORIES, FAINT, as_label
 
 _GRADES = LinearSegmentedColormap.from_list(
     "grade", ["#f7f6ee", "#fbe7a8", "#f8bd6b", "#ef8354", "#d1495b", "#9a3472"]
@@ -90,7 +91,7 @@ def draw_key(axes: Axes, layer: Layer, extras: Sequence[Any] = (), columns: int 
     axes.set_axis_off()
     if layer.names:
         swatches = [
-            Patch(facecolor=layer.colours(code), label=as_label(name, 18))
+            Patch(facecolor=layer.colours(code), label=as_label(name, 22))
             for code, name in enumerate(layer.names)
         ]
         axes.legend(

@@ -36,8 +36,8 @@ class MapLayout:
     most_benches: int = 4  # In one picture, unless the user picks them.
     most_blocks: int = 120_000  # Past this, one picture takes fewer benches.
     most_numbers: int = 40  # A bench with more cuts has none numbered.
-    most_labels: int = 80  # Only so many of the widest polygons are labelled,
-    label_points: tuple[float, float] = (5.0, 9.5)  # in type of these sizes.
+    most_labels: int = 80  # Only so many of the largest polygons are labelled,
+    label_points: tuple[float, ...] = (9.5, 7.5, 6.0)  # in type of these sizes.
     most_pixels: int = 2_000  # Along a side of an image of blocks.
 
 

@@ -15,17 +15,12 @@ from matplotlib.transforms import Affine2D
 from cpcuts.base.arrays import Ints
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
-from cpcuts.mine.outlines import Shapes, widest_places
+from cpcuts.mine.outlines import Shapes
+from cpcuts.report.labels import LabelStyle, draw_labels, place_labels
 from cpcuts.report.layers import Layer
 from cpcuts.report.maps import MAP_LAYOUT, as_plan, plan_extent
-from cpcuts.report.theme import INK
-
-_LABEL: dict[str, Any] = {
-    "ha": "center",
-    "va": "center_baseline",
-    "weight": "bold",
-    "bbox": {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.7, "linewidth": 0},
-}
+from cpcuts.report.text import shared_start
+from cpcuts.report.theme import INK, as_label
 
 
 def cells_to_world(grid: Grid) -> Affine2D:
@@ -67,19 +62,25 @@ def fill_shapes(axes: Axes, shapes: Shapes, colours: Sequence[Any], **style: Any
     as_plan(axes)
 
 
-def label_shapes(axes: Axes, shapes: Shapes, labels: Sequence[str]) -> None:
-    """Write each polygon's label where it is widest, if there is room."""
-    places, radius = widest_places(shapes)
+def label_shapes(
+    axes: Axes, shapes: Shapes, names: Sequence[str], colours: Sequence[Any] | None = None
+) -> None:
+    """Name each polygon. One that has no room gets a leader, if they are few and have `colours`."""
     axes.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))
     panel = np.multiply(axes.get_position().size, axes.figure.bbox.size) * 72 / axes.figure.dpi
-    points = 2 * radius * (panel / axes.dataLim.size).min()
-    smallest, largest = MAP_LAYOUT.label_points
-    for place in np.argsort(-radius)[: MAP_LAYOUT.most_labels]:
-        text = labels[place]
-        size = min(points[place] / (0.7 * len(text) + 0.5), largest)
-        if size >= smallest:
-            x, y = places[place]
-            axes.text(x, y, text, size=size, **_LABEL)
+    point = (1 + 2 * axes.get_xmargin()) / (panel / axes.dataLim.size).min()
+    middle, half = axes.dataLim.get_points().mean(axis=0), panel * point / 2
+    frame = shapely.box(*(middle - half), *(middle + half))
+    if start := shared_start(names):
+        axes.set_title(
+            f"Names begin with {as_label(start, 40)}", loc="right", size=8, weight="normal"
+        )
+    chosen = np.argsort(-shapely.area(shapes))[: MAP_LAYOUT.most_labels]
+    texts = [names[number].removeprefix(start) for number in chosen]
+    style = LabelStyle(sizes=MAP_LAYOUT.label_points, padding=0.8)
+    has_leaders = colours is not None and len(shapes) <= MAP_LAYOUT.most_numbers
+    labels = place_labels(shapes[chosen], texts, point, style, frame if has_leaders else None)
+    draw_labels(axes, labels, [colours[number] for number in chosen] if colours else [])
 
 
 def _path(shape: shapely.Geometry) -> Path:

@@ -82,6 +82,13 @@ def ledger_table(checked: Grouping) -> pd.DataFrame:
     )
 
 
+def cut_names(cuts: pd.DataFrame) -> list[str]:
+    """Each row's label: its `name`, else its number, with R for a remnant."""
+    if "name" in cuts:
+        return [str(name) for name in cuts["name"]]
+    return ["R" * flag + str(cut) for cut, flag in zip(cuts["cut"], cuts["remnant"], strict=True)]
+
+
 def bench_records(checked: CheckedCuts) -> list[dict[str, Any]]:
     return [
         {

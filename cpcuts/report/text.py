@@ -19,6 +19,13 @@ def heading(name: object) -> str:
     return text[:1].upper() + text[1:]
 
 
+def shared_start(names: Sequence[str]) -> str:
+    """The whole words that several names all begin with: `1240_B7_` of `1240_B7_mill01`."""
+    starts = [names[0][: end.end()] for end in re.finditer("[-_ /]", names[0])] if names[1:] else []
+    shared = (start for start in starts if all(name[:-1].startswith(start) for name in names))
+    return max(shared, key=len, default="")
+
+
 def format_number(amount: float | None, decimals: int = 2) -> str:
     if amount is None or math.isnan(amount):
         return ABSENT

@@ -1,7 +1,6 @@
 """The look that all pictures share. Nothing here leaves matplotlib's global state changed."""
 
 import io
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,22 +11,22 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from cpcuts.base.files import atomic
-from cpcuts.mine.model import BlockModel
+from cpcuts.report.fonts import fallback_families, missing_font_notes, quiet_fonts
 from cpcuts.report.text import printable
 
 INK = "#1d2733"
 MUTED = "#66717e"
 FAINT = "#e4e7eb"
 ACCENT = "#d9730d"
+ALARM = "#c8102e"
 # Told apart by most colour-blind readers, and light enough to carry a dark outline.
 CATEGORIES = (
     *("#7fb2d9", "#f2c572", "#8fcbb0", "#d99bb8", "#b3a6dc"),
     *("#e8936f", "#c3d17e", "#79c7cf", "#c9ab8a", "#a9b4c0"),
 )
-_PLANTS = ("#f0a73e", "#4fb3a5", "#d9719b", "#8f86d6", "#a8c256")
-_DUMPS = ("#d5dbe1", "#a7b2bd", "#cdc3b2", "#8593a1")
 
 _STYLE: Any = {
     "figure.facecolor": "white",
@@ -57,7 +56,21 @@ _IMAGES: WeakKeyDictionary[Figure, bytes] = WeakKeyDictionary()
 
 
 class Picture(Figure):
-    """A figure that a notebook shows by itself, with no need for pyplot."""
+    """A figure that a notebook shows by itself, with no need for pyplot.
+
+    Its text may be in any script. If a font is missing, a line at its foot says which.
+    """
+
+    def draw(self, renderer: Any) -> None:
+        texts = [text for text in self.findobj(Text) if not text.get_text().isascii()]
+        for text in texts:
+            families = [*text.get_fontfamily(), "DejaVu Sans", *fallback_families(text.get_text())]
+            text.set_fontfamily(list(dict.fromkeys(families)))
+        for note in missing_font_notes(text.get_text() for text in texts):
+            if all(text.get_text() != note for text in self.texts):
+                self.text(0.5, 0.012, note, size=7, color=ALARM, ha="center")
+        with quiet_fonts():
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return _render(self, dpi=100)
@@ -95,18 +108,8 @@ def period_colours(periods: int) -> list[str]:
     return [to_hex(shade) for shade in shades]
 
 
-def destination_colours(model: BlockModel) -> list[str]:
-    """Bright for plants, grey for dumps."""
-    colours = []
-    for index, is_plant in enumerate(model.is_plant):
-        palette = _PLANTS if is_plant else _DUMPS
-        colours.append(palette[(model.is_plant[:index] == is_plant).sum() % len(palette)])
-    return colours
-
-
 def _render(figure: Figure, **options: Any) -> bytes:
     image = io.BytesIO()
-    with style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with style():
         figure.savefig(image, format="png", **options)
     return image.getvalue()

@@ -25,6 +25,7 @@ from cpcuts.io.project.opening import Project
 from cpcuts.io.project.slopes import project_slopes
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
+from cpcuts.report.colours import with_picture_remarks
 from cpcuts.report.folder import RunFolder
 from cpcuts.scheduling.checker import started_and_finished
 from cpcuts.scheduling.ground import GroundLimits
@@ -68,7 +69,7 @@ class ScheduleJob(Job[Schedule]):
         own = ScheduleOptions.options().pick(options)
         others = {name: value for name, value in options.items() if name not in own}
         known = SCHEDULE_OPTIONS | CUT_OPTIONS | MODEL_OPTIONS
-        project = open_source(source, others, known, as_lease=True)
+        project = open_source(source, others, known, as_lease=True, names_more=True)
         require(
             options.get("bench") is None and options.get("elevation") is None,
             Message("A schedule takes the whole mine. Leave out {--bench} and {--elevation}."),
@@ -134,6 +135,7 @@ class ScheduleJob(Job[Schedule]):
         else:
             inputs = (_problem_file(project, problem or section.get("problem")),)
             read = read_problem(inputs[0], model, slopes.arcs)
+        read = replace(read, model=with_picture_remarks(read.model))
         warn(read.model.warnings)
         project = replace(project, model=replace(project.model, notes=read.model.notes))
         foreign = model.instance is not None and not slopes.from_minelib and bool(inputs)

@@ -111,6 +111,6 @@ def test_each_layer_is_drawn_differently(page):
         button.click()
         drawings.add(page.execute_script("return document.getElementById('map').toDataURL()"))
     assert [button.text for button in find_all(page, "#layers button")] == [
-        *("Destination", "Grade: au", "Misplaced rock"),
+        *("Destination", "Grade: au", "Misplaced rock", "Differences"),
     ]
-    assert len(drawings) == 3
+    assert len(drawings) == 4

@@ -62,10 +62,10 @@ def test_the_page_needs_nothing_from_outside(report):
 
 
 def test_pointing_at_a_cut_gives_its_figures_on_the_bench_that_is_picked(page):
-    assert re.search("Blocks 9 Tonnes 900 .* Period 1", upper := point(page, -100))
-    assert re.search("Blocks 9 Tonnes 1,800 .* Period 1", point(page, 100))
+    assert re.search("Period 1 Tonnes 900 .* Blocks 9", upper := point(page, -100))
+    assert re.search("Period 1 Tonnes 1,800 .* Blocks 9", point(page, 100))
     choose(page, "Down")
-    assert re.search("Blocks 9 Tonnes 900 .* Period 2", lower := point(page, -100))
+    assert re.search("Period 2 Tonnes 900 .* Blocks 9", lower := point(page, -100))
     assert upper.split()[1] != lower.split()[1]
     assert not find(page, "#down").is_enabled()
 

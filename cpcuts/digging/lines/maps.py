@@ -26,7 +26,7 @@ from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes
 from cpcuts.report.text import describe_benches, significant
 from cpcuts.report.theme import INK, MUTED, as_label, style
 
-_ALARM = "#c8102e"
+_NARROW = "#e000c8"  # Unlike any destination.
 _COSTS = LinearSegmentedColormap.from_list("costs", ["#2f6fa8", "#f3f0ea", "#c8374d"])
 
 
@@ -128,11 +128,11 @@ def _fill(axes: Axes, polygons: DigPolygons, bench: int) -> np.ndarray:
 
 def _mark_narrow(axes: Axes, narrow: Places, bench: int) -> None:
     shapes = narrow.shapes[narrow.bench == bench]
-    fill_shapes(axes, shapes, [_ALARM], edgecolor=_ALARM, linewidth=1.5, zorder=3)
+    fill_shapes(axes, shapes, [_NARROW], edgecolor=_NARROW, linewidth=1.5, zorder=3)
 
 
 def _narrow_key(narrow: Places) -> list[Patch]:
-    return [Patch(fc=_ALARM, label="too narrow")] * bool(narrow)
+    return [Patch(fc=_NARROW, label="too narrow")] * bool(narrow)
 
 
 def _number_costliest(axes: Axes, places: Places, cost: np.ndarray, chosen: np.ndarray) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from cpcuts.digging.lattice import blast_areas
+from cpcuts.digging.lines.difference_layer import difference_layer
 from cpcuts.digging.lines.drawn import DrawnMarkout, MarkoutComparison
 from cpcuts.digging.lines.polygons import (
     TOLERANCE,
@@ -73,11 +73,6 @@ def describe_straightening(
         ]
         return plot_straightened(markout, before, after, stakes, narrow, facts)
 
-    def write_plan(path: Path) -> None:
-        from cpcuts.digging.lines.sheets import write_sheets
-
-        write_sheets(markout, after, stakes, path)
-
     def sections() -> list[Section]:
         facts = {
             "Corners": f"{summary['corners']:,}{before_in_words}",
@@ -85,7 +80,7 @@ def describe_straightening(
             "Stakes": format_number(len(stakes), 0),
         }
         table = side_by_side({"along the blocks": before, "straightened": after})
-        text = f"{outcome} {width} The stakes are in stakes.csv, and the plan in stakes.pdf."
+        text = f"{outcome} {width} The stakes are in stakes.csv, and their plan in stakes.pdf."
         return [Section("Straightened lines", text, facts, figure=chart(), table=table)]
 
     columns = after.by_polygon().add_prefix("straightened_").assign(corners=corners)
@@ -96,7 +91,6 @@ def describe_straightening(
         columns=columns,
         tables={"stakes": stakes} | ({"narrow": narrow.table("destination")} if narrow else {}),
         pictures={"straightened": chart},
-        files={"stakes.pdf": write_plan},
         sections=sections,
         notes=[stopped] * was_stopped,
     )
@@ -178,6 +172,7 @@ def compare(markout: Markout, drawn: DrawnMarkout) -> Addition:
             "differences": differences,
         },
         pictures={"against": chart},
+        overlays=lambda names: [difference_layer(both, differences, names)],
         sections=sections,
         notes=[*drawn.notes, *_other_benches(markout, both)],
         warnings=[*drawn.warnings, *_refusals(both)],

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpcuts.digging.lines.sheets import write_sheets
 from cpcuts.digging.markout import DigOutcome, Markout
+from cpcuts.digging.report.dig_plan import write_dig_plan
 from cpcuts.digging.report.plots import plot_markout
 from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.io.results.write_back import write_back
@@ -20,7 +22,7 @@ from cpcuts.report.html_cuts import bench_section, input_section
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.summary import write_summary
-from cpcuts.report.tables import block_table
+from cpcuts.report.tables import block_table, cut_names
 from cpcuts.report.text import describe_benches, format_number, percent, significant
 from cpcuts.report.theme import save_figure
 
@@ -45,9 +47,13 @@ def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> 
     narrowest = (np.array(markout.frames) * markout.layout.lattice.grid.size[:2]).min()
     write_polygons(model, outlines, polygons, LAYOUT.text_height * narrowest, folder)
 
-    save_figure(plot_markout(markout, summary), folder / "cuts.png")
+    save_figure(plot_markout(markout, polygons, summary), folder / "cuts.png")
+    if len(polygons) <= LAYOUT.most_printed:
+        write_dig_plan(markout, polygons, folder / "plan.pdf")
     for addition in outcome.additions:
         write_addition(addition, folder)
+        if "stakes" in addition.tables:
+            write_sheets(markout, polygons, addition.tables["stakes"], folder / "stakes.pdf")
     _write_page(outcome, summary, polygons, outlines, folder / "report.html")
     write_summary(summary, folder)
 
@@ -70,7 +76,9 @@ def _write_page(
     sections += [input_section(model), _settings(outcome.parameters)]
     layers = standard_layers(markout)
     in_order = [layers.pop("destination"), *layers.values(), _misplaced_rock(markout)]
-    plan = plan_data(markout, polygons, in_order, outlines, noun="polygon")
+    names = cut_names(polygons)
+    overlays = [overlay for addition in outcome.additions for overlay in addition.overlays(names)]
+    plan = plan_data(markout, polygons, in_order, outlines, "polygon", overlays)
     title = (
         f"{model.title}, {describe_benches([bench.bench for bench in markout.benches])}: dig limits"
     )

@@ -18,6 +18,7 @@ from cpcuts.digging.movement.markers import Markers
 from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.mine.model import BlockModel
 from cpcuts.regions.widths import Width
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.layers import Layer, draw_key, standard_layers
 from cpcuts.report.maps import (
     MAP_LAYOUT,
@@ -30,8 +31,9 @@ from cpcuts.report.maps import (
     write_title,
 )
 from cpcuts.report.plan import draw_blocks, draw_lines, fill_shapes, label_shapes
+from cpcuts.report.tables import cut_names
 from cpcuts.report.text import counted, describe_benches, percent, significant
-from cpcuts.report.theme import ACCENT, INK, MUTED, as_label, destination_colours, new_figure, style
+from cpcuts.report.theme import ACCENT, INK, MUTED, as_label, new_figure, style
 
 _TONNAGES = (
     ("dilution", "dilution", "#3d7fb8"),
@@ -49,7 +51,10 @@ _MOVEMENT_TITLES = (
 
 @style()
 def plot_markout(
-    markout: Markout, summary: Mapping[str, Any], benches: Sequence[int] | None = None
+    markout: Markout,
+    polygons: pd.DataFrame,
+    summary: Mapping[str, Any],
+    benches: Sequence[int] | None = None,
 ) -> Figure:
     """A row of plans for each bench. By default a large mine shows a few, evenly spread."""
     model, shown = markout.model, benches_to_show(markout, benches)
@@ -64,6 +69,7 @@ def plot_markout(
     for bench, row in zip(shown, panels, strict=True):
         for axes, layer in zip(row, layers, strict=True):
             _draw_bench(axes, markout, bench, layer, block_share, is_marked)
+        _name_polygons(row[-1], markout, polygons, bench)
     for axes, layer in zip(keys, layers, strict=True):
         marks = legend_marks(markout, layer, rows)
         drawn = [mark for mark in marks if is_marked or mark.get_label() == "remnant"]
@@ -87,11 +93,15 @@ def _draw_bench(
         hatch_remnants(axes, markout, rows)
         if is_marked:
             mark_misplaced(axes, markout, rows, min(50 * block_share, 1.5))
-        is_remnant = markout.ledger.remnant.tolist()
-        label_shapes(axes, shapes, [f"{'R' * is_remnant[number]}{number}" for number in polygons])
     else:
         draw_blocks(axes, markout.model, rows, layer)
     draw_lines(axes, shapes, linewidth=np.clip(110 * block_share, 0.5, 1.3))
+
+
+def _name_polygons(axes: Axes, markout: Markout, polygons: pd.DataFrame, bench: int) -> None:
+    here = markout.polygon_bench == bench
+    colours = np.take(destination_colours(markout.model), markout.polygon_destination[here])
+    label_shapes(axes, markout.shapes[here], cut_names(polygons[here]), colours.tolist())
 
 
 def _head(picture: Figure, markout: Markout, summary: Mapping[str, Any], shown: int) -> None:

@@ -42,6 +42,11 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class ReportLayout:
     most_polygons: int = 40  # In the terminal's table.
+    most_printed: int = 1_000  # Polygons. More are a whole mine's, and get no dig plan.
+    polygons_on_a_sheet: int = 120  # A plan with more is divided.
+    grades_on_a_sheet: int = 8
+    sheet_type: tuple[float, float] = (7.0, 10.0)  # The usual sizes of its table's type, in points.
+    widest_table: float = 170.0  # In millimetres.
     most_places: int = 12  # In each of the report's tables of differences and faults.
     most_numbered: int = 8  # Of the differences on a map.
     text_height: float = 0.3  # Of labels in a drawing, as a share of the narrowest width.

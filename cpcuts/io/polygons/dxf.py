@@ -1,7 +1,9 @@
 """Writing DXF: a closed polyline for each ring, and a layer for each destination."""
 
+import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,34 +13,54 @@ from cpcuts.base.files import atomic
 from cpcuts.io.polygons.drawing import labelled, made_distinct
 from cpcuts.mine.outlines import Outline
 
-# AutoCAD's colour numbers: grey for the first destination, which is a dump, then bright ones.
-_COLOURS = (8, 30, 4, 6, 5, 3, 1, 2)
 _LONGEST_LAYER = 31
 
 
 def write_dxf(
-    outlines: list[Outline], cuts: pd.DataFrame, names: list[str], text_height: float, path: Path
+    outlines: list[Outline],
+    cuts: pd.DataFrame,
+    names: list[str],
+    text_height: float,
+    path: Path,
+    colours: Sequence[str] = (),
 ) -> None:
     """Release 12, which every mining package reads: a closed polyline a ring, and a label a cut.
 
-    `names` are those of the model's destinations, each of which has a layer.
+    `names` are those of the model's destinations, each of which has a layer, and one of the
+    `colours`, as `#rrggbb`.
     """
     from ezdxf.addons.r12writer import r12writer
 
     layers = layer_names([*names, "cuts"])
+    numbers = dict(enumerate(_colour_numbers(colours)))
     with (
         atomic(path) as scratch,
         scratch.open("w", encoding="ascii") as stream,
         r12writer(stream) as dxf,
     ):
         for outline, label, place in labelled(outlines, cuts, names):
-            layer, colour, z = layers[place], _COLOURS[place % len(_COLOURS)], outline.elevation
+            layer, colour, z = layers[place], numbers.get(place), outline.elevation
             for ring in (ring for part in outline.parts for ring in part):
                 corners = [(x, y, z) for x, y in ring[:-1].tolist()]
                 dxf.add_polyline(corners, closed=True, layer=layer, color=colour)
             # Letters are about as wide as they are high, and the label must fit in its polygon.
             height = min(text_height, 2 * outline.clearance / np.hypot(len(label), 1))
             dxf.add_text(label, (*outline.inside, z), height, align="MIDDLE_CENTER", layer=layer)
+
+
+def _colour_numbers(colours: Sequence[str]) -> list[int]:
+    """The nearest of AutoCAD's numbered colours, which are all that release 12 has. None twice."""
+    from ezdxf.colors import aci2rgb
+
+    # 7 is black or white, as the background requires, and so is 255 in some programs.
+    free = {number: aci2rgb(number) for number in range(1, 255) if number != 7}
+    numbers = []
+    for colour in colours:
+        rgb = bytes.fromhex(colour[1:])
+        numbers.append(min(free, key=lambda number: math.dist(free[number], rgb)))
+        if len(free) > 1:
+            del free[numbers[-1]]
+    return numbers
 
 
 def layer_names(names: list[str]) -> list[str]:

@@ -129,6 +129,10 @@ def open_project(
     chosen = MODEL_OPTIONS.pick(entries | in_section) | given
     opening = Opening.from_options(chosen)
     model = _model(DEMO if source is None else source, Reading.options().pick(chosen), opening)
+    if opening.colour:  # A flag sets one destination's colour, and leaves the file's others.
+        texts = (*Opening.from_options(entries).colour, *opening.colour)
+        colours = {name.casefold(): colour for name, colour in (t.rsplit("=", 1) for t in texts)}
+        model = replace(model, colours={**model.colours, **colours})
     outline = None if opening.outline is None else Path(opening.outline).expanduser()
     fault = "{--blast} chooses from an outline's file. Give {--outline}, or leave it out."
     require(outline or not opening.blast, Message(fault))

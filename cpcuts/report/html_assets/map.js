@@ -1,83 +1,11 @@
-"use strict";
-
-const INK = "#1d2733", MUTED = "#66717e", NO_VALUE = "#e4e7eb", ACCENT = "#0b57d0";
-const SIDES = [[1, 0], [0, 1], [-1, 0], [0, -1]];
-const UNSCALED = document.createElement("canvas").getContext("2d");
-const cellKey = (i, j) => `${i},${j}`;
-
-/** One bench's blocks as paths in cell units, built once and drawn at any zoom. */
-class Bench {
-  constructor(data) {
-    this.data = data;
-    this.cutAt = new Map(data.i.map((i, block) => [cellKey(i, data.j[block]), data.cut[block]]));
-    this.outlines = data.cuts.map(() => new Path2D());
-    this.hatching = new Path2D();
-    this.fills = new Map();
-    for (const block of data.remnants) {
-      this.hatching.moveTo(data.i[block] - 0.5, data.j[block] - 0.5);
-      this.hatching.lineTo(data.i[block] + 0.5, data.j[block] + 0.5);
-    }
-    this.labels = data.lines ? this.traceLines() : this.traceBlocks();
-  }
-
-  /** Outline each cut as it was written, and say where its label stands. */
-  traceLines() {
-    this.data.lines.forEach(({ rings }, cut) => {
-      for (const [first, ...rest] of rings) {
-        this.outlines[cut].moveTo(...first);
-        for (const corner of rest) this.outlines[cut].lineTo(...corner);
-        this.outlines[cut].closePath();
-      }
-    });
-    return this.data.lines;
-  }
-
-  /** Outline each cut along its blocks, and say where its label stands. */
-  traceBlocks() {
-    const { data } = this, members = data.cuts.map(() => []);
-    data.i.forEach((i, block) => {
-      members[data.cut[block]].push([i, data.j[block]]);
-      this.traceEdges(i, data.j[block], data.cut[block]);
-    });
-    return members.map((cells) => ({ label: middleCell(cells) }));
-  }
-
-  traceEdges(i, j, cut) {
-    for (const [di, dj] of SIDES) {
-      if (this.cutAt.get(cellKey(i + di, j + dj)) === cut) continue;
-      this.outlines[cut].moveTo(i + (di - dj) / 2, j + (dj + di) / 2);
-      this.outlines[cut].lineTo(i + (di + dj) / 2, j + (dj - di) / 2);
-    }
-  }
-
-  /** A path for each colour of a layer. What is the same all over a cut fills it up to its lines. */
-  fillsOf(layer, byCut) {
-    if (!this.fills.has(layer)) {
-      const { data } = this, paths = new Map(), filled = new Set();
-      data.layers[layer].forEach((code, block) => {
-        if (!paths.has(code)) paths.set(code, new Path2D());
-        const cut = data.cut[block];
-        if (!(byCut && data.lines)) paths.get(code).rect(data.i[block] - 0.51, data.j[block] - 0.51, 1.02, 1.02);
-        else if (!filled.has(cut)) paths.get(code).addPath(this.outlines[cut]);
-        filled.add(cut);
-      });
-      this.fills.set(layer, paths);
-    }
-    return this.fills.get(layer);
-  }
-}
-
-function middleCell(cells) {
-  const mean = [0, 1].map((axis) => cells.reduce((sum, cell) => sum + cell[axis], 0) / cells.length);
-  const distance = (cell) => Math.hypot(cell[0] - mean[0], cell[1] - mean[1]);
-  return cells.reduce((best, cell) => (distance(cell) < distance(best) ? cell : best));
-}
+const INK = "#1d2733", MUTED = "#66717e", NO_VALUE = "#e4e7eb", ACCENT = "#0b57d0", DRAWN = "#7a1fa2";
+const LABEL_HEIGHT = 14;
 
 /** The canvas, with north up. `zoom` is pixels for each unit of length. */
 class PlanView {
   constructor(canvas, grid) {
-    this.canvas = canvas;
-    this.grid = grid;
+    Object.assign(this, { canvas, grid, pen: canvas.getContext("2d") });
+    this.plain = document.createElement("canvas");
     this.toPlan = new DOMMatrix().scale(1, -1).rotate(-grid.azimuth).scale(grid.size[0], grid.size[1]);
   }
 
@@ -91,63 +19,97 @@ class PlanView {
       });
     });
     const margin = 1.5 * Math.max(this.grid.size[0], this.grid.size[1]);
-    const room = [this.canvas.clientWidth - 30, this.canvas.clientHeight - 60];
-    this.zoom = Math.min(...room.map((pixels, axis) => pixels / (high[axis] - low[axis] + margin)));
+    const room = [this.canvas.clientWidth - 16, this.canvas.clientHeight - 60];
+    this.fitted = Math.min(...room.map((pixels, axis) => pixels / (high[axis] - low[axis] + margin)));
+    this.zoom = this.fitted;
     this.centre = low.map((value, axis) => (value + high[axis]) / 2);
+  }
+
+  get middle() {
+    return { x: this.canvas.clientWidth / 2, y: this.canvas.clientHeight / 2 };
   }
 
   /** From cells to pixels. */
   get matrix() {
     return new DOMMatrix()
-      .translate(this.canvas.clientWidth / 2, this.canvas.clientHeight / 2)
+      .translate(this.middle.x, this.middle.y)
       .scale(this.zoom)
       .translate(-this.centre[0], -this.centre[1])
       .multiply(this.toPlan);
   }
 
-  /** The cut under a pixel, or null. */
-  cutAt(bench, pixel) {
-    const { x, y } = this.matrix.inverse().transformPoint(pixel);
-    if (!bench.data.lines) return bench.cutAt.get(cellKey(Math.round(x), Math.round(y))) ?? null;
-    const cut = bench.outlines.findIndex((outline) => UNSCALED.isPointInPath(outline, x, y));
-    return cut < 0 ? null : cut;
+  get blockSide() {
+    return this.zoom * Math.min(this.grid.size[0], this.grid.size[1]);
+  }
+
+  cellAt(pixel) {
+    return this.matrix.inverse().transformPoint(pixel);
+  }
+
+  holds({ x, y }) {
+    return x > 0 && y > 0 && x < this.canvas.clientWidth && y < this.canvas.clientHeight;
   }
 
   pan(dx, dy) {
     this.centre = [this.centre[0] - dx / this.zoom, this.centre[1] - dy / this.zoom];
   }
 
-  zoomAt(x, y, factor) {
-    const dx = x - this.canvas.clientWidth / 2, dy = y - this.canvas.clientHeight / 2;
+  /** No further out than half the whole bench's size, nor further in than a few blocks. */
+  zoomAt({ x, y }, factor) {
+    const dx = x - this.middle.x, dy = y - this.middle.y;
+    const closest = Math.max(4 * this.fitted, (200 * this.zoom) / this.blockSide);
     this.pan(-dx, -dy);
-    this.zoom *= factor;
+    this.zoom = Math.min(Math.max(this.zoom * factor, this.fitted / 2), closest);
     this.pan(dx, dy);
   }
 
-  draw(bench, layer, { palette, byCut }, label) {
+  /** Bring a cell to the middle if it is out of sight, and say whether it was. */
+  reveal([i, j]) {
+    const pixel = this.matrix.transformPoint({ x: i, y: j });
+    if (this.holds(pixel)) return false;
+    this.pan(this.middle.x - pixel.x, this.middle.y - pixel.y);
+    return true;
+  }
+
+  draw(bench, layer, { palette, byCut, overlay }) {
     // Twice the pixels at the least, so that a printed map is sharp.
-    const { canvas } = this, density = Math.max(2, window.devicePixelRatio);
-    canvas.width = canvas.clientWidth * density;
-    canvas.height = canvas.clientHeight * density;
-    const pen = canvas.getContext("2d", { willReadFrequently: true });
+    const { canvas, pen, plain } = this, density = Math.max(2, window.devicePixelRatio);
+    const [width, height] = [canvas.clientWidth * density, canvas.clientHeight * density];
+    for (const each of [canvas, plain]) Object.assign(each, { width, height });
     pen.scale(density, density);
-    const side = this.zoom * Math.min(this.grid.size[0], this.grid.size[1]);
-    for (const [code, path] of bench.fillsOf(layer, byCut)) {
+    Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
+    const over = bench.overlays[overlay], taken = [];
+    const fills = over ? over.codes.map((code, n) => [code, over.outlines[n]]) : bench.fillsOf(layer, byCut);
+    for (const [code, path] of fills) {
       pen.fillStyle = palette[code] ?? NO_VALUE;
       pen.fill(this.inPixels([path]));
     }
     this.stroke([bench.hatching], MUTED, 0.8);
-    this.stroke(bench.outlines, INK, Math.min(1.6, (bench.data.lines ? 0.7 : 0.3) + side / 12));
-    Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-    this.drawLabels(pen, bench.labels, side, label);
-    this.drawScale(pen);
-    this.plain = pen.getImageData(0, 0, canvas.width, canvas.height);
+    this.stroke(bench.outlines, INK, Math.min(1.6, (bench.data.lines ? 0.7 : 0.3) + this.blockSide / 12));
+    if (over) {
+      this.stroke(over.drawn.outlines, DRAWN, 1.6, [5, 5]);
+      this.drawLabels(over.drawn, DRAWN, taken);
+    }
+    this.drawLabels(bench, INK, taken);
+    this.drawScale();
+    plain.getContext("2d").drawImage(canvas, 0, 0);
   }
 
-  /** Outline one cut, or none, over the drawing as it stands. */
-  highlight(outline) {
-    this.canvas.getContext("2d").putImageData(this.plain, 0, 0);
-    if (outline) this.stroke([outline], ACCENT, 3.5);
+  /** Outline and name one of the areas, or none, over the drawing as it stands. */
+  highlight(areas, number) {
+    const { pen, plain } = this;
+    pen.save();
+    pen.resetTransform();
+    pen.globalCompositeOperation = "copy";
+    pen.drawImage(plain, 0, 0);
+    pen.restore();
+    if (number === null) return;
+    this.stroke([areas.outlines[number]], ACCENT, 3.5);
+    const [i, j] = areas.places[number].label, { x, y } = this.matrix.transformPoint({ x: i, y: j });
+    const width = pen.measureText(areas.labels[number]).width + 8;
+    pen.fillStyle = ACCENT;
+    pen.fillRect(x - width / 2, y - 9, width, 18);
+    Object.assign(pen, { fillStyle: "white", textAlign: "center" }).fillText(areas.labels[number], x, y);
   }
 
   inPixels(paths) {
@@ -156,30 +118,47 @@ class PlanView {
     return all;
   }
 
-  stroke(paths, strokeStyle, lineWidth) {
-    const pen = Object.assign(this.canvas.getContext("2d"), { strokeStyle, lineWidth, lineCap: "square" });
+  stroke(paths, strokeStyle, lineWidth, dashes = []) {
+    const pen = Object.assign(this.pen, { strokeStyle, lineWidth, lineCap: "square" });
+    pen.setLineDash(dashes);
     pen.stroke(this.inPixels(paths));
+    pen.setLineDash([]);
   }
 
-  /** Those that have room: a block's side, unless more is known. */
-  drawLabels(pen, places, side, text) {
+  write(text, x, y, fillStyle, textAlign) {
+    const pen = Object.assign(this.pen, { fillStyle, textAlign, strokeStyle: "#fffd", lineWidth: 3 });
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+  }
+
+  /** From the widest area down, those that have room and are clear of the boxes that are `taken`.
+   *  A name with no room is cut down to the number that it ends in. */
+  drawLabels({ places, labels }, colour, taken) {
     const { matrix } = this;
-    Object.assign(pen, { fillStyle: INK, strokeStyle: "#fffc", lineWidth: 3, lineJoin: "round" });
-    places.forEach(({ label, room }, cut) => {
-      if ((room === undefined ? side : 2 * room * this.zoom) < 14) return;
-      const { x, y } = matrix.transformPoint({ x: label[0], y: label[1] });
-      pen.strokeText(text(cut), x, y);
-      pen.fillText(text(cut), x, y);
-    });
+    const across = places.map(({ room }) => (room === undefined ? this.blockSide : 2 * room * this.zoom));
+    for (const n of [...places.keys()].sort((a, b) => across[b] - across[a])) {
+      if (across[n] < LABEL_HEIGHT) break;
+      const { x, y } = matrix.transformPoint({ x: places[n].label[0], y: places[n].label[1] });
+      const halfOf = (text) => this.pen.measureText(text).width / 2 + 2;
+      const text = [labels[n], labels[n].replace(/^.*\D(?=\d+$)/, "…")].find((each) => halfOf(each) < across[n]);
+      if (!text || !this.holds({ x, y })) continue;
+      const half = halfOf(text);
+      const isClear = (y) => taken.every((box) =>
+        Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) >= LABEL_HEIGHT - 0.5);
+      const lines = across[n] > 3 * LABEL_HEIGHT ? [0, 1, -1] : [0];
+      const clear = lines.map((line) => y + line * LABEL_HEIGHT).find(isClear);
+      if (clear === undefined) continue;
+      taken.push({ x, y: clear, half });
+      this.write(text, x, clear, colour, "center");
+    }
   }
 
-  drawScale(pen) {
+  drawScale() {
     const longest = 120 / this.zoom, power = 10 ** Math.floor(Math.log10(longest));
     const length = [5, 2, 1].map((step) => step * power).find((step) => step <= longest);
     const bottom = this.canvas.clientHeight - 14;
-    Object.assign(pen, { fillStyle: INK, textAlign: "left" });
-    pen.fillRect(14, bottom - 1, length * this.zoom, 3);
-    pen.fillText(length.toLocaleString("en"), 20 + length * this.zoom, bottom + 1);
-    pen.fillText("N ↑", 14, 16);
+    this.write(length.toLocaleString("en"), 20 + length * this.zoom, bottom + 1, INK, "left");
+    this.write("N ↑", 14, 16, INK, "left");
+    this.pen.fillRect(14, bottom - 1, length * this.zoom, 3);
   }
 }

@@ -22,6 +22,7 @@ from cpcuts.io.project.limits import (
 )
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel, Destination
+from cpcuts.report.colours import with_stockpiles
 from cpcuts.scheduling.problem import (
     MINED,
     Limit,
@@ -168,9 +169,13 @@ def _with_piles(
         if "accepts" in terms:
             takes &= accepted(model, terms["accepts"], remarks)
         columns.append(np.where(takes, mining, -np.inf))
+    colours = with_stockpiles(model, piles)
     destinations = (*model.destinations, *(Destination(name, is_plant=False) for name in piles))
     model = replace(
-        model, destinations=destinations, values=np.column_stack([model.values, *columns])
+        model,
+        destinations=destinations,
+        colours=colours,
+        values=np.column_stack([model.values, *columns]),
     )
     return model, np.column_stack([values, *columns])
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import require
-from cpcuts.mine.model import Destination
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.layers import Layer, draw_key
 from cpcuts.report.maps import draw_bench
 from cpcuts.report.text import format_number
@@ -22,7 +21,6 @@ from cpcuts.report.theme import (
     FAINT,
     INK,
     as_label,
-    destination_colours,
     new_figure,
     period_colours,
     style,
@@ -68,10 +66,7 @@ class _Charts:
         self._problem, self._table = schedule.problem, period_table(schedule)
         model, self._period = self._problem.model, self._table["period"]
         self._names = [place.name for place in model.destinations]
-        # A pile holds ore, so it is coloured as a plant is, and not in a dump's grey.
-        has_ore = (model.is_plant | self._problem.is_pile).tolist()
-        as_plants = replace(model, destinations=tuple(map(Destination, self._names, has_ore)))
-        self._colours = dict(zip(self._names, destination_colours(as_plants), strict=True))
+        self._colours = dict(zip(self._names, destination_colours(model), strict=True))
 
     def tonnes(self, axes: Axes) -> None:
         below = np.zeros(len(self._table))

@@ -10,9 +10,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.mine.model import BlockModel
+from cpcuts.report.colours import destination_colours
 from cpcuts.report.layers import Layer
 from cpcuts.report.text import format_number
-from cpcuts.report.theme import INK, as_label, destination_colours, new_figure, style
+from cpcuts.report.theme import INK, as_label, new_figure, style
 from cpcuts.scheduling.report.tables import tonnes_column
 
 

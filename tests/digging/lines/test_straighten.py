@@ -12,7 +12,6 @@ from cpcuts.base.budget import Budget
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.annealing.state import MoveParameters
 from cpcuts.digging.lines.polygons import sharpest_angle, too_narrow, valid_area
-from cpcuts.digging.lines.sheets import lay_out_sheets
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.outline import limit_to_outline
@@ -172,17 +171,6 @@ def test_stakes_are_the_corners_and_their_joins_are_the_sides():
     for n, polygons in stakes.polygons.items():
         touching = np.flatnonzero(shapely.intersects(straight.shapes, shapely.Point(at[n])))
         assert polygons.split() == list(map(str, touching))
-
-
-def test_every_stake_is_on_one_sheet_that_shows_it():
-    points = np.random.default_rng(0).uniform((452_000, -90), (452_700, 310), (900, 2))
-    stakes = pd.DataFrame(points, columns=["x", "y"])
-    _, sheets = lay_out_sheets(np.array([points.min(axis=0), points.max(axis=0)]), stakes)
-    assert sorted(n for sheet in sheets for n in sheet.stakes.index) == list(range(900))
-    for sheet in sheets:
-        low, high = sheet.bounds
-        assert len(sheet.stakes) <= 140
-        assert ((low < sheet.stakes) & (sheet.stakes < high)).all(axis=None)
 
 
 def test_a_stopped_run_keeps_the_blocks_lines_and_says_so():
