@@ -51,7 +51,7 @@ def print_drawing(console: Console, drawing: OutlineDrawing) -> None:
     formats |= {name: (name.capitalize(), whole) for name in layers.columns[1:]}
     _print_some(console, layers, formats, len(layers))
     formats = {
-        "name": ("Name for --blast", str),
+        "name": ("Name as a blast", str),
         "layer": formats["layer"],
         "level": ("Elevation", "{:.6g}".format),
         "area": ("Area", amount_text),
