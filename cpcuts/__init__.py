@@ -35,15 +35,21 @@ if TYPE_CHECKING:
     from cpcuts.scheduling.shells.api import pit
     from cpcuts.scheduling.shells.result import Pit
     from cpcuts.solving.api import solve
+    from cpcuts.solving.bench_model import BenchModel
+    from cpcuts.solving.bench_result import BenchModelResult
+    from cpcuts.solving.estimator import CutClustering
 
 __version__ = VERSION
 
 __all__ = [
+    "BenchModel",
+    "BenchModelResult",
     "BlockModel",
     "Cave",
     "Comparison",
     "CpcutsError",
     "CpcutsWarning",
+    "CutClustering",
     "DigResult",
     "EnumerationResult",
     "InfeasibleError",
@@ -69,9 +75,12 @@ __all__ = [
 # Imported on first use, so that the command line starts at once. No subpackage may share one of
 # these names: importing it would hide the function.
 _EXPORTS = {
+    "BenchModel": "cpcuts.solving.bench_model",
+    "BenchModelResult": "cpcuts.solving.bench_result",
     "BlockModel": "cpcuts.mine.model",
     "Cave": "cpcuts.caving.result",
     "Comparison": "cpcuts.comparing.result",
+    "CutClustering": "cpcuts.solving.estimator",
     "DigResult": "cpcuts.digging.result",
     "EnumerationResult": "cpcuts.enumeration.api",
     "Pit": "cpcuts.scheduling.shells.result",

@@ -10,9 +10,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import pandas as pd
 from rich.console import Console
 
 from cpcuts.api.public import naming_keywords
+from cpcuts.base.history import History, Step, leading_to
 from cpcuts.base.status import Status, relative_gap
 from cpcuts.io.project.opening import Project
 from cpcuts.report.folder import RunFolder
@@ -45,6 +47,8 @@ class RunFiles:
 
 class BaseResult(ABC):
     """An answer that an independent checker has judged. Printing it shows the terminal's report."""
+
+    _heard: History = ()  # What the runner's listener heard, up to the end of the run.
 
     def __init__(
         self, files: RunFiles, interrupted: bool = False, unfinished: bool = False
@@ -87,6 +91,20 @@ class BaseResult(ABC):
         """What `summary.json` holds."""
         return self._summarise()
 
+    @property
+    def history(self) -> pd.DataFrame:
+        """The best objective and bound as time went on: `seconds, stage, objective, bound`.
+
+        The last row is this result, with its status for a stage. What is not yet known is NaN.
+        """
+        return pd.DataFrame(self._history()).astype({"objective": float, "bound": float})
+
+    def plot_history(self) -> "Figure":
+        """The objective and the bound against time."""
+        from cpcuts.report.history_plot import plot_histories
+
+        return plot_histories({"objective": self.history}, self._files.name)
+
     @abstractmethod
     def plot(self) -> "Figure":
         """The main picture."""
@@ -109,6 +127,10 @@ class BaseResult(ABC):
 
     def _repr_html_(self) -> str:
         return f'<pre style="line-height: 1.3; white-space: pre">{escape(str(self))}</pre>'
+
+    def _history(self) -> History:
+        *steps, end = self._heard or (Step(0.0, self.status),)
+        return leading_to(steps, end._replace(objective=self.objective, bound=self.bound))
 
     @abstractmethod
     def _summarise(self) -> dict[str, Any]: ...

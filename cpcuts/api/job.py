@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from rich.console import Console
 
 from cpcuts.api.base_result import BaseResult, RunFiles
+from cpcuts.base.history import Recorder, Step
 from cpcuts.base.log import logged
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.io.project.opening import Project
@@ -47,11 +48,13 @@ class Job(ABC, Generic[AnyResult]):
         """Search, and pass the answer through its checker. Checkpoints go to the folder, if any."""
 
     def run(self, listener: Listener | None = None, folder: RunFolder | None = None) -> AnyResult:
-        """Solve, with a log. With no listener, progress shows on standard error if it is slow."""
+        """Solve, with a log and a history. With no listener, progress shows if it is slow."""
         if listener is None:
             with shown_if_slow() as shown:
                 return self.run(shown, folder)
         listener = logged(listener)
-        result = self.solve(listener, folder)
+        recorder = Recorder(listener)
+        result = self.solve(recorder, folder)
+        result._heard = (*recorder.steps, Step(recorder.seconds, result.status))
         listener(Progress(result.status, objective=result.objective, bound=result.bound))
         return result

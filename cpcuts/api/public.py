@@ -45,7 +45,8 @@ def public(options: OptionSet) -> Callable[[Function], Function]:
         keywords = options.without(*(parameter.name for parameter in named))
         spelt_out = signature.replace(parameters=[*named, *map(_parameter, keywords.values())])
         vars(call).update(__signature__=spelt_out, keywords=keywords)
-        call.__doc__ = f"{inspect.getdoc(function)}\n\n{_keyword_help(keywords, options)}"
+        if keywords:
+            call.__doc__ = f"{inspect.getdoc(function)}\n\n{_keyword_help(keywords, options)}"
         return cast(Function, call)
 
     return decorate

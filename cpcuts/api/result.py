@@ -10,6 +10,7 @@ from rich.console import Console
 from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
+from cpcuts.base.history import History
 from cpcuts.base.status import Status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.io.project.opening import Project
@@ -51,6 +52,9 @@ class CutsResult(BaseResult):
     @property
     def warnings(self) -> tuple[str, ...]:
         return self._checked.model.warnings
+
+    def _history(self) -> History:
+        return self._checked.history or super()._history()
 
 
 class Result(CutsResult):

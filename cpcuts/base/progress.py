@@ -9,12 +9,14 @@ from cpcuts.base.durations import format_duration
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands. The objective and the bound are those of the piece in hand.
+    """Where a run stands.
 
     Attributes:
         share: How much of the stage is done, from 0 to 1.
         deadline: When the time limit ends, on the monotonic clock.
         notice: A sentence to print once, which is no stage.
+        partial: The objective and the bound are those of one piece or of a side study, and so are
+            no part of the result's history.
     """
 
     stage: str
@@ -25,6 +27,7 @@ class Progress:
     share: float | None = None
     deadline: float = math.inf
     notice: str = ""
+    partial: bool = False
 
 
 Listener = Callable[[Progress], None]
@@ -42,6 +45,13 @@ def no_tick(share: float) -> None:
 def counting_down(listener: Listener, deadline: float) -> Listener:
     """A listener that adds the deadline to all that it passes on."""
     return lambda progress: listener(replace(progress, deadline=deadline))
+
+
+def about(part: str, listener: Listener) -> Listener:
+    """A listener for one of several searches, whose name it puts before each stage."""
+    return lambda progress: listener(
+        replace(progress, stage=f"{part}: {progress.stage}", partial=True)
+    )
 
 
 def too_short(first_answer: str, seconds: float) -> Progress:

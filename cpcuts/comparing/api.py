@@ -19,7 +19,7 @@ from cpcuts.api.public import public
 from cpcuts.api.result import Result
 from cpcuts.base.arrays import Ints
 from cpcuts.base.conversion import convert
-from cpcuts.base.progress import Listener
+from cpcuts.base.progress import Listener, about
 from cpcuts.comparing.options import COMPARE_OPTIONS, CompareOptions
 from cpcuts.comparing.result import Comparison
 from cpcuts.comparing.table import Entry
@@ -155,7 +155,7 @@ class CompareJob(CutsJob[Comparison]):
             if limit.spent and any(entry.checked for entry in entries.values()):
                 entries[name] = Entry(name, None, cut_short=True)
                 continue
-            entries[name], interrupted = self._cut(name, limit.next_limit(), _about(name, listener))
+            entries[name], interrupted = self._cut(name, limit.next_limit(), about(name, listener))
             limit.charge(entries[name].seconds or 0)
             if interrupted:
                 return True
@@ -166,7 +166,7 @@ class CompareJob(CutsJob[Comparison]):
             # Limits that one set of cuts cannot meet may yet be met by another.
             with suppress(InfeasibleError, NoSolutionError):
                 if entry.checked:
-                    hear = _about(name, listener)
+                    hear = about(name, listener)
                     plan = self.schedule.plan(hear, entry.checked, limit.next_limit())
                     entries[name] = replace(entry, npv=plan.npv, npv_bound=plan.bound)
                     if plan.interrupted:
@@ -247,10 +247,6 @@ def _ignored_by_all(
         return Flag("method", flag.value) if flag.name == "mode" else flag
 
     return {name: Message.of(reason).spelt(as_method) for name, reason in ignored.items()}
-
-
-def _about(name: str, listener: Listener) -> Listener:
-    return lambda progress: listener(replace(progress, stage=f"{name}: {progress.stage}"))
 
 
 def _named(cuts: Any, taken: Iterable[str]) -> dict[str, Cuts]:

@@ -67,6 +67,22 @@ class Comparison(CutsResult):
         """The cuts of each method that found any."""
         return {name: Result(cuts, self._project) for name, cuts in self._cuts.items()}
 
+    @property
+    def history(self) -> pd.DataFrame:
+        """The histories of all methods, each timed from its own start, with a column `method`."""
+        histories = (result.history.assign(method=name) for name, result in self.results.items())
+        return pd.concat(histories, ignore_index=True)
+
+    def plot_history(self) -> "Figure":
+        """The objective and the bound of each method against its own time, overlaid."""
+        from cpcuts.report.history_plot import plot_histories
+
+        histories = {
+            name if result.valid else f"{name} (breaks rules)": result.history
+            for name, result in self.results.items()
+        }
+        return plot_histories(histories, self._checked.model.title)
+
     @naming_keywords
     def plot(self, bench: int | None = None, layer: str | None = None) -> "Figure":
         """One bench, by default the largest, as each method cuts it.
@@ -136,6 +152,8 @@ class Comparison(CutsResult):
 
         write_csv(self._table.reset_index(), folder / "comparison.csv")
         save_figure(self.plot(), folder / "comparison.png")
+        write_csv(self.history, folder / "history.csv")
+        save_figure(self.plot_history(), folder / "history.png")
         for entry in self._entries:
             if entry.checked and entry.seconds is not None:
                 write_cut_files(entry.checked, folder / entry.name)

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from zipfile import BadZipFile
@@ -19,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 from cpcuts.base.budget import Budget, StopSignal
 from cpcuts.base.checkpoint import fingerprint
 from cpcuts.base.files import atomic
+from cpcuts.base.history import History, Recorder, Step, delayed, leading_to, summed
 from cpcuts.base.parallel import Workers, result_of
 from cpcuts.base.progress import Listener, Progress, ignore
 from cpcuts.cuts.methods import Method
@@ -37,11 +38,13 @@ def solve_piece(
     listener: Listener | None,
 ) -> Solution:
     """What a worker runs."""
-    started, budget = time.perf_counter(), Budget.of(seconds, stop, threads)
+    recorder, budget = Recorder(listener or ignore), Budget.of(seconds, stop, threads)
     # Threads in linear algebra would make rounding, and so the cuts, depend on the machine.
     with _thread_pools().limit(limits=1):
-        solution = method.solve(problem, budget, listener or ignore)
-    return replace(solution, seconds=time.perf_counter() - started)
+        solution = method.solve(problem, budget, recorder)
+    stage = recorder.steps[-1].stage if recorder.steps else "cutting"
+    last = Step(recorder.seconds, stage, solution.objective, solution.bound)
+    return replace(solution, seconds=last.seconds, history=leading_to(recorder.steps, last))
 
 
 @cache
@@ -67,6 +70,14 @@ class Dispatcher:
     listener: Listener
     blocks_started: int = 0
     blocks_done: int = 0
+    began: float = field(default_factory=time.perf_counter)
+    histories: list[tuple[int, History]] = field(default_factory=list)  # With each piece's size.
+
+    @property
+    def history(self) -> History:
+        """Of all the pieces together."""
+        largest_first = sorted(self.histories, key=lambda piece: -piece[0])
+        return summed([history for _, history in largest_first])
 
     def solve(self, pieces: Sequence[Problem]) -> list[Solution]:
         solved: dict[int, Solution] = {}
@@ -80,6 +91,7 @@ class Dispatcher:
                 queue.append(number)
             else:
                 solved[number] = kept
+                self._record(pieces[number], kept)
                 self.blocks_done += len(pieces[number])
                 self.blocks_started += len(pieces[number])
         running: dict[Future[Solution], int] = {}
@@ -92,12 +104,19 @@ class Dispatcher:
             for future in wait(running, self.method.parameters.poll_seconds, FIRST_COMPLETED).done:
                 number = running.pop(future)
                 solved[number] = solution = result_of(future)
+                self._record(pieces[number], solution)
                 self.blocks_done += len(pieces[number])
                 if solution.status == "optimal" or not self.budget.stop.is_set():
                     self._save(pieces[number], solution)
             if self.budget.stop.is_set():
                 self.workers.stop.set()
         return [solved[number] for number in range(len(pieces))]
+
+    def _record(self, piece: Problem, solution: Solution) -> None:
+        """A worker has its own clock, so its steps are dated back from the answer's arrival."""
+        steps = solution.history or (Step(0.0, "resuming", solution.objective, solution.bound),)
+        start = time.perf_counter() - self.began - steps[-1].seconds
+        self.histories.append((len(piece), delayed(steps, max(start, 0.0))))
 
     def _submit(self, piece: Problem) -> Future[Solution]:
         seconds = None
@@ -145,4 +164,5 @@ class Dispatcher:
         return f"{fingerprint((FORMAT_VERSION, search, piece))}.npz"
 
     def _relay(self, progress: Progress) -> None:
-        self.listener(replace(progress, blocks_done=self.blocks_done, blocks=self.blocks))
+        done = self.blocks_done
+        self.listener(replace(progress, blocks_done=done, blocks=self.blocks, partial=True))

@@ -11,6 +11,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.history import Step, leading_to
 from cpcuts.base.parallel import available_cores, open_workers
 from cpcuts.base.progress import Listener, Progress, counting_down, ignore
 from cpcuts.base.status import worst_status
@@ -79,7 +80,10 @@ def cut_mine(
     if budget.timed:
         method.warn_if_too_short(problems, processes, listener)
     with stop_on_interrupt(budget.stop), open_workers(processes, search.scheduler) as workers:
-        benches.cut(Dispatcher(workers, method, budget, sum(sizes), checkpoint, listener))
+        dispatcher = Dispatcher(
+            workers, method, budget, sum(sizes), checkpoint, listener, began=started
+        )
+        benches.cut(dispatcher)
         benches.solved |= no_worse_than_start(benches.solved, starts, settings)
         benches.refuse_failures()
         before = None
@@ -100,7 +104,11 @@ def cut_mine(
     if warnings or notes:
         told = replace(model, warnings=model.warnings + warnings, notes=model.notes + notes)
         checked = replace(checked, model=told)
-    return replace(checked, seconds=seconds, interrupted=interrupted, arcs_before=before)
+    last = Step(seconds, checked.status, checked.objective, checked.bound)
+    history = leading_to(dispatcher.history, last)
+    return replace(
+        checked, seconds=seconds, interrupted=interrupted, arcs_before=before, history=history
+    )
 
 
 class _Benches:

@@ -168,7 +168,8 @@ class Method:
             warm = self.refine(problem, self._clustered(problem, budget), budget)
             start = warm.labels if warm.status in ("feasible", "optimal") else None
         listener(Progress(f"direct model on {self.search.solver}"))
-        return solve_direct(problem, self.search, budget, start, self.parameters.engine.direct)
+        parameters = self.parameters.engine.direct
+        return solve_direct(problem, self.search, budget, start, parameters, listener)
 
 
 def _two_blocks_wide(problem: Problem) -> Problem:

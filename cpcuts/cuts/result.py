@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.components import components
+from cpcuts.base.history import History
 from cpcuts.base.status import Status, relative_gap, worst_status
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.accounting import Ledger
@@ -54,6 +55,7 @@ class CheckedCuts:
         unfinished: Benches that were asked for, but have no cuts because the run was stopped.
         arcs, arcs_before: Precedence arcs between these cuts, and between those before `tabu`.
         given_names: For cuts that were read from a table: what it called each.
+        history: Of the search, for cuts that one has just made.
     """
 
     model: BlockModel
@@ -68,6 +70,7 @@ class CheckedCuts:
     arcs: int | None = None
     arcs_before: int | None = None
     given_names: NDArray[Any] | None = None
+    history: History = ()
 
     @cached_property
     def rows(self) -> Ints:

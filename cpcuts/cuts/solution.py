@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from cpcuts.base.arrays import Ints
+from cpcuts.base.history import History
 from cpcuts.base.status import Status
 from cpcuts.cuts.problem import REMNANT, Problem, renumbered
 
@@ -24,6 +25,7 @@ class Solution:
         status: `infeasible` (proven) and `unknown` come with no cuts, except that a raw
             heuristic's cuts are `unknown` until the checker has judged them.
         bound: No valid solution with the fewest remnants scores more than this.
+        history: Of the search, which a worker sends back with its answer.
     """
 
     labels: Ints
@@ -31,6 +33,7 @@ class Solution:
     objective: float
     bound: float | None = None
     seconds: float = 0.0
+    history: History = ()
 
     @classmethod
     def none(cls, blocks: int, status: Status) -> Self:

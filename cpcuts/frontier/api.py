@@ -1,7 +1,7 @@
 """What similarity costs in value."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -13,7 +13,7 @@ from cpcuts.api.cutting import CutsJob, cut_project
 from cpcuts.api.load import Source, prepare
 from cpcuts.api.public import public
 from cpcuts.api.result import CutsResult, Result
-from cpcuts.base.progress import Listener, Progress
+from cpcuts.base.progress import Listener, about
 from cpcuts.base.status import worst_status
 from cpcuts.cuts.result import CheckedCuts
 from cpcuts.cuts.settings import Settings
@@ -164,9 +164,7 @@ class TradeOffJob(CutsJob[TradeOff]):
 
     def solve(self, listener: Listener, folder: RunFolder | None) -> TradeOff:
         def solve_blend(blend: Settings, number: int) -> CheckedCuts:
-            def hear(step: Progress) -> None:
-                listener(replace(step, stage=f"Blend {number} of {self.points}: {step.stage}"))
-
+            hear = about(f"Blend {number} of {self.points}", listener)
             checkpoint = folder.checkpoint / str(number) if folder else None
             return cut_project(self.project, blend, hear, checkpoint)
 

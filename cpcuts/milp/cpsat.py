@@ -51,6 +51,7 @@ def run_cp_sat(
     model: cp_model.CpModel,
     budget: Budget,
     callback: cp_model.CpSolverSolutionCallback | None = None,
+    on_bound: Callable[[float], None] | None = None,
     **parameters: Any,
 ) -> tuple[cp_model.CpSolver, cp_model.CpSolverStatus]:
     """Solve with one worker unless `parameters` say otherwise, as only that is repeatable."""
@@ -61,6 +62,7 @@ def run_cp_sat(
     if wants_solver_log():
         solver.parameters.log_search_progress, solver.parameters.log_to_stdout = True, False
         solver.log_callback = partial(log_lines, "CP-SAT")
+    solver.best_bound_callback = on_bound
     if budget.timed:
         solver.parameters.max_time_in_seconds = budget.remaining()
     status = run_stoppable(lambda: solver.solve(model, callback), solver.stop_search, budget)

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, ignore
 from cpcuts.base.status import checked_bound
 from cpcuts.base.tolerances import PROOF_TOLERANCE, SCIP_RESOLUTION
-from cpcuts.cuts.exact.direct_cpsat import SAFE_PRESOLVE, NativeModel, set_hint
+from cpcuts.cuts.exact.direct_cpsat import NativeModel, Watcher, set_hint, watching
 from cpcuts.cuts.exact.direct_model import Assignment, label_count, paper_model
 from cpcuts.cuts.exact.direct_remnants import are_fewest, fewest_remnants, remnant_count
 from cpcuts.cuts.exact.parameters import DEFAULTS, DirectParameters
@@ -19,7 +19,6 @@ from cpcuts.cuts.settings import Search
 from cpcuts.cuts.solution import Solution
 from cpcuts.errors import Message, require
 from cpcuts.milp import backends
-from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
 
 
@@ -29,6 +28,7 @@ def solve_direct(
     budget: Budget,
     start: Ints | None,
     parameters: DirectParameters = DEFAULTS.direct,
+    listener: Listener = ignore,
 ) -> Solution:
     """The fewest remnants, then the best objective. `start` is a valid labelling, or None."""
     refuse_too_large(problem, parameters)
@@ -41,21 +41,29 @@ def solve_direct(
     if not budget.expired():
         model, program = paper_model(problem, remnant_count(labels))
         hint = None if start is None else complete_hint(model, program, labels, budget)
-        back_end = solve_on_scip if search.solver == "scip" else solve_on_cp_sat
-        point, bound = back_end(program, hint, budget, search.seed)
+        watcher = watching(f"direct model on {search.solver}", listener)
+        watcher(score(problem, labels), None)
+        if search.solver == "scip":
+            point, bound = solve_on_scip(program, hint, budget, search.seed)
+        else:
+            point, bound = solve_on_cp_sat(program, hint, budget, search.seed, watcher)
         found = None if point is None else model.labels_of(point)
     if found is not None:
         labels = max(found, labels, key=lambda cuts: (-remnant_count(cuts), score(problem, cuts)))
     return _with_status(problem, labels, least, bound)
 
 
-def refuse_too_large(problem: Problem, parameters: DirectParameters = DEFAULTS.direct) -> None:
+def refuse_too_large(
+    problem: Problem,
+    parameters: DirectParameters = DEFAULTS.direct,
+    remedy: str = "Leave out {--formulation:direct}, or set {--max-cuts}.",
+) -> None:
     rows = label_count(problem) * len(problem) * (len(problem) - 1) // 2
     require(
         rows <= parameters.max_pair_rows,
         f"The direct model of {len(problem):,} blocks would need {rows:,} constraints on pairs; "
         f"the limit is {parameters.max_pair_rows:,}. "
-        + Message("Leave out {--formulation:direct}, or set {--max-cuts}."),
+        + Message(remedy),
     )
 
 
@@ -77,19 +85,16 @@ def complete_hint(
 
 
 def solve_on_cp_sat(
-    program: Program, hint: Floats | None, budget: Budget, seed: int
+    program: Program, hint: Floats | None, budget: Budget, seed: int, watcher: Watcher | None = None
 ) -> tuple[Floats | None, float | None]:
     native = NativeModel.of(program, budget)
     if native is None:
         return None, None
     if hint is not None:
         set_hint(native.model, hint)
-    solver, status = run_cp_sat(
-        native.model, budget, num_workers=budget.threads, random_seed=seed, **SAFE_PRESOLVE
-    )
-    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+    if (solved := native.solve(budget, seed, watcher)) is None:
         return None, None
-    bound = solver.best_objective_bound * native.unit + native.rounding
+    solver, bound = solved
     return np.array(solver.response_proto.solution, dtype=float), bound
 
 

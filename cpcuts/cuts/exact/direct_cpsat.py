@@ -1,6 +1,7 @@
 """An all-integer program as CP-SAT's own model, for enumeration and for limits on work."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +9,14 @@ from ortools.sat.python import cp_model
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.tolerances import DIRECT_OBJECTIVE_SCALE, DIRECT_ROW_SCALE
+from cpcuts.milp.cpsat import run_cp_sat
 from cpcuts.milp.program import Program
 
 _UNLIMITED = 2.0**60
+# Hears of each better objective, or of each better bound. The other is None.
+Watcher = Callable[[float | None, float | None], None]
 
 # The model by representatives is mostly clauses. Presolve and LPs cost it more than they save.
 PLAIN_SEARCH: dict[str, Any] = {
@@ -46,15 +51,63 @@ class NativeModel:
             model.proto.variables.add().domain.extend(domain)
         if not _add_rows(model, program, budget):
             return None
-        scored = np.flatnonzero(program.value)
+        return cls.maximising(model, program.value)
+
+    @classmethod
+    def maximising(cls, model: cp_model.CpModel, value: Floats) -> Self:
+        """Give a model this worth for each variable, in whole numbers, as its only objective."""
+        model.clear_objective()  # type: ignore[no-untyped-call]
+        scored = np.flatnonzero(value)
         if not len(scored):
             return cls(model, 1.0, 0.0)
-        values = program.value[scored]
-        unit = 1.0 if (values % 1 == 0).all() else np.abs(values).sum() / DIRECT_OBJECTIVE_SCALE
+        domains = (model.proto.variables[variable].domain for variable in scored.tolist())
+        values, reach = value[scored], np.array([max(1, *map(abs, each)) for each in domains])
+        size = np.abs(values) @ reach
+        is_whole = (values % 1 == 0).all() and size <= DIRECT_OBJECTIVE_SCALE
+        unit = 1.0 if is_whole else size / DIRECT_OBJECTIVE_SCALE
         weights = (values / unit).round()
         set_objective(model, scored, weights)
         model.proto.objective.scaling_factor = -1
-        return cls(model, unit, float(np.abs(values - weights * unit).sum()))
+        return cls(model, unit, float(np.abs(values - weights * unit) @ reach))
+
+    def solve(
+        self, budget: Budget, seed: int, watcher: Watcher | None = None
+    ) -> tuple[cp_model.CpSolver, float] | None:
+        """The solver with its best solution, and a bound. None if it found no solution."""
+        search = {"num_workers": budget.threads, "random_seed": seed, **SAFE_PRESOLVE}
+        reporter = _Reporter(self, watcher) if watcher else None
+        on_bound = reporter.on_bound if reporter else None
+        solver, status = run_cp_sat(self.model, budget, reporter, on_bound, **search)
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return None
+        return solver, solver.best_objective_bound * self.unit + self.rounding
+
+
+class _Reporter(cp_model.CpSolverSolutionCallback):
+    def __init__(self, native: NativeModel, watcher: Watcher) -> None:
+        super().__init__()
+        self._unit, self._rounding, self._watcher = native.unit, native.rounding, watcher
+
+    def on_solution_callback(self) -> None:
+        self._watcher(self.objective_value * self._unit, None)
+
+    def on_bound(self, bound: float) -> None:
+        self._watcher(None, bound * self._unit + self._rounding)
+
+
+def watching(stage: str, listener: Listener, offset: float = 0.0) -> Watcher:
+    """Tell a listener of the latest objective and bound, with `offset` added to each."""
+    latest = Progress(stage)
+
+    def watch(objective: float | None, bound: float | None) -> None:
+        nonlocal latest
+        if objective is not None:
+            latest = replace(latest, objective=objective + offset)
+        if bound is not None:
+            latest = replace(latest, bound=bound + offset)
+        listener(latest)
+
+    return watch
 
 
 def set_hint(model: cp_model.CpModel, values: Floats) -> None:

@@ -27,6 +27,8 @@ class Assignment:
         member: A variable for each pairing: the paper's M.
         used: For each cut, whether it has any block.
         remnant: For each block, whether it is in no cut.
+        together: For each of `problem.pairs()`, the paper's p. Empty until an objective needs it.
+        auxiliary: The other variables, by what they are for.
     """
 
     def __init__(self, problem: Problem, block: Ints, cut: Ints, *, anchored: bool) -> None:
@@ -35,6 +37,8 @@ class Assignment:
         self.block, self.cut = block[order], cut[order]
         self._index = CellIndex(np.column_stack([self.block, self.cut]))
         self.builder = Builder()
+        self.together = np.zeros(0, dtype=np.int64)
+        self.auxiliary: dict[str, Ints] = {}
         self.member = self.binaries(len(block))
         self.remnant = self.binaries(len(problem))
         self.used = (
@@ -81,6 +85,7 @@ class Assignment:
         false = true[:, :0] if false is None else false
         possible = (true != ABSENT).all(axis=1)
         holds = self.builder.variables(len(true), integer=True, where=possible)
+        self.auxiliary[name] = holds
         result, true, false = holds[possible], true[possible], false[possible]
         for column in true.T:
             self.builder.constrain(name, (result, 1), (column, -1), upper=0)
@@ -118,12 +123,19 @@ class Assignment:
         return labels
 
 
-def paper_model(problem: Problem, remnants: int) -> tuple[Assignment, Program]:
-    """The whole model, with at most this many remnants."""
+def paper_model(
+    problem: Problem, remnants: int, *, exact_pairs: bool = False
+) -> tuple[Assignment, Program]:
+    """The whole model, with at most this many remnants.
+
+    Maximising similarity sets each p that may be 1. Any other use of p needs `exact_pairs`.
+    """
     model = Assignment.labelled(problem)
     model.limit_remnants(remnants)
     if problem.rules.connected:
         connect_by_flow(model)
+    if problem.objective.similarity or exact_pairs:
+        model.together = _together(model, *problem.pairs(), exact=exact_pairs)
     if problem.objective.similarity:
         maximise_similarity(model)
     if problem.objective.value:
@@ -225,6 +237,7 @@ def connect_by_flow(model: Assignment) -> None:
     balance = (leaving[:-1], 1), (entering, -1), (source, -most), (model.remnant, -1)
     builder.constrain("flow", *balance, upper=-1)
     builder.constrain("sources", (source[None], 1), (model.used[None], -1), upper=0)
+    model.auxiliary |= {"open edge": open_edge, "flow": flow, "source": source}
 
 
 def connect_by_euler_number(model: Assignment) -> None:
@@ -245,7 +258,7 @@ def maximise_similarity(model: Assignment) -> None:
     """(10): each pair that shares a cut scores its similarity."""
     first, second = model.problem.pairs()
     scores = model.problem.objective.similarity * model.problem.pair_similarity(first, second)
-    model.builder.maximise(_together(model, first, second), scores)
+    model.builder.maximise(model.together, scores)
 
 
 def maximise_value(model: Assignment) -> None:
@@ -259,10 +272,11 @@ def maximise_value(model: Assignment) -> None:
     for cut_sends, block_goes in zip(sends[model.cut].T, goes[model.block].T, strict=True):
         builder.constrain("follow", (model.member, 1), (cut_sends, 1), (block_goes, -1), upper=1)
     builder.maximise(goes, model.problem.objective.value * values)
+    model.auxiliary |= {"cut goes": sends, "block goes": goes}
 
 
-def _together(model: Assignment, first: Ints, second: Ints) -> Ints:
-    """The paper's p: for each pair, a variable that can be 1 only if the two share a cut."""
+def _together(model: Assignment, first: Ints, second: Ints, *, exact: bool = False) -> Ints:
+    """For each pair, a variable that can be 1 only if the two share a cut. If `exact`, it is."""
     together = model.binaries(len(first))
     model.builder.constrain("together", (together, 1), (model.remnant[first], 1), upper=1)
     cuts_of = blocks_by_cut(model.block)
@@ -271,4 +285,7 @@ def _together(model: Assignment, first: Ints, second: Ints) -> Ints:
     other = model.at(second[pair], model.cut[pairing])
     terms = (together[pair], 1), (model.member[pairing], 1), (other, -1)
     model.builder.constrain("together", *terms, upper=1)
+    if exact:
+        terms = (together[pair], -1), (model.member[pairing], 1), (other, 1)
+        model.builder.constrain("together", *terms, upper=1)
     return together

@@ -1,0 +1,245 @@
+"""Solving and enumerating a `BenchModel` with CP-SAT, whatever its user has added.
+
+The search is lexicographic, as everywhere: first the fewest remnants that the constraints allow,
+and then the objective. Enumeration adds a no-good clause on the pairs after each solution, since
+CP-SAT's own would list a partition again for each labelling and each flow.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpcuts.api.cutting import CutsJob
+from cpcuts.base.arrays import Floats, Ints
+from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.history import Recorder, Step, leading_to
+from cpcuts.base.parallel import available_cores
+from cpcuts.base.progress import Listener, Progress, counting_down
+from cpcuts.base.status import Status, checked_bound
+from cpcuts.base.tolerances import PROOF_TOLERANCE
+from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, SAFE_PRESOLVE, NativeModel, set_hint, watching
+from cpcuts.cuts.problem import REMNANT, renumbered
+from cpcuts.cuts.result import CheckedCuts, check_solutions
+from cpcuts.cuts.scoring import score
+from cpcuts.cuts.solution import Solution
+from cpcuts.errors import InfeasibleError, Message, NoSolutionError
+from cpcuts.milp.cpsat import run_cp_sat
+from cpcuts.milp.model_files import LinearObjective
+from cpcuts.report.folder import RunFolder
+from cpcuts.report.text import counted
+from cpcuts.solving.bench_result import BenchModelResult, OwnObjective
+from cpcuts.solving.named_model import NamedModel
+
+_SOLVED = (cp_model.OPTIMAL, cp_model.FEASIBLE)
+
+
+@dataclass(frozen=True, eq=False)
+class FirstSolution:
+    """The solver that holds it, its remnants, and whether they are proven to be the fewest."""
+
+    solver: cp_model.CpSolver
+    remnants: int
+    are_fewest: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BenchModelJob(CutsJob[BenchModelResult]):
+    """`start` is any labels, which need not meet the constraints."""
+
+    command = "solve"
+
+    named: NamedModel
+    start: Ints | None
+
+    def solve(self, listener: Listener, folder: RunFolder | None) -> BenchModelResult:
+        named, search = self.named, self.settings.search
+        budget = Budget.of(search.time_limit, threads=search.workers or available_cores())
+        recorder = Recorder(counting_down(listener, budget.deadline))
+        objective = LinearObjective.of(named.model)
+        with stop_on_interrupt(budget.stop):
+            recorder(Progress("meeting the constraints"))
+            first = self.first_solution(budget)
+            solver, bound = first.solver, None
+            if objective is not None:
+                solver, bound = self._optimise(objective, first.solver, budget, recorder)
+        found, own = self.claim(solver), None
+        if objective is not None and bound is not None:
+            point = _point_of(solver)[: len(objective.value)]
+            best = objective.sign * objective.at(point)
+            size = max(np.abs(objective.value) @ np.abs(point), np.abs(objective.value).max())
+            bound = checked_bound(bound, best, size, PROOF_TOLERANCE)
+            is_proven = first.are_fewest and bound - best <= PROOF_TOLERANCE * size
+            status: Status = "optimal" if is_proven else "feasible"
+            bound = best if is_proven else bound
+            if named.is_own_objective(objective.sign * objective.value) and not objective.offset:
+                found = Solution(found.labels, status, best, bound)
+            else:
+                last = Step(recorder.seconds, status, best, bound)
+                own = OwnObjective(status, objective.sign, leading_to(recorder.steps, last))
+        checked = self.checked(replace(found, seconds=recorder.seconds), first)
+        checked = replace(checked, interrupted=budget.stop.is_set())
+        return BenchModelResult(checked, self.project, solver, own)
+
+    def first_solution(self, budget: Budget) -> FirstSolution:
+        """Meet the constraints with the fewest remnants, and hold the user's model to those."""
+        named, assignment = self.named, self.named.assignment
+        solver = self._from_start(budget)
+        least = named.least_remnants
+        if solver is None or _point_of(solver)[assignment.remnant].sum() > least:
+            solver, least = self._fewest_remnants(solver, budget)
+        remnants = int(_point_of(solver)[assignment.remnant].sum())
+        named.limit_remnants(named.model, 0, remnants)
+        return FirstSolution(solver, remnants, are_fewest=remnants <= least)
+
+    def claim(self, solver: cp_model.CpSolver) -> Solution:
+        labels = self.named.assignment.labels_of(_point_of(solver))
+        return Solution(labels, "feasible", score(self.named.problem, labels))
+
+    def checked(self, found: Solution, first: FirstSolution) -> CheckedCuts:
+        mine, named = self.project.model, self.named
+        if named.is_extended:
+            note = "Constraints were added to the model. The status and the bound are under those."
+            mine = replace(mine, notes=(*mine.notes, note))
+        if first.remnants > (usual := int((named.start == REMNANT).sum())):
+            warning = (
+                f"The added constraints leave {counted(first.remnants, 'remnant')}, where the "
+                f"rules alone leave {usual}. To forbid that, add a limit on the sum of `remnant`."
+            )
+            mine = replace(mine, warnings=(*mine.warnings, warning))
+        checked = check_solutions(mine, self.settings, [(named.problem.rows, found)])
+        return replace(checked, seconds=found.seconds)
+
+    def nothing_found(self, budget: Budget) -> BaseException:
+        if budget.stop.is_set():
+            return KeyboardInterrupt()
+        return NoSolutionError(
+            Message("No cuts were found in time, though some may exist. Raise {--time-limit}.")
+        )
+
+    def _copy(self) -> cp_model.CpModel:
+        """With no objective, and any number of remnants that the rules allow."""
+        model = self.named.model.clone()
+        model.clear_objective()  # type: ignore[no-untyped-call]
+        self.named.limit_remnants(model, self.named.least_remnants, len(self.named.problem))
+        return model
+
+    def _from_start(self, budget: Budget) -> cp_model.CpSolver | None:
+        """Core-guided repair: assume the start's cuts, and free those that take part in a conflict.
+
+        The cuts around those are freed too, if the blocks cannot do without more remnants.
+        """
+        named, start = self.named, self.start
+        if start is None or named.model.proto.has_solution_hint():
+            return None
+        assignment, start, model = named.assignment, renumbered(start), self._copy()
+        budget = budget.share(named.parameters.first_stage_share)
+        named.limit_remnants(model, 0, int((named.start == REMNANT).sum()))
+        kept = {}
+        for label in range(min(start.max() + 1, len(assignment.used))):
+            members = assignment.at(np.flatnonzero(start == label), label)
+            kept[label] = model.new_bool_var("")
+            model.add_bool_and(map(named.variable, members)).only_enforce_if(kept[label])
+        given = [*model.proto.assumptions]
+        while kept and not budget.expired():
+            model.proto.assumptions.clear()
+            model.proto.assumptions.extend(given + [literal.index for literal in kept.values()])
+            solver, status = run_cp_sat(
+                model, budget, random_seed=self.settings.search.seed, **PLAIN_SEARCH
+            )
+            if status != cp_model.INFEASIBLE:
+                return solver if status in _SOLVED else None
+            core = set(solver.sufficient_assumptions_for_infeasibility())
+            conflicting = [label for label, literal in kept.items() if literal.index in core]
+            if not conflicting:
+                break
+            del kept[conflicting[0]]
+        return None
+
+    def _fewest_remnants(
+        self, known: cp_model.CpSolver | None, budget: Budget
+    ) -> tuple[cp_model.CpSolver, int]:
+        """A solver with the best solution found, and a number that no remnants go below."""
+        named, model = self.named, self._copy()
+        remnants = named.assignment.remnant
+        model.minimize(sum(map(named.variable, remnants)))
+        if known is not None:
+            _hint(model, _point_of(known))
+            budget = budget.share(named.parameters.first_stage_share)
+        search = {"num_workers": budget.threads, "random_seed": self.settings.search.seed}
+        solver, status = run_cp_sat(model, budget, **search, **SAFE_PRESOLVE)
+        if status in _SOLVED:
+            return solver, max(named.least_remnants, round(solver.best_objective_bound))
+        if known is not None:
+            return known, named.least_remnants
+        if status == cp_model.INFEASIBLE:
+            raise InfeasibleError(
+                f"No cuts of bench {self.settings.benches[0]} meet the constraints that were added "
+                "to the model. Drop one, or loosen the rules."
+            )
+        raise self.nothing_found(budget)
+
+    def _optimise(
+        self, objective: LinearObjective, first: cp_model.CpSolver, budget: Budget, listener: Listener
+    ) -> tuple[cp_model.CpSolver, float]:
+        """The solver with the best solution, and a bound on the objective times its sign."""
+        gains, offset = objective.sign * objective.value, objective.sign * objective.offset
+        native, hint = NativeModel.maximising(self.named.model.clone(), gains), _point_of(first)
+        hint = hint[: len(gains)]
+        _hint(native.model, hint)
+        domains = (variable.domain for variable in native.model.proto.variables)
+        ends = np.array([(min(domain), max(domain)) for domain in domains], dtype=float)
+        trivial = float((gains[:, None] * ends).max(axis=1).sum())
+        watcher = watching("direct model on cp-sat", listener, offset)
+        watcher(float(gains @ hint), trivial)
+        solved = native.solve(budget, self.settings.search.seed, watcher) if gains.any() else None
+        if solved is None:
+            return first, trivial + offset
+        solver, bound = solved
+        best = solver if gains @ _point_of(solver) >= gains @ hint else first
+        return best, min(bound, trivial) + offset
+
+
+class SolutionLister(Iterator[BenchModelResult]):
+    """Lists the solutions of the model as it stands when the first is asked for."""
+
+    def __init__(self, job: BenchModelJob) -> None:
+        self._job = job
+        self._listing: tuple[FirstSolution, cp_model.CpModel] | None = None
+
+    def __next__(self) -> BenchModelResult:
+        job, named = self._job, self._job.named
+        began, budget = time.perf_counter(), Budget.of(job.settings.search.time_limit)
+        if self._listing is None:
+            try:
+                first = job.first_solution(budget)
+            except InfeasibleError:
+                raise StopIteration from None
+            if not first.are_fewest:
+                raise job.nothing_found(budget)
+            solver, self._listing = first.solver, (first, named.model.clone())
+            self._listing[1].clear_objective()  # type: ignore[no-untyped-call]
+        else:
+            seed = job.settings.search.seed
+            solver, status = run_cp_sat(self._listing[1], budget, random_seed=seed, **SAFE_PRESOLVE)
+            if status == cp_model.INFEASIBLE:
+                raise StopIteration
+            if status not in _SOLVED:
+                raise job.nothing_found(budget)
+        (first, model), point = self._listing, _point_of(solver)
+        deciding = np.append(named.assignment.together, named.assignment.remnant)
+        differing = np.where(point[deciding] > 0, ~deciding, deciding)
+        model.proto.constraints.add().bool_or.literals.extend(differing.tolist())
+        found = replace(job.claim(solver), seconds=time.perf_counter() - began)
+        return BenchModelResult(job.checked(found, first), job.project, solver)
+
+
+def _point_of(solver: cp_model.CpSolver) -> Floats:
+    return np.array(solver.response_proto.solution, dtype=float)
+
+
+def _hint(model: cp_model.CpModel, point: Floats) -> None:
+    model.clear_hints()  # type: ignore[no-untyped-call]
+    set_hint(model, point[: len(model.proto.variables)])
