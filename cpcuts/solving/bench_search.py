@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from ortools.sat.python import cp_model
+from scipy.spatial.distance import cdist
 
 from cpcuts.api.cutting import CutsJob
 from cpcuts.base.arrays import Floats, Ints
@@ -21,7 +22,7 @@ from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.status import Status, checked_bound
 from cpcuts.base.tolerances import PROOF_TOLERANCE
 from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, SAFE_PRESOLVE, NativeModel, set_hint, watching
-from cpcuts.cuts.problem import REMNANT, renumbered
+from cpcuts.cuts.problem import REMNANT, blocks_by_cut, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.solution import Solution
@@ -127,35 +128,46 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         return model
 
     def _from_start(self, budget: Budget) -> cp_model.CpSolver | None:
-        """Core-guided repair: assume the start's cuts, and free those that take part in a conflict.
+        """Core-guided repair: assume the start's cuts, and release them until all else fits.
 
-        The cuts around those are freed too, if the blocks cannot do without more remnants.
+        Each round releases a cut of the conflict, the nearest to those released before, and one
+        unused label. With all labels open at once, their symmetry would stall the search.
         """
-        named, start = self.named, self.start
-        if start is None or named.model.proto.has_solution_hint():
+        named, tuning = self.named, self.named.parameters
+        if self.start is None or named.model.proto.has_solution_hint():
             return None
-        assignment, start, model = named.assignment, renumbered(start), self._copy()
-        budget = budget.share(named.parameters.first_stage_share)
+        assignment, start, model = named.assignment, renumbered(self.start), self._copy()
+        budget, given = budget.share(tuning.first_stage_share), [*model.proto.assumptions]
         named.limit_remnants(model, 0, int((named.start == REMNANT).sum()))
-        kept = {}
-        for label in range(min(start.max() + 1, len(assignment.used))):
-            members = assignment.at(np.flatnonzero(start == label), label)
-            kept[label] = model.new_bool_var("")
-            model.add_bool_and(map(named.variable, members)).only_enforce_if(kept[label])
-        given = [*model.proto.assumptions]
-        while kept and not budget.expired():
+        cuts = dict(enumerate(blocks_by_cut(start)[: len(assignment.used)]))
+        kept = {label: model.new_bool_var("").index for label in cuts}
+        for label, blocks in cuts.items():
+            whole = model.proto.constraints.add()
+            whole.enforcement_literal.append(kept[label])
+            whole.bool_and.literals.extend(assignment.at(blocks, label).tolist())
+        unused, released = (~assignment.used[len(cuts) :]).tolist(), np.zeros((0, 2))
+        cells = named.problem.cells
+        search = {"random_seed": self.settings.search.seed, **PLAIN_SEARCH}
+        allowed = Budget(stop=budget.stop)  # No time limit is too short to try the start as it is.
+        while not allowed.expired():
             model.proto.assumptions.clear()
-            model.proto.assumptions.extend(given + [literal.index for literal in kept.values()])
+            model.proto.assumptions.extend([*given, *kept.values(), *unused])
             solver, status = run_cp_sat(
-                model, budget, random_seed=self.settings.search.seed, **PLAIN_SEARCH
+                model, allowed, max_deterministic_time=tuning.repair_work, **search
             )
-            if status != cp_model.INFEASIBLE:
-                return solver if status in _SOLVED else None
-            core = set(solver.sufficient_assumptions_for_infeasibility())
-            conflicting = [label for label, literal in kept.items() if literal.index in core]
-            if not conflicting:
+            print(len(kept),len(unused),status,solver.deterministic_time,solver.wall_time)
+            if status in _SOLVED:
+                return solver
+            core, allowed = {*kept.values(), *unused}, budget
+            if status == cp_model.INFEASIBLE:
+                core &= set(solver.sufficient_assumptions_for_infeasibility())
+            if not core:
                 break
-            del kept[conflicting[0]]
+            unused = unused[bool(core & set(unused)) :]
+            if suspects := [label for label in kept if kept[label] in core]:
+                gaps = [cdist(cells[cuts[each]], released).min(initial=np.inf) for each in suspects]
+                del kept[label := suspects[np.argmin(gaps)]]
+                released = np.vstack([released, cells[cuts[label]]])
         return None
 
     def _fewest_remnants(
@@ -194,7 +206,8 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         trivial = float((gains[:, None] * ends).max(axis=1).sum())
         watcher = watching("direct model on cp-sat", listener, offset)
         watcher(float(gains @ hint), trivial)
-        solved = native.solve(budget, self.settings.search.seed, watcher) if gains.any() else None
+        is_open = gains.any() and not budget.expired()
+        solved = native.solve(budget, self.settings.search.seed, watcher) if is_open else None
         if solved is None:
             return first, trivial + offset
         solver, bound = solved

@@ -29,7 +29,8 @@ from cpcuts.report.progress import shown_if_slow
 @dataclass(frozen=True)
 class BenchModelParameters:
     remnant_work: float = 10.0  # CP-SAT's deterministic seconds, to prove the fewest remnants.
-    first_stage_share: float = 0.5  # Once it has any solution. The rest is for the objective.
+    repair_work: float = 1.0  # Likewise, for each round of the repair of a start.
+    first_stage_share: float = 0.5  # For that repair, and then for leaving fewer remnants.
     written_row_scale: float = 2.0**10  # The greatest weight of a row of tonnes, in MPS and LP.
 
 
