@@ -54,7 +54,10 @@ class CutsResult(BaseResult):
         return self._checked.model.warnings
 
     def _history(self) -> History:
-        return self._checked.history or super()._history()
+        """That of the cuts' own search, unless the result is about more than its cuts."""
+        own = self._checked.history
+        is_of_result = own and own[-1][1:] == (self.status, self.objective, self.bound)
+        return own if is_of_result else super()._history()
 
 
 class Result(CutsResult):

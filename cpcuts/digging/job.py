@@ -17,7 +17,7 @@ from cpcuts.api.load import Source, open_source
 from cpcuts.base.budget import Budget, stop_on_interrupt
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
-from cpcuts.base.progress import Listener, Progress, counting_down
+from cpcuts.base.progress import Listener, Progress, about, counting_down
 from cpcuts.base.warning import collecting_warnings, warn_before_work
 from cpcuts.cuts.settings import Search
 from cpcuts.digging.advice import AdviceParameters, advice_on, advice_on_width, with_width_notes
@@ -200,7 +200,7 @@ class DigJob(Job[DigResult]):
         for done, shovel in enumerate(widest_first):
             share = budget.share(1 / (len(shovels) - done + (self.movement is not None)))
             width = shovel[varied]
-            told = _prefixed(listener, f"Width {width}") if len(shovels) > 1 else listener
+            told = about(f"Width {width}", listener) if len(shovels) > 1 else listener
             try:
                 found.append(mark_out(self.blast, shovel, search, engine, share, told, *found[-1:]))
             except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
@@ -218,7 +218,7 @@ class DigJob(Job[DigResult]):
         from cpcuts.digging.movement.report import describe_movement
 
         drilled, engine = replace(self.blast, model=self.movement.drilled), self.tuning.regions
-        told = _prefixed(listener, "Unmoved rock")
+        told = about("Unmoved rock", listener)
         try:
             unmoved = mark_out(drilled, markout.widths, self.search, engine, budget, told)
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
@@ -228,10 +228,6 @@ class DigJob(Job[DigResult]):
 
 def _reason(error: BaseException) -> str:
     return error.message if isinstance(error, CpcutsError) else "The run was stopped."
-
-
-def _prefixed(listener: Listener, what: str) -> Listener:
-    return lambda progress: listener(replace(progress, stage=f"{what}: {progress.stage}"))
 
 
 def _open_quietly(source: Source, given: Mapping[str, Any]) -> Project:

@@ -38,15 +38,20 @@ def mark_out(
     start: Markout | None = None,
 ) -> Markout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    lattice, done, gaps, benches = blast.lattice, 0, [], list[BenchResult]()
+    lattice, done, benches = blast.lattice, 0, list[BenchResult]()
     destination, remnant = np.zeros(len(lattice), dtype=np.int64), np.zeros(len(lattice), bool)
-    batches = blast.batches
+    batches, earlier = blast.batches, list[Regions]()
     for cells in batches:
         began, problem = time.monotonic(), blast.problem(cells, shovel)
         where = f"Bench {lattice.cells[cells[0], 2]}: " if len(batches) > 1 else ""
 
-        def report(progress: Progress, where: str = where, done: int = done) -> None:
+        is_last = cells is batches[-1]
+
+        def report(
+            progress: Progress, where: str = where, done: int = done, is_last: bool = is_last
+        ) -> None:
             if where:
+                progress = _with_earlier(progress, earlier, is_last)
                 progress = replace(progress, blocks_done=done, blocks=len(lattice))
             listener(replace(progress, stage=where + progress.stage))
 
@@ -65,15 +70,25 @@ def mark_out(
         destination[cells] = regions.labels[: len(cells)]
         regions, seconds = _checked(problem, regions), time.monotonic() - began
         remnant[cells] = regions.remnants[: len(cells)]
-        gaps.append(regions.bound - regions.objective)
+        earlier.append(regions)
         benches += _bench_results(blast, cells, destination, regions, seconds)
         done += len(cells)
     layout = _divided(blast, shovel, Layout.of(lattice, destination, remnant))
     markout = Markout.laid_out(blast.model, shovel, blast.boundaries, layout)
     status = worst_status(result.status for result in benches)
     benches.sort(key=lambda result: result.bench)
-    bound = markout.objective + math.fsum(gaps)
+    bound = markout.objective + math.fsum(each.bound - each.objective for each in earlier)
     return replace(markout, status=status, bound=bound, benches=tuple(benches))
+
+
+def _with_earlier(progress: Progress, earlier: list[Regions], is_last: bool) -> Progress:
+    """The whole blast has an objective and a bound only once its last bench is in hand."""
+    if not is_last or progress.bound is None:
+        return replace(progress, partial=True)
+    objective, bound = progress.objective, progress.bound + sum(each.bound for each in earlier)
+    if objective is not None:
+        objective += sum(each.objective for each in earlier)
+    return replace(progress, objective=objective, bound=bound)
 
 
 def _divided(blast: Blast, shovel: Shovel, layout: Layout) -> Layout:

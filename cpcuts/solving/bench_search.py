@@ -21,8 +21,14 @@ from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.status import Status, checked_bound
 from cpcuts.base.tolerances import PROOF_TOLERANCE
-from cpcuts.cuts.exact.direct_cpsat import PLAIN_SEARCH, SAFE_PRESOLVE, NativeModel, set_hint, watching
-from cpcuts.cuts.problem import REMNANT, blocks_by_cut, renumbered
+from cpcuts.cuts.exact.direct_cpsat import (
+    PLAIN_SEARCH,
+    SAFE_PRESOLVE,
+    NativeModel,
+    set_hint,
+    watching,
+)
+from cpcuts.cuts.problem import blocks_by_cut, renumbered
 from cpcuts.cuts.result import CheckedCuts, check_solutions
 from cpcuts.cuts.scoring import score
 from cpcuts.cuts.solution import Solution
@@ -86,11 +92,16 @@ class BenchModelJob(CutsJob[BenchModelResult]):
 
     def first_solution(self, budget: Budget) -> FirstSolution:
         """Meet the constraints with the fewest remnants, and hold the user's model to those."""
-        named, assignment = self.named, self.named.assignment
-        solver = self._from_start(budget)
-        least = named.least_remnants
+        named, assignment, tuning = self.named, self.named.assignment, self.named.parameters
+        solver, least = None, named.least_remnants
+        if self.start is not None and not named.model.proto.has_solution_hint():
+            for most in range(named.usual_remnants, named.usual_remnants + tuning.repairs):
+                solver, is_impossible = self._repaired(self.start, most, budget)
+                if not is_impossible:
+                    break
+                least = most + 1
         if solver is None or _point_of(solver)[assignment.remnant].sum() > least:
-            solver, least = self._fewest_remnants(solver, budget)
+            solver, least = self._fewest_remnants(solver, least, budget)
         remnants = int(_point_of(solver)[assignment.remnant].sum())
         named.limit_remnants(named.model, 0, remnants)
         return FirstSolution(solver, remnants, are_fewest=remnants <= least)
@@ -104,7 +115,7 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         if named.is_extended:
             note = "Constraints were added to the model. The status and the bound are under those."
             mine = replace(mine, notes=(*mine.notes, note))
-        if first.remnants > (usual := int((named.start == REMNANT).sum())):
+        if first.remnants > (usual := named.usual_remnants):
             warning = (
                 f"The added constraints leave {counted(first.remnants, 'remnant')}, where the "
                 f"rules alone leave {usual}. To forbid that, add a limit on the sum of `remnant`."
@@ -120,25 +131,25 @@ class BenchModelJob(CutsJob[BenchModelResult]):
             Message("No cuts were found in time, though some may exist. Raise {--time-limit}.")
         )
 
-    def _copy(self) -> cp_model.CpModel:
-        """With no objective, and any number of remnants that the rules allow."""
+    def _copy(self, least: int, most: int) -> cp_model.CpModel:
+        """With no objective, and these limits on the remnants."""
         model = self.named.model.clone()
         model.clear_objective()  # type: ignore[no-untyped-call]
-        self.named.limit_remnants(model, self.named.least_remnants, len(self.named.problem))
+        self.named.limit_remnants(model, least, most)
         return model
 
-    def _from_start(self, budget: Budget) -> cp_model.CpSolver | None:
+    def _repaired(
+        self, start: Ints, remnants: int, budget: Budget
+    ) -> tuple[cp_model.CpSolver | None, bool]:
         """Core-guided repair: assume the start's cuts, and release them until all else fits.
 
         Each round releases a cut of the conflict, the nearest to those released before, and one
         unused label. With all labels open at once, their symmetry would stall the search.
+        Returns a solution if it finds one, and whether it is proven that none has so few remnants.
         """
         named, tuning = self.named, self.named.parameters
-        if self.start is None or named.model.proto.has_solution_hint():
-            return None
-        assignment, start, model = named.assignment, renumbered(self.start), self._copy()
-        budget, given = budget.share(tuning.first_stage_share), [*model.proto.assumptions]
-        named.limit_remnants(model, 0, int((named.start == REMNANT).sum()))
+        assignment, start, model = named.assignment, renumbered(start), self._copy(0, remnants)
+        given = [*model.proto.assumptions]
         cuts = dict(enumerate(blocks_by_cut(start)[: len(assignment.used)]))
         kept = {label: model.new_bool_var("").index for label in cuts}
         for label, blocks in cuts.items():
@@ -155,37 +166,40 @@ class BenchModelJob(CutsJob[BenchModelResult]):
             solver, status = run_cp_sat(
                 model, allowed, max_deterministic_time=tuning.repair_work, **search
             )
-            print(len(kept),len(unused),status,solver.deterministic_time,solver.wall_time)
             if status in _SOLVED:
-                return solver
+                return solver, False
             core, allowed = {*kept.values(), *unused}, budget
             if status == cp_model.INFEASIBLE:
                 core &= set(solver.sufficient_assumptions_for_infeasibility())
             if not core:
-                break
+                return None, status == cp_model.INFEASIBLE
             unused = unused[bool(core & set(unused)) :]
             if suspects := [label for label in kept if kept[label] in core]:
                 gaps = [cdist(cells[cuts[each]], released).min(initial=np.inf) for each in suspects]
                 del kept[label := suspects[np.argmin(gaps)]]
                 released = np.vstack([released, cells[cuts[label]]])
-        return None
+        return None, False
 
     def _fewest_remnants(
-        self, known: cp_model.CpSolver | None, budget: Budget
+        self, known: cp_model.CpSolver | None, least: int, budget: Budget
     ) -> tuple[cp_model.CpSolver, int]:
         """A solver with the best solution found, and a number that no remnants go below."""
-        named, model = self.named, self._copy()
+        named, model = self.named, self._copy(least, max(least, len(self.named.problem)))
         remnants = named.assignment.remnant
         model.minimize(sum(map(named.variable, remnants)))
         if known is not None:
             _hint(model, _point_of(known))
-            budget = budget.share(named.parameters.first_stage_share)
+            budget = budget.share(named.parameters.remnant_share)
+        elif self.start is not None and not model.proto.has_solution_hint():
+            for label, blocks in enumerate(blocks_by_cut(self.start)[: len(named.assignment.used)]):
+                for member in named.assignment.at(blocks, label):
+                    model.add_hint(named.variable(member), 1)
         search = {"num_workers": budget.threads, "random_seed": self.settings.search.seed}
         solver, status = run_cp_sat(model, budget, **search, **SAFE_PRESOLVE)
         if status in _SOLVED:
-            return solver, max(named.least_remnants, round(solver.best_objective_bound))
+            return solver, max(least, round(solver.best_objective_bound))
         if known is not None:
-            return known, named.least_remnants
+            return known, least
         if status == cp_model.INFEASIBLE:
             raise InfeasibleError(
                 f"No cuts of bench {self.settings.benches[0]} meet the constraints that were added "
@@ -194,7 +208,11 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         raise self.nothing_found(budget)
 
     def _optimise(
-        self, objective: LinearObjective, first: cp_model.CpSolver, budget: Budget, listener: Listener
+        self,
+        objective: LinearObjective,
+        first: cp_model.CpSolver,
+        budget: Budget,
+        listener: Listener,
     ) -> tuple[cp_model.CpSolver, float]:
         """The solver with the best solution, and a bound on the objective times its sign."""
         gains, offset = objective.sign * objective.value, objective.sign * objective.offset

@@ -84,7 +84,7 @@ class CutClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         bench = _bench_of(blocks, [*getattr(self, "feature_names_in_", usual)])
         self.result_ = solve(bench, **self._options([*bench.grades]))
         found = self.result_.blocks.set_index("id").loc[bench.ids]
-        self.labels_ = renumbered(np.where(found["remnant"], REMNANT, found["cut"]))
+        self.labels_ = renumbered(np.where(found["remnant"] > 0, REMNANT, found["cut"]))
         self.n_clusters_ = int(self.labels_.max()) + 1
         return self
 
@@ -94,8 +94,8 @@ class CutClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
         Unlike the objective, this can be compared between similarities. Small cuts flatter it.
         """
-        labels = clone(self).fit(X).labels_
-        features = pd.DataFrame(np.asarray(X, dtype=float)[:, 2:])
+        blocks = validate_data(self, X, reset=False, dtype=float, ensure_all_finite="allow-nan")
+        labels, features = clone(self).fit(X).labels_, pd.DataFrame(blocks[:, 2:])
         features = features.loc[:, features.std() > 0]
         require(features.shape[1] > 0, "A score needs a feature that varies, after x and y.")
         centred = features - features.mean()

@@ -30,7 +30,8 @@ from cpcuts.report.progress import shown_if_slow
 class BenchModelParameters:
     remnant_work: float = 10.0  # CP-SAT's deterministic seconds, to prove the fewest remnants.
     repair_work: float = 1.0  # Likewise, for each round of the repair of a start.
-    first_stage_share: float = 0.5  # For that repair, and then for leaving fewer remnants.
+    repairs: int = 4  # Each allows one more remnant, where the last was proven impossible.
+    remnant_share: float = 0.5  # Of the time, to leave fewer remnants once any cuts are known.
     written_row_scale: float = 2.0**10  # The greatest weight of a row of tonnes, in MPS and LP.
 
 
@@ -84,6 +85,10 @@ class NamedModel:
     @property
     def problem(self) -> Problem:
         return self.assignment.problem
+
+    @property
+    def usual_remnants(self) -> int:
+        return remnant_count(self.start)
 
     @property
     def is_extended(self) -> bool:

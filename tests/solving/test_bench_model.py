@@ -16,7 +16,7 @@ from mines import random_mine
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpcuts.CpcutsWarning")
 SHAPES = ((3, 3), (4, 3), (2, 5))
-SEEDS = range(16)
+SEEDS = [0, 2, *range(4, 18)]  # The other two have so many labels that a proof takes seconds.
 SMALL = {"min_size": 3, "max_size": 6, "all_neighbours": 1}
 
 
@@ -24,7 +24,10 @@ SMALL = {"min_size": 3, "max_size": 6, "all_neighbours": 1}
 def case_of(seed):
     """Ids are neither rows nor in their order."""
     mine, settings = random_case(seed, SHAPES)
-    mine, settings = replace(mine, ids=1000 - 7 * mine.ids), replace(settings, objective=Objective())
+    mine, settings = (
+        replace(mine, ids=1000 - 7 * mine.ids),
+        replace(settings, objective=Objective()),
+    )
     given = random_given(seed, mine)
     options = asdict(settings.rules) | given.options(mine)
     return mine, options, all_partitions(mine, settings, given=given)
@@ -103,12 +106,16 @@ def test_an_added_constraint_gives_the_best_of_the_solutions_that_keep_it(mine, 
     partitions = small_partitions()
     first, second, third = sorted(max(max(partitions, key=partitions.get), key=len))[:3]
     bench.model.add(bench.same_cut(first, second) + bench.same_cut(second, third) <= 1)
-    kept = {cuts: score for cuts, score in partitions.items() if not share(cuts, first, second, third)}
+    kept = {
+        cuts: score for cuts, score in partitions.items() if not share(cuts, first, second, third)
+    }
     result = bench.solve(workers=1)
     assert (result.status, result.objective) == ("optimal", pytest.approx(max(kept.values())))
-    assert "added to the model" in result.summary["notes"][-1]
+    assert "added to the model" in result.summary["notes"][0]
     assert cpcuts.check(mine, result, **SMALL).valid
-    assert sorted(each.objective for each in bench.solutions()) == pytest.approx(sorted(kept.values()))
+    assert sorted(each.objective for each in bench.solutions()) == pytest.approx(
+        sorted(kept.values())
+    )
 
 
 @pytest.mark.parametrize("sense", [min, max])
@@ -116,7 +123,9 @@ def test_an_added_constraint_gives_the_best_of_the_solutions_that_keep_it(mine, 
 def test_an_objective_of_your_own_is_the_one_that_is_proven(mine, bench, sense, scale, tmp_path):
     pairs = [*combinations(range(9), 2)]
     weights = dict(zip(pairs, np.random.default_rng(0).integers(-5, 9, 36).tolist(), strict=True))
-    own = sum(scale * weight * bench.same_cut(*pair) for pair, weight in weights.items()) + 3 * scale
+    own = (
+        sum(scale * weight * bench.same_cut(*pair) for pair, weight in weights.items()) + 3 * scale
+    )
     (bench.model.minimize if sense is min else bench.model.maximize)(own)
     totals = {
         cuts: scale * (3 + sum(weights[pair] for pair in pairs if share(cuts, *pair)))
@@ -132,7 +141,9 @@ def test_an_objective_of_your_own_is_the_one_that_is_proven(mine, bench, sense, 
     if scale == 1 and sense is min:
         summary = json.loads((result.save(tmp_path) / "summary.json").read_text())
         assert (summary["objective"], summary["own_objective"]) == (best, "minimised")
-        assert summary["similarity"] == pytest.approx(small_partitions()[partition_in(result, mine)])
+        assert summary["similarity"] == pytest.approx(
+            small_partitions()[partition_in(result, mine)]
+        )
 
 
 def test_with_no_time_the_start_comes_back_with_a_true_bound_and_no_proof(mine, bench):
@@ -160,7 +171,7 @@ def test_constraints_that_force_a_remnant_say_so_and_others_are_impossible(mine,
     with pytest.warns(cpcuts.CpcutsWarning, match="leave 1 remnant, where the rules alone leave 0"):
         result = bench.solve(workers=1)
     assert result.status == "optimal"
-    assert result.blocks.query("remnant")["id"].tolist() == [4]
+    assert result.blocks.query("remnant == 1")["id"].tolist() == [4]
     bench.model.add(bench.same_cut(4, 5) == 1)
     with pytest.raises(cpcuts.InfeasibleError, match="constraints that were added"):
         bench.solve(workers=1)
@@ -216,7 +227,7 @@ def test_cp_sat_reads_its_own_formats_back(bench, tmp_path):
     assert str(copy.proto) == str(bench.model.proto)
     binary = CpModelProto.FromString(bench.write(tmp_path / "bench.pb").read_bytes())
     assert len(binary.constraints) == len(bench.model.proto.constraints)
-    with pytest.raises(cpcuts.InputError, match="kind lin_max. MPS and LP hold only linear"):
+    with pytest.raises(cpcuts.InputError, match=r"kind lin_max\. MPS and LP hold only linear"):
         bench.write(tmp_path / "bench.mps")
     assert not (tmp_path / "bench.mps").exists()
 

@@ -39,7 +39,9 @@ def test_each_feature_has_its_weight_and_a_function_sees_the_columns():
     cuts = cpcuts.CutClustering(diameter=60)
     assert are_the_seams(cuts.set_params(grade_weight=(1, 0)).fit_predict(table), seam)
     assert are_the_seams(cuts.set_params(grade_weight=(0, 1)).fit_predict(table), across)
-    own = cpcuts.CutClustering(diameter=60, similarity=lambda a, b: 1.0 * (a.au.values == b.au.values))
+    own = cpcuts.CutClustering(
+        diameter=60, similarity=lambda a, b: 1.0 * (a.au.values == b.au.values)
+    )
     assert are_the_seams(own.fit_predict(table), across)
 
 
@@ -77,6 +79,8 @@ def _laid_out(X):
         return X
     values = np.array(X)
     if values.ndim != 2 or values.shape[1] < 2 or values.dtype.kind not in "fiuO":
+        return X
+    if any(isinstance(each, dict) for each in values.flat):
         return X
     values[:, 0], values[:, 1] = np.divmod(np.arange(len(values)), 5)
     return pd.DataFrame(values, columns=X.columns) if isinstance(X, pd.DataFrame) else values

@@ -62,8 +62,7 @@ def refuse_too_large(
     require(
         rows <= parameters.max_pair_rows,
         f"The direct model of {len(problem):,} blocks would need {rows:,} constraints on pairs; "
-        f"the limit is {parameters.max_pair_rows:,}. "
-        + Message(remedy),
+        f"the limit is {parameters.max_pair_rows:,}. " + Message(remedy),
     )
 
 
