@@ -17,7 +17,7 @@ def code_cells(notebook):
 
 
 def test_the_notebooks_are_found():
-    assert len(NOTEBOOKS) == 5
+    assert len(NOTEBOOKS) == 6
 
 
 @every_notebook

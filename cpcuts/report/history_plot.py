@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ def plot_histories(
     picture = new_figure(8.5, 4.8, ConstrainedLayoutEngine(w_pad=0.2, h_pad=0.2))
     axes, keys = picture.add_subplot(), []
     for (label, history), colour in zip(histories.items(), cycle(_COLOURS)):
-        line = {"color": colour, "drawstyle": "steps-post", "markevery": [-1]}
+        line: dict[str, Any] = {"color": colour, "drawstyle": "steps-post", "markevery": [-1]}
         seconds, label = history["seconds"], as_label(label, 30)
         if not seconds.any():
             keys.append(axes.axhline(history["objective"].max(), color=colour, ls=":", label=label))

@@ -76,7 +76,8 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         if objective is not None and bound is not None:
             point = _point_of(solver)[: len(objective.value)]
             best = objective.sign * objective.at(point)
-            size = max(np.abs(objective.value) @ np.abs(point), np.abs(objective.value).max())
+            sizes = np.abs(objective.value)
+            size = max(float(sizes @ np.abs(point)), float(sizes.max()))
             bound = checked_bound(bound, best, size, PROOF_TOLERANCE)
             is_proven = first.are_fewest and bound - best <= PROOF_TOLERANCE * size
             status: Status = "optimal" if is_proven else "feasible"
@@ -134,7 +135,7 @@ class BenchModelJob(CutsJob[BenchModelResult]):
     def _copy(self, least: int, most: int) -> cp_model.CpModel:
         """With no objective, and these limits on the remnants."""
         model = self.named.model.clone()
-        model.clear_objective()  # type: ignore[no-untyped-call]
+        model.clear_objective()
         self.named.limit_remnants(model, least, most)
         return model
 
@@ -194,8 +195,9 @@ class BenchModelJob(CutsJob[BenchModelResult]):
             for label, blocks in enumerate(blocks_by_cut(self.start)[: len(named.assignment.used)]):
                 for member in named.assignment.at(blocks, label):
                     model.add_hint(named.variable(member), 1)
-        search = {"num_workers": budget.threads, "random_seed": self.settings.search.seed}
-        solver, status = run_cp_sat(model, budget, **search, **SAFE_PRESOLVE)
+        search = SAFE_PRESOLVE.copy()
+        search.update(num_workers=budget.threads, random_seed=self.settings.search.seed)
+        solver, status = run_cp_sat(model, budget, **search)
         if status in _SOLVED:
             return solver, max(least, round(solver.best_objective_bound))
         if known is not None:
@@ -251,7 +253,7 @@ class SolutionLister(Iterator[BenchModelResult]):
             if not first.are_fewest:
                 raise job.nothing_found(budget)
             solver, self._listing = first.solver, (first, named.model.clone())
-            self._listing[1].clear_objective()  # type: ignore[no-untyped-call]
+            self._listing[1].clear_objective()
         else:
             seed = job.settings.search.seed
             solver, status = run_cp_sat(self._listing[1], budget, random_seed=seed, **SAFE_PRESOLVE)
@@ -272,5 +274,5 @@ def _point_of(solver: cp_model.CpSolver) -> Floats:
 
 
 def _hint(model: cp_model.CpModel, point: Floats) -> None:
-    model.clear_hints()  # type: ignore[no-untyped-call]
+    model.clear_hints()
     set_hint(model, point[: len(model.proto.variables)])

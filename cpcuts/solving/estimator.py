@@ -24,7 +24,7 @@ _OFF_GRID = (
 )
 
 
-class CutClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class CutClustering(ClusterMixin, BaseEstimator):
     """Group the blocks of one bench into diggable cuts of similar blocks.
 
     A row of X is a block: its x, its y, and then any features, in which NaN is a missing value.
@@ -121,7 +121,7 @@ class CutClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         options["seed"] = state if is_seed else check_random_state(state).randint(2**31 - 1)
         if self.similarity is None or powers is not None:
             powers = 1.0 if powers is None else powers
-            powers = [powers] * len(features) if np.ndim(powers) == 0 else [*powers]
+            powers = [powers] * len(features) if np.ndim(powers) == 0 else np.ravel(powers).tolist()
             require(
                 len(powers) == len(features),
                 f"grade_weight has {len(powers)} powers, for {len(features)} features after x and "

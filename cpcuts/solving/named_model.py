@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -104,7 +104,7 @@ class NamedModel:
 
     def objective(self) -> cp_model.LinearExpr:
         scored = np.flatnonzero(self.program.value)
-        terms = [*map(self.variable, scored)], self.program.value[scored].tolist()
+        terms = [*map(self.variable, scored.tolist())], self.program.value[scored].tolist()
         return cp_model.LinearExpr.weighted_sum(*terms)
 
     def is_own_objective(self, value: Floats) -> bool:
@@ -136,7 +136,7 @@ class NamedModel:
         pairs = zip(*(blocks.tolist() for blocks in self.problem.pairs()), strict=True)
         return dict(zip(pairs, self.assignment.together.tolist(), strict=True))
 
-    def _give_names(self, ids: list[object]) -> None:
+    def _give_names(self, ids: list[Any]) -> None:
         model, proto = self.assignment, self.model.proto
         pairings = zip(model.member, model.block, model.cut, strict=True)
         names = {number: f"in_cut_{ids[block]}_{cut}" for number, block, cut in pairings}

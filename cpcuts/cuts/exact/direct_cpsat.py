@@ -56,7 +56,7 @@ class NativeModel:
     @classmethod
     def maximising(cls, model: cp_model.CpModel, value: Floats) -> Self:
         """Give a model this worth for each variable, in whole numbers, as its only objective."""
-        model.clear_objective()  # type: ignore[no-untyped-call]
+        model.clear_objective()
         scored = np.flatnonzero(value)
         if not len(scored):
             return cls(model, 1.0, 0.0)
