@@ -12,6 +12,7 @@ from mines import random_mine
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpcuts.CpcutsWarning")
 MINE, RULES = random_mine(3, (4, 4, 3), fill=1), {"min_size": 4, "max_size": 8}
+BLAST = random_mine(3, (12, 12, 2), fill=1)
 PLAN = {"periods": 2, "discount_rate": 0.1}
 RUNS = {
     "solve": lambda: cpcuts.solve(MINE, objective="value", workers=1, **RULES),
@@ -20,7 +21,7 @@ RUNS = {
     "csp": lambda: cpcuts.solve(MINE, bench=0, mode="csp", best=3, workers=1, **RULES),
     "check": lambda: cpcuts.check(MINE, cpcuts.solve(MINE, mode="ward", **RULES), **RULES),
     "tradeoff": lambda: cpcuts.tradeoff(MINE, bench=0, points=3, workers=1, **RULES),
-    "dig": lambda: cpcuts.dig(MINE, width=2),
+    "dig": lambda: cpcuts.dig(BLAST, width=3),
     "schedule": lambda: cpcuts.schedule(MINE, problem=PLAN, time_limit=1, workers=1, **RULES),
 }
 
@@ -51,6 +52,15 @@ def test_the_figures_of_several_benches_are_for_them_all(workers):
     assert bounds[0] > bounds[-1] == pytest.approx(sum(optima))
     assert objectives[0] <= max(optima) + 1e-6
     assert objectives[-1] == pytest.approx(sum(optima))
+
+
+def test_the_dig_limits_of_several_benches_are_summed():
+    history = RUNS["dig"]().history
+    first, *_, last = history.dropna().itertuples()
+    assert history[history["stage"].str.startswith("Bench 0")]["bound"].isna().all()
+    lower = cpcuts.dig(BLAST, bench=0, width=3).objective
+    free_choice = BLAST.values[BLAST.benches[1]].max(axis=1).sum()
+    assert first.objective < last.objective < first.bound <= lower + free_choice + 1e-6
 
 
 def test_pieces_add_up_and_a_loss_counts_from_the_start():
