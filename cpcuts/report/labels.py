@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from cpcuts.base.arrays import Floats
 from cpcuts.mine.outlines import Shapes, widest_places
 from cpcuts.report.fonts import text_width
+from cpcuts.report.text import shared_start
 from cpcuts.report.theme import INK, as_label
 
 _CENTRED: dict[str, Any] = {
@@ -29,6 +30,7 @@ class LabelStyle:
 
     sizes: tuple[float, ...] = (11.0, 9.0, 7.5, 6.5)  # Of type. The largest that fits is taken.
     padding: float = 1.2
+    most_leaders: int = 20  # More would hide the plan.
     leaders: tuple[float, ...] = (5, 10, 17, 26, 38, 55, 80, 115, 160, 220)  # The lengths to try,
     directions: int = 16  # in so many directions.
     # What a place for a label costs, in points of leader: for hiding a line, for each label or
@@ -53,6 +55,28 @@ class Label:
     @property
     def has_leader(self) -> bool:
         return bool((self.at != self.anchor).any())
+
+
+def shortened(names: Sequence[str], to_initials: bool) -> tuple[list[str], str]:
+    """Distinct names without the start that they share, and a line that says how to read them.
+
+    With `to_initials`, `low_grade07` becomes `LG07`, or has more letters if it needs them.
+    """
+    start = shared_start(names)
+    texts = [name.removeprefix(start) for name in names]
+    for letters in (1, 2, 3) if to_initials else ():
+        initials = [_initials(text, letters) for text in texts]
+        if len(set(initials)) == len(texts) and max(map(len, initials)) < max(map(len, texts)):
+            longest = max(range(len(texts)), key=lambda number: len(texts[number]))
+            return initials, as_label(
+                f"Names are shortened: {initials[longest]} is {names[longest]}"
+            )
+    return texts, as_label(f"Each name begins with {start}") if start else ""
+
+
+def _initials(text: str, letters: int) -> str:
+    short = re.sub(r"[^-_ /.\d]+", lambda word: word[0][:letters].title(), text)
+    return re.sub(r"(?<!\d)[-_ /]|[-_ /](?!\d)", "", short)
 
 
 def place_labels(

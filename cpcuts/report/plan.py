@@ -16,11 +16,10 @@ from cpcuts.base.arrays import Ints
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes
-from cpcuts.report.labels import LabelStyle, draw_labels, place_labels
+from cpcuts.report.labels import LabelStyle, draw_labels, place_labels, shortened
 from cpcuts.report.layers import Layer
 from cpcuts.report.maps import MAP_LAYOUT, as_plan, plan_extent
-from cpcuts.report.text import shared_start
-from cpcuts.report.theme import INK, as_label
+from cpcuts.report.theme import INK
 
 
 def cells_to_world(grid: Grid) -> Affine2D:
@@ -71,14 +70,15 @@ def label_shapes(
     point = (1 + 2 * axes.get_xmargin()) / (panel / axes.dataLim.size).min()
     middle, half = axes.dataLim.get_points().mean(axis=0), panel * point / 2
     frame = shapely.box(*(middle - half), *(middle + half))
-    if start := shared_start(names):
-        axes.set_title(
-            f"Names begin with {as_label(start, 40)}", loc="right", size=8, weight="normal"
-        )
+    style, is_crowded = (
+        LabelStyle(MAP_LAYOUT.label_points, 0.8),
+        len(shapes) > MAP_LAYOUT.most_numbers,
+    )
+    short, said = shortened(names, to_initials=len(shapes) > style.most_leaders)
     chosen = np.argsort(-shapely.area(shapes))[: MAP_LAYOUT.most_labels]
-    texts = [names[number].removeprefix(start) for number in chosen]
-    style = LabelStyle(sizes=MAP_LAYOUT.label_points, padding=0.8)
-    has_leaders = colours is not None and len(shapes) <= MAP_LAYOUT.most_numbers
+    texts = [short[number] for number in chosen]
+    axes.set_title(said, loc="right", size=7, weight="normal")
+    has_leaders = colours is not None and not is_crowded
     labels = place_labels(shapes[chosen], texts, point, style, frame if has_leaders else None)
     draw_labels(axes, labels, [colours[number] for number in chosen] if colours else [])
 

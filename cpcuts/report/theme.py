@@ -64,8 +64,8 @@ class Picture(Figure):
     def draw(self, renderer: Any) -> None:
         texts = [text for text in self.findobj(Text) if not text.get_text().isascii()]
         for text in texts:
-            families = [*text.get_fontfamily(), "DejaVu Sans", *fallback_families(text.get_text())]
-            text.set_fontfamily(list(dict.fromkeys(families)))
+            if more := fallback_families(text.get_text()):
+                text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *more])))
         for note in missing_font_notes(text.get_text() for text in texts):
             if all(text.get_text() != note for text in self.texts):
                 self.text(0.5, 0.012, note, size=7, color=ALARM, ha="center")

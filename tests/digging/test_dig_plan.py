@@ -14,7 +14,7 @@ import cpcuts
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report import dig_plan
 from cpcuts.digging.report.sheet import POINT, Flitch, lay_out
-from cpcuts.report.labels import LabelStyle, place_labels
+from cpcuts.report.labels import LabelStyle, place_labels, shortened
 from cpcuts.report.tables import ledger_table
 from dig_tables import blast_table, priced
 
@@ -78,7 +78,9 @@ def test_no_polygon_of_a_crowded_flitch_is_left_out(monkeypatch, on_a_sheet, pla
     markout, polygons, _ = patchwork(9, 10)
     pages = list(dig_plan.dig_plan_pages(next(Flitch.all_of(markout, polygons))))
     labels = {t.get_text().replace("\n", "") for p in pages for a in p.axes for t in a.texts}
-    assert set(polygons.name) <= labels | {f"RL0_B7_{label}" for label in labels}
+    for polygon in polygons.itertuples():
+        initials = f"{polygon.destination[0].upper()}F{polygon.cut:03}"
+        assert labels & {polygon.name, polygon.name.removeprefix("RL0_B7_"), initials}
     assert set(polygons.name) <= {text.get_text() for page in pages for text in page.texts}
     assert min(sum(bool(page.axes) for page in pages), 2) == plans
     assert all(0 < at < 1 for page in pages for text in page.texts for at in text.get_position())
@@ -98,6 +100,17 @@ def test_labels_keep_clear_of_each_other_and_lie_in_or_lead_to_their_polygons():
         marked = shapely.Point(label.anchor) if label.has_leader else label.box
         assert shapes[label.polygon].contains(marked)
     assert not any(first.box.intersects(second.box) for first, second in combinations(labels, 2))
+
+
+def test_shortened_names_stay_distinct():
+    names = ["410_B7_low_grade01", "410_B7_leach01", "410_B7_mill_2_01"]
+    assert shortened(names, to_initials=False) == (
+        ["low_grade01", "leach01", "mill_2_01"],
+        "Each name begins with 410_B7_",
+    )
+    assert shortened(names, to_initials=True)[0] == ["LG01", "L01", "M2_01"]
+    assert shortened([*names, "410_B7_marginal_2_01"], True)[0][2:] == ["Mi2_01", "Ma2_01"]
+    assert shortened(["7", "R8"], to_initials=True) == (["7", "R8"], "")
 
 
 def test_every_stake_is_on_one_sheet_that_shows_it():

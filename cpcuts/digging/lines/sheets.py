@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report import sheet
-from cpcuts.digging.report.sheet import LEFT, TOP, Flitch, View
+from cpcuts.digging.report.sheet import BOTTOM, LEFT, TOP, Flitch, View
 from cpcuts.mine.outlines import Shapes
 from cpcuts.report.labels import Label
 from cpcuts.report.theme import INK
@@ -73,7 +73,8 @@ def _draw_stakes(
     points = stakes[["x", "y"]].to_numpy()
     axes.plot(*points.T, "o", color=INK, mfc="white", ms=3.6, mew=0.9, zorder=6)
     near = shapely.clip_by_rect(shapely.boundary(shapes), *view.bounds.ravel())
-    lines = shapely.geometrycollections(near[~shapely.is_empty(near)])
+    leaders = [shapely.shortest_line(shapely.Point(name.anchor), name.box) for name in names]
+    lines = shapely.geometrycollections([*near[~shapely.is_empty(near)], *leaders])
     boxes = shapely.multipolygons([name.box for name in names])
     turns = np.linspace(0, 2 * np.pi, 12, endpoint=False)
     offset = _SHEET.label_offset * view.scale
@@ -99,6 +100,8 @@ def _list_stakes(page: Figure, stakes: pd.DataFrame) -> None:
     ]
     depth = max(math.ceil(len(rows) / _SHEET.lists), min(len(rows), _SHEET.rows // 2), 1)
     for column, first in enumerate(range(0, len(rows), depth)):
-        text = "\n".join([f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + depth]])
         left = LEFT + _SHEET.plan_width + _SHEET.gutter + column * _SHEET.list_width
-        sheet.write(page, left, TOP, text, family="monospace", size=7.5, va="top", linespacing=1.25)
+        lines = [f"{'Stake':>5} {'x':>11} {'y':>12}", *rows[first : first + depth]]
+        for line, text in enumerate(lines, start=1):
+            up = TOP - line * (TOP - BOTTOM) / (_SHEET.rows + 1)
+            sheet.write(page, left, up, text, family="monospace", size=8, weight="bold")

@@ -206,7 +206,7 @@ def _draw_lines(
         elif line.figures:
             text = "".join(map(str.rjust, line.figures, table.digits))
             start = right - sum(table.digits) * _DIGIT * em
-            sheet.write(page, start, up, text, family="DejaVu Sans Mono", **look)
+            sheet.write(page, start, up, text, family="monospace", size=table.size, weight="bold")
     swatch = np.array([(0, -0.12), (1.1, -0.12), (1.1, 0.88), (0, 0.88)]) * em
     for name, fill in fills.items():
         own = [not line.is_heading and line.destination == name for line in lines]

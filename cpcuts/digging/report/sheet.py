@@ -11,12 +11,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import shapely
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from cpcuts.base.arrays import Floats, Ints
@@ -27,10 +29,10 @@ from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import Shapes
 from cpcuts.report.colours import destination_colours
 from cpcuts.report.fonts import text_width
-from cpcuts.report.labels import Label, LabelStyle, draw_labels, place_labels
+from cpcuts.report.labels import Label, LabelStyle, draw_labels, place_labels, shortened
 from cpcuts.report.plan import draw_lines, fill_shapes
 from cpcuts.report.tables import cut_names
-from cpcuts.report.text import printable, shared_start
+from cpcuts.report.text import printable
 from cpcuts.report.theme import ALARM, INK, MUTED, as_label, new_figure, style
 
 POINT = 25.4 / 72  # In millimetres, as all lengths on the paper are.
@@ -132,18 +134,27 @@ def lay_out(extent: Floats, points: Floats, most: int, width: float) -> tuple[Vi
     assert whole is not None
     if len(points) <= most:
         return whole, [whole]
-    while True:
-        counts = np.ceil(size / (usable * scale))
-        corner = centre - counts * usable * scale / 2
-        tile = ((points - corner) // (usable * scale)).clip(0, counts - 1) * (1, -1)
-        tiles, own, sizes = np.unique(tile, axis=0, return_inverse=True, return_counts=True)
-        if sizes.max() <= most:
-            middles = corner + (tiles * (1, -1) + 0.5) * usable * scale
-            in_rows = np.lexsort(tiles.T)
-            return whole, [
-                View(middles[n], scale, width, np.flatnonzero(own == n)) for n in in_rows
-            ]
+    views: list[View] = []
+    while True:  # Once there is room, the scale grows for as long as that takes no more sheets.
+        closer = _tiles(extent, points, scale, width)
+        if max(len(view.own) for view in closer) <= most:
+            if views and len(closer) > len(views):
+                return whole, views
+            views = closer
+        elif views:
+            return whole, views
         scale = next(scales)
+
+
+def _tiles(extent: Floats, points: Floats, scale: float, width: float) -> list[View]:
+    """The views of a regular tiling that hold any point, row by row from the north."""
+    size = _usable(width) * scale
+    counts = np.ceil(np.ptp(extent, axis=0) / size)
+    corner = extent.mean(axis=0) - counts * size / 2
+    tile = ((points - corner) // size).clip(0, counts - 1) * (1, -1)
+    tiles, own = np.unique(tile, axis=0, return_inverse=True)
+    middles = corner + (tiles * (1, -1) + 0.5) * size
+    return [View(middles[n], scale, width, np.flatnonzero(own == n)) for n in np.lexsort(tiles.T)]
 
 
 def _usable(width: float) -> Floats:
@@ -151,9 +162,13 @@ def _usable(width: float) -> Floats:
 
 
 def write_pages(pages: Iterable[Figure], path: Path) -> None:
+    """A page of Western text is set in the fonts that every PDF reader has, which is quicker."""
     with style(), atomic(path) as scratch, PdfPages(scratch) as file:
         for page in pages:
-            file.savefig(page)
+            text = "".join(text.get_text() for text in page.findobj(Text))
+            is_western = text.encode("cp1252", "replace").decode("cp1252") == text
+            with rc_context({"pdf.use14corefonts": is_western}):
+                file.savefig(page)
 
 
 def new_page(flitch: Flitch, subject: str) -> Figure:
@@ -246,16 +261,25 @@ def _draw_scale(page: Figure, view: View) -> None:
 def label_polygons(
     page: Figure, axes: Axes, flitch: Flitch, view: View, stakes: Floats | None = None
 ) -> list[Label]:
-    """Every one that shows. If the names do not all fit, they lose the start that they share."""
-    (seen, parts), frame = view.sees(flitch.shapes), shapely.box(*view.bounds.ravel())
-    names, point = flitch.polygons["label"].iloc[seen].tolist(), POINT * view.scale
-    start = shared_start(flitch.polygons["label"].tolist())
-    if start and len(place_labels(parts, names, point, LabelStyle())) < len(names):
-        names = [name.removeprefix(start) for name in names]
-        said = f"Each name on the plan begins with {as_label(start)}"
+    """Every one that shows.
+
+    If the names do not all fit, they lose the start that they share. If leaders would still crowd
+    the plan, they are cut down to initials.
+    """
+    (seen, parts), look, point = view.sees(flitch.shapes), LabelStyle(), POINT * view.scale
+    names, said, frame = flitch.polygons["label"].tolist(), "", view.bounds.ravel()
+    labels = place_labels(parts, [names[n] for n in seen], point, look)
+    for to_initials, most_left in ((False, 0), (True, look.most_leaders)):
+        if len(seen) - len(labels) > most_left:
+            texts, said = shortened(names, to_initials)
+            labels = place_labels(parts, [texts[n] for n in seen], point, look)
+    if said:
         write(page, LEFT + 2, TOP - 4.5, said, size=9, weight="bold", backgroundcolor="white")
-        frame = shapely.box(*view.bounds.ravel() - (0, 0, 0, 6.5 * view.scale))
-    labels = place_labels(parts, names, point, LabelStyle(), frame, stakes)
+        frame[3] -= 6.5 * view.scale
+    if len(labels) < len(seen):
+        labels = place_labels(
+            parts, [texts[n] for n in seen], point, look, shapely.box(*frame), stakes
+        )
     sent = flitch.markout.polygon_destination[flitch.polygons["cut"].to_numpy()[seen]]
     draw_labels(axes, labels, np.take(destination_colours(flitch.markout.model), sent).tolist())
     return labels
@@ -267,4 +291,6 @@ def mark_views(axes: Axes, views: list[View]) -> None:
         size = _usable(view.width) * view.scale
         axes.add_patch(Rectangle(tuple(view.centre - size / 2), *size, fill=False, ec=ALARM, lw=1))
         x, y = np.clip(view.centre, *np.transpose([axes.get_xlim(), axes.get_ylim()]))
-        axes.text(x, y, str(number), size=28, c=ALARM, ha="center", va="center")
+        axes.text(
+            x, y, str(number), size=28, c=ALARM, ha="center", va="center", backgroundcolor="w"
+        )
