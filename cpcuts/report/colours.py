@@ -70,13 +70,14 @@ def with_picture_remarks(model: BlockModel) -> BlockModel:
 def _with_names(
     colours: Mapping[str, str], names: Iterable[str], palette: Mapping[str, tuple[str, ...]]
 ) -> dict[str, str]:
-    """Each name has the colour that it asks for, or else the next that is free."""
+    """Each name has the colour that it asks for, or else one that is free."""
     colours, choices = dict(colours), list(palette)
+    others = sorted(palette, key=lambda colour: bool(palette[colour]))  # The spare ones first.
     waiting = [name for name in names if name.casefold() not in colours]
     wishes = sorted((*_wish(name, palette), name.casefold()) for name in waiting)
     for is_second_choice in (False, True):
         for _, wish, name in wishes:
-            in_turn = choices[wish:] + choices[:wish] if is_second_choice else [choices[wish]]
+            in_turn = [choices[wish], *(others if is_second_choice else ())]
             free = [choice for choice in in_turn if not _is_like(choice, colours.values())]
             if name not in colours and (free or is_second_choice):
                 colours[name] = (free or in_turn)[0]

@@ -32,7 +32,7 @@ def missing_font_notes(texts: Iterable[str]) -> list[str]:
 
 
 def text_width(text: str) -> float:
-    """In font sizes. A letter of another font is taken to be square."""
+    """In font sizes. That of a letter from another font is an estimate."""
     return sum(map(_advance, text))
 
 
@@ -72,8 +72,10 @@ def _advance(letter: str) -> float:
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
+    if unicodedata.category(letter) == "Mn":  # A mark above or below another letter.
+        return 0.0
     if _unusual(letter) or not letter.isprintable():
-        return 1.0
+        return 1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.75
     font = FontProperties(family="DejaVu Sans", size=100)
     between, beside = (
         text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]

@@ -102,6 +102,14 @@ def test_labels_keep_clear_of_each_other_and_lie_in_or_lead_to_their_polygons():
     assert not any(first.box.intersects(second.box) for first, second in combinations(labels, 2))
 
 
+def test_sheets_in_western_and_in_other_letters_are_saved_in_one_file(tmp_path):
+    markout, polygons, _ = patchwork(1, 2, benches=2)
+    polygons["blast"] = np.where(polygons.bench, "Peña\xa0€ $1$ (é)", "Łódź Руда")
+    dig_plan.write_dig_plan(markout, polygons, tmp_path / "plan.pdf")
+    saved = (tmp_path / "plan.pdf").read_bytes()
+    assert all(part in saved for part in (b"/Count 2", b"Helvetica", b"DejaVuSans"))
+
+
 def test_shortened_names_stay_distinct():
     names = ["410_B7_low_grade01", "410_B7_leach01", "410_B7_mill_2_01"]
     assert shortened(names, to_initials=False) == (
