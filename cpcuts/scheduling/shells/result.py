@@ -125,7 +125,9 @@ class Pit(BaseResult):
         """The shells in plan, and in two sections through the deepest part of the pit."""
         from cpcuts.scheduling.shells.plots import plot_shells
 
-        return plot_shells(self._model, np.append(self._factors, np.nan)[self._shell])
+        return plot_shells(
+            self._model, np.append(self._factors, np.nan)[self._shell], self._ground.lease
+        )
 
     def __repr__(self) -> str:
         return f"<Pit: {self._headline()}>"
