@@ -27,13 +27,13 @@ class CliqueParameters:
 class TrialParameters(NamedTuple):
     """Iterated local search. Fractions are chances, and the last four are relative ones."""
 
-    trials: int = 20
-    sweeps: int = 160  # Of cooling, in each trial,
+    trials: int = 14
+    sweeps: int = 320  # Of cooling, in each trial,
     quench_sweeps: int = 15  # and then of the quench and of the descent.
     cut_slots: float = 2.0  # Room for cuts, over the number that there are or must be,
     spare_cuts: int = 3  # and so many more.
+    pivot_draws: int = 6  # Candidates for each pivot, in rounding the LP.
     repairs: int = 2  # Of a trial that gains, but leaves remnants.
-    keep_count: float = 0.3  # That no cut may vanish.
     rounding: float = 0.1  # That all the cuts give way to the LP's.
     remnant: float = 0.4  # That a trial is spent on a remnant, if there is one,
     pull_to_remnant: float = 0.5  # and that it pulls a cut there, rather than adding one.
@@ -45,10 +45,10 @@ class TrialParameters(NamedTuple):
 
 
 _WINDOW = TrialParameters()
-_START = TrialParameters(trials=1, sweeps=500, repairs=0, keep_count=0.0)
+_START = TrialParameters(trials=1, sweeps=500, repairs=0)
 # Penalties start low, as a new cut is far from its final size and shape.
 _BRIEF_ANNEALING = AnnealingParameters(
-    temperature=(2.0, 0.08),
+    temperature=(1.6, 0.08),
     shape_penalty=(0.4, 1.7),
     size_penalty=(0.05, 1.0),
     temperature_steps=8,
@@ -60,9 +60,9 @@ _BRIEF_ANNEALING = AnnealingParameters(
 class LargeSearchParameters:
     """Starts from the LP, and windows. Passes are at an effort of 1, and a pair is a range."""
 
-    restart_passes: float = 4  # Over a new start, before it meets the incumbent.
+    restart_passes: float = 5  # Over a new start, before it meets the incumbent.
     restart_share: float = 0.6  # Of the time.
-    passes: float = 2  # Over the incumbent.
+    passes: float = 3  # Over the incumbent.
     window_cuts: tuple[int, int] = (5, 9)
     batch_cover: float = 0.4  # The share of the blocks that the windows of a batch hold,
     batch: tuple[int, int] = (2, 16)  # within these limits on their number.

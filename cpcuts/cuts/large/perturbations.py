@@ -19,28 +19,56 @@ from cpcuts.cuts.problem import REMNANT
 
 @subroutine
 def round_levels(
-    graph: Graph, levels: Bytes, labels: Ints, cuts: int, held: Floats, random: RandomState
+    graph: Graph,
+    levels: Bytes,
+    labels: Ints,
+    cuts: int,
+    draws: int,
+    held: Floats,
+    random: RandomState,
 ) -> None:
     """Pivot rounding of the LP (Ailon, Charikar and Newman, 2008), into at most so many cuts.
 
-    Each pivot is a random block that is with no earlier one. Every block goes with the pivot that
-    it is most with. `held` is scratch.
+    Each pivot is the best of some `draws` among the blocks that are with no earlier one. Every
+    block goes with the pivot that it is most with, and `held` gets that level.
     """
     for block in range(len(labels)):
         labels[block], held[block] = REMNANT, 0
     together = WHOLE * (0.2 + 0.4 * random_share(random))
     for cut in range(cuts):
-        pivot, loose = -1, 0
-        for block in range(len(labels)):
-            if held[block] < together:
-                loose += 1
-                pivot = block if random_below(random, loose) == 0 else pivot
-        if pivot < 0:
-            return
+        pivot, most = -1, -np.inf
+        for _ in range(draws):
+            drawn = _loose_block(held, together, random)
+            if drawn < 0:
+                return
+            merit = _merit_as_pivot(graph, levels, drawn, held)
+            if merit > most:
+                pivot, most = drawn, merit
         for block in range(len(labels)):
             level = _level(graph, levels, pivot, block)
             if level > held[block]:
                 labels[block], held[block] = cut, level
+
+
+@inlined
+def _loose_block(held: Floats, together: float, random: RandomState) -> int:
+    """One at random of those that are held by less than `together`, or -1."""
+    found, loose = -1, 0
+    for block in range(len(held)):
+        if held[block] < together:
+            loose += 1
+            found = block if random_below(random, loose) == 0 else found
+    return found
+
+
+@inlined
+def _merit_as_pivot(graph: Graph, levels: Bytes, pivot: int, held: Floats) -> float:
+    """High where its levels are nearly whole, and its partners are not yet taken."""
+    merit = 0.0
+    for block in range(len(held)):
+        level = _level(graph, levels, pivot, block)
+        merit += level * (level - held[block])
+    return merit
 
 
 @subroutine

@@ -81,9 +81,8 @@ def _iterate(
     for _ in range(count):
         _copy(trials.best, trials.labels)
         _perturb(graph, state, trials, afresh=objective == -np.inf)
-        keeps_count = random_share(state.random) < tuning.keep_count
-        for _ in range(1 + tuning.repairs):
-            found = _anneal(graph, state, trials, keeps_count)
+        for repairs in range(1 + tuning.repairs):
+            found = _anneal(graph, state, trials, repairs > 0)
             left = _count_remnants(state.labels)
             better = left < remnants or (left == remnants and found > objective)
             if better and _is_solution(graph, state):
@@ -94,7 +93,6 @@ def _iterate(
             # The gain may outlast placing the remnants that it left.
             _copy(state.labels, trials.labels)
             _place_a_remnant(graph, state, trials)
-            keeps_count = True
     return objective
 
 
@@ -103,7 +101,7 @@ def _perturb(graph: Graph, state: AnnealingState, trials: _Trials, afresh: bool)
     tuning, labels, random = trials.tuning, trials.labels, state.random
     if afresh or random_share(random) < tuning.rounding:
         cuts = min(len(state.size), graph.limits.max_cuts)
-        round_levels(graph, trials.levels, labels, cuts, trials.scratch, random)
+        round_levels(graph, trials.levels, labels, cuts, tuning.pivot_draws, trials.scratch, random)
         return
     if random_share(random) < tuning.remnant and _count_remnants(labels):
         _place_a_remnant(graph, state, trials)
