@@ -16,6 +16,7 @@ WINDOWS = {
     "D": (161, 220, 141, 220),
     "tenth": (41, 118, 61, 160),
     "fifth": (1, 130, 1, 120),
+    "tenfold": (1, 200, 1, 240),  # Of A.
     "all": (1, 260, 1, 300),
 }
 DESTINATIONS = ("dump", "leach", "mill")
