@@ -71,15 +71,15 @@ def gap_against_time() -> Iterator[Row]:
     rules = {"bench": case.bench, "min_size": MIN_SIZE, "max_size": case.max_size}
     figure = new_figure(7, 4)
     axes = figure.add_subplot(xscale="log", xlabel="Seconds of search", ylabel="Gap, %")
-    for label, options, limits in (
-        ("cpcuts", {}, (0.1, 0.3, 1, 4, 16)),
-        ("Published model, CP-SAT", {"formulation": "direct"}, (1, 4, 16)),
-        ("Published model, SCIP", {"formulation": "direct", "solver": "scip"}, (1, 4, 16)),
+    for label, style, options, limits in (
+        ("cpcuts", "o-", {}, (0.1, 0.3, 1, 4, 16)),
+        ("Published model, CP-SAT", "s-", {"formulation": "direct"}, (1, 4, 16)),
+        ("Published model, SCIP", "x:", {"formulation": "direct", "solver": "scip"}, (1, 4, 16)),
     ):
         results = [cpcuts.solve(kd, time_limit=limit, **rules, **options) for limit in limits]
         assert all(result.valid and result.bound >= case.best_known for result in results)
         seconds = [result.summary["seconds"] for result in results]
-        axes.plot(seconds, [100 * result.gap for result in results], "o-", label=label)
+        axes.plot(seconds, [100 * result.gap for result in results], style, label=label)
         yield {
             "Method": label,
             "Seconds": round(seconds[-1], 1),
@@ -87,11 +87,9 @@ def gap_against_time() -> Iterator[Row]:
             "Bound": round(results[-1].bound),
             "Gap": f"{results[-1].gap:.1%}",
         }
-    axes.set(
-        yscale="log", title=f"KD bench {case.bench}, {MIN_SIZE} to {case.max_size} blocks a cut"
-    )
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
+    axes.set_title(f"KD bench {case.bench}, {MIN_SIZE} to {case.max_size} blocks a cut")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.legend()
     save_figure(figure, PICTURE)
 

@@ -13,7 +13,6 @@ from cpcuts.mine.synthetic import synthetic_mine
 
 # The set-partitioning LP of these KD benches, computed apart from this code.
 RELAXED = {3: 431_291.19, 6: 2_551_181.82}
-WIDE = {"min_size": 25, "max_size": 60, "min_width": 3}
 # Reading, checking and writing come on top of a time limit.
 OVERHEAD_SECONDS = 3
 
@@ -40,10 +39,6 @@ def large_benches() -> Iterator[Row]:
 @benchmark
 def whole_mines() -> Iterator[Row]:
     yield _whole("KD", run("solve", "kd"), _unplaceable("kd"))
-    wide = run(
-        "solve", "kd", *(f"--{name.replace('_', '-')}={rule}" for name, rule in WIDE.items())
-    )
-    yield _whole("KD, sizes 25 to 60, width 3", wide, _unplaceable("kd", **WIDE))
     yield _whole(
         "KD, `--objective value`", run("solve", "kd", "--objective", "value"), _unplaceable("kd")
     )
@@ -93,8 +88,8 @@ def _whole(label: str, finished: Run, unplaceable: int | None = None) -> dict[st
     }
 
 
-def _unplaceable(name: str, **rules: int) -> int:
+def _unplaceable(name: str) -> int:
     """A floor under the remnants: the blocks that counting alone shows to fit no cut."""
-    mine, settings = cpcuts.load(name), Settings.from_options(rules)
+    mine, settings = cpcuts.load(name), Settings()
     benches = (Problem.of_bench(mine, bench, settings) for bench in mine.benches)
     return len(mine) - sum(len(placeable_blocks(bench)) for bench in benches)

@@ -30,6 +30,7 @@ class TrialParameters(NamedTuple):
     trials: int = 14
     sweeps: int = 320  # Of cooling, in each trial,
     quench_sweeps: int = 15  # and then of the quench and of the descent.
+    max_work: int = 1_000_000_000  # Sweeps times blocks times cut size. A trial cannot be stopped.
     cut_slots: float = 2.0  # Room for cuts, over the number that there are or must be,
     spare_cuts: int = 3  # and so many more.
     pivot_draws: int = 6  # Candidates for each pivot, in rounding the LP.

@@ -60,12 +60,13 @@ class Recutter(Annealer):
         cooling = [self._step(done / (steps - 1)) for done in range(steps)]
         best = np.full(blocks, REMNANT) if start is None else renumbered(start.labels)
         schedule = (*cooling, *self._last_steps(repairing=False))
+        work = blocks * graph.limits.max_size
+        tuning = tuning._replace(sweeps=min(tuning.sweeps, max(steps, tuning.max_work // work)))
         trials = _Trials(tuning, schedule, self._links, levels, best, best.copy(), np.zeros(blocks))
         cuts = max(best.max() + 1, seed_count(graph, 1), graph.limits.min_cuts)
         state = self._empty_state(round(tuning.cut_slots * cuts) + tuning.spare_cuts)
         objective = -np.inf if start is None else start.objective
-        work = blocks * graph.limits.max_size * tuning.sweeps
-        stride = max(1, self._parameters.work_between_clock_checks // work)
+        stride = max(1, self._parameters.work_between_clock_checks // (work * tuning.sweeps))
         for left in range(tuning.trials, 0, -stride):
             if not budget.expired():
                 objective = _iterate(graph, state, trials, objective, min(left, stride))
