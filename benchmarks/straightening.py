@@ -15,6 +15,7 @@ from cpcuts.base.parallel import available_cores
 from cpcuts.digging.lattice import blast_areas
 from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.polygons import DigPolygons, narrow_places
+from cpcuts.digging.lines.report import describe_straightening
 from cpcuts.digging.lines.stakes import count_corners
 from cpcuts.digging.lines.straighten import compile_search, straighten
 from cpcuts.digging.markout import Markout
@@ -41,7 +42,7 @@ def measure(window: str, variable: str, width: int) -> Row:
     regions = solve_regions(problem, Budget(threads=available_cores()), gap=1e-3)
     markout = Markout.of(model, regions.labels, width)
     began = time.perf_counter()
-    found = straighten(markout)[1].summary["straightened"]
+    found = describe_straightening(straighten(markout)).summary["straightened"]
     seconds = time.perf_counter() - began
     lost = found["value_lost"] / markout.objective
     assert lost <= 0.003

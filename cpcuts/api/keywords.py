@@ -366,6 +366,20 @@ class DigKeywords(
     against: str | PathLike[str] | None
     """Value these polygons beside the optimised ones. Each names its destination by layer or
     property."""
+    keep: str | PathLike[str] | None
+    """Fix these polygons, with their destinations and names, and mark out the rest around
+    them."""
+    rest: str | None
+    """Send all that the kept polygons leave here, with no search."""
+    names: str | None
+    """Each polygon's name, such as '{elevation}_{blast}_{destination}{number:02}'. It may also
+    have bench, floor, top and cut."""
+    lines_at: Literal["floor", "middle", "top"] | None
+    """Write the lines and stakes at each bench's 'floor', 'middle' or 'top'. Default:
+    middle."""
+    crs: int | str | None
+    """Name the coordinates in the GeoJSON: a code such as EPSG:28350, WKT, or local for a mine
+    grid."""
     straighten: bool | None
     """Straighten the lines for pegging, and write stakes and a plan to print."""
     movement: str | PathLike[str] | None

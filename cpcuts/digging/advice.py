@@ -1,20 +1,19 @@
-"""Notes and warnings: how the width was read, and signs that it is not what the user meant."""
+"""Notes and warnings: signs that a markout is not what the user meant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from cpcuts.base.tolerances import LIMIT_TOLERANCE
-from cpcuts.digging.blast import Blast, Shovel
-from cpcuts.digging.lattice import Lattice
+from cpcuts.digging.issuing.issued import IssuedMarkout
+from cpcuts.digging.lines.polygons import Places
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.digging.width_check import check_width, narrow_ground
 from cpcuts.errors import Message
+from cpcuts.io.polygons.drawing import listed
 from cpcuts.mine.lookup import CellIndex
-from cpcuts.mine.model import BlockModel
-from cpcuts.regions.widths import Width
 from cpcuts.report.addition import Addition
 from cpcuts.report.text import counted, percent, significant
 
@@ -35,25 +34,9 @@ class AdviceParameters:
     most_corners: int = 4  # A bench has four. More in the wrong place are on a slanting edge.
 
 
-def with_width_notes(blast: Blast, shovels: list[Shovel]) -> BlockModel:
-    """With a note of each width's frame, and a warning if none is more than a block."""
-    model, widths = blast.model, dict.fromkeys(width for shovel in shovels for width in shovel)
-    size = model.grid.size
-    notes = [f"Width {'; width '.join(_as_frame(width, blast.lattice) for width in widths)}."]
-    if blast.bearing is not None:
-        notes.append(
-            f"Digging is along a bearing of {blast.bearing:g}. A width is across by along."
-        )
-    warning = (
-        f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
-        + Message("its own way. {--width} is in the unit of the coordinates, not in blocks.")
-    )
-    warnings = (warning,) if all(width.frame(size) == (1, 1) for width in widths) else ()
-    return replace(model, notes=(*model.notes, *notes), warnings=model.warnings + warnings)
-
-
-def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> Addition:
-    account, notes, warnings = markout.account, [], []
+def advice_on(markout: IssuedMarkout, parameters: AdviceParameters) -> Addition:
+    blast = markout.ground.whole
+    account, notes, warnings = markout.block_account, [], []
     assert account.value is not None
     gap = 0.0 if markout.bound is None else markout.bound - markout.objective
     if gap > parameters.wide_gap * np.abs(account.value).sum():
@@ -66,7 +49,9 @@ def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> A
             f"There is no plan.pdf for more than {LAYOUT.most_printed:,} polygons. "
             + Message("Choose a blast with {--outline}, or a {--bench}.")
         )
-    if blast.overhang == 0 and _misplaced_corners(markout) > parameters.most_corners:
+    pairs = zip(markout.ground.parts, markout.searched, strict=True)
+    corners = [_misplaced_corners(own) for part, own in pairs if part.blast.overhang == 0]
+    if max(corners, default=0) > parameters.most_corners:
         warnings.append(
             "Frames must lie inside the blast, so a slanting edge goes to one destination all "
             + Message("along, and here some of it belongs elsewhere. Leave out {--overhang:0}.")
@@ -78,7 +63,15 @@ def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> A
             + Message("{--width}, and the {--boundaries}." if markout.boundaries else "{--width}.")
         )
     most = np.take(blast.max_tonnes, markout.polygon_destination) if blast.max_tonnes else np.inf
-    if heavy := int((markout.ledger.tonnes > most * (1 + LIMIT_TOLERANCE)).sum()):
+    tonnes, is_fixed = markout.ledger.tonnes, markout.polygons.index < len(markout.ground.fixed)
+    least = np.take(blast.min_tonnes, markout.polygon_destination) if blast.min_tonnes else 0.0
+    is_heavy = tonnes > most * (1 + LIMIT_TOLERANCE)
+    if (is_out := is_fixed & (is_heavy | (tonnes < least * (1 - LIMIT_TOLERANCE)))).any():
+        warnings.append(
+            Message("These polygons are fixed, and break {--min-tonnes} or {--max-tonnes}: ")
+            + f"{listed(markout.names[number] for number in np.flatnonzero(is_out))}. Redraw them."
+        )
+    if heavy := int((is_heavy & ~is_fixed).sum()):
         warnings.append(
             f"{counted(heavy, 'polygon')} could not be divided to "
             + Message("{--max-tonnes}, as a part would be under {--min-tonnes} or under a block. ")
@@ -87,11 +80,14 @@ def advice_on(markout: Markout, blast: Blast, parameters: AdviceParameters) -> A
     return Addition(notes=notes, warnings=warnings)
 
 
-def advice_on_width(markout: Markout, blast: Blast, parameters: AdviceParameters) -> Addition:
+def advice_on_width(markout: IssuedMarkout, parameters: AdviceParameters) -> Addition:
     """The share of the ground that fails the circle test, once the checker has passed the rest."""
-    narrow = narrow_ground(markout)
-    if blast.overhang is None:
-        check_width(markout, narrow)
+    blast, found = markout.ground.whole, []
+    for part, own in zip(markout.ground.parts, markout.searched, strict=True):
+        found.append(narrow_ground(own))
+        if part.blast.overhang is None:
+            check_width(own, found[-1])
+    narrow = Places.joined(markout.model, found)
     share = (
         float(shapely.area(narrow.shapes).sum() / shapely.area(markout.shapes).sum())
         if narrow
@@ -105,7 +101,10 @@ def advice_on_width(markout: Markout, blast: Blast, parameters: AdviceParameters
     )
     remedy = Message(" Blocks are coarse for this width: {--bearing} draws on finer cells.")
     # An overhang asks for just this, and boundaries may leave no other way.
-    is_meant = blast.overhang is not None or markout.divides_blocks or bool(blast.boundaries)
+    is_meant = bool(blast.boundaries) or any(
+        part.blast.overhang is not None or part.blast.lattice.shares is not None
+        for part in markout.ground.parts
+    )
     return Addition(
         summary={"narrow_share": share},
         tables={"narrow_blocks": narrow.table("destination")},
@@ -121,12 +120,3 @@ def _misplaced_corners(markout: Markout) -> int:
     for step in np.eye(3, dtype=int)[:2]:
         is_lost &= (index.find(model.cells + step) < 0) | (index.find(model.cells - step) < 0)
     return max(int(is_lost[rows].sum()) for rows in model.benches.values())
-
-
-def _as_frame(width: Width, lattice: Lattice) -> str:
-    size = lattice.grid.size
-    across, along = width.frame(size)
-    whole = Width(round(across * size[0], 4), round(along * size[1], 4))
-    rounded = f"rounded up to {whole}, which is " * (whole != width)
-    unit = "blocks" if lattice.shares is None else f"turned cells of {size[0]:.3g} by {size[1]:.3g}"
-    return f"{width} is {rounded}{across} by {along} {unit}"

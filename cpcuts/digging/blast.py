@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import shapely
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.conversion import convert
@@ -18,9 +19,8 @@ from cpcuts.io.entries import keys_of, one_of, table_of
 from cpcuts.io.project.limits import accepted, bounds_of, head_grades, with_remarks
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.account import Account, Flows
-from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.model import BlockModel
-from cpcuts.regions.circles import has_room_for_rim, with_rim
+from cpcuts.regions.circles import has_room_for_rim
 from cpcuts.regions.problem import LeastWeight, RegionLimit, RegionProblem
 from cpcuts.regions.widths import Width
 
@@ -87,6 +87,8 @@ class Blast:
         bearing: The direction of digging.
         shovel: The one that a lattice along the bearing is cut to fit.
         min_tonnes: Of a polygon, for each destination, or empty. So is `max_tonnes`.
+        taken: What kept polygons already add to each row of the limits, or empty.
+        edge: The ground of the whole blast, if this is what they leave of it.
     """
 
     model: BlockModel
@@ -97,6 +99,8 @@ class Blast:
     shovel: Shovel = ()
     min_tonnes: tuple[float, ...] = ()
     max_tonnes: tuple[float, ...] = ()
+    taken: tuple[float, ...] = ()
+    edge: tuple[shapely.Geometry, ...] = ()
 
     def __post_init__(self) -> None:
         for name in self.boundaries:
@@ -126,7 +130,7 @@ class Blast:
     def lattice(self) -> Lattice:
         if self.bearing is None:
             return Lattice.of_blocks(self.model, self.boundaries)
-        return Lattice.along(self.bearing, self.model, self.boundaries, self.shovel)
+        return Lattice.along(self.bearing, self.model, self.boundaries, self.shovel, self.edge)
 
     @cached_property
     def values(self) -> Floats:
@@ -146,9 +150,18 @@ class Blast:
             return [np.arange(len(self.lattice))]
         return sorted(self.lattice.benches.values(), key=len)
 
+    @cached_property
+    def limit_rows(self) -> list[RegionLimit]:
+        """With a weight for each block, and the room that kept polygons leave."""
+        rows = [row for limit in self.limits for row in limit.rows(self.model)]
+        return [
+            replace(row, lower=row.lower - taken, upper=row.upper - taken)
+            for row, taken in zip(rows, self.taken or [0.0] * len(rows), strict=True)
+        ]
+
     def with_room_for_rim(self, shovels: Sequence[Shovel]) -> Self:
         """With whole frames along the edges, and a warning, if circles would be too many."""
-        problems = (self._along_edges(cells, each) for cells in self.batches for each in shovels)
+        problems = (self.along_edges(cells, each) for cells in self.batches for each in shovels)
         if self.overhang is not None or all(has_room_for_rim(*each) for each in problems):
             return self
         warning = (
@@ -159,31 +172,18 @@ class Blast:
         model = replace(self.model, warnings=(*self.model.warnings, warning))
         return replace(self, model=model, overhang=0.0)
 
-    def problem(self, cells: Ints, shovel: Shovel) -> RegionProblem:
-        """The region problem of one batch. With an overhang, empty cells follow its own."""
-        problem, widths, grounds = self._along_edges(cells, shovel)
-        if self.overhang is None:
-            return with_rim(problem, widths, grounds)
-        if not self.overhang:
-            return problem
-        # A frame holds a block of the blast, so no greater reach is of any use.
-        asked = Width(self.overhang, self.overhang).frame(self.lattice.grid.size)
-        across, along = np.minimum(asked, np.max(problem.frames, axis=0) - 1).tolist()
-        return _with_overhang(problem, self.lattice.cells[cells, 2], (across, along))
-
-    def _along_edges(
+    def along_edges(
         self, cells: Ints, shovel: Shovel
     ) -> tuple[RegionProblem, list[tuple[float, float]], dict[int, Any]]:
         """The problem of frames alone, and the widths and the zones' grounds, both in cells."""
         lattice, size = self.lattice, self.lattice.grid.size
-        rows = (row for limit in self.limits for row in limit.rows(self.model))
         least = LeastWeight(self.tonnes[cells], np.array(self.min_tonnes))
         problem = RegionProblem(
             lattice.cells[cells, :2],
             self.values[cells],
             tuple(width.frame(size) for width in shovel),
             lattice.zones[cells],
-            tuple(replace(row, weights=lattice.summed(row.weights)) for row in rows),
+            tuple(replace(row, weights=lattice.summed(row.weights)) for row in self.limit_rows),
             least_weight=least if any(self.min_tonnes) else None,
         )
         widths = [(width.x / size[0], width.y / size[1]) for width in shovel]
@@ -191,33 +191,34 @@ class Blast:
 
     def upper_limits(self) -> list[tuple[Floats, float]]:
         """Each side of each limit, as amounts by block and destination, and their greatest sum."""
-        rows = (row for limit in self.limits for row in limit.rows(self.model))
-        return [side for row in rows for side in row.as_upper_limits()]
+        return [side for row in self.limit_rows for side in row.as_upper_limits()]
 
 
-def _with_overhang(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) -> RegionProblem:
-    """The problem, followed by the empty cells within `reach` of each zone.
-
-    They are worth nothing. Each may join a frame, or take one more label that means air. Without
-    them, the corner blocks of a slanting edge tie that whole edge to one destination.
-    """
-    assert problem.zones is not None
-    real = np.column_stack([problem.cells, bench, problem.zones])
-    around = real
-    for axis, most in enumerate(reach):
-        steps = np.outer(np.arange(-most, most + 1), np.eye(4, dtype=int)[axis])
-        around = np.unique((around[:, None] + steps).reshape(-1, 4), axis=0)
-    empty = around[CellIndex(real[:, :3]).find(around[:, :3]) < 0]
-    more = ((0, len(empty)), (0, 1))
-    values = np.pad(problem.values, more)
-    values[: len(problem), -1] = -np.inf
-    return RegionProblem(
-        np.concatenate([problem.cells, empty[:, :2]]),
-        values,
-        (*problem.frames, (1, 1)),
-        np.concatenate([problem.zones, empty[:, 3]]),
-        tuple(replace(limit, weights=np.pad(limit.weights, more)) for limit in problem.limits),
+def with_width_notes(blast: Blast, shovels: Sequence[Shovel], name: str = "") -> BlockModel:
+    """With a note of each width's frame, and a warning if none is more than a block."""
+    model, widths = blast.model, dict.fromkeys(width for shovel in shovels for width in shovel)
+    size = model.grid.size
+    notes = [f"Width {'; width '.join(_as_frame(width, blast.lattice) for width in widths)}."]
+    if blast.bearing is not None:
+        notes.append(
+            f"Digging{f' in {name}' * bool(name)} is along a bearing of {blast.bearing:g}. "
+            "A width is across by along."
+        )
+    warning = (
+        f"The width is no more than one block of {size[0]:g} by {size[1]:g}, so each block goes "
+        + Message("its own way. {--width} is in the unit of the coordinates, not in blocks.")
     )
+    warnings = (warning,) if all(width.frame(size) == (1, 1) for width in widths) else ()
+    return replace(model, notes=(*model.notes, *notes), warnings=model.warnings + warnings)
+
+
+def _as_frame(width: Width, lattice: Lattice) -> str:
+    size = lattice.grid.size
+    across, along = width.frame(size)
+    whole = Width(round(across * size[0], 4), round(along * size[1], 4))
+    rounded = f"rounded up to {whole}, which is " * (whole != width)
+    unit = "blocks" if lattice.shares is None else f"turned cells of {size[0]:.3g} by {size[1]:.3g}"
+    return f"{width} is {rounded}{across} by {along} {unit}"
 
 
 def read_destinations(

@@ -20,7 +20,7 @@ from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, about, counting_down
 from cpcuts.base.warning import collecting_warnings, warn_before_work
 from cpcuts.cuts.settings import Search
-from cpcuts.digging.advice import AdviceParameters, advice_on, advice_on_width, with_width_notes
+from cpcuts.digging.advice import AdviceParameters, advice_on, advice_on_width
 from cpcuts.digging.blast import (
     Blast,
     Shovel,
@@ -30,20 +30,28 @@ from cpcuts.digging.blast import (
     shovels_of,
 )
 from cpcuts.digging.cutoffs import with_values
+from cpcuts.digging.issuing.ground import DividedGround, areas_by_blast, rock_within
+from cpcuts.digging.issuing.issued import IssuedMarkout
+from cpcuts.digging.issuing.keeping import KeptPolygons
+from cpcuts.digging.issuing.levels import with_stakes_at
+from cpcuts.digging.issuing.names import BY_BLAST, BY_FLITCH
+from cpcuts.digging.issuing.totals import MetalUnit, metal_units
 from cpcuts.digging.lattice import long_axis
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.drawn import DrawnMarkout, read_markout
-from cpcuts.digging.lines.report import compare
-from cpcuts.digging.lines.straighten import compile_search, require_few_vertices, straighten
+from cpcuts.digging.lines.report import compare, describe_kept, describe_straightening
+from cpcuts.digging.lines.straighten import compile_search, require_few_vertices, straighten_parts
 from cpcuts.digging.marking import mark_out
-from cpcuts.digging.markout import DigOutcome, Markout
+from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.markers import MovementParameters
 from cpcuts.digging.options import DIG_OPTIONS, SHARED_OPTIONS, TABLE_OPTIONS, DigOptions, Named
-from cpcuts.digging.report.tables import limits_met, width_curve
+from cpcuts.digging.outcome import DigOutcome
+from cpcuts.digging.report.tables import limits_met, totals_by_blast, width_curve
 from cpcuts.digging.result import DigResult
-from cpcuts.errors import CpcutsError, InfeasibleError, NoSolutionError
+from cpcuts.errors import CpcutsError, InfeasibleError, Message, NoSolutionError, require
 from cpcuts.io.entries import keys_of
 from cpcuts.io.project.opening import Project
+from cpcuts.mine.model import BlockModel
 from cpcuts.mine.synthetic import DEMO_BLAST
 from cpcuts.regions.engine import compile_region_kernels
 from cpcuts.regions.parameters import RegionParameters
@@ -78,7 +86,8 @@ class DigJob(Job[DigResult]):
     """What to mark out, and which steps to take around that.
 
     Attributes:
-        blast: The rock where it is dug: after the movement, if there is one.
+        ground: The rock where it is dug: after the movement, if there is one.
+        drilled: The rock before the movement, if its lines are to be compared.
         shovels: The one to mark out for, and then any that it is compared with.
         drawn: The user's own polygons.
     """
@@ -86,11 +95,13 @@ class DigJob(Job[DigResult]):
     command = "dig"
 
     project: Project
-    blast: Blast
+    ground: DividedGround
+    drilled: DividedGround | None
     shovels: list[Shovel]
     search: Search
     movement: "Movement | None"
     drawn: DrawnMarkout | None
+    metal: Mapping[str, MetalUnit]
     recorded: dict[str, Any]
     tuning: DigParameters
 
@@ -110,6 +121,10 @@ class DigJob(Job[DigResult]):
         benches, boundaries = (
             SHARED_OPTIONS[name].read(merged.get(name, ())) for name in ("bench", "boundaries")
         )
+        require(
+            own.rest is None or own.keep is not None,
+            Message("{--rest} is for the ground that {--keep} leaves. Give both, or neither."),
+        )
 
         model = on_benches(project.model, benches)
         with project.locating("dig" if "destinations" not in given else ""):
@@ -123,24 +138,29 @@ class DigJob(Job[DigResult]):
         fallback = [*DigOptions.from_options(in_file).width, *demo]
         own = replace(own, width=_widths_in_force([*widths, *own.width], fallback))
         shovels = shovels_of(model, own.width)
-        bearing = long_axis(model) if isinstance(own.bearing, str) else own.bearing
+        bearings = _bearings(model, own.bearing, project.outline)
+        bearing = next(iter(bearings.values()))
         blast = Blast(model, boundaries, limits, own.overhang, bearing, shovels[0], least, most)
-        blast = blast.with_room_for_rim(shovels)
-        blast, movement = replace(blast, model=with_width_notes(blast, shovels)), None
-        model = blast.model
+        metal, movement, drilled, kept = metal_units(model), None, None, None
         if own.straighten:
             require_few_vertices(model, tuning.straightening)
         if own.movement is not None:
             from cpcuts.digging.movement.moving import move
 
             movement = move(model, own.movement, tuning.movement)
+            drilled = DividedGround.of(blast, bearings, shovels)
             blast = replace(blast, model=movement.model)
+        if own.keep is not None:
+            kept = KeptPolygons.read(Path(own.keep), own.rest, blast.model)
+        ground = DividedGround.of(blast, bearings, shovels, kept)
         drawn = None if own.against is None else read_markout(Path(own.against), blast.model)
 
         strict = given.get("strict", bool(project.file and project.file.entries.get("strict")))
-        warn_before_work(blast.model.warnings, strict)
+        warn_before_work(ground.model.warnings, strict)
         recorded = _recorded(merged, own, search) | {"bench": benches, "boundaries": boundaries}
-        return cls(project, blast, shovels, search, movement, drawn, recorded, tuning)
+        return cls(
+            project, ground, drilled, shovels, search, movement, drawn, metal, recorded, tuning
+        )
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -148,17 +168,18 @@ class DigJob(Job[DigResult]):
 
     @property
     def files(self) -> RunFiles:
-        inputs = (self.recorded[name] for name in ("outline", "against", "movement"))
+        inputs = (self.recorded[name] for name in ("outline", "against", "keep", "movement"))
         return RunFiles.of(self.project, *inputs)
 
     def introduce(self, console: Console) -> None:
-        print_introduction(console, self.blast.model)
+        print_introduction(console, self.ground.model)
 
     def solve(self, listener: Listener, folder: RunFolder | None) -> DigResult:
         """After Ctrl-C or the time limit, each step that is left gives its quickest answer."""
-        blast, tuning, straightens = self.blast, self.tuning, self.recorded["straighten"]
-        compile_region_kernels(listener)
-        if straightens:
+        ground, tuning, straightens = self.ground, self.tuning, self.recorded["straighten"]
+        if ground.parts:
+            compile_region_kernels(listener)
+        if straightens and ground.parts:
             with announcing_compiles(listener):
                 compile_search()
         began, stop = time.monotonic(), threading.Event()
@@ -167,34 +188,46 @@ class DigJob(Job[DigResult]):
         with stop_on_interrupt(stop):
             marking = budget.share(1 - tuning.straightening_share * straightens)
             markout, widths = self._compare_shovels(marking, listener)
-            moved = self._compare_unmoved(markout, marking, listener)
-            steps = [
-                advise(markout, blast, tuning.advice) for advise in (advice_on, advice_on_width)
-            ]
-            steps.append(limits_met(markout, blast.limits))
+            usual = BY_BLAST if ground.model.by_blast else BY_FLITCH
+            markout = replace(markout, template=self.recorded["names"] or usual)
+            unmoved, why_none = self._mark_out_unmoved(markout, marking, listener)
+            steps = [advise(markout, tuning.advice) for advise in (advice_on, advice_on_width)]
             if straightens:
                 listener(Progress("Straightening"))
-                limits = blast.upper_limits()
-                tonnes = np.column_stack([blast.min_tonnes, blast.max_tonnes])
-                markout, straightened = straighten(
-                    markout, limits, budget, tuning.straightening, tonnes
-                )
-                steps.append(straightened)
+                markout = straighten_parts(markout, budget, tuning.straightening)
+            steps += [
+                totals_by_blast(markout, self.metal),
+                limits_met(markout, ground.whole.limits),
+            ]
+            if self.recorded["keep"]:
+                steps.append(describe_kept(markout))
+            if straightens:
+                steps.append(describe_straightening(markout, budget.expired()))
             if self.drawn is not None:
                 steps.append(compare(markout, self.drawn))
+            if self.movement is not None:
+                from cpcuts.digging.movement.report import describe_movement
+
+                moved = describe_movement(self.movement, markout, unmoved)
+                steps.append(replace(moved, notes=why_none))
             sent = markout.polygon_destination
-            steps += [moved, cut_spread(*markout.pieces, sent, "polygon"), widths]
+            steps += [cut_spread(*markout.pieces, sent, "polygon"), widths]
+        steps = [with_stakes_at(step, markout.model, self.recorded["lines_at"]) for step in steps]
         seconds = time.monotonic() - began
-        outcome = DigOutcome(markout, tuple(steps), self.recorded, seconds, stop.is_set())
+        outcome = DigOutcome(
+            markout, tuple(steps), self.recorded, seconds, stop.is_set(), self.metal
+        )
         return DigResult(outcome, self.files)
 
-    def _compare_shovels(self, budget: Budget, listener: Listener) -> tuple[Markout, Addition]:
+    def _compare_shovels(
+        self, budget: Budget, listener: Listener
+    ) -> tuple[IssuedMarkout, Addition]:
         """The first shovel's markout, and the curve of them all if there are several.
 
         The widest goes first. Its answer is a warm start for the next, which can dig it too.
         """
         shovels, search, engine = self.shovels, self.search, self.tuning.regions
-        found, notes = list[Markout](), []
+        found, notes = list[IssuedMarkout](), []
         varied = int(np.argmax([len(set(widths)) > 1 for widths in zip(*shovels, strict=True)]))
         widest_first = sorted(shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())
         for done, shovel in enumerate(widest_first):
@@ -202,7 +235,9 @@ class DigJob(Job[DigResult]):
             width = shovel[varied]
             told = about(f"Width {width}", listener) if len(shovels) > 1 else listener
             try:
-                found.append(mark_out(self.blast, shovel, search, engine, share, told, *found[-1:]))
+                found.append(
+                    mark_out(self.ground, shovel, search, engine, share, told, *found[-1:])
+                )
             except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
                 if shovel == shovels[0]:
                     raise
@@ -211,19 +246,32 @@ class DigJob(Job[DigResult]):
         markout = next(markout for markout in found if markout.widths == shovels[0])
         return markout, replace(curve, notes=notes)
 
-    def _compare_unmoved(self, markout: Markout, budget: Budget, listener: Listener) -> Addition:
-        """What it would cost to dig the moved rock to the lines of the unmoved."""
-        if self.movement is None:
-            return Addition()
-        from cpcuts.digging.movement.report import describe_movement
-
-        drilled, engine = replace(self.blast, model=self.movement.drilled), self.tuning.regions
-        told = about("Unmoved rock", listener)
+    def _mark_out_unmoved(
+        self, markout: Markout, budget: Budget, listener: Listener
+    ) -> tuple[Markout | None, list[str]]:
+        """The lines of the rock as it was drilled, or a note of why there are none."""
+        if self.drilled is None or not self.ground.parts:
+            return None, []
+        engine, told = self.tuning.regions, about("Unmoved rock", listener)
         try:
-            unmoved = mark_out(drilled, markout.widths, self.search, engine, budget, told)
+            return mark_out(self.drilled, markout.widths, self.search, engine, budget, told), []
         except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
-            return Addition(notes=["There are no unmoved lines to compare with. " + _reason(error)])
-        return describe_movement(self.movement, markout, unmoved)
+            return None, ["There are no unmoved lines to compare with. " + _reason(error)]
+
+
+def _bearings(
+    model: BlockModel, bearing: float | str | None, outline: Path | None
+) -> dict[str, float | None]:
+    """Each blast's, by name. A union has the name of its file."""
+    is_auto = isinstance(bearing, str)
+    given = None if isinstance(bearing, str) else bearing
+    if not model.by_blast:
+        names = (
+            [*model.blasts] if len(model.blasts) == 1 else [outline.stem if outline else model.name]
+        )
+        return {names[0]: long_axis(model) if is_auto else given}
+    rocks = {name: rock_within(model, own) for name, own in areas_by_blast(model, ()).items()}
+    return {name: long_axis(rock[0]) if is_auto and rock else given for name, rock in rocks.items()}
 
 
 def _reason(error: BaseException) -> str:
@@ -268,5 +316,7 @@ def _recorded(merged: Mapping[str, Any], own: DigOptions, search: Search) -> dic
         "outline": None if merged.get("outline") is None else str(merged["outline"]),
         **({"blast": DIG_OPTIONS["blast"].read(merged["blast"])} if merged.get("blast") else {}),
         **{name: getattr(own, name) for name in ("overhang", "movement", "straighten", "against")},
+        **{name: getattr(own, name) for name in ("keep", "rest", "names", "crs")},
+        "lines_at": None if own.lines_at == "middle" else own.lines_at,
         **{name: getattr(search, name) for name in ("effort", "time_limit", "seed", "workers")},
     }

@@ -69,14 +69,16 @@ class Lattice:
         model: BlockModel,
         boundaries: tuple[str, ...],
         widths: Sequence[Width],
+        edge: Sequence[shapely.Geometry] = (),
         parameters: LatticeParameters = LATTICE,
     ) -> Self:
+        """If the model is only a part of a blast, `edge` is the ground of all of it."""
         own, grid = cls.of_blocks(model, boundaries), model.grid
         quarters = round((bearing - grid.azimuth) / 90)
         if abs(bearing - grid.azimuth - 90 * quarters) > parameters.same_bearing:
             sides = (_cell_side(min(each), grid, parameters) for each in zip(*widths, strict=True))
             size = (next(sides), next(sides), grid.size[2])
-            return own._remapped(model, replace(grid, size=size, azimuth=bearing), parameters)
+            return own._remapped(model, replace(grid, size=size, azimuth=bearing), edge, parameters)
         if quarters % 2 == 0:
             return own
         size = (grid.size[1], grid.size[0], grid.size[2])
@@ -100,7 +102,13 @@ class Lattice:
         limited = [zone for zone in np.unique(zones).tolist() if zone in self.grounds]
         return {zone: to_cells(self.grid, self.grounds[zone]) for zone in limited}
 
-    def _remapped(self, model: BlockModel, grid: Grid, parameters: LatticeParameters) -> Self:
+    def _remapped(
+        self,
+        model: BlockModel,
+        grid: Grid,
+        edge: Sequence[shapely.Geometry],
+        parameters: LatticeParameters,
+    ) -> Self:
         numbers, first, zone = np.unique(self.zones, return_index=True, return_inverse=True)
         areas = clip(
             cut_shapes(model.grid, model.cells, zone), model.cells[first, 2], model.outline
@@ -113,7 +121,8 @@ class Lattice:
             f"{parameters.most_cells:,}. Take fewer benches, or one blast.",
         )
         # The cells begin at the blast's edge, so that an edge along the bearing cuts none.
-        x, y, _ = grid.to_world([*shapely.total_bounds(to_cells(grid, areas))[:2], 0]).tolist()
+        low = shapely.total_bounds(to_cells(grid, np.array(edge) if edge else areas))[:2]
+        x, y, _ = grid.to_world([*low, 0]).tolist()
         grid = replace(grid, origin=(x, y, grid.origin[2]))
         blocks = shapely.box(*(model.cells[:, :2] - 0.5).T, *(model.cells[:, :2] + 0.5).T)
         blocks = shapely.transform(blocks, model.grid.to_plan)

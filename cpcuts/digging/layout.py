@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,22 @@ from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.regions.circles import CORNER_GRID
 
 PRECISION = 1e-6  # In cells. Corners this near differ only by rounding.
+
+
+class PolygonFlows(NamedTuple):
+    """An entry for each share of a block's rock that lies in a polygon."""
+
+    block: Ints
+    polygon: Ints
+    share: Floats
+
+
+def greatest_parts(flows: PolygonFlows, blocks: int) -> Ints:
+    """The polygon that has most of each block, or -1."""
+    order, found = np.lexsort((-flows.share, flows.block)), np.full(blocks, -1)
+    held, first = np.unique(flows.block[order], return_index=True)
+    found[held] = flows.polygon[order[first]]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +71,17 @@ class Layout:
         return self.destination[self.first_cells]
 
     @cached_property
-    def flows(self) -> tuple[Ints, Ints, Floats]:
-        """Blocks, polygons, and the share of the block's rock in the polygon."""
+    def flows(self) -> PolygonFlows:
         cells, ones = np.arange(len(self.polygon)), np.ones(len(self.polygon))
         if self.lattice.shares is None:
-            return cells, self.polygon, ones
+            return PolygonFlows(cells, self.polygon, ones)
         shares = self.lattice.shares.T @ sparse.csr_array((ones, (cells, self.polygon)))
-        block, polygon, share = sparse.find(shares)
-        return block, polygon, share
+        return PolygonFlows(*sparse.find(shares))
 
     @cached_property
     def polygon_of_block(self) -> Ints:
         """That which has most of it."""
-        block, polygon, share = self.flows
-        order = np.lexsort((-share, block))
-        return polygon[order[np.unique(block[order], return_index=True)[1]]]
+        return greatest_parts(self.flows, self.flows.block.max() + 1)
 
     @cached_property
     def remnant_blocks(self) -> Bools:

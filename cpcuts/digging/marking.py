@@ -1,24 +1,28 @@
 """Dig-limit optimisation: a label for each block, under a minimum mining width.
 
-The region engine solves each bench, or all together where limits couple them. Its checker then
-confirms each answer.
+The region engine solves each bench of each blast, or all together where limits couple them.
+Its checker then confirms each answer.
 """
 
 import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from cpcuts.base.arrays import Ints
+from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget
 from cpcuts.base.progress import Listener, Progress
-from cpcuts.base.status import checked_bound, worst_status
+from cpcuts.base.status import Status, checked_bound
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.result import BenchResult, InvalidResultError
 from cpcuts.cuts.settings import Search
+from cpcuts.digging.batch import batches_of, problem_of
 from cpcuts.digging.blast import Blast, Shovel
+from cpcuts.digging.issuing.ground import DividedGround
+from cpcuts.digging.issuing.issued import IssuedMarkout
 from cpcuts.digging.layout import Layout
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError
@@ -29,56 +33,69 @@ from cpcuts.regions.problem import RegionProblem, Regions
 
 
 def mark_out(
-    blast: Blast,
+    ground: DividedGround,
     shovel: Shovel,
     search: Search,
     parameters: RegionParameters,
     budget: Budget,
     listener: Listener,
-    start: Markout | None = None,
-) -> Markout:
+    start: IssuedMarkout | None = None,
+) -> IssuedMarkout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    lattice, done, benches = blast.lattice, 0, list[BenchResult]()
-    destination, remnant = np.zeros(len(lattice), dtype=np.int64), np.zeros(len(lattice), bool)
-    batches, earlier = blast.batches, list[Regions]()
-    for cells in batches:
-        began, problem = time.monotonic(), blast.problem(cells, shovel)
-        where = f"Bench {lattice.cells[cells[0], 2]}: " if len(batches) > 1 else ""
-
-        is_last = cells is batches[-1]
+    blasts, done, earlier = [part.blast for part in ground.parts], 0, list[Regions]()
+    destination = [np.zeros(len(blast.lattice), dtype=np.int64) for blast in blasts]
+    remnant = [np.zeros(len(blast.lattice), dtype=bool) for blast in blasts]
+    benches = [list[BenchResult]() for _ in blasts]
+    batches, total = batches_of(blasts), sum(map(len, destination))
+    for batch in batches:
+        began, problem = time.monotonic(), problem_of(batch, shovel)
+        ends, (number, blast, cells) = np.cumsum([len(own.cells) for own in batch]), batch[0]
+        where = f"{ground.parts[number].name}: " * (len(blasts) > 1)
+        where = f"{where}Bench {blast.lattice.cells[cells[0], 2]}: " * (len(batches) > 1)
+        is_last = batch is batches[-1]
 
         def report(
             progress: Progress, where: str = where, done: int = done, is_last: bool = is_last
         ) -> None:
             if where:
                 progress = _with_earlier(progress, earlier, is_last)
-                progress = replace(progress, blocks_done=done, blocks=len(lattice))
+                progress = replace(progress, blocks_done=done, blocks=total)
             listener(replace(progress, stage=where + progress.stage))
 
+        known = [start.searched[n].layout.destination[own] for n, _, own in batch] if start else []
         regions = solve_regions(
             problem,
-            budget.share(len(cells) / (len(lattice) - done)),
+            budget.share(ends[-1] / (total - done)),
             effort=search.effort,
             seed=search.seed,
-            start=None if start is None or blast.overhang else start.layout.destination[cells],
+            start=np.concatenate(known) if known and not blast.overhang else None,
             listener=report,
             parameters=parameters,
         )
-        if regions.labels is None:
-            raise _failure(blast, regions, budget)
-        # Any cells after the lattice's are the empty ones of an overhang.
-        destination[cells] = regions.labels[: len(cells)]
-        regions, seconds = _checked(problem, regions), time.monotonic() - began
-        remnant[cells] = regions.remnants[: len(cells)]
+        if (labels := regions.labels) is None:
+            raise _failure(ground, regions, budget)
+        regions, seconds = _checked(problem, regions), (time.monotonic() - began) / len(batch)
         earlier.append(regions)
-        benches += _bench_results(blast, cells, destination, regions, seconds)
-        done += len(cells)
-    layout = _divided(blast, shovel, Layout.of(lattice, destination, remnant))
+        bound = regions.bound if len(batch) == 1 else None
+        # Any cells after the last end are the empty ones of an overhang.
+        for (number, blast, cells), end in zip(batch, ends, strict=True):
+            destination[number][cells] = labels[end - len(cells) : end]
+            remnant[number][cells] = regions.remnants[end - len(cells) : end]
+            benches[number] += _bench_results(
+                blast, cells, destination[number], regions.status, bound, seconds
+            )
+        done += ends[-1].item()
+    found = list(map(partial(_markout, shovel), blasts, destination, remnant, benches))
+    gap = math.fsum(each.bound - each.objective for each in earlier)
+    return IssuedMarkout.joined(ground, shovel, found, gap)
+
+
+def _markout(
+    shovel: Shovel, blast: Blast, destination: Ints, remnant: Bools, benches: list[BenchResult]
+) -> Markout:
+    layout = _divided(blast, shovel, Layout.of(blast.lattice, destination, remnant))
     markout = Markout.laid_out(blast.model, shovel, blast.boundaries, layout)
-    status = worst_status(result.status for result in benches)
-    benches.sort(key=lambda result: result.bench)
-    bound = markout.objective + math.fsum(each.bound - each.objective for each in earlier)
-    return replace(markout, status=status, bound=bound, benches=tuple(benches))
+    return replace(markout, benches=tuple(benches))
 
 
 def _with_earlier(progress: Progress, earlier: list[Regions], is_last: bool) -> Progress:
@@ -105,15 +122,20 @@ def _divided(blast: Blast, shovel: Shovel, layout: Layout) -> Layout:
 
 
 def _bench_results(
-    blast: Blast, cells: Ints, destination: Ints, regions: Regions, seconds: float
+    blast: Blast,
+    cells: Ints,
+    destination: Ints,
+    status: Status,
+    bound: float | None,
+    seconds: float,
 ) -> Iterator[BenchResult]:
     """Benches that share limits have one bound between them, and none of their own."""
     benches = np.unique(blast.lattice.cells[cells, 2]).tolist()
-    bound = regions.bound if len(benches) == 1 else None
+    bound = bound if len(benches) == 1 else None
     for bench in benches:
         own = blast.lattice.benches[bench]
         value = math.fsum(blast.values[own, destination[own]])
-        yield BenchResult(bench, regions.status, value, bound, seconds / len(benches))
+        yield BenchResult(bench, status, value, bound, seconds / len(benches))
 
 
 def _checked(problem: RegionProblem, regions: Regions) -> Regions:
@@ -130,11 +152,13 @@ def _checked(problem: RegionProblem, regions: Regions) -> Regions:
     return replace(regions, objective=checked.objective, bound=bound, remnants=checked.remnants)
 
 
-def _failure(blast: Blast, regions: Regions, budget: Budget) -> BaseException:
+def _failure(ground: DividedGround, regions: Regions, budget: Budget) -> BaseException:
     if budget.stop.is_set() and regions.status != "infeasible":
         return KeyboardInterrupt()
+    blast, has_kept = ground.whole, len(ground.fixed) > 0
     if blast.limits:
         wanted = f"meet the limits ({'; '.join(map(str, blast.limits))})"
+        wanted += " beside the kept polygons, which count in them" * has_kept
         remedy = f"The blast holds {blast.model.tonnes.sum():,.0f} t. Ease a limit"
     else:
         wanted = "give every block a frame of a destination that takes it"

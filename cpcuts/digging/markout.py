@@ -1,31 +1,33 @@
-"""A blast divided into dig polygons, and all that a run found of it. See `docs/dig-limits.md`."""
+"""A blast divided into dig polygons, with their accounts. See `docs/dig-limits.md`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
 from cpcuts.base.arrays import Bools, Floats, Ints
 from cpcuts.base.status import Status, relative_gap
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import BenchResult
+from cpcuts.digging.dumps import with_refusals_dumped
 from cpcuts.digging.lattice import Lattice
-from cpcuts.digging.layout import Layout
+from cpcuts.digging.layout import Layout, PolygonFlows
 from cpcuts.mine.account import Account, Flows
+from cpcuts.mine.footprints import area_shares
+from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes
 from cpcuts.regions.widths import Width
-from cpcuts.report.addition import Addition
-from cpcuts.report.summary import FORMAT_VERSION, versions
-from cpcuts.report.tables import destination_table, ledger_table
 
 
 @dataclass(frozen=True, eq=False)
 class Markout:
     """Where each block of a blast goes. A polygon is a connected area of one destination.
+
+    Shapes, flows and accounts are those of the lines that are written. Those whose names begin
+    with `block`, and `objective`, are those of the lines that the search found.
 
     Attributes:
         model: The blast's blocks and no others, always with values. The tonnes and values of a
@@ -77,7 +79,7 @@ class Markout:
     @cached_property
     def frames(self) -> tuple[tuple[int, int], ...]:
         """Each destination's frame, in cells along the lattice's first and second axis."""
-        return tuple(width.frame(self.layout.lattice.grid.size) for width in self.widths)
+        return tuple(width.frame(self.grid.size) for width in self.widths)
 
     @property
     def width_in_words(self) -> str:
@@ -94,7 +96,7 @@ class Markout:
     @cached_property
     def objective(self) -> float:
         """The value of all blocks, remnants included."""
-        return float(np.asarray(self.account.value).sum())
+        return float(np.asarray(self.block_account.value).sum())
 
     @property
     def gap(self) -> float | None:
@@ -108,111 +110,113 @@ class Markout:
         return Layout.of(lattice, self.destination, self.remnant)
 
     @property
+    def grid(self) -> Grid:
+        """That of the search, along whose axes the widths lie."""
+        return self.layout.lattice.grid
+
+    @property
     def divides_blocks(self) -> bool:
         """Whether the search's own lines do, as they follow a bearing."""
         return self.layout.lattice.shares is not None
 
+    @property
+    def block_flows(self) -> PolygonFlows:
+        return self.layout.flows
+
+    @cached_property
+    def flows(self) -> PolygonFlows:
+        if self.lines is None:
+            return self.block_flows
+        return PolygonFlows(*sparse.find(area_shares(self.model, self.lines, self.polygon_bench)))
+
+    @cached_property
+    def valued(self) -> BlockModel:
+        """The model, with rock that a kept polygon should not hold valued at its best dump."""
+        model, simulated = self.model, self.model.realisations
+        block, polygon, _ = self.flows
+        refused = np.zeros(self.values.shape, dtype=bool)
+        refused[block, self.polygon_destination[polygon]] = True
+        refused[self.block_flows.block, self.polygon_destination[self.block_flows.polygon]] = True
+        if not (refused := refused & np.isinf(self.values)).any():
+            return model
+        if simulated is not None and simulated.margins is not None:
+            dumped = with_refusals_dumped(simulated.margins, model)
+            simulated = replace(
+                simulated, margins=np.where(refused[..., None], dumped, simulated.margins)
+            )
+        values = np.where(refused, with_refusals_dumped(self.values, model), self.values)
+        return replace(
+            model, values=values, given_destination=model.apriori, realisations=simulated
+        )
+
     @cached_property
     def pieces(self) -> tuple[BlockModel, Ints]:
         """The rock, with a row for each block's part in each polygon, and those polygons."""
-        if not self.divides_blocks:
-            return self.model, self.layout.polygon
-        block, polygon, share = self.layout.flows
-        rock = self.model.subset(block)
-        values = self.values[block] * share[:, None]
+        if np.array_equal(self.flows.block, self.rows) and (self.flows.share == 1).all():
+            return self.valued, self.flows.polygon
+        # A polygon with next to no rock still needs a row.
+        empty = np.setdiff1d(np.arange(len(self.polygon_bench)), self.flows.polygon)
+        firsts = [self.model.benches[bench][0] for bench in self.polygon_bench[empty]]
+        more = np.array(firsts, dtype=np.int64), empty, np.full(len(empty), np.finfo(float).tiny)
+        block, polygon, share = PolygonFlows._make(map(np.append, self.flows, more))
+        rock = self.valued.subset(block)
+        values = np.asarray(rock.values) * share[:, None]
+        values[len(self.flows.block) :] = 0
         return replace(rock, tonnes=rock.tonnes * share, values=values), polygon
+
+    def account_of(self, flows: PolygonFlows) -> Account:
+        """A row for each of these."""
+        sent = self.polygon_destination[flows.polygon]
+        return Account.of(self.valued, Flows(flows.block, sent, flows.share))
 
     @cached_property
     def account(self) -> Account:
         """A row for each block."""
-        block, polygon, share = self.layout.flows
-        flows = Flows(block, self.layout.polygon_destination[polygon], share)
-        return Account.of(self.model, flows).by(block, len(self.model))
+        return self.account_of(self.flows).by(self.flows.block, len(self.model))
+
+    @cached_property
+    def block_account(self) -> Account:
+        """A row for each block."""
+        return self.account_of(self.block_flows).by(self.block_flows.block, len(self.model))
 
     @cached_property
     def ledger(self) -> Ledger:
-        """Each polygon's accounts. It is marked a remnant only if all its blocks are."""
-        layout, (rock, polygon) = self.layout, self.pieces
-        is_remnant = np.bincount(layout.polygon, ~layout.remnant) == 0
-        ledger = Ledger.of(rock, polygon, is_remnant[polygon], layout.polygon_destination[polygon])
+        """Each polygon's accounts."""
+        rock, polygon = self.pieces
+        sent = self.polygon_destination[polygon]
+        ledger = Ledger.of(rock, polygon, self.polygon_remnant[polygon], sent)
         return replace(ledger, blocks=np.bincount(self.cut_of_row, minlength=len(ledger)))
 
     @property
     def cut_of_row(self) -> Ints:
-        """Each block's polygon, or that which has most of it."""
+        """Each block's polygon in the search, or that which has most of it."""
         return self.layout.polygon_of_block
 
     @property
     def polygon_destination(self) -> Ints:
-        return np.asarray(self.ledger.destination)
+        return self.layout.polygon_destination
 
     @property
     def polygon_bench(self) -> Ints:
-        return self.ledger.bench
+        return self.layout.lattice.cells[self.layout.first_cells, 2]
+
+    @property
+    def polygon_remnant(self) -> Bools:
+        """A polygon is a remnant only if all its blocks are."""
+        return np.asarray(np.bincount(self.layout.polygon, ~self.layout.remnant) == 0)
 
     @cached_property
+    def names(self) -> list[str]:
+        return list(map(str, range(len(self.polygon_bench))))
+
+    @property
+    def block_shapes(self) -> Shapes:
+        return self.layout.shapes
+
+    @property
     def shapes(self) -> Shapes:
         """Each polygon as it is written and drawn, in world coordinates."""
-        return self.layout.shapes if self.lines is None else self.lines
-
-
-@dataclass(frozen=True, eq=False)
-class DigOutcome:
-    """The markout, and what each optional step has to say of it, in the order of the report."""
-
-    markout: Markout
-    additions: tuple[Addition, ...]
-    parameters: Mapping[str, Any]
-    seconds: float
-    interrupted: bool
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Those of the run, which follow the model's own."""
-        return tuple(note for addition in self.additions for note in addition.notes)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        added = (warning for addition in self.additions for warning in addition.warnings)
-        return tuple(dict.fromkeys([*self.markout.model.warnings, *added]))
-
-    def polygon_table(self) -> pd.DataFrame:
-        table = ledger_table(self.markout)
-        for addition in self.additions:
-            table = addition.beside(table)
-        return table
-
-    def summarise(self) -> dict[str, Any]:
-        markout, model = self.markout, self.markout.model
-        shovels = zip(markout.widths, markout.frames, strict=True)
-        destinations = [
-            record | {"width": list(width), "frame": list(frame)}
-            for record, (width, frame) in zip(
-                destination_table(markout).to_dict("records"), shovels, strict=True
-            )
-        ]
-        return {
-            "format_version": FORMAT_VERSION,
-            "command": "dig",
-            "instance": model.name,
-            "synthetic": model.synthetic,
-            "status": markout.status,
-            "objective": markout.objective,
-            "bound": markout.bound,
-            "gap": markout.gap,
-            "valid": True,  # The checker lets no other markout through.
-            "interrupted": self.interrupted,
-            "seconds": self.seconds,
-            **totals(markout),
-            "destinations": destinations,
-            "benches": [_bench_record(markout, result) for result in markout.benches],
-            **{key: entry for step in self.additions for key, entry in step.summary.items()},
-            "parameters": dict(self.parameters),
-            "columns": dict(model.roles),
-            "notes": [*model.notes, *self.notes],
-            "warnings": list(self.warnings),
-            "versions": versions(),
-        }
+        return self.block_shapes if self.lines is None else self.lines
 
 
 def totals(markout: Markout, rows: Ints | slice = slice(None)) -> dict[str, Any]:
@@ -227,14 +231,4 @@ def totals(markout: Markout, rows: Ints | slice = slice(None)) -> dict[str, Any]
         "tonnes": float(account.tonnes.sum()),
         "remnant_tonnes": float(account.tonnes[remnant].sum()),
         **account.totals(remnant, count_remnants=True),
-    }
-
-
-def _bench_record(markout: Markout, result: BenchResult) -> dict[str, Any]:
-    return {
-        "bench": result.bench,
-        "elevation": markout.model.grid.elevation(result.bench),
-        **{name: getattr(result, name) for name in ("status", "objective", "bound", "gap")},
-        **totals(markout, markout.model.benches[result.bench]),
-        "seconds": result.seconds,
     }

@@ -1,14 +1,16 @@
 """All that `dig` takes."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from cpcuts.base.conversion import convert
 from cpcuts.base.options import OptionGroup, option
 from cpcuts.cuts.settings import CUT_OPTIONS
+from cpcuts.digging.issuing.names import read_template
 from cpcuts.errors import InputError, Message, require
 from cpcuts.io.options import MODEL_OPTIONS
 from cpcuts.regions.widths import Width
@@ -79,6 +81,21 @@ def _bearing(given: Any) -> float | str:
     return _number(given) % 360
 
 
+def _crs(given: Any) -> str:
+    """As GeoJSON names it, and GDAL reads it."""
+    text = str(given).strip()
+    if code := re.fullmatch(r"(?:([A-Za-z_]+):{1,2})?(\d+)", text):
+        return f"urn:ogc:def:crs:{(code[1] or 'EPSG').upper()}::{code[2]}"
+    if text.casefold() == "local":
+        return 'LOCAL_CS["Mine grid",UNIT["metre",1]]'
+    require(
+        re.fullmatch(r"urn:ogc:def:crs\S+|[A-Z_]+\s*\[.+\]", text, re.DOTALL | re.IGNORECASE),
+        Message("{--crs} must be a code such as EPSG:28350, WKT, or local, ") + f"not '{given}'.",
+        given,
+    )
+    return text
+
+
 def _number(given: Any) -> float:
     """NaN for anything else."""
     try:
@@ -141,6 +158,33 @@ class DigOptions(OptionGroup):
         "property.",
         "FILE",
         is_path=True,
+    )
+    keep: str | None = option(
+        None,
+        "Fix these polygons, with their destinations and names, and mark out the rest around them.",
+        "FILE",
+        is_path=True,
+    )
+    rest: str | None = option(
+        None, "Send all that the kept polygons leave here, with no search.", "DESTINATION"
+    )
+    names: str | None = option(
+        None,
+        "Each polygon's name, such as '{elevation}_{blast}_{destination}{number:02}'. It may also "
+        "have bench, floor, top and cut.",
+        "TEMPLATE",
+        parse=read_template,
+        accepts="str",
+    )
+    lines_at: Literal["floor", "middle", "top"] = option(
+        "middle", "Write the lines and stakes at each bench's 'floor', 'middle' or 'top'."
+    )
+    crs: str | None = option(
+        None,
+        "Name the coordinates in the GeoJSON: a code such as EPSG:28350, WKT, or local for a mine "
+        "grid.",
+        parse=_crs,
+        accepts="int | str",
     )
     straighten: bool = option(
         False, "Straighten the lines for pegging, and write stakes and a plan to print."

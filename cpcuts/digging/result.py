@@ -11,10 +11,9 @@ from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
 from cpcuts.base.status import Status
-from cpcuts.digging.markout import DigOutcome
+from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.tables import headline, print_dig
 from cpcuts.errors import require
-from cpcuts.report.tables import block_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,12 +48,12 @@ class DigResult(BaseResult):
 
     @property
     def blocks(self) -> pd.DataFrame:
-        """One row a block: `id, x, y, z, bench, cut, remnant, destination`. `cut` is a polygon."""
-        return block_table(self._outcome.markout)
+        """A row a block: `id, x, y, z, bench, cut, remnant, destination`, and the cut's `name`."""
+        return self._outcome.block_table()
 
     @property
     def cuts(self) -> pd.DataFrame:
-        """One row a polygon: its tonnes, grades, destination and accounts."""
+        """One row a polygon: its name, blast and destination, and the figures of its lines."""
         return self._outcome.polygon_table()
 
     @property
@@ -74,7 +73,7 @@ class DigResult(BaseResult):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables that options add, by file name: `widths`, `stakes` and so on."""
+        """The other tables, by file name: `totals`, `widths`, `stakes` and so on."""
         additions = self._outcome.additions
         return {name: table.copy() for added in additions for name, table in added.tables.items()}
 

@@ -45,6 +45,7 @@ class BlockModel:
         columns: The input's columns, one row a block, for boundaries to name.
         precedence_file: A MineLib `.prec` file in terms of `ids`.
         instance: The MineLib mine that this is, if any.
+        by_blast: The outline's blasts were asked for, so each stands alone and they are no union.
         outline: By bench, the shapely area in world x and y that the model is limited to. Edge
             blocks hold only their share.
         blasts: The outline's parts, by name and then by bench. They do not overlap.
@@ -73,6 +74,7 @@ class BlockModel:
     warnings: tuple[str, ...] = ()
     realisations: Realisations | None = None
     instance: str | None = None
+    by_blast: bool = False
     outline: Mapping[int, Any] = field(default_factory=dict)
     blasts: Mapping[str, Mapping[int, Any]] = field(default_factory=dict)
     colours: Mapping[str, str] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """What a planner takes away: dig polygons, their own table with the cuts added, and the report."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,14 +70,20 @@ def _outlines(checked: CheckedCuts) -> list[Outline]:
 
 
 def write_polygons(
-    model: BlockModel, outlines: list[Outline], cuts: pd.DataFrame, text_height: float, folder: Path
+    model: BlockModel,
+    outlines: list[Outline],
+    cuts: pd.DataFrame,
+    text_height: float,
+    folder: Path,
+    flitches: Sequence[float] = (),
+    crs: str | None = None,
 ) -> None:
+    """`flitches` has the middle of each cut's bench, if the drawings are to tell those apart."""
     names = [place.name for place in model.destinations]
-    polygons.write_dxf(
-        outlines, cuts, names, text_height, folder / "cuts.dxf", destination_colours(model)
-    )
-    polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str")
-    polygons.write_geojson(outlines, cuts, folder / "cuts.geojson")
+    colours = destination_colours(model)
+    polygons.write_dxf(outlines, cuts, names, text_height, folder / "cuts.dxf", colours, flitches)
+    polygons.write_surpac(outlines, cuts, names, model.title, folder / "cuts.str", flitches)
+    polygons.write_geojson(outlines, cuts, folder / "cuts.geojson", crs)
     polygons.write_vertices(outlines, cuts, folder / "polygons.csv")
 
 

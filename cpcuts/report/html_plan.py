@@ -72,6 +72,7 @@ def plan_data(
 def _figures(cuts: pd.DataFrame, noun: str) -> pd.DataFrame:
     """What is wanted in the pit comes first: the name, the destination, the tonnes and grades."""
     figures = cuts.drop(columns=list(_NOT_LISTED), errors="ignore").dropna(axis=1, how="all")
+    figures = figures.loc[:, ~figures.columns.str.startswith("straightened_")]  # These are repeats.
     first = [name for name in ("destination", "period", "tonnes") if name in figures]
     last = [name for name in ("blocks",) if name in figures]
     figures = figures[[*first, *figures.columns.drop(first + last), *last]]

@@ -281,10 +281,10 @@ def test_the_checker_stops_a_wrong_answer(monkeypatch, fault):
 
 
 def test_a_width_that_was_stopped_says_so(monkeypatch):
-    def stopped_at_2(blast, shovel, *rest):
-        if shovel[0].frame(blast.model.grid.size) == (1, 1):
+    def stopped_at_2(ground, shovel, *rest):
+        if shovel[0].frame(ground.model.grid.size) == (1, 1):
             raise KeyboardInterrupt
-        return marking.mark_out(blast, shovel, *rest)
+        return marking.mark_out(ground, shovel, *rest)
 
     monkeypatch.setattr(job, "mark_out", stopped_at_2)
     result = dig(blast_table(lode(4, 6)), cutoff=1, width=[4, 2])

@@ -1,6 +1,7 @@
 """A markout that the user drew: its polygons and their destinations, and its overlay with ours."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -16,12 +17,14 @@ from cpcuts.digging.markout import Markout
 from cpcuts.errors import require
 from cpcuts.io.polygons import read_drawing
 from cpcuts.io.polygons.benches import plan_box, snap_tolerance
-from cpcuts.io.polygons.drawing import Drawing, Trace, listed
+from cpcuts.io.polygons.drawing import Drawing, Trace, listed, split_flitch
+from cpcuts.io.polygons.dxf import layer_names
 from cpcuts.io.polygons.placing import PlacedPolygons, place_on_benches
 from cpcuts.io.polygons.sorting import Kind, SortedDrawing, outer_shapes, sort_lines
 from cpcuts.io.tables.names import meaning, words
 from cpcuts.io.tables.text import Remarks
 from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import cut_shapes
 
 _KIND_WORDS = {
     "plant": {"ore", "plant", "mineral", "minerio"},
@@ -48,8 +51,13 @@ class DrawnMarkout:
     warnings: tuple[str, ...]
 
 
-def read_markout(path: Path | str, model: BlockModel) -> DrawnMarkout:
-    """Check a file's polygons against the model that they are to be valued on."""
+def read_markout(
+    path: Path | str, model: BlockModel, settles_overlaps: bool = False
+) -> DrawnMarkout:
+    """Check a file's polygons against the model that they are to be valued on.
+
+    Two destinations that overlap are refused, unless the smaller polygon is to have the ground.
+    """
     lines, remarks = sort_lines(read_drawing(path), snap_tolerance(model)), Remarks()
     drawing, shown = lines.drawing, np.flatnonzero(~lines.hidden)
     marks = lines.of_kind(shown, Kind.DRILL_HOLE, Kind.COLLAR)
@@ -74,7 +82,7 @@ def read_markout(path: Path | str, model: BlockModel) -> DrawnMarkout:
             f"{listed((lines.traces[number].name for number in idle), 3)}."
         )
     _report_open(lines, lines.of_kind(drawn[sent[drawn] >= 0], Kind.OPEN_LINE), model, remarks)
-    laid = place_on_benches(lines, known, sent[known], model)
+    laid = place_on_benches(lines, known, sent[known], model, settles_overlaps)
     return DrawnMarkout(
         drawing.path,
         laid,
@@ -94,6 +102,11 @@ def _destinations(
     traces = [drawing.traces[number] for number in numbers]
     exact = {name: to for to, name in enumerate(names)}
     exact |= {name.strip(): to for to, name in enumerate(drawing.spell(names))}
+    short = {name: to for to, name in enumerate(layer_names(names, has_flitches=True))}
+    tags = {tag for trace in traces for tag in trace.tags}
+    exact = {
+        tag: short[bare] for tag in tags if (bare := split_flitch(tag)[0]) != tag and bare in short
+    } | exact
     meant = cache(lambda tag: exact[tag] if tag in exact else _meant_by(tag, model))
     used = [next((tag for tag in trace.tags if meant(tag) >= 0), None) for trace in traces]
     if inferred := [
@@ -205,20 +218,41 @@ class MarkoutComparison:
         theirs = DigPolygons(model, laid.shapes, drawn.destination, laid.bench)
         ours = replace(DigPolygons.of(markout), model=model)
         blockwise = replace(DigPolygons.along_blocks(markout), model=model)
-        blast, fallback = blast_areas(model), theirs.fallback
-        uncovered = (
-            (area - shapely.union_all(laid.shapes[laid.bench == bench]), bench, fallback, fallback)
+        blast, dumps = blast_areas(model), theirs.block_fallback
+        uncovered = {
+            bench: area - shapely.union_all(laid.shapes[laid.bench == bench])
             for bench, area in blast.items()
+        }
+        gaps = Places.of(model, _by_dump(model, uncovered, dumps))
+        # The lines between two dumps' rock are not the user's, so are not held to the width.
+        usual = np.full(len(gaps), np.bincount(dumps, model.tonnes).argmax())
+        as_drawn, complete = (
+            DigPolygons(
+                model,
+                np.append(theirs.shapes, gaps.shapes),
+                np.append(theirs.destination, sent),
+                np.append(theirs.bench, gaps.bench),
+            )
+            for sent in (usual, gaps.destinations[:, 0])
         )
-        gaps = Places.of(model, uncovered)
-        complete = DigPolygons(
-            model,
-            np.append(theirs.shapes, gaps.shapes),
-            np.append(theirs.destination, gaps.destinations[:, 0]),
-            np.append(theirs.bench, gaps.bench),
-        )
-        narrow = narrow_places(complete, markout.widths, blast, markout.layout.lattice.grid)
+        narrow = narrow_places(as_drawn, markout.widths, blast, markout.grid)
         return cls(drawn, theirs, ours, blockwise, gaps, narrow, _differences(complete, ours))
+
+
+def _by_dump(
+    model: BlockModel, areas: dict[int, shapely.Geometry], dumps: Ints
+) -> Iterator[tuple[shapely.Geometry, int, int, int]]:
+    """Each bench's area, divided along the blocks by where their rock goes."""
+    for bench, area in areas.items():
+        rows = model.benches[bench]
+        kinds, kind = np.unique(dumps[rows], return_inverse=True)
+        is_mixed = len(kinds) > 1
+        parts = (
+            shapely.intersection(area, cut_shapes(model.grid, model.cells[rows], kind))
+            if is_mixed
+            else [area]
+        )
+        yield from ((part, bench, to, to) for part, to in zip(parts, kinds.tolist(), strict=True))
 
 
 def _differences(theirs: DigPolygons, ours: DigPolygons) -> Places:

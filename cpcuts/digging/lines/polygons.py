@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ import shapely
 from scipy import sparse
 
 from cpcuts.base.arrays import Floats, Ints
+from cpcuts.digging.dumps import best_dumps, with_refusals_dumped
 from cpcuts.digging.markout import Markout
 from cpcuts.mine.account import Account, Flows
 from cpcuts.mine.footprints import area_shares, areas_only, from_cells, to_cells
@@ -36,8 +38,7 @@ _MOST_VERTICES = 1_000  # More than this, and than 30 to a square of the width, 
 class DigPolygons:
     """Polygons on a model with values, each with its destination and its bench.
 
-    Rock that none covers, or that its polygon's destination does not accept, goes to `fallback`,
-    or if that refuses it too, to another dump, and to a plant only if no dump takes it.
+    Rock that none covers, or that its polygon's destination does not accept, goes to its best dump.
     """
 
     model: BlockModel
@@ -54,7 +55,7 @@ class DigPolygons:
     @classmethod
     def along_blocks(cls, markout: Markout) -> Self:
         """The polygons as the search found them."""
-        return replace(cls.of(markout), shapes=markout.layout.shapes)
+        return replace(cls.of(markout), shapes=markout.block_shapes)
 
     @property
     def values(self) -> Floats:
@@ -62,32 +63,28 @@ class DigPolygons:
         return self.model.values
 
     @cached_property
-    def fallback(self) -> int:
-        """The first dump that takes every block, else the first dump."""
-        takes_all = np.isfinite(self.values).all(axis=0)
-        return int(np.argmax(2 * ~self.model.is_plant + takes_all))
-
-    @cached_property
     def block_fallback(self) -> Ints:
         """Where each block goes if no polygon sends it anywhere that takes it."""
-        is_fallback = np.arange(len(self.model.destinations)) == self.fallback
-        preference = 1 + ~self.model.is_plant + is_fallback.astype(int)
-        return np.asarray(np.argmax(np.isfinite(self.values) * preference, axis=1))
+        return best_dumps(self.model)
 
     @cached_property
     def effective_values(self) -> Floats:
         """What each block earns if a polygon of each destination holds it."""
-        otherwise = np.take_along_axis(self.values, self.block_fallback[:, None], axis=1)
-        return np.where(np.isfinite(self.values), self.values, otherwise)
+        return with_refusals_dumped(self.values, self.model)
 
     @cached_property
     def shares(self) -> sparse.csr_array:
         return area_shares(self.model, self.shapes, self.bench)
 
     @cached_property
+    def assigned(self) -> Floats:
+        """Each block's share in the polygons of each destination."""
+        return np.asarray(self.shares @ np.eye(len(self.model.destinations))[self.destination])
+
+    @cached_property
     def sent(self) -> Floats:
         """Each block's share that goes to each destination."""
-        assigned = self.shares @ np.eye(len(self.model.destinations))[self.destination]
+        assigned = self.assigned
         sent, uncovered = assigned * np.isfinite(self.values), 1 - self.shares.sum(axis=1)
         rest = np.where(uncovered > 1e-12, uncovered, 0) + (assigned - sent).sum(axis=1)
         sent[np.arange(len(sent)), self.block_fallback] += rest
@@ -140,10 +137,10 @@ def account_of(
 
 
 def account_table(account: Account) -> pd.DataFrame:
-    """Tonnes, mean grades, and any value. Rock with no assay has a grade of 0."""
+    """Tonnes, mean grades, and any value. Rock with no assay at all has no grade."""
     table = pd.DataFrame({"tonnes": account.tonnes})
     for element, grade in account.grades().items():
-        table[grade_column(element)] = np.where(account.tonnes > 0, np.nan_to_num(grade), np.nan)
+        table[grade_column(element)] = grade
     return table if account.value is None else table.assign(value=account.value)
 
 
@@ -172,6 +169,12 @@ class Places:
         share = area_shares(model, shapes, labels[:, 0])
         kept = np.flatnonzero(share.sum(axis=0) > _LEAST_PLACE)
         return cls(model, shapes, labels[:, 0], labels[:, 1:], share).take(kept)
+
+    @classmethod
+    def joined(cls, model: BlockModel, several: Iterable[Self]) -> Self:
+        """Those of some parts of this model."""
+        rows = (zip(own.shapes, own.bench, *own.destinations.T, strict=True) for own in several)
+        return cls.of(model, chain.from_iterable(rows))
 
     def take(self, places: Ints) -> Self:
         chosen = self.shapes[places], self.bench[places], self.destinations[places]

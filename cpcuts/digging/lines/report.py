@@ -9,12 +9,14 @@ import pandas as pd
 from rich.console import RenderableType
 from rich.text import Text
 
+from cpcuts.digging.issuing.issued import IssuedMarkout
 from cpcuts.digging.lattice import blast_areas
 from cpcuts.digging.lines.difference_layer import difference_layer
 from cpcuts.digging.lines.drawn import DrawnMarkout, MarkoutComparison
 from cpcuts.digging.lines.polygons import (
     TOLERANCE,
     DigPolygons,
+    account_table,
     names_of,
     narrow_places,
     sharpest_angle,
@@ -26,6 +28,7 @@ from cpcuts.io.polygons.drawing import listed
 from cpcuts.report.addition import Addition
 from cpcuts.report.console import Format, new_table, whole
 from cpcuts.report.html import Section
+from cpcuts.report.tables import ACCOUNTS
 from cpcuts.report.text import (
     counted,
     describe_benches,
@@ -40,12 +43,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe_straightening(
-    markout: Markout, before: DigPolygons, after: DigPolygons, was_stopped: bool
-) -> Addition:
-    stakes, corners = stake_table(after), count_corners(after)
-    grid = markout.layout.lattice.grid
-    narrow = narrow_places(after, markout.widths, blast_areas(markout.model), grid)
+def describe_straightening(markout: Markout, was_stopped: bool = False) -> Addition:
+    before, after = DigPolygons.along_blocks(markout), DigPolygons.of(markout)
+    stakes, corners = stake_table(after, markout.names), count_corners(after)
+    narrow = narrow_places(after, markout.widths, blast_areas(markout.model), markout.grid)
     shared = stakes.loc[stakes["edge"] == 0, ["x", "y"]].to_numpy()
     summary: dict[str, Any] = after.totals() | {
         "value_lost": before.value - after.value,
@@ -83,16 +84,54 @@ def describe_straightening(
         text = f"{outcome} {width} The stakes are in stakes.csv, and their plan in stakes.pdf."
         return [Section("Straightened lines", text, facts, figure=chart(), table=table)]
 
-    columns = after.by_polygon().add_prefix("straightened_").assign(corners=corners)
+    columns = account_table(markout.ledger.account).add_prefix("straightened_")
+    columns, totals = columns.assign(corners=corners), markout.block_account.totals()
     stopped = "Straightening was stopped early, so its lines have more corners than they need."
     return Addition(
-        summary={"straightened": summary},
+        summary={"straightened": summary} | {f"block_{name}": totals[name] for name in ACCOUNTS},
         terminal=[Text(outcome), Text(width)],
         columns=columns,
         tables={"stakes": stakes} | ({"narrow": narrow.table("destination")} if narrow else {}),
         pictures={"straightened": chart},
         sections=sections,
         notes=[stopped] * was_stopped,
+    )
+
+
+def describe_kept(markout: IssuedMarkout) -> Addition:
+    """With the stakes and the narrow places, unless straightening reports those."""
+    is_kept, account = markout.polygons["kept"].to_numpy(), markout.ledger.account
+    summary: dict[str, Any] = {
+        "polygons": int(is_kept.sum()),
+        "tonnes": float(account.tonnes[is_kept].sum()),
+        "value": account[is_kept].totals()["value"],
+    }
+    text = f"Kept {counted(summary['polygons'], 'polygon')}, of {whole(summary['tonnes'])} t. "
+    if markout.searched:
+        text += "The rest was marked out around them, and the bound holds only with them."
+    else:
+        text += "Nothing was searched."
+    tables, warnings = {}, []
+    if markout.lines is None:
+        polygons, ground = DigPolygons.of(markout), blast_areas(markout.model)
+        tables["stakes"] = stake_table(polygons, markout.names)
+        if narrow := narrow_places(polygons, markout.widths, ground, markout.grid):
+            tables["narrow"] = narrow.table("destination")
+        summary |= {"narrow_places": len(narrow), "narrow_tonnes": narrow.tonnes}
+        text += " " + _width_in_words(summary)
+    for limit in markout.ground.whole.limits if not markout.searched else ():
+        reached = limit.achieved(markout)
+        if max(limit.lower - reached, reached - limit.upper) > 1e-6 * abs(reached):
+            warnings.append(
+                f"The kept polygons break a limit: {limit}. They give {significant(reached)}. "
+                "Redraw them, or keep fewer."
+            )
+    return Addition(
+        summary={"kept": summary},
+        terminal=[Text(text)],
+        tables=tables,
+        sections=lambda: [Section("Kept polygons", text)],
+        warnings=warnings,
     )
 
 
@@ -112,7 +151,7 @@ def _straightening_in_words(summary: dict[str, Any], value_before: float) -> str
 
 
 def _width_in_words(summary: dict[str, Any]) -> str:
-    angle = summary["sharpest_angle"]
+    angle = summary.get("sharpest_angle", 180)
     text = f"The sharpest angle between polygons is {angle:.0f} degrees. " * (angle < 180)
     tolerance = f"a tolerance of {percent(TOLERANCE, 0)}"
     if not summary["narrow_places"]:
@@ -231,9 +270,10 @@ def _faults_in_words(both: MarkoutComparison) -> str:
 
 
 def _fallback(both: MarkoutComparison) -> str:
-    theirs = both.theirs
-    names = names_of(theirs.model, pd.unique(np.append(theirs.fallback, theirs.block_fallback)))
-    return names[0] + f", or to {' or '.join(names[1:])} where that refuses it" * (len(names) > 1)
+    model, used = both.theirs.model, np.unique(both.theirs.block_fallback)
+    dumps, plants = (names_of(model, used[model.is_plant[used] == is_plant]) for is_plant in (0, 1))
+    best = dumps[0] if len(dumps) == 1 else f"the best of {' and '.join(dumps or plants)}"
+    return best + f", or to {' or '.join(plants)} where that refuses it" * bool(dumps and plants)
 
 
 def _other_benches(markout: Markout, both: MarkoutComparison) -> list[str]:

@@ -12,10 +12,10 @@ import shapely
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.digging.issuing.issued import IssuedMarkout
 from cpcuts.digging.lines.annealing.search import BenchData, StraighteningParameters, anneal_lines
 from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.polygons import DigPolygons
-from cpcuts.digging.lines.report import describe_straightening
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import Message, require
 from cpcuts.mine.footprints import block_areas, from_cells, to_cells
@@ -23,7 +23,6 @@ from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
 from cpcuts.regions.circles import CORNER_GRID
-from cpcuts.report.addition import Addition
 
 STRAIGHTENING = StraighteningParameters()
 
@@ -46,8 +45,8 @@ def straighten(
     budget: Budget | None = None,
     parameters: StraighteningParameters = STRAIGHTENING,
     tonnes: Floats | None = None,
-) -> tuple[Markout, Addition]:
-    """The same polygons with straighter lines, and what to report of them.
+) -> Markout:
+    """The same polygons with straighter lines.
 
     Args:
         limits: Pairs of amounts, by block and destination, and the most that they may sum to.
@@ -81,7 +80,19 @@ def straighten(
     straight = replace(markout, lines=shapes)
     before, after = DigPolygons.along_blocks(markout), DigPolygons.of(straight)
     _check(before, after, limits, room)
-    return straight, describe_straightening(straight, before, after, budget.expired())
+    return straight
+
+
+def straighten_parts(
+    markout: IssuedMarkout, budget: Budget, parameters: StraighteningParameters
+) -> IssuedMarkout:
+    """Each blast's lines in turn. Kept polygons stay as they are."""
+    parts, whole = list(markout.searched), markout.ground.whole
+    tonnes = np.column_stack([whole.min_tonnes, whole.max_tonnes])
+    for place, part in enumerate(parts):
+        limits, share = markout.part_limits(place, parts), budget.share(1 / (len(parts) - place))
+        parts[place] = straighten(part, limits, share, parameters, tonnes)
+    return markout.with_lines(parts)
 
 
 @cache

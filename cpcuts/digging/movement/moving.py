@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.interpolate import RBFInterpolator
 from scipy.sparse import csr_array
 
@@ -18,9 +19,11 @@ from cpcuts.base.arrays import Floats, Ints
 from cpcuts.digging.movement.markers import MOVEMENT, Markers, MovementParameters, read_markers
 from cpcuts.io.blockmodel.placing import cell_keys
 from cpcuts.io.tables.table import lines
+from cpcuts.mine.footprints import area_shares
 from cpcuts.mine.intervals import pieces_on_lattice
 from cpcuts.mine.merging import merge_sub_blocks
 from cpcuts.mine.model import BlockModel
+from cpcuts.mine.outlines import cut_shapes
 
 ShiftAt = Callable[[Floats], Floats]
 
@@ -123,7 +126,29 @@ def move_rock(model: BlockModel, shift_at: ShiftAt, snap: float = MOVEMENT.snap)
     offset = cells.min(axis=0) - model.cells.min(axis=0)
     x, y, z = model.grid.to_world(offset).tolist()
     moved = _merged_by_cell(model, source, cells - offset, share)
-    return replace(moved, grid=replace(model.grid, origin=(x, y, z)))
+    moved = replace(moved, grid=replace(model.grid, origin=(x, y, z)))
+    block = pd.factorize(cell_keys(cells))[0]
+    arrivals = csr_array((model.tonnes[source] * share, (block, source)), (len(moved), len(model)))
+    return replace(moved, blasts=_moved_blasts(model, moved, arrivals))
+
+
+def _moved_blasts(
+    model: BlockModel, moved: BlockModel, arrivals: csr_array
+) -> dict[str, dict[int, shapely.Geometry]]:
+    """Each new block is of the blast that gave it most tonnes. `arrivals` are from old blocks."""
+    if not model.by_blast:
+        return {}
+    areas = [(n, *item) for n, own in enumerate(model.blasts.values()) for item in own.items()]
+    number, bench, shapes = map(np.array, zip(*areas, strict=True))
+    shares = area_shares(model, shapes, bench) @ np.eye(len(model.blasts))[number]
+    owners = np.column_stack([(arrivals @ shares).argmax(axis=1), moved.cells[:, 2]])
+    keys, group = np.unique(owners, axis=0, return_inverse=True)
+    names, blasts = list(model.blasts), dict[str, dict[int, shapely.Geometry]]()
+    for (owner, level), area in zip(
+        keys.tolist(), cut_shapes(moved.grid, moved.cells, group), strict=True
+    ):
+        blasts.setdefault(names[owner], {})[level] = area
+    return blasts
 
 
 def _moved_sides(
@@ -144,9 +169,7 @@ def _moved_sides(
 def _merged_by_cell(model: BlockModel, source: Ints, cells: Ints, share: Floats) -> BlockModel:
     """One block for each cell that pieces land in. Its rows are no longer those of any file."""
     plain = BlockModel(**{field.name: getattr(model, field.name) for field in fields(BlockModel)})
-    pieces = replace(plain, realisations=None, precedence_file=None, outline={}, blasts={}).subset(
-        source
-    )
+    pieces = replace(plain, realisations=None, precedence_file=None, outline={}).subset(source)
     pieces = replace(
         pieces,
         cells=cells,

@@ -9,6 +9,7 @@ from rich.text import Text
 from scipy.spatial import KDTree
 
 from cpcuts.base.arrays import Ints
+from cpcuts.digging.dumps import best_dumps
 from cpcuts.digging.markout import Markout
 from cpcuts.digging.movement.moving import Movement
 from cpcuts.mine.account import Account, Flows
@@ -23,11 +24,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> Addition:
+def describe_movement(movement: Movement, moved: Markout, unmoved: Markout | None) -> Addition:
     """Compare the markout of the moved rock with that of the rock as it lay before."""
     model, markers, misses = moved.model, movement.markers, movement.misses
+    tables = {"markers_used": _marker_table(movement), "moved_blocks": _block_table(model)}
+    if unmoved is None:
+        return Addition(tables=tables)
     assigned = _assigned_by_unmoved_lines(model, unmoved)
-    sent = _rerouted_where_refused(model, assigned)
+    sent = np.where(np.isfinite(moved.values[moved.rows, assigned]), assigned, best_dumps(model))
     as_unmoved = Account.of(model, Flows(moved.rows, sent))
     new, old = _figures(moved.account), _figures(as_unmoved)
     cost = new["value"] - old["value"]
@@ -64,7 +68,7 @@ def describe_movement(movement: Movement, moved: Markout, unmoved: Markout) -> A
     return Addition(
         summary={"movement": summary},
         terminal=[Text(line) for line in (measured, outcome)],
-        tables={"markers_used": _marker_table(movement), "moved_blocks": _block_table(model)},
+        tables=tables,
         pictures={"movement": chart},
         sections=sections,
     )
@@ -78,16 +82,6 @@ def _assigned_by_unmoved_lines(moved: BlockModel, unmoved: Markout) -> Ints:
         nearest = KDTree(unmoved.model.centres[old, :2]).query(moved.centres[rows, :2])[1]
         destination[rows] = unmoved.destination[old[nearest]]
     return destination
-
-
-def _rerouted_where_refused(moved: BlockModel, destination: Ints) -> Ints:
-    """Rock that its destination refuses goes to its best dump, or else to its best plant."""
-    assert moved.values is not None
-    allowed = np.isfinite(moved.values)
-    dumps = allowed & ~moved.is_plant
-    open_to = np.where(dumps.any(axis=1, keepdims=True), dumps, allowed)
-    instead = np.where(open_to, moved.values, -np.inf).argmax(axis=1)
-    return np.where(allowed[np.arange(len(moved)), destination], destination, instead)
 
 
 def _figures(account: Account) -> dict[str, float]:

@@ -170,8 +170,7 @@ def _ore_first(flitch: Flitch) -> list[str]:
 def _amounts(flitch: Flitch, polygons: pd.DataFrame) -> np.ndarray:
     """Tonnes, and then the grades, of the lines that are drawn."""
     names = ["tonnes", *map(grade_column, _elements(flitch))]
-    drawn = [f"straightened_{name}" for name in names]
-    return polygons[drawn if drawn[0] in polygons else names].to_numpy(float)
+    return polygons[names].to_numpy(float)
 
 
 def _decimals(flitch: Flitch) -> list[int]:

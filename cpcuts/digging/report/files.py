@@ -1,6 +1,7 @@
 """The files that a markout is written as: those of `solve`, with a polygon for a cut."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cpcuts.digging.lines.sheets import write_sheets
-from cpcuts.digging.markout import DigOutcome, Markout
+from cpcuts.digging.markout import Markout
 from cpcuts.digging.report.dig_plan import write_dig_plan
+from cpcuts.digging.issuing.levels import line_levels
+from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.plots import plot_markout
 from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.io.results.write_back import write_back
@@ -22,7 +25,7 @@ from cpcuts.report.html_cuts import bench_section, input_section
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.summary import write_summary
-from cpcuts.report.tables import block_table, cut_names
+from cpcuts.report.tables import cut_names
 from cpcuts.report.text import describe_benches, format_number, percent, significant
 from cpcuts.report.theme import save_figure
 
@@ -36,16 +39,24 @@ _MISPLACED_COLOURS = {
 
 def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> None:
     markout, model = outcome.markout, outcome.markout.model
-    blocks, polygons = block_table(markout), outcome.polygon_table()
+    blocks, polygons = outcome.block_table(), outcome.polygon_table()
     write_csv(blocks, folder / "blocks.csv")
     write_csv(polygons, folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
     if not outcome.parameters["movement"]:  # Moved blocks are no rows of the input.
-        write_back(model, blocks[["cut", "remnant", "destination"]], folder / "input_with_cuts.csv")
+        write_back(
+            model, blocks[["cut", "remnant", "destination", "name"]], folder / "input_with_cuts.csv"
+        )
 
     outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
-    narrowest = (np.array(markout.frames) * markout.layout.lattice.grid.size[:2]).min()
-    write_polygons(model, outlines, polygons, LAYOUT.text_height * narrowest, folder)
+    narrowest = (np.array(markout.frames) * markout.grid.size[:2]).min()
+    lines_at, crs = outcome.parameters["lines_at"], outcome.parameters["crs"]
+    levels, benches = line_levels(model, lines_at), markout.polygon_bench.tolist()
+    lines = [
+        replace(line, elevation=levels[at]) for line, at in zip(outlines, benches, strict=True)
+    ]
+    flitches = list(map(model.grid.elevation, benches)) if len(levels) > 1 or lines_at else []
+    write_polygons(model, lines, polygons, LAYOUT.text_height * narrowest, folder, flitches, crs)
 
     save_figure(plot_markout(markout, polygons, summary), folder / "cuts.png")
     if len(polygons) <= LAYOUT.most_printed:
@@ -97,13 +108,17 @@ def _lead(outcome: DigOutcome, summary: Mapping[str, Any]) -> Section:
         "Remnant blocks": f"{summary['remnant_blocks']:,} of {summary['blocks']:,}",
     }
     claim = "are proven the best possible"
-    if markout.status != "optimal":
-        gap = significant((markout.bound or 0.0) - markout.objective)
+    if markout.bound is None:
+        claim = "were kept as they were drawn, with no search"
+    elif markout.status != "optimal":
+        gap = significant(markout.bound - markout.objective)
         claim = f"are valid, and the best possible are worth at most {gap} more"
         claim += f" ({percent(markout.gap, 2)})" * (markout.gap is not None)
     text = f"The dig limits at width {markout.width_in_words} {claim}."
-    if "straightened" in summary:
-        text += " These figures are for lines along the blocks. The map has the straightened ones."
+    if markout.searched and "kept" in summary:
+        text += " That is with the kept polygons as they are."
+    if markout.searched and "straightened" in summary:
+        text += " That is along the blocks. The figures and the map are of the straightened lines."
     return Section("", text, facts, outcome.notes)
 
 

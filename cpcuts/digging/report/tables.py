@@ -13,7 +13,10 @@ from rich.text import Text
 
 from cpcuts.base.durations import format_duration
 from cpcuts.digging.blast import FeedLimit
-from cpcuts.digging.markout import DigOutcome, Markout, totals
+from cpcuts.digging.issuing.issued import IssuedMarkout
+from cpcuts.digging.issuing.totals import MetalUnit, totals_by
+from cpcuts.digging.markout import Markout, totals
+from cpcuts.digging.outcome import DigOutcome
 from cpcuts.report.addition import Addition
 from cpcuts.report.console import (
     STATUS_STYLES,
@@ -56,11 +59,14 @@ class ReportLayout:
 LAYOUT = ReportLayout()
 # The heading and format of each column that is not a whole number under its own name.
 _COLUMNS: dict[str, tuple[str, Format]] = {
-    "cut": ("Polygon", str),
+    "blast": ("Blast", str),
     "cuts": ("Polygons", whole),
     "destination": ("Destination", str),
     "dilution": ("Dilution t", whole),
     "gap": ("Gap", partial(percent, decimals=2)),
+    "name": ("Polygon", str),
+    "polygons": ("Polygons", whole),
+    "elevation": ("Elevation", "{:.10g}".format),
     "ore_loss": ("Ore loss t", whole),
     "remnant_blocks": ("Remn.", whole),
     "status": ("Status", str),
@@ -72,9 +78,17 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
 _BY_WIDTH = ("cuts", "remnant_blocks", "value", "value_lost", "dilution", "ore_loss", "misrouted")
 
 
-def table_of(rows: pd.DataFrame, *columns: str, elements: Sequence[str] = ()) -> Table:
+def table_of(
+    rows: pd.DataFrame,
+    *columns: str,
+    elements: Sequence[str] = (),
+    metal: Mapping[str, MetalUnit] = {},
+) -> Table:
     """Some columns, under their usual headings. A column may be the grade of an element."""
     forms = _COLUMNS | {grade_column(element): (element, significant) for element in elements}
+    forms |= {
+        unit.column(name): (f"{name} {unit.name}", significant) for name, unit in metal.items()
+    }
     return new_table(rows, {name: forms.get(name, (name.title(), whole)) for name in columns})
 
 
@@ -88,12 +102,12 @@ def print_dig(console: Console, outcome: DigOutcome, summary: Mapping[str, Any])
         print_table(console, table_of(pd.DataFrame(summary["benches"][::-1]), *columns))
     elif len(outcome.markout.ledger) <= LAYOUT.most_polygons:
         polygons = outcome.polygon_table().rename(columns={"destination": "to"})
-        polygons["cut"] = polygons["remnant"].map({0: "", 1: "R"}) + polygons["cut"].astype(str)
-        columns = ["cut", "to", "tonnes", *grades[:1], *figures]
+        polygons["name"] += polygons["remnant"].map({0: "", 1: " (remnant)"})
+        columns = ["name", "to", "tonnes", *grades[:1], *figures]
         print_table(console, table_of(polygons, *columns, elements=elements))
-    columns = ["destination", "cuts", "tonnes", *grades[:3], "value"]
+    columns = ["destination", "cuts", "tonnes", *grades[:3], *_metal_shown(outcome.metal), "value"]
     destinations = pd.DataFrame(summary["destinations"])
-    print_table(console, table_of(destinations, *columns, elements=elements))
+    print_table(console, table_of(destinations, *columns, elements=elements, metal=outcome.metal))
     console.print()
     for line in _losses(summary):
         console.print(line)
@@ -106,13 +120,55 @@ def headline(outcome: DigOutcome, summary: Mapping[str, Any]) -> Text:
     """Two lines: what was marked out, and how well."""
     markout = outcome.markout
     where = describe_benches([result.bench for result in markout.benches])
+    found = f", bound {format_number(markout.bound)}, gap {percent(markout.gap, 2)}"
+    if markout.bound is None:
+        found = ", with no search"
+    elif markout.lines is not None:
+        found = f"; along the blocks {format_number(markout.objective)}{found}"
     return Text.assemble(
         (f"{printable(markout.model.title)}, {where}: ", "bold"),
         f"{counted(summary['blocks'], 'block')} in {counted(summary['cuts'], 'polygon')} "
         f"at width {printable(markout.width_in_words)}\n",
         (markout.status, STATUS_STYLES[markout.status]),
-        f": value {format_number(markout.objective)}, bound {format_number(markout.bound)}, "
-        f"gap {percent(markout.gap, 2)}, {format_duration(outcome.seconds)}",
+        f": value {format_number(summary['value'])}{found}, {format_duration(outcome.seconds)}",
+    )
+
+
+def _metal_shown(metal: Mapping[str, MetalUnit]) -> list[str]:
+    return [unit.column(name) for name, unit in metal.items() if unit.name][:2]
+
+
+def totals_by_blast(markout: IssuedMarkout, metal: Mapping[str, MetalUnit]) -> Addition:
+    """The terminal has them for several blasts, and the page for several flitches too."""
+    table = totals_by(markout, metal, "blast", "bench", "destination")
+    sent, elements = totals_by(markout, metal, "blast", "destination"), list(markout.model.grades)
+    figures = [
+        "polygons",
+        "tonnes",
+        *map(grade_column, elements[:1]),
+        *_metal_shown(metal),
+        "value",
+    ]
+    shown = {
+        "By blast, flitch and destination": table[["blast", "elevation", "destination", *figures]]
+    }
+    terminal = []
+    if len(markout.ground.areas) > 1:
+        in_all = totals_by(markout, metal, "blast").assign(destination="in all")
+        order = list(markout.ground.areas).index
+        sent = pd.concat([sent, in_all]).sort_values(
+            "blast", key=lambda names: names.map(order), kind="stable"
+        )
+        columns = ["blast", "destination", *figures]
+        terminal = [table_of(sent, *columns, elements=elements, metal=metal)]
+        shown = {"By blast": sent[columns]} | shown
+    is_several = len(table) > table["destination"].nunique()
+    return Addition(
+        terminal=terminal,
+        tables={"totals": table},
+        sections=lambda: [
+            Section(title, table=rows) for title, rows in shown.items() if is_several
+        ],
     )
 
 

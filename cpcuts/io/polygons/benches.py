@@ -69,7 +69,7 @@ class BenchAssignment(Remarks):
         z = np.array([trace.elevation for trace in traces])
         if not np.nan_to_num(z).any():
             z = np.array([self._stated(trace) for trace in traces])
-        place, everywhere = self._places(z), np.isnan(z)
+        place, everywhere = self._places(self._off_the_edges(z, traces)), np.isnan(z)
         if not (may_all_miss or (everywhere | (place >= 0)).any()):
             place = self._only_bench(z, traces)
         self.levels = z
@@ -91,6 +91,20 @@ class BenchAssignment(Remarks):
         if trace.bench is None or trace.bench in self._model.benches:
             return np.nan if trace.bench is None else self._model.grid.elevation(int(trace.bench))
         return trace.bench
+
+    def _off_the_edges(self, z: Floats, traces: list[Trace]) -> Floats:
+        """A line on a floor or a top is in the middle of the bench that it says it is of."""
+        z, grid = z.copy(), self._model.grid
+        for place, trace in enumerate(traces):
+            if trace.bench is not None and abs(trace.bench) < self._limits.max_coordinate:
+                for bench in (int(trace.bench), grid.bench_at(trace.bench)):
+                    off = abs(z[place] - grid.elevation(bench)) / grid.height(bench)
+                    is_said = (
+                        trace.bench == bench or abs(trace.bench - grid.elevation(bench)) < 0.01
+                    )
+                    if is_said and abs(off - 0.5) < 1e-3:
+                        z[place] = grid.elevation(bench)
+        return z
 
     def _places(self, z: Floats) -> Ints:
         """An elevation between two benches is read as the upper bench's floor.

@@ -1,5 +1,6 @@
 """What the formats share: lines as a file has them, and the labels of cuts and destinations."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -152,14 +153,27 @@ def labelled(
 ) -> Iterator[tuple[Outline, str, int]]:
     """Each cut's outline, its label, and its destination's place in `names`, or -1.
 
-    A label is `12`, or `R12` for a remnant, and then `P3` if it is mined from period 3.
+    A label is its `name`, if it has one. Else it is `12`, or `R12` for a remnant, and then `P3` if
+    it is mined from period 3.
     """
     periods = cuts["period"].fillna(0) if "period" in cuts else [0] * len(cuts)
     rows = zip(outlines, cuts["cut"], cuts["remnant"], periods, cuts["destination"], strict=True)
+    own = cuts["name"] if "name" in cuts else [""] * len(cuts)
     places = {name: place for place, name in enumerate(names)}
-    for outline, cut, remnant, period, destination in rows:
-        label = f"{'R' * remnant}{cut}" + (f" P{period}" if period else "")
+    for (outline, cut, remnant, period, destination), name in zip(rows, own, strict=True):
+        label = name or f"{'R' * remnant}{cut}" + (f" P{period}" if period else "")
         yield outline, label, places.get(destination, -1)
+
+
+def flitch_tag(elevation: float) -> str:
+    """`RL1242_5`, or `RL-80`: the middle of a bench, as a layer's name can hold it."""
+    return "RL" + f"{elevation:z.2f}".rstrip("0").rstrip(".").replace(".", "_")
+
+
+def split_flitch(text: str) -> tuple[str, float | None]:
+    """What stands before a `flitch_tag`, and its elevation, if the text ends in one."""
+    found = re.fullmatch(r"(?:(.*)_)?RL(-?\d+(?:_\d\d?)?)", text)
+    return (found[1] or "", float(found[2].replace("_", "."))) if found else (text, None)
 
 
 def made_distinct(names: list[str], longest: int = 200) -> list[str]:

@@ -17,7 +17,7 @@ import shapely
 from cpcuts.base.arrays import Floats
 from cpcuts.errors import InputError, require
 from cpcuts.io.polygons import dxf_tags as dxf
-from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Text, Trace, point_text
+from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Text, Trace, point_text, split_flitch
 from cpcuts.io.polygons.dxf import layer_names
 from cpcuts.io.polygons.dxf_tags import Fields, Record
 from cpcuts.io.tables.table import refusing
@@ -56,6 +56,7 @@ def read_dxf(content: bytes, path: Path, limits: PolygonLimits) -> Drawing:
             rings,
             (layer,),
             nests=True,
+            bench=split_flitch(layer)[1],
             layer=layer,
             label=label,
             aliases=aliases,

@@ -21,11 +21,15 @@ _LEVEL_KEYS = ("elevation", "elev", "rl", "z")
 _BETWEEN_TEXTS = re.compile(r"[\s\x1e]*")
 
 
-def write_geojson(outlines: list[Outline], cuts: pd.DataFrame, path: Path) -> None:
-    """A feature a cut, with its figures."""
+def write_geojson(
+    outlines: list[Outline], cuts: pd.DataFrame, path: Path, crs: str | None = None
+) -> None:
+    """A feature a cut, with its figures. GIS programs take it for degrees if it has no `crs`."""
     records = cuts.astype(object).where(cuts.notna(), None).to_dict("records")
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
-        stream.write('{"type": "FeatureCollection", "features": [')
+        named = json.dumps({"type": "name", "properties": {"name": crs}})
+        stream.write('{"type": "FeatureCollection", ' + f'"crs": {named}, ' * bool(crs))
+        stream.write('"features": [')
         for number, (outline, record) in enumerate(zip(outlines, records, strict=True)):
             z = outline.elevation
             # GeoJSON's outer rings run anticlockwise.

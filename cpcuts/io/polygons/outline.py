@@ -43,7 +43,11 @@ def limit_to_outline(
     chosen = [bench for bench in benches if bench in model.benches]
     try:
         found = BlastGround(outline, model, blasts, chosen, in_plan)
-        return _limited(model, found, outline.lines.drawing, bool(chosen))
+        inside = _limited(model, found, outline.lines.drawing, bool(chosen))
+        takes = (
+            name in inside.blasts or not name.startswith("-") for name in map(str.strip, blasts)
+        )
+        return replace(inside, by_blast=any(takes))
     except InputError as error:
         refusal = OutlineError(error.message, *error.keys)
         refusal.drawing = outline

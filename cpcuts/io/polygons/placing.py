@@ -9,7 +9,7 @@ from cpcuts.base.arrays import Ints
 from cpcuts.errors import InputError, require
 from cpcuts.io.polygons.benches import BenchAssignment, why_they_miss
 from cpcuts.io.polygons.drawing import amount_text, listed
-from cpcuts.io.polygons.rings import enclosed, nest, without_overlaps
+from cpcuts.io.polygons.rings import enclosed, nest, smaller_has_the_ground, without_overlaps
 from cpcuts.io.polygons.sorting import SortedDrawing
 from cpcuts.mine.footprints import area_shares, areas_only
 from cpcuts.mine.model import BlockModel
@@ -32,12 +32,22 @@ class PlacedPolygons:
 
 
 def place_on_benches(
-    lines: SortedDrawing, numbers: Ints, kinds: Ints, model: BlockModel
+    lines: SortedDrawing,
+    numbers: Ints,
+    kinds: Ints,
+    model: BlockModel,
+    settles_overlaps: bool = False,
 ) -> PlacedPolygons:
-    """These closed traces, with a kind for each. A ring inside another of its kind is a hole."""
+    """These closed traces, with a kind for each. A ring inside another of its kind is a hole.
+
+    Two kinds that overlap are refused, unless the smaller polygon is to have the ground.
+    """
     path, tolerance = lines.drawing.path, lines.tolerance
     assigned = BenchAssignment(lines.drawing, numbers, model)
     names = np.array([lines.traces[number].name for number in numbers], dtype=object)
+    called = np.array(
+        [lines.traces[n].label or lines.traces[n].name for n in numbers], dtype=object
+    )
     nests = np.array([lines.traces[number].nests for number in numbers])
     areas = np.empty(len(names), dtype=object)
     used = np.unique(np.concatenate(list(assigned.traces.values())))
@@ -54,6 +64,13 @@ def place_on_benches(
                     holes.append((inner, bench))
                 else:
                     islands.append(f"{names[inner]} in {names[outer]}")
+        if settles_overlaps:
+            shapes, overlaps = smaller_has_the_ground(shapes, called[traces], tolerance)
+            if overlaps:
+                assigned.warn(
+                    f"{path.name}: polygons overlap on bench {bench}, and the smaller of each pair "
+                    f"has the ground: {listed(overlaps)}. Check the lines that were issued."
+                )
         left = without_overlaps(shapes, kinds[traces], list(names[traces]), tolerance, path)
         if (twice := shapely.area(shapes).sum() - shapely.area(left).sum()) > tolerance**2:
             assigned.note(

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.errors import InputError, require
-from cpcuts.io.polygons.drawing import Trace, listed, point_text
+from cpcuts.io.polygons.drawing import Trace, amount_text, listed, point_text
 from cpcuts.io.polygons.sorting import SortedDrawing, loose_end, outer_shapes
 from cpcuts.mine.footprints import areas_only
 from cpcuts.mine.outlines import Shapes
@@ -73,6 +74,12 @@ def nest(
             continue
         copies = [ring, *(other for other in around[ring] if ring in around[other])]
         outer = max(around[ring] & done.keys(), key=done.__getitem__, default=None)
+        if (
+            outer in parent
+            and outer not in holes
+            and _has_outgrown(shapes, kinds, outer, ring, parent[outer])
+        ):
+            outer = parent.pop(outer)
         # A hole and the polygon that fills it are the same ring twice. The hole goes first.
         alike = [copy for copy in copies if outer is not None and kinds[copy] == kinds[outer]]
         for turn, copy in enumerate(copy for copy in alike + copies if copy not in done):
@@ -89,6 +96,15 @@ def nest(
         left[outer] = areas_only(shapes[outer] - shapely.union_all(shapes[inside[outer]]))
     left[list(holes)] = shapely.Polygon()
     return left, {ring: outer for ring, outer in parent.items() if outer not in holes}
+
+
+def _has_outgrown(
+    shapes: Shapes, kinds: Sequence[Hashable], pod: int, ring: int, host: int
+) -> bool:
+    """Whether a ring in a pod is its host's hole, from which a corner of the pod was dragged."""
+    own, others = (shapely.get_coordinates(shapes[each])[1:] @ (1, 1j) for each in (ring, pod))
+    is_alike = kinds[ring] == kinds[host] != kinds[pod]
+    return bool(is_alike and np.isin(own, others).mean() >= 0.5)
 
 
 def _rings_around(shapes: Shapes, tolerance: float) -> list[set[int]]:
@@ -122,6 +138,25 @@ def without_overlaps(
     remedy = "Trim one of each pair."
     require(not overlaps, f"{path} has polygons that overlap: {listed(overlaps, 3)}. {remedy}")
     return first_has_the_ground(shapes, pairs)
+
+
+def smaller_has_the_ground(
+    shapes: Shapes, names: NDArray[np.object_], tolerance: float
+) -> tuple[Shapes, list[str]]:
+    """The polygons with no overlap that is wider than `tolerance`, and those overlaps in words."""
+    inner = shapely.buffer(shapes, -tolerance / 2, join_style="mitre")
+    pairs = shapely.STRtree(inner).query(inner, "intersects")
+    rank = np.argsort(np.argsort(shapely.area(shapes), kind="stable"))
+    pairs = pairs[:, rank[pairs[0]] < rank[pairs[1]]]
+    both = shapely.intersection(*shapes[pairs])
+    places = shapely.get_coordinates(shapely.point_on_surface(both))
+    overlaps = [
+        f"{smaller} takes an area of {amount_text(area)} from {larger} at {point_text(place)}"
+        for smaller, larger, area, place in zip(
+            *names[pairs], shapely.area(both), places, strict=True
+        )
+    ]
+    return first_has_the_ground(shapes, pairs), overlaps
 
 
 def first_has_the_ground(shapes: Shapes, pairs: Ints) -> Shapes:

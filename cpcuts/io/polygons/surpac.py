@@ -7,7 +7,7 @@ three doubles, and descriptions that end in a zero byte.
 import re
 import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import count, groupby, zip_longest
 from pathlib import Path
@@ -18,7 +18,15 @@ import pandas as pd
 
 from cpcuts.base.files import atomic
 from cpcuts.errors import InputError
-from cpcuts.io.polygons.drawing import Drawing, PolygonLimits, Trace, labelled, made_distinct
+from cpcuts.io.polygons.drawing import (
+    Drawing,
+    PolygonLimits,
+    Trace,
+    flitch_tag,
+    labelled,
+    made_distinct,
+    split_flitch,
+)
 from cpcuts.io.tables.text import WESTERN
 from cpcuts.mine.outlines import Outline
 
@@ -38,15 +46,24 @@ class _Point(NamedTuple):
 
 
 def write_surpac(
-    outlines: list[Outline], cuts: pd.DataFrame, names: list[str], title: str, path: Path
+    outlines: list[Outline],
+    cuts: pd.DataFrame,
+    names: list[str],
+    title: str,
+    path: Path,
+    flitches: Sequence[float] = (),
 ) -> None:
-    """One string number a destination, from 1. Each point is described by cut and destination."""
+    """One string number a destination, from 1. Each point is described by cut and destination.
+
+    With the elevations of the cuts' `flitches`, those are a third description.
+    """
     fields = [*_fields(names), ""]
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8") as stream:
         stream.write(f"{_fields([title])[0]},{date.today():%d-%b-%y},dig polygons,cpcuts\n")
         stream.write("0" + ", 0.000" * 6 + "\n")
-        for outline, label, place in labelled(outlines, cuts, names):
+        for cut, (outline, label, place) in enumerate(labelled(outlines, cuts, names)):
             number, rest = max(place, 0) + 1, f"{outline.elevation:.6f}, {label}, {fields[place]}"
+            rest += f", {flitch_tag(flitches[cut])}" if flitches else ""
             for ring in (ring for part in outline.parts for ring in part):
                 stream.writelines(f"{number}, {y:.6f}, {x:.6f}, {rest}\n" for x, y in ring.tolist())
                 stream.write(_END_OF_SEGMENT + "\n")
@@ -94,7 +111,8 @@ def _trace(segment: list[_Point], name: str) -> Trace:
     fields = zip_longest(*(point.descriptions for point in segment), fillvalue="")
     shared = tuple(texts.pop() for field in fields if len(texts := set(field) - {""}) == 1)
     label = shared[0] if shared else ""
-    return Trace(name, [ring], tuple(tags), True, string, None, str(string), label, shared)
+    flitch = split_flitch(shared[-1])[1] if shared else None
+    return Trace(name, [ring], tuple(tags), True, string, flitch, str(string), label, shared)
 
 
 def _text_points(text: str, path: Path) -> Iterator[_Point]:

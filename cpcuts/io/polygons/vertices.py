@@ -50,13 +50,14 @@ def write_vertices(outlines: list[Outline], cuts: pd.DataFrame, path: Path) -> N
     kept = [name for name in ("cut", "bench", "remnant", "destination", "period") if name in cuts]
     vertex = np.arange(len(x)) - np.repeat(lengths.cumsum() - lengths, lengths)
     z = np.array([outline.elevation for outline in outlines])[cut]
-    table = cuts[kept].take(cut)
-    write_csv(table.assign(part=part, ring=place, vertex=vertex, x=x, y=y, z=z), path)
+    table = cuts[kept].take(cut).assign(part=part, ring=place, vertex=vertex, x=x, y=y, z=z)
+    names = {name: cuts[name].to_numpy()[cut] for name in ("name", "blast") if name in cuts}
+    write_csv(table.assign(**names), path)
 
 
 def read_vertices(path: Path, limits: PolygonLimits) -> Drawing:
     """Our own `polygons.csv`, or any table with x and y. Only those two columns are needed."""
-    table = read_table(path)
+    table = read_table(path, spelt=("name",))
     column = _columns(table, path)
     xyz = np.full((len(table), 3), np.nan)
     for axis, role in enumerate("xyz"):

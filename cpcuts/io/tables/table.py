@@ -30,17 +30,20 @@ from cpcuts.io.tables.text import LIMITS, ReaderLimits, Remarks, read_bytes, to_
 PARQUET_MAGIC = b"PAR1"
 
 
-def read_table(path: Path | str) -> pd.DataFrame:
+def read_table(path: Path | str, spelt: tuple[str, ...] = ()) -> pd.DataFrame:
     """CSV with any separator or encoding, xlsx or Parquet, packed or not.
 
-    The index holds each row's line number in the file, for messages.
+    The index holds each row's line number in the file, for messages. In the columns that are
+    `spelt`, `007` stays as it is.
     """
     path = Path(path)
     content, name = read_bytes(path)
     if content.startswith(PARQUET_MAGIC):
         return read_parquet(content, path)
     text, _ = as_text(content, name, path)
-    return TextTable(path, text, sniff(text)).typed()
+    source = TextTable(path, text, sniff(text))
+    table = source.typed()
+    return table.assign(**{name: source.verbatim()[name] for name in spelt if name in table})
 
 
 def as_text(

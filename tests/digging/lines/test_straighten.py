@@ -12,11 +12,17 @@ from cpcuts.base.budget import Budget
 from cpcuts.digging.lines.annealing.search import StraighteningParameters
 from cpcuts.digging.lines.annealing.state import MoveParameters
 from cpcuts.digging.lines.polygons import sharpest_angle, too_narrow, valid_area
+from cpcuts.digging.lines.report import describe_straightening
 from cpcuts.digging.lines.straighten import straighten
 from cpcuts.digging.markout import Markout
 from cpcuts.io.polygons.outline import limit_to_outline
 from cpcuts.mine.grid import Grid
 from drawings import FAR_GRID, UNIT_GRID, blast, footprints, painted, plain_shares, save_geojson
+
+
+def described(markout, budget=None, **options):
+    straight = straighten(markout, budget=budget, **options)
+    return straight, describe_straightening(straight, budget is not None and budget.expired())
 
 
 def marked(seed, shape=(36, 30, 1), grid=UNIT_GRID, frame=(4, 4)):
@@ -49,7 +55,7 @@ def diagonal(slope):
 def test_lines_tile_the_blast_and_keep_the_width_and_the_value(seed):
     grid, frame = [(UNIT_GRID, (4, 4)), (FAR_GRID, (5, 3))][seed % 2]
     markout = marked(seed, (36, 30, 1 + seed // 2), grid, frame)
-    straight, addition = straighten(markout)
+    straight, addition = described(markout)
     summary, sent = addition.summary["straightened"], plain_sent(straight)
     np.testing.assert_allclose(sent.sum(axis=1), 1, atol=1e-5)
     for bench in markout.model.benches:
@@ -65,13 +71,13 @@ def test_lines_tile_the_blast_and_keep_the_width_and_the_value(seed):
 
 def test_the_search_keeps_to_its_parameters():
     parameters = StraighteningParameters(most_lost=0, moves=MoveParameters(lattice=0.5))
-    straight, addition = straighten(marked(0), parameters=parameters)
+    straight, addition = described(marked(0), parameters=parameters)
     assert addition.summary["straightened"]["value_lost"] <= 1e-6
     assert set(shapely.get_coordinates(straight.shapes).ravel() % 1) == {0, 0.5}
 
 
 def test_a_staircase_becomes_the_line_that_it_stands_for():
-    straight, addition = straighten(diagonal(0.1))
+    straight, addition = described(diagonal(0.1))
     stakes = addition.tables["stakes"].query("edge == 0")
     np.testing.assert_allclose(
         stakes.sort_values("x")[["x", "y"]], [(0, 13.5), (30, 16.5)], atol=0.5
@@ -86,7 +92,7 @@ def test_a_line_gives_way_on_its_cheap_side(rich_is_ore):
     values = markout.values.copy()
     values[:, 2] = np.where(is_ore, 1, -1) * np.where(is_ore == rich_is_ore, 50, 1)
     markout = replace(markout, model=replace(markout.model, values=values + 100))
-    ore = plain_sent(straighten(markout)[0])[:, 2]
+    ore = plain_sent(straighten(markout))[:, 2]
     lost, diluted = (1 - ore[is_ore]).sum(), ore[~is_ore].sum()
     assert diluted > 5 * lost if rich_is_ore else lost > 5 * diluted
 
@@ -101,9 +107,9 @@ def test_limits_forbidden_rock_and_zones_are_kept():
     model = replace(model, values=values, columns=zones)
     markout = replace(markout, model=model, boundaries=("zone",))
     most = tonnes[at_mill].sum()
-    assert (plain_sent(straighten(markout)[0]) * tonnes).sum() > most + 50
+    assert (plain_sent(straighten(markout)) * tonnes).sum() > most + 50
 
-    straight, _ = straighten(markout, [(tonnes, most)])
+    straight = straighten(markout, [(tonnes, most)])
     sent = plain_sent(straight)
     assert (sent * tonnes).sum() <= most + 1e-4
     assert sent[np.isinf(values)].max() < 1e-6
@@ -134,7 +140,7 @@ def awkward(seed, folder):
 @pytest.mark.parametrize("seed", range(6))
 def test_awkward_blasts_are_still_tiled(tmp_path, seed):
     markout, whole, ground = awkward(seed, tmp_path)
-    straight, addition = straighten(markout)
+    straight, addition = described(markout)
     summary, sent = addition.summary["straightened"], plain_sent(straight, whole)
     np.testing.assert_allclose(sent.sum(axis=1), plain_shares(whole, ground), atol=2e-4)
     assert summary["value"] == pytest.approx((sent * whole.values).sum(), rel=1e-5)
@@ -147,13 +153,13 @@ def test_a_losing_triangle_on_the_outline_is_not_turned_inside_out(tmp_path, rea
     model = limit_to_outline(blast((10, 10, 1)), save_geojson(tmp_path / "o.json", [("", outline)]))
     model = replace(model, values=np.outer(model.tonnes, [1, 0, 0]))
     pod = (model.cells[:, :2] == 4).all(axis=1)
-    straight, _ = straighten(Markout.of(model, pod.astype(int), width))
+    straight = straighten(Markout.of(model, pod.astype(int), width))
     assert (shapely.union_all(straight.shapes) ^ outline).area < 1e-4
     assert shapely.area(straight.shapes).sum() == pytest.approx(outline.area)
 
 
 def test_stakes_are_the_corners_and_their_joins_are_the_sides():
-    straight, addition = straighten(marked(2))
+    straight, addition = described(marked(2))
     stakes = addition.tables["stakes"].set_index("stake")
     at = dict(zip(stakes.index, zip(stakes.x, stakes.y, strict=True), strict=True))
     joined = {
@@ -176,7 +182,7 @@ def test_stakes_are_the_corners_and_their_joins_are_the_sides():
 def test_a_stopped_run_keeps_the_blocks_lines_and_says_so():
     markout, stop = marked(0), threading.Event()
     stop.set()
-    straight, addition = straighten(markout, budget=Budget(stop=stop))
+    straight, addition = described(markout, budget=Budget(stop=stop))
     assert shapely.equals(straight.shapes, markout.shapes).all()
     assert "stopped early" in addition.notes[0]
 
