@@ -92,8 +92,7 @@ def test_lines_follow_a_bearing_and_are_worth_what_they_hold(bent, extra):
     assert shapely.area(shapes).sum() == pytest.approx(BENT.area)
     # The boundary cuts off a corner that is too small for the shovel.
     assert narrow_share(result, (6, 10), 35) < 0.005 or "boundaries" in extra
-    prefix = "straightened_" * ("straighten" in extra)
-    figures = polygons[[f"{prefix}tonnes", f"{prefix}value"]].T
+    figures = polygons[["tonnes", f"{prefix}value"]].T
     np.testing.assert_allclose(figures, on_the_ground(table, result), atol=0.01)
     assert result.objective == pytest.approx(polygons.value.sum())
     assert set(result.blocks.id) <= set(table.index)

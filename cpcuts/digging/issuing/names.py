@@ -3,11 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from string import Formatter
 from typing import Any
 
-from cpcuts.errors import InputError, Message, require
+from cpcuts.errors import Message, require
 
 BY_FLITCH = "{elevation}_{destination}_{number:02}"
 BY_BLAST = "{blast}_" + BY_FLITCH
@@ -33,17 +32,21 @@ def read_template(given: Any) -> str:
     fields = [*_EXAMPLE, *_LEVELS]
     fault = Message("{--names} ") + f"cannot be '{given}'. "
     remedy = f"Write it like '{BY_BLAST}', with any of {', '.join(fields)} in braces."
-    with suppress(TypeError, ValueError):
+    try:
         used = [(name, spec) for _, name, spec, _ in Formatter().parse(given) if name is not None]
-        if all(name in fields and not re.search(r"\d{3}|\{", spec or "") for name, spec in used):
-            _filled(given, _EXAMPLE | dict.fromkeys(_LEVELS, 1.5))
-            require(
-                any(name in ("number", "cut") for name, _ in used),
-                fault + "Two polygons could then have one name. Add {number} to it.",
-                given,
-            )
-            return str(given)
-    raise InputError(fault + remedy, given)
+        is_sound = all(
+            name in fields and not re.search(r"\d{3}|\{", f"{spec}") for name, spec in used
+        )
+        is_sound = is_sound and bool(_filled(given, _EXAMPLE | dict.fromkeys(_LEVELS, 1.5)))
+    except (TypeError, ValueError):
+        is_sound = False
+    require(is_sound, fault + remedy, given)
+    require(
+        any(name in ("number", "cut") for name, _ in used),
+        fault + "Two polygons could then have one name. Add {number} to it.",
+        given,
+    )
+    return str(given)
 
 
 def safe(name: str) -> str:

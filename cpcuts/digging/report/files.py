@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpcuts.digging.issuing.levels import line_levels
 from cpcuts.digging.lines.sheets import write_sheets
 from cpcuts.digging.markout import Markout
-from cpcuts.digging.report.dig_plan import write_dig_plan
-from cpcuts.digging.issuing.levels import line_levels
 from cpcuts.digging.outcome import DigOutcome
+from cpcuts.digging.report.dig_plan import write_dig_plan
 from cpcuts.digging.report.plots import plot_markout
 from cpcuts.digging.report.tables import LAYOUT
 from cpcuts.io.results.write_back import write_back

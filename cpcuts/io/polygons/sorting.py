@@ -212,8 +212,11 @@ def _labels(traces: Sequence[Trace], is_ring: Bools, texts: Sequence[Text]) -> d
         places = np.array([text.place for text in own])
         ring, text = shapely.STRtree(shapely.points(places)).query(shapes, "contains")
         apart = np.abs(levels[ring] - places[text, 2]).round()
-        order = np.lexsort((shapely.area(shapes)[ring], apart, text))
-        best = order[np.diff(text[order], prepend=-1) > 0]
+        size = shapely.area(shapes)[ring]
+        order = np.lexsort((size, apart, text))
+        least = order[np.searchsorted(text[order], text[order])]
+        # A hole and the polygon that fills it are the same ring twice, and both take the name.
+        best = order[(apart[order] == apart[least]) & np.isclose(size[order], size[least], 1e-7)]
         alone = best[np.bincount(ring[best])[ring[best]] == 1]
         labels |= {numbers[ring[pair]]: own[text[pair]].words for pair in alone}
     return labels
