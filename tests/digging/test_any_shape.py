@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import cpcuts
-from cpcuts.digging import blast as blast_module
+from cpcuts.digging import batch
 from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.polygons import too_narrow
 from dig_tables import blast_table, lode, priced, write_day
@@ -71,12 +71,12 @@ def test_ore_meets_a_slanting_edge_where_it_lies(tmp_path, edge):
 
 
 def test_the_checker_of_polygons_stops_a_rim_that_is_too_narrow(monkeypatch, bent):
-    with_rim = blast_module.with_rim
+    with_rim = batch.with_rim
 
     def too_small(problem, widths, grounds):
         return with_rim(problem, [(1.2, 1.2)] * len(widths), grounds)
 
-    monkeypatch.setattr(blast_module, "with_rim", too_small)
+    monkeypatch.setattr(batch, "with_rim", too_small)
     i = np.indices((20, 24))[1]
     with pytest.raises(RuntimeError, match="too narrow at"):
         dig(blast_table(2.0 * (i // 2 % 2)), cutoff=1, width=8, outline=bent)
@@ -92,7 +92,7 @@ def test_lines_follow_a_bearing_and_are_worth_what_they_hold(bent, extra):
     assert shapely.area(shapes).sum() == pytest.approx(BENT.area)
     # The boundary cuts off a corner that is too small for the shovel.
     assert narrow_share(result, (6, 10), 35) < 0.005 or "boundaries" in extra
-    figures = polygons[["tonnes", f"{prefix}value"]].T
+    figures = polygons[["tonnes", "value"]].T
     np.testing.assert_allclose(figures, on_the_ground(table, result), atol=0.01)
     assert result.objective == pytest.approx(polygons.value.sum())
     assert set(result.blocks.id) <= set(table.index)

@@ -99,7 +99,7 @@ def test_the_map_fills_and_names_each_polygon_up_to_its_straightened_lines(page,
         moves = webdriver.ActionChains(page, duration=0)
         moves.move_to_element_with_offset(find_all(page, "#map")[0], round(x), round(y)).perform()
         figures = " ".join(find_all(page, "#pointed")[0].text.split())
-        assert figures.startswith(f"Polygon {polygon.cut} ")
+        assert figures.startswith(f"Polygon {polygon.name} ")
         assert f"Destination {polygon.destination}" in figures
         tried += 1
     assert tried >= 2
