@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cpcuts.cuts.result import BenchResult
@@ -14,7 +13,7 @@ from cpcuts.digging.lines.polygons import account_table
 from cpcuts.digging.markout import Markout, totals
 from cpcuts.report.addition import Addition
 from cpcuts.report.summary import FORMAT_VERSION, versions
-from cpcuts.report.tables import block_table, destination_table, ledger_table
+from cpcuts.report.tables import destination_table, ledger_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +36,6 @@ class DigOutcome:
     def warnings(self) -> tuple[str, ...]:
         added = (warning for addition in self.additions for warning in addition.warnings)
         return tuple(dict.fromkeys([*self.markout.model.warnings, *added]))
-
-    def block_table(self) -> pd.DataFrame:
-        table = block_table(self.markout)
-        return table.assign(name=np.array(self.markout.names, dtype=object)[table["cut"]])
 
     def polygon_table(self) -> pd.DataFrame:
         """Newer columns go last, as a script may take the older ones by their places."""

@@ -14,6 +14,7 @@ from cpcuts.base.status import Status
 from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.tables import headline, print_dig
 from cpcuts.errors import require
+from cpcuts.report.tables import block_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +49,8 @@ class DigResult(BaseResult):
 
     @property
     def blocks(self) -> pd.DataFrame:
-        """A row a block: `id, x, y, z, bench, cut, remnant, destination`, and the cut's `name`."""
-        return self._outcome.block_table()
+        """One row a block: `id, x, y, z, bench, cut, remnant, destination`. `cut` is a polygon."""
+        return block_table(self._outcome.markout)
 
     @property
     def cuts(self) -> pd.DataFrame:

@@ -49,7 +49,7 @@ def test_the_files_agree_with_each_other_and_with_the_input(tmp_path, capsys):
     assert {path.name for path in tmp_path.glob("out/[!.]*")} == {
         *("blocks.csv", "cuts.csv", "benches.csv", "polygons.csv", "input_with_cuts.csv"),
         *("cuts.dxf", "cuts.str", "cuts.geojson", "cuts.png", "report.html", "summary.json"),
-        "plan.pdf",
+        *("plan.pdf", "totals.csv"),
     }
     found = summary()
     assert [found[key] for key in ("status", "objective", "bound", "gap", "warnings")] == [

@@ -94,7 +94,7 @@ def test_lines_follow_a_bearing_and_are_worth_what_they_hold(bent, extra):
     assert narrow_share(result, (6, 10), 35) < 0.005 or "boundaries" in extra
     figures = polygons[["tonnes", "value"]].T
     np.testing.assert_allclose(figures, on_the_ground(table, result), atol=0.01)
-    assert result.objective == pytest.approx(polygons.value.sum())
+    assert result.objective == pytest.approx(polygons.get("block_value", polygons.value).sum())
     assert set(result.blocks.id) <= set(table.index)
     if not extra:
         inner = shapely.union_all(shapely.boundary(shapes)) - BENT.boundary.buffer(1e-3)

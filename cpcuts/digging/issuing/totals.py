@@ -68,7 +68,7 @@ def totals_by(markout: IssuedMarkout, metal: Mapping[str, MetalUnit], *keys: str
     table = table.astype({key: object for key in keys if key != "bench"})
     if "bench" in keys:
         table.insert(keys.index("bench") + 1, "elevation", table["bench"].map(model.grid.elevation))
-    account = markout.ledger.account.by(groups.ngroup().to_numpy(np.int64))
+    account = markout.ledger.account.by(np.asarray(groups.ngroup(), np.int64))
     table["tonnes"] = account.tonnes
     for element, grade in account.grades().items():
         table[grade_column(element)] = grade

@@ -25,7 +25,7 @@ from cpcuts.report.html_cuts import bench_section, input_section
 from cpcuts.report.html_plan import plan_data
 from cpcuts.report.layers import Layer, standard_layers
 from cpcuts.report.summary import write_summary
-from cpcuts.report.tables import cut_names
+from cpcuts.report.tables import block_table, cut_names
 from cpcuts.report.text import describe_benches, format_number, percent, significant
 from cpcuts.report.theme import save_figure
 
@@ -39,14 +39,14 @@ _MISPLACED_COLOURS = {
 
 def write_dig(outcome: DigOutcome, summary: Mapping[str, Any], folder: Path) -> None:
     markout, model = outcome.markout, outcome.markout.model
-    blocks, polygons = outcome.block_table(), outcome.polygon_table()
+    blocks, polygons = block_table(markout), outcome.polygon_table()
     write_csv(blocks, folder / "blocks.csv")
     write_csv(polygons, folder / "cuts.csv")
     write_csv(pd.DataFrame(summary["benches"]), folder / "benches.csv")
     if not outcome.parameters["movement"]:  # Moved blocks are no rows of the input.
-        write_back(
-            model, blocks[["cut", "remnant", "destination", "name"]], folder / "input_with_cuts.csv"
-        )
+        added = blocks[["cut", "remnant", "destination"]]
+        added = added.assign(name=polygons["name"].to_numpy()[blocks["cut"]])
+        write_back(model, added, folder / "input_with_cuts.csv")
 
     outlines = outline_shapes(model.grid, markout.shapes, markout.polygon_bench)
     narrowest = (np.array(markout.frames) * markout.grid.size[:2]).min()

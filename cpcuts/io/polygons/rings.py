@@ -82,6 +82,7 @@ def nest(
             outer = parent.pop(outer)
         # A hole and the polygon that fills it are the same ring twice. The hole goes first.
         alike = [copy for copy in copies if outer is not None and kinds[copy] == kinds[outer]]
+        alike.sort(key=lambda copy: (copy < (outer or 0), copy))  # A hole follows its outside.
         for turn, copy in enumerate(copy for copy in alike + copies if copy not in done):
             # A polygon that is drawn twice is left whole, to be found as an overlap.
             if outer is not None and (turn == 0 or outer in holes):

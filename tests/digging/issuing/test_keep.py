@@ -36,7 +36,7 @@ def check_round_trip(folder, table, first, monkeypatch, **options):
     for file in FILES:
         again = dig(table, keep=out / file, **options)
         assert again.warnings == () and again.bound is None, file
-        ours, theirs = (each.polygons.sort_values("name") for each in (first, again))
+        ours, theirs = first.polygons, again.polygons
         for column in ("name", "blast", "bench", "destination"):
             assert list(theirs[column]) == list(ours[column]), file
         shapes = (shapely.normalize(each.geometry.to_numpy()) for each in (ours, theirs))
