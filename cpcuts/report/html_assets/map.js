@@ -107,9 +107,11 @@ class PlanView {
     this.stroke([areas.outlines[number]], ACCENT, 3.5);
     const [i, j] = areas.places[number].label, { x, y } = this.matrix.transformPoint({ x: i, y: j });
     const width = pen.measureText(areas.labels[number]).width + 8;
+    // The name stands clear of an area that it would hide.
+    const room = (areas.places[number].room ?? Infinity) * this.zoom, up = room < 20 ? room + 16 : 0;
     pen.fillStyle = ACCENT;
-    pen.fillRect(x - width / 2, y - 9, width, 18);
-    Object.assign(pen, { fillStyle: "white", textAlign: "center" }).fillText(areas.labels[number], x, y);
+    pen.fillRect(x - width / 2, y - up - 9, width, 18);
+    Object.assign(pen, { fillStyle: "white", textAlign: "center" }).fillText(areas.labels[number], x, y - up);
   }
 
   inPixels(paths) {

@@ -68,7 +68,7 @@ function showTable() {
     body.appendChild(line("td", (place) => figure(row, place))).tabIndex = number ? -1 : 0;
   });
   table.tBodies[0].replaceChildren(body);
-  table.parentNode.scrollTop = 0;
+  table.parentNode.scrollTo(0, 0);
   fitToPaper(table, columns[1]?.isDestination ? 2 : 1);
 }
 
