@@ -63,7 +63,7 @@ def test_the_files_agree_with_each_other_and_with_the_input(tmp_path, capsys):
     assert shapely.contains_xy(polygons[blocks.cut], table.x, table.y).all()
 
     labels = ezdxf.readfile("out/cuts.dxf").query("TEXT")
-    assert [label.dxf.text for label in labels] == ["0", "1"]
+    assert [label.dxf.text for label in labels] == ["102.5_dump_01", "102.5_mill_01"]
     for label, polygon in zip(labels, polygons, strict=True):
         middle = shapely.Point(label.dxf.align_point.vec2)
         assert polygon.contains(middle.buffer(max(label.dxf.height, 1.9)))

@@ -270,7 +270,8 @@ class BlastGround(Remarks):
             for name, area in areas.items()
         }
         if len(parts) > 1:
-            note = f"{file}: the outline is the union of {len(parts):,} blasts: "
+            note = f"{file}: the outline {'has' if is_asked else 'is the union of'} "
+            note += f"{len(parts):,} blasts: "
             note += f"{listed(parts.values(), 8)}."
             if (overlap := self._overlap) > self._lines.tolerance:
                 note += f" They overlap by {amount_text(overlap)}, which counts for the first."

@@ -69,7 +69,8 @@ def place_on_benches(
             if overlaps:
                 assigned.warn(
                     f"{path.name}: polygons overlap on bench {bench}, and the smaller of each pair "
-                    f"has the ground: {listed(overlaps)}. Check the lines that were issued."
+                    f"has the ground: {listed(overlaps)}. To give it to the larger, redraw the "
+                    "smaller too."
                 )
         left = without_overlaps(shapes, kinds[traces], list(names[traces]), tolerance, path)
         if (twice := shapely.area(shapes).sum() - shapely.area(left).sum()) > tolerance**2:
