@@ -42,6 +42,12 @@ class Intervals:
         fit = np.floor(first + _ROUNDING) >= np.floor(last - _ROUNDING)
         return len(set(self.widths.round(3))) <= 2 and bool(fit.all())
 
+    @property
+    def has_stray(self) -> bool:
+        """Whether a gap is too narrow to be a missing column, so that one lies off their grid."""
+        gaps = (np.diff(self.lows) - self.widths[:-1]) / self.widths.min()
+        return bool(((gaps > 2 * _ROUNDING) & (gaps < 1 - 2 * _ROUNDING)).any())
+
     def meet_on(self, step: float, start: float) -> bool:
         """Whether no step of this lattice holds parts of two intervals."""
         places = (self.lows[1:] - start) / step

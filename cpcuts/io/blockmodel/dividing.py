@@ -125,7 +125,9 @@ def _along(axes: Floats, export: Export, roles: Mapping[str, str]) -> Floats:
 
 def _cannot_nest(intervals: Mapping[int, Intervals], given: Mapping[int, float]) -> bool:
     """In a table, cells that fit in the parents that the user gives are sub-blocks."""
-    return not given and not all(found.may_nest for found in intervals.values())
+    if given or any(found.has_stray for found in intervals.values()):
+        return False
+    return not all(found.may_nest for found in intervals.values())
 
 
 def _cut_at(
