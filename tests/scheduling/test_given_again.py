@@ -29,7 +29,8 @@ def test_remnants_that_touch_stay_apart_if_they_were(first, tmp_path):
     singles = blocks.assign(remnant=1, cut=range(len(blocks)))
     singles.to_csv(first[0].save(tmp_path) / "blocks.csv", index=False)
     assert len(cpcuts.check(MINE, tmp_path).cuts) == len(blocks)
-    assert len(again(tmp_path).cuts) > len(blocks) / 2
+    plan = again(tmp_path)
+    assert len(plan.cuts) == len(plan.blocks) > 9
 
 
 def test_a_plan_that_breaks_the_new_limits_is_not_taken(first):
