@@ -119,9 +119,11 @@ def _local_workers(count: int) -> Iterator[Workers]:
     # Unlike the standard pool, loky does not run the user's script again in each worker.
     from loky import ProcessPoolExecutor
 
-    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    variables = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    # loky measures a worker before it has imported the solvers, and would take them for a leak.
+    variables["LOKY_MAX_MEMORY_LEAK_SIZE"] = "2e9"
     parent = os.getpid(), logger.getChild("solver").isEnabledFor(logging.DEBUG)
-    pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=parent, env=one_thread)
+    pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=parent, env=variables)
     # The workers start on first use. Started now, they inherit a mask on Ctrl-C, which
     # would otherwise break the pool while they are still importing.
     with _interrupts_held():
