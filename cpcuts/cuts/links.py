@@ -16,7 +16,7 @@ from cpcuts.cuts.given import Ids, Links
 from cpcuts.cuts.heuristics.repair import repaired
 from cpcuts.cuts.parameters import LINKS, LinkParameters
 from cpcuts.cuts.placeable import placeable_blocks
-from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut
+from cpcuts.cuts.problem import REMNANT, Problem, blocks_by_cut, row_ends
 from cpcuts.cuts.rules import TOLERANCE
 from cpcuts.cuts.settings import Settings
 from cpcuts.errors import CpcutsError, Flag, InfeasibleError, Message, NoSolutionError
@@ -49,7 +49,7 @@ def no_cuts_error(
     bench, rules, links = int(model.cells[problem.rows[0], 2]), settings.rules, ""
     if settings.links and problem.has_links:
         own = BenchLinks.of(model, settings.links, problem)
-        if error := own.failure(proven):
+        if error := own.failure(proven, settings.search.time_limit):
             return error
         links = own.named(own.must, own.cannot)
     if not proven:
@@ -98,6 +98,43 @@ class BenchLinks:
             if fault := self._fault(blocks, blocks[~placeable[blocks]]):
                 named = self.named(self.must[np.isin(self.must[:, 0], blocks)], _NO_PAIRS)
                 raise InfeasibleError(named + " cannot be met: " + fault + ", or drop a link.")
+            if (wall := self._wall(blocks)) is not None:
+                named = self.named(self.must[np.isin(self.must[:, 0], blocks)], wall)
+                raise InfeasibleError(
+                    named + f" cannot be met{' together' * bool(len(wall))}: no cut can join the "
+                    "blocks. Drop a link, or loosen the rules on size and shape."
+                )
+
+    def _wall(self, blocks: Ints) -> Ints | None:
+        """If no path that fits in a cut joins these blocks, the cannot-links that bar it."""
+        problem, rules = self.problem, self.problem.rules
+        if not rules.connected:
+            return None
+        near = problem.within_reach(blocks[:1])
+        steps = (problem.cells[near, None] - row_ends(problem.cells[blocks])) * problem.spacing
+        diameter = rules.diameter_for(problem.spacing) * (1 + TOLERANCE)
+        near = near[(np.linalg.norm(steps, axis=2) <= diameter).all(axis=1)]
+        group, size = np.searchsorted(near, blocks), len(near)
+        first, second = problem.subset(near).without_links().edges()
+        cannot = np.searchsorted(near, self.cannot[np.isin(self.cannot, near).all(axis=1)])
+
+        def are_apart(links: Ints) -> bool:
+            barred = links[np.isin(links[:, ::-1], group)]
+            is_cut = np.isin(first * size + second, [links @ (size, 1), links @ (1, size)])
+            is_open = ~is_cut & ~np.isin(second, barred)
+            graph = coo_array(
+                (np.ones(is_open.sum()), (first[is_open], second[is_open])), (size,) * 2
+            )
+            return bool(dijkstra(graph, indices=group[0]).take(group).max() >= rules.max_size)
+
+        if not are_apart(cannot):
+            return None
+        are_neighbours = np.isin(cannot @ (size, 1), first * size + second)
+        wall = cannot[are_neighbours | np.isin(cannot, group).any(axis=1)]
+        for place in reversed(range(min(len(wall), self.parameters.naming_links))):
+            if are_apart(rest := np.delete(wall, place, axis=0)):
+                wall = rest
+        return near[wall]
 
     def _fault(self, blocks: Ints, unplaceable: Ints) -> str | None:
         """Why these blocks cannot share a cut, and the remedy."""
@@ -138,11 +175,12 @@ class BenchLinks:
             path.append(before[path[-1]])
         return np.column_stack([path[:0:-1], path[-2::-1]])
 
-    def failure(self, proven: bool) -> CpcutsError | None:
+    def failure(self, proven: bool, time_limit: float | None) -> CpcutsError | None:
         """The error for a bench that got no cuts, if links are why. `proven`: that it has none."""
         if not len(self.must):
             return None
-        budget = Budget.of(self.parameters.naming_seconds)
+        most = self.parameters.naming_share * (time_limit or np.inf)
+        budget = Budget.of(min(self.parameters.naming_seconds, most))
         uncounted = replace(self.problem.rules, min_cuts=0, max_cuts=None)
         problem = replace(self.problem, rules=uncounted)
         labels = repaired(problem, np.full(len(problem), REMNANT), 0, budget).labels
@@ -171,7 +209,7 @@ class BenchLinks:
 
         def are_impossible(chosen: Ints) -> bool:
             must, cannot = links[chosen[is_must[chosen]]], links[chosen[~is_must[chosen]]]
-            if not len(must):
+            if not len(must) or budget.expired():
                 return False
             near = problem.with_links(must, cannot).subset(problem.within_reach(must.ravel()))
             return can_keep_links(near, budget, self.parameters.naming_work) is False

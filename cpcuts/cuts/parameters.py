@@ -82,6 +82,8 @@ class LinkParameters:
     naming_rings: int = 3  # The search for a conflict widens so often, by a diameter each time.
     naming_work: float = 5.0
     naming_seconds: float = 15.0
+    naming_share: float = 0.25  # Of the time limit, if that is less.
+    naming_links: int = 1000  # So many cannot-links are tried, to see if a wall can spare them.
 
 
 LINKS = LinkParameters()
