@@ -97,7 +97,7 @@ def resolve_settings(
         require(name in tables, Message(template, flag=Flag(name)))
     unused = TABLE_OPTIONS.without(*tables)
     kept = {name: value for name, value in project.options.items() if name not in unused}
-    project = replace(project, options=kept)
+    project = replace(project, options=kept).with_table_files(given)
     merged = {**(defaults or {}), **project.options, **given}
     in_force = Settings.from_options(merged).to_options() | TABLE_OPTIONS.pick(merged)
     ignored = CUT_OPTIONS.ignored({**project.options, **given}, in_force)

@@ -103,7 +103,7 @@ class CompareJob(CutsJob[Comparison]):
         require(options.get("mode") is None, "Name the methods to compare, and leave out 'mode'.")
         project = open_source(source, options, COMPARE_OPTIONS.without("method") | CUT_OPTIONS)
         given = cut_options(options)
-        merged = {**project.options, **given}
+        project, merged = project.with_table_files(given), {**project.options, **given}
         settings = settings_for(project.model, merged | {"mode": "cop", "raw": False})
         search, raw = settings.search, convert("raw", merged.get("raw", False), bool)
         flags = CompareOptions.options().pick({**options, "method": methods})

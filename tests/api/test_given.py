@@ -15,9 +15,11 @@ from cpcuts.api.load import settings_for
 from cpcuts.base.checkpoint import fingerprint
 from cpcuts.cli import run
 from cpcuts.cuts.driver import cut_mine
+from cpcuts.cuts.links import refuse_impossible_links
 from cpcuts.cuts.methods import CUTTING
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.settings import Settings
+from cpcuts.io.project.opening import open_project
 
 SMALL = {"min_size": 3, "max_size": 6, "workers": 1}
 
@@ -246,6 +248,23 @@ def test_links_that_cannot_be_met_are_named(options, words):
         cpcuts.solve(load(table_of(5, 3, 2)), **SMALL | options)
 
 
+@pytest.mark.parametrize(("gate", "most"), [(None, 60), (5, 13)])
+def test_a_wall_across_a_must_link_is_refused_before_any_search(gate, most):
+    model = load(table_of(8, 8))
+    must = np.array([[120, 151]])
+    wall = np.array([(130 + y, 140 + y) for y in range(8) if y != gate] + [(100, 101)])
+
+    def refuse(max_size):
+        options = {"must_link": must, "cannot_link": wall, "max_size": max_size, "diameter": 20}
+        settings = settings_for(model, options | {"min_size": 3})
+        refuse_impossible_links(model, settings.links, [Problem.of_bench(model, 0, settings)])
+
+    with pytest.raises(cpcuts.InfeasibleError, match=r"link \(130, 140\), .* no cut can"):
+        refuse(most - 1)
+    if gate:  # The way through it takes 6 blocks up, 2 across, and 5 back down.
+        refuse(most)
+
+
 def test_a_start_may_be_any_labels_or_table(best):
     cut, hasty = best.blocks.set_index("id").cut, {"similarity": alike, "mode": "tabu", **SMALL}
     words = [f"cut {label}" for label in cut]
@@ -297,6 +316,20 @@ def test_a_lambda_serves_several_processes():
     eager = replace(CUTTING, merging_blocks_for_processes=0)
     spread = cut_mine(mine, settings_for(mine, options), parameters=eager)
     assert spread.cut_of_row.tolist() == cpcuts.solve(mine, **options).blocks.cut.tolist()
+
+
+def test_tables_are_inputs_that_no_result_replaces(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    BLOCKS.to_csv("mine.csv", index=False)
+    (tmp_path / "cuts.csv").write_text("100,121\n")
+    for flag in ("--must-link", "--cannot-link"):
+        assert run(["solve", "mine.csv", "--grade", "cu", flag, "cuts.csv", "--out", "."]) == 2
+        assert "cuts.csv is an input of this run" in capsys.readouterr().err
+    names = ("similarity", "must_link", "cannot_link", "start")
+    keys = "".join(f'{name} = "new\\{name}.csv"\n' for name in names)
+    (tmp_path / "mine.toml").write_text(f'blocks = "mine.csv"\ngrade = "cu"\n{keys}')
+    inputs = [path.as_posix().replace("\\", "/") for path in open_project("mine.toml").inputs]
+    assert all(any(path.endswith(f"new/{name}.csv") for path in inputs) for name in names)
 
 
 def test_the_command_line_and_a_project_take_tables(tmp_path, monkeypatch):

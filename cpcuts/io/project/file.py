@@ -122,5 +122,8 @@ def _with_literal_paths(line: str) -> str:
     r"""In "data\new.csv", a Windows user means a folder, not a line break."""
     if "\\\\" in line:
         return line
-    keys = "blocks|out|prec|problem|cuts|outline|topography|against|markers|movement"
+    keys = (
+        "blocks|out|prec|problem|cuts|outline|topography|against|markers|movement"
+        "|similarity|must.link|cannot.link|start"
+    )
     return re.sub(rf"(?i)^(\s*(?:{keys})\s*=\s*)\"([^\"']*\\[^\"']*)\"", r"\1'\2'", line)

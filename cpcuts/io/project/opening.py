@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 from cpcuts.base.arrays import Bools
 from cpcuts.base.conversion import convert
 from cpcuts.base.warning import warn_before_work
-from cpcuts.cuts.settings import CUT_OPTIONS, Settings
+from cpcuts.cuts.settings import CUT_OPTIONS, TABLE_OPTIONS, Settings
 from cpcuts.errors import Flag, InputError, Message, require, suggestion
 from cpcuts.io.blockmodel.blocks import ImportedModel, build_model
 from cpcuts.io.blockmodel.columns import SeveralGradesError
@@ -83,7 +84,12 @@ class Project:
     def inputs(self) -> list[Path]:
         """The files that were read, which no output may replace."""
         paths = (self.path, self.blocks_path, self.model.precedence_file, self.outline)
-        return list(dict.fromkeys(path for path in (*paths, self.topography) if path))
+        tables = (Path(file).expanduser() for file in _table_files(self.options).values())
+        return list(dict.fromkeys(path for path in (*paths, self.topography, *tables) if path))
+
+    def with_table_files(self, options: Mapping[str, Any]) -> "Project":
+        """With the files of links, similarity and start that these options name, as `inputs`."""
+        return replace(self, options={**self.options, **_table_files(options)})
 
     def section(self, name: str) -> Mapping[str, Any]:
         """A table of the project file, such as `schedule`; empty if it has none."""
@@ -182,6 +188,11 @@ def open_project(
         topography,
         lease,
     )
+
+
+def _table_files(options: Mapping[str, Any]) -> dict[str, str | PathLike[str]]:
+    tables = TABLE_OPTIONS.pick(options).items()
+    return {name: table for name, table in tables if isinstance(table, str | PathLike)}
 
 
 def _outline_keys(file: ProjectFile, section: str) -> dict[str, Any]:
