@@ -102,7 +102,8 @@ def read_columns(source: Path | pd.DataFrame, options: Mapping[str, Any]) -> Dra
         f"{export.source} has {len(export.table):,} rows. "
         f"Give one for each draw column, from 1 to {SIZE_LIMITS.columns:,}.",
     )
-    roles = _roles(export, reading, convert("draw_rate", options.get("draw_rate"), str | None))
+    named_rate = convert("draw_rate", options.get("draw_rate"), str | None)
+    roles, guesses = _roles(export, reading, named_rate)
     x, y, tonnes, grade = (_amounts(export, roles[role]) for role in ("x", "y", "tonnes", "grade"))
     _refuse(export, tonnes <= 0, f"'{roles['tonnes']}' is not above 0. Mend it, or remove the row")
     _refuse(export, (grade < 0) | (grade > 100), f"'{roles['grade']}' is no per cent. Mend it")
@@ -120,10 +121,13 @@ def read_columns(source: Path | pd.DataFrame, options: Mapping[str, Any]) -> Dra
         notes += ("There is no draw rate, " + advice,)
     ids = _ids(export, roles["id"]) if "id" in roles else np.arange(len(x))
     columns = DrawColumns(export.name, ids, np.column_stack([x, y]), tonnes, grade, rate)
-    return replace(columns, roles=roles, notes=notes, warnings=export.warnings)
+    return replace(columns, roles=roles, notes=notes, warnings=(*export.warnings, *guesses))
 
 
-def _roles(export: Export, reading: Reading, named_rate: str | None) -> dict[str, str]:
+def _roles(
+    export: Export, reading: Reading, named_rate: str | None
+) -> tuple[dict[str, str], list[Message]]:
+    """The column of each role, and a warning if the grade's is a guess."""
     rate = _column(export, named_rate, _RATE_NAMES, Message("{--draw-rate}"))
     rest = replace(export, table=export.table.drop(columns=[rate] if rate else []))
     found = recognise(rest, reading)
@@ -137,7 +141,9 @@ def _roles(export: Export, reading: Reading, named_rate: str | None) -> dict[str
             + Message("Name it with {flag}. ", flag=Flag(role))
             + f"Its columns are: {', '.join(map(str, export.table.columns[:60]))}.",
         )
-    return roles | ({"draw_rate": rate} if rate else {})
+    guess = f"{export.source}: column '{roles['grade']}' was taken for the grade, by a guess. "
+    guesses = [guess + Message("Name the grade with {--grade}.")] * len(found.warnings)
+    return roles | ({"draw_rate": rate} if rate else {}), guesses
 
 
 def _column(export: Export, named: str | None, usual: str, flag: Message) -> str | None:

@@ -99,6 +99,13 @@ def test_flags_win_over_the_project_file(table, tmp_path):
         cpcuts.cave(project)
 
 
+def test_a_guessed_grade_is_a_warning_until_it_is_named(table):
+    table.write_text(TABLE.replace("Cu %", "Lift"))
+    with pytest.raises(cpcuts.InputError, match="'Lift' was taken for the grade, by a guess"):
+        cpcuts.cave(table, strict=True)
+    assert not CaveJob.prepare(table, {"grade": "Lift"}).columns.warnings
+
+
 def test_a_table_saved_by_a_european_spreadsheet_reads_the_same(table):
     clean = CaveJob.prepare(table, {}).columns
     table.write_text("Lift 1\n\n" + TABLE.replace(",", ";").replace(".", ","), encoding="utf-16")
