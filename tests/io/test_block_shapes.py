@@ -263,6 +263,34 @@ def test_omf_2_sub_blocks_share_their_parent_s_amounts_and_not_its_rates(tmp_pat
     np.testing.assert_allclose([model.tonnes, model.grade], [[2000, 3000], [1, np.nan]])
 
 
+@pytest.mark.parametrize("options", [{"block_size": (10, 10, 5)}, {}])
+def test_omf_2_sub_blocks_in_uneven_parents(tmp_path, options):
+    """Parents 10 and 20 wide are each halved."""
+    names = [f"{what}_{axis}" for what in ("parent", "corner_min", "corner_max") for axis in "uvw"]
+    halves = [[u, 0, 0, half, 0, 0, half + 1, 1, 1] for u in (0, 1) for half in (0, 1)]
+    arrays = {"parts": pd.DataFrame(halves, columns=names), "u": [10, 20], "v": [10], "w": [5]}
+    arrays |= {"cu": [1.0, 3.0, 4.0, 1.0], "tonnes": [1000, 3000]}
+    attributes = [
+        {"name": name, "location": on, "data": {"type": "Number", "values": {"filename": name}}}
+        for name, on in (("cu", "Subblocks"), ("tonnes", "Primitives"))
+    ]
+    geometry = {
+        "type": "BlockModel",
+        "orient": {"origin": [0, 0, 0]},
+        "grid": {"type": "Tensor"} | {axis: {"filename": axis} for axis in "uvw"},
+        "subblocks": {"count": [2, 1, 1], "subblocks": {"filename": "parts"}},
+    }
+    index = {"elements": [{"name": "pit", "geometry": geometry, "attributes": attributes}]}
+    members = {
+        name: pd.DataFrame(rows).rename(columns=str).to_parquet() for name, rows in arrays.items()
+    }
+    members["index.json.gz"] = gzip.compress(json.dumps(index).encode())
+    model = read(tmp_path, zipped(members), "pit.omf", **options)
+    assert model.centres[:, 0].tolist() == [5, 15, 25]
+    np.testing.assert_allclose([model.tonnes, model.grade], [[1000, 1500, 1500], [2, 4, 1]])
+    assert ("different sizes (10 or 20 by" in " ".join(model.warnings)) == (not options)
+
+
 def micromine(table, position, rotation):
     head = "EAST,NORTH,RL,CU,_EAST,_NORTH,_RL\n" + "REAL," * 6 + "REAL\n"
     head += f"1002.5,10,2010,20,302.5,5,{position}\n{rotation},0,0,997.5,2000,300\n"

@@ -1,6 +1,7 @@
 """Drawings as mines have them. blast.csv weighs 25 t a square metre, and most outlines 31,200 t."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -220,6 +221,81 @@ def test_loose_lines_of_neighbours_and_of_crest_and_toe():
     assert len(model.warnings) == 1 and "ends at (3001, 8001)" in model.warnings[0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_lines_that_overshoot_their_corners_are_trimmed(seed):
+    rng, corners = np.random.default_rng(seed), np.array(BOUNDARY, dtype=float)
+
+    def draw(space):
+        for start, end in zip(corners, np.roll(corners, 1, axis=0), strict=True):
+            way = (end - start) / np.hypot(*(end - start))
+            before, after = rng.choice([0, 0.05, 0.5, 1.5], 2)
+            space.add_line(*rng.permutation([start - before * way, end + after * way]))
+        space.add_line((3001, 8001), (3001, 8011))
+        space.add_line((3000.5, 8001.5), (3010, 8001.5))
+
+    model = limit_to_outline(MODEL, drawn(draw))
+    assert model.tonnes.sum() == pytest.approx(31_200)
+    assert len(model.warnings) == 1 and "from (3001, 8001), which" in model.warnings[0]
+
+
+def test_a_line_that_ends_just_across_its_start_is_closed():
+    line = [(3003.5, 8004), *BOUNDARY[1:], (3004, 8003)]
+    model = limit_to_outline(MODEL, drawn(lambda space: space.add_lwpolyline(line)))
+    assert model.tonnes.sum() == pytest.approx(31_200) and not model.warnings
+
+
+def test_a_hatch_counts_if_it_only_touches_a_line_of_its_layer():
+    def draw(space):
+        space.add_lwpolyline(ORE, close=True)
+        for ring in (ORE, [(3026, 8010), (3030, 8010), (3030, 8030), (3026, 8030)]):
+            space.add_hatch().paths.add_polyline_path(ring)
+
+    assert len(read_drawing(path := drawn(draw)).traces) == 2
+    assert limit_to_outline(MODEL, path).tonnes.sum() == pytest.approx(22 * 20 * 25)
+
+
+@pytest.mark.parametrize("as_hatch", [False, True])
+@pytest.mark.parametrize(
+    ("pattern", "quirk"),
+    [
+        (r"\n( 70| 62)\n(\d+)\n", r"\n\1\n\2.0\n"),
+        (r"(\d)\.(\d)", r"\1,\2"),
+        (r"\n 20\n", r"\n999\nA comment\n 20\n"),
+        (r"(  0\nSECTION\n  2\nBLOCKS.*?ENDSEC\n)(.*)(  0\nEOF)", r"\2\1\3"),
+        ("\u77ff", r"\\M+5BFF3"),
+    ],
+)
+def test_dxf_as_other_programs_write_it(pattern, quirk, as_hatch):
+    def draw(space):
+        block = space.doc.blocks.new("B")
+        if as_hatch:
+            block.add_hatch().paths.add_polyline_path(BOUNDARY)
+        else:
+            block.add_lwpolyline(BOUNDARY, close=True)
+        space.add_blockref("B", (0.5, 0, 405), {"layer": "\u77ff"})
+
+    path = drawn(draw)
+    text, changes = re.subn(pattern, quirk, path.read_text("utf-8"), flags=re.DOTALL)
+    path.write_text(text, "utf-8")
+    [trace] = read_drawing(path).traces
+    assert changes and trace.layer == "\u77ff"
+    assert trace.rings[0][:-1].tolist() == [[x + 0.5, y, 405] for x, y in BOUNDARY]
+
+
+def test_a_light_polyline_may_have_its_level_on_its_vertices():
+    path = drawn(lambda space: space.add_lwpolyline(BOUNDARY, close=True))
+    path.write_text(re.sub(r"( 20\n80\d\d\.0\n)", r"\1 30\n405\n", path.read_text()))
+    assert read_drawing(path).traces[0].elevation == 405
+
+
+def test_a_binary_dxf_that_is_cut_between_two_polygons_is_refused():
+    path = drawn(lambda space: [space.add_lwpolyline(ring) for ring in (BOUNDARY, ORE)], fmt="bin")
+    content = path.read_bytes()
+    path.write_bytes(content[: content.rindex(b"LWPOLYLINE") - 2])
+    with pytest.raises(InputError, match="cut short"):
+        read_drawing(path)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_blocks_and_arcs_lie_where_ezdxf_puts_them(seed):
     rng = np.random.default_rng(seed)
@@ -338,7 +414,12 @@ def test_an_outline_at_the_toe_names_the_flitches_above():
 
 @pytest.mark.parametrize(
     ("level", "words"),
-    [(313, "above it, at 316, 320"), (317, "above and below it, at 312, 320"), (322, "below it")],
+    [
+        (312, "above it"),
+        (313, "above it, at 316, 320"),
+        (317, "above and below it, at 312, 320"),
+        (322, "below it"),
+    ],
 )
 def test_an_outline_at_any_level_names_the_other_flitches(level, words):
     path = save_dxf(Path("a.dxf"), [("A", box(1000, 2000, 1020, 2012), level)])
@@ -361,6 +442,20 @@ def test_a_chosen_bench_takes_its_own_outline_or_else_that_of_the_toe_below():
     assert [model.outline[bench].area for bench in (1, 2, 3)] == [4, 9, 9]
     far = limit_to_outline(blast((6, 6, 4)), save_dxf(Path("a.dxf"), rings[2:]), benches=[1])
     assert list(far.benches) == [1] and not far.warnings
+
+
+@pytest.mark.parametrize("other", [box(1004, 2004, 1008, 2008), box(1000, 2014, 1008, 2016)])
+def test_another_ring_on_a_flitch_does_not_stand_for_the_toe(other):
+    """It lies inside the toe's 240 square metres, or beside them. Each weighs 10 t a flitch."""
+    path = save_dxf(Path("a.dxf"), [("A", box(1000, 2000, 1020, 2012), 310), ("A", other, 316)])
+    inside = 160 * (other[0][1] < 2012)
+    model = open_project(FOLDER / "flitches.csv", outline=path).model
+    assert_says(model.warnings, f"The {4_800 - inside:,} t above it, at 316, 320, were left out")
+    model = open_project(FOLDER / "flitches.csv", outline=path, elevation=[312, 316, 320]).model
+    assert model.tonnes.sum() == 7_200 + 2 * (160 - inside)
+    assert_says(model.warnings, "at elevation 310 was laid on the blocks at 316, 320 too")
+    alone = open_project(FOLDER / "flitches.csv", outline=path, elevation=316).model
+    assert alone.outline[1].area == (240 if inside else 16)
 
 
 def test_a_project_files_blast_and_outline_may_stand_apart():

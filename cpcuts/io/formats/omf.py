@@ -177,7 +177,7 @@ def _uneven_parents(widths: list[Floats], path: Path) -> str:
     sizes = " by ".join(" or ".join(f"{side:g}" for side in np.unique(w)[:8]) for w in widths)
     return (
         f"{path} has sub-blocks in parents of different sizes ({sizes}), and all were merged into "
-        + Message("blocks as large as the largest. Choose their size with {--block-size}.")
+        + Message("blocks of one size. Choose it with {--block-size}.")
     )
 
 

@@ -29,6 +29,8 @@ class PolygonLimits:
     snap: float = 0.01  # Points nearer than this share of a block's side are meant as one.
     usual_block: float = 2.0  # The side of a block, where there is no model.
     level_step: float = 0.5  # Loose lines are first joined to those whose ends are this level.
+    max_overshoot: float = 1.0  # How far a line may run past a corner, in sides of a block,
+    overshoot_share: float = 0.2  # and as a share of its last side.
     chord_error: float = 0.002  # How far a chord may lie from the arc that it replaces.
     max_chords: int = 4096  # Of one arc.
     roundness: float = 0.94  # The isoperimetric quotient from which a ring is a circle.

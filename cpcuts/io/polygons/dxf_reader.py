@@ -70,7 +70,7 @@ def read_dxf(content: bytes, path: Path, limits: PolygonLimits) -> Drawing:
 
 @dataclass
 class _Reader:
-    """One pass over a file. Its layers and blocks come before the entities that use them."""
+    """One pass over a file."""
 
     path: Path
     limits: PolygonLimits
@@ -83,18 +83,23 @@ class _Reader:
     points: int = 0
 
     def model_space(self, records: Iterable[Record]) -> Iterator[Record]:
-        section, block = "", list[Record]()
+        """An insert of a block that is not yet known comes last."""
+        section, block, waiting = "", list[Record](), list[Record]()
         for record in records:
             if record.kind in ("SECTION", "ENDSEC", "EOF"):
                 section = next((name.strip() for code, name in record.tags if code == 2), "")
             elif section == "ENTITIES":
-                yield record
+                if record.kind == "INSERT" and _name(dict(record.tags)) not in self.blocks:
+                    waiting.append(record)
+                else:
+                    yield record
             elif record.kind == "LAYER":
                 self._note_layer(dict(record.tags))
             elif record.kind == "BLOCK":
                 block = self.blocks[_name(dict(record.tags))] = [record]
             elif section == "BLOCKS" and record.kind != "ENDBLK":
                 block.append(record)
+        yield from waiting
 
     def _note_layer(self, fields: Fields) -> None:
         if int(fields.get(70, 0)) & _FROZEN:
@@ -217,7 +222,7 @@ def _filled(rings: list[Floats]) -> list[list[Floats]]:
 
 
 def _without_shading(lines: list[_Line], limits: PolygonLimits) -> list[_Line]:
-    """A hatch mostly shades lines of its layer, and counts only if it does not."""
+    """A hatch mostly shades lines of its layer, and counts unless they hold most of its corners."""
     fills, drawn = defaultdict(list), defaultdict(list)
     for number, line in enumerate(lines):
         if line.is_fill:
@@ -228,7 +233,11 @@ def _without_shading(lines: list[_Line], limits: PolygonLimits) -> list[_Line]:
     for layer in fills.keys() & drawn.keys():
         which = np.repeat(np.arange(len(drawn[layer])), list(map(len, drawn[layer])))
         tree = shapely.STRtree(shapely.linestrings(np.concatenate(drawn[layer]), indices=which))
-        starts = shapely.points([lines[number].rings[0][0] for number in fills[layer]])
-        on_a_line = tree.query(starts, "dwithin", 2 * limits.chord_error)[0]
-        shading |= set(np.array(fills[layer])[on_a_line].tolist())
+        rings = (lines[number].rings[0] for number in fills[layer])
+        corners = [ring[1 :: 1 + len(ring) // 8] for ring in rings]  # A few of them tell.
+        fill = np.repeat(np.arange(len(corners)), list(map(len, corners)))
+        points = shapely.points(np.concatenate(corners))
+        on_a_line = np.unique(tree.query(points, "dwithin", 2 * limits.chord_error)[0])
+        shades = 2 * np.bincount(fill[on_a_line], minlength=len(corners)) > np.bincount(fill)
+        shading |= set(np.array(fills[layer])[shades].tolist())
     return [line for number, line in enumerate(lines) if number not in shading]

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpcuts.base.arrays import Floats
-from cpcuts.errors import InputError
+from cpcuts.errors import InputError, require
 from cpcuts.io.polygons.drawing import PolygonLimits
 from cpcuts.io.tables.text import WESTERN, to_utf8
 
@@ -29,6 +29,8 @@ TEXTS = ("TEXT", "MTEXT")
 _BINARY = b"AutoCAD Binary DXF"
 _CLOSED, _IS_3D, _MESH = 1, 8, 16 | 64  # A polyline's flags.
 _SPLINE_FRAME = 16  # The flag of a vertex that steers a smoothed polyline, and is not on it.
+_COMMENT = 999
+_REAL_CODES, _INTEGER_CODES = {*range(10, 60), 210, 220, 230}, range(60, 100)
 
 
 class Record(NamedTuple):
@@ -45,9 +47,11 @@ def is_dxf(content: bytes) -> bool:
 
 def records(content: bytes, path: Path, limits: PolygonLimits) -> Iterator[Record]:
     """A file that is plainly past the limits is refused before any of it is parsed."""
+    cut_short = f"{path} is not a DXF, or is cut short. Export it again."
     if content.startswith(_BINARY):
         from ezdxf.lldxf.tagger import binary_tags_loader
 
+        require(content.rstrip(b"\0\x1a\r\n").endswith((b"\0EOF", b"\0ENDSEC")), cut_short)
         _check_size(content, b"\0%s\0", path, limits)
         return _grouped((tag.code, tag.value) for tag in binary_tags_loader(content))
     # A DXF declares its own code page, so only what a text editor did to it is undone.
@@ -55,7 +59,7 @@ def records(content: bytes, path: Path, limits: PolygonLimits) -> Iterator[Recor
         content = to_utf8(content, path)[0]
     end = re.search(rb"(?s).*\n\s*0\s+(EOF|ENDSEC)\b", tail := content[-2000:])
     if not end:
-        raise InputError(f"{path} is not a DXF, or is cut short. Export it again.")
+        raise InputError(cut_short)
     content = content[: len(content) - len(tail) + end.end()].lstrip().replace(b"\r", b"")
     _check_size(content, b"0\n%s\n", path, limits)
     lines = TextIOWrapper(BytesIO(content), _encoding(content), "replace")
@@ -83,14 +87,22 @@ def _encoding(content: bytes) -> str:
 
 
 def _text_tags(lines: Iterator[str], path: Path) -> Iterator[tuple[int, str]]:
-    codes: dict[str, int] = {}
+    """Some programs write an integer as `1.0`, and some write decimal commas."""
+    codes: dict[str, tuple[int, str]] = {}  # With the character that its value should not have.
     for pair, (code, value) in enumerate(zip(lines, lines, strict=False)):
         if code not in codes:
             if not re.fullmatch(r"\s*-?[0-9]+\s*", code):
                 fault = f"{path}, line {2 * pair + 1}: '{code.strip()[:40]}' is no DXF group code."
                 raise InputError(f"{fault} Export it again.")
-            codes[code] = int(code)
-        yield codes[code], value
+            number = int(code)
+            codes[code] = number, "." if number in _INTEGER_CODES else ","
+        number, stray = codes[code]
+        if stray in value:
+            if number in _INTEGER_CODES:
+                value = value.partition(".")[0]
+            elif number in _REAL_CODES:
+                value = value.replace(",", ".")
+        yield number, value
 
 
 def _grouped(tags: Iterable[tuple[int, Any]]) -> Iterator[Record]:
@@ -110,12 +122,12 @@ def _grouped(tags: Iterable[tuple[int, Any]]) -> Iterator[Record]:
 
 
 def text_of(value: str) -> str:
-    """Older releases write a letter that their code page lacks as `\\U+0416`."""
+    """Older releases write a letter that their code page lacks as `\\U+0416` or `\\M+5BFF3`."""
     if "\\" not in value:
         return value.strip()
-    from ezdxf import decode_dxf_unicode
+    from ezdxf.lldxf.encoding import decode_dxf_unicode, decode_mif_to_unicode
 
-    return decode_dxf_unicode(value.strip())
+    return decode_mif_to_unicode(decode_dxf_unicode(value.strip()))
 
 
 def point(fields: Fields, code: int = 10) -> tuple[float, float, float]:
@@ -172,6 +184,8 @@ def _corners(record: Record, fields: Fields, flags: int) -> tuple[list[Any], lis
             bulges.append(0.0)
         elif code == 20:
             rows[-1][1] = float(value)
+        elif code == 30 and not level:  # The format has no z here, but some programs write one.
+            rows[-1][2] = float(value)
         elif code == 42:
             bulges[-1] = float(value)
     return rows, bulges
@@ -209,7 +223,7 @@ def _flattened(record: Record, error: float) -> list[Floats]:
     from ezdxf.lldxf.types import DXFTag
     from ezdxf.path import make_path
 
-    tags = [(0, record.kind), *record.tags, (0, "EOF")]
+    tags = [(0, record.kind), *(tag for tag in record.tags if tag[0] != _COMMENT), (0, "EOF")]
     plain = (DXFTag(code, v.strip() if isinstance(v, str) else v) for code, v in tags)
     entity = factory.load(ExtendedTags(list(tag_compiler(plain))[:-1]))
     paths = make_path(entity, segments=8).sub_paths()

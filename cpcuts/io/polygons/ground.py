@@ -145,7 +145,7 @@ class BlastGround(Remarks):
         self.levels, on_bench = assigned.levels, assigned.traces
         if benches:
             on_bench = with_chosen_benches(
-                assigned, self._owner, self._model, benches, self._lines.drawing, self
+                assigned, self._shapes, self._owner, self._model, benches, self._lines.drawing, self
             )
         else:
             self.notes += assigned.notes

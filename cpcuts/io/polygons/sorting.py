@@ -138,7 +138,7 @@ def sort_lines(drawing: Drawing, tolerance: float) -> SortedDrawing:
         )
     is_loose = (shape.gap > tolerance) & [trace.nests for trace in drawing.traces]
     loose = [drawing.traces[number] for number in np.flatnonzero(is_loose)]
-    rings, left = joined(loose, tolerance, limits.level_step)
+    rings, left = joined(loose, tolerance, limits)
     traces = list(drawing.traces)
     if rings:
         traces = [*(traces[number] for number in np.flatnonzero(~is_loose)), *rings, *left]
