@@ -153,7 +153,7 @@ class ValueRegionParameters:
     gap: float = 5e-4  # Cutting large regions loses more than this, so they need be no surer.
     max_blocks_to_prove: int = 1_000
     rim_gap: float = 5e-3  # As `gap`, for the regions of the circle test, which give no bound.
-    least_rim_gain: float = 0.01  # Their cuts may leave more remnants, so must gain this share.
+    least_rim_gain: float = 0.01  # They are cut only if they promise to gain this share.
     cutting_effort: float = 0.25  # For annealing a region, where similarity does not count.
     cutting_time_share: float = 0.8  # The rest is for the bound.
     carving_time_share: float = 0.7  # Of a region's time. The rest is for annealing.

@@ -56,6 +56,11 @@ def cut_regions(
     return labels
 
 
+def _merit(problem: Problem, labels: Ints) -> tuple[int, float]:
+    """Fewest remnants come first."""
+    return int((labels != REMNANT).sum()), score(problem, labels)
+
+
 def suits_regions(problem: Problem) -> bool:
     """Whether the objective depends on destinations alone, and a width shapes those."""
     return not problem.objective.similarity and 1 < max(problem.frame) <= LIMITS.frame_side
@@ -85,7 +90,13 @@ class ValueRegions:
         self._bound_without_remnants = found.bound if solved else math.inf
         self._penalised_bound: float | None = None
 
-    def cuts(self, effort: float | None, budget: Budget, wanted: Ints | None = None) -> Ints:
+    def cuts(
+        self,
+        effort: float | None,
+        budget: Budget,
+        wanted: Ints | None = None,
+        start: Ints | None = None,
+    ) -> Ints:
         """Cuts that leave the regions only where those cannot be cut. Their number is left free."""
         self._listener(Progress("cutting the regions"))
         wanted = self._destinations if wanted is None else wanted
@@ -94,7 +105,9 @@ class ValueRegions:
         if can_carve(uncounted):
             carving = parameters.local_search.carving
             carver = Carver(uncounted, self._values, wanted, search.seed, carving)
-            return carver.run(effort, budget)
+            return carver.run(effort, budget, start)
+        if start is not None:
+            return start
         search = replace(search, effort=parameters.cutting_effort)
         return cut_regions(problem, wanted, search, budget, parameters)
 
@@ -128,7 +141,8 @@ class ValueRegions:
     def _best_cuts(self, budget: Budget) -> Ints:
         """Frames tie a slanting edge to one destination, but cuts that leave remnants there do not.
 
-        So if some are left in any case, the regions of the circle test are cut as well.
+        So if some are left in any case, the regions of the circle test are cut as well. If that
+        leaves more, the first cuts move towards those regions only where it costs no remnant.
         """
         problem, effort, parameters = self._problem, self._search.effort, self._parameters
         frames = (problem.frame,) * self._values.shape[1]
@@ -142,12 +156,13 @@ class ValueRegions:
             return labels
         work, gap = budget.share(0.5), parameters.rim_gap
         found = solve_regions(regions, work, effort=effort, gap=gap, seed=self._search.seed)
-        value = score(problem, labels)
-        worthwhile = parameters.least_rim_gain * abs(value)
+        worthwhile = parameters.least_rim_gain * abs(score(problem, labels))
         if found.objective <= self._bound_without_remnants + worthwhile:
             return labels
-        freer = self.cuts(effort, budget, found.labels)
-        return freer if score(problem, freer) > value + worthwhile else labels
+        freer = self.cuts(effort, budget.share(0.5), found.labels)
+        if _merit(problem, freer) > _merit(problem, labels):
+            return freer
+        return self.cuts(effort, budget, found.labels, start=labels)
 
     def _solve(
         self, values: Floats, frames: tuple[tuple[int, int], ...], budget: Budget

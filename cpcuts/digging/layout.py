@@ -15,7 +15,7 @@ from cpcuts.digging.lattice import Lattice, trimmed
 from cpcuts.mine.footprints import clip, from_cells
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.mine.outlines import Shapes, cut_shapes
-from cpcuts.regions.circles import CORNER_GRID
+from cpcuts.regions.ground import CORNER_GRID
 
 PRECISION = 1e-6  # In cells. Corners this near differ only by rounding.
 

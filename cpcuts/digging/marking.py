@@ -27,7 +27,7 @@ from cpcuts.digging.layout import Layout
 from cpcuts.digging.markout import Markout
 from cpcuts.errors import InfeasibleError, Message, NoSolutionError
 from cpcuts.regions.checker import check_regions
-from cpcuts.regions.engine import solve_regions
+from cpcuts.regions.corners import solve_on_ground
 from cpcuts.regions.parameters import RegionParameters
 from cpcuts.regions.problem import RegionProblem, Regions
 
@@ -63,7 +63,7 @@ def mark_out(
             listener(replace(progress, stage=where + progress.stage))
 
         known = [start.searched[n].layout.destination[own] for n, _, own in batch] if start else []
-        regions = solve_regions(
+        regions = solve_on_ground(
             problem,
             budget.share(ends[-1] / (total - done)),
             effort=search.effort,

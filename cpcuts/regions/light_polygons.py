@@ -70,6 +70,14 @@ class LightPolygons:
             labels = self._improved(labels, pod)
             self._offer(labels)
             tick((done + 1) / len(pods))
+        # Where no merge is wide enough, redrawing one may leave or make another.
+        while (left := self.pods(labels)) and self.incumbent.status == "unknown":
+            for pod in left:
+                if not budget.expired() and (labels[pod.places] == pod.label).all():
+                    labels = self._improved(labels, pod)
+            self._offer(labels)
+            if len(self.pods(labels)) >= len(left):
+                break
         if len(grid.places) <= parameters.few_blocks:
             self._prove(pods)
 
@@ -134,15 +142,18 @@ class LightPolygons:
 
     def _improved(self, labels: Ints, pod: Pod) -> Ints:
         """The best of these labels, and of those with the pod grown or dropped."""
-        grid, free = self.windows.grid, labels.copy()
+        free = labels.copy()
         free[pod.places] = pod.label
         choices = [self._grown(free, pod), Decision(pod, pod.places, False)]
         found = self.pool.map(partial(self._solved, labels), filter(None, choices))
         labels, self._decisions = max(
             [(labels, self._decisions), *filter(None, found)],
-            key=lambda each: (-len(self.pods(each[0])), grid.total_value(each[0])),
+            key=lambda each: self._merit(each[0]),
         )
         return labels
+
+    def _merit(self, labels: Ints) -> tuple[int, float]:
+        return -len(self.pods(labels)), self.windows.grid.total_value(labels)
 
     def _solved(self, labels: Ints, decision: Decision) -> tuple[Ints, list[Decision]] | None:
         """The best labels around a decision. Each light polygon that appears gets one too."""
@@ -169,7 +180,7 @@ class LightPolygons:
             if not self._keeps_other_rules(found):
                 break
             merged = self.merged(found)
-            if best is None or grid.total_value(merged) > grid.total_value(best[0]):
+            if best is None or self._merit(merged) > self._merit(best[0]):
                 best = merged, [each for each in decisions if each.holds_for(merged)]
             new = [pod for pod in self.pods(found) if np.isin(pod.places, window).any()]
             if not new or grid.total_value(found) <= self.incumbent.objective:

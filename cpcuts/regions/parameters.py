@@ -30,6 +30,21 @@ class CircleParameters:
     tolerances: tuple[float, ...] = (0.0, 0.02, 0.05, 0.1, 0.2)
     vertices_a_block: int = 4
     most_size: int = 4_000_000  # The blocks of the rim, times those of all labels' frames.
+    nearly: float = 0.01  # A circle this much farther from a corner than the nearest is as good.
+
+
+@dataclass(frozen=True)
+class CornerParameters:
+    """The cutting planes against narrow corners of the rim's blocks."""
+
+    radius: float = 0.45  # The circle test, in widths.
+    reach: float = 0.71
+    most_narrow: float = 0.0045  # The share of the ground that may fail it.
+    left: float = 0.9  # The least corners get no cut, up to this share of what may fail.
+    rounds: int = 20
+    gap: float = 0.001  # Each round stops at this gap.
+    most_gap: float = 0.05  # One that the clock stops this much short of the first is discarded.
+    time_share: float = 0.2  # Of a time limit, what is kept back for them.
 
 
 @dataclass(frozen=True)
@@ -125,6 +140,7 @@ class RegionParameters:
     lagrangian: LagrangianParameters = LagrangianParameters()
     search: NeighbourhoodParameters = NeighbourhoodParameters()
     repair: RepairParameters = RepairParameters()
+    corners: CornerParameters = CornerParameters()
 
 
 LIMITS, CIRCLES, DEFAULTS = SizeLimits(), CircleParameters(), RegionParameters()

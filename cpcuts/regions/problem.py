@@ -1,8 +1,9 @@
 """What the region engine is asked, and what it answers. The rule is in docs/regions.md."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +13,9 @@ from cpcuts.base.components import components
 from cpcuts.base.status import Status
 from cpcuts.errors import Message, require
 from cpcuts.regions.parameters import LIMITS
+
+if TYPE_CHECKING:
+    from shapely import Geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,8 @@ class Rim:
     blocks: Bools
     whole: Bools  # The blocks that the edge does not cross. Frames are made of these.
     shapes: tuple[RimShapes, ...]
+    widths: Sequence[tuple[float, float]]  # What they were made from: each label's width,
+    limits: Mapping[int, "Geometry"]  # and by zone, any area that it is limited to.
 
 
 @dataclass(frozen=True, eq=False)

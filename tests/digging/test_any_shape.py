@@ -209,3 +209,20 @@ def test_bad_options_are_refused_in_plain_words(options, words):
 def test_an_outline_that_grazes_corners_of_blocks_is_straightened_like_any_other():
     notched = shapely.Polygon([(0, 0), (20, 0), (20, 9), (9, 9), (9, 8.99), (8.99, 9), (0, 9)])
     assert not Network.of(np.array([notched]), None, (0.02, 0.4)).hidden.any()
+
+
+def ragged(seed):
+    """A small blast, with an outline of a few vertices."""
+    random = np.random.default_rng(seed)
+    turns = (np.arange(10) + random.uniform(0, 0.9, 10)) * 2 * np.pi / 10
+    ring = random.uniform(5, 14, 10) * np.exp(1j * turns)
+    outline = shapely.Polygon(np.column_stack([1014 + ring.real, 5014 + ring.imag]))
+    return priced(blast_table(lode(14, 14, seed=seed))), outline
+
+
+@pytest.mark.parametrize("seed", [0])
+def test_a_small_ragged_blast_has_little_narrow_ground_and_no_crumbs(tmp_path, seed):
+    table, outline = ragged(seed)
+    result = dig(table, width=6, outline=save_geojson(tmp_path / "o.json", [("", outline)]))
+    assert narrow_share(result, (6, 6)) < 0.005
+    assert (shapely.get_num_geometries(result.polygons.geometry) == 1).all()

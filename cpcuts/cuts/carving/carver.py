@@ -50,12 +50,16 @@ class Carver:
         self._loads = np.column_stack([np.ones(len(problem)), problem.tonnes])
         self.labels = np.full(len(problem), REMNANT)
 
-    def run(self, effort: float | None, budget: Budget) -> Ints:
+    def run(self, effort: float | None, budget: Budget, start: Ints | None = None) -> Ints:
         """Peel each region, redraw ever wider patches where that failed, and join small cuts.
 
-        With no effort and a time limit, the patches are redrawn at doubling effort.
+        With no effort and a time limit, the patches are redrawn at doubling effort. Valid cuts
+        in `start` take the place of peeling, and get no worse.
         """
-        self._peel(budget.share(self._parameters.peeling_time_share))
+        if start is None:
+            self._peel(budget.share(self._parameters.peeling_time_share))
+        else:
+            self.labels = start.copy()
         open_ended, width = effort is None and budget.timed, max(self._limits.frame)
         for level in self._parameters.open_ended_efforts if open_ended else [effort or 1]:
             for margin in (width // 2 + 1, width):

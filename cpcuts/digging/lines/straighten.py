@@ -22,7 +22,7 @@ from cpcuts.mine.footprints import block_areas, from_cells, to_cells
 from cpcuts.mine.grid import Grid
 from cpcuts.mine.model import BlockModel
 from cpcuts.mine.outlines import Shapes, cut_shapes
-from cpcuts.regions.circles import CORNER_GRID
+from cpcuts.regions.ground import CORNER_GRID
 
 STRAIGHTENING = StraighteningParameters()
 
