@@ -77,10 +77,10 @@ def advice_on(markout: IssuedMarkout, parameters: AdviceParameters) -> Addition:
             + Message("{--max-tonnes}, as a part would be under {--min-tonnes} or under a block. ")
             + "Raise the greatest tonnes to twice the least, or more."
         )
-    if parted := int((shapely.get_num_geometries(markout.shapes) > 1).sum()):
+    if parted := int((shapely.get_num_geometries(markout.shapes[~is_fixed]) > 1).sum()):
         (warnings if any(blast.min_tonnes) else notes).append(
             f"Gaps in the ground that are narrower than a block leave {counted(parted, 'polygon')} "
-            "in several parts, whose tonnes count together."
+            + Message("in several parts, whose tonnes count together.")
         )
     return Addition(notes=notes, warnings=warnings)
 

@@ -11,7 +11,7 @@ from cpcuts.digging.blast import Blast, Shovel
 from cpcuts.errors import Message, require
 from cpcuts.mine.lookup import CellIndex
 from cpcuts.regions.circles import with_rim
-from cpcuts.regions.problem import RegionProblem
+from cpcuts.regions.problem import LeastWeight, RegionProblem
 from cpcuts.regions.widths import Width
 
 
@@ -101,10 +101,13 @@ def _with_overhang(problem: RegionProblem, bench: Ints, reach: tuple[int, int]) 
     more = ((0, len(empty)), (0, 1))
     values = np.pad(problem.values, more)
     values[: len(problem), -1] = -np.inf
+    if (rule := problem.least_weight) is not None:
+        rule = LeastWeight(np.pad(rule.weights, more[0]), np.pad(rule.least, more[1]), len(empty))
     return RegionProblem(
         np.concatenate([problem.cells, empty[:, :2]]),
         values,
         (*problem.frames, (1, 1)),
         np.concatenate([problem.zones, empty[:, 3]]),
         tuple(replace(limit, weights=np.pad(limit.weights, more)) for limit in problem.limits),
+        least_weight=rule,
     )

@@ -109,11 +109,6 @@ class Blast:
                 f"{self.model.name} has no column '{name}' to use as a boundary. "
                 + suggestion(name, map(str, self.model.columns)),
             )
-        require(
-            not (self.overhang and any(self.min_tonnes)),
-            Message("{--min-tonnes} cannot be kept with an {--overhang}. Leave out the overhang: ")
-            + "polygons can end anywhere on a slanting edge without it.",
-        )
         require(all(self.max_tonnes), Message("{--max-tonnes} must be above 0."))
         for to, least, most in zip(self.model.destinations, self.min_tonnes, self.max_tonnes):  # noqa: B905
             require(

@@ -47,7 +47,9 @@ def check_regions(problem: RegionProblem, labels: Ints) -> CheckResult:
         held = np.where(on_rim[zone], in_a_shape[zone], held)
         if problem.least_weight is not None:
             weights, least = problem.least_weight.weights, problem.least_weight.least
-            light[zone] = _in_a_light_polygon(cells, labels[zone], weights[zone], least)
+            rock = zone[zone < count - problem.least_weight.air]
+            own = problem.cells[rock], labels[rock], weights[rock]
+            light[rock] = _in_a_light_polygon(*own, least)
         remnants[zone], narrow[zone] = ~holdable, holdable & ~held
         detached[zone] = _detached(cells, ~holdable, labels[zone], allowed[zone])
 

@@ -62,7 +62,7 @@ class LightPolygons:
         labels = self.merged(labels)
         self._decisions = [each for each in self._decisions if each.holds_for(labels)]
         for label in np.flatnonzero(np.isfinite(self.problem.values).all(axis=0)):
-            self._offer(grid.by_place(np.full(len(grid.places), label)))
+            self._offer(self._with_air(grid.by_place(np.full(len(grid.places), label))))
         self._offer(labels)
         for done, pod in enumerate(reversed(pods)):
             if budget.expired():
@@ -84,7 +84,7 @@ class LightPolygons:
     def pods(self, labels: Ints) -> list[Pod]:
         """The lightest first."""
         places, own = self.windows.grid.places, labels[self.windows.grid.places]
-        polygon = self.problem.connected_components(own)
+        polygon = self._polygons(own)
         weight = np.bincount(polygon, self.rule.weights)[polygon]
         least = np.minimum(self.rule.least[own], self._component_weight)
         light = np.flatnonzero(weight < least * (1 - LIMIT_TOLERANCE / 2))
@@ -106,7 +106,7 @@ class LightPolygons:
 
     @cached_property
     def _component(self) -> Ints:
-        return self.problem.connected_components()
+        return self._polygons(np.zeros(len(self.problem), dtype=np.int64))
 
     @cached_property
     def _component_weight(self) -> Floats:
@@ -118,10 +118,31 @@ class LightPolygons:
         grid = self.windows.grid
         return np.bincount(grid.places, self.rule.weights, grid.size).astype(float)
 
+    @cached_property
+    def _is_air(self) -> Bools:
+        """By place."""
+        grid = self.windows.grid
+        return np.bincount(grid.places[len(grid.places) - self.rule.air :], None, grid.size) > 0
+
+    def _polygons(self, labels: Ints) -> Ints:
+        """By block. Air joins none, and makes some of its own that need weigh nothing."""
+        is_air = self._is_air[self.windows.grid.places]
+        return self.problem.connected_components(np.where(is_air, -1, labels))
+
+    def _with_air(self, labels: Ints) -> Ints:
+        """Air that no frame holds takes its own label."""
+        if self.rule.air:
+            narrow = self.windows.grid.narrow(labels)
+            labels[narrow[self._is_air[narrow]]] = len(self.rule.least) - 1
+        return labels
+
     def _merges(self, labels: Ints, pod: Pod) -> list[Ints]:
         inside = np.bincount(pod.places, minlength=len(labels)) > 0
         offered = np.unique(labels[self._beside(pod.places)])
-        merges = (np.where(inside, label, labels) for label in offered)
+        if self.rule.air:  # The air around goes with it, or its frames would be broken.
+            near = self.windows.around(pod.places, self.windows.grid.reach)
+            inside[near] |= self._is_air[near] & (labels[near] == pod.label)
+        merges = (self._with_air(np.where(inside, label, labels)) for label in offered)
         return list(filter(self._keeps_other_rules, merges))
 
     def _keeps_other_rules(self, labels: Ints) -> bool:
@@ -138,7 +159,7 @@ class LightPolygons:
     def _beside(self, places: Ints) -> Ints:
         grid = self.windows.grid
         around = np.setdiff1d(places[:, None] + grid.sides, places)
-        return around[grid.depth[around] >= 0]
+        return around[(grid.depth[around] >= 0) & ~self._is_air[around]]
 
     def _improved(self, labels: Ints, pod: Pod) -> Ints:
         """The best of these labels, and of those with the pod grown or dropped."""
@@ -215,8 +236,8 @@ class LightPolygons:
         A frame that touches another polygon of the label brings that too.
         """
         grid, weights = self.windows.grid, self._weights
-        polygon = grid.by_place(self.problem.connected_components(labels[grid.places]))
-        polygon[labels != pod.label] = -1
+        polygon = grid.by_place(self._polygons(labels[grid.places]))
+        polygon[(labels != pod.label) | self._is_air] = -1
         of_polygon = np.bincount(polygon[polygon >= 0], weights[polygon >= 0], len(grid.places) + 1)
         steps, inside = grid.frame_steps(pod.label), np.zeros(grid.size, dtype=bool)
         ring = np.unique(steps[:, None] + grid.sides)

@@ -61,6 +61,7 @@ class LeastWeight:
 
     weights: Floats  # Of each block.
     least: Floats  # For each label.
+    air: int = 0  # So many of the last blocks are in no polygon, and may take the last label.
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,8 +133,8 @@ def test_ctrl_c_ends_every_step_with_valid_polygons(monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return engine(*arguments, **options)
 
-    engine = marking.solve_regions
-    monkeypatch.setattr(marking, "solve_regions", interrupted)
+    engine = marking.solve_on_ground
+    monkeypatch.setattr(marking, "solve_on_ground", interrupted)
     priced(blast_table(lode(20, 20))).to_csv("blast.csv", index=False)
     assert dig("blast.csv --width 6 --width 8 --straighten --time-limit 1h") == 130
     found = summary()

@@ -9,6 +9,7 @@ import shapely
 
 import cpcuts
 from cpcuts.digging import batch
+from cpcuts.digging.lines import straighten
 from cpcuts.digging.lines.network import Network
 from cpcuts.digging.lines.polygons import too_narrow
 from dig_tables import blast_table, lode, priced, write_day
@@ -124,12 +125,12 @@ def test_a_bearing_along_the_grid_keeps_the_blocks_and_auto_is_the_long_axis(tmp
     assert any("bearing of 70." in note for note in notes)
 
 
-@pytest.mark.parametrize("extra", [{}, {"straighten": True, "bearing": 20}])
+@pytest.mark.parametrize("extra", [{"overhang": 2}, {"straighten": True, "bearing": 20}])
 def test_every_polygon_keeps_its_least_and_greatest_tonnes(bent, extra):
     table = priced(blast_table(lode(20, 24, seed=2)))
     options = {"width": 6, "outline": bent, "min_tonnes": [150, "mill=250"], **extra}
     whole, divided = dig(table, **options), dig(table, max_tonnes=520, **options)
-    assert list(divided.blocks.destination) == list(whole.blocks.destination) or extra
+    assert list(divided.blocks.destination) == list(whole.blocks.destination) or "bearing" in extra
     assert divided.objective == pytest.approx(whole.objective)
     assert whole.cuts.tonnes.max() > 520
     tonnes = on_the_ground(table, divided)[0]
@@ -198,7 +199,6 @@ def test_straightening_that_saves_no_corners_does_not_claim_to():
         ({"min_tonnes": [5, 6]}, "once, or name a destination"),
         ({"min_tonnes": "plnat=5"}, "Did you mean 'plant'"),
         ({"min_tonnes": 50, "max_tonnes": "plant=40"}, "more than max_tonnes=40 for plant"),
-        ({"min_tonnes": 50, "overhang": 2}, "Leave out the overhang"),
     ],
 )
 def test_bad_options_are_refused_in_plain_words(options, words):
@@ -220,9 +220,20 @@ def ragged(seed):
     return priced(blast_table(lode(14, 14, seed=seed))), outline
 
 
-@pytest.mark.parametrize("seed", [0])
+@pytest.mark.parametrize("seed", [13, 23])
 def test_a_small_ragged_blast_has_little_narrow_ground_and_no_crumbs(tmp_path, seed):
     table, outline = ragged(seed)
-    result = dig(table, width=6, outline=save_geojson(tmp_path / "o.json", [("", outline)]))
-    assert narrow_share(result, (6, 6)) < 0.005
+    result = dig(table, width=4, outline=save_geojson(tmp_path / "o.json", [("", outline)]))
+    assert narrow_share(result, (4, 4)) < 0.005
     assert (shapely.get_num_geometries(result.polygons.geometry) == 1).all()
+
+
+def test_a_bench_whose_lines_cross_a_surveyed_edge_keeps_its_own_and_says_so(tmp_path, monkeypatch):
+    def crossing(data, *_):
+        return np.array([shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])])
+
+    straighten.compile_search()
+    monkeypatch.setattr(straighten, "anneal_lines", crossing)
+    file = save_geojson(tmp_path / "o.json", [("", surveyed(600))])
+    result = dig(priced(blast_table(lode(20, 24))), width=4, outline=file, straighten=True)
+    assert any("keeps the lines of its blocks" in note for note in result.summary["notes"])

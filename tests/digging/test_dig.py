@@ -275,7 +275,7 @@ def test_the_checker_stops_a_wrong_answer(monkeypatch, fault):
         bound = objective - 1 if fault == "bound" else objective + 1
         return marking.Regions("feasible", labels, labels < 0, objective, bound)
 
-    monkeypatch.setattr(marking, "solve_regions", faulty)
+    monkeypatch.setattr(marking, "solve_on_ground", faulty)
     with pytest.raises(RuntimeError, match="This is a bug"):
         dig(blast_table(lode(5, 6)), cutoff=1, width=4)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from rich.console import RenderableType
 from rich.text import Text
 
@@ -41,6 +42,9 @@ from cpcuts.report.text import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_LEAST_MOVE = 1e-3  # Of a block.
+_SURVEYED_VERTICES = 20  # An outline of no more is never simplified for the search.
 
 
 def describe_straightening(markout: Markout, was_stopped: bool = False) -> Addition:
@@ -94,8 +98,21 @@ def describe_straightening(markout: Markout, was_stopped: bool = False) -> Addit
         tables={"stakes": stakes} | ({"narrow": narrow.table("destination")} if narrow else {}),
         pictures={"straightened": chart},
         sections=sections,
-        notes=[stopped] * was_stopped,
+        notes=[stopped] if was_stopped else _unchanged_benches(before, after),
     )
+
+
+def _unchanged_benches(before: DigPolygons, after: DigPolygons) -> list[str]:
+    """The search does not see every bend of a surveyed edge, and is undone if it crosses one."""
+    moved = np.abs(after.shares - before.shares).sum(axis=0) > _LEAST_MOVE
+    return [
+        f"Bench {bench} keeps the lines of its blocks, as no straighter ones were found within "
+        "its outline. Try an outline with fewer vertices."
+        for bench, outline in after.model.outline.items()
+        if shapely.get_num_coordinates(outline) > _SURVEYED_VERTICES
+        and (own := after.bench == bench).sum() > 1
+        and not moved[own].any()
+    ]
 
 
 def describe_kept(markout: IssuedMarkout) -> Addition:

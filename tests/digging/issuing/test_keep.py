@@ -32,7 +32,7 @@ def drawn(folder, *polygons):
 
 def check_round_trip(folder, table, first, monkeypatch, **options):
     out = first.save(folder / "out")
-    monkeypatch.setattr(marking, "solve_regions", None)
+    monkeypatch.setattr(marking, "solve_on_ground", None)
     for file in FILES:
         again = dig(table, keep=out / file, **options)
         assert again.warnings == () and again.bound is None, file
