@@ -253,3 +253,17 @@ def test_a_lone_minus_99_is_doubted_until_the_user_says():
 
 def test_a_trace_is_zero():
     assert load("datamine-trace.csv").grade[14:16].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("columns", [6, 8])
+def test_micromine_s_grid_row_is_no_block_after_a_spreadsheet_has_padded_or_cut_it(
+    tmp_path, columns
+):
+    rows = (FOLDER / "micromine-origin.csv").read_text().splitlines()
+    padded = ([*row.split(","), ""][:columns] for row in rows)
+    (path := tmp_path / "saved.csv").write_text("\n".join(map(",".join, padded)))
+    options = {"position": "centre"} if columns == 6 else {}
+    if options:
+        with pytest.raises(InputError, match="line 3: the block position"):
+            cpcuts.load(path)
+    assert load(path, **options).centres == pytest.approx(load("micromine-origin.csv").centres)

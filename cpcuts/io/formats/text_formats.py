@@ -112,10 +112,23 @@ def _describes(row: Row) -> bool:
 def _starts_with_micromine_grid(layout: TextLayout) -> bool:
     """`originX, sizeX, originY, sizeY, originZ, sizeZ, position`."""
     row, *others = layout.data or [[]]
-    if len(row) != 7 or count_numerals(row[:6]) != 6 or not others:
+    if count_numerals(row[:6]) != 6 or not others:
+        return False
+    if not any(row[6:]) and _has_lost_its_position(layout):
+        return True
+    if len(row) != 7:
         return False
     unlike_data = 7 not in map(len, others) and len(layout.names) != 7
     return unlike_data or (_position(row[6]) is not None and row[6:] != others[-1][6:])
+
+
+def _has_lost_its_position(layout: TextLayout) -> bool:
+    """The seventh column was deleted in a spreadsheet. The origin's y and z are then misplaced."""
+    row, block = layout.data[0], layout.data[-1]
+    if count_numerals(block[:3]) < 3 or not any(name.startswith("_") for name in layout.names):
+        return False
+    y, z, *grid = (to_number(cell, layout.decimal or ".") for cell in (*block[1:3], *row[:6]))
+    return 2 * abs(grid[2] - y) < abs(grid[1] - y) and 2 * abs(grid[4] - z) < abs(grid[2] - z)
 
 
 def _position(word: str) -> Position | None:
@@ -129,10 +142,11 @@ def _past_micromine_grid(
     row = layout.data[0]
     size = tuple(to_number(cell, layout.decimal or ".") for cell in row[1:6:2])
     layout = replace(layout, start=layout.rows.index(row) + 1)
-    position = position or _position(row[6])
+    word = "".join(row[6:7])
+    position = position or _position(word)
     if position is None:
         raise InputError(
-            f"{path}, line {layout.start}: the block position '{row[6]}' is unknown. Say what the "
+            f"{path}, line {layout.start}: the block position '{word}' is unknown. Say what the "
             + Message("coordinates give, with {--position:centre}, lowest or highest.")
         )
     hints = GridHints(position=position)
