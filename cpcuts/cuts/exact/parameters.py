@@ -171,6 +171,7 @@ class EngineParameters:
     # thin, but the tree is too deep to search for long.
     priced_cut_blocks: int = 25
     small_nodes_for_large_cuts: int = 200_000
+    proof_columns_for_large_cuts: int = 2_000  # If even pricing did not finish.
     converged_gap: float = 0.002  # Column generation ends at this share of the gap,
     cut_and_price_gap: float = 0.02  # and cut-and-price may start at this one.
     near_regions_gap: float = 2e-3  # Cuts this near to the regions' bound are left as they are.

@@ -5,13 +5,11 @@ import pytest
 from scipy import ndimage
 
 from cpcuts.base.budget import Budget
-from cpcuts.base.progress import ignore
 from cpcuts.cuts.carving.carver import Carver, carve
 from cpcuts.cuts.carving.limits import can_carve
 from cpcuts.cuts.carving.peeling import in_frames
 from cpcuts.cuts.driver import cut_mine
 from cpcuts.cuts.graph import build_graph
-from cpcuts.cuts.kernels import compile_kernels
 from cpcuts.cuts.problem import Problem
 from cpcuts.cuts.result import check_labels
 from cpcuts.cuts.settings import Settings
@@ -58,7 +56,7 @@ def test_rules_that_frames_do_not_keep_are_left_to_annealing(options):
 def test_pairs_are_not_weighed_where_there_is_no_time_for_that():
     options = {"min_width": 5, "max_size": 900, "time_limit": 1e-6, "workers": 1}
     settings = Settings.from_options(options)
-    compile_kernels(settings.search, ignore)
+    cut_mine(random_mine(1, (10, 10, 1), 1.0), settings)  # Compiling builds graphs of its own.
     graphs_built = build_graph.cache_info().misses
     checked = cut_mine(random_mine(0, (40, 30, 1), 1.0), settings)
     assert build_graph.cache_info().misses == graphs_built
