@@ -110,11 +110,13 @@ def advice_on_width(markout: IssuedMarkout, parameters: AdviceParameters) -> Add
         part.blast.overhang is not None or part.blast.lattice.shares is not None
         for part in markout.ground.parts
     )
+    is_slight = shapely.area(narrow.shapes).sum() < np.prod(markout.model.grid.size[:2])
+    is_doubted = not (is_meant or is_slight)
     return Addition(
         summary={"narrow_share": share},
         tables={"narrow_blocks": narrow.table("destination")},
-        notes=[words] * is_meant,
-        warnings=[words + remedy] * (not is_meant),
+        notes=[words] * (not is_doubted),
+        warnings=[words + remedy] * is_doubted,
     )
 
 
