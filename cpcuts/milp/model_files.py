@@ -197,7 +197,7 @@ def _count_of(literals: Iterable[int]) -> tuple[Counter[int], int]:
     return terms, constant
 
 
-def _legal_names(names: Iterable[str], stem: str, longest: int = 100) -> list[str]:
+def _legal_names(names: Iterable[str], stem: str, longest: int = 80) -> list[str]:
     """Distinct names of letters, digits and underscores, that no reader takes for a keyword.
 
     One that the format could misread, such as `end`, `inflow` or `e1`, gets the stem before it.

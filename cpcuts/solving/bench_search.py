@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from cpcuts.api.cutting import CutsJob
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget, stop_on_interrupt
-from cpcuts.base.history import Recorder, Step, leading_to
+from cpcuts.base.history import Recorder, Step, leading_to, negated
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, counting_down
 from cpcuts.base.status import Status, checked_bound
@@ -64,8 +64,10 @@ class BenchModelJob(CutsJob[BenchModelResult]):
     def solve(self, listener: Listener, folder: RunFolder | None) -> BenchModelResult:
         named, search = self.named, self.settings.search
         budget = Budget.of(search.time_limit, threads=search.workers or available_cores())
-        recorder = Recorder(counting_down(listener, budget.deadline))
         objective = LinearObjective.of(named.model)
+        if objective is not None and objective.sign < 0:
+            listener = _minimising(listener)
+        recorder = Recorder(counting_down(listener, budget.deadline))
         with stop_on_interrupt(budget.stop):
             recorder(Progress("meeting the constraints"))
             first = self.first_solution(budget)
@@ -92,18 +94,18 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         return BenchModelResult(checked, self.project, solver, own)
 
     def first_solution(self, budget: Budget) -> FirstSolution:
-        """Meet the constraints with the fewest remnants, and hold the user's model to those."""
-        named, assignment, tuning = self.named, self.named.assignment, self.named.parameters
-        solver, least = None, named.least_remnants
+        """Meet the constraints with the fewest remnants, and hold the user's model to those.
+
+        Cuts with any number of remnants come first, as they are quick to find.
+        """
+        named, solver, least = self.named, None, self.named.least_remnants
         if self.start is not None and not named.model.proto.has_solution_hint():
-            for most in range(named.usual_remnants, named.usual_remnants + tuning.repairs):
-                solver, is_impossible = self._repaired(self.start, most, budget)
-                if not is_impossible:
-                    break
-                least = most + 1
-        if solver is None or _point_of(solver)[assignment.remnant].sum() > least:
+            solver, _ = self._repaired(self.start, len(named.problem), budget)
+        if solver is not None:
+            solver, least = self._tightened(solver, budget.share(named.parameters.remnant_share))
+        if solver is None or self._remnants(solver) > least:
             solver, least = self._fewest_remnants(solver, least, budget)
-        remnants = int(_point_of(solver)[assignment.remnant].sum())
+        remnants = self._remnants(solver)
         named.limit_remnants(named.model, 0, remnants)
         return FirstSolution(solver, remnants, are_fewest=remnants <= least)
 
@@ -117,9 +119,12 @@ class BenchModelJob(CutsJob[BenchModelResult]):
             note = "Constraints were added to the model. The status and the bound are under those."
             mine = replace(mine, notes=(*mine.notes, note))
         if first.remnants > (usual := named.usual_remnants):
+            remnants = f"{counted(first.remnants, 'remnant')}, where the rules alone leave {usual}"
             warning = (
-                f"The added constraints leave {counted(first.remnants, 'remnant')}, where the "
-                f"rules alone leave {usual}. To forbid that, add a limit on the sum of `remnant`."
+                f"The added constraints leave {remnants}. To forbid that, add a limit on the sum "
+                "of `remnant`."
+                if first.are_fewest
+                else f"The cuts leave {remnants}. A longer `time_limit` may find fewer."
             )
             mine = replace(mine, warnings=(*mine.warnings, warning))
         checked = check_solutions(mine, self.settings, [(named.problem.rows, found)])
@@ -138,6 +143,22 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         model.clear_objective()
         self.named.limit_remnants(model, least, most)
         return model
+
+    def _remnants(self, solver: cp_model.CpSolver) -> int:
+        return int(_point_of(solver)[self.named.assignment.remnant].sum())
+
+    def _tightened(self, known: cp_model.CpSolver, budget: Budget) -> tuple[cp_model.CpSolver, int]:
+        """Repair again under a rising limit on the remnants. Also returns a bound on them."""
+        named, tuning, least = self.named, self.named.parameters, self.named.least_remnants
+        start = named.assignment.labels_of(_point_of(known))
+        for most in range(named.usual_remnants, self._remnants(known))[: tuning.repairs]:
+            if budget.expired():
+                break
+            solver, is_impossible = self._repaired(start, most, budget.share(tuning.remnant_share))
+            if solver is not None:
+                return solver, least
+            least = most + 1 if is_impossible else least
+        return known, least
 
     def _repaired(
         self, start: Ints, remnants: int, budget: Budget
@@ -168,7 +189,8 @@ class BenchModelJob(CutsJob[BenchModelResult]):
                 model, allowed, max_deterministic_time=tuning.repair_work, **search
             )
             if status in _SOLVED:
-                return solver, False
+                is_loose = remnants == len(cells) and self._remnants(solver) > named.usual_remnants
+                return self._filled(model, solver, budget) if is_loose else solver, False
             core, allowed = {*kept.values(), *unused}, budget
             if status == cp_model.INFEASIBLE:
                 core &= set(solver.sufficient_assumptions_for_infeasibility())
@@ -180,6 +202,19 @@ class BenchModelJob(CutsJob[BenchModelResult]):
                 del kept[label := suspects[np.argmin(gaps)]]
                 released = np.vstack([released, cells[cuts[label]]])
         return None, False
+
+    def _filled(
+        self, model: cp_model.CpModel, known: cp_model.CpSolver, budget: Budget
+    ) -> cp_model.CpSolver:
+        """Leave fewer remnants among the cuts that were released, for a little work."""
+        named, seed = self.named, self.settings.search.seed
+        model.proto.constraints.add().bool_and.literals.extend(model.proto.assumptions)
+        model.clear_assumptions()
+        model.minimize(sum(map(named.variable, named.assignment.remnant)))
+        _hint(model, _point_of(known))
+        work = {"max_deterministic_time": named.parameters.repair_work}
+        solver, status = run_cp_sat(model, budget, random_seed=seed, **work, **PLAIN_SEARCH)
+        return min(solver, known, key=self._remnants) if status in _SOLVED else known
 
     def _fewest_remnants(
         self, known: cp_model.CpSolver | None, least: int, budget: Budget
@@ -267,6 +302,13 @@ class SolutionLister(Iterator[BenchModelResult]):
         model.proto.constraints.add().bool_or.literals.extend(differing.tolist())
         found = replace(job.claim(solver), seconds=time.perf_counter() - began)
         return BenchModelResult(job.checked(found, first), job.project, solver)
+
+
+def _minimising(listener: Listener) -> Listener:
+    """The search maximises the negated objective, and its user should see their own."""
+    return lambda progress: listener(
+        replace(progress, objective=negated(progress.objective), bound=None, partial=True)
+    )
 
 
 def _point_of(solver: cp_model.CpSolver) -> Floats:

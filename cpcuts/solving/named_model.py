@@ -30,7 +30,7 @@ from cpcuts.report.progress import shown_if_slow
 class BenchModelParameters:
     remnant_work: float = 10.0  # CP-SAT's deterministic seconds, to prove the fewest remnants.
     repair_work: float = 1.0  # Likewise, for each round of the repair of a start.
-    repairs: int = 4  # Each allows one more remnant, where the last was proven impossible.
+    repairs: int = 4  # Each allows one more remnant, where the last failed.
     remnant_share: float = 0.5  # Of the time, to leave fewer remnants once any cuts are known.
     written_row_scale: float = 2.0**10  # The greatest weight of a row of tonnes, in MPS and LP.
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import threading
 from dataclasses import replace
 from itertools import combinations
 
@@ -353,3 +354,20 @@ def test_the_command_line_and_a_project_take_tables(tmp_path, monkeypatch):
     assert len(checked.summary["parameters"]["must_link"]) == 2
     with pytest.raises(cpcuts.InputError, match=re.escape("the project's `cannot_link`")):
         cpcuts.schedule("mine.toml")
+
+
+def test_a_lambda_serves_on_dask_and_gives_the_local_cuts():
+    distributed = pytest.importorskip("distributed")
+    table, lock = (
+        table_of(benches=2).drop(columns="au"),
+        threading.Lock(),
+    )  # Nothing can pickle a lock.
+    own = {"similarity": lambda a, b: (a.x == b.x).to_numpy() + 0.1 * bool(lock), **SMALL}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(
+        host="127.0.0.1", n_workers=1, threads_per_worker=1, silence_logs=50, **quiet
+    ) as cluster:
+        result = cpcuts.solve(table, scheduler=cluster.scheduler_address, **own)
+        assert cluster.scheduler.n_tasks > 0
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(cpcuts.solve(table, **own).objective)

@@ -178,6 +178,21 @@ def test_constraints_that_force_a_remnant_say_so_and_others_are_impossible(mine,
     assert not [*bench.solutions()]
 
 
+def test_cuts_come_back_though_no_time_is_left_to_prove_the_fewest_remnants(bench):
+    bench.model.add(bench.remnant(0) == 1)
+    start = {row: 0 for row in range(3, 9)}
+    with pytest.warns(cpcuts.CpcutsWarning, match="A longer `time_limit` may find fewer"):
+        result = bench.solve(time_limit=1e-9, warm_start=start)
+    assert (result.status, result.value(bench.remnant(0))) == ("feasible", 1)
+
+
+def test_the_progress_of_a_minimum_is_not_negated(bench):
+    bench.model.minimize(sum(map(bench.used, bench.labels)))
+    heard = []
+    bench._job(workers=1).run(heard.append)
+    assert min(each.objective for each in heard if each.objective is not None) == 2
+
+
 def test_a_listing_that_runs_out_of_time_does_not_pass_for_complete(bench):
     with pytest.raises(cpcuts.NoSolutionError, match="Raise `time_limit`"):
         [*islice(bench.solutions(time_limit=1e-9), 3)]

@@ -42,6 +42,21 @@ def test_a_store_opens_and_resumes(stored):
     assert listed == pytest.approx(sorted(partitions(stored).values()))
 
 
+def test_a_sample_opens_and_grows(tmp_path):
+    """Format 2 is that of samples alone, so its folder has nothing else."""
+    stored = shutil.copytree(RELEASES[0], tmp_path / "stored")
+    sample = shutil.copytree(Path(__file__).parent / "sample-format-2", tmp_path / "sample")
+    held = cpcuts.Solutions(sample)
+    before = held.to_frame()["objective"].tolist()
+    assert (len(before), held.sample_exact) == (5, True)
+    with pytest.raises(cpcuts.InputError, match="holds a sample"):
+        cpcuts.solve(stored / "mine.toml", mode="csp", store=sample, workers=1)
+    grown = cpcuts.solve(stored / "mine.toml", mode="csp", sample=1000, store=sample, workers=1)
+    drawn = grown.solutions.to_frame()["objective"].tolist()
+    assert drawn[:5] == before
+    assert sorted(drawn) == pytest.approx(sorted(partitions(stored).values()))
+
+
 @with_a_blast
 @pytest.mark.parametrize("name", ["cuts.dxf", "cuts.str", "cuts.geojson", "polygons.csv"])
 def test_polygons_open_and_are_worth_what_was_recorded(stored, name):
