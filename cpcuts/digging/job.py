@@ -15,6 +15,7 @@ from cpcuts.api.base_result import RunFiles
 from cpcuts.api.job import Job
 from cpcuts.api.load import Source, open_source
 from cpcuts.base.budget import Budget, stop_on_interrupt
+from cpcuts.base.history import delayed
 from cpcuts.base.jit import announcing_compiles
 from cpcuts.base.parallel import available_cores
 from cpcuts.base.progress import Listener, Progress, about, counting_down
@@ -227,17 +228,16 @@ class DigJob(Job[DigResult]):
         The widest goes first. Its answer is a warm start for the next, which can dig it too.
         """
         shovels, search, engine = self.shovels, self.search, self.tuning.regions
-        found, notes = list[IssuedMarkout](), []
+        found, notes, began = list[IssuedMarkout](), [], time.monotonic()
         varied = int(np.argmax([len(set(widths)) > 1 for widths in zip(*shovels, strict=True)]))
         widest_first = sorted(shovels, key=lambda shovel: -np.prod(shovel, axis=1).sum())
         for done, shovel in enumerate(widest_first):
             share = budget.share(1 / (len(shovels) - done + (self.movement is not None)))
-            width = shovel[varied]
+            width, waited = shovel[varied], time.monotonic() - began
             told = about(f"Width {width}", listener) if len(shovels) > 1 else listener
             try:
-                found.append(
-                    mark_out(self.ground, shovel, search, engine, share, told, *found[-1:])
-                )
+                marked = mark_out(self.ground, shovel, search, engine, share, told, *found[-1:])
+                found.append(replace(marked, history=delayed(marked.history, waited)))
             except (InfeasibleError, NoSolutionError, KeyboardInterrupt) as error:
                 if shovel == shovels[0]:
                     raise

@@ -14,6 +14,7 @@ import numpy as np
 
 from cpcuts.base.arrays import Bools, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.history import History, Recorder, Step, delayed, leading_to, summed
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import Status, checked_bound
 from cpcuts.base.tolerances import AGREEMENT
@@ -47,21 +48,19 @@ def mark_out(
     remnant = [np.zeros(len(blast.lattice), dtype=bool) for blast in blasts]
     benches = [list[BenchResult]() for _ in blasts]
     batches, total = batches_of(blasts), sum(map(len, destination))
+    started, histories = time.monotonic(), list[History]()
     for batch in batches:
         began, problem = time.monotonic(), problem_of(batch, shovel)
         ends, (number, blast, cells) = np.cumsum([len(own.cells) for own in batch]), batch[0]
         where = f"{ground.parts[number].name}: " * (len(blasts) > 1)
         where = f"{where}Bench {blast.lattice.cells[cells[0], 2]}: " * (len(batches) > 1)
-        is_last = batch is batches[-1]
 
-        def report(
-            progress: Progress, where: str = where, done: int = done, is_last: bool = is_last
-        ) -> None:
+        def report(progress: Progress, where: str = where, done: int = done) -> None:
             if where:
-                progress = _with_earlier(progress, earlier, is_last)
                 progress = replace(progress, blocks_done=done, blocks=total)
             listener(replace(progress, stage=where + progress.stage))
 
+        recorder = Recorder(report)
         known = [start.searched[n].layout.destination[own] for n, _, own in batch] if start else []
         regions = solve_on_ground(
             problem,
@@ -69,13 +68,16 @@ def mark_out(
             effort=search.effort,
             seed=search.seed,
             start=np.concatenate(known) if known and not blast.overhang else None,
-            listener=report,
+            listener=recorder,
             parameters=parameters,
         )
         if (labels := regions.labels) is None:
             raise _failure(ground, regions, budget)
         regions, seconds = _checked(problem, regions), (time.monotonic() - began) / len(batch)
         earlier.append(regions)
+        last = Step(recorder.seconds, "checked", regions.objective, regions.bound)
+        steps = delayed(leading_to(recorder.steps, last), began - started)
+        histories.append(tuple(step._replace(stage=where + step.stage) for step in steps))
         bound = regions.bound if len(batch) == 1 else None
         # Any cells after the last end are the empty ones of an overhang.
         for (number, blast, cells), end in zip(batch, ends, strict=True):
@@ -87,7 +89,11 @@ def mark_out(
         done += ends[-1].item()
     found = list(map(partial(_markout, shovel), blasts, destination, remnant, benches))
     gap = math.fsum(each.bound - each.objective for each in earlier)
-    return IssuedMarkout.joined(ground, shovel, found, gap)
+    markout = IssuedMarkout.joined(ground, shovel, found, gap)
+    kept = markout.objective - math.fsum(each.objective for each in earlier)
+    if len(ground.fixed):
+        histories.append((Step(0.0, "keeping polygons", kept, kept),))
+    return replace(markout, history=summed(histories))
 
 
 def _markout(
@@ -96,16 +102,6 @@ def _markout(
     layout = _divided(blast, shovel, Layout.of(blast.lattice, destination, remnant))
     markout = Markout.laid_out(blast.model, shovel, blast.boundaries, layout)
     return replace(markout, benches=tuple(benches))
-
-
-def _with_earlier(progress: Progress, earlier: list[Regions], is_last: bool) -> Progress:
-    """The whole blast has an objective and a bound only once its last bench is in hand."""
-    if not is_last or progress.bound is None:
-        return replace(progress, partial=True)
-    objective, bound = progress.objective, progress.bound + sum(each.bound for each in earlier)
-    if objective is not None:
-        objective += sum(each.objective for each in earlier)
-    return replace(progress, objective=objective, bound=bound)
 
 
 def _divided(blast: Blast, shovel: Shovel, layout: Layout) -> Layout:

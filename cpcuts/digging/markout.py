@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cpcuts.base.arrays import Bools, Floats, Ints
+from cpcuts.base.history import History
 from cpcuts.base.status import Status, relative_gap
 from cpcuts.cuts.accounting import Ledger
 from cpcuts.cuts.result import BenchResult
@@ -40,6 +41,7 @@ class Markout:
         bound: No destinations that keep the rule and the limits are worth more.
         lines: Each polygon's shape, where that is not the one that the search found.
         found: What the search found, on its own lattice. Left out, it follows from `destination`.
+        history: Of the search, for all the benches together.
     """
 
     model: BlockModel
@@ -52,6 +54,7 @@ class Markout:
     benches: tuple[BenchResult, ...] = ()
     lines: Shapes | None = None
     found: Layout | None = None
+    history: History = ()
 
     @classmethod
     def of(cls, model: BlockModel, destination: Ints, width: object) -> Self:

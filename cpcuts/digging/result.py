@@ -10,6 +10,7 @@ from rich.console import Console
 from cpcuts.api.base_result import BaseResult, RunFiles
 from cpcuts.api.public import naming_keywords
 from cpcuts.base.conversion import convert
+from cpcuts.base.history import History, Step, leading_to
 from cpcuts.base.status import Status
 from cpcuts.digging.outcome import DigOutcome
 from cpcuts.digging.report.tables import headline, print_dig
@@ -97,6 +98,10 @@ class DigResult(BaseResult):
     def __repr__(self) -> str:
         words = headline(self._outcome, self.summary).plain.replace("\n", "; ")
         return f"<DigResult: {words}>"
+
+    def _history(self) -> History:
+        last = Step(self._outcome.seconds, self.status, self.objective, self.bound)
+        return leading_to(self._outcome.markout.history, last)
 
     def _summarise(self) -> dict[str, Any]:
         return self._outcome.summarise()

@@ -212,8 +212,8 @@ class BenchModelJob(CutsJob[BenchModelResult]):
         model.clear_assumptions()
         model.minimize(sum(map(named.variable, named.assignment.remnant)))
         _hint(model, _point_of(known))
-        work = {"max_deterministic_time": named.parameters.repair_work}
-        solver, status = run_cp_sat(model, budget, random_seed=seed, **work, **PLAIN_SEARCH)
+        search = {"max_deterministic_time": named.parameters.repair_work, **PLAIN_SEARCH}
+        solver, status = run_cp_sat(model, budget, random_seed=seed, **search)
         return min(solver, known, key=self._remnants) if status in _SOLVED else known
 
     def _fewest_remnants(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,6 +24,8 @@ RUNS = {
     "check": lambda: cpcuts.check(MINE, cpcuts.solve(MINE, mode="ward", **RULES), **RULES),
     "tradeoff": lambda: cpcuts.tradeoff(MINE, bench=0, points=3, workers=1, **RULES),
     "dig": lambda: cpcuts.dig(BLAST, width=3),
+    "count": lambda: cpcuts.solve(MINE, bench=0, mode="csp", count=True, workers=1, **RULES),
+    "pit": lambda: cpcuts.pit(MINE, shells=3),
     "schedule": lambda: cpcuts.schedule(MINE, problem=PLAN, time_limit=1, workers=1, **RULES),
 }
 
@@ -54,13 +58,14 @@ def test_the_figures_of_several_benches_are_for_them_all(workers):
     assert objectives[-1] == pytest.approx(sum(optima))
 
 
-def test_the_dig_limits_of_several_benches_are_summed():
-    history = RUNS["dig"]().history
-    first, *_, last = history.dropna().itertuples()
-    assert history[history["stage"].str.startswith("Bench 0")]["bound"].isna().all()
-    lower = cpcuts.dig(BLAST, bench=0, width=3).objective
-    free_choice = BLAST.values[BLAST.benches[1]].max(axis=1).sum()
-    assert first.objective < last.objective < first.bound <= lower + free_choice + 1e-6
+@pytest.mark.parametrize("options", [{"width": 3}, {"width": [3, 4], "straighten": True}])
+def test_the_dig_limits_of_several_benches_are_summed(options):
+    rich = replace(BLAST, values=BLAST.values + 1000)
+    history = cpcuts.dig(rich, **options).history.set_index("stage")
+    lower, upper = (cpcuts.dig(rich, bench=bench, width=3).objective for bench in range(2))
+    assert history.at["Bench 0: checked", "objective"] == pytest.approx(lower)
+    assert history.at["Bench 0: checked", "bound"] > lower + upper
+    assert history.at["Bench 1: checked", "objective"] == pytest.approx(lower + upper)
 
 
 def test_pieces_add_up_and_a_loss_counts_from_the_start():

@@ -75,6 +75,9 @@ def test_a_cave_has_what_every_result_has(table, tmp_path):
     result = cpcuts.cave(table, **OPTIONS)
     assert (result.status, result.valid, result.warnings) == ("optimal", True, ())
     assert (result.objective, result.bound, result.gap) == pytest.approx((NPV, NPV, 0), abs=1e-4)
+    searching = result.history.query("stage == 'Scheduling'")
+    assert searching["objective"].max() == pytest.approx(NPV)
+    assert searching["bound"].min() >= NPV - 1e-4
     assert "Binary variables" in str(result)
     assert "<i>" not in result._repr_html_()
     saved = json.loads((result.save(tmp_path / "out") / "summary.json").read_text())

@@ -180,7 +180,7 @@ def test_constraints_that_force_a_remnant_say_so_and_others_are_impossible(mine,
 
 def test_cuts_come_back_though_no_time_is_left_to_prove_the_fewest_remnants(bench):
     bench.model.add(bench.remnant(0) == 1)
-    start = {row: 0 for row in range(3, 9)}
+    start = dict.fromkeys(range(3, 9), 0)
     with pytest.warns(cpcuts.CpcutsWarning, match="A longer `time_limit` may find fewer"):
         result = bench.solve(time_limit=1e-9, warm_start=start)
     assert (result.status, result.value(bench.remnant(0))) == ("feasible", 1)
