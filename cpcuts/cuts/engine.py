@@ -265,7 +265,7 @@ class Engine:
         self._report("reduced-cost fixing")
         tuning = self._parameters
         root = self._cut_and_price.root if self._cut_and_price else self._generation
-        is_deep = self._large_cuts and not root.priced_exactly
+        is_deep = self._large_cuts and not self._generation.priced_exactly
         columns = tuning.proof_columns_for_large_cuts if is_deep else tuning.proof_columns
         most = int(columns * min(effort, tuning.max_proof_effort))
         fixing = ReducedCostFixing(self.graph, root.certificate, tuning.fixing)
