@@ -59,6 +59,7 @@ def large_cuts_given_time() -> Iterator[Row]:
 def large_cuts_of_mines() -> Iterator[Row]:
     yield _of_mine("KD", _solve("kd", 100))
     yield _of_mine("KD, width 3", _solve("kd", 100, "--min-width", 3))
+    yield _of_mine("KD, width 3, at most 60", _solve("kd", 60, "--min-width", 3))
     yield _of_mine("Marvin, bench 8", _solve("marvin", 100, "--bench", 8))
     for name in ("A", "tenfold"):
         yield _of_mine(f"Walker Lake, {name}", _solve(write_blast(name, scratch()), 100))

@@ -17,6 +17,7 @@ from cpcuts.base.budget import Budget
 from cpcuts.base.history import History, Recorder, Step, delayed, leading_to, summed
 from cpcuts.base.progress import Listener, Progress
 from cpcuts.base.status import Status, checked_bound
+from cpcuts.base.threads import run_on_threads
 from cpcuts.base.tolerances import AGREEMENT
 from cpcuts.cuts.result import BenchResult, InvalidResultError
 from cpcuts.cuts.settings import Search
@@ -43,50 +44,61 @@ def mark_out(
     start: IssuedMarkout | None = None,
 ) -> IssuedMarkout:
     """The best markout found. It is no worse than `start`, if that suits this shovel."""
-    blasts, done, earlier = [part.blast for part in ground.parts], 0, list[Regions]()
-    destination = [np.zeros(len(blast.lattice), dtype=np.int64) for blast in blasts]
-    remnant = [np.zeros(len(blast.lattice), dtype=bool) for blast in blasts]
-    benches = [list[BenchResult]() for _ in blasts]
-    batches, total = batches_of(blasts), sum(map(len, destination))
-    started, histories = time.monotonic(), list[History]()
-    for batch in batches:
-        began, problem = time.monotonic(), problem_of(batch, shovel)
-        ends, (number, blast, cells) = np.cumsum([len(own.cells) for own in batch]), batch[0]
+    blasts, started = [part.blast for part in ground.parts], time.monotonic()
+    batches, finished = batches_of(blasts), list[int]()
+    sizes = [sum(len(own.cells) for own in batch) for batch in batches]
+
+    def solve(place: int, work: Budget) -> tuple[Regions, History, float]:
+        began, batch = time.monotonic(), batches[place]
+        problem, (number, blast, cells) = problem_of(batch, shovel), batch[0]
         where = f"{ground.parts[number].name}: " * (len(blasts) > 1)
         where = f"{where}Bench {blast.lattice.cells[cells[0], 2]}: " * (len(batches) > 1)
 
-        def report(progress: Progress, where: str = where, done: int = done) -> None:
+        def report(progress: Progress) -> None:
             if where:
-                progress = replace(progress, blocks_done=done, blocks=total)
+                progress = replace(progress, blocks_done=sum(finished), blocks=sum(sizes))
             listener(replace(progress, stage=where + progress.stage))
 
         recorder = Recorder(report)
         known = [start.searched[n].layout.destination[own] for n, _, own in batch] if start else []
         regions = solve_on_ground(
             problem,
-            budget.share(ends[-1] / (total - done)),
+            work,
             effort=search.effort,
             seed=search.seed,
             start=np.concatenate(known) if known and not blast.overhang else None,
             listener=recorder,
             parameters=parameters,
         )
-        if (labels := regions.labels) is None:
+        if regions.labels is None:
             raise _failure(ground, regions, budget)
-        regions, seconds = _checked(problem, regions), (time.monotonic() - began) / len(batch)
-        earlier.append(regions)
+        regions = _checked(problem, regions)
+        finished.append(sizes[place])
         last = Step(recorder.seconds, "checked", regions.objective, regions.bound)
         steps = delayed(leading_to(recorder.steps, last), began - started)
-        histories.append(tuple(step._replace(stage=where + step.stage) for step in steps))
+        history = tuple(step._replace(stage=where + step.stage) for step in steps)
+        return regions, history, (time.monotonic() - began) / len(batch)
+
+    # One small bench cannot keep several cores busy, so each thread then takes its own.
+    if 1 < budget.threads <= len(sizes) and max(sizes) <= parameters.most_blocks_on_one_thread:
+        solved = run_on_threads(solve, sizes, budget)
+    else:
+        solved = [solve(n, budget.share(size / sum(sizes[n:]))) for n, size in enumerate(sizes)]
+    destination = [np.zeros(len(blast.lattice), dtype=np.int64) for blast in blasts]
+    remnant = [np.zeros(len(blast.lattice), dtype=bool) for blast in blasts]
+    benches = [list[BenchResult]() for _ in blasts]
+    for batch, (regions, _, seconds) in zip(batches, solved, strict=True):
+        assert regions.labels is not None
+        ends = np.cumsum([len(own.cells) for own in batch])
         bound = regions.bound if len(batch) == 1 else None
         # Any cells after the last end are the empty ones of an overhang.
         for (number, blast, cells), end in zip(batch, ends, strict=True):
-            destination[number][cells] = labels[end - len(cells) : end]
+            destination[number][cells] = regions.labels[end - len(cells) : end]
             remnant[number][cells] = regions.remnants[end - len(cells) : end]
             benches[number] += _bench_results(
                 blast, cells, destination[number], regions.status, bound, seconds
             )
-        done += ends[-1].item()
+    earlier, histories = [each[0] for each in solved], [each[1] for each in solved]
     found = list(map(partial(_markout, shovel), blasts, destination, remnant, benches))
     gap = math.fsum(each.bound - each.objective for each in earlier)
     markout = IssuedMarkout.joined(ground, shovel, found, gap)

@@ -137,6 +137,7 @@ class RegionParameters:
     cooling_share: float = 0.7  # The most of the remaining time that one cooling takes.
     infeasibility_share: float = 0.35  # Likewise, for the attempt to prove infeasibility.
     outlier: float = 50  # A loss of this many medians is a penalty, and capped in `value_scale`.
+    most_blocks_on_one_thread: int = 20_000  # A larger problem has work for all the threads.
     lagrangian: LagrangianParameters = LagrangianParameters()
     search: NeighbourhoodParameters = NeighbourhoodParameters()
     repair: RepairParameters = RepairParameters()

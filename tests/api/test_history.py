@@ -61,7 +61,7 @@ def test_the_figures_of_several_benches_are_for_them_all(workers):
 @pytest.mark.parametrize("options", [{"width": 3}, {"width": [3, 4], "straighten": True}])
 def test_the_dig_limits_of_several_benches_are_summed(options):
     rich = replace(BLAST, values=BLAST.values + 1000)
-    history = cpcuts.dig(rich, **options).history.set_index("stage")
+    history = cpcuts.dig(rich, workers=1, **options).history.set_index("stage")
     lower, upper = (cpcuts.dig(rich, bench=bench, width=3).objective for bench in range(2))
     assert history.at["Bench 0: checked", "objective"] == pytest.approx(lower)
     assert history.at["Bench 0: checked", "bound"] > lower + upper

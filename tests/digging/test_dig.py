@@ -11,6 +11,7 @@ import cpcuts
 from cpcuts.digging import job, marking
 from cpcuts.digging.advice import AdviceParameters
 from dig_tables import as_plan, blast_table, lode, priced
+from mines import random_mine
 
 pytestmark = pytest.mark.filterwarnings("error::cpcuts.CpcutsWarning")
 
@@ -295,3 +296,11 @@ def test_a_block_with_no_grade_is_waste_even_at_a_cutoff_of_0():
     table = blast_table([[1, 1], [1, 1]]).assign(au=[1, 2, 3, np.nan])
     with pytest.warns(cpcuts.CpcutsWarning):
         assert dig(table, cutoff=0, width=4).summary["dilution"] == 10
+
+
+def test_benches_on_threads_of_their_own_get_the_lines_that_they_get_in_turn():
+    mine = random_mine(2, (9, 8, 3), 1.0)
+    alone, together = (cpcuts.dig(mine, width=2, straighten=True, workers=n) for n in (1, 2))
+    assert together.blocks.equals(alone.blocks)
+    assert together.cuts.equals(alone.cuts)
+    assert (together.objective, together.bound) == (alone.objective, alone.bound)

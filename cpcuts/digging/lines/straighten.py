@@ -12,6 +12,7 @@ import shapely
 
 from cpcuts.base.arrays import Floats, Ints
 from cpcuts.base.budget import Budget
+from cpcuts.base.threads import run_on_threads
 from cpcuts.digging.issuing.issued import IssuedMarkout
 from cpcuts.digging.lines.annealing.search import BenchData, StraighteningParameters, anneal_lines
 from cpcuts.digging.lines.network import Network
@@ -86,12 +87,18 @@ def straighten(
 def straighten_parts(
     markout: IssuedMarkout, budget: Budget, parameters: StraighteningParameters
 ) -> IssuedMarkout:
-    """Each blast's lines in turn. Kept polygons stay as they are."""
+    """Blasts that share limits take turns, and others a thread each. Kept polygons stay."""
     parts, whole = list(markout.searched), markout.ground.whole
     tonnes = np.column_stack([whole.min_tonnes, whole.max_tonnes])
-    for place, part in enumerate(parts):
-        limits, share = markout.part_limits(place, parts), budget.share(1 / (len(parts) - place))
-        parts[place] = straighten(part, limits, share, parameters, tonnes)
+
+    def straightened(place: int, work: Budget) -> Markout:
+        return straighten(parts[place], markout.part_limits(place, parts), work, parameters, tonnes)
+
+    if len(parts) > 1 and not whole.limits:
+        sizes = [len(part.model) for part in parts]
+        return markout.with_lines(run_on_threads(straightened, sizes, budget))
+    for place in range(len(parts)):
+        parts[place] = straightened(place, budget.share(1 / (len(parts) - place)))
     return markout.with_lines(parts)
 
 
