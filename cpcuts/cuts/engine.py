@@ -104,7 +104,8 @@ class Engine:
         self._least_remnants: int | None = 0
         self._bound, started = math.inf, time.perf_counter()
         self._best_partners = best_partners_certificate(self.graph)
-        self._winding_up = parameters.passes_to_wind_up * (time.perf_counter() - started)
+        self._pass_seconds = time.perf_counter() - started
+        self._winding_up = parameters.passes_to_wind_up * self._pass_seconds
         self._magnitude = self._best_partners.duals.magnitude
         self._scale_of_moves = float(self._local.scale.sum())
 
@@ -281,9 +282,13 @@ class Engine:
         search = LargeCutSearch(
             clique.levels, self._local.scale, effort / runs, tuning.large_search
         )
+        # A trial cannot be stopped, and on very large cuts its window is the whole piece.
+        window = tuning.large_search.window_cuts[1] * self.graph.limits.max_size
+        passes = tuning.passes_for_a_trial * min(1, window / len(self._problem))
+        work = budget.at_most(budget.remaining() - passes * self._pass_seconds)
         for _ in range(runs):
-            if not (self._gap_closed or budget.expired()):
-                search.improve(self.best, rng, budget, tick)
+            if not (self._gap_closed or work.expired()):
+                search.improve(self.best, rng, work, tick)
 
     @property
     def bound(self) -> float:

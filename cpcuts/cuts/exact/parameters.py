@@ -176,6 +176,7 @@ class EngineParameters:
     cut_and_price_gap: float = 0.02  # and cut-and-price may start at this one.
     near_regions_gap: float = 2e-3  # Cuts this near to the regions' bound are left as they are.
     passes_to_wind_up: float = 3  # A stage that is out of time still reads all pairs so often.
+    passes_for_a_trial: float = 40  # As many over its window are kept back for recutting.
     # The shares of the stages, in their order. What one leaves goes to the next.
     regions_share: float = 0.5
     carving_share: float = 0.5
